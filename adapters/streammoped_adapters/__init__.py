@@ -1,0 +1,1 @@
+"""Sources and sinks of streammoped: everything that touches a file, a socket or a clock."""

@@ -1,0 +1,53 @@
+"""An online change-point monitor for multichannel signals. Research software, not a medical device.
+
+The names below are the public interface. They load on first use, so that the command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .engine import MopedEngine, ReferenceEngine
+    from .errors import InputError
+    from .events import Event
+    from .monitoring.calibration import Calibration
+    from .monitoring.monitor import Monitor
+    from .offline import Segmentation, segment
+    from .settings import Settings
+
+__version__ = "0.1.0"
+__all__ = [
+    "Calibration",
+    "Event",
+    "InputError",
+    "Monitor",
+    "MopedEngine",
+    "ReferenceEngine",
+    "Segmentation",
+    "Settings",
+    "segment",
+]
+
+_HOMES = {
+    "Calibration": ".monitoring.calibration",
+    "Event": ".events",
+    "InputError": ".errors",
+    "Monitor": ".monitoring.monitor",
+    "MopedEngine": ".engine",
+    "ReferenceEngine": ".engine",
+    "Segmentation": ".offline",
+    "Settings": ".settings",
+    "segment": ".offline",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "simulate":
+        return import_module(".simulate", __name__)
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,79 @@
+"""The command line. Each command is a module with ``configure(parser)`` and ``run(args) -> exit status``."""
+
+import argparse
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from .. import __version__
+from ..errors import InputError
+from .console import printable
+
+COMMANDS = {
+    "demo": "monitor a generated recording that holds a known change",
+    "replay": "stream recordings through the monitor",
+    "calibrate": "precompute margins and thresholds from a recording",
+    "segment": "find change points offline, as in the papers",
+    "inspect": "show what was understood of a file",
+    "evaluate": "score alarms against annotated seizures",
+    "monitor": "watch a live LSL or MQTT stream",
+    "streams": "list the LSL streams in sight",
+    "publish": "play a recording out over LSL or MQTT",
+    "events": "query the event log of a state folder",
+    "ward": "monitor many beds",
+}
+
+log = logging.getLogger("streammoped")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see '{self.prog} --help'")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. The status is 0 when done or stopped, 2 for bad usage or input, 1 for anything else."""
+    logging.basicConfig(format="%(message)s", level=logging.WARNING)
+    for package in ("streammoped", "streammoped_adapters"):
+        logging.getLogger(package).setLevel(logging.INFO)
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        args = _parse(list(sys.argv[1:] if argv is None else argv))
+        return int(args.run(args))
+    except InputError as error:
+        print(f"streammoped: {printable(str(error))}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 0
+    except BrokenPipeError:  # The reader has what it wanted, as with `| head`.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except Exception as error:
+        if os.environ.get("STREAMMOPED_DEBUG"):
+            raise
+        cause = printable(f"{type(error).__name__}: {error}")
+        print(f"streammoped: {cause} (STREAMMOPED_DEBUG=1 shows where)", file=sys.stderr)
+        return 1
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def _parse(words: list[str]) -> argparse.Namespace:
+    parser = _Parser(
+        prog="streammoped",
+        description="An online change-point monitor for multichannel signals.",
+        epilog="Research software, not a medical device.",
+    )
+    parser.add_argument("--version", action="version", version=f"streammoped {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, job in COMMANDS.items():
+        command = commands.add_parser(name, help=job, description=job[0].upper() + job[1:] + ".")
+        if words[:1] == [name]:  # Only the chosen command pays for its imports.
+            module = import_module(f".{name}", __name__)
+            module.configure(command)
+            command.set_defaults(run=module.run)
+    return parser.parse_args(words or ["--help"])

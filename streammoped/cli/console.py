@@ -1,0 +1,44 @@
+"""What the commands print: events on standard output, progress on standard error."""
+
+import sys
+import time
+
+from ..events import Event
+
+
+def printable(text: str) -> str:
+    """Users' text on one line, with nothing in it that a terminal would obey."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def print_event(event: Event, as_json: bool, *, with_stream: bool = False) -> None:
+    if as_json:
+        print(event.to_json(), flush=True)
+        return
+    stream = f"{event.stream}  " if with_stream else ""
+    kind = event.type.upper() if event.type == "alarm" else event.type
+    print(printable(f"{stream}{event.detected_at:9.2f} s  {kind:<9} {event.get('message', '')}"), flush=True)
+
+
+class ProgressLine:
+    """Shows how far long work has come: in place on a terminal, and every ten seconds in a log."""
+
+    def __init__(self, label: str) -> None:
+        self._label = printable(label)
+        self._terminal = sys.stderr.isatty()
+        self._due = time.monotonic() + (1.0 if self._terminal else 5.0)
+        self._shown = False
+
+    def __call__(self, done: float, total: float | None) -> None:
+        if (now := time.monotonic()) < self._due:
+            return
+        self._due = now + (0.2 if self._terminal else 10.0)
+        self._shown = self._terminal
+        amount = f"{min(done / total, 1):.0%}" if total else f"{done:,.0f}"
+        print(f"{self._label}: {amount}", end="\r" if self._terminal else "\n", file=sys.stderr, flush=True)
+
+    def clear(self) -> None:
+        """Wipe the line, before anything else is printed."""
+        if self._shown:
+            print("\x1b[K", end="", file=sys.stderr, flush=True)
+            self._shown = False

@@ -1,0 +1,41 @@
+"""The flags that commands share, and their merging with the configuration file."""
+
+import argparse
+from importlib import import_module
+from typing import Any
+
+from ..options import check_keys, names, read_config
+
+#: Every group of options. One file serves all commands, so each command accepts all of their keys.
+_GROUPS = (
+    "streammoped.settings:Settings",
+    "streammoped.channels:ChannelOptions",
+    "streammoped.service.options:ServiceOptions",
+    "streammoped.ui.options:ScreenOptions",
+    "streammoped_adapters.files.options:FileOptions",
+)
+#: Keys that belong to no group.
+_OTHER_KEYS = ("calibration", "json", "source")
+
+
+def add_common(parser: argparse.ArgumentParser, *, calibration: bool = False) -> None:
+    """Add ``--config`` and ``--json``, and for a command that runs the monitor ``--calibration``."""
+    unset = argparse.SUPPRESS
+    parser.add_argument("--config", metavar="FILE.toml", help="options by their flags' names; flags win")
+    parser.add_argument("--json", action="store_true", default=unset, help="print JSON, one object a line")
+    if calibration:
+        parser.add_argument("--calibration", metavar="FILE", default=unset, help="made by 'calibrate'")
+
+
+def known_keys() -> list[str]:
+    groups = (getattr(import_module(home), name) for home, name in (spec.split(":") for spec in _GROUPS))
+    return [*names(*groups), *_OTHER_KEYS]
+
+
+def merged(args: argparse.Namespace) -> dict[str, Any]:
+    """The configuration file's values under the flags that were given: the input of ``options.build``."""
+    values = {}
+    if args.config:
+        values = read_config(args.config)
+        check_keys(values, known_keys(), args.config)
+    return values | {name: value for name, value in vars(args).items() if value is not None}

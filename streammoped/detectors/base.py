@@ -1,0 +1,104 @@
+"""What a streaming detector is.
+
+A detector only turns samples into a statistic. Thresholds, alerts, change points, checkpoints and bad
+channels are the monitor's work, done in the same way for all. The monitor rebuilds a detector's state at
+any time by giving a new scanner the recent samples again, so a statistic may depend on nothing but the
+reference, the usable channels and the last ``span`` samples.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .._arrays import Bools, Floats
+from ..resampling import block_bootstrap
+from ..settings import Settings
+
+#: What a detector learnt from the baseline. It is stored in the calibration, so it is finite and small.
+Reference = dict[str, Floats]
+
+#: Takes the next rows of features, and returns for each row one statistic a window: NaN until that
+#: window has filled, then larger for more evidence. The cut of the rows into calls changes nothing.
+Scanner = Callable[[Floats], Floats]
+
+
+@dataclass(frozen=True)
+class Setup:
+    """The signal that detectors see: filtered, decimated and always finite, in no particular unit."""
+
+    channels: tuple[str, ...]
+    rate: float
+    #: The frequencies that the filter lets through, in Hz.
+    band: tuple[float, float]
+    settings: Settings
+
+    def samples(self, seconds: float) -> int:
+        return max(1, round(seconds * self.rate))
+
+    @property
+    def bandwidths(self) -> tuple[int, ...]:
+        """The lengths of one window (G) in samples, shortest first."""
+        return self.settings.bandwidths(self.rate)
+
+    @property
+    def block(self) -> int:
+        """The length in samples of the blocks that are resampled."""
+        return self.samples(self.settings.block or 0.0)
+
+
+@dataclass(frozen=True)
+class Window:
+    """A statistic looks at the last ``span`` samples, for a change ``lag`` samples before their end."""
+
+    span: int
+    lag: int
+
+
+class Detector(ABC):
+    """The constructor sets ``hop`` and ``windows``, or raises InputError if the stream does not suit."""
+
+    name: ClassVar[str]
+    min_channels: ClassVar[int] = 1
+    #: Whether the statistic peaks at a change, so that ``change`` events can be located from it.
+    locates: ClassVar[bool] = True
+    #: Whether it is slow enough to need a thread of its own.
+    background: ClassVar[bool] = False
+    #: The most spans of resampled signal that calibration may scan. Rarer levels are extrapolated.
+    null_spans: ClassVar[int] = 2000
+
+    #: Samples to a row of features. Spans are multiples of it.
+    hop: int
+    windows: tuple[Window, ...]
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup = setup
+
+    @abstractmethod
+    def fit(self, baseline: Floats) -> Reference:
+        """Learn from the baseline (samples, channels). Columns that were unusable in it are all zero."""
+
+    @abstractmethod
+    def features(self, samples: Floats, reference: Reference) -> Floats:
+        """One row for each ``hop`` samples, from those samples alone. The length is a multiple of ``hop``."""
+
+    @abstractmethod
+    def scanner(self, reference: Reference, usable: Bools) -> Scanner:
+        """A new scanner that ignores all but the ``usable`` channels, at least ``min_channels`` of them."""
+
+    @abstractmethod
+    def explain(self, samples: Floats, reference: Reference, usable: Bools, window: int) -> dict[str, Any]:
+        """What stands out in one span of ``windows[window]``, as JSON values for the event.
+
+        Always ``channels`` (names, strongest first) and ``summary`` (a few words for people).
+        """
+
+    def null(self, baseline: Floats, reference: Reference, rng: np.random.Generator) -> Iterator[Floats]:
+        """Endless batches of feature rows from a stream like the baseline, with no change in it."""
+        rows = self.features(baseline[: len(baseline) // self.hop * self.hop], reference)
+        block = -(-self.setup.block // self.hop)
+        batch = block * max(1, min(32768 // rows[0].size, 8 * self.windows[0].span // self.hop) // block)
+        while True:
+            yield rows.take(block_bootstrap(rng, len(rows), block, batch), axis=0)

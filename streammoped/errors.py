@@ -1,0 +1,28 @@
+"""The one error that users are meant to see, and helpers that word it."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from importlib import import_module
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """Bad usage or input. The message is one line that names the cause and the remedy."""
+
+
+def require(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"this needs {module.partition('.')[0]}, which is not installed; "
+            f"in the streammoped checkout run: pip install '.[{extra}]' (the extra streammoped[{extra}])"
+        ) from error
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The remedy for a misspelt name: the nearest known one, or else all of them."""
+    names = list(known)
+    nearest = get_close_matches(word, names, n=1)
+    return f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(names)}"

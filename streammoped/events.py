@@ -1,0 +1,58 @@
+"""What the monitor has to say."""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+TYPES = ("ready", "alert", "change", "alarm", "alarm_end", "quality", "gap", "status", "acknowledge")
+_COMMON = ("type", "id", "stream", "time", "detected_at", "utc")
+
+
+@dataclass(frozen=True)
+class Event(Mapping[str, Any]):
+    """One event. Its details read as attributes or as keys: ``event.detector``, ``event["detector"]``.
+
+    ``time`` is where it is estimated to have happened and ``detected_at`` the end of the last sample
+    needed to say so, both in seconds from the stream's first sample. ``utc`` is ``time`` on the clock,
+    where the stream's start is known. ``details["message"]`` says it in words.
+    """
+
+    type: str
+    id: str
+    stream: str
+    time: float
+    detected_at: float
+    utc: str | None = None
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The flat form that goes out as JSON."""
+        common = {name: value for name in _COMMON if (value := getattr(self, name)) is not None}
+        return {**common, **self.details}
+
+    def to_json(self) -> str:
+        return json.dumps(self.to_dict(), allow_nan=False)
+
+    @classmethod
+    def from_dict(cls, flat: Mapping[str, Any]) -> "Event":
+        common = {name: flat[name] for name in _COMMON if name in flat}
+        return cls(**common, details={name: flat[name] for name in flat if name not in _COMMON})
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return self.__dict__["details"][name]
+        except KeyError:
+            raise AttributeError(f"this event has no {name!r}") from None
+
+    def __getitem__(self, name: str) -> Any:
+        return self.to_dict()[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.to_dict())
+
+    def __len__(self) -> int:
+        return len(self.to_dict())
+
+    def __hash__(self) -> int:
+        return hash(self.id)

@@ -1,0 +1,121 @@
+"""Options are declared once, as dataclass fields, and become both flags and keys of the TOML file."""
+
+import argparse
+import codecs
+import dataclasses
+import math
+import tomllib
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from types import NoneType, UnionType
+from typing import Any, TypeVar, get_args, get_origin, get_type_hints
+
+from .errors import InputError, suggest
+
+T = TypeVar("T")
+
+CONFIG_VERSION = 1
+MAX_CONFIG_BYTES = 4 << 20
+_KIND_NAMES = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
+
+
+def option(
+    default: Any, help: str, metavar: str | None = None, *, choices: Sequence[str] = (), repeat: bool = False
+) -> Any:
+    """A field of type bool, int, float, str or a tuple of one of them, perhaps ``| None``.
+
+    A tuple is written ``A,B`` on the command line, or with ``repeat`` by giving the flag again.
+    """
+    metadata = {"help": help, "metavar": metavar, "choices": tuple(choices), "repeat": repeat}
+    return dataclasses.field(default=default, metadata=metadata)
+
+
+def names(*groups: type) -> list[str]:
+    return [field.name for group in groups for field in dataclasses.fields(group)]
+
+
+def add_flags(parser: argparse.ArgumentParser, group: type, title: str) -> None:
+    """Add a flag for each field. One that is not given stays out of the namespace, so the file can set it."""
+    section = parser.add_argument_group(title)
+    hints = get_type_hints(group)
+    for field in dataclasses.fields(group):
+        about = field.metadata
+        settings: dict[str, Any] = {"default": argparse.SUPPRESS, "help": about["help"]}
+        if _plain(hints[field.name]) is bool:
+            settings["action"] = argparse.BooleanOptionalAction if field.default else "store_true"
+        else:
+            settings["action"] = "append" if about["repeat"] else "store"
+            settings["metavar"] = about["metavar"] or "|".join(about["choices"]) or None
+            if field.default not in (None, ()):
+                shown = field.default if isinstance(field.default, tuple) else (field.default,)
+                settings["help"] += f" (default: {','.join(map(str, shown))})"
+        section.add_argument("--" + field.name.replace("_", "-"), **settings)
+
+
+def build(group: type[T], values: Mapping[str, Any]) -> T:
+    """Make ``group`` from those of ``values`` that are its fields, converting and checking their types."""
+    hints = get_type_hints(group)
+    given = {}
+    for field in dataclasses.fields(group):  # type: ignore[arg-type]
+        if values.get(field.name) is not None:
+            given[field.name] = _convert(values[field.name], _plain(hints[field.name]), field)
+    return group(**given)
+
+
+def check_keys(values: Iterable[str], known: Sequence[str], where: str) -> None:
+    for key in values:
+        if key not in known:
+            raise InputError(f"{where}: unknown key {key!r}; {suggest(key, known)}")
+
+
+def read_config(path: str | Path) -> dict[str, Any]:
+    """Read a TOML file as editors save it. Top-level keys may be spelt with ``-`` or ``_``."""
+    try:
+        with open(path, "rb") as file:
+            raw = file.read(MAX_CONFIG_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read the configuration {path}: {error.strerror}; check the path") from None
+    if len(raw) > MAX_CONFIG_BYTES:
+        raise InputError(f"{path} is over {MAX_CONFIG_BYTES >> 20} MB, too large for a configuration")
+    try:
+        values = tomllib.loads(decode(raw).replace("\r\n", "\n").replace("\r", "\n"))
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not UTF-8 text; save it as UTF-8") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}; correct that line") from None
+    if (version := values.pop("version", CONFIG_VERSION)) != CONFIG_VERSION:
+        raise InputError(f"{path} has version {version!r}; this release reads version {CONFIG_VERSION}")
+    return {key.replace("-", "_"): value for key, value in values.items()}
+
+
+def decode(raw: bytes) -> str:
+    """Text in the Unicode encoding that its byte-order mark names, or else in UTF-8."""
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return raw.decode("utf-32")
+    return raw.decode("utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
+
+
+def _plain(hint: Any) -> Any:
+    return next(arm for arm in get_args(hint) if arm is not NoneType) if isinstance(hint, UnionType) else hint
+
+
+def _convert(value: Any, kind: Any, field: dataclasses.Field[Any]) -> Any:
+    if get_origin(kind) is tuple:
+        if isinstance(value, str) and not field.metadata["repeat"]:
+            value = [part.strip() for part in value.split(",") if part.strip()]
+        items = value if isinstance(value, list | tuple) else [value]
+        return tuple(_convert(item, get_args(kind)[0], field) for item in items)
+    wrong = InputError(f"{field.name} must be {_KIND_NAMES[kind]}, not {value!r}")
+    if kind in (bool, str):
+        if not isinstance(value, kind):
+            raise wrong
+        if (choices := field.metadata["choices"]) and value not in choices:
+            raise InputError(f"unknown {field.name} {value!r}; {suggest(str(value), choices)}")
+        return value
+    try:
+        number = float(value)
+    except (TypeError, ValueError, OverflowError):
+        raise wrong from None
+    if isinstance(value, bool) or not math.isfinite(number) or (kind is int and not number.is_integer()):
+        raise wrong
+    return value if kind is int and isinstance(value, int) else kind(number)
