@@ -2,6 +2,10 @@
 
 from collections.abc import Callable
 
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from .._arrays import Floats
 from .result import Change
 
 
@@ -15,3 +19,11 @@ def binary_segmentation(test: Callable[[int, int], Change | None], start: int, s
             changes.append(change)
             pending += [(change.position, high), (low, change.position)]
     return sorted(changes, key=lambda change: change.position)
+
+
+def local_maxima(curve: Floats, threshold: float, reach: int) -> list[int]:
+    """The eta criterion: where ``curve`` is above ``threshold`` and the largest within ``reach`` on both
+    sides. Of equal maxima within reach of each other, the middle one."""
+    peaks = np.flatnonzero((curve > threshold) & (curve >= maximum_filter1d(curve, 2 * reach + 1) * (1 - 1e-9)))
+    plateaus = np.split(peaks, np.flatnonzero(np.diff(peaks) > reach) + 1) if len(peaks) else []
+    return [int(plateau[(len(plateau) - 1) // 2]) for plateau in plateaus]

@@ -1,0 +1,62 @@
+"""Pareto(2) margins from the past alone: the baseline's quantiles, continued by a fitted tail.
+
+An empirical distribution ends at the baseline's maximum and would tie every larger value. Above the 95%
+quantile a generalized Pareto fit takes over, with a shape of at least 0 so that it has no end point.
+"""
+
+import numpy as np
+
+from .._arrays import Floats
+from .._jit import kernel
+from .base import Reference
+
+_TAIL_SHARE = 0.05
+#: The Pareto(2) values at the knots, and the probabilities that they stand for.
+_LEVELS = np.linspace(1.0, _TAIL_SHARE**-0.5, 33)
+_PROBABILITIES = 1.0 - _LEVELS**-2
+_SHAPES = (0.05, 1.0)
+
+
+def fit_margins(baseline: Floats) -> Reference:
+    knots = np.ascontiguousarray(np.quantile(baseline, _PROBABILITIES, axis=0).T)
+    tails = [_fit_tail(column, start) for column, start in zip(baseline.T, knots[:, -1], strict=True)]
+    return {"knots": knots, "tails": np.array(tails)}
+
+
+def to_pareto(samples: Floats, margins: Reference) -> Floats:
+    return _to_pareto(np.ascontiguousarray(samples), margins["knots"], margins["tails"], _LEVELS)
+
+
+def _fit_tail(column: Floats, start: float) -> tuple[float, float]:
+    """Scale and shape by probability-weighted moments. The fit keeps the mean excess where it is finite."""
+    excess = np.sort(column[column > start] - start)
+    if len(excess) < 2:
+        return float(np.ptp(column)) or 1.0, _SHAPES[0]
+    mean = excess.mean()
+    weighted = np.mean(excess * np.linspace(1.0, 0.0, len(excess)))
+    shape = float(np.clip(2.0 - mean / max(mean - 2.0 * weighted, 1e-9 * mean), *_SHAPES))
+    return float(mean * max(1.0 - shape, 0.1)), shape
+
+
+@kernel()
+def _to_pareto(samples: Floats, knots: Floats, tails: Floats, levels: Floats) -> Floats:
+    # Non-decreasing in each sample, from 1 up to a cap whose square is far from overflow.
+    out = np.empty_like(samples)
+    last = len(levels) - 1
+    for channel in range(samples.shape[1]):
+        edges = knots[channel]
+        scale, shape = tails[channel]
+        for i in range(len(samples)):
+            value = samples[i, channel]
+            if value > edges[last]:
+                growth = (1.0 + shape * (value - edges[last]) / scale) ** (0.5 / shape)
+                out[i, channel] = levels[last] * min(growth, 1e50)
+            elif value <= edges[0]:
+                out[i, channel] = levels[0]
+            else:
+                above = 0
+                for knot in range(last):
+                    above += edges[knot] < value
+                part = (value - edges[above - 1]) / (edges[above] - edges[above - 1])
+                out[i, channel] = levels[above - 1] + part * (levels[above] - levels[above - 1])
+    return out

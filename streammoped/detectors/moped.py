@@ -1,0 +1,66 @@
+"""MOPED on a stream: changes in the tail pairwise dependence matrix (TPDM) between two adjacent windows."""
+
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Bools, Floats
+from ..engine import MopedEngine
+from ..engine.tpdm import describe_pairs, moved_pairs, tpdm
+from .base import Detector, Reference, Scanner, Setup, Window
+from .margins import fit_margins, to_pareto
+
+
+class Moped(Detector):
+    """One statistic T(G, t) for each pair of bandwidth and rank, on margins learnt from the baseline."""
+
+    name = "moped"
+    min_channels = 2
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self._scales = setup.settings.scales(setup.rate)
+        self.hop = 1
+        self.windows = tuple(Window(span=2 * bandwidth, lag=bandwidth) for bandwidth, _ in self._scales)
+
+    def fit(self, baseline: Floats) -> Reference:
+        return fit_margins(baseline)
+
+    def features(self, samples: Floats, reference: Reference) -> Floats:
+        return to_pareto(samples, reference)
+
+    def scanner(self, reference: Reference, usable: Bools) -> Scanner:
+        engines = [MopedEngine(len(usable), bandwidth, rank) for bandwidth, rank in self._scales]
+        everything = usable.all()
+
+        def scan(rows: Floats) -> Floats:
+            rows = rows if everything else rows * usable
+            statistics = np.full((len(rows), len(engines)), np.nan)
+            for column, engine in enumerate(engines):
+                values = engine.update(rows)
+                statistics[len(rows) - len(values) :, column] = values
+            return statistics
+
+        return scan
+
+    def matrices(
+        self, samples: Floats, reference: Reference, usable: Bools, window: int = 0
+    ) -> tuple[Floats, Floats]:
+        """The TPDMs of the two halves of one span."""
+        bandwidth, rank = self._scales[window]
+        pareto = to_pareto(samples, reference) * usable
+        return tpdm(pareto[:bandwidth], rank), tpdm(pareto[bandwidth:], rank)
+
+    def explain(self, samples: Floats, reference: Reference, usable: Bools, window: int) -> dict[str, Any]:
+        kept = np.ix_(usable, usable)
+        before, after = self.matrices(samples, reference, usable, window)
+        names = [name for name, used in zip(self.setup.channels, usable, strict=True) if used]
+        pairs = moved_pairs(before[kept], after[kept], names)
+        bandwidth, rank = self._scales[window]
+        return {
+            "channels": list(dict.fromkeys(name for pair in pairs for name in pair["channels"])),
+            "pairs": pairs,
+            "bandwidth": bandwidth,
+            "rank": rank,
+            "summary": describe_pairs(pairs),
+        }

@@ -1,0 +1,1 @@
+"""The monitor: samples in, events out, with no socket, file or clock."""

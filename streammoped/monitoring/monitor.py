@@ -1,0 +1,233 @@
+"""The monitor's public face."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import Floats
+from ..detectors import detector_class
+from ..engine.checks import as_samples
+from ..errors import InputError
+from ..events import Event
+from ..options import build, check_keys, names
+from ..settings import Settings
+from . import checkpoint
+from .calibration import Calibration
+from .pipeline import Pipeline
+from .plan import check_stream, make_plan
+from .repair import BRIDGE
+from .stamps import Stamps
+from .status import Status, Trace
+from .timing import Finding
+
+#: A gap up to this long is bridged by holding the last value. After a longer one the windows refill.
+MAX_BRIDGE_SECONDS = 0.25
+
+
+class Monitor:
+    """Takes raw samples and returns events. It counts time in samples, and is not thread-safe.
+
+    The events do not depend on how the stream is cut into chunks. Options are the fields of ``Settings``,
+    given one by one or as ``settings``. With a ``calibration`` (or its path) no baseline is needed.
+    ``start`` is the UTC time of the first sample. With ``live``, a slow detector runs on its own thread.
+
+    >>> noise = np.random.default_rng(0).normal(size=(6400, 2))
+    >>> [event.type for event in Monitor(["C3", "C4"], 100.0, baseline=64).push(noise)]
+    ['ready']
+    """
+
+    def __init__(
+        self,
+        channels: Sequence[str] | int,
+        rate: float,
+        *,
+        settings: Settings | None = None,
+        calibration: Calibration | str | Path | None = None,
+        stream: str = "stream",
+        start: datetime | None = None,
+        live: bool = False,
+        **options: Any,
+    ) -> None:
+        self.channels, self.rate = check_stream(channels, rate)
+        check_keys(options, names(Settings), "Monitor")
+        settings = build(Settings, asdict(settings or Settings()) | options)
+        if isinstance(calibration, str | Path):
+            calibration = Calibration.load(calibration)
+        if calibration:
+            calibration.check(self.channels, self.rate)
+            settings = calibration.fill(settings)
+        plan = make_plan(self.channels, calibration.rate if calibration else self.rate, settings)
+        self.settings = plan.setup.settings
+        if calibration:
+            calibration.check(self.channels, self.rate, self.settings)
+        #: Called with each batch of the working signal and its statistics.
+        self.observer: Callable[[Trace], None] | None = None
+        self._pipeline = Pipeline(replace(plan, grid=replace(plan.grid, rate=self.rate)), calibration, live)
+        self._stamps = Stamps(stream, start)
+        self._frame = plan.grid.frame * plan.grid.decimation
+        self._partial = np.empty((self._frame, len(self.channels)))
+        self._held = self._samples = 0
+        self._announced = calibration is None
+
+    @property
+    def stream(self) -> str:
+        return self._stamps.stream
+
+    @property
+    def start(self) -> datetime | None:
+        return self._stamps.start
+
+    @property
+    def calibration(self) -> Calibration | None:
+        """None until the baseline is complete."""
+        return self._pipeline.watch and self._pipeline.watch.calibration
+
+    def push(self, chunk: ArrayLike) -> list[Event]:
+        """Take the next samples, shaped (samples, channels), and return the events that they complete."""
+        samples = as_samples(chunk, len(self.channels))
+        return self._announce() + self._consume(samples)
+
+    def gap(self, missing: int, reason: str = "samples are missing") -> list[Event]:
+        """Say that ``missing`` samples were lost before the next ones; 0 if it is not known how many."""
+        if not 0 <= missing < 2**53:
+            raise InputError(f"a gap of {missing} samples is impossible; give 0 where the length is unknown")
+        events, began, missing = self._announce(), self._time, int(missing)
+        bridged = 0 < missing <= MAX_BRIDGE_SECONDS * self.rate
+        if bridged:
+            events += self._consume(np.full((missing, len(self.channels)), BRIDGE))
+        else:
+            self._samples, self._held = self._samples + missing, 0
+            self._pipeline.restart(self._samples)
+        duration, watch = round(missing / self.rate, 6), self._pipeline.watch
+        message = f"{reason}: " + (f"{missing} samples, {duration:g} s" if missing else "length unknown")
+        details = {"missing": missing, "duration": duration, "reason": reason, "refilling": False}
+        if watch and not bridged:
+            resumes = self._pipeline.intake.grid.known_at(watch.span)
+            details |= {"refilling": True, "resumes_at": round(resumes, 6)}
+            message += f"; refilling, and cannot detect in full until {resumes:.2f} s"
+        key = self._stamps.key("gap", self._time, "")
+        return [*events, self._stamps.stamp(Finding("gap", began, self._time, key, message, details))]
+
+    def rebaseline(self) -> list[Event]:
+        """Take a new baseline from the next samples. Until it is complete the old one stays in use."""
+        self._pipeline.start_baseline()
+        message = f"taking a new baseline of {self.settings.baseline:g} s"
+        return [*self._announce(), self.event("status", message, state="baseline")]
+
+    def finish(self) -> list[Event]:
+        """Say that the stream is over: wait for slow detectors, and end the open alarms."""
+        reason, watch = "the stream ended", self._pipeline.watch
+        findings = watch.close(self._time, reason, wait=True) if watch else []
+        findings += self._pipeline.loss.close(self._time, reason)
+        return self._announce() + [self._stamps.stamp(finding) for finding in findings]
+
+    def event(self, type: str, message: str, **details: Any) -> Event:
+        """Make an event of the caller's own, such as a ``status``, at the stream's present time."""
+        key = self._stamps.key(type, self._time, message)
+        return self._stamps.stamp(Finding(type, self._time, self._time, key, message, details))
+
+    def status(self) -> Status:
+        pipeline = self._pipeline
+        episodes = pipeline.watch and pipeline.watch.episodes
+        return Status(
+            state=pipeline.phase,
+            samples=self._samples,
+            time=self._time,
+            alarm=tuple(self._stamps.alarms.values()),
+            evidence=episodes.evidence if episodes else 0.0,
+            detectors=pipeline.detectors(),
+            quality=pipeline.problems(),
+        )
+
+    def tpdm(self) -> tuple[Floats, Floats] | None:
+        """The TPDMs of MOPED's older and newer window, while it is watching."""
+        return self._pipeline.watch and self._pipeline.watch.tpdm(self._pipeline.history)
+
+    def checkpoint(self) -> bytes:
+        """Everything that ``restore`` needs to go on as if there had been no stop."""
+        state = {
+            "channels": self.channels,
+            "rate": self.rate,
+            "stream": self.stream,
+            "start": self.start and self.start.isoformat(),
+            "settings": asdict(self.settings),
+            "calibration": self.calibration and np.frombuffer(self.calibration.text.encode(), np.uint8),
+            "samples": self._samples,
+            "partial": self._partial[: self._held],
+            "announced": self._announced,
+            "stamps": self._stamps.state(),
+            "pipeline": self._pipeline.state(),
+        }
+        return checkpoint.pack(state)
+
+    @classmethod
+    def restore(cls, data: bytes, *, live: bool = False) -> "Monitor":
+        try:
+            state = checkpoint.unpack(data)
+            text = state["calibration"]
+            monitor = cls(
+                state["channels"],
+                state["rate"],
+                calibration=None if text is None else Calibration.parse(text.tobytes(), "in the checkpoint"),
+                stream=state["stream"],
+                start=state["start"] and datetime.fromisoformat(state["start"]),
+                live=live,
+                **state["settings"],
+            )
+            monitor._samples, monitor._announced = state["samples"], state["announced"]
+            monitor._hold(state["partial"])
+            monitor._stamps.load(state["stamps"])
+            monitor._pipeline.load(state["pipeline"])
+        except InputError:
+            raise
+        except Exception as error:
+            raise InputError(
+                f"the checkpoint is damaged ({error}); delete it to take a new baseline"
+            ) from None
+        return monitor
+
+    @property
+    def _time(self) -> float:
+        return self._samples / self.rate
+
+    def _announce(self) -> list[Event]:
+        """The ``ready`` of a calibration that was given ahead of time, once."""
+        if self._announced or not (watch := self._pipeline.watch):
+            return []
+        self._announced = True
+        return [self._stamps.stamp(finding) for finding in self._pipeline.announce(watch, 0.0)]
+
+    def _consume(self, samples: Floats) -> list[Event]:
+        self._samples += len(samples)
+        events = []
+        while self._held + len(samples) >= self._frame:
+            frames = min((self._held + len(samples)) // self._frame, self._pipeline.room())
+            taken = frames * self._frame - self._held
+            batch = (
+                np.concatenate([self._partial[: self._held], samples[:taken]])
+                if self._held
+                else samples[:taken]
+            )
+            samples, self._held = samples[taken:], 0
+            events += [
+                self._stamps.stamp(finding) for finding in self._pipeline.process(batch, self.observer)
+            ]
+        self._hold(samples)
+        return events
+
+    def _hold(self, samples: Floats) -> None:
+        self._partial[self._held : self._held + len(samples)] = samples
+        self._held += len(samples)
+
+
+def warm_up(settings: Settings | None = None) -> None:
+    """Load or compile the kernels that ``settings`` will need, by monitoring a little noise."""
+    chosen = (settings or Settings()).with_preset().detectors or ()
+    detectors = [name for name in chosen if not detector_class(name).background] or ["moped"]
+    monitor = Monitor(3, 64.0, detectors=detectors, baseline=10, window=4, false_alerts_per_hour=900)
+    monitor.push(np.random.default_rng(0).normal(size=(64 * 40, 3)))

@@ -1,0 +1,139 @@
+"""MOPED offline: Algorithms 1 to 3 of the paper, with block resampling and a joint threshold."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.stats import rankdata
+
+from .._arrays import Floats
+from ..engine import MopedEngine
+from ..engine.checks import check_sizes
+from ..engine.tpdm import describe_pairs, moved_pairs, tpdm
+from ..errors import InputError
+from ..resampling import Progress, block_permutation, p_value, replicate
+from ..settings import scale_pairs
+from .checks import check_length, check_resamples, check_share, check_varies
+from .result import Change, Segmentation
+from .search import local_maxima
+
+
+@dataclass(frozen=True)
+class Scale:
+    """``statistic[i]`` is T(G, G + i)."""
+
+    bandwidth: int
+    rank: int
+    statistic: Floats
+    threshold: float
+
+
+@dataclass(frozen=True)
+class MopedSegmentation(Segmentation):
+    scales: tuple[Scale, ...]
+    #: Of each segment, from its largest 5% of radii.
+    tpdms: tuple[Floats, ...]
+
+
+def segment_moped(
+    x: Floats,
+    *,
+    bandwidth: int | Sequence[int] | None = None,
+    rank: float | Sequence[float] = 0.1,
+    alpha: float = 0.1,
+    permutations: int = 200,
+    eta: float = 0.4,
+    block: int = 1,
+    joint: bool = True,
+    seed: int = 0,
+    channels: Sequence[str] = (),
+    progress: Progress | None = None,
+) -> MopedSegmentation:
+    """Changes in pairwise extremal dependence.
+
+    bandwidth: one or more window lengths G (default: 1500, or 30% of a shorter series)
+    rank: one or more counts k of extremes in a window, or fractions of G
+    alpha: the chance of a false change
+    permutations: how many resamples set the threshold
+    eta: a change is the peak within eta * G on both sides
+    block: permute blocks of this many samples, for serially dependent data; 0 chooses the length
+    joint: one level for all (G, k) together; without it each has level alpha, as in the paper
+    """
+    if x.shape[1] < 2:
+        raise InputError("MOPED needs at least 2 channels and there is one; add some, or try --method gpd-kl")
+    check_length(x, 20)
+    lengths = [min(1500, int(0.3 * len(x)))] if bandwidth is None else np.ravel(bandwidth).tolist()
+    pairs = scale_pairs(lengths, np.ravel(rank).tolist())
+    for pair in pairs:
+        check_sizes(x.shape[1], *pair)
+    check_length(x, 2 * pairs[-1][0], "lower the bandwidth to half the length or less")
+    check_resamples(permutations, alpha)
+    check_share(eta=eta)
+    check_varies(x, channels)
+    if not 0 <= block <= len(x) // 4:
+        raise InputError(f"block is {block}; choose from 0 to {len(x) // 4}, a quarter of the length")
+
+    uniform = rankdata(x, axis=0) / (len(x) + 1)
+    pareto = np.ascontiguousarray((1 - uniform) ** -0.5)
+    block = block or min(_block_length(uniform), pairs[0][0] // 4) or 1
+
+    def curves(samples: Floats) -> list[Floats]:
+        return [MopedEngine(x.shape[1], *pair).update(samples) for pair in pairs]
+
+    def draw(rng: np.random.Generator) -> list[float]:
+        return [curve.max() for curve in curves(pareto.take(block_permutation(rng, len(x), block), axis=0))]
+
+    observed = curves(pareto)
+    null = np.array(replicate(draw, permutations, seed, progress))
+    if joint and len(pairs) > 1:
+        null = _joint_null(null, np.array([curve.max() for curve in observed]))
+    thresholds = np.quantile(null, 1 - alpha, axis=0).tolist()
+    scales = tuple(Scale(*pair, *rest) for pair, *rest in zip(pairs, observed, thresholds, strict=True))
+    changes = _merge(scales, null, eta, pareto, channels)
+    edges = [0, *(change.position for change in changes), len(x)]
+    tpdms = tuple(tpdm(pareto[start:stop], max(1, (stop - start) // 20)) for start, stop in pairwise(edges))
+    return MopedSegmentation("moped", len(x), tuple(channels), changes, scales, tpdms)
+
+
+def _joint_null(null: Floats, observed: Floats) -> Floats:
+    """Each resample's largest standardised maximum over all scales, in the units of each scale."""
+    pooled = np.vstack([null, observed])  # The data count as one more resample, which keeps the level exact.
+    centre, spread = pooled.mean(axis=0), np.maximum(pooled.std(axis=0), 1e-12)
+    return centre + spread * ((null - centre) / spread).max(axis=1, keepdims=True)
+
+
+def _block_length(uniform: Floats) -> int:
+    """Ten times the lag at which no channel's ranks are still clearly correlated; 1 if they never are."""
+    spectrum = np.abs(np.fft.rfft(uniform - 0.5, 2 * len(uniform), axis=0)) ** 2
+    covariance = np.fft.irfft(spectrum, axis=0)[: len(uniform)]
+    faded = np.abs(covariance / covariance[0]).max(axis=1) < max(0.1, 4 / np.sqrt(len(uniform)))
+    return 10 * (int(np.argmax(faded)) - 1) or 1
+
+
+def _merge(
+    scales: Sequence[Scale], null: Floats, eta: float, pareto: Floats, channels: Sequence[str]
+) -> tuple[Change, ...]:
+    """Bottom-up: first over the ranks of each bandwidth (Algorithm 2), then over bandwidths (Algorithm 3)."""
+    changes: list[Change] = []
+    for bandwidth in sorted({scale.bandwidth for scale in scales}):
+        found: list[Change] = []
+        for index, scale in enumerate(scales):
+            if scale.bandwidth == bandwidth:
+                peaks = local_maxima(scale.statistic, scale.threshold, int(eta * bandwidth))
+                new = [_describe(scale, peak, null[:, index], pareto, channels) for peak in peaks]
+                found += _apart(new, found, eta * bandwidth)
+        changes += _apart(found, changes, eta * bandwidth)
+    return tuple(sorted(changes, key=lambda change: change.position))
+
+
+def _apart(new: list[Change], known: list[Change], distance: float) -> list[Change]:
+    return [one for one in new if all(abs(one.position - other.position) >= distance for other in known)]
+
+
+def _describe(scale: Scale, peak: int, null: Floats, pareto: Floats, channels: Sequence[str]) -> Change:
+    before, after = np.split(pareto[peak : peak + 2 * scale.bandwidth], 2)
+    pairs = moved_pairs(tpdm(before, scale.rank), tpdm(after, scale.rank), channels)
+    value = float(scale.statistic[peak])
+    details = {"bandwidth": scale.bandwidth, "rank": scale.rank, "threshold": scale.threshold, "pairs": pairs}
+    return Change(peak + scale.bandwidth, value, p_value(null, value), describe_pairs(pairs), details)
