@@ -18,9 +18,9 @@ class StreamInfo:
     rate: float
     #: UTC time of the first sample, where it is known.
     start: datetime | None = None
-    #: Each channel's unit and type ("EEG", "ECG") as declared: empty, or one string a channel.
-    units: tuple[str, ...] = ()
+    #: Each channel's type ("EEG", "ECG") and unit as declared: empty, or one string a channel.
     kinds: tuple[str, ...] = ()
+    units: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

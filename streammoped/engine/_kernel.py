@@ -128,12 +128,13 @@ def _sample(chunk: Floats, first: int, rows: Floats, radii: Floats, time: int) -
 
 
 @kernel(_nrt=False)
-def _refresh(chunk: Floats, first: int, rows: Floats, radii: Floats, log: Ints, matrix: Floats, span: range) -> float:
-    """Sum D afresh over the members in ``span``, so that rounding never builds up."""
+def _refresh(chunk: Floats, first: int, rows: Floats, radii: Floats, log: Ints, matrix: Floats, stop: int) -> float:
+    """Sum D afresh over the members before ``stop``, so that rounding never builds up."""
     matrix[:] = 0.0
     squares = 0.0
-    for time in span:
-        if member := log[time & (len(log) - 1), MEMBER]:
+    for time in range(max(0, stop - len(log)), stop):
+        member = log[time & (len(log) - 1), MEMBER]
+        if member:
             address, weight = _sample(chunk, first, rows, radii, time)
             sign = (member >> 1) - (member & 1)
             squares = _swap(matrix.ctypes.data, chunk.shape[1], address, sign * weight, address, 0.0)
@@ -192,7 +193,8 @@ def advance(
 
         moved = False
         for slot, bit, sign in ((now, 1, -1.0), (then, 2, 1.0)):
-            if (entered := log[slot, ENTERED]) != NOBODY:
+            entered = log[slot, ENTERED]
+            if entered != NOBODY:
                 moved, left = True, log[slot, LEFT]
                 log[np.uint64(entered & mask), MEMBER] |= bit
                 log[np.uint64(left & mask), MEMBER] &= ~bit if left != NOBODY else 3
@@ -203,8 +205,7 @@ def advance(
             counters[UNTIL_REFRESH] -= 1
             if counters[UNTIL_REFRESH] <= 0:
                 counters[UNTIL_REFRESH] = 16384 + 8 * bandwidth
-                span = range(max(0, time + 1 - 2 * bandwidth), time + 1)
-                squares = _refresh(chunk, first, rows, radii, log, matrix, span)
+                squares = _refresh(chunk, first, rows, radii, log, matrix, time + 1)
             statistic = scale * np.sqrt(squares)
         out[i] = statistic
 

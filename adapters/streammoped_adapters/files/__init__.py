@@ -1,0 +1,1 @@
+"""Recordings on disk: ``recording.Recording`` reads them all."""

@@ -1,0 +1,53 @@
+"""Events as a BIDS ``events.tsv`` and as MNE annotations, written as they happen."""
+
+import re
+from pathlib import Path
+from typing import Self
+
+from streammoped.errors import InputError
+from streammoped.events import Event
+
+_BIDS_COLUMNS = ("onset", "duration", "trial_type", "detected_at", "detector", "channel", "p_value", "message", "id")
+
+
+class Export:
+    """An alarm is one row, written when it ends and so has its duration."""
+
+    def __init__(self, path: Path, kind: str) -> None:
+        if kind == "mne" and path.suffix != ".txt":
+            raise InputError(f"MNE reads these annotations from a .txt file; rename {path}")
+        try:
+            self._file = path.open("w", encoding="utf-8", buffering=1)
+        except OSError as error:
+            raise InputError(f"cannot write {path}: {error.strerror}; choose another path") from None
+        self._bids = kind == "bids"
+        self._open: dict[str, Event] = {}
+        print("\t".join(_BIDS_COLUMNS) if self._bids else "# MNE-Annotations\n# onset, duration, description", file=self._file)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._file.close()
+
+    def write(self, event: Event) -> None:
+        if event.type == "alarm":
+            self._open[event.id] = event
+            return
+        duration = event.get("duration", 0.0)
+        if event.type == "alarm_end":
+            end, event = event.time, self._open.pop(event["alarm"])
+            duration = round(max(end - event.time, 0.0), 6)
+        if not self._bids:
+            about = event.get("detector") or event.get("kind") or event.get("problem")
+            print(f"{event.time},{duration},{event.type}{f'/{about}' if about else ''}", file=self._file)
+            return
+        channels = event.get("channel") or ",".join(event.get("channels", ()))
+        texts = (event.get("detector"), channels, event.get("p_value"), event["message"], event.id)
+        print(event.time, duration, event.type, event.detected_at, *map(_cell, texts), sep="\t", file=self._file)
+
+
+def _cell(value: object) -> str:
+    """Text that stays in its cell, and that no spreadsheet takes for a formula."""
+    text = re.sub(r"[\x00-\x1f\x85\u2028\u2029]", " ", str(value or "n/a")).replace('"', "'").strip()
+    return "'" + text if text.startswith(("=", "+", "-", "@")) else text

@@ -1,0 +1,42 @@
+"""NumPy's .npy files."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from streammoped._arrays import Floats
+from streammoped.errors import InputError
+from streammoped.stream import Chunk, StreamInfo
+
+from .reader import CHUNK_VALUES, Reader
+
+
+class NpyReader(Reader):
+    """The longer axis is time."""
+
+    format = "NumPy array"
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._length, width = self._map().shape
+        self.info = StreamInfo(path.stem, ("",) * width, 0.0)
+
+    def _map(self) -> Floats:
+        try:
+            array = np.load(self._path, mmap_mode="r", allow_pickle=False)
+        except (ValueError, EOFError, OverflowError):
+            raise InputError("it is cut short, or holds objects; save a numeric array again") from None
+        if array.dtype.kind not in "fiu" or array.ndim not in (1, 2) or not array.size:
+            raise InputError(f"it holds {array.dtype} of shape {array.shape}; save numbers shaped (time, channels)")
+        if array.ndim == 2 and array.shape[1] > array.shape[0]:
+            self.notes = [f"its shape is {array.shape}, and is read as (channels, time)"]
+            return array.T
+        return array.reshape(len(array), -1)
+
+    def read(self, columns: list[int]) -> Iterator[Chunk]:
+        size = max(1, CHUNK_VALUES // len(self.info.channels))
+        for start in range(0, self._length, size):
+            self.progress = start / self._length
+            # Mapped anew for each chunk, because pages that were touched count as memory in use.
+            yield Chunk(np.array(self._map()[start : start + size, columns], dtype=float))

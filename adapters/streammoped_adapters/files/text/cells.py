@@ -1,0 +1,54 @@
+"""From a line to its cells, and from a cell to its value."""
+
+import csv
+import re
+from datetime import UTC, datetime
+
+NAN = float("nan")
+_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "?"}
+_SPELLING = str.maketrans({"\u2212": "-", "\u00a0": None, "\u202f": None, "\u2019": None, "'": None})
+_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{group} ]\d{{3}})+([{mark}]\d*)?") for mark, group in (".,", ",.")}
+_CLOCK = re.compile(r"(\d+):(\d\d):(\d\d(?:[.,]\d+)?)")
+
+
+def is_comment(line: str) -> bool:
+    return line.lstrip().lstrip('"').startswith(("#", "%", "//")) and not line.startswith("#N/A")
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """A space as the delimiter stands for any run of blanks."""
+    if '"' not in line:
+        return line.split() if delimiter == " " else [cell.strip() for cell in line.split(delimiter)]
+    line = line.strip() if delimiter == " " else line
+    try:
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+    except csv.Error:
+        return [line]
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def number(cell: str, decimal: str) -> float | None:
+    """The cell's value: NaN if it is marked missing, and None if it is no number."""
+    if is_missing(cell):
+        return NAN
+    cell, group = cell.translate(_SPELLING), "," if decimal == "." else "."
+    if _GROUPED[decimal].fullmatch(cell):
+        cell = cell.replace(group, "").replace(" ", "")
+    try:
+        return None if group in cell or "_" in cell or cell.endswith(",") else float(cell.replace(",", "."))
+    except ValueError:
+        return None
+
+
+def moment(cell: str) -> float | None:
+    """The seconds that an ISO date and time, or a time of day, stands for."""
+    if clock := _CLOCK.fullmatch(cell):
+        return int(clock[1]) * 3600 + int(clock[2]) * 60 + float(clock[3].replace(",", "."))
+    try:
+        when = datetime.fromisoformat(cell)
+    except ValueError:
+        return None
+    return when.replace(tzinfo=when.tzinfo or UTC).timestamp()
