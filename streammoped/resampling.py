@@ -11,8 +11,12 @@ from ._arrays import Floats, Ints
 
 T = TypeVar("T")
 
-#: Called with the steps done so far and their total.
+#: Called with the steps done so far, and their total or 0 if it is unknown.
 Progress = Callable[[int, int], None]
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def replicate(
@@ -20,9 +24,8 @@ def replicate(
 ) -> list[T]:
     """Call ``draw`` ``count`` times on threads. Each call has its own generator, so cores do not matter."""
     seeds = np.random.SeedSequence(seed).spawn(count)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     results = []
-    pool = ThreadPoolExecutor(cores)
+    pool = ThreadPoolExecutor(cores())
     try:
         for result in pool.map(lambda child: draw(np.random.default_rng(child)), seeds):
             results.append(result)

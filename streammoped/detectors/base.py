@@ -102,3 +102,25 @@ class Detector(ABC):
         batch = block * max(1, min(32768 // rows[0].size, 8 * self.windows[0].span // self.hop) // block)
         while True:
             yield rows.take(block_bootstrap(rng, len(rows), block, batch), axis=0)
+
+
+def windowed(rows: int, statistic: Callable[[Floats], Floats]) -> Scanner:
+    """A scanner from a function that gives one value for each run of ``rows`` consecutive rows."""
+    kept: Floats | None = None
+
+    def scan(new: Floats) -> Floats:
+        nonlocal kept
+        joined = new if kept is None else np.concatenate([kept, new])
+        kept = joined[max(0, len(joined) - rows + 1) :].copy()
+        values = np.full(len(new), np.nan)
+        if (count := len(joined) - rows + 1) > 0:
+            values[len(new) - count :] = statistic(joined)
+        return values
+
+    return scan
+
+
+def strongest(scores: Floats, usable: Bools, channels: tuple[str, ...]) -> list[str]:
+    """The names of up to five usable channels that score at least half as much as the first."""
+    order = [index for index in np.argsort(-scores.round(9), kind="stable") if usable[index]]
+    return [channels[index] for index in order[:5] if scores[index] >= scores[order[0]] / 2]

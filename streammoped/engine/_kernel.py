@@ -149,7 +149,8 @@ def advance(
 
     Returns the first row that is not finite, with the state untouched, or else -1.
     """
-    if (bad := _square_radii(chunk, out)) >= 0:
+    bad = _square_radii(chunk, out)
+    if bad >= 0:
         return bad
     keys = out.view(np.int64)  # Non-negative doubles and their bits have the same order.
     bandwidth, rank, first = counters[BANDWIDTH], counters[RANK], counters[SEEN]

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from importlib import import_module
 from inspect import signature
-from typing import Any
+from typing import Any, Literal, get_args, get_origin
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,10 +38,16 @@ def segment(x: ArrayLike, method: str = "moped", **options: Any) -> Segmentation
     ``rate`` (Hz), ``seed`` and ``progress`` (called with steps done and their total).
     """
     function = method_function(method)
-    accepted = list(signature(function).parameters)[1:]
-    for name in options:
+    parameters = signature(function).parameters
+    accepted = list(parameters)[1:]
+    for name, value in options.items():
         if name not in accepted and name not in CONTEXT:
             raise InputError(f"{method} has no option {name!r}; {suggest(name, accepted)}")
+        kind = parameters[name].annotation if name in accepted else None
+        if get_origin(kind) is Literal and value not in get_args(kind):
+            raise InputError(f"unknown {name} {value!r}; {suggest(str(value), get_args(kind))}")
+    if options.get("seed", 0) < 0:
+        raise InputError("the seed is negative; choose 0 or more")
     data = _as_matrix(x)
     names = options.get("channels")
     options["channels"] = tuple(map(str, range(data.shape[1]) if names is None else names))

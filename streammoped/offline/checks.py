@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Floats, Ints
 from ..errors import InputError
 
 MAX_RESAMPLES = 100_000
+MAX_EXCESSES = 100_000
 
 
 def check_varies(x: Floats, channels: Sequence[str]) -> None:
@@ -31,3 +32,17 @@ def check_resamples(count: int, alpha: float) -> None:
     if not 1 / alpha - 1 <= count <= MAX_RESAMPLES:
         least = int(np.ceil(1 / alpha - 1))
         raise InputError(f"{count} resamples do not suit alpha = {alpha:g}; use {least} to {MAX_RESAMPLES}")
+
+
+def excesses_over(x: Floats, level: float, least: int) -> tuple[Ints, Floats]:
+    """The times and sizes of the excesses of all series, in order of time."""
+    if np.ptp(x) == 0:
+        raise InputError("the series is constant, so it has no tail; choose another with --channels")
+    times, series = np.nonzero(x > level)
+    if not least <= len(times) <= MAX_EXCESSES:
+        amount, remedy = ("few", "lower") if len(times) < least else ("many", "raise")
+        raise InputError(
+            f"too {amount} exceedances: {len(times)} over {level:.4g}, and this takes {least} to {MAX_EXCESSES}; "
+            f"{remedy} the threshold"
+        )
+    return times, x[times, series] - level

@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 from scipy.special import ndtr, stdtr
 
 from .._arrays import Floats
-from . import Simulation
+from . import Simulation, equally_spaced
 
 _DEGREES = 3
 
@@ -39,7 +39,7 @@ def scenario3(
 
 
 def _segments(samples: int, changes: int) -> tuple[list[int], Floats]:
-    points = [round(samples * (index + 1) / (changes + 1)) for index in range(changes)]
+    points = equally_spaced(samples, changes)
     return points, np.searchsorted(points, np.arange(samples), side="right")[:, None] % 2.0
 
 

@@ -1,0 +1,62 @@
+"""MOPED's Tables 1 to 3, the joint multiscale level, and block resampling on Table 15's data. Synthetic."""
+
+import sys
+from itertools import pairwise, product
+
+import numpy as np
+from _report import table
+
+from streammoped import segment
+from streammoped.simulate.moped import scenario1, scenario3
+
+RUNS = int(sys.argv[1]) if len(sys.argv) > 1 else 200
+#: The paper's share of runs with the right number of changes, and its covering metric, by (d, rho): q = 0, 1, 2.
+PAPER = {
+    (2, 0.2): [(0.897, 0), (0.565, 0.729), (0.291, 0.604)],
+    (2, 0.6): [(0.889, 0), (0.993, 0.973), (1.000, 0.963)],
+    (8, 0.2): [(0.881, 0), (0.772, 0.847), (0.562, 0.762)],
+    (8, 0.6): [(0.901, 0), (1.000, 0.991), (1.000, 0.982)],
+    (15, 0.2): [(0.908, 0), (0.874, 0.898), (0.796, 0.865)],
+    (15, 0.6): [(0.891, 0), (1.000, 0.992), (1.000, 0.986)],
+}
+
+
+def covering(truth, found, n=5000):
+    def overlap(a, b):
+        return max(0, min(a[1], b[1]) - max(a[0], b[0])) / (max(a[1], b[1]) - min(a[0], b[0]))
+
+    return sum((a[1] - a[0]) * max(overlap(a, b) for b in pairwise([0, *found, n])) for a in pairwise([0, *truth, n])) / n
+
+
+def fixed():
+    for (channels, rho), changes in product(PAPER, range(3)):
+        right, cover = [], []
+        for seed in range(RUNS):
+            run = scenario1(5000, channels, rho, changes, seed)
+            found = segment(run.data, bandwidth=1500, rank=150, seed=seed).change_points
+            right.append(len(found) == changes)
+            cover.append(covering(run.change_points, found))
+        share, (theirs, their_cover) = np.mean(right), PAPER[channels, rho][changes]
+        pooled = (share * RUNS + theirs * 1000) / (RUNS + 1000)
+        error = np.sqrt(max(pooled * (1 - pooled), 1e-9) * (1 / RUNS + 1 / 1000))
+        covers = (f"{np.mean(cover):.3f}", f"{their_cover:.3f}") if changes else ("", "")
+        yield channels, rho, changes, f"{share:.3f}", f"{theirs:.3f}", f"{(share - theirs) / error:+.1f}", *covers
+
+
+def false_share(make, **options):
+    return f"{np.mean([bool(segment(make(seed).data, seed=seed, **options).changes) for seed in range(RUNS)]):.1%}"
+
+
+def levels():
+    for rho, paper in ((0.2, "72.3%"), (0.6, "79.1%")):
+        shares = (false_share(lambda seed, rho=rho: scenario3(5000, 8, rho, 0, 0.6, seed), block=b) for b in (0, 1))
+        yield f"AR(0.6), d = 8, rho = {rho}: blocks", *shares, paper
+    scales = {"bandwidth": [500, 1000, 1500], "rank": [0.05, 0.1, 0.2]}
+    for channels, paper in ((2, "42.9%"), (8, "46.6%")):
+        shares = (false_share(lambda seed, d=channels: scenario1(5000, d, 0.6, 0, seed), joint=j, **scales) for j in (True, False))
+        yield f"9 scales, d = {channels}, rho = 0.6: joint threshold", *shares, paper
+
+
+if __name__ == "__main__":
+    table(f"Scenario 1, {RUNS} runs", ["d", "rho", "q", "right number", "paper", "z", "covering", "paper"], fixed())
+    table("False changes at alpha = 0.1", ["data: remedy", "with it", "without", "paper"], levels())

@@ -1,0 +1,14 @@
+"""Change points in extremes (Dupuis, Sun and Wang): six methods for a panel shaped (time, series)."""
+
+from .counts import segment_bernoulli, segment_multinomial
+from .halving import segment_gpd_lrt, segment_kim_lee
+from .quantiles import segment_multi_quantile, segment_quantile
+
+__all__ = [
+    "segment_bernoulli",
+    "segment_gpd_lrt",
+    "segment_kim_lee",
+    "segment_multi_quantile",
+    "segment_multinomial",
+    "segment_quantile",
+]
