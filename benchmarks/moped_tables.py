@@ -25,7 +25,13 @@ def covering(truth, found, n=5000):
     def overlap(a, b):
         return max(0, min(a[1], b[1]) - max(a[0], b[0])) / (max(a[1], b[1]) - min(a[0], b[0]))
 
-    return sum((a[1] - a[0]) * max(overlap(a, b) for b in pairwise([0, *found, n])) for a in pairwise([0, *truth, n])) / n
+    return (
+        sum(
+            (a[1] - a[0]) * max(overlap(a, b) for b in pairwise([0, *found, n]))
+            for a in pairwise([0, *truth, n])
+        )
+        / n
+    )
 
 
 def fixed():
@@ -40,7 +46,15 @@ def fixed():
         pooled = (share * RUNS + theirs * 1000) / (RUNS + 1000)
         error = np.sqrt(max(pooled * (1 - pooled), 1e-9) * (1 / RUNS + 1 / 1000))
         covers = (f"{np.mean(cover):.3f}", f"{their_cover:.3f}") if changes else ("", "")
-        yield channels, rho, changes, f"{share:.3f}", f"{theirs:.3f}", f"{(share - theirs) / error:+.1f}", *covers
+        yield (
+            channels,
+            rho,
+            changes,
+            f"{share:.3f}",
+            f"{theirs:.3f}",
+            f"{(share - theirs) / error:+.1f}",
+            *covers,
+        )
 
 
 def false_share(make, **options):
@@ -49,14 +63,23 @@ def false_share(make, **options):
 
 def levels():
     for rho, paper in ((0.2, "72.3%"), (0.6, "79.1%")):
-        shares = (false_share(lambda seed, rho=rho: scenario3(5000, 8, rho, 0, 0.6, seed), block=b) for b in (0, 1))
+        shares = (
+            false_share(lambda seed, rho=rho: scenario3(5000, 8, rho, 0, 0.6, seed), block=b) for b in (0, 1)
+        )
         yield f"AR(0.6), d = 8, rho = {rho}: blocks", *shares, paper
     scales = {"bandwidth": [500, 1000, 1500], "rank": [0.05, 0.1, 0.2]}
     for channels, paper in ((2, "42.9%"), (8, "46.6%")):
-        shares = (false_share(lambda seed, d=channels: scenario1(5000, d, 0.6, 0, seed), joint=j, **scales) for j in (True, False))
+        shares = (
+            false_share(lambda seed, d=channels: scenario1(5000, d, 0.6, 0, seed), joint=j, **scales)
+            for j in (True, False)
+        )
         yield f"9 scales, d = {channels}, rho = 0.6: joint threshold", *shares, paper
 
 
 if __name__ == "__main__":
-    table(f"Scenario 1, {RUNS} runs", ["d", "rho", "q", "right number", "paper", "z", "covering", "paper"], fixed())
+    table(
+        f"Scenario 1, {RUNS} runs",
+        ["d", "rho", "q", "right number", "paper", "z", "covering", "paper"],
+        fixed(),
+    )
     table("False changes at alpha = 0.1", ["data: remedy", "with it", "without", "paper"], levels())

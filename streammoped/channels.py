@@ -30,7 +30,9 @@ _BOOKKEEPING = _words(
     "|status|trig(ger)?|sti|stim|annotation|unnamed|not used|battery|packet|package|interpolated|cq"
     r"|^(sample|row|id|n|seq)( ?(no|num|number|id))?$|eyedetection"
 )
-_OTHER_SIGNALS = _words("e[ck]g|[hvlr]?eog|emg|acc(el(erometer)?)?[xyz]?|gyro(scope)?[xyz]?|aux|digital|analog")
+_OTHER_SIGNALS = _words(
+    "e[ck]g|[hvlr]?eog|emg|acc(el(erometer)?)?[xyz]?|gyro(scope)?[xyz]?|aux|digital|analog"
+)
 _BESIDE_EEG = _words(
     "resp|effort|temp|spo2|sao2|pulse|pleth|ppg|gsr|eda|photic|phot|dc|hr|hl|vb|reref|loc|roc|chin|airflow|flow"
     "|thor|abdo?|snore|other|vns|ibi|burst|suppr|mk|erg|exg(?=[1-8]$)"
@@ -88,20 +90,30 @@ def select_channels(info: StreamInfo, options: ChannelOptions, rates: Sequence[f
             raise InputError("--channels names one channel twice; name each once")
         if len(chosen := {rates[column] for column in columns}) > 1:
             listed = " and ".join(f"{rate:g}" for rate in sorted(chosen))
-            raise InputError(f"the chosen channels have different rates ({listed} Hz); choose ones of one rate")
+            raise InputError(
+                f"the chosen channels have different rates ({listed} Hz); choose ones of one rate"
+            )
         reasons = {column: "not chosen" for column in range(len(names)) if column not in columns}
     else:
         reasons = _reasons(info)
         if not (counts := Counter(rate for column, rate in enumerate(rates) if column not in reasons)):
             raise InputError(f"none of {', '.join(names[:20])} looks like a signal; choose with --channels")
         main = max(counts, key=lambda rate: (counts[rate], rate))
-        reasons = {i: f"at {rate:g} Hz, not {main:g} Hz" for i, rate in enumerate(rates) if rate != main} | reasons
+        reasons = {
+            i: f"at {rate:g} Hz, not {main:g} Hz" for i, rate in enumerate(rates) if rate != main
+        } | reasons
         columns = [column for column in range(len(names)) if column not in reasons]
-    info = replace(info, channels=tuple(names[column] for column in columns), rate=rates[columns[0]], kinds=(), units=())
+    info = replace(
+        info, channels=tuple(names[column] for column in columns), rate=rates[columns[0]], kinds=(), units=()
+    )
     selection = Selection(info, columns, {names[column]: reasons[column] for column in sorted(reasons)})
     if options.montage == "average" and len(columns) < 2:
         raise InputError("an average reference needs at least 2 channels; use --montage recorded")
-    return _bipolar(selection) if options.montage == "bipolar" else replace(selection, average=options.montage == "average")
+    return (
+        _bipolar(selection)
+        if options.montage == "bipolar"
+        else replace(selection, average=options.montage == "average")
+    )
 
 
 def _unique(names: list[str]) -> list[str]:
@@ -116,7 +128,12 @@ def _unique(names: list[str]) -> list[str]:
 def _find(wanted: str, labels: Sequence[str], names: list[str]) -> int:
     keys = [canonical(name) for name in names]
     without_ear = [re.sub(r"-[AM][12]$", "", key) for key in keys]
-    for key, known in ((wanted, names), (wanted, labels), (canonical(wanted), keys), (canonical(wanted), without_ear)):
+    for key, known in (
+        (wanted, names),
+        (wanted, labels),
+        (canonical(wanted), keys),
+        (canonical(wanted), without_ear),
+    ):
         if key in known:
             return known.index(key)
     raise InputError(f"there is no channel {wanted!r}; {suggest(wanted, names[:64])}")
@@ -151,7 +168,9 @@ def _bipolar(selection: Selection) -> Selection:
     names = selection.info.channels
     parts = [canonical(name).split("-") for name in names]
     references = Counter(part[-1] for part in parts if len(part) > 1)
-    if sum(count for name, count in references.items() if _ELECTRODE.fullmatch(name)) > max(references.values(), default=0):
+    if sum(count for name, count in references.items() if _ELECTRODE.fullmatch(name)) > max(
+        references.values(), default=0
+    ):
         raise InputError("these channels are bipolar already; use --montage recorded")
     place = {part[0]: index for index, part in reversed(list(enumerate(parts)))}
     links = [link for chain in _CHAINS for link in zip(chain.split(), chain.split()[1:], strict=False)]
@@ -159,5 +178,9 @@ def _bipolar(selection: Selection) -> Selection:
     if not pairs:
         raise InputError("no two channels are neighbours in the 10-20 bipolar chains; use --montage recorded")
     derived = tuple("-".join(names[index].split("-")[0] for index in pair) for pair in pairs)
-    unused = {name: "in no bipolar pair" for i, name in enumerate(names) if not any(i in pair for pair in pairs)}
-    return Selection(replace(selection.info, channels=derived), selection.columns, selection.left_out | unused, pairs=pairs)
+    unused = {
+        name: "in no bipolar pair" for i, name in enumerate(names) if not any(i in pair for pair in pairs)
+    }
+    return Selection(
+        replace(selection.info, channels=derived), selection.columns, selection.left_out | unused, pairs=pairs
+    )

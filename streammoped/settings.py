@@ -137,8 +137,12 @@ def scale_pairs(bandwidths: Sequence[int], ranks: Sequence[float]) -> list[tuple
     """Every pair of bandwidth and rank, smallest first. A rank below 1 is a fraction of the bandwidth."""
     if not bandwidths or not ranks or min(ranks) <= 0:
         raise InputError("bandwidth and rank must be above 0; give at least one of each")
-    pairs = {(size, max(1, round(rank * size if rank < 1 else rank))) for size in bandwidths for rank in ranks}
+    pairs = {
+        (size, max(1, round(rank * size if rank < 1 else rank))) for size in bandwidths for rank in ranks
+    }
     for size, rank in pairs:
         if rank >= size:
-            raise InputError(f"rank k = {rank} is not below the bandwidth G = {size}; lower k or lengthen the window")
+            raise InputError(
+                f"rank k = {rank} is not below the bandwidth G = {size}; lower k or lengthen the window"
+            )
     return sorted(pairs)

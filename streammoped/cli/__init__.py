@@ -27,8 +27,6 @@ COMMANDS = {
     "ward": "monitor many beds",
 }
 
-log = logging.getLogger("streammoped")
-
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
@@ -74,6 +72,6 @@ def _parse(words: list[str]) -> argparse.Namespace:
         command = commands.add_parser(name, help=job, description=job[0].upper() + job[1:] + ".")
         if words[:1] == [name]:  # Only the chosen command pays for its imports.
             module = import_module(f".{name}", __name__)
+            command.set_defaults(run=module.run, words=words)
             module.configure(command)
-            command.set_defaults(run=module.run)
     return parser.parse_args(words or ["--help"])

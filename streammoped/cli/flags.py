@@ -1,9 +1,11 @@
 """The flags that commands share, and their merging with the configuration file."""
 
 import argparse
+from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
 
+from ..errors import InputError
 from ..options import check_keys, names, read_config
 
 #: Every group of options. One file serves all commands, so each command accepts all of their keys.
@@ -14,8 +16,14 @@ _GROUPS = (
     "streammoped.ui.options:ScreenOptions",
     "streammoped_adapters.files.options:FileOptions",
 )
-#: Keys that belong to no group.
-_OTHER_KEYS = ("calibration", "json", "source")
+#: Keys that belong to no group, and their types.
+_OTHER_KEYS: dict[str, Any] = {
+    "calibration": str,
+    "json": bool,
+    "source": str,
+    "speed": int | float,
+    "segment": dict,
+}
 
 
 def add_common(parser: argparse.ArgumentParser, *, calibration: bool = False) -> None:
@@ -27,9 +35,12 @@ def add_common(parser: argparse.ArgumentParser, *, calibration: bool = False) ->
         parser.add_argument("--calibration", metavar="FILE", default=unset, help="made by 'calibrate'")
 
 
-def known_keys() -> list[str]:
+def check_config(values: dict[str, Any], where: str, more_keys: Sequence[str] = ()) -> None:
     groups = (getattr(import_module(home), name) for home, name in (spec.split(":") for spec in _GROUPS))
-    return [*names(*groups), *_OTHER_KEYS]
+    check_keys(values, [*names(*groups), *_OTHER_KEYS, *more_keys], where)
+    for key, kind in _OTHER_KEYS.items():
+        if key in values and not isinstance(values[key], kind):
+            raise InputError(f"{where}: {key} cannot be {values[key]!r}; see docs/configuration.md")
 
 
 def merged(args: argparse.Namespace) -> dict[str, Any]:
@@ -37,5 +48,5 @@ def merged(args: argparse.Namespace) -> dict[str, Any]:
     values = {}
     if args.config:
         values = read_config(args.config)
-        check_keys(values, known_keys(), args.config)
+        check_config(values, args.config)
     return values | {name: value for name, value in vars(args).items() if value is not None}

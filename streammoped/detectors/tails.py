@@ -45,4 +45,9 @@ class Tails(Detector):
         channels = strongest(np.sqrt(ratios).sum(axis=0), usable, self.setup.channels)
         rate, weight = ratios[:, self.setup.channels.index(channels[0])].round(1).tolist()
         summary = f"large values {rate:g} times as often as in the baseline on {', '.join(channels)}"
-        return {"channels": channels, "exceedance_ratio": rate, "tail_weight_ratio": weight, "summary": summary}
+        return {
+            "channels": channels,
+            "exceedance_ratio": rate,
+            "tail_weight_ratio": weight,
+            "summary": summary,
+        }

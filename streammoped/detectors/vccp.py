@@ -40,7 +40,9 @@ class Vccp(Detector):
     def null(self, baseline: Floats, reference: Reference, rng: np.random.Generator) -> Iterator[Floats]:
         """Thinning after resampling draws on all of the baseline, which has few rows of its own."""
         while True:
-            yield self.features(baseline[block_bootstrap(rng, len(baseline), self.setup.block, self.hop)], reference)
+            yield self.features(
+                baseline[block_bootstrap(rng, len(baseline), self.setup.block, self.hop)], reference
+            )
 
     def scanner(self, reference: Reference, usable: Bools) -> Scanner:
         def value(rows: Floats) -> float:
@@ -48,7 +50,9 @@ class Vccp(Detector):
             penalty = (usable.sum() - 1) * np.log(whole.nobs)
             return max(bic(whole) - bic(before) - bic(after) + 3 * penalty, 0.0)
 
-        return windowed(_ROWS, lambda rows: np.array([value(rows[i : i + _ROWS]) for i in range(len(rows) - _ROWS + 1)]))
+        return windowed(
+            _ROWS, lambda rows: np.array([value(rows[i : i + _ROWS]) for i in range(len(rows) - _ROWS + 1)])
+        )
 
     def explain(self, samples: Floats, reference: Reference, usable: Bools, window: int) -> dict[str, Any]:
         _, before, after = self._vines(self.features(samples, reference), usable)

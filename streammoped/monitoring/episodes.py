@@ -21,7 +21,7 @@ _LEAST_RISE = 2.0
 #: A detector agrees for this long after it was above its threshold. Evidence builds at the first of the
 #: two speeds when none agrees, and at the second when all do.
 _AGREEMENT_SECONDS = 10.0
-_SPEEDS = (0.75, 1.5)
+_SPEEDS = (1.0, 2.0)
 #: Evidence lost in a second: always, by a channel that shows nothing, and by such a one during an alarm.
 _LEAK, _FADE, _FADE_IN_ALARM = 0.1, 0.7, 0.3
 #: Below this evidence an alarm ends, and only below it does the baseline move.
@@ -161,7 +161,7 @@ class Episodes:
             dict.fromkeys(list(rhythm.BANDS)[int(band)] for band in self._facts[active, rhythm.BAND])
         )
         frequency, rise = self._facts[active[0], [rhythm.FREQUENCY, rhythm.RISE]].round(1).tolist()
-        what = f"{frequency:g} Hz rhythm" if frequency else "irregular activity"
+        what = f"{frequency:g} Hz rhythm" if frequency else "activity"
         where = ", ".join(names[:_MAX_NAMED]) + (
             f" and {len(names) - _MAX_NAMED} more" * (len(names) > _MAX_NAMED)
         )

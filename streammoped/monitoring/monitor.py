@@ -65,8 +65,8 @@ class Monitor:
         self.settings = plan.setup.settings
         if calibration:
             calibration.check(self.channels, self.rate, self.settings)
-        #: Called with each batch of the working signal and its statistics.
-        self.observer: Callable[[Trace], None] | None = None
+        #: Each is called with every batch of the working signal and its statistics.
+        self.observers: list[Callable[[Trace], None]] = []
         self._pipeline = Pipeline(replace(plan, grid=replace(plan.grid, rate=self.rate)), calibration, live)
         self._stamps = Stamps(stream, start)
         self._frame = plan.grid.frame * plan.grid.decimation
@@ -144,9 +144,12 @@ class Monitor:
             quality=pipeline.problems(),
         )
 
-    def tpdm(self) -> tuple[Floats, Floats] | None:
-        """The TPDMs of MOPED's older and newer window, while it is watching."""
-        return self._pipeline.watch and self._pipeline.watch.tpdm(self._pipeline.history)
+    def tpdm(self, time: float | None = None) -> tuple[Floats, Floats] | None:
+        """The TPDMs of MOPED's two windows: the newest, or those around a ``time`` that it has just reported."""
+        pipeline = self._pipeline
+        return pipeline.watch and pipeline.watch.tpdm(
+            pipeline.history, None if time is None else pipeline.samples_since(time)
+        )
 
     def checkpoint(self) -> bytes:
         """Everything that ``restore`` needs to go on as if there had been no stop."""
@@ -215,7 +218,7 @@ class Monitor:
             )
             samples, self._held = samples[taken:], 0
             events += [
-                self._stamps.stamp(finding) for finding in self._pipeline.process(batch, self.observer)
+                self._stamps.stamp(finding) for finding in self._pipeline.process(batch, self.observers)
             ]
         self._hold(samples)
         return events

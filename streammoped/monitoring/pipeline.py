@@ -62,12 +62,16 @@ class Pipeline:
             self.watch.restart()
             self.refilling = True
 
+    def samples_since(self, time: float) -> int:
+        grid = self.intake.grid
+        return round((grid.seconds(self.intake.position) - time) * grid.working_rate)
+
     def room(self) -> int:
         """The most frames that the next batch may hold."""
         frames = self._tick - self.intake.position // self._plan.grid.frame % self._tick
         return min(frames, self.baseline.frames_left) if self.baseline else frames
 
-    def process(self, raw: Floats, observer: Callable[[Trace], None] | None) -> list[Finding]:
+    def process(self, raw: Floats, observers: list[Callable[[Trace], None]]) -> list[Finding]:
         watch = self.watch
         frames, findings = self.intake.process(raw, watch.usual_step if watch else np.zeros(raw.shape[1]))
         good = frames.problems < Problem.NOISE
@@ -85,7 +89,7 @@ class Pipeline:
             watch.follow_baseline()
         if self.baseline:
             findings += self._collect(self.baseline, frames, findings)
-        if observer:
+        for observer in observers:
             observer(_trace(frames, advances))
         return sorted(findings, key=lambda finding: finding.detected_at)
 

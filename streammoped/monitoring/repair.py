@@ -85,7 +85,7 @@ def _mend(columns: Floats, memory: Floats, measures: Floats, artefacts: bool, de
                     if abs(after - before) < 0.25 * step and abs(newest - after) < 0.25 * step:
                         measures[frame, channel, GLITCHES] += 1
                         now, step = (before + after) / 2, 0.0
-                    elif max(abs(after - now), abs(newest - after)) < 0.6 * step:
+                    elif max(abs(after - now), abs(newest - now)) < 0.3 * step:
                         measures[frame, channel, POPS] += 1
                         shift = now - before
                         now, after, newest, offset = before, after - shift, newest - shift, offset + shift

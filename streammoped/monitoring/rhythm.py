@@ -28,6 +28,9 @@ FACTS = 7
 _SLOW_HZ = 2.5  # Below it lie blinks, chewing, breathing, sway and sleep.
 _DOUBTFUL = 0.4  # The weight of a rhythm that healthy people also show.
 _IRREGULAR = 0.3  # The weight of large activity with no rhythm.
+#: A discharge that speeds up and slows down does not repeat itself, but it does fill the theta band, where no
+#: common artefact has most of its power. These shares of the power begin to count, and count in full.
+_THETA_SHARE = (0.3, 0.5)
 _REGULARITY = (0.25, 0.55)  # The correlations at which a rhythm begins to count, and counts in full.
 
 
@@ -107,6 +110,8 @@ def assess(
             rhythm = 0.0
         # Muscle has most of its power in the beta band, and a strong alpha rhythm spills into theta.
         irregular = _IRREGULAR * _ramp(rise[THETA], 1.25 * least_rise, 2 * least_rise)
+        theta_led = _ramp(power[THETA] / power.sum(), *_THETA_SHARE)
+        irregular = max(irregular, theta_led * _ramp(rise[THETA], least_rise, 1.5 * least_rise))
         if trust[channel] == 1 or blinking or power[THETA] < max(0.7 * power[BETA], 0.3 * power[ALPHA]):
             irregular = 0.0
         if rhythm >= irregular:
@@ -151,7 +156,9 @@ def _periodicity(samples: Floats, rate: float) -> tuple[float, float]:
         turned |= here < 0
         if turned and before < here >= after:
             regularity = (here + correlations[2 * lag - 1 : 2 * lag + 2].max()) / 2
-            if regularity > best + 0.1:  # Multiples of a period repeat too, and must do clearly better.
+            if regularity > max(
+                1.3 * best, best + 0.1
+            ):  # Multiples of a period repeat too, and must do clearly better.
                 best, period = regularity, lag + 0.5 * (before - after) / (before - 2 * here + after)
     return best, rate / period if period else 0.0
 

@@ -129,16 +129,17 @@ class Watch:
                     runner.close()
         return findings + (self.episodes.close(now, reason) if self.episodes else [])
 
-    def tpdm(self, history: History) -> tuple[Floats, Floats] | None:
+    def tpdm(self, history: History, samples_ago: int | None) -> tuple[Floats, Floats] | None:
         track = self._tracks.get(Moped.name)
         if not isinstance(track, Track) or not isinstance(track.detector, Moped):
             return None
-        if (
-            len(history.samples) < (span := track.detector.windows[0].span)
-            or track.status.state != "watching"
-        ):
+        window = track.detector.windows[0]
+        end = len(history.samples) - (0 if samples_ago is None else samples_ago - window.lag)
+        if not window.span <= end <= len(history.samples) or track.status.state != "watching":
             return None
-        return track.detector.matrices(history.samples[-span:], track.fitted.reference, track.usable)
+        return track.detector.matrices(
+            history.samples[end - window.span : end], track.fitted.reference, track.usable
+        )
 
     def state(self) -> dict[str, Any]:
         """A background track is in another thread's hands. It is rebuilt from the recent samples alone."""

@@ -15,7 +15,12 @@ _COEFFICIENTS = {
 
 
 def autoregression(
-    order: Literal[2, 6] = 2, channels: int = 2, changing: int = 1, changes: int = 1, samples: int = 50_000, seed: int = 0
+    order: Literal[2, 6] = 2,
+    channels: int = 2,
+    changing: int = 1,
+    changes: int = 1,
+    samples: int = 50_000,
+    seed: int = 0,
 ) -> Simulation:
     """The paper does not give the innovations' covariance; here every correlation is 0.3."""
     rng = np.random.default_rng(seed)

@@ -12,7 +12,9 @@ from . import Simulation, equally_spaced
 _DEGREES = 3
 
 
-def scenario1(samples: int = 5000, channels: int = 2, rho: float = 0.6, changes: int = 1, seed: int = 0) -> Simulation:
+def scenario1(
+    samples: int = 5000, channels: int = 2, rho: float = 0.6, changes: int = 1, seed: int = 0
+) -> Simulation:
     """A t copula whose correlations switch between 0 and ``rho``. With no change they are ``rho``."""
     rng = np.random.default_rng(seed)
     normal, points = _switching_normal(rng, samples, channels, rho, changes)
@@ -30,7 +32,12 @@ def scenario2(samples: int = 5000, channels: int = 2, changes: int = 1, seed: in
 
 
 def scenario3(
-    samples: int = 5000, channels: int = 2, rho: float = 0.6, changes: int = 1, phi: float = 0.6, seed: int = 0
+    samples: int = 5000,
+    channels: int = 2,
+    rho: float = 0.6,
+    changes: int = 1,
+    phi: float = 0.6,
+    seed: int = 0,
 ) -> Simulation:
     """A Gaussian AR(``phi``) process whose innovations' correlations switch as in scenario 1."""
     normal, points = _switching_normal(np.random.default_rng(seed), samples, channels, rho, changes)

@@ -7,7 +7,17 @@ from typing import Self
 from streammoped.errors import InputError
 from streammoped.events import Event
 
-_BIDS_COLUMNS = ("onset", "duration", "trial_type", "detected_at", "detector", "channel", "p_value", "message", "id")
+_BIDS_COLUMNS = (
+    "onset",
+    "duration",
+    "trial_type",
+    "detected_at",
+    "detector",
+    "channel",
+    "p_value",
+    "message",
+    "id",
+)
 
 
 class Export:
@@ -22,7 +32,10 @@ class Export:
             raise InputError(f"cannot write {path}: {error.strerror}; choose another path") from None
         self._bids = kind == "bids"
         self._open: dict[str, Event] = {}
-        print("\t".join(_BIDS_COLUMNS) if self._bids else "# MNE-Annotations\n# onset, duration, description", file=self._file)
+        print(
+            "\t".join(_BIDS_COLUMNS) if self._bids else "# MNE-Annotations\n# onset, duration, description",
+            file=self._file,
+        )
 
     def __enter__(self) -> Self:
         return self
@@ -44,7 +57,9 @@ class Export:
             return
         channels = event.get("channel") or ",".join(event.get("channels", ()))
         texts = (event.get("detector"), channels, event.get("p_value"), event["message"], event.id)
-        print(event.time, duration, event.type, event.detected_at, *map(_cell, texts), sep="\t", file=self._file)
+        print(
+            event.time, duration, event.type, event.detected_at, *map(_cell, texts), sep="\t", file=self._file
+        )
 
 
 def _cell(value: object) -> str:

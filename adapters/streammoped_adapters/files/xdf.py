@@ -33,10 +33,14 @@ class XdfReader(Reader):
         except (KeyError, TypeError, IndexError):
             described = []
         described = described if len(described) == count else [{}] * count
-        labels, kinds = ([((one or {}).get(key) or [""])[0] or "" for one in described] for key in ("label", "type"))
+        labels, kinds = (
+            [((one or {}).get(key) or [""])[0] or "" for one in described] for key in ("label", "type")
+        )
         self.info = StreamInfo(path.stem, tuple(labels), rate, kinds=tuple(kinds))
         step, tolerance = measure_clock(stream["time_stamps"])
-        self._gaps = GapFinder(1 / rate if rate else step, max(tolerance, 2 * abs(step - 1 / rate) if rate else 0))
+        self._gaps = GapFinder(
+            1 / rate if rate else step, max(tolerance, 2 * abs(step - 1 / rate) if rate else 0)
+        )
         self.notes = [f"the stream is {_field(stream, 'name')!r}"]
         if rate and step and abs(step * rate - 1) > 0.01:
             self.notes.append(f"its timestamps run at {1 / step:.4g} Hz; the nominal {rate:g} Hz is used")
@@ -95,6 +99,8 @@ def _choose(streams: list[Any], wanted: str | None) -> Any:
     else:
         matches = [one for one in filled if _field(one, "type").upper() == "EEG"] or filled
     if len(matches) != 1:
-        listed = ", ".join(f"{one['info']['stream_id']} {_field(one, 'name')!r} ({_field(one, 'type')})" for one in filled)
+        listed = ", ".join(
+            f"{one['info']['stream_id']} {_field(one, 'name')!r} ({_field(one, 'type')})" for one in filled
+        )
         raise InputError(f"{len(matches)} of its streams match; choose with --stream from: {listed}")
     return matches[0]

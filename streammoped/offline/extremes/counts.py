@@ -27,7 +27,11 @@ def segment_bernoulli(
 
 
 def segment_multinomial(
-    x: Floats, *, quantiles: Sequence[float] = (0.95, 0.98, 0.99), epsilon: float = 0.082, channels: Sequence[str] = ()
+    x: Floats,
+    *,
+    quantiles: Sequence[float] = (0.95, 0.98, 0.99),
+    epsilon: float = 0.082,
+    channels: Sequence[str] = (),
 ) -> ExtremesSegmentation:
     """Changes in how often several high levels are exceeded. It has no test, and often finds a change in noise.
 

@@ -16,7 +16,12 @@ from .panel import LEAST_EXCEEDANCES, ExtremesSegmentation, Panel
 
 
 def segment_gpd_lrt(
-    x: Floats, *, quantile: float = 0.95, alpha: float = 0.05, epsilon: float = 0.082, channels: Sequence[str] = ()
+    x: Floats,
+    *,
+    quantile: float = 0.95,
+    alpha: float = 0.05,
+    epsilon: float = 0.082,
+    channels: Sequence[str] = (),
 ) -> ExtremesSegmentation:
     """Changes in the scale or shape of the excesses' generalized Pareto law.
 
@@ -59,7 +64,9 @@ def segment_kim_lee(
     """
     panel = Panel(x, quantile, epsilon, channels)
     if score == "excess" and panel.threshold <= 0:
-        raise InputError("the excess score takes logarithms, and the threshold is not above 0; use the indicator score")
+        raise InputError(
+            "the excess score takes logarithms, and the threshold is not above 0; use the indicator score"
+        )
 
     def test(start: int, stop: int) -> Change | None:
         part = x[start:stop]

@@ -16,7 +16,12 @@ from .panel import ExtremesSegmentation, Panel
 
 
 def segment_quantile(
-    x: Floats, *, quantile: float = 0.95, alpha: float = 0.05, epsilon: float = 0.082, channels: Sequence[str] = ()
+    x: Floats,
+    *,
+    quantile: float = 0.95,
+    alpha: float = 0.05,
+    epsilon: float = 0.082,
+    channels: Sequence[str] = (),
 ) -> ExtremesSegmentation:
     """Changes in one high quantile.
 
@@ -47,7 +52,9 @@ def segment_multi_quantile(
     check_share(low=low, high=high)
     panel, quantiles = Panel(x, min(low, high), epsilon, channels), np.linspace(*sorted([low, high]), 9)
     null = _pillow_maxima(tuple(quantiles))
-    return panel.result("multi-quantile", _search(panel, quantiles, lambda value: p_value(null, value), alpha))
+    return panel.result(
+        "multi-quantile", _search(panel, quantiles, lambda value: p_value(null, value), alpha)
+    )
 
 
 def _search(panel: Panel, quantiles: Floats, tail: Callable[[float], float], alpha: float) -> list[Change]:
@@ -71,7 +78,9 @@ def _search(panel: Panel, quantiles: Floats, tail: Callable[[float], float], alp
         largest = max((change.statistic for change in candidates), default=0.0)
         if (chance := 1 - (1 - float(tail(largest))) ** (len(edges) - 1)) > alpha:
             return changes
-        losses = [sum(map(loss, np.split(panel.x, sorted([*edges[1:-1], one.position])))) for one in candidates]
+        losses = [
+            sum(map(loss, np.split(panel.x, sorted([*edges[1:-1], one.position])))) for one in candidates
+        ]
         changes.append(replace(candidates[int(np.argmin(losses))], p_value=chance))
 
 

@@ -31,7 +31,9 @@ def find_layout(lines: list[str], decimal: str | None) -> Layout:
     sample = body[len(body) // 2 :]
     candidates = [one for one in _DELIMITERS if one in sample[0].strip(" ") and (one, decimal) != (",", ",")]
     delimiter = max(candidates, key=lambda one: _numeric_share(sample, one), default="\t")
-    if _numeric_share(sample, "\0") > _numeric_share(sample, delimiter) or not _numeric_share(sample, delimiter):
+    if _numeric_share(sample, "\0") > _numeric_share(sample, delimiter) or not _numeric_share(
+        sample, delimiter
+    ):
         delimiter = "\t"
     if delimiter == "," and decimal is None and _may_be_one_column(body):
         if "," in body[0] or _is_number(body[0].strip()):
@@ -43,11 +45,20 @@ def find_layout(lines: list[str], decimal: str | None) -> Layout:
     rows = [split(line, delimiter) for line in sample]
     width = Counter(map(len, rows)).most_common(1)[0][0]
     rows = [row for row in rows if len(row) == width]
-    numeric = [2 * sum(map(_is_number, cells)) > sum(not is_missing(cell) for cell in cells) for cells in zip(*rows, strict=True)]
+    numeric = [
+        2 * sum(map(_is_number, cells)) > sum(not is_missing(cell) for cell in cells)
+        for cells in zip(*rows, strict=True)
+    ]
     if not any(numeric):
-        raise InputError(f"it holds no column of numbers (a row reads {sample[0][:40]!r}); give one sample a row")
+        raise InputError(
+            f"it holds no column of numbers (a row reads {sample[0][:40]!r}); give one sample a row"
+        )
     first, names = _find_header(filled, delimiter, numeric)
-    data = [split(line, delimiter) for index, line in filled[: 5 * _SAMPLED_ROWS] if index >= first and not is_comment(line)]
+    data = [
+        split(line, delimiter)
+        for index, line in filled[: 5 * _SAMPLED_ROWS]
+        if index >= first and not is_comment(line)
+    ]
     cells = [cell for row in data for cell, wanted in zip(row, numeric, strict=False) if wanted]
     return Layout(delimiter, decimal or _find_decimal(cells), names, numeric, first)
 
@@ -82,7 +93,11 @@ def _find_header(filled: list[tuple[int, str]], delimiter: str, numeric: list[bo
         numbered = not headers and counting and len(numbers) >= (2 if len(numbers) < len(values) else 3)
         if not comment and not numbered and len(numbers) >= words and (len(row) >= needed or headers):
             break
-        if needed - 1 <= len(row) and not any(row[width:]) and 2 * sum(map(bool, row)) >= min(needed, len(row)):
+        if (
+            needed - 1 <= len(row)
+            and not any(row[width:])
+            and 2 * sum(map(bool, row)) >= min(needed, len(row))
+        ):
             if len(row) >= needed or not comment and width > 2:
                 # R leaves out the name of its first column.
                 headers.append((comment, ([""] * (len(row) < needed) + row + [""] * width)[:width]))
@@ -95,10 +110,15 @@ def _find_header(filled: list[tuple[int, str]], delimiter: str, numeric: list[bo
 
 
 def _find_decimal(cells: list[str]) -> str:
-    only = {mark: [cell for cell in cells if number(cell, other) is None and number(cell, mark) is not None] for mark, other in (".,", ",.")}
+    only = {
+        mark: [cell for cell in cells if number(cell, other) is None and number(cell, mark) is not None]
+        for mark, other in (".,", ",.")
+    }
     if only["."] or only[","]:
         return max(only, key=lambda mark: len(only[mark]))
     with_comma = [cell for cell in cells if "," in cell]
     if with_comma and len(with_comma) < sum(map(_is_number, cells)):
-        raise InputError(f"{with_comma[0]!r} could have a decimal comma or a thousands mark; say --decimal comma or --decimal point")
+        raise InputError(
+            f"{with_comma[0]!r} could have a decimal comma or a thousands mark; say --decimal comma or --decimal point"
+        )
     return "," if with_comma else "."

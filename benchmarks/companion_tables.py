@@ -1,0 +1,147 @@
+"""The four companion papers' simulations, beside their figures. Usage: companion_tables.py [PART ...]"""
+
+import sys
+import time
+from itertools import product
+
+import numpy as np
+from _report import DATA, best_seconds, table
+
+from streammoped import segment
+from streammoped.simulate.extremes import gpd_excesses, seasonal_panel
+from streammoped.simulate.fresped import autoregression
+from streammoped.simulate.vccp import tail_switch
+
+#: (channels, changing, changes): the paper's percentage with the right number, for VAR(2) and VAR(6).
+FRESPED = {
+    (2, 1, 1): (100, 99.6), (2, 2, 1): (99.9, 99.2), (2, 1, 5): (100, 98.2), (2, 2, 5): (100, 98.7),
+    (20, 1, 1): (99.8, 98.6), (20, 10, 1): (99.9, 99.4), (20, 20, 1): (99.9, 99.3),
+}  # fmt: skip
+#: The paper's true positive rates: GP, Beta and t with one change, then with two.
+EXTREMES = [
+    ("gpd-lrt", {}, (51.4, 0, 81.0, 17.6, 0, 61.8)),
+    ("bernoulli", {}, (61.4, 24.6, 65.8, 35.0, 3.6, 41.2)),
+    ("multinomial", {}, (70.6, 22.4, 83.4, 50.6, 1.6, 70.2)),
+    ("quantile", {"quantile": 0.95}, (60.0, 25.6, 69.4, 44.2, 2.0, 47.2)),
+    ("quantile", {"quantile": 0.98}, (62.4, 10.4, 79.0, 44.2, 1.0, 64.4)),
+    ("quantile", {"quantile": 0.99}, (60.8, 5.0, 74.8, 38.2, 0, 63.2)),
+    ("multi-quantile", {}, (62.6, 27.2, 72.2, 42.8, 2.2, 52.0)),
+    ("kim-lee", {}, (74.2, 15.6, 82.6, 61.2, 0.4, 72.8)),
+]
+#: (n, tau): the paper's mean estimate and mean squared error, for a shape of 0.2 after the change.
+GPD_KL = {(500, 150): (167, 3126), (500, 250): (234, 8324), (1000, 250): (171, 50276),
+          (1000, 500): (428, 50963), (2000, 500): (310, 171739), (2000, 1000): (821, 176083)}  # fmt: skip
+
+
+def fresped(runs=200):
+    def cell(order, sizes, paper):
+        found = [segment(autoregression(order, *sizes, seed=seed).data, "fresped") for seed in range(runs)]
+        return f"{100 * np.mean([len(one.changes) == sizes[2] for one in found]):.1f} ({paper})"
+
+    rows = ([*sizes, cell(2, sizes, paper[0]), cell(6, sizes, paper[1])] for sizes, paper in FRESPED.items())
+    table(
+        f"FreSpeD, {runs} runs: % right (paper)",
+        ["channels", "changing", "changes", "VAR(2)", "VAR(6)"],
+        rows,
+    )
+
+
+def extremes(runs=500):
+    cases = list(product((1, 2), ("gp", "beta", "t")))
+    panels = [[seasonal_panel(law, changes, seed=seed) for seed in range(runs)] for changes, law in cases]
+
+    def row(method, options, papers):
+        yield f"{method} {options.get('quantile', '')}"
+        for runs_of_case, paper in zip(panels, papers, strict=True):
+            found = [
+                (segment(run.data, method, **options).change_points, run.change_points)
+                for run in runs_of_case
+            ]
+            hit = [all(any(abs(a - b) <= 5 for a in ours) for b in truth) for ours, truth in found]
+            yield f"{100 * np.mean(hit):.1f} ({paper})"
+
+    header = ["method", *(f"{law}, {changes}" for changes, law in cases)]
+    table(f"Extremes, {runs} runs: % found within 5 days (paper)", header, (row(*one) for one in EXTREMES))
+
+
+def gpd_kl(runs=300):
+    def row(samples, change, mean, error):
+        curves = [
+            segment(gpd_excesses(samples, change, seed=seed).data, "gpd-kl", permutations=19)
+            for seed in range(runs)
+        ]
+        theirs = np.array([one.positions[one.divergence.argmax()] for one in curves])
+        ours = np.mean([(one.estimate.position - change) ** 2 for one in curves])
+        squared = f"{np.mean((theirs - change) ** 2):.0f} ({error})"
+        return samples, change, f"{theirs.mean():.0f} ({mean})", squared, f"{ours:.0f}", f"{error / ours:.0f}"
+
+    header = [
+        "n",
+        "tau",
+        "divergence: mean (paper)",
+        "its squared error (paper)",
+        "default's",
+        "paper over default",
+    ]
+    table(f"gpd-kl, {runs} runs", header, (row(*sizes, *paper) for sizes, paper in GPD_KL.items()))
+
+
+def vccp(runs=40):
+    def row(name, options):
+        changed = [
+            segment(tail_switch(seed=seed).data, "vccp", **options).change_points for seed in range(runs)
+        ]
+        still = [
+            segment(tail_switch(change=None, seed=seed).data, "vccp", **options).changes
+            for seed in range(runs)
+        ]
+        found = np.mean([any(abs(point - 99) <= 10 for point in points) for points in changed])
+        return name, f"{found:.0%}", f"{np.mean([len(changes) for changes in still]):.2f}"
+
+    rows = (row(*one) for one in {"five families": {}, "Gaussian": {"families": ["gaussian"]}}.items())
+    table(
+        f"VCCP, NBS and Vuong, {runs} runs", ["", "found within 10", "false changes a run, no change"], rows
+    )
+
+
+def real():
+    fort = np.loadtxt(DATA / "climate" / "Fort.csv", delimiter=",", skiprows=1)
+    for estimator in ("likelihood", "divergence"):
+        best = segment(fort[:, 5], "gpd-kl", threshold=0.4, estimator=estimator, permutations=999).estimate
+        print(
+            f"Fort Collins, {estimator}: {best.summary}; month, day, year {fort[best.position - 1, 2:5]}; p = {best.p_value}"
+        )
+    path = DATA / "seizure" / "michigan_19ch_100hz.csv"
+    names = path.read_text().partition("\n")[0].split(",")
+    local = segment(
+        np.loadtxt(path, delimiter=",", skiprows=1), "fresped", rate=100, channels=names
+    ).local_changes
+    near = [one for one in local if 33_000 <= one.position <= 37_000 and len(one.details["channels"]) == 1]
+    table(
+        f"Michigan: {len(local)} changes; spectra from 330 to 370 s",
+        ["s", "what"],
+        ((one.position / 100, one.summary) for one in near),
+    )
+
+
+def speed():
+    inputs = {
+        "fresped": autoregression(2, 20, 10),
+        **dict.fromkeys((one[0] for one in EXTREMES), seasonal_panel()),
+    }
+    rows = [
+        (name, run.data.shape, best_seconds(lambda n=name, r=run: segment(r.data, n), 2))
+        for name, run in inputs.items()
+    ]
+    started = time.perf_counter()
+    segment(tail_switch().data, "vccp")
+    rows.append(("vccp", (140, 10), time.perf_counter() - started))
+    table(
+        "Time", ["method", "shape", "s"], ((name, shape, f"{seconds:.3f}") for name, shape, seconds in rows)
+    )
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (real, fresped, extremes, gpd_kl, vccp, speed)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

@@ -1,0 +1,43 @@
+import argparse
+from pathlib import Path
+
+from ..errors import InputError
+from ..monitoring.monitor import Monitor
+from ..options import add_flags, build
+from ..settings import Settings
+from ..stream import Gap
+from . import files, flags
+from .console import print_event
+from .playback import short_of_baseline
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("path", metavar="FILE", help="its first --baseline seconds are used")
+    parser.add_argument(
+        "-o", "--output", required=True, metavar="CALIBRATION", help="the file to write (JSON)"
+    )
+    flags.add_common(parser)
+    add_flags(parser, Settings, "monitor")
+    files.configure(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    if Path(args.output).resolve() == Path(args.path).resolve():
+        raise InputError(f"{args.output} is the recording, and would be overwritten; name another file")
+    values = flags.merged(args)
+    recording = files.open_recording(args.path, values)
+    info, events = recording.info, []
+    monitor = Monitor(info.channels, info.rate, settings=build(Settings, values), stream=info.name)
+    files.tell_notes(recording)
+    for item in recording.chunks():
+        events = (
+            monitor.gap(item.missing, item.reason) if isinstance(item, Gap) else monitor.push(item.samples)
+        )
+        if monitor.calibration:
+            monitor.calibration.save(args.output)
+            ready = next(event for event in events if event.type == "ready")
+            for event in events:
+                if event.detected_at == ready.detected_at:
+                    print_event(event, bool(values.get("json")))
+            return 0
+    raise short_of_baseline(monitor)

@@ -1,0 +1,162 @@
+"""Streaming one recording through a monitor, for ``replay`` and ``demo``."""
+
+import argparse
+import logging
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from streammoped_adapters.files.export import Export
+from streammoped_adapters.files.recording import paced
+
+from ..errors import InputError
+from ..events import Event
+from ..monitoring.monitor import Monitor
+from ..options import add_flags, build
+from ..plots import panels
+from ..settings import Settings
+from ..stream import Chunk, Gap, StreamInfo
+from ..ui.digest import Digest
+from ..ui.options import ScreenOptions
+from . import flags
+from .console import ProgressLine, print_event, printable
+
+if TYPE_CHECKING:
+    from ..ui.server import Screen
+
+log = logging.getLogger(__name__)
+OUTPUTS = {
+    "plot": "draw the signal, the statistics and the TPDMs (.png, .svg, .pdf)",
+    "report": "write a self-contained page (.html)",
+    "events_tsv": "write the events as a BIDS events.tsv",
+    "annotations": "write the events for mne.read_annotations (.txt)",
+}
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    flags.add_common(parser, calibration=True)
+    parser.add_argument(
+        "--speed", type=float, metavar="X", help="1 for real time (default: at once; with --ui, 1)"
+    )
+    for name, job in OUTPUTS.items():
+        parser.add_argument("--" + name.replace("_", "-"), metavar="FILE", help=job)
+    add_flags(parser, Settings, "monitor")
+    add_flags(parser, ScreenOptions, "screen")
+
+
+def open_screen(stack: ExitStack, values: Mapping[str, Any]) -> "Screen | None":
+    if not (options := build(ScreenOptions, values)).ui:
+        return None
+    from ..ui.server import Screen
+
+    return stack.enter_context(Screen(options))
+
+
+def linger(screen: "Screen | None") -> None:
+    """Keep the screen up after the last sample, until the user stops the program."""
+    if screen:
+        log.info("the screen stays up; stop with Ctrl-C")
+    while screen:
+        time.sleep(0.2)
+        screen.idle()
+
+
+def short_of_baseline(monitor: Monitor) -> InputError:
+    status, baseline = monitor.status(), monitor.settings.baseline or 0.0
+    if status.time < baseline:
+        cause = f"the recording ({status.time:g} s) is shorter than the baseline ({baseline:g} s)"
+    else:
+        problems = ", ".join(sorted({problem for problem in status.quality.values() if problem})) or "gaps"
+        cause = f"the recording has too little good signal ({problems}) for the baseline ({baseline:g} s)"
+    return InputError(f"{monitor.stream}: {cause}; lower --baseline, or give a --calibration")
+
+
+class Playback:
+    """With ``several`` recordings, events name their stream and so do the output files."""
+
+    def __init__(
+        self, info: StreamInfo, values: Mapping[str, Any], screen: "Screen | None", several: bool = False
+    ) -> None:
+        self._json, self._several = bool(values.get("json")), several
+        self._speed = values.get("speed") or (1.0 if screen else None)
+        self._paths = {name: Path(values[name]) for name in OUTPUTS if values.get(name)}
+        for name, path in self._paths.items():
+            if not path.parent.is_dir():
+                raise InputError(f"cannot write {path}: its folder does not exist; create it")
+            self._paths[name] = path.with_name(f"{info.name}_{path.name}") if several else path
+        if "plot" in self._paths:
+            panels.check_target(str(self._paths["plot"]))
+        self._monitor = monitor = Monitor(
+            info.channels,
+            info.rate,
+            settings=build(Settings, values),
+            calibration=values.get("calibration"),
+            stream=info.name,
+            start=info.start,
+            live=bool(self._speed),
+        )
+        self._digest = Digest(monitor) if self._paths.keys() & {"plot", "report"} else None
+        self._view = screen and screen.add(info.name, lambda event: print_event(event, self._json))
+        if self._view:
+            self._view.attach(monitor)
+        if self._digest:
+            monitor.observers.append(self._digest.observe)
+        self._progress, self._counts = ProgressLine(info.name), Counter[str]()
+        self._exports: list[Export] = []
+
+    def run(self, items: Iterator[Chunk | Gap], done: Callable[[], float]) -> None:
+        """Whatever stops it, the outputs hold all that happened until then."""
+        monitor = self._monitor
+        with ExitStack() as stack:
+            for name, kind in (("events_tsv", "bids"), ("annotations", "mne")):
+                if name in self._paths:
+                    self._exports.append(stack.enter_context(Export(self._paths[name], kind)))
+            try:
+                for wait, item in paced(items, monitor.rate, self._speed):
+                    time.sleep(wait)
+                    self._feed(item)
+                    self._progress(done(), 1)
+            finally:
+                self._tell(monitor.finish())
+                self._progress.clear()
+                if self._view:
+                    self._view.link("ended", "the recording is over")
+                if self._digest and monitor.calibration:
+                    self._write(self._digest)
+        if not monitor.calibration:
+            raise short_of_baseline(monitor)
+        tally = ", ".join(f"{self._counts[kind]} {kind}(s)" for kind in ("alarm", "alert", "change"))
+        log.info(printable(f"{monitor.stream}: {monitor.status().time:g} s replayed: {tally}"))
+
+    def _feed(self, item: Chunk | Gap) -> None:
+        if isinstance(item, Gap):
+            self._tell(self._monitor.gap(item.missing, item.reason))
+            return
+        size = max(1, int(self._monitor.rate)) if self._digest else len(item.samples)
+        for start in range(0, len(item.samples), size):
+            self._tell(self._monitor.push(item.samples[start : start + size]))
+
+    def _tell(self, events: list[Event]) -> None:
+        if self._view:
+            events = events + self._view.update(events)
+        if self._digest:
+            self._digest.note(events)
+        for event in events:
+            self._counts[event.type] += 1
+            self._progress.clear()
+            for export in self._exports:
+                export.write(event)
+            print_event(event, self._json, with_stream=self._several)
+
+    def _write(self, digest: Digest) -> None:
+        if "report" in self._paths:
+            from ..ui.report import write_report
+
+            write_report(self._paths["report"], digest)
+        if "plot" in self._paths:
+            from ..plots.replay import draw
+
+            panels.save(str(self._paths["plot"]), lambda figure: draw(figure, digest))

@@ -1,0 +1,67 @@
+"""What the figures share. Users' text is never read as mathematics."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats
+from ..errors import InputError, require
+
+INK, MARK, LIMIT = "#1f4e79", "#d55e00", "#555555"
+_MAX_TRACES, _MAX_POINTS, _MAX_MAPS = 24, 3000, 6
+
+
+def check_target(path: str) -> None:
+    """Fail before the long work, not after it."""
+    require("matplotlib", "plot")
+    if Path(path).suffix.lower() not in (".png", ".svg", ".pdf", ".jpg") or not Path(path).parent.is_dir():
+        raise InputError(f"cannot draw into {path}; name a .png, .svg or .pdf file in a folder that exists")
+
+
+def save(path: str, draw: Callable[[Any], None]) -> None:
+    style = {"text.parse_math": False, "font.size": 9, "axes.spines.top": False, "axes.spines.right": False}
+    with require("matplotlib", "plot").rc_context(style):
+        figure = require("matplotlib.figure", "plot").Figure(figsize=(11, 9), layout="constrained")
+        draw(figure)
+        try:
+            figure.savefig(path, dpi=100)
+        except OSError as error:
+            raise InputError(f"cannot write {path}: {error.strerror}; choose another path") from None
+
+
+def traces(axes: Any, times: Floats, samples: Floats, channels: Sequence[str]) -> None:
+    """Stacked, each on its own scale. A long signal is drawn as its envelope."""
+    samples, step = samples[:, :_MAX_TRACES], max(1, len(samples) // _MAX_POINTS)
+    centred = samples - np.nanmedian(samples, axis=0)
+    scale = np.nanquantile(np.abs(centred), 0.999, axis=0)
+    scaled = np.clip(0.6 * centred / np.where(scale > 0, scale, 1), -1.2, 1.2) - np.arange(samples.shape[1])
+    starts = np.arange(0, len(samples), step)
+    envelope = np.stack([np.minimum.reduceat(scaled, starts), np.maximum.reduceat(scaled, starts)], axis=1)
+    axes.plot(times[starts].repeat(2), envelope.reshape(-1, samples.shape[1]), color=INK, linewidth=0.4)
+    axes.set_yticks(-np.arange(samples.shape[1]), channels[:_MAX_TRACES])
+    axes.margins(x=0, y=0.01)
+
+
+def mark(all_axes: Sequence[Any], times: Sequence[float]) -> None:
+    for axes in all_axes:
+        for time in times:
+            axes.axvline(time, color=MARK, linestyle="--", linewidth=1)
+
+
+def heat_maps(
+    figure: Any, matrices: Sequence[tuple[str, Floats]], channels: Sequence[str], label: str
+) -> None:
+    """Titled matrices on one scale, with their diagonals left blank."""
+    shown = [(title, np.where(np.eye(len(one)), np.nan, one)) for title, one in matrices[:_MAX_MAPS]]
+    row = figure.subplots(1, len(shown), squeeze=False)[0]
+    low, high = min(0, *(np.nanmin(one) for _, one in shown)), max(np.nanmax(one) for _, one in shown)
+    for axes, (title, matrix) in zip(row, shown, strict=True):
+        image = axes.imshow(matrix, vmin=low, vmax=high, cmap="viridis")
+        axes.set_title(title, fontsize=9)
+        if len(channels) <= _MAX_TRACES:
+            axes.set_xticks(range(len(channels)), channels, rotation=90, fontsize=6)
+            axes.set_yticks(range(len(channels)), channels, fontsize=6)
+    more = f" (first {len(shown)} of {len(matrices)})" * (len(matrices) > len(shown))
+    figure.colorbar(image, ax=row, label=label + more, shrink=0.8)

@@ -1,0 +1,20 @@
+from dataclasses import dataclass
+
+from ..errors import InputError
+from ..options import option
+
+
+@dataclass(frozen=True)
+class ServiceOptions:
+    name: str | None = option(None, "the stream's name in events and metrics (default: from the URL)", "NAME")
+    sink: tuple[str, ...] = option((), "also send events here: mqtt://, lsl://, http://", "URL", repeat=True)
+    metrics: str | None = option(None, "serve /metrics, /healthz and /readyz here", "HOST:PORT")
+    state: str | None = option(None, "keep the event log and the checkpoint in this folder", "DIR")
+    stall: float = option(5.0, "no samples for this long is a stall", "SECONDS")
+    checkpoint_every: float = option(10.0, "time between checkpoints", "SECONDS")
+    retain_events: int = option(100_000, "the event log keeps this many", "N")
+
+    def __post_init__(self) -> None:
+        for name in ("stall", "checkpoint_every", "retain_events"):
+            if getattr(self, name) <= 0:
+                raise InputError(f"{name} is {getattr(self, name):g}; choose a value above 0")

@@ -1,0 +1,1 @@
+"""The live screen, and the report of a replay."""

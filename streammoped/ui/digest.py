@@ -1,0 +1,106 @@
+"""What a report or a plot needs of a replay of any length, in bounded memory."""
+
+from collections import Counter, deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import Floats
+from ..events import Event
+from ..monitoring.monitor import Monitor
+from ..monitoring.status import Trace
+
+MAX_EVENTS, MAX_EXCERPTS = 5000, 40
+_BINS, _MAX_TRACES = 2048, 64
+_BEFORE_SECONDS, _AFTER_SECONDS = 15.0, 10.0
+
+
+class Outline:
+    """The least and the largest value in each of a fixed number of bins, which widen as time goes on."""
+
+    def __init__(self, columns: int, seconds: float) -> None:
+        self._seconds = seconds
+        self._low, self._high = np.full((2, _BINS, columns), np.nan)
+
+    def add(self, times: Floats, values: Floats) -> None:
+        while len(times) and times[-1] >= _BINS * self._seconds:
+            self._seconds *= 2
+            for bound, pick in ((self._low, np.fmin), (self._high, np.fmax)):
+                bound[: _BINS // 2], bound[_BINS // 2 :] = pick(bound[::2], bound[1::2]), np.nan
+        bins, starts = np.unique((times / self._seconds).astype(int), return_index=True)
+        for bound, pick in ((self._low, np.fmin), (self._high, np.fmax)) if len(times) else ():
+            bound[bins] = pick(bound[bins], pick.reduceat(values, starts))
+
+    def peaks(self) -> tuple[Floats, Floats]:
+        used = np.flatnonzero(np.isfinite(self._high[:, 0]))
+        return used * self._seconds, self._high[used, 0]
+
+    def envelope(self) -> tuple[Floats, Floats]:
+        count = int(np.flatnonzero(np.isfinite(self._high[:, 0])).max(initial=0)) + 1
+        values = np.stack([self._low[:count], self._high[:count]], axis=1).reshape(2 * count, -1)
+        return np.arange(2 * count) * self._seconds / 2, values
+
+
+@dataclass
+class Excerpt:
+    """The signal around an alarm. It fills until ``until`` seconds."""
+
+    alarm: Event
+    traces: list[Trace]
+    since: float
+    until: float
+
+
+class Digest:
+    """Give it each trace through ``observe``, and call ``note`` after each push of a second or less."""
+
+    def __init__(self, monitor: Monitor) -> None:
+        self._monitor = monitor
+        self.stream, self.channels, self.rate = monitor.stream, monitor.channels, monitor.rate
+        self.signal = Outline(min(len(self.channels), _MAX_TRACES), 0.02)
+        self.statistics: dict[str, Outline] = {}
+        self.events: list[Event] = []
+        self.counts: Counter[str] = Counter()
+        self.excerpts: list[Excerpt] = []
+        #: The TPDMs of MOPED's two windows, at each of its first three changes.
+        self.matrices: list[tuple[str, Floats]] = []
+        self.seconds = 0.0
+        self._recent: deque[Trace] = deque()
+
+    def observe(self, trace: Trace) -> None:
+        self.signal.add(
+            trace.start + np.arange(len(trace.samples)) / trace.rate, trace.samples[:, :_MAX_TRACES]
+        )
+        self.seconds = trace.start + len(trace.samples) / trace.rate
+        for name, (times, ratios) in trace.statistics.items():
+            if len(times):
+                self.statistics.setdefault(name, Outline(1, 0.02)).add(times, ratios[:, None])
+        self._recent.append(trace)
+        while self._recent[0].start < trace.start - 3 * _BEFORE_SECONDS:
+            self._recent.popleft()
+        for excerpt in self.excerpts:
+            if trace.start < excerpt.until:
+                excerpt.traces.append(trace)
+
+    def note(self, events: list[Event]) -> None:
+        for event in events:
+            self.counts[event.type] += 1
+            if len(self.events) < MAX_EVENTS * (2 if event.type.startswith("alarm") else 1):
+                self.events.append(event)
+            if event.type == "alarm" and len(self.excerpts) < MAX_EXCERPTS:
+                now = event.detected_at
+                self.excerpts.append(
+                    Excerpt(event, list(self._recent), now - _BEFORE_SECONDS, now + _AFTER_SECONDS)
+                )
+            if event.type == "change" and event["detector"] == "moped" and len(self.matrices) < 6:
+                titles = (f"{side} {event.time:.1f} s" for side in ("before", "after"))
+                self.matrices += zip(titles, self._monitor.tpdm(event.time) or (), strict=False)
+
+    def alarm_spans(self) -> list[tuple[float, float]]:
+        """From when each alarm was raised until it ended."""
+        ends = {event["alarm"]: event.detected_at for event in self.events if event.type == "alarm_end"}
+        return [
+            (event.detected_at, ends.get(event.id, self.seconds))
+            for event in self.events
+            if event.type == "alarm"
+        ]

@@ -1,0 +1,9 @@
+from dataclasses import dataclass
+
+from ..options import option
+
+
+@dataclass(frozen=True)
+class ScreenOptions:
+    ui: str | None = option(None, "serve the live screen here; off loopback it needs a token", "HOST:PORT")
+    ui_token_file: str | None = option(None, "holds the screen's token (or set STREAMMOPED_UI_TOKEN)", "FILE")
