@@ -39,6 +39,10 @@ class Event(Mapping[str, Any]):
         common = {name: flat[name] for name in _COMMON if name in flat}
         return cls(**common, details={name: flat[name] for name in flat if name not in _COMMON})
 
+    @classmethod
+    def from_json(cls, text: str) -> "Event":
+        return cls.from_dict(json.loads(text))
+
     def __getattr__(self, name: str) -> Any:
         try:
             return self.__dict__["details"][name]

@@ -31,16 +31,19 @@ def round_rate(rate: float) -> float:
 
 
 class GapFinder:
-    """Cuts samples where their timestamps jump by more than ``tolerance`` beyond one ``step``."""
+    """Cuts samples where their timestamps jump by more than ``tolerance`` beyond one ``step``.
 
-    def __init__(self, step: float, tolerance: float) -> None:
-        self._step, self._tolerance = step, tolerance
+    A step back is put up with as far as ``backwards``.
+    """
+
+    def __init__(self, step: float, tolerance: float, backwards: float = 0.0) -> None:
+        self._step, self._tolerance, self._backwards = step, tolerance, max(backwards, tolerance)
         self._last = np.nan
 
     def split(self, samples: Floats, times: Floats, arrived: float | None = None) -> Iterator[Chunk | Gap]:
         late = np.diff(times, prepend=self._last) - self._step
         self._last, start = times[-1], 0
-        for index in np.flatnonzero(np.abs(late) > self._tolerance):
+        for index in np.flatnonzero((late > self._tolerance) | (late < -self._backwards)):
             if index > start:
                 yield Chunk(samples[start:index], arrived=arrived)
             if 0 < late[index] / self._step < 2**40:

@@ -11,7 +11,7 @@ from typing import NoReturn
 
 from .. import __version__
 from ..errors import InputError
-from .console import printable
+from ..text import printable
 
 COMMANDS = {
     "demo": "monitor a generated recording that holds a known change",

@@ -4,11 +4,7 @@ import sys
 import time
 
 from ..events import Event
-
-
-def printable(text: str) -> str:
-    """Users' text on one line, with nothing in it that a terminal would obey."""
-    return "".join(letter if letter.isprintable() else " " for letter in text)
+from ..text import printable
 
 
 def print_event(event: Event, as_json: bool, *, with_stream: bool = False) -> None:

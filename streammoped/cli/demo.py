@@ -29,6 +29,6 @@ def run(args: argparse.Namespace) -> int:
         return run_live(info, demo.data, values)
     with ExitStack() as stack:
         screen = playback.open_screen(stack, values)
-        playback.Playback(info, values, screen).run(iter([Chunk(demo.data)]), lambda: 1.0)
+        playback.Playback(info, values, screen).run(iter([Chunk(demo.data)]), None)
         playback.linger(screen)
     return 0

@@ -13,7 +13,7 @@ from streammoped_adapters.files.recording import Recording
 from ..channels import ChannelOptions
 from ..errors import InputError
 from ..options import add_flags, build
-from .console import printable
+from ..text import printable
 
 log = logging.getLogger(__name__)
 

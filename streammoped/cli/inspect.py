@@ -7,7 +7,8 @@ from streammoped_adapters.files.recording import Recording
 
 from ..stream import Gap
 from . import files, flags
-from .console import ProgressLine, printable
+from ..text import printable
+from .console import ProgressLine
 
 _SHOWN = 20
 

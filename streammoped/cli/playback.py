@@ -22,7 +22,8 @@ from ..stream import Chunk, Gap, StreamInfo
 from ..ui.digest import Digest
 from ..ui.options import ScreenOptions
 from . import flags
-from .console import ProgressLine, print_event, printable
+from ..text import printable
+from .console import ProgressLine, print_event
 
 if TYPE_CHECKING:
     from ..ui.server import Screen
@@ -107,7 +108,7 @@ class Playback:
         self._progress, self._counts = ProgressLine(info.name), Counter[str]()
         self._exports: list[Export] = []
 
-    def run(self, items: Iterator[Chunk | Gap], done: Callable[[], float]) -> None:
+    def run(self, items: Iterator[Chunk | Gap], done: Callable[[], float] | None) -> None:
         """Whatever stops it, the outputs hold all that happened until then."""
         monitor = self._monitor
         with ExitStack() as stack:
@@ -118,7 +119,8 @@ class Playback:
                 for wait, item in paced(items, monitor.rate, self._speed):
                     time.sleep(wait)
                     self._feed(item)
-                    self._progress(done(), 1)
+                    if done and not self._speed:
+                        self._progress(done(), 1)
             finally:
                 self._tell(monitor.finish())
                 self._progress.clear()

@@ -16,7 +16,8 @@ from ..offline import CONTEXT, METHODS, Change, method_function, segment
 from ..options import add_flags, build, check_keys, names, option
 from ..plots import panels
 from . import files, flags
-from .console import ProgressLine, printable
+from ..text import printable
+from .console import ProgressLine
 
 log = logging.getLogger(__name__)
 

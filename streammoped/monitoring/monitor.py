@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 from datetime import datetime
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -87,6 +88,12 @@ class Monitor:
         """None until the baseline is complete."""
         return self._pipeline.watch and self._pipeline.watch.calibration
 
+    @property
+    def baseline_left(self) -> float | None:
+        """Seconds of good signal until the push that calibrates, which takes about a second; or None."""
+        baseline = self._pipeline.baseline
+        return None if baseline is None else (baseline.frames_left * self._frame - self._held) / self.rate
+
     def push(self, chunk: ArrayLike) -> list[Event]:
         """Take the next samples, shaped (samples, channels), and return the events that they complete."""
         samples = as_samples(chunk, len(self.channels))
@@ -119,10 +126,10 @@ class Monitor:
         message = f"taking a new baseline of {self.settings.baseline:g} s"
         return [*self._announce(), self.event("status", message, state="baseline")]
 
-    def finish(self) -> list[Event]:
-        """Say that the stream is over: wait for slow detectors, and end the open alarms."""
+    def finish(self, *, wait: bool = True) -> list[Event]:
+        """Say that the stream is over, and end the open alarms. With ``wait``, slow detectors catch up first."""
         reason, watch = "the stream ended", self._pipeline.watch
-        findings = watch.close(self._time, reason, wait=True) if watch else []
+        findings = watch.close(self._time, reason, wait=wait) if watch else []
         findings += self._pipeline.loss.close(self._time, reason)
         return self._announce() + [self._stamps.stamp(finding) for finding in findings]
 
@@ -228,9 +235,9 @@ class Monitor:
         self._held += len(samples)
 
 
-def warm_up(settings: Settings | None = None) -> None:
-    """Load or compile the kernels that ``settings`` will need, by monitoring a little noise."""
-    chosen = (settings or Settings()).with_preset().detectors or ()
-    detectors = [name for name in chosen if not detector_class(name).background] or ["moped"]
-    monitor = Monitor(3, 64.0, detectors=detectors, baseline=10, window=4, false_alerts_per_hour=900)
-    monitor.push(np.random.default_rng(0).normal(size=(64 * 40, 3)))
+@cache
+def warm_up(detectors: tuple[str, ...]) -> None:
+    """Load or compile the kernels that ``detectors`` will need, by monitoring a little noise."""
+    quick = [name for name in detectors if not detector_class(name).background] or ["moped"]
+    monitor = Monitor(3, 64.0, detectors=quick, baseline=10, window=4, false_alerts_per_hour=900)
+    monitor.push(np.random.default_rng(0).normal(size=(64 * 20, 3)))

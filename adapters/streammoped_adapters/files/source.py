@@ -1,0 +1,33 @@
+"""``file:///PATH?rate=HZ&speed=X``: a recording as a live source, in real time by default."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from dataclasses import dataclass
+from urllib.parse import parse_qsl, unquote
+
+from streammoped.options import build, check_keys, names, option
+from streammoped.plugins import Item, Source
+
+from .options import FileOptions
+from .recording import Recording, paced
+
+
+@dataclass(frozen=True)
+class _Pace:
+    speed: float = option(1.0, "1 for real time")
+
+
+class FileSource(Source):
+    def __init__(self, url: str) -> None:
+        path, _, query = url.partition("://")[2].partition("?")
+        values = dict(parse_qsl(query))
+        check_keys(values, names(FileOptions, _Pace), url)
+        self._speed = build(_Pace, values).speed
+        self._recording = Recording(unquote(path), build(FileOptions, values))
+        self.name = self._recording.info.name
+
+    async def read(self) -> AsyncIterator[Item]:
+        yield self._recording.info
+        for wait, item in paced(self._recording.chunks(), self._recording.info.rate, self._speed):
+            await asyncio.sleep(wait)
+            yield item

@@ -1,0 +1,34 @@
+"""Playing a recording out over LSL."""
+
+import asyncio
+import logging
+from collections.abc import Iterator
+
+import numpy as np
+
+from streammoped.stream import Chunk, Gap, StreamInfo
+
+from .library import Query, liblsl
+
+#: liblsl discards what its inlets have not pulled when an outlet goes.
+_LINGER_SECONDS = 2.0
+
+log = logging.getLogger(__name__)
+
+
+async def publish_lsl(url: str, info: StreamInfo, items: Iterator[tuple[float, Chunk | Gap]]) -> None:
+    """Timestamps follow the nominal rate at any speed. It starts once something listens."""
+    lsl, name = liblsl(), Query(url).name
+    about = lsl.StreamInfo(name, "EEG", len(info.channels), info.rate, "double64", name)
+    about.set_channel_labels(list(info.channels))
+    outlet = lsl.StreamOutlet(about)
+    log.info("publishing %s; waiting for a listener", url)
+    while not outlet.have_consumers():  # noqa: ASYNC110
+        await asyncio.sleep(0.05)
+    origin, sent = lsl.local_clock(), 0
+    for wait, item in items:
+        await asyncio.sleep(wait)
+        sent += (item.missing or round(info.rate)) if isinstance(item, Gap) else len(item.samples)
+        if isinstance(item, Chunk):
+            outlet.push_chunk(np.array(item.samples, order="C"), origin + (sent - 1) / info.rate)
+    await asyncio.sleep(_LINGER_SECONDS)

@@ -1,0 +1,82 @@
+"""From ``mqtt://[USER@]HOST[:PORT]/STREAM`` to a client and its topics."""
+
+import logging
+import os
+import re
+import ssl
+from pathlib import Path
+from typing import Any
+from urllib.parse import parse_qsl, quote, unquote, urlsplit
+
+import aiomqtt
+
+from streammoped.errors import InputError
+from streammoped.options import check_keys
+
+_KEYS = ("password_file", "ca", "cert", "key")
+_REFUSALS = (4, 5, 134, 135)  # A bad user or password, and not authorised, in MQTT 3 and 5.
+#: The client's faults reach us as exceptions, and are reported once.
+_QUIET = logging.Logger("mqtt", logging.CRITICAL)
+
+
+class Broker:
+    def __init__(self, url: str) -> None:
+        try:
+            parts = urlsplit(url, allow_fragments=False)
+            secure = parts.scheme == "mqtts"
+            self._host, self._port = parts.hostname or "127.0.0.1", parts.port or (8883 if secure else 1883)
+        except ValueError:
+            raise InputError("the MQTT URL is malformed; write mqtt://HOST:PORT/STREAM") from None
+        self.address, self.stream = f"{self._host}:{self._port}", unquote(parts.path[1:])
+        check_keys(query := dict(parse_qsl(parts.query)), _KEYS, "the MQTT URL")
+        self._user = unquote(parts.username or "") or os.environ.get("STREAMMOPED_MQTT_USER")
+        self._password = unquote(parts.password or "") or os.environ.get("STREAMMOPED_MQTT_PASSWORD")
+        if not secure and query.keys() - {"password_file"}:
+            raise InputError("certificates need TLS; write mqtts:// in the URL")
+        try:
+            if file := query.get("password_file") or os.environ.get("STREAMMOPED_MQTT_PASSWORD_FILE"):
+                self._password = Path(file).read_text(encoding="utf-8-sig").rstrip("\r\n")
+            self._tls = ssl.create_default_context(cafile=query.get("ca")) if secure else None
+            if self._tls and "cert" in query:
+                self._tls.load_cert_chain(query["cert"], query.get("key"))
+        except (OSError, UnicodeError) as error:
+            raise InputError(
+                f"cannot read the MQTT password or certificate file ({type(error).__name__}); check its path"
+            ) from None
+
+    def client(self, **options: Any) -> aiomqtt.Client:
+        """A client serves one connection only."""
+        login = {"username": self._user, "password": self._password, "tls_context": self._tls}
+        return aiomqtt.Client(
+            self._host, self._port, keepalive=10, timeout=5, logger=_QUIET, **login, **options
+        )  # type: ignore[arg-type]
+
+    def own_stream(self) -> str:
+        if not self.stream:
+            raise InputError("the MQTT URL names no stream; write mqtt://HOST:PORT/STREAM")
+        return self.stream
+
+    def refusal(self, error: Exception) -> str | None:
+        """Why trying again will not help, if that is so."""
+        if (
+            isinstance(error, aiomqtt.MqttCodeError)
+            and getattr(error.rc, "value", error.rc) in _REFUSALS
+            and "Connect" in type(error).__name__
+        ):
+            return f"the broker at {self.address} refused the user or password; set STREAMMOPED_MQTT_USER and STREAMMOPED_MQTT_PASSWORD"
+        if "CERTIFICATE_VERIFY_FAILED" in str(error):
+            return f"the certificate of the broker at {self.address} is not trusted; name its authority with ?ca=FILE"
+        return None
+
+
+def topic(stream: str, leaf: str) -> str:
+    """What MQTT would read as a level or a wildcard is percent-encoded."""
+    return f"streammoped/{re.sub(r'[/+#%]|[^ -~]', _escape, stream)}/{leaf}"
+
+
+def _escape(found: re.Match[str]) -> str:
+    return (
+        found[0]
+        if found[0].isprintable() and not found[0].isascii()
+        else quote(found[0], safe="", errors="replace")
+    )

@@ -1,0 +1,82 @@
+"""The two forms of a samples message. docs/live.md specifies them."""
+
+import json
+import struct
+from typing import Any
+
+import numpy as np
+import orjson
+
+from streammoped.stream import MAX_CHANNELS, MAX_RATE_HZ, Chunk, Rejected, StreamInfo
+
+MAX_BYTES = 16 << 20
+MAGIC, VERSION = b"SMPD", 1
+#: The magic, the version, the bytes of one value (4 or 8), and the length of the JSON header that follows.
+_PREFIX = struct.Struct("<4sBBI")
+_MAX_NAME = 256
+
+
+def encode(info: StreamInfo, chunk: Chunk, binary: bool = False) -> bytes:
+    header = {
+        "run": chunk.run,
+        "first_sample": chunk.first_sample,
+        "rate": info.rate,
+        "channels": info.channels,
+    }
+    if not binary:
+        return orjson.dumps(
+            {**header, "samples": np.ascontiguousarray(chunk.samples)}, option=orjson.OPT_SERIALIZE_NUMPY
+        )
+    with np.errstate(over="ignore"):
+        width = 4 if np.array_equal(chunk.samples.astype("<f4"), chunk.samples, equal_nan=True) else 8
+    text = orjson.dumps(header)
+    return (
+        _PREFIX.pack(MAGIC, VERSION, width, len(text)) + text + chunk.samples.astype(f"<f{width}").tobytes()
+    )
+
+
+def decode(payload: bytes, name: str, arrived: float | None = None) -> tuple[StreamInfo, Chunk] | Rejected:
+    if len(payload) > MAX_BYTES:
+        return Rejected("oversized", f"it has {len(payload)} bytes, and the limit is {MAX_BYTES}")
+    try:
+        header, values = _split(payload)
+        run, first, rate, channels = (header[key] for key in ("run", "first_sample", "rate", "channels"))
+        if type(run) not in (str, int) or len(str(run)) > _MAX_NAME:
+            raise ValueError("run must be short text")
+        if type(first) not in (int, float) or not 0 <= first < 2**53 or first % 1:
+            raise ValueError("first_sample must be a whole number from 0")
+        if type(rate) not in (int, float) or not 0 < rate <= MAX_RATE_HZ:
+            raise ValueError(f"rate must be above 0 and up to {MAX_RATE_HZ:g}")
+        named = type(channels) is list and all(type(one) is str and len(one) <= _MAX_NAME for one in channels)
+        if not named or not 1 <= len(channels) <= MAX_CHANNELS:
+            raise ValueError(f"channels must list 1 to {MAX_CHANNELS} short names")
+    except KeyError as error:
+        return Rejected("malformed", f"it lacks {error}")
+    except (ValueError, TypeError, RecursionError, struct.error) as error:
+        return Rejected("malformed", str(error))
+    try:
+        samples = values.reshape(-1, len(channels)) if isinstance(values, np.ndarray) else np.array(values)
+        if samples.dtype.kind not in "fiuO" or samples.shape[1:] != (len(channels),) or not len(samples):
+            raise ValueError
+        with np.errstate(invalid="ignore"):
+            chunk = Chunk(samples.astype(float), str(run), int(first), arrived)
+    except (ValueError, TypeError, OverflowError):
+        return Rejected("shape", f"its samples are not rows of {len(channels)} numbers")
+    return StreamInfo(name, tuple(channels), float(rate)), chunk
+
+
+def _split(payload: bytes) -> tuple[dict[str, Any], Any]:
+    if payload.startswith(MAGIC):
+        _, version, width, length = _PREFIX.unpack_from(payload)
+        if version != VERSION or width not in (4, 8):
+            raise ValueError(f"binary version {version} with values of {width} bytes is unknown")
+        return orjson.loads(payload[_PREFIX.size : _PREFIX.size + length]), np.frombuffer(
+            payload, f"<f{width}", offset=_PREFIX.size + length
+        )
+    try:
+        message = orjson.loads(payload)
+    except orjson.JSONDecodeError:
+        message = json.loads(payload)  # Many senders write NaN and Infinity, which strict JSON lacks.
+    if not isinstance(message, dict):
+        raise ValueError("it is not a JSON object")
+    return message, message["samples"]

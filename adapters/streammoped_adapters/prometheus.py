@@ -1,0 +1,120 @@
+"""``/metrics``, ``/healthz`` and ``/readyz``, from the beds' snapshots at the time of the request."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator
+from contextlib import asynccontextmanager
+from itertools import accumulate
+from typing import Any
+
+from aiohttp import web
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from streammoped.events import TYPES
+from streammoped.service.tally import LATENCY_BUCKETS
+from streammoped.web import serve
+
+Snapshot = dict[str, Any]
+_SKIPS = ("malformed", "oversized", "shape", "changed", "repeated", "late")
+_ALARMS = ("episode", "technical")
+
+log = logging.getLogger(__name__)
+
+
+def _detectors(field: str) -> Callable[[Snapshot], dict[str, float]]:
+    return lambda bed: {name: one[field] for name, one in bed["detectors"].items() if one[field] is not None}
+
+
+def _sinks(index: int) -> Callable[[Snapshot], dict[str, float]]:
+    return lambda bed: {name: values[index] for name, values in bed["sinks"].items()}
+
+
+#: Each metric's name, its help, the label beside ``stream`` if any, and its value or values by that label.
+METRICS: list[tuple[str, str, str | None, Callable[[Snapshot], Any]]] = [
+    ("samples_total", "Samples monitored.", None, lambda bed: bed["samples"]),
+    ("dropped_samples_total", "Samples lost in gaps of known length.", None, lambda bed: bed["dropped"]),
+    (
+        "skipped_messages_total",
+        "Messages skipped.",
+        "reason",
+        lambda bed: dict.fromkeys(_SKIPS, 0) | bed["skipped"],
+    ),
+    ("events_total", "Events made.", "type", lambda bed: dict.fromkeys(TYPES, 0) | bed["events"]),
+    (
+        "last_sample_timestamp_seconds",
+        "When the last sample came; 0 if none has.",
+        None,
+        lambda bed: bed["last_sample"],
+    ),
+    ("lag_seconds", "How long the oldest unprocessed chunk has waited.", None, lambda bed: bed["lag"]),
+    ("connected", "Whether the source is connected.", None, lambda bed: bed["connected"]),
+    ("ready", "Whether the bed is being watched in full.", None, lambda bed: bed["state"] == "watching"),
+    ("state", "1 for the bed's present state.", "state", lambda bed: {bed["state"]: 1}),
+    (
+        "alarm",
+        "Whether an alarm is open.",
+        "kind",
+        lambda bed: {kind: kind in bed["alarms"] for kind in _ALARMS},
+    ),
+    ("alarm_evidence", "Evidence for an episode; 1 raises the alarm.", None, lambda bed: bed["evidence"]),
+    ("bad_channels", "Channels that are left out.", None, lambda bed: bed["bad_channels"]),
+    ("statistic", "A watching detector's statistic.", "detector", _detectors("statistic")),
+    ("threshold", "A watching detector's threshold.", "detector", _detectors("threshold")),
+    (
+        "detector_failed",
+        "Whether a detector has failed or is behind.",
+        "detector",
+        lambda bed: {name: one["state"] in ("failed", "behind") for name, one in bed["detectors"].items()},
+    ),
+    ("sink_backlog_events", "Events waiting for a sink.", "sink", _sinks(0)),
+    ("sink_errors_total", "Failed deliveries.", "sink", _sinks(1)),
+    ("sink_dropped_events_total", "Events that a sink's full queue dropped.", "sink", _sinks(2)),
+    ("store_errors_total", "Failed writes to the state folder.", None, lambda bed: bed["store_errors"]),
+]
+
+
+class _Beds(Collector):
+    def __init__(self, beds: list[Snapshot]) -> None:
+        self._beds = beds
+
+    def collect(self) -> Iterator[Metric]:
+        for name, text, label, read in METRICS:
+            kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+            family = kind(f"streammoped_{name}", text, labels=["stream", label] if label else ["stream"])
+            for bed in self._beds:
+                for key, value in read(bed).items() if label else [("", read(bed))]:
+                    family.add_metric([bed["stream"], key], float(value))
+            yield family
+        text = "From a chunk's arrival to its events."
+        latency = HistogramMetricFamily("streammoped_processing_latency_seconds", text, labels=["stream"])
+        for bed in self._beds:
+            buckets = list(
+                zip([*map(str, LATENCY_BUCKETS), "+Inf"], accumulate(bed["latencies"]), strict=True)
+            )
+            latency.add_metric([bed["stream"]], buckets, bed["latency_sum"])
+        yield latency
+
+
+@asynccontextmanager
+async def serve_metrics(address: str, snapshots: Callable[[], Iterable[Snapshot]]) -> AsyncIterator[None]:
+    async def metrics(request: web.Request) -> web.Response:
+        registry = CollectorRegistry()
+        registry.register(_Beds(list(snapshots())))
+        ProcessCollector(registry=registry)
+        body = await asyncio.to_thread(generate_latest, registry)
+        return web.Response(body=body, headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"})
+
+    async def healthy(request: web.Request) -> web.Response:
+        return web.json_response({"alive": True})
+
+    async def ready(request: web.Request) -> web.Response:
+        states = {bed["stream"]: bed["state"] for bed in snapshots()}
+        return web.json_response(states, status=200 if set(states.values()) == {"watching"} else 503)
+
+    app = web.Application()
+    app.add_routes([web.get("/metrics", metrics), web.get("/healthz", healthy), web.get("/readyz", ready)])
+    async with serve(app, address) as url:
+        log.info("metrics at %s/metrics", url)
+        yield

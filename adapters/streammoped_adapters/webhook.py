@@ -1,0 +1,32 @@
+"""Each event as an HTTP POST of its JSON."""
+
+import os
+
+import aiohttp
+
+from streammoped.events import Event
+from streammoped.plugins import Sink
+
+
+class WebhookSink(Sink):
+    """Any answer but 2xx is retried. Errors never quote the URL, which may hold a secret."""
+
+    def __init__(self, url: str, stream: str) -> None:
+        self._url = url
+        token = os.environ.get("STREAMMOPED_WEBHOOK_TOKEN")
+        self._headers = {
+            "Content-Type": "application/json",
+            **({"Authorization": f"Bearer {token}"} if token else {}),
+        }
+
+    async def send(self, event: Event) -> None:
+        headers = {**self._headers, "Idempotency-Key": event.id}
+        try:
+            async with aiohttp.request(
+                "POST", self._url, data=event.to_json(), headers=headers, allow_redirects=False
+            ) as reply:
+                status = reply.status
+        except (aiohttp.ClientError, ValueError) as error:
+            raise ConnectionError(type(error).__name__) from None
+        if not 200 <= status < 300:
+            raise ConnectionError(f"it answered {status}")

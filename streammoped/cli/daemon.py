@@ -1,0 +1,38 @@
+"""Running a long-lived command: signals, and systemd's watchdog."""
+
+import asyncio
+import os
+import signal
+import socket
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+
+
+def run_until_stopped(
+    run: Callable[[], Awaitable[None]], stop: Callable[[], None], **handlers: Callable[[], None]
+) -> None:
+    """``handlers`` are by signal name. SIGTERM and SIGINT call ``stop``."""
+
+    async def main() -> None:
+        for name, handler in {"SIGTERM": stop, "SIGINT": stop, **handlers}.items():
+            with suppress(AttributeError, NotImplementedError):  # Windows has neither these nor the means.
+                asyncio.get_running_loop().add_signal_handler(getattr(signal, name), handler)
+        heartbeat = asyncio.create_task(_heartbeat())
+        try:
+            await run()
+        finally:
+            heartbeat.cancel()
+
+    asyncio.run(main())
+
+
+async def _heartbeat() -> None:
+    """It beats on the loop that detects, so a hang there stops it."""
+    if not (address := os.environ.get("NOTIFY_SOCKET")):
+        return
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
+        channel.setblocking(False)
+        while True:
+            with suppress(OSError):
+                channel.sendto(b"READY=1\nWATCHDOG=1", "\0" + address[1:] if address[0] == "@" else address)
+            await asyncio.sleep(1)

@@ -1,0 +1,45 @@
+import argparse
+from collections import deque
+from collections.abc import Iterable
+from datetime import UTC, datetime
+from heapq import merge
+from pathlib import Path
+
+from ..errors import InputError
+from ..events import TYPES, Event
+from ..options import check_keys
+from ..service.store import LOG, read_events
+from ..text import printable
+from . import flags
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", nargs="?", metavar="DIR", help="a monitor's or a ward's state folder")
+    parser.add_argument("--state", metavar="DIR", help="the same")
+    parser.add_argument("--type", metavar="A,B", help=f"only these of {', '.join(TYPES)}")
+    parser.add_argument("--since", metavar="TIME", help="only from this ISO time on (UTC unless it says)")
+    parser.add_argument("--last", type=int, metavar="N", help="only the last N")
+    flags.add_common(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    values = flags.merged(args)
+    folder = Path(args.folder or values.get("state") or ".")
+    if not (logs := [*folder.glob(LOG), *sorted(folder.glob(f"*/{LOG}"))]):
+        raise InputError(f"there is no event log in {folder}; name the folder that was given to --state")
+    check_keys(types := args.type.split(",") if args.type else TYPES, TYPES, "--type")
+    since = _utc(args.since) if args.since else ""
+    found = merge(*map(read_events, logs), key=lambda event: event.utc or "")
+    events: Iterable[Event] = (event for event in found if event.type in types and (event.utc or "") >= since)
+    for event in events if args.last is None else deque(events, max(args.last, 0)):
+        line = f"{event.utc}  {event.stream}  {event.type:<9} {event['message']}"
+        print(event.to_json() if values.get("json") else printable(line))
+    return 0
+
+
+def _utc(text: str) -> str:
+    try:
+        when = datetime.fromisoformat(text)
+    except ValueError:
+        raise InputError(f"{text!r} is not a time; write it like 2026-01-31T08:00") from None
+    return when.replace(tzinfo=when.tzinfo or UTC).astimezone(UTC).isoformat(timespec="milliseconds")

@@ -1,0 +1,32 @@
+"""The whole live path in one process: a publisher, LSL, the service and its metrics."""
+
+import asyncio
+from collections.abc import Mapping
+from typing import Any
+
+from streammoped_adapters.files.recording import paced
+from streammoped_adapters.lsl.library import this_machine_only
+from streammoped_adapters.lsl.publish import publish_lsl
+
+from .._arrays import Floats
+from ..stream import Chunk, StreamInfo
+from .daemon import run_until_stopped
+from .monitor import make_service
+
+_URL = "lsl://demo"
+
+
+def run_live(info: StreamInfo, samples: Floats, values: Mapping[str, Any]) -> int:
+    items = paced(iter([Chunk(samples)]), info.rate, values.get("speed") or 4.0)
+    with this_machine_only():
+        service = make_service(_URL, {"metrics": "127.0.0.1:0", **values})
+
+        async def both() -> None:
+            sending = asyncio.create_task(publish_lsl(_URL, info, items))
+            sending.add_done_callback(lambda _: service.stop())
+            await service.run()
+            if sending.done():
+                sending.result()
+
+        run_until_stopped(both, service.stop)
+    return 0
