@@ -5,11 +5,11 @@ from itertools import product
 
 import numpy as np
 from _report import DATA, table
+from streammoped_adapters.files.options import FileOptions
+from streammoped_adapters.files.recording import Recording
 
 from streammoped import Monitor
 from streammoped.simulate import eeg
-from streammoped_adapters.files.options import FileOptions
-from streammoped_adapters.files.recording import Recording
 
 ONSET, LENGTH = 100.0, 40.0
 ALL = ("moped", "tails", "fresped", "gpd-kl")

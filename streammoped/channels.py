@@ -12,6 +12,15 @@ from .errors import InputError, suggest
 from .options import option
 from .stream import StreamInfo
 
+#: The 10-20 electrodes, and roughly where they are: x to the right and y to the nose, on a unit head.
+ELECTRODES = {
+    "Fp1": (-0.3, 0.95), "Fp2": (0.3, 0.95),
+    "F7": (-0.8, 0.6), "F3": (-0.4, 0.5), "Fz": (0.0, 0.5), "F4": (0.4, 0.5), "F8": (0.8, 0.6),
+    "T7": (-1.0, 0.0), "C3": (-0.5, 0.0), "Cz": (0.0, 0.0), "C4": (0.5, 0.0), "T8": (1.0, 0.0),
+    "P7": (-0.8, -0.6), "P3": (-0.4, -0.5), "Pz": (0.0, -0.5), "P4": (0.4, -0.5), "P8": (0.8, -0.6),
+    "O1": (-0.3, -0.95), "O2": (0.3, -0.95),
+}  # fmt: skip
+
 _PREFIX = re.compile(r"^(EEG|POL)[\s._:-]+(?=[A-Za-z])", re.I)
 _SUFFIX = re.compile(r"([\s_-]+(REF\d?|LE|AR|AVG?|CAR|G2)|\s*[(\[][uµμmn]?V[)\]]|\.+)$", re.I)
 _ELECTRODE = re.compile(r"(FP|AF|F|FC|FT|C|T|CP|TP|P|PO|O|I)(Z|\d|10)H?")

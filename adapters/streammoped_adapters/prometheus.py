@@ -2,13 +2,13 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Callable, Iterable, Iterator
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Mapping
 from contextlib import asynccontextmanager
 from itertools import accumulate
 from typing import Any
 
 from aiohttp import web
-from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client import CollectorRegistry, Gauge, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
@@ -18,6 +18,10 @@ from streammoped.web import serve
 
 Snapshot = dict[str, Any]
 _SKIPS = ("malformed", "oversized", "shape", "changed", "repeated", "late")
+_WARD_GAUGES = {
+    "config_ok": "Whether the configuration file is the one in use.",
+    "refused_beds": "Beds that were found and are over the limit.",
+}
 _ALARMS = ("episode", "technical")
 
 log = logging.getLogger(__name__)
@@ -98,11 +102,15 @@ class _Beds(Collector):
 
 
 @asynccontextmanager
-async def serve_metrics(address: str, snapshots: Callable[[], Iterable[Snapshot]]) -> AsyncIterator[None]:
+async def serve_metrics(
+    address: str, snapshots: Callable[[], Iterable[Snapshot]], ward: Mapping[str, float] | None = None
+) -> AsyncIterator[None]:
     async def metrics(request: web.Request) -> web.Response:
         registry = CollectorRegistry()
         registry.register(_Beds(list(snapshots())))
         ProcessCollector(registry=registry)
+        for name, value in (ward or {}).items():
+            Gauge(f"streammoped_ward_{name}", _WARD_GAUGES[name], registry=registry).set(value)
         body = await asyncio.to_thread(generate_latest, registry)
         return web.Response(body=body, headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"})
 

@@ -5,7 +5,6 @@ from ..errors import InputError
 from ..monitoring.monitor import Monitor
 from ..options import add_flags, build
 from ..settings import Settings
-from ..stream import Gap
 from . import files, flags
 from .console import print_event
 from .playback import short_of_baseline
@@ -30,9 +29,7 @@ def run(args: argparse.Namespace) -> int:
     monitor = Monitor(info.channels, info.rate, settings=build(Settings, values), stream=info.name)
     files.tell_notes(recording)
     for item in recording.chunks():
-        events = (
-            monitor.gap(item.missing, item.reason) if isinstance(item, Gap) else monitor.push(item.samples)
-        )
+        events = monitor.feed(item)
         if monitor.calibration:
             monitor.calibration.save(args.output)
             ready = next(event for event in events if event.type == "ready")

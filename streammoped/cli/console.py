@@ -9,11 +9,12 @@ from ..text import printable
 
 def print_event(event: Event, as_json: bool, *, with_stream: bool = False) -> None:
     if as_json:
-        print(event.to_json(), flush=True)
-        return
-    stream = f"{event.stream}  " if with_stream else ""
-    kind = event.type.upper() if event.type == "alarm" else event.type
-    print(printable(f"{stream}{event.detected_at:9.2f} s  {kind:<9} {event.get('message', '')}"), flush=True)
+        line = event.to_json()
+    else:
+        stream = f"{event.stream}  " if with_stream else ""
+        kind = event.type.upper() if event.type == "alarm" else event.type
+        line = printable(f"{stream}{event.detected_at:9.2f} s  {kind:<9} {event.get('message', '')}")
+    print(line + "\n", end="", flush=True)  # In one write, since beds print from several threads.
 
 
 class ProgressLine:

@@ -29,6 +29,7 @@ def run(args: argparse.Namespace) -> int:
         return run_live(info, demo.data, values)
     with ExitStack() as stack:
         screen = playback.open_screen(stack, values)
-        playback.Playback(info, values, screen).run(iter([Chunk(demo.data)]), None)
-        playback.linger(screen)
+        player = playback.Playback(info, values, screen)
+        player.run(iter([Chunk(demo.data)]), None)
+        player.linger()
     return 0

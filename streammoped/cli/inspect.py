@@ -6,8 +6,8 @@ from typing import Any
 from streammoped_adapters.files.recording import Recording
 
 from ..stream import Gap
-from . import files, flags
 from ..text import printable
+from . import files, flags
 from .console import ProgressLine
 
 _SHOWN = 20

@@ -19,10 +19,11 @@ from ..options import add_flags, build
 from ..plots import panels
 from ..settings import Settings
 from ..stream import Chunk, Gap, StreamInfo
+from ..text import printable
 from ..ui.digest import Digest
 from ..ui.options import ScreenOptions
+from ..ui.view import BedView
 from . import flags
-from ..text import printable
 from .console import ProgressLine, print_event
 
 if TYPE_CHECKING:
@@ -54,15 +55,6 @@ def open_screen(stack: ExitStack, values: Mapping[str, Any]) -> "Screen | None":
     from ..ui.server import Screen
 
     return stack.enter_context(Screen(options))
-
-
-def linger(screen: "Screen | None") -> None:
-    """Keep the screen up after the last sample, until the user stops the program."""
-    if screen:
-        log.info("the screen stays up; stop with Ctrl-C")
-    while screen:
-        time.sleep(0.2)
-        screen.idle()
 
 
 def short_of_baseline(monitor: Monitor) -> InputError:
@@ -100,9 +92,10 @@ class Playback:
             live=bool(self._speed),
         )
         self._digest = Digest(monitor) if self._paths.keys() & {"plot", "report"} else None
-        self._view = screen and screen.add(info.name, lambda event: print_event(event, self._json))
-        if self._view:
+        self._view = BedView(info.name) if screen else None
+        if screen and self._view:
             self._view.attach(monitor)
+            screen.views[info.name] = self._view
         if self._digest:
             monitor.observers.append(self._digest.observe)
         self._progress, self._counts = ProgressLine(info.name), Counter[str]()
@@ -124,6 +117,7 @@ class Playback:
             finally:
                 self._tell(monitor.finish())
                 self._progress.clear()
+                self._exports = []
                 if self._view:
                     self._view.link("ended", "the recording is over")
                 if self._digest and monitor.calibration:
@@ -132,6 +126,14 @@ class Playback:
             raise short_of_baseline(monitor)
         tally = ", ".join(f"{self._counts[kind]} {kind}(s)" for kind in ("alarm", "alert", "change"))
         log.info(printable(f"{monitor.stream}: {monitor.status().time:g} s replayed: {tally}"))
+
+    def linger(self) -> None:
+        """Keep the screen up after the last sample, until the user stops the program."""
+        if self._view:
+            log.info("the screen stays up; stop with Ctrl-C")
+        while self._view:
+            time.sleep(0.2)
+            self._tell([])
 
     def _feed(self, item: Chunk | Gap) -> None:
         if isinstance(item, Gap):

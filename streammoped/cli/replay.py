@@ -31,9 +31,9 @@ def run(args: argparse.Namespace) -> int:
         player = playback.Playback(info, values, screen, several=len(paths) > 1)
         files.tell_notes(recording)
         player.run(recording.chunks(), lambda: recording.reader.progress)
+        if path == paths[-1]:
+            player.linger()
 
     with ExitStack() as stack:
         screen = playback.open_screen(stack, values)
-        status = files.for_each(paths, replay)
-        playback.linger(None if status else screen)
-    return status
+        return files.for_each(paths, replay)

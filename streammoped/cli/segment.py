@@ -15,8 +15,8 @@ from ..monitoring.timing import Finding
 from ..offline import CONTEXT, METHODS, Change, method_function, segment
 from ..options import add_flags, build, check_keys, names, option
 from ..plots import panels
-from . import files, flags
 from ..text import printable
+from . import files, flags
 from .console import ProgressLine
 
 log = logging.getLogger(__name__)

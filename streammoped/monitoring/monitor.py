@@ -17,6 +17,7 @@ from ..errors import InputError
 from ..events import Event
 from ..options import build, check_keys, names
 from ..settings import Settings
+from ..stream import Chunk, Gap
 from . import checkpoint
 from .calibration import Calibration
 from .pipeline import Pipeline
@@ -119,6 +120,10 @@ class Monitor:
             message += f"; refilling, and cannot detect in full until {resumes:.2f} s"
         key = self._stamps.key("gap", self._time, "")
         return [*events, self._stamps.stamp(Finding("gap", began, self._time, key, message, details))]
+
+    def feed(self, item: Chunk | Gap) -> list[Event]:
+        """``push`` or ``gap``, for what a source gives."""
+        return self.gap(item.missing, item.reason) if isinstance(item, Gap) else self.push(item.samples)
 
     def rebaseline(self) -> list[Event]:
         """Take a new baseline from the next samples. Until it is complete the old one stays in use."""

@@ -6,8 +6,7 @@ import time
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack, aclosing
-from copy import copy
-from dataclasses import asdict, replace
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -243,26 +242,25 @@ class Bed:
         return self._find_fault() or (self._status.state if self._status else "waiting")
 
     def snapshot(self) -> dict[str, Any]:
-        """The bed's health in plain values, for metrics here or on another machine."""
-        if self._session.monitor and not self._busy:
-            self._status = self._session.monitor.status()
-        status, sinks = self._status, self._outbox.couriers
-        return {
-            **{name: copy(value) for name, value in vars(self.tally).items() if not name.startswith("_")},
-            "state": self._state(),
+        monitor = self._session.monitor
+        if status := (monitor.status() if monitor and not self._busy else self._status):
+            self._status = status
+        sinks = {
+            f"{i} {one.label}": (len(one.queue), one.errors, one.dropped)
+            for i, one in enumerate(self._outbox.couriers)
+        }
+        health = self.tally.snapshot(self._state()) | {
             "connected": self._link.connected,
             "lag": self._backlog.lag,
-            "alarms": [alarm["kind"] for alarm in status.alarm] if status else [],
-            "evidence": status.evidence if status else 0.0,
-            "bad_channels": sum(problem not in (None, "mains") for problem in status.quality.values())
-            if status
-            else 0,
-            "detectors": {name: asdict(one) for name, one in status.detectors.items()} if status else {},
-            "sinks": {
-                f"{index} {one.label}": (len(one.queue), one.errors, one.dropped)
-                for index, one in enumerate(sinks)
-            },
+            "sinks": sinks,
         }
+        if status:
+            health["alarms"], health["evidence"] = [alarm["kind"] for alarm in status.alarm], status.evidence
+            health["bad_channels"] = sum(
+                problem not in (None, "mains") for problem in status.quality.values()
+            )
+            health["detectors"] = {name: vars(one) for name, one in status.detectors.items()}
+        return health
 
 
 async def _cancel(task: asyncio.Task[None]) -> None:

@@ -4,7 +4,9 @@ import logging
 import time
 from bisect import bisect_left
 from collections import Counter
+from copy import copy
 from dataclasses import dataclass, field
+from typing import Any
 
 from ..text import printable
 
@@ -34,6 +36,12 @@ class Tally:
     def time(self, seconds: float) -> None:
         self.latencies[bisect_left(LATENCY_BUCKETS, seconds)] += 1
         self.latency_sum += seconds
+
+    def snapshot(self, state: str) -> dict[str, Any]:
+        """A bed's health in plain values, for metrics here or on another machine. A running bed adds to it."""
+        counters = {name: copy(value) for name, value in vars(self).items() if not name.startswith("_")}
+        idle = {"connected": False, "lag": 0.0, "alarms": [], "evidence": 0.0, "bad_channels": 0}
+        return counters | idle | {"state": state, "detectors": {}, "sinks": {}}
 
     def warn(self, topic: str, message: str) -> None:
         if (now := time.monotonic()) >= self._quiet_until.get(topic, 0.0):

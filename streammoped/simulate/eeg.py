@@ -8,15 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import Floats
+from ..channels import ELECTRODES
 
-#: The 10-20 electrodes, and roughly where they are: x to the right and y to the nose, on a unit head.
-ELECTRODES = {
-    "Fp1": (-0.3, 0.95), "Fp2": (0.3, 0.95),
-    "F7": (-0.8, 0.6), "F3": (-0.4, 0.5), "Fz": (0.0, 0.5), "F4": (0.4, 0.5), "F8": (0.8, 0.6),
-    "T7": (-1.0, 0.0), "C3": (-0.5, 0.0), "Cz": (0.0, 0.0), "C4": (0.5, 0.0), "T8": (1.0, 0.0),
-    "P7": (-0.8, -0.6), "P3": (-0.4, -0.5), "Pz": (0.0, -0.5), "P4": (0.4, -0.5), "P8": (0.8, -0.6),
-    "O1": (-0.3, -0.95), "O2": (0.3, -0.95),
-}  # fmt: skip
 CHANNELS = tuple(ELECTRODES)
 #: The background's root mean square between 1 and 25 Hz, in microvolts.
 BACKGROUND_RMS = 15.0

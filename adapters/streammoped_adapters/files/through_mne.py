@@ -1,5 +1,6 @@
 """FIF, BrainVision, EEGLAB and whatever else MNE reads."""
 
+import itertools
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -32,7 +33,7 @@ class MneReader(Reader):
         marks = [one for one in self.annotations() if one.text.lower().startswith(_JOINS)]
         joins = {sample for one in marks if 1 < (sample := round(one.onset * self.info.rate)) < total}
         edges = sorted({*range(0, total, max(1, CHUNK_VALUES // len(self.info.channels))), *joins, total})
-        for start, stop in zip(edges, edges[1:], strict=False):
+        for start, stop in itertools.pairwise(edges):
             if start in joins:
                 yield Gap(0, "pieces of the recording were joined")
             try:

@@ -1,5 +1,6 @@
 """XDF, through pyxdf, which holds the whole file in memory."""
 
+import itertools
 import logging
 from collections.abc import Iterator
 from logging.handlers import BufferingHandler
@@ -49,7 +50,7 @@ class XdfReader(Reader):
         samples, times = self._stream["time_series"], self._stream["time_stamps"]
         resets = {int(start) for start, _ in self._stream["info"].get("clock_segments", [])[1:]}
         edges = sorted({*range(0, len(times), max(1, CHUNK_VALUES // len(columns))), *resets, len(times)})
-        for start, stop in zip(edges, edges[1:], strict=False):
+        for start, stop in itertools.pairwise(edges):
             self.progress = stop / len(times)
             items = list(self._gaps.split(samples[start:stop, columns].astype(float), times[start:stop]))
             if start in resets:

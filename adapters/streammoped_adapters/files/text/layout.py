@@ -97,10 +97,9 @@ def _find_header(filled: list[tuple[int, str]], delimiter: str, numeric: list[bo
             needed - 1 <= len(row)
             and not any(row[width:])
             and 2 * sum(map(bool, row)) >= min(needed, len(row))
-        ):
-            if len(row) >= needed or not comment and width > 2:
-                # R leaves out the name of its first column.
-                headers.append((comment, ([""] * (len(row) < needed) + row + [""] * width)[:width]))
+        ) and (len(row) >= needed or (not comment and width > 2)):
+            # R leaves out the name of its first column.
+            headers.append((comment, ([""] * (len(row) < needed) + row + [""] * width)[:width]))
     else:
         raise InputError("it has a header and no samples; give a file with samples in it")
     rows = [row for comment, row in headers if not comment] or [row for _, row in headers if width > 1]

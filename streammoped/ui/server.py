@@ -1,0 +1,141 @@
+"""The screen's web server, on a thread of its own."""
+
+import asyncio
+import hmac
+import ipaddress
+import logging
+import os
+import threading
+from concurrent.futures import Future
+from pathlib import Path
+from typing import Any, Self
+
+import orjson
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from ..errors import InputError
+from ..web import parse_address, serve
+from .options import ScreenOptions
+from .view import View
+
+STATIC = Path(__file__).parent / "static"
+_LEAST_TOKEN = 16
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'; base-uri 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+    "Cache-Control": "no-store",
+}
+
+log = logging.getLogger(__name__)
+
+
+class Screen:
+    """Serves ``views``, which its owner may change at any time."""
+
+    def __init__(self, options: ScreenOptions) -> None:
+        self.views: dict[str, View] = {}
+        self._address, self._token = options.ui or "", _read_token(options.ui_token_file)
+        if not self._token and not _is_loopback(parse_address(self._address)[0]):
+            raise InputError(
+                "off loopback the screen needs a token; set STREAMMOPED_UI_TOKEN, or give --ui-token-file"
+            )
+        self._started: Future[str] = Future()
+        self._stopped: Future[None] = Future()
+        self._thread = threading.Thread(
+            target=lambda: asyncio.run(self._serve()), name="streammoped-ui", daemon=True
+        )
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        self.url = self._started.result()
+        log.info("the screen is at %s/%s", self.url, "?token=YOUR_TOKEN" if self._token else "")
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stopped.set_result(None)
+        self._thread.join(5)
+
+    async def _serve(self) -> None:
+        @web.middleware
+        async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
+            self._admit(request)
+            response = await handler(request)
+            response.headers.update(_HEADERS)
+            if self._token and "token" in request.query:
+                response.set_cookie("streammoped", self._token, httponly=True, samesite="Strict")
+            return response
+
+        app = web.Application(middlewares=[guard], client_max_size=4096)
+        app.add_routes([web.get("/", _page), web.static("/static", STATIC), web.get("/api/beds", self._beds)])
+        app.add_routes(
+            [web.get("/api/bed", self._bed), web.post("/api/{action:acknowledge|rebaseline}", self._act)]
+        )
+        try:
+            async with serve(app, self._address) as url:
+                self._started.set_result(url)
+                await asyncio.wrap_future(self._stopped)
+        except Exception as error:
+            self._started.set_exception(error)
+
+    def _admit(self, request: web.Request) -> None:
+        """The Host check defeats DNS rebinding. Another site can neither fake Origin nor post JSON unasked."""
+        if self._token:
+            bearer = request.headers.get("Authorization", "").removeprefix("Bearer ")
+            given = request.query.get("token") or bearer or request.cookies.get("streammoped", "")
+            if not hmac.compare_digest(given.encode(errors="replace"), self._token.encode()):
+                raise web.HTTPUnauthorized(text="This screen needs its token: open /?token=YOUR_TOKEN")
+        elif not _is_loopback(request.url.host or ""):
+            raise web.HTTPForbidden(text="Without a token this screen answers only to loopback addresses.")
+        foreign = request.headers.get("Origin", f"://{request.host}").partition("://")[2] != request.host
+        if foreign or (request.method == "POST" and request.content_type != "application/json"):
+            raise web.HTTPForbidden(text="Only the screen's own page may do that.")
+
+    def _view(self, request: web.Request) -> View:
+        if not (view := self.views.get(request.query.get("bed", ""))):
+            raise web.HTTPNotFound(text="There is no such bed.")
+        return view
+
+    async def _beds(self, request: web.Request) -> web.Response:
+        return _json([view.summary() for view in list(self.views.values())])
+
+    async def _bed(self, request: web.Request) -> web.Response:
+        return _json(await asyncio.to_thread(self._view(request).frame))
+
+    async def _act(self, request: web.Request) -> web.Response:
+        await asyncio.to_thread(
+            self._view(request).request, request.match_info["action"], request.query.get("alarm", "")
+        )
+        return _json({})
+
+
+async def _page(request: web.Request) -> web.FileResponse:
+    return web.FileResponse(STATIC / "index.html")
+
+
+def _json(value: Any) -> web.Response:
+    return web.Response(
+        body=orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY), content_type="application/json"
+    )
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def _read_token(path: str | None) -> str:
+    try:
+        token = (
+            Path(path).read_text(encoding="utf-8-sig").strip()
+            if path
+            else os.environ.get("STREAMMOPED_UI_TOKEN", "")
+        )
+    except (OSError, UnicodeError):
+        raise InputError(f"cannot read the token file {path}; check the path") from None
+    if (token or path) and len(token) < _LEAST_TOKEN:
+        raise InputError(f"the screen's token is too short; use {_LEAST_TOKEN} characters or more")
+    return token

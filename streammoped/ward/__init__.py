@@ -1,0 +1,1 @@
+"""Many beds: in one process, or sharded over Ray."""
