@@ -72,11 +72,7 @@ def delay(path, seed, strength, spread, detectors, sensitivity):
 
 def summary(cases, detectors=ALL, sensitivity=0.5):
     delays = np.array(
-        [
-            delay(path, seed, *case, detectors, sensitivity)
-            for case in cases
-            for seed, path in enumerate(BACKGROUND)
-        ]
+        [delay(path, seed, *case, detectors, sensitivity) for case in cases for seed, path in enumerate(BACKGROUND)]
     )
     return f"{np.isfinite(delays).mean():.0%}, {np.nanmedian(delays):.1f} s"
 
@@ -93,9 +89,7 @@ def drift():
         slow = np.column_stack([eeg.movement(600, 64.0, 100 * part + channel) for channel in range(19)])
         samples = (eeg.background(600, 64.0, seed=part) + 25 * np.maximum(swing, 0) * slow) * 2**swing
         if part == 72:
-            eeg.inject(
-                samples, 64.0, 0, eeg.discharge(LENGTH, 64.0), 4 * eeg.BACKGROUND_RMS * eeg.field("T7", 0.6)
-            )
+            eeg.inject(samples, 64.0, 0, eeg.discharge(LENGTH, 64.0), 4 * eeg.BACKGROUND_RMS * eeg.field("T7", 0.6))
         found += [event.detected_at for event in monitor.push(samples) if event.type == "alarm"]
     print(f"\nSynthetic drift, with a discharge from 43200 s: alarms at {found}")
 
@@ -115,9 +109,7 @@ if __name__ == "__main__":
         ["sensitivity", "Michigan (s)", "Siena (s)", "background alarms", "synthetic: caught, delay"],
         rows,
     )
-    rows = (
-        [strength, *(summary([(strength, spread)]) for spread in (0.1, 0.3, 1.0))] for strength in (1, 2, 4)
-    )
+    rows = ([strength, *(summary([(strength, spread)]) for spread in (0.1, 0.3, 1.0))] for strength in (1, 2, 4))
     table("Synthetic discharges: caught, median delay", ["strength", "10% of channels", "30%", "all"], rows)
     sets = {
         "all": ALL,

@@ -53,22 +53,18 @@ def extremes(runs=500):
     def row(method, options, papers):
         yield f"{method} {options.get('quantile', '')}"
         for runs_of_case, paper in zip(panels, papers, strict=True):
-            found = [
-                (segment(run.data, method, **options).change_points, run.change_points)
-                for run in runs_of_case
-            ]
-            hit = [all(any(abs(a - b) <= 5 for a in ours) for b in truth) for ours, truth in found]
+            found = [(segment(run.data, method, **options).change_points, run.change_points) for run in runs_of_case]
+            hit = [all(any(abs(a - b) < 5 for a in ours) for b in truth) for ours, truth in found]
             yield f"{100 * np.mean(hit):.1f} ({paper})"
 
     header = ["method", *(f"{law}, {changes}" for changes, law in cases)]
-    table(f"Extremes, {runs} runs: % found within 5 days (paper)", header, (row(*one) for one in EXTREMES))
+    table(f"Extremes, {runs} runs: % found under 5 days off (paper)", header, (row(*one) for one in EXTREMES))
 
 
 def gpd_kl(runs=300):
     def row(samples, change, mean, error):
         curves = [
-            segment(gpd_excesses(samples, change, seed=seed).data, "gpd-kl", permutations=19)
-            for seed in range(runs)
+            segment(gpd_excesses(samples, change, seed=seed).data, "gpd-kl", permutations=19) for seed in range(runs)
         ]
         theirs = np.array([one.positions[one.divergence.argmax()] for one in curves])
         ours = np.mean([(one.estimate.position - change) ** 2 for one in curves])
@@ -88,34 +84,23 @@ def gpd_kl(runs=300):
 
 def vccp(runs=40):
     def row(name, options):
-        changed = [
-            segment(tail_switch(seed=seed).data, "vccp", **options).change_points for seed in range(runs)
-        ]
-        still = [
-            segment(tail_switch(change=None, seed=seed).data, "vccp", **options).changes
-            for seed in range(runs)
-        ]
+        changed = [segment(tail_switch(seed=seed).data, "vccp", **options).change_points for seed in range(runs)]
+        still = [segment(tail_switch(change=None, seed=seed).data, "vccp", **options).changes for seed in range(runs)]
         found = np.mean([any(abs(point - 99) <= 10 for point in points) for points in changed])
         return name, f"{found:.0%}", f"{np.mean([len(changes) for changes in still]):.2f}"
 
     rows = (row(*one) for one in {"five families": {}, "Gaussian": {"families": ["gaussian"]}}.items())
-    table(
-        f"VCCP, NBS and Vuong, {runs} runs", ["", "found within 10", "false changes a run, no change"], rows
-    )
+    table(f"VCCP, NBS and Vuong, {runs} runs", ["", "found within 10", "false changes a run, no change"], rows)
 
 
 def real():
     fort = np.loadtxt(DATA / "climate" / "Fort.csv", delimiter=",", skiprows=1)
     for estimator in ("likelihood", "divergence"):
         best = segment(fort[:, 5], "gpd-kl", threshold=0.4, estimator=estimator, permutations=999).estimate
-        print(
-            f"Fort Collins, {estimator}: {best.summary}; month, day, year {fort[best.position - 1, 2:5]}; p = {best.p_value}"
-        )
+        print(f"Fort Collins, {estimator}: {best.summary}; on {fort[best.position - 1, 2:5]}; p = {best.p_value}")
     path = DATA / "seizure" / "michigan_19ch_100hz.csv"
     names = path.read_text().partition("\n")[0].split(",")
-    local = segment(
-        np.loadtxt(path, delimiter=",", skiprows=1), "fresped", rate=100, channels=names
-    ).local_changes
+    local = segment(np.loadtxt(path, delimiter=",", skiprows=1), "fresped", rate=100, channels=names).local_changes
     near = [one for one in local if 33_000 <= one.position <= 37_000 and len(one.details["channels"]) == 1]
     table(
         f"Michigan: {len(local)} changes; spectra from 330 to 370 s",
@@ -136,9 +121,7 @@ def speed():
     started = time.perf_counter()
     segment(tail_switch().data, "vccp")
     rows.append(("vccp", (140, 10), time.perf_counter() - started))
-    table(
-        "Time", ["method", "shape", "s"], ((name, shape, f"{seconds:.3f}") for name, shape, seconds in rows)
-    )
+    table("Time", ["method", "shape", "s"], ((name, shape, f"{seconds:.3f}") for name, shape, seconds in rows))
 
 
 if __name__ == "__main__":

@@ -45,11 +45,7 @@ def lean(x, bandwidth, rank):
 
 
 def nanoseconds(x, bandwidth, repeats=5):
-    return (
-        best_seconds(lambda: MopedEngine(x.shape[1], bandwidth, bandwidth // 10).update(x), repeats)
-        / len(x)
-        * 1e9
-    )
+    return best_seconds(lambda: MopedEngine(x.shape[1], bandwidth, bandwidth // 10).update(x), repeats) / len(x) * 1e9
 
 
 def one_pass(x):
@@ -64,13 +60,9 @@ def headline():
     for name, cost in {
         "one pass (einsum)": one_pass(x),
         "MopedEngine": ours,
-        "MopedEngine, one sample a call": best_seconds(lambda: [engine.update(s) for s in singles])
-        / 20_000
-        * 1e9,
+        "MopedEngine, one sample a call": best_seconds(lambda: [engine.update(s) for s in singles]) / 20_000 * 1e9,
         "lean SortedList engine": best_seconds(lambda: lean(short, 1000, 100), 2) / 20_000 * 1e9,
-        "ReferenceEngine": best_seconds(lambda: ReferenceEngine(19, 1000, 100).update(short), 2)
-        / 20_000
-        * 1e9,
+        "ReferenceEngine": best_seconds(lambda: ReferenceEngine(19, 1000, 100).update(short), 2) / 20_000 * 1e9,
     }.items():
         yield name, f"{cost:.0f}", f"{cost / ours:.2f}"
     yield "MopedEngine over one pass", "", f"{ours / one_pass(x):.1f}"
@@ -93,9 +85,7 @@ def by_bandwidth():
 if __name__ == "__main__":
     table("19 channels, G = 1000, k = 100", ["", "ns a sample", "over MopedEngine"], headline())
     table("G = 1000, k = 100", ["channels", "ns a sample", "over one pass"], by_channels())
-    table(
-        "19 channels, k = G/10: ns a sample", ["G", "random", "rising ramp", "falling ramp"], by_bandwidth()
-    )
+    table("19 channels, k = G/10: ns a sample", ["G", "random", "rising ramp", "falling ramp"], by_bandwidth())
     data = scenario1(channels=15).data
     seconds = best_seconds(lambda: segment(data, bandwidth=1500, rank=150, permutations=200))
     print(f"\nThe paper's test (n = 5000, d = 15, G = 1500, 200 permutations): {seconds:.3f} s")

@@ -20,9 +20,7 @@ def row(phi, baseline, asked, hours, detectors, streams):
             CHANNELS, RATE, baseline=baseline, false_alerts_per_hour=asked, detectors=detectors, seed=seed
         )
         for seconds in (baseline, *[3600] * (hours // streams)):
-            noise = rng.normal(size=(int(seconds * RATE), CHANNELS)) + 0.5 * rng.normal(
-                size=(int(seconds * RATE), 1)
-            )
+            noise = rng.normal(size=(int(seconds * RATE), CHANNELS)) + 0.5 * rng.normal(size=(int(seconds * RATE), 1))
             chunk, memory = lfilter([1], [1, -phi], noise, axis=0, zi=memory)
             alerts.update(event.detector for event in monitor.push(chunk) if event.type == "alert")
     ratios = [f"{alerts[name] / hours / asked:.2f}" if name in detectors else "" for name in (*QUICK, "vccp")]
@@ -31,8 +29,7 @@ def row(phi, baseline, asked, hours, detectors, streams):
 
 if __name__ == "__main__":
     cases = [
-        (baseline, asked, hours, QUICK, 6)
-        for baseline, asked, hours in ((1800, 1, 60), (1800, 6, 12), (60, 1, 60))
+        (baseline, asked, hours, QUICK, 6) for baseline, asked, hours in ((1800, 1, 60), (1800, 6, 12), (60, 1, 60))
     ]
     rows = (row(phi, *case) for case in (*cases, (1800, 10, 6, ["vccp"], 2)) for phi in (0.0, 0.6))
     table(

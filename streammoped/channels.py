@@ -39,9 +39,7 @@ _BOOKKEEPING = _words(
     "|status|trig(ger)?|sti|stim|annotation|unnamed|not used|battery|packet|package|interpolated|cq"
     r"|^(sample|row|id|n|seq)( ?(no|num|number|id))?$|eyedetection"
 )
-_OTHER_SIGNALS = _words(
-    "e[ck]g|[hvlr]?eog|emg|acc(el(erometer)?)?[xyz]?|gyro(scope)?[xyz]?|aux|digital|analog"
-)
+_OTHER_SIGNALS = _words("e[ck]g|[hvlr]?eog|emg|acc(el(erometer)?)?[xyz]?|gyro(scope)?[xyz]?|aux|digital|analog")
 _BESIDE_EEG = _words(
     "resp|effort|temp|spo2|sao2|pulse|pleth|ppg|gsr|eda|photic|phot|dc|hr|hl|vb|reref|loc|roc|chin|airflow|flow"
     "|thor|abdo?|snore|other|vns|ibi|burst|suppr|mk|erg|exg(?=[1-8]$)"
@@ -99,18 +97,14 @@ def select_channels(info: StreamInfo, options: ChannelOptions, rates: Sequence[f
             raise InputError("--channels names one channel twice; name each once")
         if len(chosen := {rates[column] for column in columns}) > 1:
             listed = " and ".join(f"{rate:g}" for rate in sorted(chosen))
-            raise InputError(
-                f"the chosen channels have different rates ({listed} Hz); choose ones of one rate"
-            )
+            raise InputError(f"the chosen channels have different rates ({listed} Hz); choose ones of one rate")
         reasons = {column: "not chosen" for column in range(len(names)) if column not in columns}
     else:
         reasons = _reasons(info)
         if not (counts := Counter(rate for column, rate in enumerate(rates) if column not in reasons)):
             raise InputError(f"none of {', '.join(names[:20])} looks like a signal; choose with --channels")
         main = max(counts, key=lambda rate: (counts[rate], rate))
-        reasons = {
-            i: f"at {rate:g} Hz, not {main:g} Hz" for i, rate in enumerate(rates) if rate != main
-        } | reasons
+        reasons = {i: f"at {rate:g} Hz, not {main:g} Hz" for i, rate in enumerate(rates) if rate != main} | reasons
         columns = [column for column in range(len(names)) if column not in reasons]
     info = replace(
         info, channels=tuple(names[column] for column in columns), rate=rates[columns[0]], kinds=(), units=()
@@ -161,7 +155,7 @@ def _reasons(info: StreamInfo) -> dict[int, str]:
             never[column] = kind
         elif not electrodes[column] and (word := _BOOKKEEPING.search(label) or re.fullmatch(r"[-.]+", label)):
             never[column] = f"not a signal: {word[0].lower()}"
-        elif word := _OTHER_SIGNALS.search(label) or (is_eeg and _BESIDE_EEG.search(label)):
+        elif word := _OTHER_SIGNALS.search(label) or (_BESIDE_EEG.search(label) if is_eeg else None):
             others[column] = f"not EEG: {word[0].lower()}"
         elif kind not in _EEG_KINDS and not electrodes[column]:
             others[column] = f"not EEG: {kind}"
@@ -187,9 +181,7 @@ def _bipolar(selection: Selection) -> Selection:
     if not pairs:
         raise InputError("no two channels are neighbours in the 10-20 bipolar chains; use --montage recorded")
     derived = tuple("-".join(names[index].split("-")[0] for index in pair) for pair in pairs)
-    unused = {
-        name: "in no bipolar pair" for i, name in enumerate(names) if not any(i in pair for pair in pairs)
-    }
+    unused = {name: "in no bipolar pair" for i, name in enumerate(names) if not any(i in pair for pair in pairs)}
     return Selection(
         replace(selection.info, channels=derived), selection.columns, selection.left_out | unused, pairs=pairs
     )

@@ -50,10 +50,7 @@ def open_sink(url: str, stream: str) -> Sink:
 def without_secrets(url: str) -> str:
     """A URL fit for logs and labels: no user, password or query, and for a webhook no path."""
     scheme, _, rest = url.partition("://")
-    return (
-        f"{scheme}://"
-        + re.split("[/?#]" if scheme.startswith("http") else "[?#]", rest.rpartition("@")[2])[0]
-    )
+    return f"{scheme}://" + re.split("[/?#]" if scheme.startswith("http") else "[?#]", rest.rpartition("@")[2])[0]
 
 
 def _scheme(url: str) -> str:

@@ -53,18 +53,13 @@ def score(
     """An alarm spans from when it was raised. Each span lasts a second at least, since an empty one never scores."""
     annotation = require("timescoring.annotations", "evaluate").Annotation
     reference, found = (
-        annotation(
-            [(start, max(end, start + 1)) for start, end in sorted(spans)], 10, round(10 * (seconds + 1))
-        )
+        annotation([(start, max(end, start + 1)) for start, end in sorted(spans)], 10, round(10 * (seconds + 1)))
         for spans in (seizures, alarms)
     )
     result = require("timescoring.scoring", "evaluate").EventScoring(reference, found)
     raised = [
-        [at for at, until in alarms if until >= start - _BEFORE and at <= end + _AFTER]
-        for start, end in seizures
+        [at for at, until in alarms if until >= start - _BEFORE and at <= end + _AFTER] for start, end in seizures
     ]
-    delays = tuple(
-        round(min(times) - start, 3) for times, (start, _) in zip(raised, seizures, strict=True) if times
-    )
+    delays = tuple(round(min(times) - start, 3) for times, (start, _) in zip(raised, seizures, strict=True) if times)
     counts = int(result.refTrue), int(result.tp), int(result.fp), len(seizures), len(alarms), technical_alarms
     return Score(seconds, baseline_seconds, *counts, delays)

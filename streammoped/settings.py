@@ -69,23 +69,17 @@ class Settings:
         None, "eeg (the default), paper (section 4.1 of MOPED) or unfiltered (any sensor)", choices=[*PRESETS]
     )
     baseline: float | None = option(None, "length of the baseline (default: 60)", "SECONDS")
-    false_alerts_per_hour: float | None = option(
-        None, "for each detector, on a stationary signal (default: 1)", "N"
-    )
+    false_alerts_per_hour: float | None = option(None, "for each detector, on a stationary signal (default: 1)", "N")
     sensitivity: float = option(0.5, "from 0 (fewest alarms) to 1 (earliest alarms)", "S")
     detectors: tuple[str, ...] | None = option(None, f"any of {', '.join(DETECTORS)}", "A,B")
     window: tuple[float, ...] | None = option(None, "one or more window lengths (default: 10)", "SECONDS")
     bandwidth: tuple[int, ...] | None = option(None, "window lengths in working samples instead", "G")
-    rank: tuple[float, ...] | None = option(
-        None, "extremes in a window: counts, or fractions of G (default: 0.1)", "K"
-    )
+    rank: tuple[float, ...] | None = option(None, "extremes in a window: counts, or fractions of G (default: 0.1)", "K")
     eta: float = option(0.4, "a change is the peak within eta * G on both sides", "ETA")
     block: float | None = option(None, "length of resampled blocks, 0 for samples (default: 3)", "SECONDS")
     band: tuple[float, ...] | None = option(None, "pass band in Hz (eeg: 1,25)", "LOW,HIGH")
     working_rate: float | None = option(None, "decimate to this or above, 0 for never (eeg: 64)", "HZ")
-    adapt: float | None = option(
-        None, "time constant of the moving baseline, 0 for none (eeg: 600)", "SECONDS"
-    )
+    adapt: float | None = option(None, "time constant of the moving baseline, 0 for none (eeg: 600)", "SECONDS")
     seed: int = option(0, "seed of the resampling", "N")
 
     def __post_init__(self) -> None:
@@ -137,12 +131,8 @@ def scale_pairs(bandwidths: Sequence[int], ranks: Sequence[float]) -> list[tuple
     """Every pair of bandwidth and rank, smallest first. A rank below 1 is a fraction of the bandwidth."""
     if not bandwidths or not ranks or min(ranks) <= 0:
         raise InputError("bandwidth and rank must be above 0; give at least one of each")
-    pairs = {
-        (size, max(1, round(rank * size if rank < 1 else rank))) for size in bandwidths for rank in ranks
-    }
+    pairs = {(size, max(1, round(rank * size if rank < 1 else rank))) for size in bandwidths for rank in ranks}
     for size, rank in pairs:
         if rank >= size:
-            raise InputError(
-                f"rank k = {rank} is not below the bandwidth G = {size}; lower k or lengthen the window"
-            )
+            raise InputError(f"rank k = {rank} is not below the bandwidth G = {size}; lower k or lengthen the window")
     return sorted(pairs)

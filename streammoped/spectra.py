@@ -76,7 +76,5 @@ def cusums(series: Floats, variation: Floats, first: int, last: int) -> Floats:
         if count >= first:
             weight, share = np.sqrt(rows / (count * (rows - count))), count / rows
             for column in range(columns):
-                out[count - first, column] = (
-                    weight * abs(running[column] - share * total[column]) * scale[column]
-                )
+                out[count - first, column] = weight * abs(running[column] - share * total[column]) * scale[column]
     return out

@@ -18,9 +18,7 @@ def pseudo_observations(x: Floats) -> Floats:
 class VineFitter:
     """A D-vine in the order of the columns. Each pair's family and rotation are chosen by BIC."""
 
-    def __init__(
-        self, families: Sequence[str] = FAMILIES, trees: int | None = None, mle: bool = False
-    ) -> None:
+    def __init__(self, families: Sequence[str] = FAMILIES, trees: int | None = None, mle: bool = False) -> None:
         self._library = library = require("pyvinecopulib", "vccp")
         for name in families or [""]:
             if name not in FAMILIES:
@@ -34,17 +32,11 @@ class VineFitter:
 
     def fit(self, uniform: Floats) -> Any:
         width = uniform.shape[1]
-        structure = self._library.DVineStructure(
-            list(range(1, width + 1)), min(self._trees or width, width - 1)
-        )
+        structure = self._library.DVineStructure(list(range(1, width + 1)), min(self._trees or width, width - 1))
         try:
-            return self._library.Vinecop.from_data(
-                np.asfortranarray(uniform), self._controls, structure=structure
-            )
+            return self._library.Vinecop.from_data(np.asfortranarray(uniform), self._controls, structure=structure)
         except RuntimeError as error:
-            raise InputError(
-                f"a vine fit did not converge ({error}); look for duplicated or tied series"
-            ) from None
+            raise InputError(f"a vine fit did not converge ({error}); look for duplicated or tied series") from None
 
 
 def bic(vine: Any) -> float:

@@ -94,9 +94,7 @@ class _Beds(Collector):
         text = "From a chunk's arrival to its events."
         latency = HistogramMetricFamily("streammoped_processing_latency_seconds", text, labels=["stream"])
         for bed in self._beds:
-            buckets = list(
-                zip([*map(str, LATENCY_BUCKETS), "+Inf"], accumulate(bed["latencies"]), strict=True)
-            )
+            buckets = list(zip([*map(str, LATENCY_BUCKETS), "+Inf"], accumulate(bed["latencies"]), strict=True))
             latency.add_metric([bed["stream"]], buckets, bed["latency_sum"])
         yield latency
 

@@ -43,7 +43,7 @@ class GapFinder:
     def split(self, samples: Floats, times: Floats, arrived: float | None = None) -> Iterator[Chunk | Gap]:
         late = np.diff(times, prepend=self._last) - self._step
         self._last, start = times[-1], 0
-        for index in np.flatnonzero((late > self._tolerance) | (late < -self._backwards)):
+        for index in np.flatnonzero((late > self._tolerance) | (late < -self._backwards)).tolist():
             if index > start:
                 yield Chunk(samples[start:index], arrived=arrived)
             if 0 < late[index] / self._step < 2**40:

@@ -12,9 +12,7 @@ from .playback import short_of_baseline
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("path", metavar="FILE", help="its first --baseline seconds are used")
-    parser.add_argument(
-        "-o", "--output", required=True, metavar="CALIBRATION", help="the file to write (JSON)"
-    )
+    parser.add_argument("-o", "--output", required=True, metavar="CALIBRATION", help="the file to write (JSON)")
     flags.add_common(parser)
     add_flags(parser, Settings, "monitor")
     files.configure(parser)

@@ -10,9 +10,7 @@ log = logging.getLogger(__name__)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--live", action="store_true", help="send it over LSL, on this machine only, to a monitor"
-    )
+    parser.add_argument("--live", action="store_true", help="send it over LSL, on this machine only, to a monitor")
     playback.configure(parser)
 
 

@@ -31,16 +31,10 @@ _SZCORE_HEADER = "onset\tduration\teventType\tconfidence\tchannels\tdateTime\tre
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("paths", nargs="+", metavar="FILE", help="recordings, or a corpus's folder")
     parser.add_argument("--seizure", action="append", metavar="START:END", help="in seconds; may be repeated")
-    parser.add_argument(
-        "--annotations", type=Path, metavar="FILE", help="where they are not found by themselves"
-    )
-    parser.add_argument(
-        "--seizure-free", action="store_true", help="a recording with no annotations has no seizure"
-    )
+    parser.add_argument("--annotations", type=Path, metavar="FILE", help="where they are not found by themselves")
+    parser.add_argument("--seizure-free", action="store_true", help="a recording with no annotations has no seizure")
     parser.add_argument("--no-curve", action="store_true", help="score only the chosen --sensitivity")
-    parser.add_argument(
-        "--szcore", type=Path, metavar="DIR", help="write each recording's alarms as SzCORE's TSV"
-    )
+    parser.add_argument("--szcore", type=Path, metavar="DIR", help="write each recording's alarms as SzCORE's TSV")
     flags.add_common(parser, calibration=True)
     add_flags(parser, Settings, "monitor")
     files.configure(parser)
@@ -57,14 +51,10 @@ def run(args: argparse.Namespace) -> int:
     def evaluate(path: Path) -> None:
         recording = files.open_recording(path, values)
         seizures = (
-            [_span(text) for text in args.seizure]
-            if args.seizure
-            else find_seizures(recording, args.annotations)
+            [_span(text) for text in args.seizure] if args.seizure else find_seizures(recording, args.annotations)
         )
         if seizures is None and not args.seizure_free:
-            raise InputError(
-                f"{path}: no annotations were found; give --seizure, --annotations or --seizure-free"
-            )
+            raise InputError(f"{path}: no annotations were found; give --seizure, --annotations or --seizure-free")
         seconds, runs = _replay(
             recording, [replace(settings, sensitivity=one) for one in totals], values.get("calibration")
         )
@@ -74,14 +64,10 @@ def run(args: argparse.Namespace) -> int:
             ends = {event["alarm"]: event.time for event in events if event.type == "alarm_end"}
             alarms = [event for event in events if event.type == "alarm"]
             spans = [
-                (one.detected_at, max(ends[one.id], one.detected_at + 1))
-                for one in alarms
-                if one["kind"] == "episode"
+                (one.detected_at, max(ends[one.id], one.detected_at + 1)) for one in alarms if one["kind"] == "episode"
             ]
             ready = next(event.time for event in events if event.type == "ready")
-            totals[sensitivity] += (
-                result := score(seizures or [], spans, seconds, ready, len(alarms) - len(spans))
-            )
+            totals[sensitivity] += (result := score(seizures or [], spans, seconds, ready, len(alarms) - len(spans)))
             if sensitivity == settings.sensitivity:
                 _show(
                     result,
@@ -109,20 +95,15 @@ def run(args: argparse.Namespace) -> int:
 
 def _span(text: str) -> Span:
     if not (found := re.fullmatch(r"(\d+\.?\d*):(\d+\.?\d*)", text)) or float(found[1]) >= float(found[2]):
-        raise InputError(
-            f"--seizure {text} is not START:END; give two rising times in seconds, such as 350:420"
-        )
+        raise InputError(f"--seizure {text} is not START:END; give two rising times in seconds, such as 350:420")
     return float(found[1]), float(found[2])
 
 
-def _replay(
-    recording: Recording, variants: list[Settings], calibration: str | None
-) -> tuple[float, list[list[Event]]]:
+def _replay(recording: Recording, variants: list[Settings], calibration: str | None) -> tuple[float, list[list[Event]]]:
     """The recording's length, and the events that scoring needs for each variant, from one reading."""
     info, progress = recording.info, ProgressLine(recording.info.name)
     monitors = [
-        Monitor(info.channels, info.rate, settings=one, calibration=calibration, stream=info.name)
-        for one in variants
+        Monitor(info.channels, info.rate, settings=one, calibration=calibration, stream=info.name) for one in variants
     ]
     runs: list[list[Event]] = [[] for _ in monitors]
     for item in recording.chunks():
@@ -133,9 +114,7 @@ def _replay(
     progress.clear()
     if not monitors[0].calibration:
         raise short_of_baseline(monitors[0])
-    return monitors[0].status().time, [
-        kept + monitor.finish() for monitor, kept in zip(monitors, runs, strict=True)
-    ]
+    return monitors[0].status().time, [kept + monitor.finish() for monitor, kept in zip(monitors, runs, strict=True)]
 
 
 def _show(result: Score, label: str, about: dict[str, Any], as_json: bool) -> None:
@@ -149,9 +128,7 @@ def _show(result: Score, label: str, about: dict[str, Any], as_json: bool) -> No
 
 def _write_szcore(path: Path, alarms: list[Span], seconds: float) -> None:
     rows = [(start, min(end, seconds) - start, "sz") for start, end in alarms] or [(0.0, seconds, "bckg")]
-    lines = [
-        f"{start:.2f}\t{length:.2f}\t{kind}\tn/a\tn/a\tn/a\t{seconds:.2f}" for start, length, kind in rows
-    ]
+    lines = [f"{start:.2f}\t{length:.2f}\t{kind}\tn/a\tn/a\tn/a\t{seconds:.2f}" for start, length, kind in rows]
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("x") as file:  # A corpus keeps its own annotations under the same name.

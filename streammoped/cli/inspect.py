@@ -35,13 +35,8 @@ def run(args: argparse.Namespace) -> int:
         *(("note", note) for note in facts["notes"]),
     ]
     for kind, text in (("gaps", "reason"), ("annotations", "text")):
-        rows.append(
-            (kind, str(len(facts[kind]) or "none") + f", the first {_SHOWN}:" * (len(facts[kind]) > _SHOWN))
-        )
-        rows += [
-            ("", f"{one['onset']:g} s, for {one['duration']:g} s: {one[text]}")
-            for one in facts[kind][:_SHOWN]
-        ]
+        rows.append((kind, str(len(facts[kind]) or "none") + f", the first {_SHOWN}:" * (len(facts[kind]) > _SHOWN)))
+        rows += [("", f"{one['onset']:g} s, for {one['duration']:g} s: {one[text]}") for one in facts[kind][:_SHOWN]]
     for name, text in rows:
         print(printable(f"{name:<12} {text}"))
     return 0

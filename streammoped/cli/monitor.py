@@ -16,9 +16,7 @@ from .daemon import run_until_stopped
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "source", nargs="?", metavar="URL", help="lsl://SOURCE_ID_OR_NAME or mqtt://HOST:PORT/STREAM"
-    )
+    parser.add_argument("source", nargs="?", metavar="URL", help="lsl://SOURCE_ID_OR_NAME or mqtt://HOST:PORT/STREAM")
     flags.add_common(parser, calibration=True)
     for group, title in (
         (ServiceOptions, "service"),

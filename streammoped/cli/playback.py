@@ -40,9 +40,7 @@ OUTPUTS = {
 
 def configure(parser: argparse.ArgumentParser) -> None:
     flags.add_common(parser, calibration=True)
-    parser.add_argument(
-        "--speed", type=float, metavar="X", help="1 for real time (default: at once; with --ui, 1)"
-    )
+    parser.add_argument("--speed", type=float, metavar="X", help="1 for real time (default: at once; with --ui, 1)")
     for name, job in OUTPUTS.items():
         parser.add_argument("--" + name.replace("_", "-"), metavar="FILE", help=job)
     add_flags(parser, Settings, "monitor")

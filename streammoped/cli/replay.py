@@ -11,9 +11,7 @@ from . import files, flags, playback
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "paths", nargs="+", metavar="FILE", help="recordings or folders; - for standard input"
-    )
+    parser.add_argument("paths", nargs="+", metavar="FILE", help="recordings or folders; - for standard input")
     playback.configure(parser)
     files.configure(parser)
 

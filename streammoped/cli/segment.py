@@ -60,9 +60,7 @@ def run(args: argparse.Namespace) -> int:
     for note in [f"{len(table.gaps)} gap(s) are joined over"] * bool(table.gaps and rate) + result.notes():
         log.info(printable(note))
     if not values.get("json"):
-        print(
-            f"{method}: {len(result.changes)} change(s) in {result.samples} samples of {len(info.channels)} series"
-        )
+        print(f"{method}: {len(result.changes)} change(s) in {result.samples} samples of {len(info.channels)} series")
     stamps = Stamps(info.name, info.start)
     for change in result.changes:
         event = stamps.stamp(_finding(change, method, table, rate))
@@ -78,11 +76,7 @@ def _finding(change: Change, method: str, table: Table, rate: float | None) -> F
     """Times are in seconds, or in samples where there is no rate."""
 
     def time(position: int) -> float:
-        return (
-            (position + sum(gap.missing for row, gap in table.gaps if row <= position)) / rate
-            if rate
-            else position
-        )
+        return (position + sum(gap.missing for row, gap in table.gaps if row <= position)) / rate if rate else position
 
     details = {
         "detector": method,
@@ -94,9 +88,7 @@ def _finding(change: Change, method: str, table: Table, rate: float | None) -> F
     if table.labels:
         details["label"] = table.labels[change.position]
         where += f", from {details['label']}"
-    message = (
-        where + (f", p = {change.p_value:.2g}" if change.p_value is not None else "") + f": {change.summary}"
-    )
+    message = where + (f", p = {change.p_value:.2g}" if change.p_value is not None else "") + f": {change.summary}"
     return Finding(
         "change",
         time(change.position),

@@ -10,9 +10,7 @@ log = logging.getLogger(__name__)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--wait", type=float, default=2.0, metavar="SECONDS", help="how long to look (default: 2)"
-    )
+    parser.add_argument("--wait", type=float, default=2.0, metavar="SECONDS", help="how long to look (default: 2)")
     parser.add_argument("--json", action="store_true", help="print JSON, one object a line")
 
 
@@ -22,7 +20,5 @@ def run(args: argparse.Namespace) -> int:
     for stream in streams:
         print(json.dumps(stream) if args.json else printable(line.format(**stream)))
     if not streams:
-        log.warning(
-            "no LSL stream is in sight; check that it runs, and that multicast or KnownPeers reaches it"
-        )
+        log.warning("no LSL stream is in sight; check that it runs, and that multicast or KnownPeers reaches it")
     return 0

@@ -13,9 +13,7 @@ from .daemon import run_until_stopped
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "config", metavar="CONFIG.toml", help="it is read again when it changes, and on SIGHUP"
-    )
+    parser.add_argument("config", metavar="CONFIG.toml", help="it is read again when it changes, and on SIGHUP")
     parser.add_argument("--ray", metavar="ADDRESS", help="run the beds on this Ray cluster")
     parser.add_argument("--metrics", metavar="HOST:PORT", help="serve /metrics, /healthz and /readyz here")
     parser.add_argument("--state", metavar="DIR", help="keep each bed's state in a folder under this one")

@@ -50,9 +50,7 @@ class Fresped(Detector):
 
         def statistic(rows: Floats) -> Floats:
             windows = range(len(rows) - _ROWS + 1)
-            return np.array(
-                [self._sums(self._cusums(rows[at : at + _ROWS]))[watched].max() for at in windows]
-            )
+            return np.array([self._sums(self._cusums(rows[at : at + _ROWS]))[watched].max() for at in windows])
 
         return windowed(_ROWS, statistic)
 
@@ -64,11 +62,7 @@ class Fresped(Detector):
         channels = list(dict.fromkeys(self.setup.channels[i] for i in self._members[leading].ravel()))
         bins = np.flatnonzero(cusums[order[0]] >= min(self._tau, cusums[order[0]].max())) + self._bins.start
         bands = spectra.band_edges(bins, self._length, self.setup.rate)
-        what = (
-            f"spectrum of {channels[0]}"
-            if order[0] < len(usable)
-            else f"coherence of {'~'.join(channels[:2])}"
-        )
+        what = f"spectrum of {channels[0]}" if order[0] < len(usable) else f"coherence of {'~'.join(channels[:2])}"
         return {"channels": channels, "bands": bands, "summary": f"{what} at {spectra.describe_bands(bands)}"}
 
     def _cusums(self, rows: Floats) -> Floats:

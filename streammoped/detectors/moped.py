@@ -43,9 +43,7 @@ class Moped(Detector):
 
         return scan
 
-    def matrices(
-        self, samples: Floats, reference: Reference, usable: Bools, window: int = 0
-    ) -> tuple[Floats, Floats]:
+    def matrices(self, samples: Floats, reference: Reference, usable: Bools, window: int = 0) -> tuple[Floats, Floats]:
         """The TPDMs of the two halves of one span."""
         bandwidth, rank = self._scales[window]
         pareto = to_pareto(samples, reference) * usable

@@ -40,9 +40,7 @@ class Vccp(Detector):
     def null(self, baseline: Floats, reference: Reference, rng: np.random.Generator) -> Iterator[Floats]:
         """Thinning after resampling draws on all of the baseline, which has few rows of its own."""
         while True:
-            yield self.features(
-                baseline[block_bootstrap(rng, len(baseline), self.setup.block, self.hop)], reference
-            )
+            yield self.features(baseline[block_bootstrap(rng, len(baseline), self.setup.block, self.hop)], reference)
 
     def scanner(self, reference: Reference, usable: Bools) -> Scanner:
         def value(rows: Floats) -> float:

@@ -54,9 +54,7 @@ def _winner(trees: Ints, tree: int, counters: Ints, oldest: int) -> int:
         key, leaf = trees[tree, np.uint64(counters[LEVELS + counters[DEPTH]])], 0
         for level in range(counters[DEPTH] - 1, -1, -1):
             node = base + 8 * (counters[LEVELS + level] + leaf * FAN_OUT)
-            leaf = leaf * FAN_OUT + (
-                simd.first_match(node, key) if tree == TOP else simd.last_match(node, key)
-            )
+            leaf = leaf * FAN_OUT + (simd.first_match(node, key) if tree == TOP else simd.last_match(node, key))
         if leaf >= oldest:
             return leaf
         _remove(trees, tree, counters, leaf)
@@ -92,12 +90,8 @@ def _swap(matrix: int, channels: int, a: int, a_weight: float, b: int, b_weight:
     """
     zero = squares = simd.splat(0.0)
     for column in range(0, channels - 1, LANES):
-        wide_a = simd.multiply_add(
-            simd.load_first(a + 8 * column, channels - column), simd.splat(a_weight), zero
-        )
-        wide_b = simd.multiply_add(
-            simd.load_first(b + 8 * column, channels - column), simd.splat(b_weight), zero
-        )
+        wide_a = simd.multiply_add(simd.load_first(a + 8 * column, channels - column), simd.splat(a_weight), zero)
+        wide_b = simd.multiply_add(simd.load_first(b + 8 * column, channels - column), simd.splat(b_weight), zero)
         for row in range(column + 1, channels):
             cells = simd.multiply_add(wide_a, simd.splat(simd.scalar(a + 8 * row)), simd.load(matrix))
             cells = simd.multiply_add(wide_b, simd.splat(simd.scalar(b + 8 * row)), cells)
@@ -130,13 +124,11 @@ def _sample(chunk: Floats, first: int, rows: Floats, radii: Floats, time: int) -
     width = 8 * chunk.shape[1]
     stored, new = rows.ctypes.data + width * np.int64(slot), chunk.ctypes.data + width * (time - first)
     weight = 1.0 / radii[slot] if time != NOBODY and radii[slot] > 1e-300 else 0.0
-    return np.int64(new if time >= first else stored), weight
+    return np.int64(new if time >= first else stored), weight  # type: ignore[return-value]
 
 
 @kernel(_nrt=False)
-def _refresh(
-    chunk: Floats, first: int, rows: Floats, radii: Floats, log: Ints, matrix: Floats, stop: int
-) -> float:
+def _refresh(chunk: Floats, first: int, rows: Floats, radii: Floats, log: Ints, matrix: Floats, stop: int) -> float:
     """Sum D afresh over the members before ``stop``, so that rounding never builds up."""
     matrix[:] = 0.0
     squares = 0.0

@@ -54,9 +54,7 @@ def _spread(builder: Any, value: Any, lanes: int) -> Any:
 
 
 def _first_lanes(builder: Any, count: Any) -> Any:
-    return builder.icmp_signed(
-        "<", ir.VectorType(_I64, LANES)(list(range(LANES))), _spread(builder, count, LANES)
-    )
+    return builder.icmp_signed("<", ir.VectorType(_I64, LANES)(list(range(LANES))), _spread(builder, count, LANES))
 
 
 def _at(builder: Any, address: Any, kind: Any) -> Any:

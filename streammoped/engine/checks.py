@@ -16,13 +16,9 @@ def check_sizes(channels: int, bandwidth: int, rank: int) -> None:
     if not all(isinstance(size, Integral) for size in (channels, bandwidth, rank)):
         raise InputError("channels, bandwidth and rank count things; give whole numbers")
     if not 2 <= channels <= MAX_CHANNELS:
-        raise InputError(
-            f"MOPED compares pairs of channels, and there are {channels}; give 2 to {MAX_CHANNELS}"
-        )
+        raise InputError(f"MOPED compares pairs of channels, and there are {channels}; give 2 to {MAX_CHANNELS}")
     if not 1 <= rank < bandwidth:
-        raise InputError(
-            f"rank k = {rank} must be at least 1 and below the bandwidth G = {bandwidth}; change either"
-        )
+        raise InputError(f"rank k = {rank} must be at least 1 and below the bandwidth G = {bandwidth}; change either")
     if int(bandwidth) * int(channels) > MAX_WINDOW_VALUES:
         raise InputError(f"a window would hold over {MAX_WINDOW_VALUES:,} values; lower the bandwidth")
 
@@ -41,6 +37,4 @@ def as_samples(chunk: ArrayLike, channels: int) -> Floats:
 
 
 def not_finite(row: int) -> InputError:
-    return InputError(
-        f"sample {row} of the chunk is not finite, or too large to square; none of it was taken"
-    )
+    return InputError(f"sample {row} of the chunk is not finite, or too large to square; none of it was taken")

@@ -32,11 +32,7 @@ class BackgroundTrack:
 
     @property
     def status(self) -> DetectorStatus:
-        return (
-            DetectorStatus("failed" if self._failed else "behind")
-            if self._failed or self._behind
-            else self._status
-        )
+        return DetectorStatus("failed" if self._failed else "behind") if self._failed or self._behind else self._status
 
     def restart(self) -> None:
         self._restart = True

@@ -33,14 +33,10 @@ class Baseline:
         samples = self._needed * grid.frame
         if samples < MIN_SAMPLES:
             least = (MIN_SAMPLES + grid.frame) / grid.working_rate
-            raise InputError(
-                f"a baseline of {seconds:g} s is too short at this rate; use {least:.3g} s or more"
-            )
+            raise InputError(f"a baseline of {seconds:g} s is too short at this rate; use {least:.3g} s or more")
         if samples * channels > MAX_VALUES:
             most = MAX_VALUES / channels / grid.working_rate
-            raise InputError(
-                f"a baseline of {seconds:g} s is too long at this rate; use {most:.0f} s or less"
-            )
+            raise InputError(f"a baseline of {seconds:g} s is too long at this rate; use {most:.0f} s or less")
         self._samples = np.empty((self._needed, grid.frame, channels))
         self._steps = np.empty((self._needed, channels))
         self._bad = np.empty((self._needed, channels), bool)
@@ -55,7 +51,7 @@ class Baseline:
         bad = frames.problems >= Problem.NOISE
         kept = ~bad.all(axis=1)
         room = slice(self._count, self._count + int(kept.sum()))
-        self._samples[room] = frames.samples.reshape(len(kept), self._frame, -1)[kept]
+        self._samples[room] = frames.samples.reshape(len(bad), self._frame, -1)[kept]
         self._steps[room], self._bad[room] = frames.steps[kept], bad[kept]
         self._count = room.stop
         return None if self.frames_left else self._clean()
@@ -68,7 +64,7 @@ class Baseline:
         usable = np.ptp(self._samples, axis=(0, 1)) > 0
         for worst in np.argsort(-bad.sum(axis=0), kind="stable"):
             good = ~bad[:, usable].any(axis=1)
-            if usable.any() and 2 * good.sum() >= len(good):
+            if usable.any() and 2 * good.sum() >= len(bad):
                 samples = self._samples[good].reshape(-1, len(usable)) * usable
                 return CleanBaseline(samples, usable, np.median(self._steps[good], axis=0) * usable)
             usable[worst] = False

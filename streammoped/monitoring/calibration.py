@@ -59,9 +59,7 @@ class Calibration:
             with open(path, "rb") as file:
                 return cls.parse(file.read(MAX_BYTES), str(path))
         except OSError as error:
-            raise InputError(
-                f"cannot read the calibration {path}: {error.strerror}; check the path"
-            ) from None
+            raise InputError(f"cannot read the calibration {path}: {error.strerror}; check the path") from None
 
     @cached_property
     def text(self) -> str:
@@ -88,9 +86,7 @@ class Calibration:
         except InputError:
             raise
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError, OverflowError) as error:
-            cause = (
-                "it is not complete JSON" if isinstance(error, json.JSONDecodeError | UnicodeError) else error
-            )
+            cause = "it is not complete JSON" if isinstance(error, json.JSONDecodeError | UnicodeError) else error
             cause = f"it lacks {error}" if isinstance(error, KeyError) else cause
             raise InputError(f"the calibration {name} is damaged ({cause}); {remedy}") from None
 

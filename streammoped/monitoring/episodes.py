@@ -96,9 +96,7 @@ class Episodes:
             stretch = signal[ends[0] - window - origin : ends[-1] - origin]
             powers = rhythm.band_powers(stretch, self._setup.rate, window, hop)
             problems = frames.problems[(ends[0] - frames.start) // grid.frame - 1 :: hop // grid.frame]
-            trust = (
-                (problems < Problem.NOISE).astype(np.int64) + (problems < Problem.POP)
-            ) * self._calibrated
+            trust = ((problems < Problem.NOISE).astype(np.int64) + (problems < Problem.POP)) * self._calibrated
             moves = np.exp([-self._drift, self._drift])
         for step, end in enumerate(ends):
             if end < 2 * window or not trust[step].any():
@@ -116,9 +114,7 @@ class Episodes:
         self, samples: Floats, powers: Floats, trust: Ints, now: float, above: Mapping[str, Floats]
     ) -> list[Finding]:
         rate = self._setup.rate
-        active = rhythm.assess(
-            samples, powers, self._usual, trust, self._places, rate, self._least_rise, self._facts
-        )
+        active = rhythm.assess(samples, powers, self._usual, trust, self._places, rate, self._least_rise, self._facts)
         if not active and not self.evidence:
             return []
         self._note_agreement(above, now)
@@ -143,9 +139,7 @@ class Episodes:
         end = self._last_active if self.evidence < _CALM else now
         details = {"kind": "episode", "duration": round(end - self._onset, 3), "reason": reason}
         self.open, self.evidence, self._gathered[:] = False, 0.0, 0.0
-        return [
-            Finding("alarm_end", end, now, "episode", f"{reason}, after {end - self._onset:.0f} s", details)
-        ]
+        return [Finding("alarm_end", end, now, "episode", f"{reason}, after {end - self._onset:.0f} s", details)]
 
     def _note_agreement(self, above: Mapping[str, Floats], now: float) -> None:
         for name, times in above.items():
@@ -157,14 +151,10 @@ class Episodes:
         involved = order[self._gathered[order] >= self._gathered[order[0]] / 3]
         names = [self._setup.channels[channel] for channel in involved]
         active = [channel for channel in involved if self._facts[channel, rhythm.SCORE] > 0] or [order[0]]
-        bands = list(
-            dict.fromkeys(list(rhythm.BANDS)[int(band)] for band in self._facts[active, rhythm.BAND])
-        )
+        bands = list(dict.fromkeys(list(rhythm.BANDS)[int(band)] for band in self._facts[active, rhythm.BAND]))
         frequency, rise = self._facts[active[0], [rhythm.FREQUENCY, rhythm.RISE]].round(1).tolist()
         what = f"{frequency:g} Hz rhythm" if frequency else "activity"
-        where = ", ".join(names[:_MAX_NAMED]) + (
-            f" and {len(names) - _MAX_NAMED} more" * (len(names) > _MAX_NAMED)
-        )
+        where = ", ".join(names[:_MAX_NAMED]) + (f" and {len(names) - _MAX_NAMED} more" * (len(names) > _MAX_NAMED))
         message = (
             f"sustained {what} ({', '.join(bands)}) at {rise:g} times the baseline's amplitude on {where}, "
             f"since {self._onset:.1f} s" + f"; also seen by {', '.join(agreeing)}" * bool(agreeing)

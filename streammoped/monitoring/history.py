@@ -51,9 +51,7 @@ class History:
             ends = np.arange(frames.start, frames.end, frames.grid.frame)[:, None] + frames.grid.frame
             bad_until = np.maximum.accumulate(np.where(good, self._bad_until, ends))
             self._bad_until = bad_until[-1]
-        return Recent(
-            frames.grid, self.samples, frames.start, frames.end, bad_until, int(self._bad_until.max())
-        )
+        return Recent(frames.grid, self.samples, frames.start, frames.end, bad_until, int(self._bad_until.max()))
 
     def rescale(self, factors: Floats) -> None:
         self._move(self.samples[-self._keep :] * factors, 0)

@@ -87,7 +87,7 @@ class Monitor:
     @property
     def calibration(self) -> Calibration | None:
         """None until the baseline is complete."""
-        return self._pipeline.watch and self._pipeline.watch.calibration
+        return self._pipeline.watch.calibration if self._pipeline.watch else None
 
     @property
     def baseline_left(self) -> float | None:
@@ -159,9 +159,8 @@ class Monitor:
     def tpdm(self, time: float | None = None) -> tuple[Floats, Floats] | None:
         """The TPDMs of MOPED's two windows: the newest, or those around a ``time`` that it has just reported."""
         pipeline = self._pipeline
-        return pipeline.watch and pipeline.watch.tpdm(
-            pipeline.history, None if time is None else pipeline.samples_since(time)
-        )
+        samples_ago = None if time is None else pipeline.samples_since(time)
+        return pipeline.watch.tpdm(pipeline.history, samples_ago) if pipeline.watch else None
 
     def checkpoint(self) -> bytes:
         """Everything that ``restore`` needs to go on as if there had been no stop."""
@@ -201,9 +200,7 @@ class Monitor:
         except InputError:
             raise
         except Exception as error:
-            raise InputError(
-                f"the checkpoint is damaged ({error}); delete it to take a new baseline"
-            ) from None
+            raise InputError(f"the checkpoint is damaged ({error}); delete it to take a new baseline") from None
         return monitor
 
     @property
@@ -223,15 +220,9 @@ class Monitor:
         while self._held + len(samples) >= self._frame:
             frames = min((self._held + len(samples)) // self._frame, self._pipeline.room())
             taken = frames * self._frame - self._held
-            batch = (
-                np.concatenate([self._partial[: self._held], samples[:taken]])
-                if self._held
-                else samples[:taken]
-            )
+            batch = np.concatenate([self._partial[: self._held], samples[:taken]]) if self._held else samples[:taken]
             samples, self._held = samples[taken:], 0
-            events += [
-                self._stamps.stamp(finding) for finding in self._pipeline.process(batch, self.observers)
-            ]
+            events += [self._stamps.stamp(finding) for finding in self._pipeline.process(batch, self.observers)]
         self._hold(samples)
         return events
 

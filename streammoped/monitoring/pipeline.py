@@ -50,9 +50,7 @@ class Pipeline:
             self.start_baseline()
 
     def start_baseline(self) -> None:
-        self.baseline = Baseline(
-            self._plan.setup.settings.baseline or 0.0, len(self._channels), self._plan.grid
-        )
+        self.baseline = Baseline(self._plan.setup.settings.baseline or 0.0, len(self._channels), self._plan.grid)
 
     def restart(self, origin: int) -> None:
         """Begin a new stretch after ``origin`` samples: no window reaches back over the break."""
@@ -82,9 +80,7 @@ class Pipeline:
             findings += advance.findings
         if watch and self.refilling and frames.end >= watch.span:
             self.refilling = False
-            findings.append(
-                status("watching", "the windows are full: watching", frames.grid.known_at(watch.span))
-            )
+            findings.append(status("watching", "the windows are full: watching", frames.grid.known_at(watch.span)))
         if watch and frames.end // frames.grid.frame % self._tick == 0:
             watch.follow_baseline()
         if self.baseline:
@@ -121,9 +117,7 @@ class Pipeline:
         message = f"calibrated: watching {watch.calibrated.sum()} of {len(self._channels)} channels"
         message += f" with {', '.join(watch.names) or 'no detector'}"
         message += "".join(f"; not {name} ({reason})" for name, reason in off.items())
-        message += (
-            "" if watch.episodes else "; episode alarms are off (they need the preset eeg and its band)"
-        )
+        message += "" if watch.episodes else "; episode alarms are off (they need the preset eeg and its band)"
         details = {
             "detectors": watch.names,
             "skipped": off,
@@ -148,11 +142,7 @@ class Pipeline:
     def detectors(self) -> dict[str, DetectorStatus]:
         watch, off = self.watch, self._plan.off
         return {
-            name: DetectorStatus("off")
-            if name in off
-            else watch.status(name)
-            if watch
-            else DetectorStatus("baseline")
+            name: DetectorStatus("off") if name in off else watch.status(name) if watch else DetectorStatus("baseline")
             for name in self._plan.setup.settings.detectors or ()
         }
 
@@ -164,9 +154,7 @@ class Pipeline:
             else None
             if known
             else NO_BASELINE
-            for name, problem, known in zip(
-                self._channels, self.intake.quality.problems, calibrated, strict=True
-            )
+            for name, problem, known in zip(self._channels, self.intake.quality.problems, calibrated, strict=True)
         }
 
     def state(self) -> dict[str, Any]:
@@ -191,7 +179,5 @@ def status(state: str, message: str, now: float) -> Finding:
 
 def _trace(frames: Frames, advances: dict[str, Advance]) -> Trace:
     grid = frames.grid
-    statistics = {
-        name: (grid.seconds(np.array(one.ends, float)), one.ratios) for name, one in advances.items()
-    }
+    statistics = {name: (grid.seconds(np.array(one.ends, float)), one.ratios) for name, one in advances.items()}
     return Trace(float(grid.seconds(frames.start)), grid.working_rate, frames.samples, statistics)

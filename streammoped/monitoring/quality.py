@@ -48,9 +48,7 @@ _FLAT_RATIO, _NOISE_RATIO = 0.01, 20.0  # Of the mean step, over the baseline's.
 _WHITE = 1.4  # The roughness from which a frame counts as noise.
 
 # What is remembered for each channel. The RUNs count consecutive frames, the LEFTs frames to go.
-(_PROBLEM, _RECOVERY_LEFT, _QUIET_LEFT, _MAINS_LEFT, _FLAT_RUN, _NOISE_RUN, _MAINS_RUN, _INVALID_RUN) = range(
-    8
-)
+(_PROBLEM, _RECOVERY_LEFT, _QUIET_LEFT, _MAINS_LEFT, _FLAT_RUN, _NOISE_RUN, _MAINS_RUN, _INVALID_RUN) = range(8)
 _TOP, _BOTTOM, _AT_TOP, _AT_BOTTOM = range(8, 12)
 
 
@@ -73,9 +71,7 @@ class Quality:
         self, measures: Floats, filtered: Floats, usual_step: Floats, grid: Grid, start: int
     ) -> tuple[Ints, list[Finding]]:
         """Each frame's problem for each channel, and the news. ``usual_step`` is 0 where it is unknown."""
-        problems, mended, news = _judge(
-            measures, filtered, usual_step, self.memory, self._artefacts, self._frames
-        )
+        problems, mended, news = _judge(measures, filtered, usual_step, self.memory, self._artefacts, self._frames)
         findings = []
         for frame, channel in np.argwhere(mended) if news else ():
             end = start + (frame + 1) * grid.frame
@@ -127,9 +123,7 @@ def _judge(
 
 
 @kernel()
-def _basic_problem(
-    seen: Floats, state: Floats, usual: float, artefacts: bool, frames: tuple[int, ...]
-) -> int:
+def _basic_problem(seen: Floats, state: Floats, usual: float, artefacts: bool, frames: tuple[int, ...]) -> int:
     size, flat = frames[0], frames[1]
     still = seen[TOP] == seen[BOTTOM] and (artefacts or seen[TOP] == state[_TOP])
     if not artefacts:

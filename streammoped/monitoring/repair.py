@@ -89,9 +89,7 @@ def _mend(columns: Floats, memory: Floats, measures: Floats, artefacts: bool, de
                         measures[frame, channel, POPS] += 1
                         shift = now - before
                         now, after, newest, offset = before, after - shift, newest - shift, offset + shift
-                        if abs(offset) > 1e6 * (
-                            abs(raw) + steepest
-                        ):  # Keep the offset from eating precision.
+                        if abs(offset) > 1e6 * (abs(raw) + steepest):  # Keep the offset from eating precision.
                             after, newest, holding = before, before, 1.0
                 in_frame = max(in_frame, step)
                 out[channel, i] = now

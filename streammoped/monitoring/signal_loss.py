@@ -42,9 +42,7 @@ class SignalLoss:
         tally = f"{good.sum()} of {len(good)} channels are good"
         if not self.open:
             details = {"kind": "technical", "reason": "the signal is back"}
-            return Finding(
-                "alarm_end", self._since, now, "technical", f"the signal is back: {tally}", details
-            )
+            return Finding("alarm_end", self._since, now, "technical", f"the signal is back: {tally}", details)
         lost = [name for name, ok in zip(self._channels, good, strict=True) if not ok]
         message = f"technical: only {tally}; check the electrodes"
         about = {"kind": "technical", "detectors": ["quality"], "channels": lost, "bands": []}

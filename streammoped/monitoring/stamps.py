@@ -32,7 +32,7 @@ class Stamps:
         details = {**finding.details, "message": finding.message}
         if finding.type == "alarm_end":
             details["alarm"] = self.alarms.pop(finding.key).id
-        utc = self.start and (self.start + timedelta(seconds=time)).isoformat(timespec="milliseconds")
+        utc = (self.start + timedelta(seconds=time)).isoformat(timespec="milliseconds") if self.start else None
         event = Event(finding.type, event_id, self.stream, time, detected_at, utc, details)
         if finding.type == "alarm":
             self.alarms[finding.key] = event

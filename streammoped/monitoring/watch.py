@@ -33,9 +33,7 @@ class Watch:
                 self._tracks[name] = BackgroundTrack(name, make) if live and detector.background else make()
         self.episodes = None
         if calibration.usual_powers is not None:
-            self.episodes = episodes.Episodes(
-                plan.setup, plan.grid, calibration.usual_powers, self.calibrated
-            )
+            self.episodes = episodes.Episodes(plan.setup, plan.grid, calibration.usual_powers, self.calibrated)
         quick = [longest_span(detector) for detector in plan.detectors.values() if not detector.background]
         #: The working samples after which a new stretch is watched in full.
         self.span = max(quick, default=plan.grid.frame)
@@ -59,9 +57,7 @@ class Watch:
                     fitted[name] = thresholds.fit(detector, baseline.samples, baseline.usable)
             except Exception as error:
                 findings.append(detector_status(name, "failed", error, now))
-        powers = (
-            episodes.usual_powers(baseline.samples, setup, plan.grid) if episodes.applies(setup) else None
-        )
+        powers = episodes.usual_powers(baseline.samples, setup, plan.grid) if episodes.applies(setup) else None
         calibration = Calibration(
             setup.channels,
             plan.grid.rate,
@@ -81,11 +77,7 @@ class Watch:
     def calibration(self) -> Calibration:
         """It gains a background detector when that one's thread has calibrated it."""
         for name, runner in self._tracks.items():
-            if (
-                isinstance(runner, BackgroundTrack)
-                and name not in self._calibration.detectors
-                and runner.track
-            ):
+            if isinstance(runner, BackgroundTrack) and name not in self._calibration.detectors and runner.track:
                 fitted = {**self._calibration.detectors, name: runner.track.fitted}
                 self._calibration = replace(self._calibration, detectors=fitted)
         return self._calibration
@@ -114,9 +106,7 @@ class Watch:
     def advance(self, frames: Frames, recent: Recent) -> dict[str, Advance]:
         advances = {name: runner.advance(recent) for name, runner in self._tracks.items()}
         if self.episodes:
-            prompt = {
-                name: one for name, one in advances.items() if not self._plan.detectors[name].background
-            }
+            prompt = {name: one for name, one in advances.items() if not self._plan.detectors[name].background}
             advances["evidence"] = self.episodes.advance(frames, prompt)
         return advances
 
@@ -137,9 +127,7 @@ class Watch:
         end = len(history.samples) - (0 if samples_ago is None else samples_ago - window.lag)
         if not window.span <= end <= len(history.samples) or track.status.state != "watching":
             return None
-        return track.detector.matrices(
-            history.samples[end - window.span : end], track.fitted.reference, track.usable
-        )
+        return track.detector.matrices(history.samples[end - window.span : end], track.fitted.reference, track.usable)
 
     def state(self) -> dict[str, Any]:
         """A background track is in another thread's hands. It is rebuilt from the recent samples alone."""

@@ -52,9 +52,7 @@ def segment(x: ArrayLike, method: str = "moped", **options: Any) -> Segmentation
     names = options.get("channels")
     options["channels"] = tuple(map(str, range(data.shape[1]) if names is None else names))
     if len(options["channels"]) != data.shape[1]:
-        raise InputError(
-            f"{len(options['channels'])} channel names for {data.shape[1]} series; give one each"
-        )
+        raise InputError(f"{len(options['channels'])} channel names for {data.shape[1]} series; give one each")
     if len(bad := np.argwhere(~np.isfinite(data))):
         row, column = bad[0]
         raise InputError(

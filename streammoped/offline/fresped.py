@@ -71,15 +71,11 @@ def segment_fresped(
                 names = [channels[member] for member in members]
                 what = f"{'spectrum' if len(names) == 1 else 'coherence'} of {'~'.join(names)}"
                 summary = f"{what} at {spectra.describe_bands(bands, 'Hz' if rate else 'cycles a sample')}"
-                return Change(
-                    start + int(at) + 1, float(sums[at]), None, summary, {"channels": names, "bands": bands}
-                )
+                return Change(start + int(at) + 1, float(sums[at]), None, summary, {"channels": names, "bands": bands})
         return None
 
     def search(panel: Floats, members: Sequence[Sequence[int]]) -> list[Change]:
-        tests = [
-            partial(test, np.ascontiguousarray(panel[:, index]), one) for index, one in enumerate(members)
-        ]
+        tests = [partial(test, np.ascontiguousarray(panel[:, index]), one) for index, one in enumerate(members)]
         found = [change for one in tests for change in binary_segmentation(one, 0, len(panel))]
         return [replace(change, position=change.position * block) for change in found]
 
@@ -88,9 +84,7 @@ def segment_fresped(
     pairs = list(combinations(range(x.shape[1]), 2)) if coherence else []
     for first in range(0, len(pairs), _PAIRS_AT_ONCE):
         batch = pairs[first : first + _PAIRS_AT_ONCE]
-        local += search(
-            spectra.block_panel(x, block, segments, slice(None), np.array(batch))[:, x.shape[1] :], batch
-        )
+        local += search(spectra.block_panel(x, block, segments, slice(None), np.array(batch))[:, x.shape[1] :], batch)
         if progress:
             progress(first + len(batch), len(pairs))
     local.sort(key=lambda change: change.position)

@@ -27,9 +27,7 @@ class GpdKlSegmentation(Segmentation):
 
     def notes(self) -> list[str]:
         best = self.estimate
-        assumed = (
-            f"negative values are no excesses, so the threshold is the 95% quantile, {self.threshold:.4g}"
-        )
+        assumed = f"negative values are no excesses, so the threshold is the 95% quantile, {self.threshold:.4g}"
         rejected = f"the best split, after sample {best.position}, has p = {best.p_value:.3f}: {best.summary}"
         return [assumed] * self.threshold_assumed + [rejected] * (not self.changes)
 
@@ -72,9 +70,7 @@ def segment_gpd_kl(
     gain, before, after = (values[counts] for values in fits.splits(np.arange(len(times))))
     divergence = divergences(before, after)
     observed = gain if estimator == "likelihood" else divergence
-    null = np.array(
-        replicate(lambda rng: curve(rng.permutation(len(times))).max(), permutations, seed, progress)
-    )
+    null = np.array(replicate(lambda rng: curve(rng.permutation(len(times))).max(), permutations, seed, progress))
     best, positions = int(np.argmax(observed)), times[counts - 1] + 1
     old, new = ({"scale": float(fit[best, 0]), "shape": float(fit[best, 1])} for fit in (before, after))
     details = {
@@ -83,10 +79,7 @@ def segment_gpd_kl(
         "before": old,
         "after": new,
     }
-    summary = (
-        ", ".join(f"{name} {old[name]:.3g} to {new[name]:.3g}" for name in old)
-        + f", after excess {counts[best]}"
-    )
+    summary = ", ".join(f"{name} {old[name]:.3g} to {new[name]:.3g}" for name in old) + f", after excess {counts[best]}"
     chance = p_value(null, observed[best])
     estimate = Change(int(positions[best]), float(observed[best]), chance, summary, details)
     changes = (estimate,) if chance <= alpha or estimator == "divergence" else ()

@@ -50,9 +50,7 @@ def mark(all_axes: Sequence[Any], times: Sequence[float]) -> None:
             axes.axvline(time, color=MARK, linestyle="--", linewidth=1)
 
 
-def heat_maps(
-    figure: Any, matrices: Sequence[tuple[str, Floats]], channels: Sequence[str], label: str
-) -> None:
+def heat_maps(figure: Any, matrices: Sequence[tuple[str, Floats]], channels: Sequence[str], label: str) -> None:
     """Titled matrices on one scale, with their diagonals left blank."""
     shown = [(title, np.where(np.eye(len(one)), np.nan, one)) for title, one in matrices[:_MAX_MAPS]]
     row = figure.subplots(1, len(shown), squeeze=False)[0]

@@ -12,9 +12,9 @@ def draw(figure: Any, digest: Digest) -> None:
     if digest.matrices:
         top, bottom = figure.subfigures(2, 1, height_ratios=[3, 1])
         heat_maps(bottom, digest.matrices, digest.channels, "TPDM")
-    rows = top.subplots(
-        1 + len(statistics), 1, sharex=True, height_ratios=[5, *[1] * len(statistics)], squeeze=False
-    )[:, 0]
+    rows = top.subplots(1 + len(statistics), 1, sharex=True, height_ratios=[5, *[1] * len(statistics)], squeeze=False)[
+        :, 0
+    ]
     traces(rows[0], *digest.signal.envelope(), digest.channels)
     for axes, (name, outline) in zip(rows[1:], statistics.items(), strict=True):
         axes.plot(*outline.peaks(), color=INK, linewidth=0.9)

@@ -19,9 +19,7 @@ def draw(figure: Any, x: Floats, result: Segmentation, rate: float | None) -> No
     figure.suptitle(f"{result.method}: {len(result.changes)} change(s), dashed")
     spans = [f"{start / per_unit:g} to {stop / per_unit:g}" for start, stop in result.segments]
     if isinstance(result, MopedSegmentation | VccpSegmentation):
-        top, bottom = figure.subfigures(
-            2, 1, height_ratios=[1, 2] if isinstance(result, VccpSegmentation) else [2, 1]
-        )
+        top, bottom = figure.subfigures(2, 1, height_ratios=[1, 2] if isinstance(result, VccpSegmentation) else [2, 1])
     rows = top.subplots(1 if isinstance(result, VccpSegmentation) else 2, 1, sharex=True, squeeze=False)[:, 0]
     traces(rows[0], np.arange(len(x)) / per_unit, x, result.channels)
     match result:
@@ -43,9 +41,7 @@ def draw(figure: Any, x: Floats, result: Segmentation, rate: float | None) -> No
 def _statistics(axes: Any, result: MopedSegmentation, per_unit: float) -> None:
     for scale in result.scales:
         times = (scale.bandwidth + np.arange(len(scale.statistic))) / per_unit
-        (line,) = axes.plot(
-            times, scale.statistic, linewidth=0.9, label=f"G = {scale.bandwidth}, k = {scale.rank}"
-        )
+        (line,) = axes.plot(times, scale.statistic, linewidth=0.9, label=f"G = {scale.bandwidth}, k = {scale.rank}")
         axes.axhline(scale.threshold, color=line.get_color(), linestyle=":")
     axes.set_ylabel("T(G, t); threshold dotted")
     axes.legend(ncols=3, frameon=False)
@@ -55,9 +51,7 @@ def _time_by_frequency(axes: Any, result: FrespedSegmentation, rate: float | Non
     per_unit = rate or 1.0
     relative = np.log2(np.maximum((result.spectra / result.spectra.mean(axis=0)).mean(axis=1), 1e-9))
     extent = (0, len(relative) * result.block / per_unit, 0, per_unit / 2)
-    image = axes.imshow(
-        relative.T, origin="lower", aspect="auto", extent=extent, cmap="Greys", interpolation="nearest"
-    )
+    image = axes.imshow(relative.T, origin="lower", aspect="auto", extent=extent, cmap="Greys", interpolation="nearest")
     for change in result.local_changes:
         colour = MARK if len(change.details["channels"]) == 1 else "#56b4e9"
         axes.vlines(

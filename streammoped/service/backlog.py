@@ -48,9 +48,7 @@ class Backlog:
             lost, self._lost = self._lost, None
             self._append(Gap(lost, OVERLOAD))
         self._append(
-            replace(entry, arrived=time.monotonic())
-            if isinstance(entry, Chunk) and not entry.arrived
-            else entry
+            replace(entry, arrived=time.monotonic()) if isinstance(entry, Chunk) and not entry.arrived else entry
         )
 
     def take(self) -> Entry:

@@ -79,9 +79,7 @@ class Bed:
                 store = await asyncio.to_thread(Store, Path(self._options.state), self._options.retain_events)
                 stack.callback(store.close)
                 await asyncio.to_thread(self._restore, store)
-            self._outbox = await asyncio.to_thread(
-                Outbox, self._sinks, store, self._options.retain_events, self.tally
-            )
+            self._outbox = await asyncio.to_thread(Outbox, self._sinks, store, self._options.retain_events, self.tally)
             self._report()
             stack.push_async_callback(self._outbox.close)
             delivery, intake = asyncio.create_task(self._outbox.run()), asyncio.create_task(self._read())
@@ -91,9 +89,7 @@ class Bed:
             await self._work(intake, store.troubles if store else [])
             if intake.done():
                 intake.result()
-                self._emit(
-                    await asyncio.to_thread(self._session.monitor.finish) if self._session.monitor else []
-                )
+                self._emit(await asyncio.to_thread(self._session.monitor.finish) if self._session.monitor else [])
             self._save()
 
     def _restore(self, store: Store) -> None:
@@ -165,11 +161,7 @@ class Bed:
             if session.monitor and session.selection:
                 self.view.attach(session.monitor)
                 left_out = session.selection.describe_left_out() or "none"
-                log.info(
-                    printable(
-                        f"{self.name}: {len(session.monitor.channels)} channels at {entry.rate:g} Hz; left out: {left_out}"
-                    )
-                )
+                log.info(printable(f"{self.name}: {entry.rate:g} Hz; channels left out: {left_out}"))
         else:
             if session.is_quick(entry):
                 events = session.feed(entry)
@@ -246,8 +238,7 @@ class Bed:
         if status := (monitor.status() if monitor and not self._busy else self._status):
             self._status = status
         sinks = {
-            f"{i} {one.label}": (len(one.queue), one.errors, one.dropped)
-            for i, one in enumerate(self._outbox.couriers)
+            f"{i} {one.label}": (len(one.queue), one.errors, one.dropped) for i, one in enumerate(self._outbox.couriers)
         }
         health = self.tally.snapshot(self._state()) | {
             "connected": self._link.connected,
@@ -256,9 +247,7 @@ class Bed:
         }
         if status:
             health["alarms"], health["evidence"] = [alarm["kind"] for alarm in status.alarm], status.evidence
-            health["bad_channels"] = sum(
-                problem not in (None, "mains") for problem in status.quality.values()
-            )
+            health["bad_channels"] = sum(problem not in (None, "mains") for problem in status.quality.values())
             health["detectors"] = {name: vars(one) for name, one in status.detectors.items()}
         return health
 

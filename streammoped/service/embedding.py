@@ -30,9 +30,7 @@ class _Callback(Sink):
 
     async def send(self, event: Event) -> None:
         function = self._function
-        await (
-            function(event) if inspect.iscoroutinefunction(function) else asyncio.to_thread(function, event)
-        )
+        await (function(event) if inspect.iscoroutinefunction(function) else asyncio.to_thread(function, event))
 
 
 def make_bed(url: str, values: Mapping[str, Any], on_event: OnEvent | None) -> Bed:

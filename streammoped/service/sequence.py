@@ -13,9 +13,7 @@ _BELIEVABLE_SECONDS = 86_400
 
 
 class Sequencer:
-    def __init__(
-        self, run: str | None = None, expected: int | None = None, last_seen: float | None = None
-    ) -> None:
+    def __init__(self, run: str | None = None, expected: int | None = None, last_seen: float | None = None) -> None:
         """The arguments come from a checkpoint; ``last_seen`` is the Unix time of its last sample."""
         self._run, self._expected, self._last_seen = run, expected, last_seen
         self._resumed = last_seen is not None
@@ -37,9 +35,7 @@ class Sequencer:
         elif first + count <= self._expected:
             late = any(first in hole for hole in self._holes)
             return [
-                Rejected(
-                    "late" if late else "repeated", f"samples from {first} came after sample {self._expected}"
-                )
+                Rejected("late" if late else "repeated", f"samples from {first} came after sample {self._expected}")
             ]
         elif first > self._expected:
             self._holes.append(range(self._expected, first))
@@ -50,9 +46,7 @@ class Sequencer:
                 )
             ]
         else:
-            chunk = replace(
-                chunk, samples=chunk.samples[self._expected - first :], first_sample=self._expected
-            )
+            chunk = replace(chunk, samples=chunk.samples[self._expected - first :], first_sample=self._expected)
         self._run, self._expected = chunk.run, None if first is None else first + count
         self._last_seen, self._resumed, self._doubted = time.time(), False, (None, 0, 0)
         return [*before, chunk]

@@ -41,10 +41,9 @@ class Session:
         return Sequencer(*self._place)
 
     def checkpoint(self) -> bytes | None:
-        monitor = self.monitor
-        return monitor and checkpoint.pack(
-            {"monitor": np.frombuffer(monitor.checkpoint(), np.uint8), "place": self._place}
-        )
+        if not (monitor := self.monitor):
+            return None
+        return checkpoint.pack({"monitor": np.frombuffer(monitor.checkpoint(), np.uint8), "place": self._place})
 
     def begin(self, info: StreamInfo) -> list[Event]:
         """Keep the monitor if it still suits, or else its calibration if that does."""
@@ -53,9 +52,7 @@ class Session:
         if old is None:
             self.monitor = new
             return []
-        given = self.calibration is None or (
-            old.calibration and old.calibration.text == self.calibration.text
-        )
+        given = self.calibration is None or (old.calibration and old.calibration.text == self.calibration.text)
         if given and all(
             getattr(old, part) == getattr(new, part) for part in ("stream", "channels", "rate", "settings")
         ):
@@ -65,9 +62,7 @@ class Session:
             try:
                 new = self._make(self.selection.info, new.settings, old.calibration)
                 message = (
-                    message
-                    if old.calibration
-                    else "the stream or the settings changed; the baseline starts again"
+                    message if old.calibration else "the stream or the settings changed; the baseline starts again"
                 )
             except InputError as error:
                 message = f"{str(error).rpartition('; ')[0]}; taking a new baseline"
@@ -88,9 +83,7 @@ class Session:
 
     def feed(self, item: Chunk | Gap) -> list[Event]:
         if not self.monitor or not self.selection:
-            raise InputError(
-                "the source gave samples before a StreamInfo; its adapter must describe the stream first"
-            )
+            raise InputError("the source gave samples before a StreamInfo; its adapter must describe the stream first")
         if isinstance(item, Gap):
             return self.monitor.gap(item.missing, item.reason)
         self._place = (
@@ -98,9 +91,7 @@ class Session:
             None if item.first_sample is None else item.first_sample + len(item.samples),
             time.time(),
         )
-        return self.monitor.push(
-            self.selection.derive(np.asarray(item.samples, float)[:, self.selection.columns])
-        )
+        return self.monitor.push(self.selection.derive(np.asarray(item.samples, float)[:, self.selection.columns]))
 
     def is_quick(self, item: Chunk | Gap) -> bool:
         """Whether feeding it takes about a millisecond: it is small, and does not complete a baseline."""

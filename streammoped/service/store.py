@@ -49,9 +49,7 @@ class Store:
             db.close()
             if isinstance(error, sqlite3.OperationalError):
                 raise
-            self.troubles.append(
-                f"the event log is damaged ({error}); {self.set_aside(LOG)}, and a new one begun"
-            )
+            self.troubles.append(f"the event log is damaged ({error}); {self.set_aside(LOG)}, and a new one begun")
             return self._open_log()
         return db
 
@@ -74,9 +72,7 @@ class Store:
         with self._busy, self._db:
             self._db.executemany("INSERT OR IGNORE INTO events VALUES (?, ?, ?)", rows)
             self._db.executemany("UPDATE sinks SET seq = ?2 WHERE key = ?1", delivered.items())
-            self._db.execute(
-                "DELETE FROM events WHERE seq <= (SELECT max(seq) FROM events) - ?", (self._retain,)
-            )
+            self._db.execute("DELETE FROM events WHERE seq <= (SELECT max(seq) FROM events) - ?", (self._retain,))
 
     def read_checkpoint(self) -> bytes | None:
         path = self._folder / CHECKPOINT
@@ -114,6 +110,4 @@ def read_events(path: Path) -> Iterator[Event]:
 
 def _check_version(db: sqlite3.Connection, folder: Path) -> None:
     if (version := db.execute("PRAGMA user_version").fetchone()[0]) > VERSION:
-        raise InputError(
-            f"the event log in {folder} has version {version}, and this release reads {VERSION}; upgrade"
-        )
+        raise InputError(f"the event log in {folder} has version {version}, and this release reads {VERSION}; upgrade")

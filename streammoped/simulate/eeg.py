@@ -36,27 +36,21 @@ def background(seconds: float, rate: float = 256.0, channels: int = 19, seed: in
     count = round(seconds * rate)
     frequencies = np.fft.rfftfreq(count, 1 / rate)
     amplitude = (1 + frequencies) ** -0.8 + 0.15 * np.exp(-0.5 * (frequencies - 10) ** 2)
-    amplitude *= BACKGROUND_RMS / np.sqrt(
-        2 * np.sum(amplitude[(frequencies >= 1) & (frequencies <= 25)] ** 2) / count
-    )
+    amplitude *= BACKGROUND_RMS / np.sqrt(2 * np.sum(amplitude[(frequencies >= 1) & (frequencies <= 25)] ** 2) / count)
     noise = rng.normal(size=(channels, count))
     for channel in range(1, channels):
         noise[channel] = 0.6 * noise[channel - 1] + 0.8 * noise[channel]
     return np.ascontiguousarray(np.fft.irfft(np.fft.rfft(noise) * amplitude, count).T)
 
 
-def discharge(
-    seconds: float, rate: float, start_hz: float = 7.0, end_hz: float = 3.0, seed: int = 0
-) -> Floats:
+def discharge(seconds: float, rate: float, start_hz: float = 7.0, end_hz: float = 3.0, seed: int = 0) -> Floats:
     """A sharp-contoured rhythm that builds over its first fifth and slows. Its full root mean square is 1."""
     rng = np.random.default_rng(seed)
     progress = np.linspace(0, 1, round(seconds * rate))
     frequency = start_hz * (end_hz / start_hz) ** progress * (1 + 0.05 * _wander(len(progress), rate, rng))
     phase = 2 * np.pi * np.cumsum(frequency) / rate
     wave = (np.cos(phase) + 0.4 * np.cos(2 * phase) + 0.2 * np.cos(3 * phase)) / np.sqrt(0.6)
-    envelope = np.interp(progress, [0, 0.2, 0.95, 1], [0.1, 1, 1, 0]) * (
-        1 + 0.15 * _wander(len(progress), rate, rng)
-    )
+    envelope = np.interp(progress, [0, 0.2, 0.95, 1], [0.1, 1, 1, 0]) * (1 + 0.15 * _wander(len(progress), rate, rng))
     return wave * envelope
 
 

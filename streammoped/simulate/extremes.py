@@ -22,9 +22,7 @@ def seasonal_panel(
     return Simulation(np.where(odd, heavy, light), points)
 
 
-def gpd_excesses(
-    samples: int = 500, change: int = 250, shape_after: float = 0.2, seed: int = 0
-) -> Simulation:
+def gpd_excesses(samples: int = 500, change: int = 250, shape_after: float = 0.2, seed: int = 0) -> Simulation:
     """Mwelu, Waititu and Mwita: scale 1 and shape 0.1, then scale 3 and ``shape_after``."""
     rng = np.random.default_rng(seed)
     parts = _gpd(rng, 1, 0.1, (change, 1)), _gpd(rng, 3, shape_after, (samples - change, 1))

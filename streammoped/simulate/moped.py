@@ -12,9 +12,7 @@ from . import Simulation, equally_spaced
 _DEGREES = 3
 
 
-def scenario1(
-    samples: int = 5000, channels: int = 2, rho: float = 0.6, changes: int = 1, seed: int = 0
-) -> Simulation:
+def scenario1(samples: int = 5000, channels: int = 2, rho: float = 0.6, changes: int = 1, seed: int = 0) -> Simulation:
     """A t copula whose correlations switch between 0 and ``rho``. With no change they are ``rho``."""
     rng = np.random.default_rng(seed)
     normal, points = _switching_normal(rng, samples, channels, rho, changes)
@@ -47,7 +45,7 @@ def scenario3(
 
 def _segments(samples: int, changes: int) -> tuple[list[int], Floats]:
     points = equally_spaced(samples, changes)
-    return points, np.searchsorted(points, np.arange(samples), side="right")[:, None] % 2.0
+    return points, (np.searchsorted(points, np.arange(samples), side="right")[:, None] % 2).astype(float)
 
 
 def _switching_normal(

@@ -33,7 +33,7 @@ class Outline:
 
     def peaks(self) -> tuple[Floats, Floats]:
         used = np.flatnonzero(np.isfinite(self._high[:, 0]))
-        return used * self._seconds, self._high[used, 0]
+        return used.astype(float) * self._seconds, self._high[used, 0]
 
     def envelope(self) -> tuple[Floats, Floats]:
         count = int(np.flatnonzero(np.isfinite(self._high[:, 0])).max(initial=0)) + 1
@@ -68,9 +68,7 @@ class Digest:
         self._recent: deque[Trace] = deque()
 
     def observe(self, trace: Trace) -> None:
-        self.signal.add(
-            trace.start + np.arange(len(trace.samples)) / trace.rate, trace.samples[:, :_MAX_TRACES]
-        )
+        self.signal.add(trace.start + np.arange(len(trace.samples)) / trace.rate, trace.samples[:, :_MAX_TRACES])
         self.seconds = trace.start + len(trace.samples) / trace.rate
         for name, (times, ratios) in trace.statistics.items():
             if len(times):
@@ -89,9 +87,7 @@ class Digest:
                 self.events.append(event)
             if event.type == "alarm" and len(self.excerpts) < MAX_EXCERPTS:
                 now = event.detected_at
-                self.excerpts.append(
-                    Excerpt(event, list(self._recent), now - _BEFORE_SECONDS, now + _AFTER_SECONDS)
-                )
+                self.excerpts.append(Excerpt(event, list(self._recent), now - _BEFORE_SECONDS, now + _AFTER_SECONDS))
             if event.type == "change" and event["detector"] == "moped" and len(self.matrices) < 6:
                 titles = (f"{side} {event.time:.1f} s" for side in ("before", "after"))
                 self.matrices += zip(titles, self._monitor.tpdm(event.time) or (), strict=False)
@@ -99,8 +95,4 @@ class Digest:
     def alarm_spans(self) -> list[tuple[float, float]]:
         """From when each alarm was raised until it ended."""
         ends = {event["alarm"]: event.detected_at for event in self.events if event.type == "alarm_end"}
-        return [
-            (event.detected_at, ends.get(event.id, self.seconds))
-            for event in self.events
-            if event.type == "alarm"
-        ]
+        return [(event.detected_at, ends.get(event.id, self.seconds)) for event in self.events if event.type == "alarm"]

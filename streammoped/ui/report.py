@@ -22,12 +22,8 @@ def write_report(path: Path, digest: Digest) -> None:
         "counts": digest.counts,
         "events": [event.to_dict() for event in digest.events],
         "spans": digest.alarm_spans(),
-        "statistics": {
-            name: rounded(np.array(outline.peaks())) for name, outline in digest.statistics.items()
-        },
-        "alarms": [
-            {**one.alarm, "traces": stacked(one.traces, one.since, one.until)} for one in digest.excerpts
-        ],
+        "statistics": {name: rounded(np.array(outline.peaks())) for name, outline in digest.statistics.items()},
+        "alarms": [{**one.alarm, "traces": stacked(one.traces, one.since, one.until)} for one in digest.excerpts],
     }
     page = Template(_read("report.html")).substitute(
         style=_read("vendor/uPlot.min.css", "style.css"),

@@ -38,14 +38,10 @@ class Screen:
         self.views: dict[str, View] = {}
         self._address, self._token = options.ui or "", _read_token(options.ui_token_file)
         if not self._token and not _is_loopback(parse_address(self._address)[0]):
-            raise InputError(
-                "off loopback the screen needs a token; set STREAMMOPED_UI_TOKEN, or give --ui-token-file"
-            )
+            raise InputError("off loopback the screen needs a token; set STREAMMOPED_UI_TOKEN, or give --ui-token-file")
         self._started: Future[str] = Future()
         self._stopped: Future[None] = Future()
-        self._thread = threading.Thread(
-            target=lambda: asyncio.run(self._serve()), name="streammoped-ui", daemon=True
-        )
+        self._thread = threading.Thread(target=lambda: asyncio.run(self._serve()), name="streammoped-ui", daemon=True)
 
     def __enter__(self) -> Self:
         self._thread.start()
@@ -69,9 +65,7 @@ class Screen:
 
         app = web.Application(middlewares=[guard], client_max_size=4096)
         app.add_routes([web.get("/", _page), web.static("/static", STATIC), web.get("/api/beds", self._beds)])
-        app.add_routes(
-            [web.get("/api/bed", self._bed), web.post("/api/{action:acknowledge|rebaseline}", self._act)]
-        )
+        app.add_routes([web.get("/api/bed", self._bed), web.post("/api/{action:acknowledge|rebaseline}", self._act)])
         try:
             async with serve(app, self._address) as url:
                 self._started.set_result(url)
@@ -115,9 +109,7 @@ async def _page(request: web.Request) -> web.FileResponse:
 
 
 def _json(value: Any) -> web.Response:
-    return web.Response(
-        body=orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY), content_type="application/json"
-    )
+    return web.Response(body=orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY), content_type="application/json")
 
 
 def _is_loopback(host: str) -> bool:
@@ -130,9 +122,7 @@ def _is_loopback(host: str) -> bool:
 def _read_token(path: str | None) -> str:
     try:
         token = (
-            Path(path).read_text(encoding="utf-8-sig").strip()
-            if path
-            else os.environ.get("STREAMMOPED_UI_TOKEN", "")
+            Path(path).read_text(encoding="utf-8-sig").strip() if path else os.environ.get("STREAMMOPED_UI_TOKEN", "")
         )
     except (OSError, UnicodeError):
         raise InputError(f"cannot read the token file {path}; check the path") from None

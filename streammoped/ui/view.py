@@ -63,9 +63,7 @@ class BedView:
                 made += monitor.rebaseline()
             elif alarm in {one.id for one in monitor.status().alarm} - self._acknowledged:
                 self._acknowledged.add(alarm)
-                made.append(
-                    monitor.event("acknowledge", "the alarm was acknowledged on the screen", alarm=alarm)
-                )
+                made.append(monitor.event("acknowledge", "the alarm was acknowledged on the screen", alarm=alarm))
         self._events.extend(events + made)
         now = time.monotonic()
         watched = now - self._watched < STALE_SECONDS
@@ -102,9 +100,7 @@ class BedView:
             "detail": self._detail if self._fault else "",
             "time": status.time if status else 0.0,
             "evidence": status.evidence if status else 0.0,
-            "alarms": [{**one, "acknowledged": one.id in self._acknowledged} for one in status.alarm]
-            if status
-            else [],
+            "alarms": [{**one, "acknowledged": one.id in self._acknowledged} for one in status.alarm] if status else [],
             "quality": dict(status.quality) if status else {},
             "detectors": {name: asdict(one) for name, one in status.detectors.items()} if status else {},
         }
@@ -113,9 +109,7 @@ class BedView:
         self._watched = time.monotonic()
         channels, traces = self._monitor.channels if self._monitor else (), list(self._traces)
         end = traces[-1].start + len(traces[-1].samples) / traces[-1].rate if traces else 0.0
-        statistics = {
-            name: np.array(list(points)).reshape(-1, 2) for name, points in list(self._statistics.items())
-        }
+        statistics = {name: np.array(list(points)).reshape(-1, 2) for name, points in list(self._statistics.items())}
         return {
             **self.summary(),
             "channels": channels,
@@ -123,8 +117,7 @@ class BedView:
             "end": end,
             "traces": stacked(traces, end - TRACE_SECONDS, end),
             "statistics": {
-                name: rounded(points[points[:, 0] > end - STATISTIC_SECONDS].T)
-                for name, points in statistics.items()
+                name: rounded(points[points[:, 0] > end - STATISTIC_SECONDS].T) for name, points in statistics.items()
             },
             "tpdm": [rounded(matrix[:_MAX_TRACES, :_MAX_TRACES]) for matrix in self._matrices or ()],
             "events": [event.to_dict() for event in reversed(list(self._events))],

@@ -48,9 +48,7 @@ class _Remote:
         self.hear({})
 
     def hear(self, report: Mapping[str, Any]) -> None:
-        self.snapshot = report.get("snapshots", {}).get(self._name) or Tally(self._name).snapshot(
-            "unreachable"
-        )
+        self.snapshot = report.get("snapshots", {}).get(self._name) or Tally(self._name).snapshot("unreachable")
         self._summary = report.get("summaries", {}).get(self._name) or self._absent.summary()
 
     def summary(self) -> dict[str, Any]:

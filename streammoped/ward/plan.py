@@ -50,9 +50,7 @@ class Plan:
             raise InputError("the ward has no beds; add a [[bed]] table, or discover")
         if len(tables) > sizes[0]:
             raise InputError(f"{len(tables)} beds are listed, and the limit is {sizes[0]}; raise max_beds")
-        plan = cls(
-            {key: values[key] for key in (*_BED_KEYS, "state") if key in values}, {}, tuple(discover), *sizes
-        )
+        plan = cls({key: values[key] for key in (*_BED_KEYS, "state") if key in values}, {}, tuple(discover), *sizes)
         _check(plan.shared)
         for index, table in enumerate(tables, 1):
             table = {key.replace("-", "_"): value for key, value in table.items()}

@@ -27,9 +27,7 @@ log = logging.getLogger(__name__)
 class Ward:
     """``load`` gives the configuration; it is asked every second, and gives None while nothing has changed."""
 
-    def __init__(
-        self, load: Callable[[], Mapping[str, Any] | None], on_event: OnEvent, ray: str | None
-    ) -> None:
+    def __init__(self, load: Callable[[], Mapping[str, Any] | None], on_event: OnEvent, ray: str | None) -> None:
         self._load, self._values = load, load() or {}
         self._plan, self._tally = Plan.from_values(self._values), Tally("ward")
         self._beds = RayBeds(ray, self._plan.beds_per_shard, on_event) if ray else LocalBeds(on_event)
@@ -92,8 +90,6 @@ class Ward:
         }
         room = plan.max_beds - len(specs)
         if refused := list(found)[room:]:
-            self._tally.warn(
-                "full", f"over max_beds = {plan.max_beds}, so not monitored: {', '.join(refused)}"
-            )
+            self._tally.warn("full", f"over max_beds = {plan.max_beds}, so not monitored: {', '.join(refused)}")
         self._gauges["refused_beds"] = len(refused)
         return specs | {name: plan.spec(name, {"source": url}) for name, url in list(found.items())[:room]}

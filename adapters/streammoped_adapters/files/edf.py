@@ -42,34 +42,24 @@ class EdfReader(Reader):
         self._header = bytearray(header[:8] + b" " * 160 + header[168:].replace(b"\0", b" "))
         self._width = 3 if header[0] == 0xFF else 2
         self._discontinuous = header[193:197] == b"DF+D"
-        self.format = ("BDF" if self._width == 3 else "EDF") + (
-            header[195:197].decode() if header[195] == 43 else ""
-        )
+        self.format = ("BDF" if self._width == 3 else "EDF") + (header[195:197].decode() if header[195] == 43 else "")
         self._seconds = float(header[244:252])
         sizes = [int(self._header[256 + 216 * count + 8 * i :][:8]) * self._width for i in range(count)]
         self._record_bytes, ends = sum(sizes), np.cumsum(sizes).tolist()
         self._text_spans = [
-            slice(ends[i] - sizes[i], ends[i])
-            for i in range(count)
-            if header[257 + 16 * i :][:14] == b"DF Annotations"
+            slice(ends[i] - sizes[i], ends[i]) for i in range(count) if header[257 + 16 * i :][:14] == b"DF Annotations"
         ]
         if min(sizes) < 1 or not 0 < self._seconds < np.inf:
             raise ValueError("impossible sizes")
         self._records, rest = divmod(self._path.stat().st_size - len(header), self._record_bytes)
         self._claimed = int(header[_RECORD_COUNT])
-        if (
-            not self._records
-            or self._claimed > 10 * (self._records + 1)
-            or self._record_bytes > MAX_RECORD_BYTES
-        ):
+        if not self._records or self._claimed > 10 * (self._records + 1) or self._record_bytes > MAX_RECORD_BYTES:
             raise InputError(
                 f"its header claims {self._claimed} records of {self._record_bytes} bytes, and the file holds "
                 f"{self._records}; copy or export it again"
             )
         if 0 < self._claimed < self._records:
-            self.notes = [
-                f"the header counts {self._claimed} records; all {self._records} in the file are read"
-            ]
+            self.notes = [f"the header counts {self._claimed} records; all {self._records} in the file are read"]
         elif self._claimed == self._records + 1 or (rest and self._claimed < 0):
             self.notes = [f"the last record ({self._records + 1}) is cut short, and is left out"]
 
@@ -94,9 +84,7 @@ class EdfReader(Reader):
                 try:
                     samples = np.array([signals[column].data for column in columns]).T
                 except ValueError:
-                    raise InputError(
-                        "a signal's range in its header is not a number; export it again"
-                    ) from None
+                    raise InputError("a signal's range in its header is not a number; export it again") from None
             size, start = len(samples) // records, 0
             for record in range(records if self._discontinuous and self._text_spans else 0):
                 onset = next(self._tals(data, record), [None])[0]
@@ -104,9 +92,7 @@ class EdfReader(Reader):
                 if missing or onset is None:
                     yield Chunk(samples[start * size : record * size])
                     if onset is None or missing < 0:
-                        raise InputError(
-                            f"record {first + record + 1} has no valid start time; export it again"
-                        )
+                        raise InputError(f"record {first + record + 1} has no valid start time; export it again")
                     yield Gap(missing, "the recording was paused")
                     start = record
                 expected = onset + self._seconds
@@ -138,6 +124,4 @@ class EdfReader(Reader):
         return found
 
     def _redact(self, text: str) -> str:
-        return re.sub(
-            r"[^\W_]{3,}", lambda word: "***" if word[0].lower() in self._private else word[0], text
-        )
+        return re.sub(r"[^\W_]{3,}", lambda word: "***" if word[0].lower() in self._private else word[0], text)

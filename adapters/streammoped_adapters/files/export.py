@@ -57,9 +57,7 @@ class Export:
             return
         channels = event.get("channel") or ",".join(event.get("channels", ()))
         texts = (event.get("detector"), channels, event.get("p_value"), event["message"], event.id)
-        print(
-            event.time, duration, event.type, event.detected_at, *map(_cell, texts), sep="\t", file=self._file
-        )
+        print(event.time, duration, event.type, event.detected_at, *map(_cell, texts), sep="\t", file=self._file)
 
 
 def _cell(value: object) -> str:

@@ -28,9 +28,7 @@ class NpyReader(Reader):
         except (ValueError, EOFError, OverflowError):
             raise InputError("it is cut short, or holds objects; save a numeric array again") from None
         if array.dtype.kind not in "fiu" or array.ndim not in (1, 2) or not array.size:
-            raise InputError(
-                f"it holds {array.dtype} of shape {array.shape}; save numbers shaped (time, channels)"
-            )
+            raise InputError(f"it holds {array.dtype} of shape {array.shape}; save numbers shaped (time, channels)")
         if array.ndim == 2 and array.shape[1] > array.shape[0]:
             self.notes = [f"its shape is {array.shape}, and is read as (channels, time)"]
             return array.T

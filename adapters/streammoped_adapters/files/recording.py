@@ -64,9 +64,7 @@ class Recording:
             self.selection = select_channels(reader.info, channels or ChannelOptions(), reader.rates)
             stated = self.selection.info.rate
             if stated and options.rate and abs(options.rate / stated - 1) > 0.02:
-                raise InputError(
-                    f"it states {stated:g} Hz, and --rate says {options.rate:g}; leave out --rate"
-                )
+                raise InputError(f"it states {stated:g} Hz, and --rate says {options.rate:g}; leave out --rate")
             if need_rate and not (stated or options.rate):
                 raise InputError(f"the rate is unknown: {reader.no_rate}; give it with --rate HZ")
         self.info = replace(self.selection.info, rate=stated or options.rate or 0.0)
@@ -97,9 +95,7 @@ class Recording:
                 continue
             parts.append(item.samples)
             if (rows := rows + len(item.samples)) * len(self.info.channels) > MAX_TABLE_VALUES:
-                raise InputError(
-                    f"{self.path}: over {MAX_TABLE_VALUES:,} values; use replay, or fewer --channels"
-                )
+                raise InputError(f"{self.path}: over {MAX_TABLE_VALUES:,} values; use replay, or fewer --channels")
         return Table(np.concatenate(parts), gaps, labels)
 
     @contextmanager
@@ -119,11 +115,7 @@ def _open(path: Path, options: FileOptions) -> Reader:
         with path.open("rb") as file:
             if not (start := file.read(8)):
                 raise InputError("it is empty; give a file with samples in it")
-    if (
-        start == b"\xffBIOSEMI"
-        or suffix in (".edf", ".bdf")
-        or (start == b"0       " and suffix not in _TEXT)
-    ):
+    if start == b"\xffBIOSEMI" or suffix in (".edf", ".bdf") or (start == b"0       " and suffix not in _TEXT):
         from .edf import EdfReader
 
         return EdfReader(path)
@@ -143,9 +135,7 @@ def _open(path: Path, options: FileOptions) -> Reader:
 
 
 def _header_of(path: Path) -> Path:
-    header = path.with_suffix(
-        {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}.get(path.suffix.lower(), path.suffix)
-    )
+    header = path.with_suffix({".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}.get(path.suffix.lower(), path.suffix))
     return header if header.exists() else path
 
 
@@ -169,9 +159,7 @@ def _is_recording(path: Path) -> bool:
     return known and not beside and _header_of(path) == path
 
 
-def paced(
-    items: Iterator[Chunk | Gap], rate: float, speed: float | None
-) -> Iterator[tuple[float, Chunk | Gap]]:
+def paced(items: Iterator[Chunk | Gap], rate: float, speed: float | None) -> Iterator[tuple[float, Chunk | Gap]]:
     """Each item, in pieces of a tenth of a second, with the seconds to wait before it. No speed, no wait."""
     if not speed:
         yield from ((0.0, item) for item in items)

@@ -64,9 +64,7 @@ def _bids(path: Path, recording: Path) -> list[Span]:
         raise ValueError("it needs the columns onset, duration, and eventType or trial_type")
     records = [dict(zip(header, row, strict=False)) for row in rows]
     seizures = [one for one in records if any(_is_seizure(one.get(name, "")) for name in labels)]
-    return [
-        (onset := float(one["onset"]), onset + float(one["duration"].replace("n/a", "0"))) for one in seizures
-    ]
+    return [(onset := float(one["onset"]), onset + float(one["duration"].replace("n/a", "0"))) for one in seizures]
 
 
 def _chb_mit(path: Path, recording: Path) -> list[Span] | None:
@@ -83,9 +81,7 @@ def _helsinki(path: Path, recording: Path) -> list[Span] | None:
     """One column a neonate and one row a second. Of the annotators' files side by side, the majority counts."""
     number, votes = re.sub(r"\D", "", recording.stem), []
     for file in (
-        sorted(path.parent.glob("annotations_2017_?.csv"))
-        if re.fullmatch(r"annotations_2017_.", path.stem)
-        else [path]
+        sorted(path.parent.glob("annotations_2017_?.csv")) if re.fullmatch(r"annotations_2017_.", path.stem) else [path]
     ):
         rows = _rows(file, ",")
         if number not in (header := next(rows, [])):

@@ -19,14 +19,10 @@ class MneReader(Reader):
             self._raw = raw = mne.io.read_raw(path, preload=False, verbose="critical")
         except Exception as error:
             cause = " ".join(str(error).split())[:160]
-            raise InputError(
-                f"MNE cannot read it ({cause}); check its companion files, or export it as EDF"
-            ) from None
+            raise InputError(f"MNE cannot read it ({cause}); check its companion files, or export it as EDF") from None
         self.format = f"{type(raw).__name__.removeprefix('Raw') or 'FIF'} (through MNE)"
         kinds = tuple(raw.get_channel_types())
-        self.info = StreamInfo(
-            path.name.split(".")[0], tuple(raw.ch_names), float(raw.info["sfreq"]), kinds=kinds
-        )
+        self.info = StreamInfo(path.name.split(".")[0], tuple(raw.ch_names), float(raw.info["sfreq"]), kinds=kinds)
 
     def read(self, columns: list[int]) -> Iterator[Chunk | Gap]:
         total = int(self._raw.n_times)
@@ -47,8 +43,6 @@ class MneReader(Reader):
 
     def annotations(self) -> list[Annotation]:
         return [
-            Annotation(
-                float(one["onset"] - self._raw.first_time), float(one["duration"]), str(one["description"])
-            )
+            Annotation(float(one["onset"] - self._raw.first_time), float(one["duration"]), str(one["description"]))
             for one in self._raw.annotations[:MAX_ANNOTATIONS]
         ]

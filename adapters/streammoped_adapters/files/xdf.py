@@ -34,14 +34,10 @@ class XdfReader(Reader):
         except (KeyError, TypeError, IndexError):
             described = []
         described = described if len(described) == count else [{}] * count
-        labels, kinds = (
-            [((one or {}).get(key) or [""])[0] or "" for one in described] for key in ("label", "type")
-        )
+        labels, kinds = ([((one or {}).get(key) or [""])[0] or "" for one in described] for key in ("label", "type"))
         self.info = StreamInfo(path.stem, tuple(labels), rate, kinds=tuple(kinds))
         step, tolerance = measure_clock(stream["time_stamps"])
-        self._gaps = GapFinder(
-            1 / rate if rate else step, max(tolerance, 2 * abs(step - 1 / rate) if rate else 0)
-        )
+        self._gaps = GapFinder(1 / rate if rate else step, max(tolerance, 2 * abs(step - 1 / rate) if rate else 0))
         self.notes = [f"the stream is {_field(stream, 'name')!r}"]
         if rate and step and abs(step * rate - 1) > 0.01:
             self.notes.append(f"its timestamps run at {1 / step:.4g} Hz; the nominal {rate:g} Hz is used")

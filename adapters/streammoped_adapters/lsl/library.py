@@ -30,9 +30,7 @@ def liblsl() -> Any:
     try:
         import pylsl
     except RuntimeError:
-        raise InputError(
-            "liblsl is missing, as in pylsl's ARM wheels; install it and name it in PYLSL_LIB"
-        ) from None
+        raise InputError("liblsl is missing, as in pylsl's ARM wheels; install it and name it in PYLSL_LIB") from None
     return pylsl
 
 
@@ -73,8 +71,6 @@ class Query:
             )
 
     def matches(self, streams: list[Any]) -> list[Any]:
-        streams = [
-            one for one in streams if all(getattr(one, key)() == value for key, value in self._exact.items())
-        ]
+        streams = [one for one in streams if all(getattr(one, key)() == value for key, value in self._exact.items())]
         by_field = ([one for one in streams if getattr(one, field)() == self.word] for field in _FIELDS)
         return next(filter(None, by_field), []) if self.word else streams

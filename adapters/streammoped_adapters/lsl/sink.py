@@ -13,9 +13,7 @@ class LslSink(Sink):
 
     def __init__(self, url: str, stream: str) -> None:
         lsl, name = liblsl(), Query(url).name
-        info = lsl.StreamInfo(
-            name, "Markers", 1, lsl.IRREGULAR_RATE, "string", f"streammoped-{name}-{stream}"
-        )
+        info = lsl.StreamInfo(name, "Markers", 1, lsl.IRREGULAR_RATE, "string", f"streammoped-{name}-{stream}")
         self._outlet: Any = lsl.StreamOutlet(info)
 
     async def send(self, event: Event) -> None:

@@ -61,14 +61,10 @@ class LslSource(Source):
     def _connect(self) -> tuple[Any, StreamInfo]:
         if len(matches := self._query.matches(visible_streams(1.0))) > 1:
             listed = ", ".join("{url} on {host}".format(**describe(one)) for one in matches)
-            raise InputError(
-                f"{len(matches)} LSL streams match {self.name!r} ({listed}); name one by its source id"
-            )
+            raise InputError(f"{len(matches)} LSL streams match {self.name!r} ({listed}); name one by its source id")
         found = matches[0]
         if found.nominal_srate() <= 0 or found.channel_format() == self._lsl.cf_string:
-            raise InputError(
-                f"the LSL stream {found.name()!r} is irregular or holds text; choose a sampled signal"
-            )
+            raise InputError(f"the LSL stream {found.name()!r} is irregular or holds text; choose a sampled signal")
         inlet = self._lsl.StreamInlet(found, recover=False)  # Recovery would hide a lost stream.
         node, described = inlet.info(_CALL_SECONDS).desc().child("channels").child("channel"), []
         while not node.empty():

@@ -46,10 +46,8 @@ class Broker:
 
     def client(self, **options: Any) -> aiomqtt.Client:
         """A client serves one connection only."""
-        login = {"username": self._user, "password": self._password, "tls_context": self._tls}
-        return aiomqtt.Client(
-            self._host, self._port, keepalive=10, timeout=5, logger=_QUIET, **login, **options
-        )  # type: ignore[arg-type]
+        login: dict[str, Any] = {"username": self._user, "password": self._password, "tls_context": self._tls}
+        return aiomqtt.Client(self._host, self._port, keepalive=10, timeout=5, logger=_QUIET, **login, **options)
 
     def own_stream(self) -> str:
         if not self.stream:
@@ -63,7 +61,7 @@ class Broker:
             and getattr(error.rc, "value", error.rc) in _REFUSALS
             and "Connect" in type(error).__name__
         ):
-            return f"the broker at {self.address} refused the user or password; set STREAMMOPED_MQTT_USER and STREAMMOPED_MQTT_PASSWORD"
+            return f"the broker at {self.address} refused the user or password; check STREAMMOPED_MQTT_PASSWORD"
         if "CERTIFICATE_VERIFY_FAILED" in str(error):
             return f"the certificate of the broker at {self.address} is not trusted; name its authority with ?ca=FILE"
         return None
@@ -75,8 +73,4 @@ def topic(stream: str, leaf: str) -> str:
 
 
 def _escape(found: re.Match[str]) -> str:
-    return (
-        found[0]
-        if found[0].isprintable() and not found[0].isascii()
-        else quote(found[0], safe="", errors="replace")
-    )
+    return found[0] if found[0].isprintable() and not found[0].isascii() else quote(found[0], safe="", errors="replace")

@@ -30,9 +30,7 @@ def encode(info: StreamInfo, chunk: Chunk, binary: bool = False) -> bytes:
     with np.errstate(over="ignore"):
         width = 4 if np.array_equal(chunk.samples.astype("<f4"), chunk.samples, equal_nan=True) else 8
     text = orjson.dumps(header)
-    return (
-        _PREFIX.pack(MAGIC, VERSION, width, len(text)) + text + chunk.samples.astype(f"<f{width}").tobytes()
-    )
+    return _PREFIX.pack(MAGIC, VERSION, width, len(text)) + text + chunk.samples.astype(f"<f{width}").tobytes()
 
 
 def decode(payload: bytes, name: str, arrived: float | None = None) -> tuple[StreamInfo, Chunk] | Rejected:

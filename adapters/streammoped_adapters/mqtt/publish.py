@@ -13,9 +13,7 @@ from .broker import Broker, topic
 from .messages import encode
 
 
-async def publish_mqtt(
-    url: str, info: StreamInfo, items: Iterator[tuple[float, Chunk | Gap]], binary: bool
-) -> None:
+async def publish_mqtt(url: str, info: StreamInfo, items: Iterator[tuple[float, Chunk | Gap]], binary: bool) -> None:
     """A gap of unknown length starts a new run."""
     broker, run, sent = Broker(url), uuid4().hex, 0
     target = topic(broker.own_stream(), "samples")

@@ -61,11 +61,7 @@ class MqttSource(Source):
                 yield Rejected(
                     "changed",
                     "its "
-                    + (
-                        what
-                        if info.rate != self._info.rate
-                        else f"channels changed to {', '.join(info.channels)}"
-                    ),
+                    + (what if info.rate != self._info.rate else f"channels changed to {', '.join(info.channels)}"),
                 )
                 return
             self._info = info

@@ -64,9 +64,7 @@ def segment_kim_lee(
     """
     panel = Panel(x, quantile, epsilon, channels)
     if score == "excess" and panel.threshold <= 0:
-        raise InputError(
-            "the excess score takes logarithms, and the threshold is not above 0; use the indicator score"
-        )
+        raise InputError("the excess score takes logarithms, and the threshold is not above 0; use the indicator score")
 
     def test(start: int, stop: int) -> Change | None:
         part = x[start:stop]

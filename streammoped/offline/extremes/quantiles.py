@@ -50,11 +50,9 @@ def segment_multi_quantile(
     epsilon: the shortest segment, as a share of the whole
     """
     check_share(low=low, high=high)
-    panel, quantiles = Panel(x, min(low, high), epsilon, channels), np.linspace(*sorted([low, high]), 9)
+    panel, quantiles = Panel(x, min(low, high), epsilon, channels), np.linspace(min(low, high), max(low, high), 9)
     null = _pillow_maxima(tuple(quantiles))
-    return panel.result(
-        "multi-quantile", _search(panel, quantiles, lambda value: p_value(null, value), alpha)
-    )
+    return panel.result("multi-quantile", _search(panel, quantiles, lambda value: p_value(null, value), alpha))
 
 
 def _search(panel: Panel, quantiles: Floats, tail: Callable[[float], float], alpha: float) -> list[Change]:
@@ -78,9 +76,7 @@ def _search(panel: Panel, quantiles: Floats, tail: Callable[[float], float], alp
         largest = max((change.statistic for change in candidates), default=0.0)
         if (chance := 1 - (1 - float(tail(largest))) ** (len(edges) - 1)) > alpha:
             return changes
-        losses = [
-            sum(map(loss, np.split(panel.x, sorted([*edges[1:-1], one.position])))) for one in candidates
-        ]
+        losses = [sum(map(loss, np.split(panel.x, sorted([*edges[1:-1], one.position])))) for one in candidates]
         changes.append(replace(candidates[int(np.argmin(losses))], p_value=chance))
 
 

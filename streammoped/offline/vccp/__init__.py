@@ -68,23 +68,15 @@ def segment_vccp(
     if x.shape[1] < 2:
         raise InputError("VCCP needs at least 2 channels and there is one; add some, or try --method gpd-kl")
     if min_distance < 10 or block < 1 or not 1 <= intervals <= 10_000 or (trees is not None and trees < 1):
-        raise InputError(
-            "min_distance must be at least 10, and block, intervals and trees at least 1; raise it"
-        )
+        raise InputError("min_distance must be at least 10, and block, intervals and trees at least 1; raise it")
     check_length(x, 2 * min_distance, "lower min_distance")
     check_varies(x, channels)
     check_resamples(resamples if test == "bootstrap" else 100_000, alpha)
     copulas = sum(range(x.shape[1] - 1, 0, -1)[:trees])
     if len(x) * copulas > MAX_WORK:
-        raise InputError(
-            f"{len(x)} samples and {copulas} pair copulas is too much work; thin them, or use --trees 1"
-        )
+        raise InputError(f"{len(x)} samples and {copulas} pair copulas is too much work; thin them, or use --trees 1")
     splits = Splits(pseudo_observations(x), VineFitter(families, trees, mle), min_distance, progress)
-    judge = (
-        splits.vuong
-        if test == "vuong"
-        else partial(splits.bootstrap, resamples=resamples, block=block, seed=seed)
-    )
+    judge = splits.vuong if test == "vuong" else partial(splits.bootstrap, resamples=resamples, block=block, seed=seed)
     candidates = {
         "nbs": partial(searches.new_binary, splits, judge),
         "obs": partial(searches.old_binary, splits, judge, alpha),
@@ -93,15 +85,9 @@ def segment_vccp(
     }[search]()
     adjusted = false_discovery_control([change.p_value for change in candidates])
     kept = [replace(one, p_value=float(p)) for one, p in zip(candidates, adjusted, strict=True) if p <= alpha]
-    matrices = [
-        network(splits.vine(*span)) for span in pairwise([0, *(one.position for one in kept), len(x)])
-    ]
-    changes = tuple(
-        _describe(one, *sides, channels) for one, sides in zip(kept, pairwise(matrices), strict=True)
-    )
-    return VccpSegmentation(
-        "vccp", len(x), tuple(channels), changes, tuple(Network(*one) for one in matrices)
-    )
+    matrices = [network(splits.vine(*span)) for span in pairwise([0, *(one.position for one in kept), len(x)])]
+    changes = tuple(_describe(one, *sides, channels) for one, sides in zip(kept, pairwise(matrices), strict=True))
+    return VccpSegmentation("vccp", len(x), tuple(channels), changes, tuple(Network(*one) for one in matrices))
 
 
 def _describe(change: Change, before: Floats, after: Floats, channels: Sequence[str]) -> Change:

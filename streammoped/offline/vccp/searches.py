@@ -36,9 +36,7 @@ def moving_sum(splits: Splits, test: Test) -> list[Change]:
 
 def wild_binary(splits: Splits, test: Test, alpha: float, intervals: int, seed: int) -> list[Change]:
     rng, least = np.random.default_rng(seed), 2 * splits.distance
-    ends = np.sort(rng.integers(splits.length - least + 1, size=(intervals, 2)), axis=1) + np.array(
-        [0, least]
-    )
+    ends = np.sort(rng.integers(splits.length - least + 1, size=(intervals, 2)), axis=1) + np.array([0, least])
     spans = sorted({(0, splits.length), *map(tuple, ends.tolist())})
     changes: list[Change] = []
     for (position, saved), (start, stop) in sorted(
@@ -58,7 +56,5 @@ def _between_neighbours(splits: Splits, test: Test, positions: list[int]) -> lis
         edges = [0, *positions, splits.length]
         spans = list(zip(edges, edges[1:], edges[2:], strict=False))
         if ((saved := splits.reductions(spans)) > 0).all():
-            return [
-                Change(span[1], float(value), test(*span)) for span, value in zip(spans, saved, strict=True)
-            ]
+            return [Change(span[1], float(value), test(*span)) for span, value in zip(spans, saved, strict=True)]
         del positions[int(np.argmin(saved))]

@@ -55,14 +55,10 @@ class Splits:
             chances.append(ndtr((schwarz - ratios.sum()) / max(ratios.std() * np.sqrt(len(part)), 1e-12)))
         return float(min(2 * max(chances), 1.0))
 
-    def bootstrap(
-        self, start: int, position: int, stop: int, resamples: int, block: float, seed: int
-    ) -> float:
+    def bootstrap(self, start: int, position: int, stop: int, resamples: int, block: float, seed: int) -> float:
         def draw(rng: np.random.Generator) -> float:
             sample = self._uniform[start:stop][_stationary_indices(rng, stop - start, block)]
-            whole, *sides = (
-                bic(self._fitter.fit(part)) for part in (sample, *np.split(sample, [position - start]))
-            )
+            whole, *sides = (bic(self._fitter.fit(part)) for part in (sample, *np.split(sample, [position - start])))
             return whole - sum(sides)
 
         null = np.array(replicate(draw, resamples, seed, self._progress))

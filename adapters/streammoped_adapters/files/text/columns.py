@@ -13,18 +13,14 @@ from ..options import FileOptions
 from .cells import moment, number
 from .layout import Layout
 
-_TIME_NAME = re.compile(
-    r"(^|[\W_])(time(stamp)?s?|date(time)?|zeit|temps)($|[\W_])|^(t|sec(ond)?s?|ms)(\W|_|$)", re.I
-)
+_TIME_NAME = re.compile(r"(^|[\W_])(time(stamp)?s?|date(time)?|zeit|temps)($|[\W_])|^(t|sec(ond)?s?|ms)(\W|_|$)", re.I)
 _UNITS = {
     "s|secs?|seconds?": 1.0,
     "ms|msec|millis(econds?)?": 1e-3,
     "[uµμ]s|micros(econds?)?": 1e-6,
     "ns": 1e-9,
 }
-_STATED_RATE = re.compile(
-    r"sampl\w*[ _]?(?:rate|freq\w*)\W{0,6}(?:hz\W{0,4})?(\d+(?:\.\d+)?)\s*(?:hz|$)", re.I | re.M
-)
+_STATED_RATE = re.compile(r"sampl\w*[ _]?(?:rate|freq\w*)\W{0,6}(?:hz\W{0,4})?(\d+(?:\.\d+)?)\s*(?:hz|$)", re.I | re.M)
 #: BrainFlow writes no header. By the number of columns up to the timestamp: EEG channels, possible rates.
 _BRAINFLOW = {14: (4, (200,)), 23: (8, (250,)), 31: (16, (125, 250))}
 
@@ -65,9 +61,7 @@ def understand(layout: Layout, preamble: str, rows: list[list[str]], options: Fi
     if stated := _STATED_RATE.search(preamble):
         columns.rate = float(stated[1])
     width, headless = len(kinds), not any(layout.names)
-    stamp = next(
-        (i for i in (width - 2, width - 1) if headless and i + 1 in _BRAINFLOW and values(i)[0] > 1e9), None
-    )
+    stamp = next((i for i in (width - 2, width - 1) if headless and i + 1 in _BRAINFLOW and values(i)[0] > 1e9), None)
     if "OpenBCI" in preamble:
         stated = re.search(r"Number of channels = (\d+)", preamble)
         _board(
@@ -88,11 +82,7 @@ def understand(layout: Layout, preamble: str, rows: list[list[str]], options: Fi
             columns.format = "muse-lsl"
         lower = [name.lower() for name in layout.names]
         parts = [lower.index(part) for part in ("year", "month", "day") if part in lower]
-        texts = [
-            i
-            for i, kind in enumerate(kinds)
-            if not layout.numeric[i] and re.search(r"\d[-/.:]\w", rows[0][i])
-        ]
+        texts = [i for i, kind in enumerate(kinds) if not layout.numeric[i] and re.search(r"\d[-/.:]\w", rows[0][i])]
         columns.dates = texts[:1] or (
             parts if "year" in lower else [i for i, name in enumerate(lower) if name == "date"]
         )
@@ -107,19 +97,10 @@ def _board(columns: Columns, name: str, count: int, counter: Floats) -> None:
     """A packet counter, ``count`` EEG channels, then others. The counter shows gaps; the stamps are too rough."""
     columns.format = name
     for index in range(len(columns.kinds)):
-        columns.kinds[index] = (
-            "index" if index == 0 else "eeg" if index <= count else columns.kinds[index] or "other"
-        )
-        columns.names[index] = columns.names[index] or (
-            f"ch{index}" if 0 < index <= count else f"column {index + 1}"
-        )
+        columns.kinds[index] = "index" if index == 0 else "eeg" if index <= count else columns.kinds[index] or "other"
+        columns.names[index] = columns.names[index] or (f"ch{index}" if 0 < index <= count else f"column {index + 1}")
     steps = np.diff(counter) % 256
-    if (
-        len(steps)
-        and (step := float(np.median(steps)))
-        and np.mean(steps == step) > 0.9
-        and counter.max() > 201
-    ):
+    if len(steps) and (step := float(np.median(steps))) and np.mean(steps == step) > 0.9 and counter.max() > 201:
         columns.clock, columns.step, columns.tolerance, columns.wrap = 0, step, step / 2, 256
 
 
@@ -133,9 +114,7 @@ def _time_column(columns: Columns, layout: Layout, options: FileOptions, first: 
         return None
     if options.time_column:
         if options.time_column not in names:
-            raise InputError(
-                f"there is no column {options.time_column!r}; {suggest(options.time_column, names)}"
-            )
+            raise InputError(f"there is no column {options.time_column!r}; {suggest(options.time_column, names)}")
         return names.index(options.time_column)
     named = [index for index, name in enumerate(names) if _TIME_NAME.search(name)]
     rising = len(steps) > 3 and (steps >= 0).all() and first[-1] > first[0] and columns.kinds[0] != "index"
@@ -153,9 +132,7 @@ def _use_clock(columns: Columns, clock: int, times: Floats, numeric: bool, known
         columns.no_rate = f"its time column ({name}) does not hold rising numbers or ISO times"
         return
     columns.clock, columns.step, columns.tolerance = clock, step, tolerance
-    stated = [
-        unit for words, unit in _UNITS.items() if re.search(rf"(^|[\W_])({words})($|[\W_])", name, re.I)
-    ]
+    stated = [unit for words, unit in _UNITS.items() if re.search(rf"(^|[\W_])({words})($|[\W_])", name, re.I)]
     since_1970 = [unit for unit in _UNITS.values() if 1e9 < np.nanmax(times) * unit < 4e9]
     units = stated or since_1970 or ([1.0] if not numeric or step < 0.9 else [])
     if not units:

@@ -31,9 +31,7 @@ def find_layout(lines: list[str], decimal: str | None) -> Layout:
     sample = body[len(body) // 2 :]
     candidates = [one for one in _DELIMITERS if one in sample[0].strip(" ") and (one, decimal) != (",", ",")]
     delimiter = max(candidates, key=lambda one: _numeric_share(sample, one), default="\t")
-    if _numeric_share(sample, "\0") > _numeric_share(sample, delimiter) or not _numeric_share(
-        sample, delimiter
-    ):
+    if _numeric_share(sample, "\0") > _numeric_share(sample, delimiter) or not _numeric_share(sample, delimiter):
         delimiter = "\t"
     if delimiter == "," and decimal is None and _may_be_one_column(body):
         if "," in body[0] or _is_number(body[0].strip()):
@@ -50,14 +48,10 @@ def find_layout(lines: list[str], decimal: str | None) -> Layout:
         for cells in zip(*rows, strict=True)
     ]
     if not any(numeric):
-        raise InputError(
-            f"it holds no column of numbers (a row reads {sample[0][:40]!r}); give one sample a row"
-        )
+        raise InputError(f"it holds no column of numbers (a row reads {sample[0][:40]!r}); give one sample a row")
     first, names = _find_header(filled, delimiter, numeric)
     data = [
-        split(line, delimiter)
-        for index, line in filled[: 5 * _SAMPLED_ROWS]
-        if index >= first and not is_comment(line)
+        split(line, delimiter) for index, line in filled[: 5 * _SAMPLED_ROWS] if index >= first and not is_comment(line)
     ]
     cells = [cell for row in data for cell, wanted in zip(row, numeric, strict=False) if wanted]
     return Layout(delimiter, decimal or _find_decimal(cells), names, numeric, first)
@@ -81,9 +75,9 @@ def _may_be_one_column(body: list[str]) -> bool:
 
 def _find_header(filled: list[tuple[int, str]], delimiter: str, numeric: list[bool]) -> tuple[int, list[str]]:
     """The line where the data begin, and the columns' names."""
-    width, headers = len(numeric), []
+    width, headers = len(numeric), list[tuple[bool, list[str]]]()
     needed = max(index for index, wanted in enumerate(numeric) if wanted) + 1
-    for index, line in filled:
+    for index, line in filled:  # noqa: B007
         comment = is_comment(line)
         row = split(line.lstrip("#%/ ") if comment and not re.match("#[,;\t]", line) else line, delimiter)
         values = [cell for cell, wanted in zip(row, numeric, strict=False) if wanted]
@@ -93,11 +87,9 @@ def _find_header(filled: list[tuple[int, str]], delimiter: str, numeric: list[bo
         numbered = not headers and counting and len(numbers) >= (2 if len(numbers) < len(values) else 3)
         if not comment and not numbered and len(numbers) >= words and (len(row) >= needed or headers):
             break
-        if (
-            needed - 1 <= len(row)
-            and not any(row[width:])
-            and 2 * sum(map(bool, row)) >= min(needed, len(row))
-        ) and (len(row) >= needed or (not comment and width > 2)):
+        if (needed - 1 <= len(row) and not any(row[width:]) and 2 * sum(map(bool, row)) >= min(needed, len(row))) and (
+            len(row) >= needed or (not comment and width > 2)
+        ):
             # R leaves out the name of its first column.
             headers.append((comment, ([""] * (len(row) < needed) + row + [""] * width)[:width]))
     else:

@@ -36,9 +36,7 @@ class TextReader(Reader):
         self._head = head[layout.preamble :]
         rows = [row for line in self._head[:wanted] if len(row := self._cells(line)) == len(layout.names)]
         if not rows:
-            raise InputError(
-                f"row {layout.preamble + 1} and those after it differ in length; give one sample a row"
-            )
+            raise InputError(f"row {layout.preamble + 1} and those after it differ in length; give one sample a row")
         self._columns = columns = understand(layout, "\n".join(head[: layout.preamble]), rows, options)
         self.format, self.no_rate = columns.format, columns.no_rate
         name = "stdin" if piped else Path(path.name.removesuffix(".gz")).stem
@@ -117,8 +115,6 @@ class TextReader(Reader):
             lines = text.replace(",", ".").split("\n")
         try:
             delimiter = None if spaced else layout.delimiter
-            return np.loadtxt(
-                lines, delimiter=delimiter, usecols=wanted, ndmin=2, comments=None, quotechar='"'
-            )
+            return np.loadtxt(lines, delimiter=delimiter, usecols=wanted, ndmin=2, comments=None, quotechar='"')
         except ValueError:
             return None

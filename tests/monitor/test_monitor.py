@@ -1,0 +1,117 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support.signals import CHANNELS, QUICK, RATE, of_type, seizure
+
+from streammoped import Calibration, InputError, Monitor
+from streammoped.monitoring.peaks import Peaks
+from streammoped.offline.search import local_maxima
+from streammoped.simulate.moped import scenario1
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+
+
+@pytest.fixture(scope="module")
+def calibration():
+    monitor = Monitor(CHANNELS, RATE, **QUICK)
+    monitor.push(seizure())
+    return monitor.calibration
+
+
+def test_no_event_changes_when_later_samples_do():
+    x = seizure()
+    other = np.vstack([x[: 66 * 128], seizure(seed=1)[66 * 128 :]])
+    early = [
+        [event for event in Monitor(CHANNELS, RATE, **QUICK).push(one) if event.detected_at <= 66] for one in (x, other)
+    ]
+    assert early[0] == early[1]
+    assert len(early[0]) > 2
+
+
+def test_chunking_changes_nothing_among_faults():
+    x = seizure()
+    x[4500:5200, 0], x[5500, 1], x[6000:, 2], x[7000:7400] = 3, 1e6, x[6000:, 2] + 1e5, np.nan
+    cut = Monitor(CHANNELS, RATE, **QUICK)
+    assert [event for part in np.array_split(x, 777) for event in cut.push(part)] == Monitor(
+        CHANNELS, RATE, **QUICK
+    ).push(x)
+
+
+@pytest.mark.parametrize("scales", [{"bandwidth": 500}, {"bandwidth": [300, 600], "rank": [0.1, 0.2]}])
+def test_locates_a_change_in_tail_dependence_once(scales):
+    x = scenario1(12_000, 4, rho=0.8).data
+    monitor = Monitor(4, 100, preset="unfiltered", baseline=40, block=0, detectors="moped", **scales)
+    (change,) = of_type(monitor.push(x), "change")
+    assert change.time == pytest.approx(60, abs=1)
+    assert change.p_value < 0.01
+    assert change.pairs[0]["after"] > change.pairs[0]["before"]
+
+
+def test_the_paper_preset_works_on_one_sample_a_second():
+    monitor = Monitor(3, 16, preset="paper")
+    assert monitor.push(np.random.default_rng(0).normal(size=(16 * 2100, 3)))[0].detected_at == 2000
+    assert monitor.status().detectors["moped"].state == "watching"
+
+
+@given(st.integers(0, 999), st.integers(1, 9))
+def test_the_online_eta_criterion_equals_the_offline_one(seed, reach):
+    curve = np.r_[np.random.default_rng(seed).uniform(0, 2, 80), np.zeros(10)]
+    marks = Peaks([reach], 5).watch(0, curve[:, None])
+    assert [mark.row for mark in marks if mark.type == "change"] == local_maxima(curve, 1, reach)
+
+
+def test_a_plateau_gives_its_middle_and_an_excursion_one_alert():
+    marks = Peaks([4], 3).watch(0, np.array([0, 2, 0.9, 3, 3, 3, 0, 0, 0, 0, 0.0])[:, None])
+    assert [(mark.type, mark.row) for mark in marks] == [("alert", 1), ("change", 4)]
+
+
+def test_a_long_gap_empties_the_windows_and_a_short_one_does_not(calibration):
+    x, monitor = seizure(strength=0), Monitor(CHANNELS, RATE, calibration=calibration)
+    assert monitor.push(x[:3840])[0].detected_at == 0
+    assert not monitor.gap(8)[-1].refilling
+    assert monitor.status().state == "watching"
+    (gap,) = monitor.gap(1272)
+    assert (gap.detected_at, gap.resumes_at, monitor.status().state) == (40, 60, "refilling")
+    assert [(one.state, one.detected_at) for one in of_type(monitor.push(x[:3840]), "status")] == [("watching", 60)]
+
+
+@pytest.mark.parametrize(
+    ("channels", "rate", "options", "named"),
+    [
+        (["T7", "P7", "C3", "Cz"], RATE, {}, "Cz"),
+        (CHANNELS[::-1], RATE, {}, "order"),
+        (CHANNELS, 256, {}, "256 Hz"),
+        (CHANNELS, RATE, {"window": 5}, "bandwidth"),
+    ],
+)
+def test_a_calibration_refuses_another_stream_and_names_the_difference(calibration, channels, rate, options, named):
+    with pytest.raises(InputError, match=named):
+        Monitor(channels, rate, calibration=calibration, **options)
+
+
+def test_a_calibration_survives_its_file_and_reformatting_but_not_damage(calibration, tmp_path):
+    calibration.save(path := tmp_path / "calibration.json")
+    text, x = path.read_text(), seizure()
+    path.write_text(json.dumps(json.loads(text), indent=3), encoding="utf-16")
+    assert Monitor(CHANNELS, RATE, calibration=path).push(x) == Monitor(CHANNELS, RATE, calibration=calibration).push(x)
+    for damaged in (text[:900], text.replace("128.0", "129.0"), "[]", text.replace('"version": 1', '"version": 9')):
+        path.write_text(damaged)
+        with pytest.raises(InputError, match="calibrate"):
+            Calibration.load(path)
+
+
+def test_the_stored_calibration_of_version_1_opens():
+    monitor = Monitor(["C3", "C4"], 64, calibration=FIXTURES / "calibration-1.json")
+    assert of_type(monitor.push(seizure(rate=64, channels=2)), "alarm")
+
+
+@pytest.mark.parametrize(
+    "options", [{"rank": 640}, {"sensitivity": 2}, {"baseline": 0.1}, {"presett": "eeg"}, {"band": "9,3"}]
+)
+def test_refuses_bad_settings(options):
+    with pytest.raises(InputError):
+        Monitor(CHANNELS, RATE, **options)

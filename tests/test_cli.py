@@ -1,0 +1,104 @@
+import csv
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+from shutil import copytree, ignore_patterns
+
+import mne
+import pytest
+from support.signals import QUICK_FLAGS, RATE, of_type, parse, seizure, write_csv
+
+from streammoped.scoring import score
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_csv(tmp_path / "x.csv", seizure(), ["=T7", "P7", "C3", "O1"])
+    return tmp_path
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ("replay absent.csv --rate 1", "No such file"),
+        ("replay empty.csv --rate 1", "empty"),
+        ("replay words.csv --rate 1", "numbers"),
+        ("replay x.csv", "--rate"),
+        ("replay x.csv --rate 128 --baseline 500", "shorter than the baseline"),
+        ("replay x.csv --rate 128 --calibration words.csv", "damaged"),
+        ("replay x.csv --rate 128 --config typo.toml", "did you mean 'baseline'"),
+        ("replay x.csv --rate 128 --events-tsv x.csv", "overwritten"),
+        ("segment x.csv --bandwidth 100 --rank 100", "not below the bandwidth"),
+        ("segment x.csv --channels P7", "2 channels"),
+        ("monitor mqqt://x", "did you mean 'mqtt'"),
+        ("demo --ui 0.0.0.0:0", "token"),
+    ],
+)
+def test_bad_input_gets_status_2_and_one_line(cli, folder, command, cause):
+    for name, text in {"empty.csv": "", "words.csv": "a,b\nc,d\n", "typo.toml": "basline = 3"}.items():
+        (folder / name).write_text(text)
+    result = cli(*command.split())
+    assert result.returncode == 2
+    assert cause in result.stderr
+    assert result.stderr.count("\n") == 1
+
+
+def test_calibrate_then_replay_from_a_configuration_of_version_1(cli, folder):
+    assert cli("calibrate", "x.csv", "--rate", RATE, "-o", "calibration.json", *QUICK_FLAGS).returncode == 0
+    events = parse(cli("replay", "x.csv", "--config", ROOT / "tests/fixtures/configuration-1.toml").stdout)
+    assert (events[0]["type"], events[0]["detected_at"]) == ("ready", 0)
+    assert len({event["id"] for event in events}) == len(events) > 5
+
+
+def test_damage_gives_the_events_before_it_and_does_not_stop_other_files(cli, folder):
+    (folder / "a.csv").write_text((folder / "x.csv").read_text() + "1,2,oops,4\n")
+    result = cli("replay", folder, "--rate", RATE, "--json", *QUICK_FLAGS)
+    assert result.returncode == 2
+    assert "row 12802, column C3" in result.stderr
+    assert [one["stream"] for one in of_type(parse(result.stdout), "alarm")] == ["a", "x"]
+
+
+def test_results_go_back_to_users_tools(cli, folder):
+    cli(
+        "replay",
+        "x.csv",
+        "--rate",
+        RATE,
+        "--events-tsv",
+        "e.tsv",
+        "--annotations",
+        "a.txt",
+        "--plot",
+        "p.png",
+        *QUICK_FLAGS,
+    )
+    rows = list(csv.DictReader((folder / "e.tsv").read_text().splitlines(), delimiter="\t"))
+    (alarm,) = [row for row in rows if row["trial_type"] == "alarm"]
+    assert float(alarm["duration"]) == pytest.approx(15, abs=3)
+    assert not any(row["channel"].startswith("=") for row in rows)
+    assert "alarm/episode" in mne.read_annotations(folder / "a.txt").description
+    assert (folder / "p.png").stat().st_size > 20_000
+
+
+def test_standard_input(folder):
+    command = [sys.executable, "-m", "streammoped", "inspect", "-", "--rate", "128", "--json"]
+    assert parse(subprocess.check_output(command, input=(folder / "x.csv").read_bytes()))[0]["samples"] == 12_800
+
+
+def test_scoring_counts_an_instant_alarm_and_a_false_one():
+    figures = score([(1000, 1060)], [(1010, 1010), (3000, 3020)], 86_400).figures()
+    assert (figures["caught"], figures["false_alarms_per_day"], figures["median_delay"]) == (1, 1, 10)
+
+
+def test_the_wheel_holds_both_packages_and_the_screen(tmp_path):
+    copytree(ROOT, tmp_path / "source", ignore=ignore_patterns(".*", "__pycache__", "build", "*.egg-info"))
+    subprocess.run(
+        [sys.executable, "-m", "build", "-nw", "-o", tmp_path, tmp_path / "source"], check=True, capture_output=True
+    )
+    names = zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist()
+    assert {name.split("/")[0] for name in names if "dist-info" not in name} == {"streammoped", "streammoped_adapters"}
+    assert "streammoped/ui/static/vendor/uPlot.iife.min.js" in names
