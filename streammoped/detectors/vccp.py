@@ -60,5 +60,6 @@ class Vccp(Detector):
         return {"channels": channels, "summary": "copulas of " + ", ".join(map("~".join, edges))}
 
     def _vines(self, rows: Floats, usable: Bools) -> list[Any]:
-        uniform = pseudo_observations(np.concatenate(rows)[:, usable])
-        return [self._fitter.fit(part) for part in (uniform, *np.split(uniform, 2))]
+        """Each half is ranked on its own, so that a change of amplitude alone is none of dependence."""
+        halves = [pseudo_observations(half) for half in np.split(np.concatenate(rows)[:, usable], 2)]
+        return [self._fitter.fit(part) for part in (np.concatenate(halves), *halves)]

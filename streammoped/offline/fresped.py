@@ -33,7 +33,7 @@ def segment_fresped(
     block: int = 200,
     segments: int = 10,
     min_blocks: int = 7,
-    neighbourhood: int = 3,
+    neighbourhood: int = 6,
     threshold: float | None = None,
     coherence: bool = True,
     rate: float | None = None,

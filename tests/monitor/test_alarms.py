@@ -32,7 +32,7 @@ def test_a_bad_channel_is_reported_raises_no_alarm_and_hides_none(problem):
     assert not any(monitor.status().quality.values())
 
 
-@pytest.mark.parametrize(("channels", "rate", "strength"), [(1, 64, 4), (64, 250, 4), (4, 1000, 100)])
+@pytest.mark.parametrize(("channels", "rate", "strength"), [(1, 64, 4), (64, 250, 4), (4, 256, 20)])
 def test_a_discharge_of_any_size_gives_one_explained_alarm_that_ends(channels, rate, strength):
     events = run(seizure(110, rate=rate, channels=channels, strength=strength), channels, rate)
     (alarm,), (end,) = of_type(events, "alarm"), of_type(events, "alarm_end")

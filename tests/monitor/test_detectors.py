@@ -29,9 +29,9 @@ def test_alerts_on_a_discharge_in_any_chunking_and_any_units_and_leaves_its_inpu
 @every
 def test_goes_on_from_a_checkpoint_as_if_it_had_not_stopped(name):
     x, first = seizure(length=30), monitor(name)
-    first.push(x[:8411])
+    first.push(x[:7711])
     restored = Monitor.restore(first.checkpoint())
-    assert restored.push(x[8411:]) == (rest := first.push(x[8411:]))
+    assert restored.push(x[7711:]) == (rest := first.push(x[7711:]))
     assert rest
 
 

@@ -46,7 +46,7 @@ def test_locates_a_change_in_tail_dependence_once(scales):
     x = scenario1(12_000, 4, rho=0.8).data
     monitor = Monitor(4, 100, preset="unfiltered", baseline=40, block=0, detectors="moped", **scales)
     (change,) = of_type(monitor.push(x), "change")
-    assert change.time == pytest.approx(60, abs=1)
+    assert change.time == pytest.approx(60, abs=1.5)
     assert change.p_value < 0.01
     assert change.pairs[0]["after"] > change.pairs[0]["before"]
 

@@ -17,6 +17,8 @@ from ..timestamps import GapFinder, measure_clock
 from .reader import CHUNK_VALUES, MAX_ANNOTATIONS, Annotation, Reader
 
 MAX_BYTES = 4 << 30
+#: Stamps come from a computer's clock, which is now and then this late with no sample lost.
+_JITTER_SECONDS = 0.05
 
 
 class XdfReader(Reader):
@@ -37,7 +39,7 @@ class XdfReader(Reader):
         labels, kinds = ([((one or {}).get(key) or [""])[0] or "" for one in described] for key in ("label", "type"))
         self.info = StreamInfo(path.stem, tuple(labels), rate, kinds=tuple(kinds))
         step, tolerance = measure_clock(stream["time_stamps"])
-        self._gaps = GapFinder(1 / rate if rate else step, max(tolerance, 2 * abs(step - 1 / rate) if rate else 0))
+        self._gaps = GapFinder(1 / rate if rate else step, max(tolerance, _JITTER_SECONDS))
         self.notes = [f"the stream is {_field(stream, 'name')!r}"]
         if rate and step and abs(step * rate - 1) > 0.01:
             self.notes.append(f"its timestamps run at {1 / step:.4g} Hz; the nominal {rate:g} Hz is used")

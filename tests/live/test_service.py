@@ -1,0 +1,127 @@
+import asyncio
+import re
+import socket
+import sqlite3
+import subprocess
+import sys
+from pathlib import Path
+from shutil import copytree
+
+import numpy as np
+import pytest
+from aiohttp import web
+from support.live import free_port
+from support.signals import QUICK, QUICK_FLAGS, of_type, seizure, write_csv
+
+from streammoped.service import Service
+from streammoped.service.backlog import Backlog
+from streammoped.service.sequence import Sequencer
+from streammoped.service.store import Store, read_events
+from streammoped.stream import Chunk, Gap
+from streammoped.web import serve
+
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.fixture
+def url(tmp_path):
+    return f"file://{write_csv(tmp_path / 'bed.csv', seizure(rate=64, channels=2), ['C3', 'C4'])}?rate=64&speed=1000"
+
+
+def run(url, **options):
+    asyncio.run((service := Service(url, (events := []).append, **QUICK | options)).run())
+    return events, service
+
+
+def test_tells_repeated_late_missing_and_stray_chunks_apart():
+    sequencer = Sequencer()
+
+    def place(first, run="a"):
+        placed = sequencer.place(Chunk(np.zeros((10, 1)), run, first), 100)
+        return [len(one.samples) if isinstance(one, Chunk) else getattr(one, "kind", one) for one in placed]
+
+    assert [place(first) for first in (0, 0, 5, 35, 15, 10**15)] == [
+        [10], ["repeated"], [5], [Gap(20, "messages are missing"), 10], ["late"], ["late"]
+    ]  # fmt: skip
+    assert place(0, "b")[0].reason == "the device began a new run"
+    assert place(45) == ["late"]
+
+
+def test_a_full_backlog_turns_what_it_drops_into_a_gap():
+    backlog = Backlog(1000)
+    for _ in range(10):
+        backlog.put(Chunk(np.zeros((400, 1))))
+    kept = [backlog.take() for _ in range(3)]
+    backlog.put(kept[0])
+    assert backlog.take().missing == 7 * 400
+
+
+def test_a_webhook_that_was_down_gets_everything_after_a_restart(url, tmp_path):
+    address, received = f"127.0.0.1:{free_port()}", []
+    options = {"state": str(tmp_path / "state"), "sink": f"http://{address}/hook"}
+    events, _ = run(url, **options)
+
+    async def hook(request):
+        received.append((await request.json())["id"])
+        return web.Response(status=500 if len(received) == 1 else 204)
+
+    async def again():
+        app = web.Application()
+        app.router.add_post("/hook", hook)
+        async with serve(app, address):
+            await Service(url, **QUICK, **options).run()
+
+    asyncio.run(again())
+    assert received[1 : len(events) + 1] == [event.id for event in events] != []
+
+
+def test_a_full_disk_is_counted_and_stops_nothing(url, tmp_path, monkeypatch):
+    def full(*_):
+        raise sqlite3.OperationalError("database or disk is full")
+
+    monkeypatch.setattr(Store, "write", full)
+    events, service = run(url, state=str(tmp_path / "state"))
+    assert of_type(events, "alarm")
+    assert service._bed.snapshot()["store_errors"]
+
+
+def test_the_state_of_version_1_opens_and_retention_is_bounded(url, tmp_path):
+    state = copytree(ROOT / "tests/fixtures/state-1", tmp_path / "state")
+    assert next(read_events(state / "events.sqlite")).type == "ready"
+    events, _ = run(url, state=str(state), retain_events=8)
+    assert events[0].type == "gap"
+    assert of_type(events, "alarm") and not of_type(events, "ready")
+    assert len(list(read_events(state / "events.sqlite"))) == 8
+
+
+@pytest.mark.parametrize("name", ["checkpoint.npz", "events.sqlite"])
+def test_damaged_state_is_named_kept_and_survived(url, tmp_path, name):
+    state = copytree(ROOT / "tests/fixtures/state-1", tmp_path / "state")
+    (state / name).write_bytes(b"x" * 100 + (state / name).read_bytes()[100:])
+    events, _ = run(url, state=str(state))
+    assert "is damaged" in of_type(events, "status")[0].message
+    assert of_type(events, "alarm")
+    assert (state / f"{name}.damaged").exists()
+
+
+def test_the_adapter_in_the_docs_installs_and_runs_and_systemd_hears_of_it(start, tmp_path):
+    page, project = (ROOT / "docs/embedding.md").read_text(), tmp_path / "adapter"
+    project.mkdir()
+    for name, text in re.findall(r"`([\w.]+)`:\n\n```\w+\n(.*?)```", page, re.S):
+        (project / name).write_text(text)
+    install = "install --no-deps --no-build-isolation --no-index --target"
+    subprocess.run(
+        [sys.executable, "-m", "pip", *install.split(), tmp_path / "site", project], check=True, capture_output=True
+    )
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
+        systemd.bind(address := str(tmp_path / "notify"))
+        systemd.settimeout(60)
+        monitor = start(
+            "monitor",
+            "noise://bench",
+            *QUICK_FLAGS,
+            env={"PYTHONPATH": str(tmp_path / "site"), "NOTIFY_SOCKET": address},
+        )
+        assert b"WATCHDOG=1" in systemd.recv(99)
+    assert monitor.process.wait(90) == 0
+    assert monitor.events("ready")[0]["stream"] == "bench"
