@@ -2,19 +2,20 @@
 
 import sys
 import time
+from typing import TextIO
 
 from ..events import Event
 from ..text import printable
 
 
-def print_event(event: Event, as_json: bool, *, with_stream: bool = False) -> None:
+def print_event(event: Event, as_json: bool, *, with_stream: bool = False, file: TextIO | None = None) -> None:
     if as_json:
         line = event.to_json()
     else:
         stream = f"{event.stream}  " if with_stream else ""
         kind = event.type.upper() if event.type == "alarm" else event.type
         line = printable(f"{stream}{event.detected_at:9.2f} s  {kind:<9} {event.get('message', '')}")
-    print(line + "\n", end="", flush=True)  # In one write, since beds print from several threads.
+    print(line + "\n", end="", file=file, flush=True)  # In one write, since beds print from several threads.
 
 
 class ProgressLine:

@@ -1,4 +1,6 @@
 import argparse
+import sys
+from contextlib import redirect_stdout
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -33,6 +35,8 @@ def run(args: argparse.Namespace) -> int:
         return values | given
 
     as_json = bool(args.json or read_config(path).get("json"))
-    ward = Ward(load, partial(print_event, as_json=as_json, with_stream=True), args.ray)
-    run_until_stopped(ward.run, ward.stop, SIGHUP=seen.clear)
+    on_event = partial(print_event, as_json=as_json, with_stream=True, file=sys.stdout)
+    with redirect_stdout(sys.stderr):  # Ray prints its own news, which is no event.
+        ward = Ward(load, on_event, args.ray)
+        run_until_stopped(ward.run, ward.stop, SIGHUP=seen.clear)
     return 0

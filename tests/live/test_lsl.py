@@ -41,6 +41,6 @@ def test_refuses_to_guess_between_two_streams_and_a_ward_takes_both(start, tmp_p
 
 @isolated
 def test_the_live_demo_raises_its_alarm(start):
-    demo = start("demo", "--live", "--speed", 100, *QUICK_FLAGS)
+    demo = start("demo", "--live", "--speed", 100, *QUICK_FLAGS, metrics=False)
     assert demo.process.wait(120) == 0
     assert 110 < demo.events("alarm")[0]["detected_at"] < 125

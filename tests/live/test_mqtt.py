@@ -113,7 +113,7 @@ def test_tls_and_passwords(start, tmp_path):
     key, cert, users = (tmp_path / name for name in ("key.pem", "cert.pem", "users"))
     request = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
     subprocess.run([*request.split(), "-keyout", key, "-out", cert], check=True, capture_output=True)
-    subprocess.run(["mosquitto_passwd", "-cb", users, "ward", "right-secret"], check=True)
+    subprocess.run(["mosquitto_passwd", "-c", "-b", users, "ward", "right-secret"], check=True)
     broker = Broker(tmp_path, f"certfile {cert}\nkeyfile {key}\npassword_file {users}\n")
     try:
         url = f"mqtts://ward@127.0.0.1:{broker.port}/bed?ca={cert}"

@@ -1,4 +1,3 @@
-import os
 import time
 
 from support.live import isolated, until
@@ -49,8 +48,7 @@ def test_the_beds_of_a_killed_ray_node_are_monitored_again(broker, start, send, 
         until(lambda: ward.metric("connected"))
         send(client, range(45, 100))
         until(lambda: ward.events("gap"))
-        if record := os.environ.get("STREAMMOPED_FAILOVER_LOG"):
-            print(f"monitored again after {time.monotonic() - killed:.1f} s", file=open(record, "a"))  # noqa: SIM115
+        print(f"monitored again after {time.monotonic() - killed:.1f} s")
         until(lambda: ward.events("alarm"))
         assert ward.stop() == 0
         stored = parse(cli("events", state, "--json").stdout)

@@ -59,11 +59,12 @@ def isolated(test):
         name = os.environ["PYTEST_CURRENT_TEST"].rpartition(" ")[0]
         with this_machine_only():
             environment = os.environ | {"STREAMMOPED_ISOLATED": "1", "RAY_USAGE_STATS_ENABLED": "0"}
-            command = [*wrapper, sys.executable, "-m", "pytest", "-q", "--tb=short", "-p", "no:cacheprovider", name]
+            command = [*wrapper, sys.executable, "-m", "pytest", "-qs", "--tb=short", "-p", "no:cacheprovider", name]
             child = subprocess.run(
                 command, env=environment, cwd=Path(__file__).parents[2], capture_output=True, text=True
             )
-        assert child.returncode == 0, child.stdout[-6000:]
+        print(child.stdout[-6000:], child.stderr[-2000:])
+        assert child.returncode == 0
 
     return outer
 
