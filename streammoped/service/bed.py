@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import random
 import time
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -60,7 +61,7 @@ class Bed:
         self._status: Status | None = None
         self._outbox = Outbox({}, None, 1, self.tally)
         self._link, self._fault = Link(False, "connecting"), ""
-        self._heard = self._ticked = self._saved = 0.0
+        self._heard = self._ticked = self._saved = self._save_due = 0.0
         self._busy = self._ending = self._wants_baseline = self._caught_up = False
         self.view = BedView(self.name)
 
@@ -192,7 +193,7 @@ class Bed:
         self.view.link(fault, self._link.detail)
         self._emit([])
         self._report()
-        if self._ticked - self._saved >= self._options.checkpoint_every and self._heard > self._saved:
+        if self._ticked >= self._save_due and self._heard > self._saved:
             self._save()
 
     def _find_fault(self) -> str:
@@ -222,6 +223,8 @@ class Bed:
 
     def _save(self) -> None:
         self._saved = time.monotonic()
+        # At uneven intervals, so that a ward's beds do not all write at once.
+        self._save_due = self._saved + self._options.checkpoint_every * random.uniform(0.5, 1)
         if self._options.state and (data := self._session.checkpoint()):
             self._outbox.add_checkpoint(data)
 

@@ -11,7 +11,7 @@ class ServiceOptions:
     metrics: str | None = option(None, "serve /metrics, /healthz and /readyz here", "HOST:PORT")
     state: str | None = option(None, "keep the event log and the checkpoint in this folder", "DIR")
     stall: float = option(5.0, "no samples for this long is a stall", "SECONDS")
-    checkpoint_every: float = option(10.0, "time between checkpoints", "SECONDS")
+    checkpoint_every: float = option(10.0, "longest time between checkpoints", "SECONDS")
     retain_events: int = option(100_000, "the event log keeps this many", "N")
 
     def __post_init__(self) -> None:
