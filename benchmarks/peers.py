@@ -1,0 +1,99 @@
+"""MOPED beside other detectors, at an equal false alarm rate, on synthetic data. See requirements.txt.
+
+Each detector gives a score at each sample. Its threshold is the 90% quantile of the highest score on runs with no
+change, so all have a 10% chance of a false alarm in a run. Peers see normal margins; those for one series watch
+each channel and, as a second variant, the mean product of pairs, which is what a user would try for dependence.
+"""
+
+import time
+
+import numpy as np
+import ruptures
+from _report import table
+from changepoint_online import Focus, Gaussian
+from river import drift
+from scipy.special import ndtr, ndtri
+
+from streammoped import MopedEngine
+from streammoped.simulate.moped import scenario1, scenario2
+
+SAMPLES, CHANGE, CHANNELS, WINDOW, RUNS = 3000, 1500, 4, 500, 40
+
+
+def late(values):
+    return np.r_[np.zeros(SAMPLES - len(values)), values]
+
+
+def moped(z):
+    return late(MopedEngine(CHANNELS, WINDOW, WINDOW // 10).update(ndtr(-z) ** -0.5))
+
+
+def focus(series):
+    detector = Focus(Gaussian())
+    return [detector.update(value) or detector.statistic() for value in series.tolist()]
+
+
+def page_hinkley(series):
+    """river gives a flag and no score, so the score is the highest of a ladder of thresholds that has fired."""
+    scores, values = np.zeros(len(series)), series.tolist()
+    for threshold in 20 * 1.2 ** np.arange(16):
+        detector = drift.PageHinkley(threshold=threshold)
+        first = next((i for i, value in enumerate(values) if detector.update(value) or detector.drift_detected), None)
+        if first is None:
+            break
+        scores[first:] = threshold
+    return scores
+
+
+def window(model):
+    return lambda z: late(np.repeat(ruptures.Window(width=2 * WINDOW, model=model, jump=10).fit(z).score, 10))
+
+
+def each(detector):
+    return lambda z: np.max([detector(column) for column in z.T], axis=0)
+
+
+def products(detector):
+    return lambda z: detector((z.sum(axis=1) ** 2 - (z**2).sum(axis=1)) / np.sqrt(2 * CHANNELS * (CHANNELS - 1)))
+
+
+DETECTORS = {
+    "MOPED": moped,
+    "FOCuS, each channel": each(focus),
+    "FOCuS, products": products(focus),
+    "river Page-Hinkley, each channel": each(page_hinkley),
+    "river Page-Hinkley, products": products(page_hinkley),
+    "ruptures window, l2": window("l2"),
+    "ruptures window, normal": window("normal"),
+}
+
+
+def runs(seed):
+    """For each scenario, a run with the change and one that stays as it began."""
+    noise = np.random.default_rng(seed).normal(size=(SAMPLES, CHANNELS))
+    first = (scenario1(SAMPLES, CHANNELS, 0.3, 1, seed), scenario1(SAMPLES, CHANNELS, 0.0, 0, seed))
+    second = (scenario2(SAMPLES, CHANNELS, changes, seed) for changes in (1, 0))
+    normal = [[-ndtri(run.data**-2) for run in pair] for pair in (first, second)]
+    return [*normal, (noise + 0.3 * (np.arange(SAMPLES) >= CHANGE)[:, None], noise)]
+
+
+def row(name, detector, data):
+    cells, began = [], time.process_time()
+    for pairs in zip(*data, strict=True):
+        changed, still = (np.array([detector(z) for z in side]) for side in zip(*pairs, strict=True))
+        above = changed > np.quantile(still.max(axis=1), 0.9)
+        delays = [first - CHANGE for first in above.argmax(axis=1) if first >= CHANGE]
+        cells.append(f"{len(delays) / RUNS:.0%}" + (f", {np.median(delays):.0f}" if delays else ""))
+    rate = 6 * RUNS * SAMPLES / (time.process_time() - began)
+    if "river" in name:  # The ladder is this benchmark's doing: time one detector for each series.
+        detectors, began = [drift.PageHinkley() for _ in range(CHANNELS if "each" in name else 1)], time.process_time()
+        [one.update(value) for one in detectors for value in data[0][2][1][:, 0].tolist() * 10]
+        rate = 10 * SAMPLES / (time.process_time() - began)
+    return name, f"{rate:,.0f}", *cells
+
+
+if __name__ == "__main__":
+    everything = [runs(seed) for seed in range(RUNS)]
+    moped(everything[0][0][0])
+    header = ["", "samples a second", "scenario 1, rho 0.3", "scenario 2", "mean + 0.3"]
+    table(f"Detected, and median delay in samples; {RUNS} runs", header, (row(*one, everything) for one in DETECTORS.items()))

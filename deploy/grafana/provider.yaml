@@ -1,0 +1,3 @@
+apiVersion: 1
+providers:
+  - {name: streammoped, type: file, options: {path: /etc/grafana/dashboards}}
