@@ -1,5 +1,6 @@
 """The engine's cost, as ratios to one pass over its input and to SortedList engines. Synthetic data."""
 
+import sys
 from collections import deque
 
 import numpy as np
@@ -82,7 +83,18 @@ def by_bandwidth():
         yield bandwidth, *(f"{nanoseconds(stream, bandwidth, 2):.0f}" for stream in streams)
 
 
-if __name__ == "__main__":
+def drift_after(samples):
+    """Both engines after a long run, against fresh ones that saw only the last windows."""
+    for kind in (MopedEngine, ReferenceEngine):
+        engine, rng = kind(3, 50, 10), np.random.default_rng(0)
+        for _ in range(samples // 100_000):
+            values = engine.update(x := rng.uniform(size=(100_000, 3)) ** -0.5)
+        yield kind.__name__, f"{np.abs(values[-101:] - ReferenceEngine(3, 50, 10).update(x[-200:])).max():.1e}"
+
+
+if __name__ == "__main__" and sys.argv[1:] == ["drift"]:
+    table("After 10 million samples", ["engine", "largest error"], drift_after(10**7))
+elif __name__ == "__main__":
     table("19 channels, G = 1000, k = 100", ["", "ns a sample", "over MopedEngine"], headline())
     table("G = 1000, k = 100", ["channels", "ns a sample", "over one pass"], by_channels())
     table("19 channels, k = G/10: ns a sample", ["G", "random", "rising ramp", "falling ramp"], by_bandwidth())

@@ -9,9 +9,9 @@ from .panels import INK, LIMIT, MARK, heat_maps, mark, traces
 def draw(figure: Any, digest: Digest) -> None:
     figure.suptitle(f"{digest.stream}: alarms shaded, changes dashed, thresholds dotted")
     top, statistics = figure, digest.statistics
-    if digest.matrices:
+    if matrices := digest.matrices():
         top, bottom = figure.subfigures(2, 1, height_ratios=[3, 1])
-        heat_maps(bottom, digest.matrices, digest.channels, "TPDM")
+        heat_maps(bottom, matrices, digest.channels, "TPDM")
     rows = top.subplots(1 + len(statistics), 1, sharex=True, height_ratios=[5, *[1] * len(statistics)], squeeze=False)[
         :, 0
     ]

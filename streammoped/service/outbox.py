@@ -140,14 +140,13 @@ class Outbox:
                 self._recorded = delivered
                 while self._unstored and self._unstored[0][0] <= seq:
                     self._unstored.popleft()
-            self._release(seq)
             if self._store and checkpoint:
                 await asyncio.to_thread(self._store.write_checkpoint, checkpoint)
                 self._checkpoint = None if self._checkpoint is checkpoint else self._checkpoint
         except (OSError, sqlite3.Error) as error:
             self._tally.store_errors += 1
             self._tally.warn("store", f"cannot write to the state folder: {error}; detection goes on")
-            self._release(seq)
+        self._release(seq)
 
     def _release(self, seq: int) -> None:
         rows = []

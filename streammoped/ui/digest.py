@@ -62,8 +62,7 @@ class Digest:
         self.events: list[Event] = []
         self.counts: Counter[str] = Counter()
         self.excerpts: list[Excerpt] = []
-        #: The TPDMs of MOPED's two windows, at each of its first three changes.
-        self.matrices: list[tuple[str, Floats]] = []
+        self._strongest: list[tuple[Event, tuple[Floats, Floats]]] = []
         self.seconds = 0.0
         self._recent: deque[Trace] = deque()
 
@@ -71,8 +70,9 @@ class Digest:
         self.signal.add(trace.start + np.arange(len(trace.samples)) / trace.rate, trace.samples[:, :_MAX_TRACES])
         self.seconds = trace.start + len(trace.samples) / trace.rate
         for name, (times, ratios) in trace.statistics.items():
-            if len(times):
-                self.statistics.setdefault(name, Outline(1, 0.02)).add(times, ratios[:, None])
+            if name not in self.statistics:
+                self.statistics[name] = Outline(1, 0.02)
+            self.statistics[name].add(times, ratios[:, None])
         self._recent.append(trace)
         while self._recent[0].start < trace.start - 3 * _BEFORE_SECONDS:
             self._recent.popleft()
@@ -88,9 +88,16 @@ class Digest:
             if event.type == "alarm" and len(self.excerpts) < MAX_EXCERPTS:
                 now = event.detected_at
                 self.excerpts.append(Excerpt(event, list(self._recent), now - _BEFORE_SECONDS, now + _AFTER_SECONDS))
-            if event.type == "change" and event["detector"] == "moped" and len(self.matrices) < 6:
-                titles = (f"{side} {event.time:.1f} s" for side in ("before", "after"))
-                self.matrices += zip(titles, self._monitor.tpdm(event.time) or (), strict=False)
+            if event.type == "change" and event["detector"] == "moped" and (pair := self._monitor.tpdm(event.time)):
+                self._strongest = sorted([*self._strongest, (event, pair)], key=lambda one: one[0]["statistic"])[-3:]
+
+    def matrices(self) -> list[tuple[str, Floats]]:
+        """The TPDMs on both sides of MOPED's three strongest changes."""
+        return [
+            (f"{side} {event.time:.1f} s", matrix)
+            for event, pair in sorted(self._strongest, key=lambda one: one[0].time)
+            for side, matrix in zip(("before", "after"), pair, strict=True)
+        ]
 
     def alarm_spans(self) -> list[tuple[float, float]]:
         """From when each alarm was raised until it ended."""
