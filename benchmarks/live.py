@@ -11,11 +11,11 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+from streammoped_adapters.mqtt.messages import encode
 
 from streammoped import Monitor
 from streammoped.simulate import eeg
 from streammoped.stream import Chunk, StreamInfo
-from streammoped_adapters.mqtt.messages import encode
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.live import Broker, Process, until

@@ -96,4 +96,8 @@ if __name__ == "__main__":
     everything = [runs(seed) for seed in range(RUNS)]
     moped(everything[0][0][0])
     header = ["", "samples a second", "scenario 1, rho 0.3", "scenario 2", "mean + 0.3"]
-    table(f"Detected, and median delay in samples; {RUNS} runs", header, (row(*one, everything) for one in DETECTORS.items()))
+    table(
+        f"Detected, and median delay in samples; {RUNS} runs",
+        header,
+        (row(*one, everything) for one in DETECTORS.items()),
+    )

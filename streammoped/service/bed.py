@@ -25,11 +25,12 @@ from ..text import printable
 from ..ui.view import BedView
 from .backlog import Backlog, Entry
 from .options import ServiceOptions
-from .outbox import Outbox, woken
+from .outbox import Outbox
 from .sequence import Sequencer
 from .session import Session
 from .store import CHECKPOINT, Store
 from .tally import Tally
+from .tasks import cancel, woken
 
 #: A bed whose samples wait longer than this is overloaded, and says so.
 OVERLOAD_SECONDS = 10.0
@@ -82,11 +83,9 @@ class Bed:
                 await asyncio.to_thread(self._restore, store)
             self._outbox = await asyncio.to_thread(Outbox, self._sinks, store, self._options.retain_events, self.tally)
             self._report()
+            self._outbox.start()
             stack.push_async_callback(self._outbox.close)
-            delivery, intake = asyncio.create_task(self._outbox.run()), asyncio.create_task(self._read())
-            stack.push_async_callback(_cancel, delivery)
-            stack.push_async_callback(self._outbox.flush)
-            stack.push_async_callback(_cancel, intake)
+            stack.push_async_callback(cancel, intake := asyncio.create_task(self._read()))
             await self._work(intake, store.troubles if store else [])
             if intake.done():
                 intake.result()
@@ -253,8 +252,3 @@ class Bed:
             health["bad_channels"] = sum(problem not in (None, "mains") for problem in status.quality.values())
             health["detectors"] = {name: vars(one) for name, one in status.detectors.items()}
         return health
-
-
-async def _cancel(task: asyncio.Task[None]) -> None:
-    task.cancel()
-    await asyncio.gather(task, return_exceptions=True)

@@ -12,6 +12,7 @@ from ..events import Event
 from ..plugins import Sink, without_secrets
 from .store import Row, Store
 from .tally import Tally
+from .tasks import cancel, woken
 
 _CALL_SECONDS, _REPORT_SECONDS, _LONGEST_PAUSE_SECONDS, _FLUSH_SECONDS, _DISK_SECONDS = (
     15.0,
@@ -20,16 +21,6 @@ _CALL_SECONDS, _REPORT_SECONDS, _LONGEST_PAUSE_SECONDS, _FLUSH_SECONDS, _DISK_SE
     3.0,
     2.0,
 )
-
-
-async def woken(signal: asyncio.Event, seconds: float) -> None:
-    """Wait until ``signal`` is set, or for ``seconds``, and clear it."""
-    timer = asyncio.get_running_loop().call_later(seconds, signal.set)
-    try:
-        await signal.wait()
-    finally:
-        timer.cancel()
-        signal.clear()
 
 
 class Courier:
@@ -85,6 +76,7 @@ class Outbox:
         self._checkpoint: bytes | None = None
         self._recorded: dict[str, int] = {}
         self._status: dict[str, Any] = {}
+        self._tasks: list[asyncio.Task[None]] = []
         self._wake = asyncio.Event()
 
     def add(self, event: Event) -> None:
@@ -108,24 +100,24 @@ class Outbox:
             for courier in self.couriers:
                 courier.wake.set()
 
-    async def run(self) -> None:
-        async with asyncio.TaskGroup() as group:
-            for courier in self.couriers:
-                group.create_task(courier.run(self._status, self._tally))
-            while True:
-                await woken(self._wake, 1.0)
-                await self._write()
+    def start(self) -> None:
+        jobs = [self._keep_writing(), *(courier.run(self._status, self._tally) for courier in self.couriers)]
+        self._tasks = [asyncio.create_task(job) for job in jobs]
 
-    async def flush(self) -> None:
-        """Store everything, and give the sinks a moment. ``run`` must still be running."""
+    async def _keep_writing(self) -> None:
+        while True:
+            await woken(self._wake, 1.0)
+            await self._write()
+
+    async def close(self) -> None:
+        """Store everything, and give the sinks a moment before letting go of them."""
         await self._write()
         with suppress(TimeoutError):
             async with asyncio.timeout(_FLUSH_SECONDS):
                 while any(courier.queue for courier in self.couriers):  # noqa: ASYNC110
                     await asyncio.sleep(0.02)
+        await cancel(*self._tasks)
         await self._write()
-
-    async def close(self) -> None:
         for courier in self.couriers:
             with suppress(Exception):
                 await asyncio.wait_for(courier.sink.close(), _FLUSH_SECONDS)

@@ -86,6 +86,8 @@ class BedView:
                 else slice(None, None, max(1, len(times) * step // len(trace.samples)))
             )
             points.extend(zip(times[thinned].tolist(), ratios[thinned].tolist(), strict=True))
+            while points and points[0][0] < trace.start - STATISTIC_SECONDS:
+                points.popleft()
 
     def request(self, action: str, alarm: str) -> None:
         self._requests.append((action, alarm))

@@ -7,8 +7,8 @@ from typing import Any
 
 from ..service.bed import Bed
 from ..service.embedding import OnEvent, make_bed
-from ..service.outbox import woken
 from ..service.tally import Tally
+from ..service.tasks import woken
 from ..ui.view import BedView, View
 from .plan import Spec
 

@@ -12,8 +12,8 @@ from ..errors import InputError
 from ..options import build
 from ..service.embedding import OnEvent
 from ..service.options import ServiceOptions
-from ..service.outbox import woken
 from ..service.tally import Tally
+from ..service.tasks import woken
 from ..ui.options import ScreenOptions
 from ..ui.server import Screen
 from .discovery import discover

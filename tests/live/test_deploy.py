@@ -33,7 +33,13 @@ def test_a_real_prometheus_answers_every_query_of_the_dashboard(broker, start, s
     until(lambda: monitor.metric("connected"))
     send(broker.client(), range(40))
     config, address = tmp_path / "prometheus.yml", f"127.0.0.1:{free_port()}"
-    config.write_text((DEPLOY / "prometheus/prometheus.yml").read_text().replace("monitor:9100", monitor.address).replace("5s", "1s").replace("rules.yml", ""))
+    config.write_text(
+        (DEPLOY / "prometheus/prometheus.yml")
+        .read_text()
+        .replace("monitor:9100", monitor.address)
+        .replace("5s", "1s")
+        .replace("rules.yml", "")
+    )
     flags = [f"--config.file={config}", f"--storage.tsdb.path={tmp_path}/tsdb", f"--web.listen-address={address}"]
     server = subprocess.Popen([tool("prometheus"), *flags], stderr=subprocess.DEVNULL)
 
@@ -47,4 +53,6 @@ def test_a_real_prometheus_answers_every_query_of_the_dashboard(broker, start, s
     finally:
         server.kill()
         server.wait()
-    subprocess.run([tool("promtool"), "check", "metrics"], input=get(f"http://{monitor.address}/metrics")[1].encode(), check=True)
+    subprocess.run(
+        [tool("promtool"), "check", "metrics"], input=get(f"http://{monitor.address}/metrics")[1].encode(), check=True
+    )

@@ -4,6 +4,7 @@ import socket
 import sqlite3
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 from shutil import copytree
 
@@ -17,6 +18,7 @@ from streammoped.service import Service
 from streammoped.service.backlog import Backlog
 from streammoped.service.sequence import Sequencer
 from streammoped.service.store import Store, read_events
+from streammoped.service.tasks import cancel
 from streammoped.stream import Chunk, Gap
 from streammoped.web import serve
 
@@ -45,6 +47,21 @@ def test_tells_repeated_late_missing_and_stray_chunks_apart():
     ]  # fmt: skip
     assert place(0, "b")[0].reason == "the device began a new run"
     assert place(45) == ["late"]
+
+
+def test_cancel_outlasts_a_task_that_swallows_it():
+    async def stubborn():
+        with suppress(asyncio.CancelledError):
+            await asyncio.Future()
+        await asyncio.Future()
+
+    async def main():
+        task = asyncio.create_task(stubborn())
+        await asyncio.sleep(0)
+        await cancel(task)
+        return task.cancelled()
+
+    assert asyncio.run(main())
 
 
 def test_a_full_backlog_turns_what_it_drops_into_a_gap():
