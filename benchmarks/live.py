@@ -79,21 +79,18 @@ def main(folder, broker):
         service.stop()
     count = totals["processing_latency_seconds_count", None]
     p99 = next(le for (name, le), value in totals.items() if name.endswith("bucket") and value >= 0.99 * count)
-    print(
-        f"Samples: {totals['samples_total', None]:.0f} of {BEDS * SECONDS * 256}; {totals['dropped_samples_total', None]:.0f} reported dropped"
-    )
-    print(
-        f"Arrival to events, 99th percentile: under {p99} s. States: { {key[1]: n for key, n in totals.items() if key[0] == 'state'} }"
-    )
+    taken, dropped = totals["samples_total", None], totals["dropped_samples_total", None]
+    states = {label: beds for (name, label), beds in totals.items() if name == "state"}
+    print(f"Samples: {taken:.0f} of {BEDS * SECONDS * 256}; {dropped:.0f} reported dropped")
+    print(f"Arrival to events, 99th percentile: under {p99} s. States: {states}")
     replays = [
         essence(Monitor(INFO.channels, INFO.rate, calibration=calibration).push(x[: SECONDS * 256])) for x in recordings
     ]
     events = defaultdict(list)
     for event in service.events():
         events[event["stream"]].append(event)
-    print(
-        f"Beds whose events equal their replay: {sum(essence(events[f'bed{bed}']) == replays[bed % VARIANTS] for bed in range(BEDS))}"
-    )
+    equal = sum(essence(events[f"bed{bed}"]) == replays[bed % VARIANTS] for bed in range(BEDS))
+    print(f"Beds whose events equal their replay: {equal}")
 
 
 if __name__ == "__main__":
