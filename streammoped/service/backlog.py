@@ -63,3 +63,20 @@ class Backlog:
 
 def _size(entry: Entry) -> int:
     return _OVERHEAD_VALUES + (entry.samples.size if isinstance(entry, Chunk) else 0)
+
+
+class Arrears:
+    """How far the signal that has come trails the clock. This shows a backlog in the socket or the broker,
+    which no queue of ours holds."""
+
+    #: A device's clock may be this slow.
+    _SLACK = 0.02
+
+    def __init__(self) -> None:
+        self.seconds = self._at = 0.0
+
+    def add(self, signal_seconds: float, now: float, silence: float) -> None:
+        """After more than ``silence`` seconds with nothing, which is a stall and no backlog, it starts again."""
+        waited, self._at = now - self._at, now
+        owed = self.seconds + waited * (1 - self._SLACK) - signal_seconds
+        self.seconds = max(owed, 0.0) if waited <= silence else 0.0

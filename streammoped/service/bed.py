@@ -23,7 +23,7 @@ from ..settings import Settings
 from ..stream import Chunk, Gap, Link, Rejected, StreamInfo
 from ..text import printable
 from ..ui.view import BedView
-from .backlog import Backlog, Entry
+from .backlog import Arrears, Backlog, Entry
 from .options import ServiceOptions
 from .outbox import Outbox
 from .sequence import Sequencer
@@ -32,7 +32,7 @@ from .store import CHECKPOINT, Store
 from .tally import Tally
 from .tasks import cancel, woken
 
-#: A bed whose samples wait longer than this is overloaded, and says so.
+#: A bed whose samples are later than this is overloaded, and says so.
 OVERLOAD_SECONDS = 10.0
 _TICK_SECONDS = 0.5
 #: Calibrations of all beds take turns here, which leaves the event loop its core.
@@ -58,6 +58,7 @@ class Bed:
         self._sinks = {**own_sinks, **{one: open_sink(one, self.name) for one in urls}}
         self._session = Session(self.name, settings, channels, calibration)
         self._sequencer, self._backlog, self.tally = Sequencer(), Backlog(), Tally(self.name)
+        self._arrears = Arrears()
         self._info: StreamInfo | None = None
         self._status: Status | None = None
         self._outbox = Outbox({}, None, 1, self.tally)
@@ -125,11 +126,13 @@ class Bed:
                     self._backlog.put(item if item.start else replace(item, start=datetime.now(UTC)))
                 self._info = item
             case Gap():
+                self._arrears.seconds = 0.0
                 self._backlog.put(item)
             case Chunk() if self._info and item.samples.shape[1:] == (len(self._info.channels),):
                 for placed in self._sequencer.place(item, self._info.rate) if len(item.samples) else ():
                     if isinstance(placed, Chunk):
                         self._heard, self.tally.last_sample = time.monotonic(), time.time()
+                        self._arrears.add(len(placed.samples) / self._info.rate, self._heard, self._options.stall)
                         self._link = self._link if self._link.connected else Link(True)
                         self._backlog.put(placed)
                     else:
@@ -183,7 +186,7 @@ class Bed:
             self._fault, words = fault, {
                 "disconnected": f"the source is lost: {self._link.detail}",
                 "stalled": f"the source has sent no new samples for {self._options.stall:g} s",
-                "overloaded": "the monitor is not keeping up with the source",
+                "overloaded": "samples are late: the monitor is overloaded, or the source is slower than its rate",
             }  # fmt: skip
             self._notify(fault or "resumed", words.get(fault, "samples are flowing again"))
         if self._wants_baseline and self._session.monitor:

@@ -87,3 +87,10 @@ def test_an_ambiguous_comma_is_never_guessed(tmp_path, content):
     with pytest.raises(InputError, match="--decimal"):
         read(tmp_path / "x.csv", content)
     assert abs(read(tmp_path / "x.csv", content, decimal="comma")[1].samples[0, 0]) == pytest.approx(1.24, abs=0.011)
+
+
+def test_a_row_of_units_is_no_sample_and_a_spreadsheet_error_no_comment(tmp_path):
+    info, table = read(tmp_path / "x.csv", "a,b,c\n-,-,-\n" + rows("{x}"))
+    assert (info.channels, len(table.samples)) == (("a", "b", "c"), 400)
+    with pytest.raises(InputError, match="row 402"):
+        read(tmp_path / "x.csv", "a,b,c\n" + rows("{x}") + "#DIV/0!,1,2\n")

@@ -15,7 +15,7 @@ from support.live import free_port
 from support.signals import QUICK, QUICK_FLAGS, of_type, seizure, write_csv
 
 from streammoped.service import Service
-from streammoped.service.backlog import Backlog
+from streammoped.service.backlog import Arrears, Backlog
 from streammoped.service.sequence import Sequencer
 from streammoped.service.store import Store, read_events
 from streammoped.service.tasks import cancel
@@ -62,6 +62,17 @@ def test_cancel_outlasts_a_task_that_swallows_it():
         return task.cancelled()
 
     assert asyncio.run(main())
+
+
+def test_a_stream_that_trails_the_clock_is_noticed_and_a_stall_is_not_mistaken_for_it():
+    steady, slow = Arrears(), Arrears()
+    for now in range(100, 130):
+        steady.add(1.0, now, 5)
+        slow.add(0.5, now, 5)
+    assert steady.seconds == 0
+    assert slow.seconds > 10
+    slow.add(1.0, 200, 5)
+    assert slow.seconds == 0
 
 
 def test_a_full_backlog_turns_what_it_drops_into_a_gap():

@@ -8,11 +8,13 @@ NAN = float("nan")
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "?"}
 _SPELLING = str.maketrans({"\u2212": "-", "\u00a0": None, "\u202f": None, "\u2019": None, "'": None})
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{group} ]\d{{3}})+([{mark}]\d*)?") for mark, group in (".,", ",.")}
+_COMMENT = re.compile(r'[\s"]*(#(?!N/A|[A-Z/0]+[!?])|%|//|```)')
 _CLOCK = re.compile(r"(\d+):(\d\d):(\d\d(?:[.,]\d+)?)")
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip().lstrip('"').startswith(("#", "%", "//")) and not line.startswith("#N/A")
+    """A spreadsheet's error in the first cell, such as #DIV/0!, is no comment."""
+    return bool(_COMMENT.match(line))
 
 
 def split(line: str, delimiter: str) -> list[str]:

@@ -10,6 +10,7 @@ from .cells import is_comment, is_missing, number, split
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _SAMPLED_ROWS = 200
+_UNIT = re.compile(r"[(\[]?([uµμmn]?[Vs]|sec|-|)[)\]]?")
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,8 @@ def _find_header(filled: list[tuple[int, str]], delimiter: str, numeric: list[bo
         words = sum(not is_missing(cell) for cell in values) - len(numbers)
         counting = numbers in ([str(i + base) for i in range(len(numbers))] for base in (0, 1))
         numbered = not headers and counting and len(numbers) >= (2 if len(numbers) < len(values) else 3)
-        if not comment and not numbered and len(numbers) >= words and (len(row) >= needed or headers):
+        units = bool(headers) and all(_UNIT.fullmatch(cell) for cell in row)
+        if not (comment or numbered or units) and len(numbers) >= words and (len(row) >= needed or headers):
             break
         if (needed - 1 <= len(row) and not any(row[width:]) and 2 * sum(map(bool, row)) >= min(needed, len(row))) and (
             len(row) >= needed or (not comment and width > 2)
@@ -95,7 +97,7 @@ def _find_header(filled: list[tuple[int, str]], delimiter: str, numeric: list[bo
     else:
         raise InputError("it has a header and no samples; give a file with samples in it")
     rows = [row for comment, row in headers if not comment] or [row for _, row in headers if width > 1]
-    if len(rows) > 1 and all(re.fullmatch(r"[(\[]?([uµμmn]?[Vs]|sec|)[)\]]?", cell) for cell in rows[-1]):
+    if len(rows) > 1 and all(_UNIT.fullmatch(cell) for cell in rows[-1]):
         rows.pop()  # A row of units.
     return index, rows[-1] if rows else [""] * width
 
