@@ -205,11 +205,8 @@ class Bed:
             return "disconnected"
         if time.monotonic() - self._heard > self._options.stall:
             return "stalled"
-        return (
-            "overloaded"
-            if self._backlog.overloaded or (self._caught_up and self._backlog.lag > OVERLOAD_SECONDS)
-            else ""
-        )
+        late = max(self._arrears.seconds, self._backlog.lag if self._caught_up else 0.0)
+        return "overloaded" if self._backlog.overloaded or late > OVERLOAD_SECONDS else ""
 
     def _notify(self, state: str, message: str) -> None:
         if self._session.monitor:
