@@ -1,9 +1,8 @@
 import argparse
-import sys
-from contextlib import redirect_stdout
+import os
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from ..options import add_flags, read_config
 from ..ui.options import ScreenOptions
@@ -35,8 +34,14 @@ def run(args: argparse.Namespace) -> int:
         return values | given
 
     as_json = bool(args.json or read_config(path).get("json"))
-    on_event = partial(print_event, as_json=as_json, with_stream=True, file=sys.stdout)
-    with redirect_stdout(sys.stderr):  # Ray prints its own news, which is no event.
-        ward = Ward(load, on_event, args.ray)
-        run_until_stopped(ward.run, ward.stop, SIGHUP=seen.clear)
+    on_event = partial(print_event, as_json=as_json, with_stream=True, file=_own_stdout() if args.ray else None)
+    ward = Ward(load, on_event, args.ray)
+    run_until_stopped(ward.run, ward.stop, SIGHUP=seen.clear)
     return 0
+
+
+def _own_stdout() -> TextIO:
+    """Standard output for events alone. Whatever else is written there, as by Ray's C++, goes to standard error."""
+    events = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)
+    return events
