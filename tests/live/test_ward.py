@@ -48,11 +48,12 @@ def test_the_beds_of_a_killed_ray_node_are_monitored_again(broker, start, send, 
         until(lambda: ward.metric("connected"))
         send(client, range(45, 100))
         until(lambda: ward.events("gap"))
-        print(f"monitored again after {time.monotonic() - killed:.1f} s")
+        resumed = time.monotonic()
         until(lambda: ward.events("alarm"))
         assert ward.stop() == 0
         stored = parse(cli("events", state, "--json").stdout)
         assert all(event in stored for event in before)
         assert [event["type"] for event in stored].count("ready") == 1
+        print(f"monitored again after {resumed - killed:.1f} s")
     finally:
         cluster.shutdown()
