@@ -28,7 +28,7 @@ def test_lists_finds_limits_and_reloads_beds_and_one_fault_stays_in_its_bed(brok
 
 
 @isolated
-def test_the_beds_of_a_killed_ray_node_are_monitored_again(broker, start, send, cli, tmp_path):
+def test_the_beds_of_a_killed_ray_node_are_monitored_again(broker, start, send, cli, capsys, tmp_path):
     from ray.cluster_utils import Cluster
 
     small = {"object_store_memory": 80 << 20, "node_ip_address": "127.0.0.1"}
@@ -54,6 +54,7 @@ def test_the_beds_of_a_killed_ray_node_are_monitored_again(broker, start, send, 
         stored = parse(cli("events", state, "--json").stdout)
         assert all(event in stored for event in before)
         assert [event["type"] for event in stored].count("ready") == 1
-        print(f"monitored again after {resumed - killed:.1f} s")
+        with capsys.disabled():
+            print(f"monitored again after {resumed - killed:.1f} s")
     finally:
         cluster.shutdown()
