@@ -103,7 +103,7 @@ class Calibration:
         return cls(
             tuple(content["channels"]),
             float(content["rate"]),
-            build(Settings, content["settings"]),
+            build(Settings, content["settings"]).with_preset(),  # A setting newer than the file has its default.
             np.array(content["usable"], dtype=bool),
             np.array(content["usual_step"], dtype=float),
             None if powers is None else np.array(powers, dtype=float),

@@ -17,7 +17,7 @@ from support.signals import QUICK, QUICK_FLAGS, of_type, seizure, write_csv
 from streammoped.service import Service
 from streammoped.service.backlog import Arrears, Backlog
 from streammoped.service.sequence import Sequencer
-from streammoped.service.store import Store, read_events
+from streammoped.service.store import Store
 from streammoped.service.tasks import cancel
 from streammoped.stream import Chunk, Gap
 from streammoped.web import serve
@@ -111,15 +111,6 @@ def test_a_full_disk_is_counted_and_stops_nothing(url, tmp_path, monkeypatch):
     events, service = run(url, state=str(tmp_path / "state"))
     assert of_type(events, "alarm")
     assert service._bed.snapshot()["store_errors"]
-
-
-def test_the_state_of_version_1_opens_and_retention_is_bounded(url, tmp_path):
-    state = copytree(ROOT / "tests/fixtures/state-1", tmp_path / "state")
-    assert next(read_events(state / "events.sqlite")).type == "ready"
-    events, _ = run(url, state=str(state), retain_events=8)
-    assert events[0].type == "gap"
-    assert of_type(events, "alarm") and not of_type(events, "ready")
-    assert len(list(read_events(state / "events.sqlite"))) == 8
 
 
 @pytest.mark.parametrize("name", ["checkpoint.npz", "events.sqlite"])

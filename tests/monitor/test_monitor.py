@@ -1,5 +1,4 @@
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,8 +10,6 @@ from streammoped import Calibration, InputError, Monitor
 from streammoped.monitoring.peaks import Peaks
 from streammoped.offline.search import local_maxima
 from streammoped.simulate.moped import scenario1
-
-FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
 @pytest.fixture(scope="module")
@@ -102,11 +99,6 @@ def test_a_calibration_survives_its_file_and_reformatting_but_not_damage(calibra
         path.write_text(damaged)
         with pytest.raises(InputError, match="calibrate"):
             Calibration.load(path)
-
-
-def test_the_stored_calibration_of_version_1_opens():
-    monitor = Monitor(["C3", "C4"], 64, calibration=FIXTURES / "calibration-1.json")
-    assert of_type(monitor.push(seizure(rate=64, channels=2)), "alarm")
 
 
 @pytest.mark.parametrize(

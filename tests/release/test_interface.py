@@ -1,0 +1,31 @@
+"""Programs written against a release keep working. The fixtures are never regenerated."""
+
+from pathlib import Path
+
+import pytest
+from support import interface
+
+import streammoped
+
+RELEASES = sorted((Path(__file__).parents[1] / "fixtures").glob("interface-*.txt"))
+
+
+def lost(facts):
+    pinned = {line for path in RELEASES for line in path.read_text().splitlines()}
+    return sorted(pinned - set(facts))
+
+
+@pytest.fixture(scope="module")
+def facts():
+    return interface.facts()
+
+
+def test_every_released_name_argument_flag_route_field_and_metric_is_still_there(facts):
+    assert RELEASES
+    assert lost(facts) == []
+
+
+def test_a_renamed_argument_would_be_noticed(facts, monkeypatch):
+    others = facts - set(interface.python_names())
+    monkeypatch.setattr(streammoped.Monitor, "push", lambda self, samples: [])
+    assert "streammoped.Monitor.push(chunk, at 1)" in lost({*others, *interface.python_names()})

@@ -1,0 +1,77 @@
+"""What users stored with a release opens whole. The fixtures are never regenerated."""
+
+import asyncio
+import json
+from pathlib import Path
+from shutil import copytree
+
+import numpy as np
+import pytest
+from support.signals import QUICK, of_type, seizure, write_csv
+
+from streammoped import Calibration, Monitor
+from streammoped.monitoring import checkpoint
+from streammoped.monitoring.calibration import _checksum
+from streammoped.service import Service
+from streammoped.service.store import read_events
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+#: Settings at their defaults in the fixtures. Leaving one out stands for a setting that is added later.
+DEFAULTED = ["block", "band", "rank", "adapt", "eta", "sensitivity"]
+
+
+def resume(state, x, channels, **options):
+    url = f"file://{write_csv(state.parent / 'bed.csv', x, channels)}?rate=64&speed=1000"
+    asyncio.run(Service(url, (events := []).append, state=str(state), **QUICK | options).run())
+    return events
+
+
+def assert_kept_its_baseline(events):
+    assert events[0].type == "gap"
+    assert not of_type(events, "ready")
+    assert [one.message for one in of_type(events, "status") if one.state in ("changed", "damaged")] == []
+
+
+def test_a_watching_bed_resumes_and_its_log_stays_bounded(tmp_path):
+    state = copytree(FIXTURES / "state-1", tmp_path / "state")
+    assert next(read_events(state / "events.sqlite")).type == "ready"
+    events = resume(state, seizure(rate=64, channels=2), ["C3", "C4"], retain_events=8)
+    assert_kept_its_baseline(events)
+    assert of_type(events, "alarm")
+    assert len(list(read_events(state / "events.sqlite"))) == 8
+
+
+def test_a_bed_in_alarm_resumes_ends_that_alarm_and_raises_the_next(tmp_path):
+    state = copytree(FIXTURES / "state-1-in-alarm", tmp_path / "state")
+    stored = list(read_events(state / "events.sqlite"))
+    events = resume(state, seizure(200, onset=150, length=30, rate=64, channels=3), ["C3", "C4", "O1"])
+    assert_kept_its_baseline(events)
+    assert of_type(events, "alarm_end")[0].alarm == of_type(stored, "alarm")[0].id
+    assert [(one.channel, one.ok) for one in of_type(events, "quality")] == [("O1", True)]
+    assert len(of_type(events, "alarm")) == 1
+    assert list(read_events(state / "events.sqlite")) == stored + events
+
+
+@pytest.mark.parametrize("setting", DEFAULTED)
+def test_a_checkpoint_from_before_a_setting_existed_still_matches(tmp_path, setting):
+    state = copytree(FIXTURES / "state-1", tmp_path / "state")
+    outer = checkpoint.unpack((state / "checkpoint.npz").read_bytes())
+    inner = checkpoint.unpack(outer["monitor"].tobytes())
+    del inner["settings"][setting]
+    inner["calibration"] = np.frombuffer(without(inner["calibration"].tobytes(), setting), np.uint8)
+    outer["monitor"] = np.frombuffer(checkpoint.pack(inner), np.uint8)
+    (state / "checkpoint.npz").write_bytes(checkpoint.pack(outer))
+    assert_kept_its_baseline(resume(state, seizure(20, strength=0, rate=64, channels=2), ["C3", "C4"]))
+
+
+@pytest.mark.parametrize("setting", [None, *DEFAULTED])
+def test_a_calibration_opens_also_from_before_a_setting_existed(setting):
+    calibration = Calibration.parse(without((FIXTURES / "calibration-1.json").read_bytes(), setting), "the fixture")
+    assert of_type(Monitor(["C3", "C4"], 64, calibration=calibration).push(seizure(rate=64, channels=2)), "alarm")
+
+
+def without(calibration, setting):
+    content = json.loads(calibration)
+    head = {name: content.pop(name) for name in ("format", "version", "checksum")}
+    content["settings"].pop(setting, None)
+    return json.dumps(head | content | {"checksum": _checksum(content)}).encode()

@@ -1,0 +1,149 @@
+"""The public interface, as a set of facts, one a line. A release's facts must hold in every later one.
+
+To pin a new release, run this module from `tests/` on that release, into a new file in `fixtures/`.
+"""
+
+import argparse
+import asyncio
+import dataclasses
+import inspect
+import json
+import pkgutil
+import tempfile
+from importlib import import_module
+from pathlib import Path
+
+import aiohttp
+from prometheus_client.parser import text_string_to_metric_families
+
+import streammoped
+from streammoped import cli, events, offline, simulate
+from streammoped.service import Service
+
+from .live import free_port
+from .signals import CHANNELS, QUICK, RATE, seizure, write_csv
+
+#: A calibration's other members serve the monitor alone, as its docstring says.
+_CALIBRATION = ("channels", "rate", "settings", "save", "load")
+
+
+def python_names():
+    modules = ["streammoped", "streammoped.service", "streammoped.plugins", "streammoped.stream", simulate.__name__]
+    modules += [one.name for one in pkgutil.iter_modules(simulate.__path__, f"{simulate.__name__}.")]
+    for module in map(import_module, modules):
+        for name in getattr(module, "__all__", None) or _defined_in(module):
+            yield from _describe(f"{module.__name__}.{name}", getattr(module, name))
+    for method in offline.METHODS:
+        yield from _arguments(f"segment[{method}]", offline.method_function(method))
+    status = streammoped.Monitor(CHANNELS, RATE).status()
+    for name, value in (("status", status), ("status.detectors", status.detectors["moped"])):
+        yield from (f"{name}.{field.name}" for field in dataclasses.fields(value))
+
+
+def _defined_in(module):
+    for name, value in vars(module).items():
+        own = getattr(value, "__module__", None) == module.__name__
+        if not name.startswith("_") and (own or name.isupper()):
+            yield name
+
+
+def _describe(name, value):
+    yield name
+    if value is streammoped.Calibration:
+        for member in _CALIBRATION:
+            if member in _members(value):
+                yield from _describe(f"{name}.{member}", getattr(value, member, None))
+    elif inspect.isclass(value):
+        yield from _arguments(name, value.__init__)
+        for member in _members(value):
+            yield from _describe(f"{name}.{member}", getattr(value, member, None))
+    elif inspect.isroutine(value):
+        yield from _arguments(name, value)
+
+
+def _members(kind):
+    fields = [field.name for field in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
+    return [name for name in {*vars(kind), *fields} if not name.startswith("_")]
+
+
+def _arguments(name, function):
+    """An argument keeps its name, its place and its default."""
+    if not (inspect.isfunction(function) or inspect.ismethod(function)):
+        return
+    parameters = inspect.signature(function).parameters.values()
+    for place, one in enumerate(parameters):
+        where = f"at {place}" if one.kind is one.POSITIONAL_OR_KEYWORD else one.kind.description
+        default = "" if one.default is one.empty else f" = {one.default!r}"
+        yield f"{name}({one.name}{default}, {where})"
+    named = [one for one in parameters if one.kind not in (one.VAR_KEYWORD, one.VAR_POSITIONAL)]
+    yield f"{name} needs {[one.name for one in named if one.default is one.empty]}"
+
+
+def flags():
+    commands = [[name] for name in cli.COMMANDS] + [["segment", "--method", method] for method in offline.METHODS]
+    for words in commands:
+        parser = argparse.ArgumentParser()
+        parser.set_defaults(words=words)
+        import_module(f"streammoped.cli.{words[0]}").configure(parser)
+        for action in parser._actions:
+            for flag in action.option_strings or [f"<{action.dest}>"]:
+                yield f"flag: {' '.join(words)} {flag}"
+
+
+def event_fields():
+    """From a recording with a discharge, a gap, a new baseline and a minute of lost signal."""
+    x = seizure(260)
+    x[170 * 128 : 230 * 128] = 0
+    monitor = streammoped.Monitor(CHANNELS, RATE, **QUICK)
+    found = monitor.push(x[: 100 * 128]) + monitor.gap(1280) + monitor.rebaseline()
+    found += monitor.push(x[100 * 128 :]) + monitor.finish()
+    yield from (f"event type: {name}" for name in events.TYPES)
+    for event in found:
+        about = event.get("kind") or event.get("detector") or "any"
+        yield from (f"event: {event.type}/{about} {field}" for field in event)
+
+
+def routes_and_metrics():
+    with tempfile.TemporaryDirectory() as folder:
+        path = write_csv(Path(folder, "bed.csv"), seizure(600, strength=0))
+        return asyncio.run(_ask(f"file://{path}?rate={RATE}&speed=20"))
+
+
+async def _ask(url):
+    metrics, screen = f"127.0.0.1:{free_port()}", f"127.0.0.1:{free_port()}"
+    service = Service(url, lambda event: None, metrics=metrics, ui=screen, **QUICK)
+    running, facts = asyncio.create_task(service.run()), []
+    while service.state != "watching" and not running.done():  # noqa: ASYNC110
+        await asyncio.sleep(0.05)
+    await asyncio.sleep(0.5)
+    requests = [("GET", metrics, path) for path in ("/metrics", "/healthz", "/readyz")]
+    requests += [("GET", screen, path) for path in ("/", "/api/beds", "/api/bed")]
+    requests += [("POST", screen, path) for path in ("/api/acknowledge", "/api/rebaseline")]
+    async with aiohttp.ClientSession() as session:
+        for method, address, path in requests:
+            body = {} if method == "POST" else None
+            async with session.request(method, f"http://{address}{path}?bed=bed", json=body) as reply:
+                text = await reply.text()
+            facts.append(f"route: {method} {path} {reply.status}")
+            if path == "/metrics":
+                facts += _metric_facts(text)
+            elif path == "/readyz":
+                facts.append(f"route: /readyz says {json.loads(text)}")
+    service.stop()
+    await running
+    return facts
+
+
+def _metric_facts(text):
+    for family in text_string_to_metric_families(text):
+        for sample in family.samples if family.name.startswith("streammoped_") else ():
+            words = [f"{key}={value}" for key, value in sorted(sample.labels.items()) if key not in ("le", "sink")]
+            yield f"metric: {sample.name} {family.type} {sorted(sample.labels)} {' '.join(words)}"
+
+
+def facts():
+    return {*python_names(), *flags(), *event_fields(), *routes_and_metrics()}
+
+
+if __name__ == "__main__":
+    print(*sorted(facts()), sep="\n")
