@@ -16,6 +16,7 @@ lint: $(VENV)/installed
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
+	$(VENV)/bin/lint-imports --no-cache --no-logo
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -10,8 +10,8 @@ if TYPE_CHECKING:
     from .engine import MopedEngine, ReferenceEngine
     from .errors import InputError
     from .events import Event
-    from .monitoring.calibration import Calibration
-    from .monitoring.monitor import Monitor
+    from .monitor import Monitor
+    from .monitoring.calibration.record import Calibration
     from .offline import Segmentation, segment
     from .settings import Settings
 
@@ -29,10 +29,10 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Calibration": ".monitoring.calibration",
+    "Calibration": ".monitoring.calibration.record",
     "Event": ".events",
     "InputError": ".errors",
-    "Monitor": ".monitoring.monitor",
+    "Monitor": ".monitor",
     "MopedEngine": ".engine",
     "ReferenceEngine": ".engine",
     "Segmentation": ".offline",

@@ -1,4 +1,4 @@
-"""The one error that users are meant to see, and helpers that word it."""
+"""The one error that users are meant to see, and helpers that word messages."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -26,3 +26,8 @@ def suggest(word: str, known: Iterable[str]) -> str:
     names = list(known)
     nearest = get_close_matches(word, names, n=1)
     return f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(names)}"
+
+
+def printable(text: str) -> str:
+    """Users' text on one line, with nothing in it that a terminal would obey."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)

@@ -1,10 +1,10 @@
-"""Sources and sinks, found by URL scheme in the entry points ``streammoped.sources`` and ``streammoped.sinks``."""
+"""Plugins, found in entry points: sources and sinks by URL scheme, and detectors by name."""
 
 import re
 from abc import ABC, abstractmethod
 from collections.abc import AsyncIterator, Mapping
 from functools import cache
-from importlib.metadata import entry_points
+from importlib.metadata import EntryPoints, entry_points
 from typing import Any
 
 from .errors import InputError, suggest
@@ -59,9 +59,31 @@ def _scheme(url: str) -> str:
     return found[1].lower()
 
 
-@cache
 def _plugin(kind: str, scheme: str) -> Any:
-    known = entry_points(group=f"streammoped.{kind}")
-    if scheme not in known.names:
-        raise InputError(f"none of the {kind} handles {scheme}://; {suggest(scheme, sorted(known.names))}")
-    return known[scheme].load()
+    if scheme not in (known := plugin_names(kind)):
+        raise InputError(f"none of the {kind} handles {scheme}://; {suggest(scheme, known)}")
+    return load_plugin(kind, scheme)
+
+
+def plugin_names(kind: str) -> list[str]:
+    """The installed ``sources``, ``sinks`` or ``detectors``. None of them is imported."""
+    return sorted(_registered(kind).names)
+
+
+def load_plugin(kind: str, name: str) -> Any:
+    """The class that is registered under one of ``plugin_names``."""
+    points = _registered(kind).select(name=name)
+    if len(homes := sorted({point.value for point in points})) > 1:
+        raise InputError(f"two {kind} are named {name!r} ({' and '.join(homes)}); uninstall one of them")
+    try:
+        return points[name].load()
+    except InputError:
+        raise
+    except Exception as error:
+        cause = f"{type(error).__name__}: {error}"
+        raise InputError(f"cannot load {name!r} from {homes[0]} ({cause}); mend or uninstall its package") from error
+
+
+@cache
+def _registered(kind: str) -> EntryPoints:
+    return entry_points(group=f"streammoped.{kind}")

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from .detectors import DETECTORS
 from .errors import InputError, suggest
 from .options import build, option
+from .plugins import plugin_names
 
 MAX_BANDWIDTH = 100_000
 MAX_SCALES = 16
@@ -71,7 +71,7 @@ class Settings:
     baseline: float | None = option(None, "length of the baseline (default: 60)", "SECONDS")
     false_alerts_per_hour: float | None = option(None, "for each detector, on a stationary signal (default: 1)", "N")
     sensitivity: float = option(0.5, "from 0 (fewest alarms) to 1 (earliest alarms)", "S")
-    detectors: tuple[str, ...] | None = option(None, f"any of {', '.join(DETECTORS)}", "A,B")
+    detectors: tuple[str, ...] | None = option(None, f"any of {', '.join(plugin_names('detectors'))}", "A,B")
     window: tuple[float, ...] | None = option(None, "one or more window lengths (default: 10)", "SECONDS")
     bandwidth: tuple[int, ...] | None = option(None, "window lengths in working samples instead", "G")
     rank: tuple[float, ...] | None = option(None, "extremes in a window: counts, or fractions of G (default: 0.1)", "K")
@@ -89,8 +89,8 @@ class Settings:
                 if number is not None and not low <= number <= high:
                     raise InputError(f"{name} is {number:g}; choose a value from {low:g} to {high:g}")
         for name in self.detectors or ():
-            if name not in DETECTORS:
-                raise InputError(f"unknown detector {name!r}; {suggest(name, DETECTORS)}")
+            if name not in (known := plugin_names("detectors")):
+                raise InputError(f"unknown detector {name!r}; {suggest(name, known)}")
         for name in ("detectors", "rank"):
             if getattr(self, name) == ():
                 raise InputError(f"{name} is empty; give at least one, or leave it out")

@@ -9,7 +9,7 @@ import mne
 import pytest
 from support.signals import QUICK_FLAGS, RATE, of_type, parse, seizure, write_csv
 
-from streammoped.scoring import score
+from streammoped.eeg.scoring import score
 
 ROOT = Path(__file__).parents[1]
 

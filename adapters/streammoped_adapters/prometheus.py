@@ -14,7 +14,9 @@ from prometheus_client.registry import Collector
 
 from streammoped.events import TYPES
 from streammoped.service.tally import LATENCY_BUCKETS
-from streammoped.web import serve
+from streammoped.states import BedState
+
+from .web import serve
 
 Snapshot = dict[str, Any]
 _SKIPS = ("malformed", "oversized", "shape", "changed", "repeated", "late")
@@ -54,7 +56,7 @@ METRICS: list[tuple[str, str, str | None, Callable[[Snapshot], Any]]] = [
     ),
     ("lag_seconds", "How long the oldest unprocessed chunk has waited.", None, lambda bed: bed["lag"]),
     ("connected", "Whether the source is connected.", None, lambda bed: bed["connected"]),
-    ("ready", "Whether the bed is being watched in full.", None, lambda bed: bed["state"] == "watching"),
+    ("ready", "Whether the bed is being watched in full.", None, lambda bed: BedState(bed["state"]).meaning.ready),
     ("state", "1 for the bed's present state.", "state", lambda bed: {bed["state"]: 1}),
     (
         "alarm",
@@ -117,7 +119,8 @@ async def serve_metrics(
 
     async def ready(request: web.Request) -> web.Response:
         states = {bed["stream"]: bed["state"] for bed in snapshots()}
-        return web.json_response(states, status=200 if set(states.values()) == {"watching"} else 503)
+        all_ready = bool(states) and all(BedState(state).meaning.ready for state in states.values())
+        return web.json_response(states, status=200 if all_ready else 503)
 
     app = web.Application()
     app.add_routes([web.get("/metrics", metrics), web.get("/healthz", healthy), web.get("/readyz", ready)])

@@ -10,8 +10,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from .. import __version__
-from ..errors import InputError
-from ..text import printable
+from ..errors import InputError, printable
 
 COMMANDS = {
     "demo": "monitor a generated recording that holds a known change",

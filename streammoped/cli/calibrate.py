@@ -2,7 +2,7 @@ import argparse
 from pathlib import Path
 
 from ..errors import InputError
-from ..monitoring.monitor import Monitor
+from ..monitor import Monitor
 from ..options import add_flags, build
 from ..settings import Settings
 from . import files, flags

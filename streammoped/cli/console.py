@@ -4,8 +4,8 @@ import sys
 import time
 from typing import TextIO
 
+from ..errors import printable
 from ..events import Event
-from ..text import printable
 
 
 def print_event(event: Event, as_json: bool, *, with_stream: bool = False, file: TextIO | None = None) -> None:

@@ -8,13 +8,12 @@ from typing import Any
 from streammoped_adapters.files.recording import Recording, find_recordings
 from streammoped_adapters.files.seizures import find_seizures
 
-from ..errors import InputError, require
+from ..eeg.scoring import Score, Span, score
+from ..errors import InputError, printable, require
 from ..events import Event
-from ..monitoring.monitor import Monitor
+from ..monitor import Monitor
 from ..options import add_flags, build
-from ..scoring import Score, Span, score
 from ..settings import Settings
-from ..text import printable
 from . import files, flags
 from .console import ProgressLine
 from .playback import short_of_baseline

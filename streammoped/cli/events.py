@@ -5,11 +5,10 @@ from datetime import UTC, datetime
 from heapq import merge
 from pathlib import Path
 
-from ..errors import InputError
+from ..errors import InputError, printable
 from ..events import TYPES, Event
 from ..options import check_keys
 from ..service.store import LOG, read_events
-from ..text import printable
 from . import flags
 
 

@@ -10,10 +10,9 @@ from typing import Any
 from streammoped_adapters.files.options import FileOptions
 from streammoped_adapters.files.recording import Recording
 
-from ..channels import ChannelOptions
-from ..errors import InputError
+from ..eeg.channels import ChannelOptions
+from ..errors import InputError, printable
 from ..options import add_flags, build
-from ..text import printable
 
 log = logging.getLogger(__name__)
 

@@ -11,7 +11,7 @@ from ..options import check_keys, names, read_config
 #: Every group of options. One file serves all commands, so each command accepts all of their keys.
 _GROUPS = (
     "streammoped.settings:Settings",
-    "streammoped.channels:ChannelOptions",
+    "streammoped.eeg.channels:ChannelOptions",
     "streammoped.service.options:ServiceOptions",
     "streammoped.ui.options:ScreenOptions",
     "streammoped_adapters.files.options:FileOptions",

@@ -5,8 +5,8 @@ from typing import Any
 
 from streammoped_adapters.files.recording import Recording
 
+from ..errors import printable
 from ..stream import Gap
-from ..text import printable
 from . import files, flags
 from .console import ProgressLine
 

@@ -3,7 +3,7 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from ..channels import ChannelOptions
+from ..eeg.channels import ChannelOptions
 from ..errors import InputError
 from ..options import add_flags
 from ..service.embedding import KEYS, Service

@@ -12,14 +12,15 @@ from typing import TYPE_CHECKING, Any
 from streammoped_adapters.files.export import Export
 from streammoped_adapters.files.recording import paced
 
-from ..errors import InputError
+from ..errors import InputError, printable
 from ..events import Event
-from ..monitoring.monitor import Monitor
+from ..monitor import Monitor
 from ..options import add_flags, build
 from ..plots import panels
+from ..service.controls import Controls
 from ..settings import Settings
+from ..states import BedState
 from ..stream import Chunk, Gap, StreamInfo
-from ..text import printable
 from ..ui.digest import Digest
 from ..ui.options import ScreenOptions
 from ..ui.view import BedView
@@ -90,7 +91,8 @@ class Playback:
             live=bool(self._speed),
         )
         self._digest = Digest(monitor) if self._paths.keys() & {"plot", "report"} else None
-        self._view = BedView(info.name) if screen else None
+        self._controls = Controls()
+        self._view = BedView(info.name, self._controls) if screen else None
         if screen and self._view:
             self._view.attach(monitor)
             screen.views[info.name] = self._view
@@ -117,7 +119,7 @@ class Playback:
                 self._progress.clear()
                 self._exports = []
                 if self._view:
-                    self._view.link("ended", "the recording is over")
+                    self._view.link(BedState.ENDED, "the recording is over")
                 if self._digest and monitor.calibration:
                     self._write(self._digest)
         if not monitor.calibration:
@@ -143,7 +145,8 @@ class Playback:
 
     def _tell(self, events: list[Event]) -> None:
         if self._view:
-            events = events + self._view.update(events)
+            events = events + self._controls.carry_out(self._monitor)
+            self._view.update(events)
         if self._digest:
             self._digest.note(events)
         for event in events:

@@ -10,12 +10,12 @@ from typing import Any, Literal, get_args, get_origin
 
 from streammoped_adapters.files.recording import Table
 
+from ..errors import printable
 from ..monitoring.stamps import Stamps
 from ..monitoring.timing import Finding
 from ..offline import CONTEXT, METHODS, Change, method_function, segment
 from ..options import add_flags, build, check_keys, names, option
 from ..plots import panels
-from ..text import printable
 from . import files, flags
 from .console import ProgressLine
 

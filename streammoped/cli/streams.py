@@ -4,7 +4,7 @@ import logging
 
 from streammoped_adapters.lsl.library import describe, visible_streams
 
-from ..text import printable
+from ..errors import printable
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ from typing import Any, TextIO
 
 from ..options import add_flags, read_config
 from ..ui.options import ScreenOptions
-from ..ward.plan import WARD_KEYS
+from ..ward.config import WARD_KEYS
 from ..ward.ward import Ward
 from . import flags
 from .console import print_event

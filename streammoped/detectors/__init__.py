@@ -1,20 +1,5 @@
-"""The streaming detectors, one a module, each imported only when it is used."""
+"""The streaming detectors, one a module, and what it takes to write another (docs/embedding.md)."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING
+from .base import Detector, Window, WorkingSignal, strongest, windowed
 
-if TYPE_CHECKING:
-    from .base import Detector
-
-DETECTORS = {
-    "moped": "moped.Moped",
-    "tails": "tails.Tails",
-    "fresped": "fresped.Fresped",
-    "gpd-kl": "gpd_kl.GpdKl",
-    "vccp": "vccp.Vccp",
-}
-
-
-def detector_class(name: str) -> "type[Detector]":
-    module, _, attribute = DETECTORS[name].partition(".")
-    return getattr(import_module(f".{module}", __name__), attribute)
+__all__ = ["Detector", "Window", "WorkingSignal", "strongest", "windowed"]

@@ -14,8 +14,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._arrays import Bools, Floats
-from ..resampling import block_bootstrap
 from ..settings import Settings
+from ..statistics.resampling import block_bootstrap
 
 #: What a detector learnt from the baseline. It is stored in the calibration, so it is finite and small.
 Reference = dict[str, Floats]
@@ -26,7 +26,7 @@ Scanner = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True)
-class Setup:
+class WorkingSignal:
     """The signal that detectors see: filtered, decimated and always finite, in no particular unit."""
 
     channels: tuple[str, ...]
@@ -73,8 +73,8 @@ class Detector(ABC):
     hop: int
     windows: tuple[Window, ...]
 
-    def __init__(self, setup: Setup) -> None:
-        self.setup = setup
+    def __init__(self, signal: WorkingSignal) -> None:
+        self.signal = signal
 
     @abstractmethod
     def fit(self, baseline: Floats) -> Reference:
@@ -98,7 +98,7 @@ class Detector(ABC):
     def null(self, baseline: Floats, reference: Reference, rng: np.random.Generator) -> Iterator[Floats]:
         """Endless batches of feature rows from a stream like the baseline, with no change in it."""
         rows = self.features(baseline[: len(baseline) // self.hop * self.hop], reference)
-        block = -(-self.setup.block // self.hop)
+        block = -(-self.signal.block // self.hop)
         batch = block * max(1, min(32768 // rows[0].size, 8 * self.windows[0].span // self.hop) // block)
         while True:
             yield rows.take(block_bootstrap(rng, len(rows), block, batch), axis=0)

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import spectra
 from .._arrays import Bools, Floats
 from ..errors import InputError
-from .base import Detector, Reference, Scanner, Setup, Window, windowed
+from ..statistics import spectra
+from .base import Detector, Reference, Scanner, Window, WorkingSignal, windowed
 
 _ROWS = 10
 _SEGMENTS = 4
@@ -21,17 +21,17 @@ class Fresped(Detector):
     name = "fresped"
     null_spans = 1200
 
-    def __init__(self, setup: Setup) -> None:
-        super().__init__(setup)
-        self.hop = 2 * setup.bandwidths[0] // _ROWS
+    def __init__(self, signal: WorkingSignal) -> None:
+        super().__init__(signal)
+        self.hop = 2 * signal.bandwidths[0] // _ROWS
         self.windows = (Window(span=_ROWS * self.hop, lag=_ROWS // 2 * self.hop),)
         self._segments = max(_SEGMENTS, self.hop // _LONGEST_SEGMENT)
         self._length = self.hop // self._segments
-        low, high = (edge * self._length / setup.rate for edge in setup.band)
+        low, high = (edge * self._length / signal.rate for edge in signal.band)
         self._bins = slice(max(1, int(np.ceil(low))), min(int(high) + 1, (self._length + 1) // 2))
         if self._bins.start >= self._bins.stop:
             raise InputError("its blocks are too short to hold a frequency of the band")
-        count = len(setup.channels)
+        count = len(signal.channels)
         pairs = [(a, a + apart) for apart in range(1, count) for a in range(count - apart)]
         self._pairs = np.array(pairs[: max(_MAX_PAIRS, count - 1)], np.int64).reshape(-1, 2)
         self._members = np.vstack([np.arange(count).repeat(2).reshape(-1, 2), self._pairs])
@@ -59,9 +59,9 @@ class Fresped(Detector):
         sums = self._sums(cusums) * usable[self._members].all(axis=1)
         order = np.argsort(-sums.round(9), kind="stable")
         leading = [series for series in order[:5] if sums[series] >= sums[order[0]] / 2]
-        channels = list(dict.fromkeys(self.setup.channels[i] for i in self._members[leading].ravel()))
+        channels = list(dict.fromkeys(self.signal.channels[i] for i in self._members[leading].ravel()))
         bins = np.flatnonzero(cusums[order[0]] >= min(self._tau, cusums[order[0]].max())) + self._bins.start
-        bands = spectra.band_edges(bins, self._length, self.setup.rate)
+        bands = spectra.band_edges(bins, self._length, self.signal.rate)
         what = f"spectrum of {channels[0]}" if order[0] < len(usable) else f"coherence of {'~'.join(channels[:2])}"
         return {"channels": channels, "bands": bands, "summary": f"{what} at {spectra.describe_bands(bands)}"}
 

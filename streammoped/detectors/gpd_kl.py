@@ -6,8 +6,8 @@ import numpy as np
 
 from .._arrays import Bools, Floats
 from .._jit import kernel
-from ..gpd import divergences
-from .base import Detector, Reference, Scanner, Setup, Window, strongest, windowed
+from ..statistics.gpd import divergences
+from .base import Detector, Reference, Scanner, Window, WorkingSignal, strongest, windowed
 from .excesses import COUNT, EXCESS, SQUARE, excess_sums, fit_levels, moving_sums
 
 _ROWS = 10
@@ -21,9 +21,9 @@ class GpdKl(Detector):
     name = "gpd-kl"
     null_spans = 1000
 
-    def __init__(self, setup: Setup) -> None:
-        super().__init__(setup)
-        self.hop = max(1, setup.bandwidths[0] // _ROWS)
+    def __init__(self, signal: WorkingSignal) -> None:
+        super().__init__(signal)
+        self.hop = max(1, signal.bandwidths[0] // _ROWS)
         self.windows = (Window(span=2 * _ROWS * self.hop, lag=_ROWS * self.hop),)
 
     def fit(self, baseline: Floats) -> Reference:
@@ -43,7 +43,7 @@ class GpdKl(Detector):
 
     def explain(self, samples: Floats, reference: Reference, usable: Bools, window: int) -> dict[str, Any]:
         halves = moving_sums(self.features(samples, reference) * usable, _ROWS)[[0, -1]]
-        channels = strongest(np.abs(np.diff(halves[:, EXCESS], axis=0)[0]), usable, self.setup.channels)
+        channels = strongest(np.abs(np.diff(halves[:, EXCESS], axis=0)[0]), usable, self.signal.channels)
         before, after = ({"scale": a, "shape": b} for a, b in _fit(halves.sum(axis=2))[1].round(3).tolist())
         summary = f"the tail's scale went from {before['scale']:g} to {after['scale']:g}, most on {', '.join(channels)}"
         return {"channels": channels, "before": before, "after": after, "summary": summary}

@@ -7,7 +7,7 @@ import numpy as np
 from .._arrays import Bools, Floats
 from ..engine import MopedEngine
 from ..engine.tpdm import describe_pairs, moved_pairs, tpdm
-from .base import Detector, Reference, Scanner, Setup, Window
+from .base import Detector, Reference, Scanner, Window, WorkingSignal
 from .margins import fit_margins, to_pareto
 
 
@@ -17,9 +17,9 @@ class Moped(Detector):
     name = "moped"
     min_channels = 2
 
-    def __init__(self, setup: Setup) -> None:
-        super().__init__(setup)
-        self._scales = setup.settings.scales(setup.rate)
+    def __init__(self, signal: WorkingSignal) -> None:
+        super().__init__(signal)
+        self._scales = signal.settings.scales(signal.rate)
         self.hop = 1
         self.windows = tuple(Window(span=2 * bandwidth, lag=bandwidth) for bandwidth, _ in self._scales)
 
@@ -52,7 +52,7 @@ class Moped(Detector):
     def explain(self, samples: Floats, reference: Reference, usable: Bools, window: int) -> dict[str, Any]:
         kept = np.ix_(usable, usable)
         before, after = self.matrices(samples, reference, usable, window)
-        names = [name for name, used in zip(self.setup.channels, usable, strict=True) if used]
+        names = [name for name, used in zip(self.signal.channels, usable, strict=True) if used]
         pairs = moved_pairs(before[kept], after[kept], names)
         bandwidth, rank = self._scales[window]
         return {

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Bools, Floats
-from .base import Detector, Reference, Scanner, Setup, Window, strongest, windowed
+from .base import Detector, Reference, Scanner, Window, WorkingSignal, strongest, windowed
 from .excesses import COUNT, LOG, excess_sums, fit_levels, moving_sums
 
 _ROWS = 10
@@ -19,9 +19,9 @@ class Tails(Detector):
     locates = False
     null_spans = 6000
 
-    def __init__(self, setup: Setup) -> None:
-        super().__init__(setup)
-        self.hop = max(1, setup.bandwidths[0] // (2 * _ROWS))
+    def __init__(self, signal: WorkingSignal) -> None:
+        super().__init__(signal)
+        self.hop = max(1, signal.bandwidths[0] // (2 * _ROWS))
         self.windows = (Window(span=_ROWS * self.hop, lag=_ROWS * self.hop),)
 
     def fit(self, baseline: Floats) -> Reference:
@@ -42,8 +42,8 @@ class Tails(Detector):
 
     def explain(self, samples: Floats, reference: Reference, usable: Bools, window: int) -> dict[str, Any]:
         ratios = self.features(samples, reference).sum(axis=0)
-        channels = strongest(np.sqrt(ratios).sum(axis=0), usable, self.setup.channels)
-        rate, weight = ratios[:, self.setup.channels.index(channels[0])].round(1).tolist()
+        channels = strongest(np.sqrt(ratios).sum(axis=0), usable, self.signal.channels)
+        rate, weight = ratios[:, self.signal.channels.index(channels[0])].round(1).tolist()
         summary = f"large values {rate:g} times as often as in the baseline on {', '.join(channels)}"
         return {
             "channels": channels,

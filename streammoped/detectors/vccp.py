@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Bools, Floats
-from ..resampling import block_bootstrap
-from ..vines import VineFitter, bic, moved_edges, network, pseudo_observations
-from .base import Detector, Reference, Scanner, Setup, Window, windowed
+from ..statistics.resampling import block_bootstrap
+from ..statistics.vines import VineFitter, bic, moved_edges, network, pseudo_observations
+from .base import Detector, Reference, Scanner, Window, WorkingSignal, windowed
 
 _ROWS = 4
 _SAMPLES_A_ROW = 20
@@ -24,10 +24,10 @@ class Vccp(Detector):
     background = True
     null_spans = 60
 
-    def __init__(self, setup: Setup) -> None:
-        super().__init__(setup)
+    def __init__(self, signal: WorkingSignal) -> None:
+        super().__init__(signal)
         self._fitter = VineFitter(trees=1)
-        self._stride = max(1, setup.bandwidths[0] // _SAMPLES_A_ROW)
+        self._stride = max(1, signal.bandwidths[0] // _SAMPLES_A_ROW)
         self.hop = self._stride * _SAMPLES_A_ROW
         self.windows = (Window(span=_ROWS * self.hop, lag=_ROWS // 2 * self.hop),)
 
@@ -40,7 +40,7 @@ class Vccp(Detector):
     def null(self, baseline: Floats, reference: Reference, rng: np.random.Generator) -> Iterator[Floats]:
         """Thinning after resampling draws on all of the baseline, which has few rows of its own."""
         while True:
-            yield self.features(baseline[block_bootstrap(rng, len(baseline), self.setup.block, self.hop)], reference)
+            yield self.features(baseline[block_bootstrap(rng, len(baseline), self.signal.block, self.hop)], reference)
 
     def scanner(self, reference: Reference, usable: Bools) -> Scanner:
         def value(rows: Floats) -> float:
@@ -54,7 +54,7 @@ class Vccp(Detector):
 
     def explain(self, samples: Floats, reference: Reference, usable: Bools, window: int) -> dict[str, Any]:
         _, before, after = self._vines(self.features(samples, reference), usable)
-        names = [name for name, used in zip(self.setup.channels, usable, strict=True) if used]
+        names = [name for name, used in zip(self.signal.channels, usable, strict=True) if used]
         edges = moved_edges(network(before), network(after), names)
         channels = list(dict.fromkeys(name for edge in edges for name in edge))
         return {"channels": channels, "summary": "copulas of " + ", ".join(map("~".join, edges))}

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 
-VERSION = 1
+VERSION = 2
 MAX_BYTES = 1 << 30
 
 
@@ -39,9 +39,9 @@ def unpack(data: bytes) -> dict[str, Any]:
             read("tree").tobytes(),
             object_hook=lambda node: read(node["$array"]) if "$array" in node else node,
         )
-    if state["version"] != VERSION:
+    if state["version"] not in range(1, VERSION + 1):
         raise InputError(
-            f"the checkpoint has version {state['version']!r}, and this release reads {VERSION}; "
+            f"the checkpoint has version {state['version']!r}, and this release reads up to {VERSION}; "
             "upgrade streammoped, or delete it to take a new baseline"
         )
     return state

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from .._arrays import Floats
 from ..events import Event
+from ..states import BedState
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class DetectorStatus:
 @dataclass(frozen=True)
 class Status:
     #: "baseline", "refilling", "watching", or "no-signal" while too few channels are good.
-    state: str
+    state: BedState
     #: The samples so far, missing ones included, and the same in seconds.
     samples: int
     time: float

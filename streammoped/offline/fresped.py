@@ -7,10 +7,10 @@ from itertools import combinations
 
 import numpy as np
 
-from .. import spectra
 from .._arrays import Floats
 from ..errors import InputError
-from ..resampling import Progress
+from ..statistics import spectra
+from ..statistics.resampling import Progress
 from .checks import check_length, check_varies
 from .result import Change, Segmentation
 from .search import binary_segmentation

@@ -8,8 +8,8 @@ import numpy as np
 
 from .._arrays import Floats, Ints
 from ..errors import InputError
-from ..gpd import RunningFits, divergences
-from ..resampling import Progress, p_value, replicate
+from ..statistics.gpd import RunningFits, divergences
+from ..statistics.resampling import Progress, p_value, replicate
 from .checks import check_resamples, excesses_over
 from .result import Change, Segmentation
 

@@ -12,8 +12,8 @@ from ..engine import MopedEngine
 from ..engine.checks import check_sizes
 from ..engine.tpdm import describe_pairs, moved_pairs, tpdm
 from ..errors import InputError
-from ..resampling import Progress, block_permutation, p_value, replicate
 from ..settings import scale_pairs
+from ..statistics.resampling import Progress, block_permutation, p_value, replicate
 from .checks import check_length, check_resamples, check_share, check_varies
 from .result import Change, Segmentation
 from .search import local_maxima

@@ -1,4 +1,4 @@
-"""The service, for other programs."""
+"""The service, for other programs: the one place that joins a bed to its source, sinks and observers."""
 
 import asyncio
 import inspect
@@ -8,15 +8,17 @@ from typing import Any
 
 from streammoped_adapters.prometheus import serve_metrics
 
-from ..channels import ChannelOptions
+from ..eeg.channels import ChannelOptions
 from ..events import Event
-from ..monitoring.calibration import Calibration
+from ..monitoring.calibration.record import Calibration
 from ..options import build, check_keys, names
-from ..plugins import Sink
+from ..plugins import Sink, open_sink, open_source
 from ..settings import Settings
 from ..ui.options import ScreenOptions
 from ..ui.server import Screen
+from ..ui.view import BedView
 from .bed import Bed
+from .keeper import MonitorKeeper
 from .options import ServiceOptions
 
 #: Takes each event. A plain function runs on a thread, so that it may block.
@@ -37,15 +39,14 @@ def make_bed(url: str, values: Mapping[str, Any], on_event: OnEvent | None) -> B
     calibration = values.get("calibration")
     if calibration is not None and not isinstance(calibration, Calibration):
         calibration = Calibration.load(calibration)
+    source, options = open_source(url), build(ServiceOptions, values)
+    name = options.name or source.name
     sinks: dict[str, Sink] = {"program://": _Callback(on_event)} if on_event else {}
-    return Bed(
-        url,
-        build(ServiceOptions, values),
-        build(Settings, values),
-        build(ChannelOptions, values),
-        calibration,
-        sinks,
-    )
+    # Events go back to the broker that the samples came from.
+    own_broker = [url] if url.startswith(("mqtt://", "mqtts://")) else []
+    sinks |= {one: open_sink(one, name) for one in dict.fromkeys([*own_broker, *options.sink])}
+    keeper = MonitorKeeper(name, build(Settings, values), build(ChannelOptions, values), calibration)
+    return Bed(source, keeper, sinks, options)
 
 
 class Service:
@@ -62,7 +63,9 @@ class Service:
             if self._metrics:
                 await stack.enter_async_context(serve_metrics(self._metrics, lambda: [self._bed.snapshot()]))
             if self._screen.ui:
-                stack.enter_context(Screen(self._screen)).views[self._bed.name] = self._bed.view
+                view = BedView(self._bed.name, self._bed.controls)
+                self._bed.observers.append(view)
+                stack.enter_context(Screen(self._screen)).views[self._bed.name] = view
             await self._bed.run()
 
     def stop(self) -> None:
@@ -70,9 +73,9 @@ class Service:
         self._bed.stop()
 
     def rebaseline(self) -> None:
-        self._bed.rebaseline()
+        self._bed.controls.request("rebaseline")
 
     @property
     def state(self) -> str:
         """``watching`` when all is well; docs/service.md lists the others."""
-        return str(self._bed.snapshot()["state"])
+        return self._bed.state.value

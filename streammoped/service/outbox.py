@@ -14,13 +14,11 @@ from .store import Row, Store
 from .tally import Tally
 from .tasks import cancel, woken
 
-_CALL_SECONDS, _REPORT_SECONDS, _LONGEST_PAUSE_SECONDS, _FLUSH_SECONDS, _DISK_SECONDS = (
-    15.0,
-    10.0,
-    5.0,
-    3.0,
-    2.0,
-)
+_CALL_SECONDS = 15.0
+_REPORT_SECONDS = 10.0
+_LONGEST_PAUSE_SECONDS = 5.0
+_FLUSH_SECONDS = 3.0
+_DISK_SECONDS = 2.0
 
 
 class Courier:
@@ -65,12 +63,11 @@ class Courier:
 
 
 class Outbox:
-    def __init__(self, sinks: Mapping[str, Sink], store: Store | None, limit: int, tally: Tally) -> None:
-        self.couriers = [Courier(url, sink, limit) for url, sink in sinks.items()]
-        self._store, self._tally = store, tally
-        self._seq = store.last_seq() if store else 0
-        for courier in self.couriers:
-            courier.add(store.undelivered(courier.key) if store else [])
+    def __init__(self, sinks: Mapping[str, Sink], limit: int, tally: Tally) -> None:
+        self._couriers = [Courier(url, sink, limit) for url, sink in sinks.items()]
+        self._tally = tally
+        self._store: Store | None = None
+        self._seq = 0
         self._unstored: deque[Row] = deque(maxlen=limit)
         self._unsent: deque[Row] = deque(maxlen=limit)
         self._checkpoint: bytes | None = None
@@ -78,6 +75,17 @@ class Outbox:
         self._status: dict[str, Any] = {}
         self._tasks: list[asyncio.Task[None]] = []
         self._wake = asyncio.Event()
+
+    async def resume(self, store: Store) -> None:
+        """Keep the events in ``store``, and queue those in it that a sink has not had."""
+        self._store = store
+        self._seq = await asyncio.to_thread(store.last_seq)
+        for courier in self._couriers:
+            courier.add(await asyncio.to_thread(store.undelivered, courier.key))
+
+    def snapshot(self) -> dict[str, tuple[int, int, int]]:
+        """For each sink: its backlog, its errors and the events that it dropped."""
+        return {f"{i} {one.label}": (len(one.queue), one.errors, one.dropped) for i, one in enumerate(self._couriers)}
 
     def add(self, event: Event) -> None:
         self._seq += 1
@@ -97,11 +105,11 @@ class Outbox:
     def report(self, status: dict[str, Any]) -> None:
         if status != self._status:
             self._status.update(status)
-            for courier in self.couriers:
+            for courier in self._couriers:
                 courier.wake.set()
 
     def start(self) -> None:
-        jobs = [self._keep_writing(), *(courier.run(self._status, self._tally) for courier in self.couriers)]
+        jobs = [self._keep_writing(), *(courier.run(self._status, self._tally) for courier in self._couriers)]
         self._tasks = [asyncio.create_task(job) for job in jobs]
 
     async def _keep_writing(self) -> None:
@@ -114,18 +122,18 @@ class Outbox:
         await self._write()
         with suppress(TimeoutError):
             async with asyncio.timeout(_FLUSH_SECONDS):
-                while any(courier.queue for courier in self.couriers):  # noqa: ASYNC110
+                while any(courier.queue for courier in self._couriers):  # noqa: ASYNC110
                     await asyncio.sleep(0.02)
         await cancel(*self._tasks)
         await self._write()
-        for courier in self.couriers:
+        for courier in self._couriers:
             with suppress(Exception):
                 await asyncio.wait_for(courier.sink.close(), _FLUSH_SECONDS)
 
     async def _write(self) -> None:
         """What cannot be stored is sent all the same, and kept to be stored later."""
         rows, seq, checkpoint = list(self._unstored), self._seq, self._checkpoint
-        delivered = {courier.key: courier.delivered for courier in self.couriers if courier.delivered}
+        delivered = {courier.key: courier.delivered for courier in self._couriers if courier.delivered}
         try:
             if self._store and (rows or delivered != self._recorded):
                 await asyncio.to_thread(self._store.write, rows, delivered)
@@ -144,5 +152,5 @@ class Outbox:
         rows = []
         while self._unsent and self._unsent[0][0] <= seq:
             rows.append(self._unsent.popleft())
-        for courier in self.couriers if rows else ():
+        for courier in self._couriers if rows else ():
             courier.add(rows)

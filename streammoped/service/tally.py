@@ -8,7 +8,9 @@ from copy import copy
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..text import printable
+from ..errors import printable
+from ..monitoring.status import Status
+from ..states import BedState
 
 LATENCY_BUCKETS = (0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0, 60.0)
 _LOG_EVERY_SECONDS = 10.0
@@ -37,11 +39,18 @@ class Tally:
         self.latencies[bisect_left(LATENCY_BUCKETS, seconds)] += 1
         self.latency_sum += seconds
 
-    def snapshot(self, state: str) -> dict[str, Any]:
+    def snapshot(self, state: BedState, status: Status | None = None) -> dict[str, Any]:
         """A bed's health in plain values, for metrics here or on another machine. A running bed adds to it."""
-        counters = {name: copy(value) for name, value in vars(self).items() if not name.startswith("_")}
-        idle = {"connected": False, "lag": 0.0, "alarms": [], "evidence": 0.0, "bad_channels": 0}
-        return counters | idle | {"state": state, "detectors": {}, "sinks": {}}
+        health = {name: copy(value) for name, value in vars(self).items() if not name.startswith("_")}
+        health |= {"state": state.value, "connected": False, "lag": 0.0, "sinks": {}}
+        if status is None:
+            return health | {"alarms": [], "evidence": 0.0, "bad_channels": 0, "detectors": {}}
+        return health | {
+            "alarms": [alarm["kind"] for alarm in status.alarm],
+            "evidence": status.evidence,
+            "bad_channels": sum(problem not in (None, "mains") for problem in status.quality.values()),
+            "detectors": {name: vars(one) for name, one in status.detectors.items()},
+        }
 
     def warn(self, topic: str, message: str) -> None:
         if (now := time.monotonic()) >= self._quiet_until.get(topic, 0.0):

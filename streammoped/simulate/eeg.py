@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import Floats
-from ..channels import ELECTRODES
+from ..eeg.channels import ELECTRODES
 
 CHANNELS = tuple(ELECTRODES)
 #: The background's root mean square between 1 and 25 Hz, in microvolts.

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays import Floats
 from ..events import Event
-from ..monitoring.monitor import Monitor
+from ..monitor import Monitor
 from ..monitoring.status import Trace
 
 MAX_EVENTS, MAX_EXCERPTS = 5000, 40

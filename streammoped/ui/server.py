@@ -13,9 +13,9 @@ from typing import Any, Self
 import orjson
 from aiohttp import web
 from aiohttp.typedefs import Handler
+from streammoped_adapters.web import parse_address, serve
 
 from ..errors import InputError
-from ..web import parse_address, serve
 from .options import ScreenOptions
 from .view import View
 

@@ -8,10 +8,12 @@ from typing import Any, Protocol
 import numpy as np
 
 from .._arrays import Floats
-from ..channels import ELECTRODES, canonical
+from ..eeg.channels import ELECTRODES, canonical
 from ..events import Event
-from ..monitoring.monitor import Monitor
+from ..monitor import Monitor
 from ..monitoring.status import Status, Trace
+from ..service.controls import Controls
+from ..states import BedState
 
 TRACE_SECONDS, STATISTIC_SECONDS = 10.0, 120.0
 #: A view that has had no samples, or no word from its driver, for this long is stale.
@@ -29,17 +31,19 @@ class View(Protocol):
 
 
 class BedView:
-    def __init__(self, name: str) -> None:
+    """Observes a bed, and passes what is asked on the screen to its ``controls``, if it has any."""
+
+    def __init__(self, name: str, controls: Controls | None = None) -> None:
         self._name = name
+        self._controls = controls or Controls()
         self._monitor: Monitor | None = None
-        self.status: Status | None = None
+        self._status: Status | None = None
         self._matrices: tuple[Floats, Floats] | None = None
         self._traces: deque[Trace] = deque(maxlen=256)
         self._statistics: dict[str, deque[tuple[float, float]]] = {}
         self._events: deque[Event] = deque(maxlen=_MAX_EVENTS)
-        self._requests: deque[tuple[str, str]] = deque(maxlen=16)
-        self._acknowledged: set[str] = set()
-        self._fault, self._detail = "", ""
+        self._fault: BedState | None = None
+        self._detail = ""
         self._fed = self._refreshed = self._watched = -np.inf
 
     def attach(self, monitor: Monitor) -> None:
@@ -48,30 +52,19 @@ class BedView:
             self._traces.clear()
             monitor.observers.append(self._observe)
 
-    def link(self, fault: str, detail: str) -> None:
-        """Say what keeps samples from coming, or with an empty ``fault`` that nothing does."""
+    def link(self, fault: BedState | None, detail: str) -> None:
+        """Say what keeps samples from coming, or with no ``fault`` that nothing does."""
         self._fault, self._detail = fault, detail
 
-    def update(self, events: list[Event]) -> list[Event]:
-        """Take new events, and carry out what was asked on the screen. Returns the events that this made."""
+    def update(self, events: list[Event]) -> None:
         if not (monitor := self._monitor):
-            return []
-        made = []
-        while self._requests:
-            action, alarm = self._requests.popleft()
-            if action == "rebaseline":
-                made += monitor.rebaseline()
-            elif alarm in {one.id for one in monitor.status().alarm} - self._acknowledged:
-                self._acknowledged.add(alarm)
-                made.append(monitor.event("acknowledge", "the alarm was acknowledged on the screen", alarm=alarm))
-        self._events.extend(events + made)
+            return
+        self._events.extend(events)
         now = time.monotonic()
         watched = now - self._watched < STALE_SECONDS
-        if events or made or now - self._refreshed >= (0.2 if watched else 0.9):
-            self.status, self._refreshed = monitor.status(), now
-            self._acknowledged &= {one.id for one in self.status.alarm}
+        if events or now - self._refreshed >= (0.2 if watched else 0.9):
+            self._status, self._refreshed = monitor.status(), now
             self._matrices = monitor.tpdm() if watched else None
-        return made
 
     def _observe(self, trace: Trace) -> None:
         self._fed = time.monotonic()
@@ -90,19 +83,26 @@ class BedView:
                 points.popleft()
 
     def request(self, action: str, alarm: str) -> None:
-        self._requests.append((action, alarm))
+        self._controls.request(action, alarm)
+
+    @property
+    def state(self) -> BedState:
+        if self._fault or not self._status:
+            return self._fault or BedState.WAITING
+        slowest = STALE_SECONDS + (2 / self._traces[-1].rate if self._traces else 0)
+        stale = time.monotonic() - min(self._fed, self._refreshed) > slowest
+        return BedState.STALE if stale else self._status.state
 
     def summary(self) -> dict[str, Any]:
-        status, now = self.status, time.monotonic()
-        slowest = STALE_SECONDS + (2 / self._traces[-1].rate if self._traces else 0)
-        stale = "stale" if now - min(self._fed, self._refreshed) > slowest else ""
+        status, state, acknowledged = self._status, self.state, self._controls.acknowledged
         return {
             "name": self._name,
-            "state": self._fault or (stale or status.state if status else "waiting"),
+            "state": state.value,
+            "meaning": asdict(state.meaning),
             "detail": self._detail if self._fault else "",
             "time": status.time if status else 0.0,
             "evidence": status.evidence if status else 0.0,
-            "alarms": [{**one, "acknowledged": one.id in self._acknowledged} for one in status.alarm] if status else [],
+            "alarms": [{**one, "acknowledged": one.id in acknowledged} for one in status.alarm] if status else [],
             "quality": dict(status.quality) if status else {},
             "detectors": {name: asdict(one) for name, one in status.detectors.items()} if status else {},
         }

@@ -9,8 +9,9 @@ from ..service.bed import Bed
 from ..service.embedding import OnEvent, make_bed
 from ..service.tally import Tally
 from ..service.tasks import woken
+from ..states import BedState
 from ..ui.view import BedView, View
-from .plan import Spec
+from .config import Spec
 
 _RETRY_SECONDS = 5.0
 
@@ -21,7 +22,7 @@ class _Slot:
     def __init__(self, spec: Spec, on_event: OnEvent) -> None:
         self.spec, self._tally = spec, Tally(spec["name"])
         self._bed: Bed | None = None
-        self._idle = BedView(spec["name"])
+        self._view = BedView(spec["name"])
         self._stopped, self._wake = False, asyncio.Event()
         self.task = asyncio.create_task(self._run(on_event))
 
@@ -29,16 +30,22 @@ class _Slot:
         while not self._stopped:
             try:
                 self._bed = await asyncio.to_thread(make_bed, self.spec["source"], self.spec, on_event)
+                self._view = BedView(self._bed.name, self._bed.controls)
+                self._bed.observers.append(self._view)
                 if not self._stopped:
                     await self._bed.run()
-                self._idle.link("ended", "the source ended")
+                self._idle(BedState.ENDED, "the source ended")
                 return
             except Exception as error:
                 self._tally.warn("failed", f"failed: {error}; trying again")
-                self._idle.link("failed", str(error))
+                self._idle(BedState.FAILED, str(error))
             finally:
                 self._bed = None
             await woken(self._wake, _RETRY_SECONDS)
+
+    def _idle(self, state: BedState, detail: str) -> None:
+        self._view = BedView(self.spec["name"])
+        self._view.link(state, detail)
 
     def stop(self) -> None:
         self._stopped = True
@@ -47,19 +54,16 @@ class _Slot:
             self._bed.stop()
 
     def snapshot(self) -> dict[str, Any]:
-        return self._bed.snapshot() if self._bed else self._tally.snapshot(self._idle.summary()["state"])
+        return self._bed.snapshot() if self._bed else self._tally.snapshot(self._view.state)
 
     def summary(self) -> dict[str, Any]:
-        return self._view().summary()
+        return self._view.summary()
 
     def frame(self) -> dict[str, Any]:
-        return self._view().frame()
+        return self._view.frame()
 
     def request(self, action: str, alarm: str) -> None:
-        self._view().request(action, alarm)
-
-    def _view(self) -> BedView:
-        return bed.view if (bed := self._bed) else self._idle
+        self._view.request(action, alarm)
 
 
 class LocalBeds:

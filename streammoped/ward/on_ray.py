@@ -11,9 +11,10 @@ from ..errors import InputError, require
 from ..events import Event
 from ..service.embedding import OnEvent
 from ..service.tally import Tally
+from ..states import BedState
 from ..ui.view import BedView, View
+from .config import Spec
 from .local import LocalBeds
-from .plan import Spec
 
 _POLL_SECONDS, _CALL_SECONDS = 0.5, 4.0
 
@@ -44,11 +45,11 @@ class _Remote:
 
     def __init__(self, name: str, actor: Any) -> None:
         self._name, self._actor, self._absent = name, actor, BedView(name)
-        self._absent.link("unreachable", "its Ray actor is starting, or its node is lost")
+        self._absent.link(BedState.UNREACHABLE, "its Ray actor is starting, or its node is lost")
         self.hear({})
 
     def hear(self, report: Mapping[str, Any]) -> None:
-        self.snapshot = report.get("snapshots", {}).get(self._name) or Tally(self._name).snapshot("unreachable")
+        self.snapshot = report.get("snapshots", {}).get(self._name) or Tally(self._name).snapshot(BedState.UNREACHABLE)
         self._summary = report.get("summaries", {}).get(self._name) or self._absent.summary()
 
     def summary(self) -> dict[str, Any]:
@@ -111,7 +112,7 @@ class RayBeds:
 
     async def _hear(self, assigned: dict[str, Spec], report: Mapping[str, Any]) -> None:
         for name in assigned:
-            if not report and self._beds[name].snapshot["state"] != "unreachable":
+            if not report and self._beds[name].snapshot["state"] != BedState.UNREACHABLE:
                 logging.getLogger(__name__).warning("%r is unreachable; Ray is restarting its shard", name)
             self._beds[name].hear(report)
         for text in report.get("events", ()):

@@ -16,10 +16,10 @@ from ..service.tally import Tally
 from ..service.tasks import woken
 from ..ui.options import ScreenOptions
 from ..ui.server import Screen
+from .config import WardConfig
 from .discovery import discover
 from .local import LocalBeds
 from .on_ray import RayBeds
-from .plan import Plan
 
 log = logging.getLogger(__name__)
 
@@ -29,8 +29,8 @@ class Ward:
 
     def __init__(self, load: Callable[[], Mapping[str, Any] | None], on_event: OnEvent, ray: str | None) -> None:
         self._load, self._values = load, load() or {}
-        self._plan, self._tally = Plan.from_values(self._values), Tally("ward")
-        self._beds = RayBeds(ray, self._plan.beds_per_shard, on_event) if ray else LocalBeds(on_event)
+        self._config, self._tally = WardConfig.from_values(self._values), Tally("ward")
+        self._beds = RayBeds(ray, self._config.beds_per_shard, on_event) if ray else LocalBeds(on_event)
         #: For each discovery URL: its task, and the sources that it found by name.
         self._searches: dict[str, tuple[asyncio.Task[None], dict[str, str]]] = {}
         self._gauges = {"config_ok": 1.0, "refused_beds": 0.0}
@@ -57,14 +57,14 @@ class Ward:
     def _reload(self) -> None:
         try:
             if (values := self._load()) is not None:
-                self._plan, self._gauges["config_ok"] = Plan.from_values(values), 1.0
+                self._config, self._gauges["config_ok"] = WardConfig.from_values(values), 1.0
                 log.info("the configuration was reloaded")
         except InputError as error:
             self._gauges["config_ok"] = 0.0
             log.warning("the old configuration stays: %s", error)
-        for url in self._searches.keys() - set(self._plan.discover):
+        for url in self._searches.keys() - set(self._config.discover):
             self._searches.pop(url)[0].cancel()
-        for url in set(self._plan.discover) - self._searches.keys():
+        for url in set(self._config.discover) - self._searches.keys():
             found: dict[str, str] = {}
             self._searches[url] = (asyncio.create_task(self._search(url, found)), found)
 
@@ -72,7 +72,7 @@ class Ward:
         """A bed that was found stays, so that its silence is seen."""
         try:
             async for name, source in discover(url):
-                if len(found) < 2 * self._plan.max_beds:
+                if len(found) < 2 * self._config.max_beds:
                     found.setdefault(name, source)
                     self._wake.set()
         except InputError as error:
@@ -80,7 +80,7 @@ class Ward:
             log.warning("cannot look for beds: %s", error)
 
     def _specs(self) -> dict[str, dict[str, Any]]:
-        plan, specs = self._plan, dict(self._plan.listed)
+        config, specs = self._config, dict(self._config.listed)
         sources = {spec["source"] for spec in specs.values()}
         found = {
             name: url
@@ -88,8 +88,8 @@ class Ward:
             for name, url in one.items()
             if name not in specs and url not in sources
         }
-        room = plan.max_beds - len(specs)
+        room = config.max_beds - len(specs)
         if refused := list(found)[room:]:
-            self._tally.warn("full", f"over max_beds = {plan.max_beds}, so not monitored: {', '.join(refused)}")
+            self._tally.warn("full", f"over max_beds = {config.max_beds}, so not monitored: {', '.join(refused)}")
         self._gauges["refused_beds"] = len(refused)
-        return specs | {name: plan.spec(name, {"source": url}) for name, url in list(found.items())[:room]}
+        return specs | {name: config.spec(name, {"source": url}) for name, url in list(found.items())[:room]}

@@ -10,7 +10,7 @@ from streammoped_adapters.files.recording import Recording
 from support.signals import CHANNELS, QUICK_FLAGS, RATE, essence, of_type, parse, seizure, write_csv
 
 from streammoped import InputError
-from streammoped.channels import ChannelOptions, select_channels
+from streammoped.eeg.channels import ChannelOptions, select_channels
 from streammoped.stream import StreamInfo
 
 

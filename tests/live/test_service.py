@@ -1,9 +1,6 @@
 import asyncio
-import re
 import socket
 import sqlite3
-import subprocess
-import sys
 from contextlib import suppress
 from pathlib import Path
 from shutil import copytree
@@ -11,16 +8,17 @@ from shutil import copytree
 import numpy as np
 import pytest
 from aiohttp import web
+from streammoped_adapters.web import serve
+from support.examples import install_example
 from support.live import free_port
 from support.signals import QUICK, QUICK_FLAGS, of_type, seizure, write_csv
 
 from streammoped.service import Service
-from streammoped.service.backlog import Arrears, Backlog
-from streammoped.service.sequence import Sequencer
+from streammoped.service.reception.backlog import Arrears, Backlog
+from streammoped.service.reception.sequence import Sequencer
 from streammoped.service.store import Store
 from streammoped.service.tasks import cancel
 from streammoped.stream import Chunk, Gap
-from streammoped.web import serve
 
 ROOT = Path(__file__).parents[2]
 
@@ -124,14 +122,7 @@ def test_damaged_state_is_named_kept_and_survived(url, tmp_path, name):
 
 
 def test_the_adapter_in_the_docs_installs_and_runs_and_systemd_hears_of_it(start, tmp_path):
-    page, project = (ROOT / "docs/embedding.md").read_text(), tmp_path / "adapter"
-    project.mkdir()
-    for name, text in re.findall(r"`([\w.]+)`:\n\n```\w+\n(.*?)```", page, re.S):
-        (project / name).write_text(text)
-    install = "install --no-deps --no-build-isolation --no-index --target"
-    subprocess.run(
-        [sys.executable, "-m", "pip", *install.split(), tmp_path / "site", project], check=True, capture_output=True
-    )
+    site = install_example("An adapter of your own", tmp_path)
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         systemd.bind(address := str(tmp_path / "notify"))
         systemd.settimeout(60)
@@ -139,7 +130,7 @@ def test_the_adapter_in_the_docs_installs_and_runs_and_systemd_hears_of_it(start
             "monitor",
             "noise://bench",
             *QUICK_FLAGS,
-            env={"PYTHONPATH": str(tmp_path / "site"), "NOTIFY_SOCKET": address},
+            env={"PYTHONPATH": str(site), "NOTIFY_SOCKET": address},
         )
         assert b"WATCHDOG=1" in systemd.recv(99)
     assert monitor.process.wait(90) == 0

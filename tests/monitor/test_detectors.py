@@ -1,14 +1,14 @@
-"""One set of checks over every detector."""
+"""One set of checks over every installed detector."""
 
 import numpy as np
 import pytest
 from support.signals import CHANNELS, RATE, essence, of_type, seizure
 
 from streammoped import Monitor
-from streammoped.detectors import DETECTORS
 from streammoped.detectors.tails import Tails
+from streammoped.plugins import plugin_names
 
-every = pytest.mark.parametrize("name", DETECTORS)
+every = pytest.mark.parametrize("name", plugin_names("detectors"))
 
 
 def monitor(name, **options):

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from support.signals import CHANNELS, QUICK, RATE, of_type, seizure
 
 from streammoped import Calibration, InputError, Monitor
-from streammoped.monitoring.peaks import Peaks
+from streammoped.monitoring.tracking.peaks import Peaks
 from streammoped.offline.search import local_maxima
 from streammoped.simulate.moped import scenario1
 

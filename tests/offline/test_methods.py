@@ -7,10 +7,11 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 from support.signals import parse, write_csv
 
-from streammoped import InputError, resampling, segment
-from streammoped.gpd import RunningFits, divergences
+from streammoped import InputError, segment
 from streammoped.offline import METHODS
 from streammoped.simulate import extremes, fresped, moped, vccp
+from streammoped.statistics import resampling
+from streammoped.statistics.gpd import RunningFits, divergences
 
 
 def example(method):

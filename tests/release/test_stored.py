@@ -11,7 +11,7 @@ from support.signals import QUICK, of_type, seizure, write_csv
 
 from streammoped import Calibration, Monitor
 from streammoped.monitoring import checkpoint
-from streammoped.monitoring.calibration import _checksum
+from streammoped.monitoring.calibration.record import _checksum
 from streammoped.service import Service
 from streammoped.service.store import read_events
 

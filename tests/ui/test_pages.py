@@ -6,6 +6,7 @@ from support.live import get, program, until
 from support.signals import QUICK, QUICK_FLAGS, RATE, seizure, write_csv
 
 from streammoped import Monitor
+from streammoped.service.controls import Controls
 from streammoped.ui.options import ScreenOptions
 from streammoped.ui.server import Screen
 from streammoped.ui.view import BedView
@@ -30,23 +31,25 @@ def page():
 
 
 def bed(name, seconds):
-    monitor, view = Monitor(NAMES, RATE, stream=name, **QUICK), BedView(name)
+    monitor, controls = Monitor(NAMES, RATE, stream=name, **QUICK), Controls()
+    view = BedView(name, controls)
     view.attach(monitor)
     view.update(monitor.push(seizure()[: seconds * 128]))
-    return view
+    return view, monitor, controls
 
 
 def test_the_screen_shows_an_alarm_logs_its_acknowledgement_and_never_hides_silence(page):
     with Screen(ScreenOptions("127.0.0.1:0")) as screen:
-        screen.views = {"a": bed("a", 50), "z<b>": (view := bed("z<b>", 72))}
+        view, monitor, controls = bed("z<b>", 72)
+        screen.views = {"a": bed("a", 50)[0], "z<b>": view}
         page.goto(screen.url)
         expect(page.locator(".card").first).to_contain_text("ALARM")
         page.locator(".card").first.click()
         expect(page.locator("#quality")).to_contain_text("<b>x</b>")
         expect(page.locator("#traces canvas")).to_be_visible()
         page.get_by_role("button", name="Acknowledge").click()
-        (logged,) = until(lambda: page.wait_for_timeout(50) or view.update([]))
-        assert (logged.type, logged.alarm) == ("acknowledge", view.status.alarm[0].id)
+        (logged,) = until(lambda: page.wait_for_timeout(50) or controls.carry_out(monitor))
+        assert (logged.type, logged.alarm) == ("acknowledge", monitor.status().alarm[0].id)
         expect(page.locator("#alarms")).to_contain_text("acknowledged")
         expect(page.locator("#state")).to_contain_text("STALE DATA")
     expect(page.locator("#state")).to_contain_text("CONNECTION LOST")

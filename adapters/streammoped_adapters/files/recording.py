@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from streammoped._arrays import Floats
-from streammoped.channels import ChannelOptions, select_channels
+from streammoped.eeg.channels import ChannelOptions, select_channels
 from streammoped.errors import InputError
 from streammoped.stream import MAX_RATE_HZ, Chunk, Gap
 

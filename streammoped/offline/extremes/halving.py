@@ -8,7 +8,7 @@ from scipy.special import kolmogorov
 
 from ..._arrays import Floats
 from ...errors import InputError
-from ...gpd import RunningFits
+from ...statistics.gpd import RunningFits
 from ..checks import check_share, excesses_over
 from ..result import Change
 from ..search import binary_segmentation

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import kolmogorov
 
 from ..._arrays import Floats
-from ...resampling import p_value
+from ...statistics.resampling import p_value
 from ..checks import check_share
 from ..result import Change
 from .panel import ExtremesSegmentation, Panel

@@ -10,8 +10,8 @@ from scipy.stats import false_discovery_control
 
 from ..._arrays import Floats
 from ...errors import InputError
-from ...resampling import Progress
-from ...vines import FAMILIES, VineFitter, moved_edges, network, pseudo_observations
+from ...statistics.resampling import Progress
+from ...statistics.vines import FAMILIES, VineFitter, moved_edges, network, pseudo_observations
 from ..checks import check_length, check_resamples, check_varies
 from ..result import Change, Segmentation
 from . import searches

@@ -1,21 +1,6 @@
 // Polls the server, and shows one bed or the overview of all.
 "use strict";
 
-const STATES = {
-  watching: "Watching",
-  baseline: "Taking a baseline",
-  refilling: "REFILLING: cannot detect in full",
-  "no-signal": "NO SIGNAL: too few good channels",
-  waiting: "NO DATA: waiting for the source",
-  stale: "STALE DATA: no new samples",
-  stalled: "STALE DATA: the source has stalled",
-  disconnected: "SOURCE LOST: not monitoring",
-  overloaded: "OVERLOADED: samples are late or dropped",
-  failed: "FAILED: not monitoring",
-  unreachable: "UNREACHABLE: not monitoring",
-  ended: "ENDED: not monitoring",
-};
-const LIVE = ["watching", "baseline", "refilling", "no-signal"];
 const query = new URLSearchParams(location.search);
 let chosen = query.get("bed");
 let charts = {};
@@ -50,8 +35,8 @@ function banner(text, fault, frozen) {
 }
 
 const failures = (bed) => Object.keys(bed.detectors).filter((name) => ["failed", "behind"].includes(bed.detectors[name].state));
-const isFaulty = (bed) => !["watching", "baseline"].includes(bed.state) || failures(bed).length > 0;
-const stateText = (bed) => [STATES[bed.state], bed.detail, ...failures(bed).map((name) => `DETECTOR ${name} IS DOWN`)].filter(Boolean).join(" · ");
+const isFaulty = (bed) => bed.meaning.fault || failures(bed).length > 0;
+const stateText = (bed) => [bed.meaning.words, bed.detail, ...failures(bed).map((name) => `DETECTOR ${name} IS DOWN`)].filter(Boolean).join(" · ");
 const alarmTitle = (alarm) => (alarm.kind === "technical" ? "⚠ TECHNICAL ALARM" : "▲ ALARM") + (alarm.acknowledged ? " (acknowledged)" : "");
 
 function alarmBanner(alarm) {
@@ -81,7 +66,7 @@ function showBed(bed) {
   byId("name").textContent = bed.name;
   byId("clock").textContent = `${bed.time.toFixed(0)} s`;
   document.title = `${bed.alarms.length ? "ALARM " : ""}${bed.name}`;
-  banner(stateText(bed), isFaulty(bed), !LIVE.includes(bed.state));
+  banner(stateText(bed), isFaulty(bed), !bed.meaning.current);
   show("alarms", bed.alarms, (alarms) => alarms.map(alarmBanner));
   show("events", bed.events, (events) => events.map(eventRow));
   show("quality", bed.quality, (quality) => Object.entries(quality).map(([name, problem]) =>

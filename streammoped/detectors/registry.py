@@ -1,0 +1,19 @@
+"""Loading a detector by its name in the entry points ``streammoped.detectors``: ours as a third party's."""
+
+from functools import cache
+from inspect import isabstract
+
+from ..errors import InputError
+from ..plugins import load_plugin
+from .base import Detector
+
+
+@cache
+def detector_class(name: str) -> type[Detector]:
+    kind = load_plugin("detectors", name)
+    remedy = "mend the package that registers it, or leave it out of --detectors"
+    if not (isinstance(kind, type) and issubclass(kind, Detector)) or isabstract(kind):
+        raise InputError(f"the detector {name!r} is not a complete subclass of Detector; {remedy}")
+    if getattr(kind, "name", None) != name:
+        raise InputError(f"the class registered as the detector {name!r} has another name; {remedy}")
+    return kind

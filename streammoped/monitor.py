@@ -1,0 +1,250 @@
+"""The monitor's public face, and the one place that hands ``monitoring`` its policy."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, replace
+from datetime import datetime
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arrays import Floats
+from .detectors.registry import detector_class
+from .eeg.channels import canonical
+from .eeg.policy import EegPolicy
+from .engine.checks import as_samples
+from .errors import InputError
+from .events import Event
+from .monitoring import checkpoint
+from .monitoring.calibration.record import Calibration
+from .monitoring.intake.inspector import BRIDGE
+from .monitoring.pipeline import FramePipeline
+from .monitoring.policy import Policy
+from .monitoring.spec import PipelineSpec, check_stream, make_spec
+from .monitoring.stamps import Stamps
+from .monitoring.status import Status, Trace
+from .monitoring.timing import Finding
+from .monitoring.upgrades import upgrade
+from .options import build, check_keys, names
+from .settings import Settings
+from .stream import Chunk, Gap
+
+#: A gap up to this long is bridged by holding the last value. After a longer one the windows refill.
+MAX_BRIDGE_SECONDS = 0.25
+
+
+class Monitor:
+    """Takes raw samples and returns events. It counts time in samples, and is not thread-safe.
+
+    The events do not depend on how the stream is cut into chunks. Options are the fields of ``Settings``,
+    given one by one or as ``settings``. With a ``calibration`` (or its path) no baseline is needed.
+    ``start`` is the UTC time of the first sample. With ``live``, a slow detector runs on its own thread.
+
+    >>> noise = np.random.default_rng(0).normal(size=(6400, 2))
+    >>> [event.type for event in Monitor(["C3", "C4"], 100.0, baseline=64).push(noise)]
+    ['ready']
+    """
+
+    def __init__(
+        self,
+        channels: Sequence[str] | int,
+        rate: float,
+        *,
+        settings: Settings | None = None,
+        calibration: Calibration | str | Path | None = None,
+        stream: str = "stream",
+        start: datetime | None = None,
+        live: bool = False,
+        **options: Any,
+    ) -> None:
+        self.channels, self.rate = check_stream(channels, rate)
+        check_keys(options, names(Settings), "Monitor")
+        settings = build(Settings, asdict(settings or Settings()) | options)
+        if isinstance(calibration, str | Path):
+            calibration = Calibration.load(calibration)
+        if calibration:
+            calibration.check_stream(self.channels, self.rate, canonical)
+            settings = calibration.fill(settings)
+        spec = make_spec(self.channels, calibration.rate if calibration else self.rate, settings)
+        self.settings = spec.signal.settings
+        if calibration:
+            calibration.check_settings(self.settings)
+        #: Each is called with every batch of the working signal and its statistics.
+        self.observers: list[Callable[[Trace], None]] = []
+        policy = _choose_policy(replace(spec, grid=replace(spec.grid, rate=self.rate)))
+        self._pipeline = FramePipeline(policy, calibration, live)
+        self._stamps = Stamps(stream, start)
+        self._frame = spec.grid.frame * spec.grid.decimation
+        self._partial = np.empty((self._frame, len(self.channels)))
+        self._held = self._samples = 0
+        self._announced = calibration is None
+
+    @property
+    def stream(self) -> str:
+        return self._stamps.stream
+
+    @property
+    def start(self) -> datetime | None:
+        return self._stamps.start
+
+    @property
+    def calibration(self) -> Calibration | None:
+        """None until the baseline is complete."""
+        return self._pipeline.bank.calibration if self._pipeline.bank else None
+
+    @property
+    def baseline_left(self) -> float | None:
+        """Seconds of good signal until the push that calibrates, which takes about a second; or None."""
+        baseline = self._pipeline.baseline
+        return None if baseline is None else (baseline.frames_left * self._frame - self._held) / self.rate
+
+    def push(self, chunk: ArrayLike) -> list[Event]:
+        """Take the next samples, shaped (samples, channels), and return the events that they complete."""
+        samples = as_samples(chunk, len(self.channels))
+        return self._announce() + self._consume(samples)
+
+    def gap(self, missing: int, reason: str = "samples are missing") -> list[Event]:
+        """Say that ``missing`` samples were lost before the next ones; 0 if it is not known how many."""
+        if not 0 <= missing < 2**53:
+            raise InputError(f"a gap of {missing} samples is impossible; give 0 where the length is unknown")
+        events, began, missing = self._announce(), self._time, int(missing)
+        bridged = 0 < missing <= MAX_BRIDGE_SECONDS * self.rate
+        if bridged:
+            events += self._consume(np.full((missing, len(self.channels)), BRIDGE))
+        else:
+            self._samples, self._held = self._samples + missing, 0
+            self._pipeline.restart(self._samples)
+        duration, bank = round(missing / self.rate, 6), self._pipeline.bank
+        message = f"{reason}: " + (f"{missing} samples, {duration:g} s" if missing else "length unknown")
+        details = {"missing": missing, "duration": duration, "reason": reason, "refilling": False}
+        if bank and not bridged:
+            resumes = self._pipeline.intake.grid.known_at(bank.span)
+            details |= {"refilling": True, "resumes_at": round(resumes, 6)}
+            message += f"; refilling, and cannot detect in full until {resumes:.2f} s"
+        key = self._stamps.key("gap", self._time, "")
+        return [*events, self._stamps.stamp(Finding("gap", began, self._time, key, message, details))]
+
+    def feed(self, item: Chunk | Gap) -> list[Event]:
+        """``push`` or ``gap``, for what a source gives."""
+        return self.gap(item.missing, item.reason) if isinstance(item, Gap) else self.push(item.samples)
+
+    def rebaseline(self) -> list[Event]:
+        """Take a new baseline from the next samples. Until it is complete the old one stays in use."""
+        self._pipeline.start_baseline()
+        message = f"taking a new baseline of {self.settings.baseline:g} s"
+        return [*self._announce(), self.event("status", message, state="baseline")]
+
+    def finish(self, *, wait: bool = True) -> list[Event]:
+        """Say that the stream is over, and end the open alarms. With ``wait``, slow detectors catch up first."""
+        findings = self._pipeline.finish(self._time, "the stream ended", wait=wait)
+        return self._announce() + [self._stamps.stamp(finding) for finding in findings]
+
+    def event(self, type: str, message: str, **details: Any) -> Event:
+        """Make an event of the caller's own, such as a ``status``, at the stream's present time."""
+        key = self._stamps.key(type, self._time, message)
+        return self._stamps.stamp(Finding(type, self._time, self._time, key, message, details))
+
+    def status(self) -> Status:
+        pipeline = self._pipeline
+        episodes = pipeline.episodes
+        return Status(
+            state=pipeline.phase,
+            samples=self._samples,
+            time=self._time,
+            alarm=tuple(self._stamps.alarms.values()),
+            evidence=episodes.evidence if episodes else 0.0,
+            detectors=pipeline.detectors(),
+            quality=pipeline.problems(),
+        )
+
+    def tpdm(self, time: float | None = None) -> tuple[Floats, Floats] | None:
+        """The TPDMs of MOPED's two windows: the newest, or those around a ``time`` that it has just reported."""
+        pipeline = self._pipeline
+        samples_ago = None if time is None else pipeline.samples_since(time)
+        return pipeline.bank.tpdm(pipeline.history, samples_ago) if pipeline.bank else None
+
+    def checkpoint(self) -> bytes:
+        """Everything that ``restore`` needs to go on as if there had been no stop."""
+        state = {
+            "channels": self.channels,
+            "rate": self.rate,
+            "stream": self.stream,
+            "start": self.start and self.start.isoformat(),
+            "settings": asdict(self.settings),
+            "calibration": self.calibration and np.frombuffer(self.calibration.text.encode(), np.uint8),
+            "samples": self._samples,
+            "partial": self._partial[: self._held],
+            "announced": self._announced,
+            "stamps": self._stamps.state(),
+            "pipeline": self._pipeline.state(),
+        }
+        return checkpoint.pack(state)
+
+    @classmethod
+    def restore(cls, data: bytes, *, live: bool = False) -> "Monitor":
+        try:
+            state = upgrade(checkpoint.unpack(data))
+            text = state["calibration"]
+            monitor = cls(
+                state["channels"],
+                state["rate"],
+                calibration=None if text is None else Calibration.parse(text.tobytes(), "in the checkpoint"),
+                stream=state["stream"],
+                start=state["start"] and datetime.fromisoformat(state["start"]),
+                live=live,
+                **state["settings"],
+            )
+            monitor._samples, monitor._announced = state["samples"], state["announced"]
+            monitor._hold(state["partial"])
+            monitor._stamps.load(state["stamps"])
+            monitor._pipeline.load(state["pipeline"])
+        except InputError:
+            raise
+        except Exception as error:
+            raise InputError(f"the checkpoint is damaged ({error}); delete it to take a new baseline") from None
+        return monitor
+
+    @property
+    def _time(self) -> float:
+        return self._samples / self.rate
+
+    def _announce(self) -> list[Event]:
+        """The ``ready`` of a calibration that was given ahead of time, once."""
+        if self._announced or not (bank := self._pipeline.bank):
+            return []
+        self._announced = True
+        return [self._stamps.stamp(finding) for finding in self._pipeline.announce(bank, 0.0)]
+
+    def _consume(self, samples: Floats) -> list[Event]:
+        self._samples += len(samples)
+        events = []
+        while self._held + len(samples) >= self._frame:
+            frames = min((self._held + len(samples)) // self._frame, self._pipeline.room())
+            taken = frames * self._frame - self._held
+            batch = np.concatenate([self._partial[: self._held], samples[:taken]]) if self._held else samples[:taken]
+            samples, self._held = samples[taken:], 0
+            events += [self._stamps.stamp(finding) for finding in self._pipeline.process(batch, self.observers)]
+        self._hold(samples)
+        return events
+
+    def _hold(self, samples: Floats) -> None:
+        self._partial[self._held : self._held + len(samples)] = samples
+        self._held += len(samples)
+
+
+def _choose_policy(spec: PipelineSpec) -> Policy:
+    settings = spec.signal.settings
+    if settings.adapt and settings.preset != "eeg":
+        raise InputError("only the preset eeg has a moving baseline; leave adapt out")
+    kind = EegPolicy if settings.preset == "eeg" else Policy
+    return kind(spec, no_episodes="they need the preset eeg and its band")
+
+
+@cache
+def warm_up(detectors: tuple[str, ...]) -> None:
+    """Load or compile the kernels that ``detectors`` will need, by monitoring a little noise."""
+    quick = [name for name in detectors if not detector_class(name).background] or ["moped"]
+    monitor = Monitor(3, 64.0, detectors=quick, baseline=10, window=4, false_alerts_per_hour=900)
+    monitor.push(np.random.default_rng(0).normal(size=(64 * 20, 3)))

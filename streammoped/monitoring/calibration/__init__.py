@@ -1,0 +1,1 @@
+"""The second stage: from a baseline to margins and thresholds, and the file that keeps them."""

@@ -1,0 +1,48 @@
+"""What the pipeline is told about the kind of signal that it watches."""
+
+from collections.abc import Mapping
+from typing import Any, Protocol
+
+from .._arrays import Floats
+from ..detectors.base import Reference
+from .calibration.record import Calibration
+from .intake.frames import Frames
+from .intake.inspector import Inspector, PlainInspector
+from .spec import PipelineSpec
+from .timing import Finding
+from .tracking.runner import Advance
+
+
+class EpisodeRule(Protocol):
+    """Turns frames, and what the detectors made of them, into alarms. It lives as long as one calibration."""
+
+    #: It raises the alarm at 1.
+    evidence: float
+
+    @property
+    def gains(self) -> Floats:
+        """Each channel's usual amplitude, over what it was in the baseline."""
+
+    def advance(self, frames: Frames, detectors: Mapping[str, Advance]) -> Advance: ...
+    def restart(self) -> None: ...
+    def close(self, now: float, reason: str) -> list[Finding]: ...
+    def state(self) -> dict[str, Any]: ...
+    def load(self, state: dict[str, Any]) -> None: ...
+
+
+class Policy:
+    """This one suits any sensor: it knows no artefacts and no episodes. ``no_episodes`` tells the user why not."""
+
+    def __init__(self, spec: PipelineSpec, no_episodes: str) -> None:
+        self.spec = spec
+        self.no_episodes = no_episodes
+
+    def inspector(self) -> Inspector:
+        return PlainInspector(len(self.spec.signal.channels), self.spec.grid)
+
+    def learn(self, baseline: Floats) -> Reference:
+        """What ``episodes`` needs of the baseline. The calibration keeps it as ``learnt``."""
+        return {}
+
+    def episodes(self, calibration: Calibration) -> EpisodeRule | None:
+        return None

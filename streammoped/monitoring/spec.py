@@ -1,0 +1,72 @@
+"""From a stream and its settings to the working signal and the detectors that apply to it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..detectors.base import Detector, WorkingSignal
+from ..detectors.registry import detector_class
+from ..errors import InputError
+from ..settings import Settings
+from ..stream import MAX_CHANNELS, MAX_RATE_HZ
+from .timing import Grid
+
+#: Of the recent signal that the detectors look back on.
+MAX_WINDOW_VALUES = 20_000_000
+
+
+@dataclass(frozen=True)
+class PipelineSpec:
+    """What a FramePipeline is built from. It is fixed before the first sample."""
+
+    grid: Grid
+    signal: WorkingSignal
+    detectors: dict[str, Detector]
+    #: The detectors that were asked for and do not apply, with the reason.
+    off: dict[str, str]
+
+
+def check_stream(channels: Sequence[str] | int, rate: float) -> tuple[tuple[str, ...], float]:
+    """The channels' names and the rate, if they are within the limits."""
+    if isinstance(channels, str):
+        raise InputError("channels is one string; give a list of names")
+    count = channels if isinstance(channels, int) else len(channels)
+    if not 1 <= count <= MAX_CHANNELS:
+        raise InputError(f"the stream has {count} channels; choose from 1 to {MAX_CHANNELS} with --channels")
+    names = tuple(map(str, range(count) if isinstance(channels, int) else channels))
+    if len(set(names)) < count:
+        raise InputError(f"the channel name {max(names, key=names.count)!r} is repeated; give each its own")
+    if rate is None or not 0 < rate <= MAX_RATE_HZ:
+        raise InputError(f"the rate is {rate} Hz; give one above 0 and up to {MAX_RATE_HZ:g} with --rate")
+    return names, float(rate)
+
+
+def make_spec(channels: tuple[str, ...], rate: float, settings: Settings) -> PipelineSpec:
+    settings = settings.with_preset()
+    grid = Grid.choose(rate, settings.working_rate or 0.0)
+    settings = settings.at_rate(grid.working_rate)
+    if 2 * settings.bandwidths(grid.working_rate)[-1] * len(channels) > MAX_WINDOW_VALUES:
+        raise InputError(f"the windows would hold over {MAX_WINDOW_VALUES:,} values; shorten them")
+    signal = WorkingSignal(channels, grid.working_rate, _pass_band(settings, grid.working_rate), settings)
+    detectors, off = {}, {}
+    for name in settings.detectors or ():
+        kind = detector_class(name)
+        try:
+            if len(channels) < kind.min_channels:
+                raise InputError(f"it needs at least {kind.min_channels} channels")
+            detectors[name] = kind(signal)
+        except InputError as error:
+            off[name] = str(error)
+    if not detectors:
+        reasons = "; ".join(f"{name}: {reason}" for name, reason in off.items())
+        raise InputError(f"no detector applies to this stream ({reasons}); choose others with --detectors")
+    return PipelineSpec(grid, signal, detectors, off)
+
+
+def _pass_band(settings: Settings, rate: float) -> tuple[float, float]:
+    low, high = settings.band or (0.0, rate / 2)
+    if low >= rate / 4:
+        raise InputError(
+            f"a working rate of {rate:g} Hz is too low for the band {low:g} to {high:g} Hz; "
+            "for a slow sensor use --preset unfiltered"
+        )
+    return low, min(high, rate / 2)

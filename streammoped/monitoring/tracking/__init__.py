@@ -1,0 +1,1 @@
+"""The third stage: running the detectors along the stream, for alerts and change points."""

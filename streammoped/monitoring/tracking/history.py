@@ -1,0 +1,68 @@
+"""The recent working signal, from which any detector's state can be rebuilt."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._arrays import Bools, Floats, Ints
+from ..intake.frames import Frames
+from ..timing import Grid
+
+
+@dataclass(frozen=True)
+class Recent:
+    """The samples up to ``end``, of which those from ``start`` on are new. It is never written to again."""
+
+    grid: Grid
+    samples: Floats
+    start: int
+    end: int
+    #: The end of each channel's last bad frame, at each new frame (or one row for all); and the largest.
+    bad_until: Ints
+    last_bad: int
+
+    def between(self, start: int, stop: int) -> Floats:
+        first = self.end - len(self.samples)
+        return self.samples[start - first : stop - first]
+
+
+class History:
+    """Keeps at least ``keep`` samples before each addition. It only appends, so its views stay valid."""
+
+    def __init__(self, channels: int, keep: int) -> None:
+        self._keep = keep
+        self._buffer = np.empty((0, channels))
+        self._used = 0
+        self._bad_until = np.zeros(channels, np.int64)
+
+    @property
+    def samples(self) -> Floats:
+        return self._buffer[: self._used]
+
+    def add(self, frames: Frames, samples: Floats, good: Bools) -> Recent:
+        """Add ``frames``, as the ``samples`` that detectors are to see and the frames' ``good`` channels."""
+        if self._used + len(samples) > len(self._buffer):
+            self._move(self.samples[-self._keep :], max(self._keep // 2, len(samples)))
+        self._buffer[self._used : self._used + len(samples)] = samples
+        self._used += len(samples)
+        bad_until = self._bad_until[None]
+        if not good.all():
+            ends = np.arange(frames.start, frames.end, frames.grid.frame)[:, None] + frames.grid.frame
+            bad_until = np.maximum.accumulate(np.where(good, self._bad_until, ends))
+            self._bad_until = bad_until[-1]
+        return Recent(frames.grid, self.samples, frames.start, frames.end, bad_until, int(self._bad_until.max()))
+
+    def rescale(self, factors: Floats) -> None:
+        self._move(self.samples[-self._keep :] * factors, 0)
+
+    def _move(self, kept: Floats, room: int) -> None:
+        self._buffer = np.empty((self._keep + room, self._buffer.shape[1]))
+        self._buffer[: len(kept)], self._used = kept, len(kept)
+
+    def state(self) -> dict[str, Any]:
+        return {"samples": self.samples[-self._keep :], "bad_until": self._bad_until}
+
+    def load(self, state: dict[str, Any]) -> None:
+        self._move(state["samples"], 0)
+        np.copyto(self._bad_until, state["bad_until"])

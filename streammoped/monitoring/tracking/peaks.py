@@ -1,0 +1,82 @@
+"""Alerts and the eta criterion, applied to statistics as they arrive."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._arrays import Floats
+
+#: Values this close count as one plateau: a rebuilt statistic can differ in its last digits.
+_TIE = 1e-9
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A crossing or a confirmed peak of ``window`` at ``row``, which is known at row ``known``."""
+
+    type: str
+    window: int
+    row: int
+    known: int
+    ratio: float
+
+
+class Peaks:
+    """Watches rows of ratios (statistic over threshold), one column a window.
+
+    An excursion gives one alert, and is over after ``quiet`` rows with no ratio above 1. A peak above 1 is
+    confirmed when nothing within its column's ``reach`` is higher; on a plateau it is the mid-point.
+    """
+
+    def __init__(self, reaches: list[int], quiet: int) -> None:
+        self._reaches = reaches
+        self._quiet = quiet
+        self._last_above: int | None = None
+        #: For each column: the open candidate [ratio, first row, last row], if any; and the falling
+        #: staircase of [row, ratio] above 1 within reach, whose first step is the largest.
+        self._candidates: list[list[Any] | None] = [None] * len(reaches)
+        self._stairs: list[list[list[Any]]] = [[] for _ in reaches]
+
+    def watch(self, first_row: int, ratios: Floats) -> list[Mark]:
+        if not any(self._candidates) and not (ratios > 1).any():
+            return []
+        marks = []
+        for row, values in enumerate(np.nan_to_num(ratios).tolist(), first_row):
+            if (largest := max(values)) > 1:
+                if self._last_above is None or row - self._last_above > self._quiet:
+                    marks.append(Mark("alert", values.index(largest), row, row, largest))
+                self._last_above = row
+            for window, ratio in enumerate(values):
+                if ratio > 1:
+                    self._climb(window, row, ratio)
+                if (peak := self._candidates[window]) and row - peak[2] >= self._reaches[window]:
+                    marks.append(Mark("change", window, (peak[1] + peak[2]) // 2, row, peak[0]))
+                    self._candidates[window] = None
+        return marks
+
+    def drop_candidates(self) -> None:
+        self._candidates = [None] * len(self._reaches)
+
+    def _climb(self, window: int, row: int, ratio: float) -> None:
+        stairs, peak, reach = self._stairs[window], self._candidates[window], self._reaches[window]
+        while stairs and row - stairs[0][0] > reach:
+            del stairs[0]
+        if not stairs or ratio > stairs[0][1] * (1 + _TIE):
+            self._candidates[window] = [ratio, row, row]
+        elif peak and ratio >= peak[0] * (1 - _TIE) and row - peak[1] <= reach:
+            peak[2] = row
+        while stairs and stairs[-1][1] <= ratio:
+            stairs.pop()
+        stairs.append([row, ratio])
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "last_above": self._last_above,
+            "candidates": [peak and list(peak) for peak in self._candidates],
+            "stairs": [list(stairs) for stairs in self._stairs],
+        }
+
+    def load(self, state: dict[str, Any]) -> None:
+        self._last_above, self._candidates = state["last_above"], state["candidates"]
+        self._stairs = state["stairs"]

@@ -1,0 +1,172 @@
+"""Runs one detector along the stream, and turns its statistic into findings."""
+
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ..._arrays import Bools, Floats
+from ...detectors.base import Detector, Scanner
+from ..calibration.thresholds import Fitted
+from ..status import DetectorStatus
+from ..timing import Finding, Grid
+from .history import Recent
+from .peaks import Mark, Peaks
+
+
+@dataclass(frozen=True)
+class Advance:
+    """What a detector made of new frames: findings, and its largest ratio at each of ``ends`` (positions)."""
+
+    findings: list[Finding] = field(default_factory=list)
+    ends: range = range(0)
+    ratios: Floats = field(default_factory=lambda: np.empty(0))
+
+
+def longest_span(detector: Detector) -> int:
+    return max(window.span for window in detector.windows)
+
+
+def detector_status(name: str, state: str, cause: object, seconds: float) -> Finding:
+    """The news that a detector stopped or resumed watching."""
+    words = {"failed": f"failed: {cause}", "behind": f"is skipping signal: {cause}"}
+    message = f"detector {name} {words.get(state, 'is watching again')}"
+    return Finding("status", seconds, seconds, name, message, {"detector": name, "state": state})
+
+
+class DetectorRunner:
+    """A channel is used while it has been good for a whole span. When that set changes, the scanner is
+    rebuilt from the recent samples, so both windows always hold the same channels."""
+
+    def __init__(self, detector: Detector, fitted: Fitted, calibrated: Bools) -> None:
+        self.detector = detector
+        self.fitted = fitted
+        self._calibrated = calibrated
+        self._span = longest_span(detector)
+        self._failed_until: int | None = None
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget the stretch so far."""
+        eta, hop = self.detector.signal.settings.eta, self.detector.hop
+        lags = [window.lag for window in self.detector.windows]
+        self._peaks = Peaks([max(1, int(eta * lag / hop)) for lag in lags], max(1, max(lags) // hop))
+        self._reported: list[int] = []
+        self._scan: Scanner | None = None
+        self._latest: Floats | None = None
+        self.usable = self._calibrated
+        self._failed_until = None if self._failed_until is None else 0
+
+    @property
+    def status(self) -> DetectorStatus:
+        if self._failed_until is not None:
+            return DetectorStatus("failed")
+        if self._latest is None or np.isnan(self._latest).all():
+            return DetectorStatus("refilling")
+        window = np.nanargmax(self._latest / self.fitted.thresholds)
+        return DetectorStatus("watching", float(self._latest[window]), float(self.fitted.thresholds[window]))
+
+    def advance(self, recent: Recent) -> Advance:
+        """Take the new frames. A detector that raises is reported, and tried again a span later."""
+        if self._failed_until is not None and recent.end < self._failed_until:
+            return Advance()
+        name, now = self.detector.name, recent.grid.known_at(recent.end)
+        try:
+            advance = self._advance(recent)
+        except Exception as error:
+            known = self._failed_until is not None
+            self.restart()
+            self._failed_until = recent.end + self._span
+            cause = f"{type(error).__name__}: {error}"
+            return Advance([] if known else [detector_status(name, "failed", cause, now)])
+        if self._failed_until is not None and len(advance.ends):
+            self._failed_until = None
+            advance.findings.append(detector_status(name, "watching", None, now))
+        return advance
+
+    def _advance(self, recent: Recent) -> Advance:
+        hop = self.detector.hop
+        findings: list[Finding] = []
+        ratios = [np.empty(0)]
+        for start, stop, usable in self._runs(recent):
+            if usable is not self.usable and (usable != self.usable).any():
+                self._scan = None
+            self.usable = usable
+            if stop // hop > start // hop:
+                values = self._statistics(recent, start // hop * hop, stop // hop * hop)
+                self._latest = values[-1]
+                ratio = values / self.fitted.thresholds
+                for mark in self._peaks.watch(start // hop + 1, ratio):
+                    findings += self._report(mark, recent)
+                ratios.append(np.fmax.reduce(ratio, axis=1))
+        ends = range((recent.start // hop + 1) * hop, recent.end + 1, hop)
+        return Advance(findings, ends, np.concatenate(ratios))
+
+    def _runs(self, recent: Recent) -> list[tuple[int, int, Bools]]:
+        """The new frames, cut wherever the usable channels change."""
+        reach, frame = self._span + self.detector.hop, recent.grid.frame
+        if recent.last_bad <= max(0, recent.start - reach):
+            return [(recent.start, recent.end, self._calibrated)]
+        starts = np.arange(recent.start, recent.end, frame)
+        usable = (recent.bad_until <= np.maximum(0, starts - reach)[:, None]) & self._calibrated
+        cuts = [0, *(np.flatnonzero((usable[1:] != usable[:-1]).any(axis=1)) + 1).tolist(), len(starts)]
+        return [(recent.start + a * frame, recent.start + b * frame, usable[a]) for a, b in pairwise(cuts)]
+
+    def _statistics(self, recent: Recent, start: int, stop: int) -> Floats:
+        detector, reference = self.detector, self.fitted.reference
+        shape = ((stop - start) // detector.hop, len(detector.windows))
+        if self._scan is None:
+            if self.usable.sum() < detector.min_channels:
+                self._peaks.drop_candidates()
+                return np.full(shape, np.nan)
+            self._scan = detector.scanner(reference, self.usable)
+            first = -(-(recent.end - len(recent.samples)) // detector.hop) * detector.hop
+            start = max(first, start - self._span + detector.hop)
+        values = self._scan(detector.features(recent.between(start, stop), reference)).reshape(-1, shape[1])
+        return values[-shape[0] :]
+
+    def _report(self, mark: Mark, recent: Recent) -> list[Finding]:
+        detector, grid = self.detector, recent.grid
+        window, end = detector.windows[mark.window], mark.row * detector.hop
+        # At a crossing the change is somewhere in the newer window; at a peak it is between the two.
+        position = end - (window.lag if mark.type == "change" else window.lag // 2)
+        if mark.type == "change" and not (detector.locates and self._is_new(position, window.lag)):
+            return []
+        threshold = float(self.fitted.thresholds[mark.window])
+        statistic = mark.ratio * threshold
+        samples = recent.between(end - window.span, end)
+        details = detector.explain(samples, self.fitted.reference, self.usable, mark.window)
+        summary = details.pop("summary")
+        numbers = {"statistic": _rounded(statistic), "threshold": _rounded(threshold)}
+        if mark.type == "change":
+            numbers["p_value"] = _rounded(self.fitted.p_value(statistic, mark.window))
+            strength = f"at {grid.seconds(position):.2f} s, p = {numbers['p_value']:.2g}"
+        else:
+            strength = f"{statistic:.3g} over {threshold:.3g}"
+        times = _times(grid, position, mark.known * detector.hop)
+        details = {"detector": detector.name, **numbers, **details}
+        key = f"{detector.name} {mark.window}"
+        return [Finding(mark.type, *times, key, f"{detector.name} {strength}: {summary}", details)]
+
+    def _is_new(self, position: int, lag: int) -> bool:
+        """Whether no other window has reported this change. Shorter windows speak first, as in the paper."""
+        if any(abs(position - other) < self.detector.signal.settings.eta * lag for other in self._reported):
+            return False
+        self._reported = [other for other in self._reported if other > position - 2 * self._span] + [position]
+        return True
+
+    def state(self) -> dict[str, Any]:
+        return {"peaks": self._peaks.state(), "reported": self._reported}
+
+    def load(self, state: dict[str, Any]) -> None:
+        self._peaks.load(state["peaks"])
+        self._reported = state["reported"]
+
+
+def _times(grid: Grid, position: int, known: int) -> tuple[float, float]:
+    return float(grid.seconds(position)), grid.known_at(known)
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.6g}")

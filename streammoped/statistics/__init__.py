@@ -1,0 +1,1 @@
+"""The mathematics that the detectors and the offline methods share. It knows nothing of streams."""

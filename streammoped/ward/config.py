@@ -1,0 +1,72 @@
+"""A ward's configuration: which beds there are, and each one's options."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from ..eeg.channels import ChannelOptions
+from ..errors import InputError
+from ..options import build, check_keys
+from ..plugins import open_source
+from ..service.embedding import KEYS
+from ..service.options import ServiceOptions
+from ..settings import Settings
+
+DEFAULT_MAX_BEDS, MOST_BEDS = 256, 10_000
+WARD_KEYS = ("bed", "discover", "max_beds", "beds_per_shard")
+#: What each bed can set for itself. The rest is the ward's.
+_BED_KEYS = [key for key in KEYS if key not in ("metrics", "state", "ui", "ui_token_file")]
+
+#: One bed's options, with its ``source`` and ``name``, in plain values.
+Spec = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class WardConfig:
+    shared: Mapping[str, Any]
+    listed: dict[str, Spec]
+    discover: tuple[str, ...]
+    max_beds: int
+    beds_per_shard: int
+
+    @classmethod
+    def from_values(cls, values: Mapping[str, Any]) -> "WardConfig":
+        tables, discover = values.get("bed", []), values.get("discover", [])
+        discover = [discover] if isinstance(discover, str) else discover
+        sizes = values.get("max_beds", DEFAULT_MAX_BEDS), values.get("beds_per_shard", 50)
+        if not all(type(size) is int and 1 <= size <= MOST_BEDS for size in sizes):
+            raise InputError(f"max_beds and beds_per_shard must be whole numbers from 1 to {MOST_BEDS}")
+        if not isinstance(tables, list) or not all(
+            isinstance(one, dict) and isinstance(one.get("source"), str) for one in tables
+        ):
+            raise InputError('each bed is a table: write [[bed]], and under it source = "URL"')
+        if not isinstance(discover, list) or not all(
+            str(url).startswith(("mqtt://", "mqtts://", "lsl://")) for url in discover
+        ):
+            raise InputError('discover takes URLs such as "mqtt://HOST:PORT/+" or "lsl://?type=EEG"')
+        if not (tables or discover):
+            raise InputError("the ward has no beds; add a [[bed]] table, or discover")
+        if len(tables) > sizes[0]:
+            raise InputError(f"{len(tables)} beds are listed, and the limit is {sizes[0]}; raise max_beds")
+        config = cls({key: values[key] for key in (*_BED_KEYS, "state") if key in values}, {}, tuple(discover), *sizes)
+        _check(config.shared)
+        for index, table in enumerate(tables, 1):
+            table = {key.replace("-", "_"): value for key, value in table.items()}
+            check_keys(table, [*_BED_KEYS, "source"], f"bed {index}")
+            _check(spec := config.spec(table.get("name") or open_source(table["source"]).name, table))
+            if config.listed.setdefault(spec["name"], spec) is not spec:
+                raise InputError(f"two beds are named {spec['name']!r}; give each its own name")
+        return config
+
+    def spec(self, name: str, own: Mapping[str, Any]) -> Spec:
+        spec = {**self.shared, **own, "name": name}
+        if "state" in spec:
+            spec["state"] = str(Path(spec["state"], quote(str(name), safe="").replace(".", "%2E")))
+        return spec
+
+
+def _check(spec: Mapping[str, Any]) -> None:
+    for group in (Settings, ChannelOptions, ServiceOptions):
+        build(group, spec)

@@ -1,0 +1,37 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support.examples import install_example
+
+HEADING = "A detector of your own"
+
+
+def python(site, *words):
+    environment = os.environ | {"PYTHONPATH": str(site)}
+    return subprocess.run([sys.executable, "-m", *words], env=environment, capture_output=True, text=True)
+
+
+def test_the_detector_in_the_docs_installs_and_passes_the_common_checks(tmp_path):
+    checks = Path(__file__).with_name("test_detectors.py")
+    result = python(install_example(HEADING, tmp_path), "pytest", "-p", "no:cacheprovider", checks, "-k", "travel")
+    assert result.returncode == 0, result.stdout
+    assert "3 passed" in result.stdout
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "name", "cause"),
+    [
+        ("import numpy", "import absent", "travel", "No module named 'absent'"),
+        ("def explain", "def explane", "travel", "not a complete subclass"),
+        ('name = "travel"', 'name = "other"', "travel", "another name"),
+        ("travel = ", "moped = ", "moped", "two detectors are named 'moped'"),
+    ],
+)
+def test_a_broken_plugin_is_named_in_one_line(tmp_path, old, new, name, cause):
+    site = install_example(HEADING, tmp_path, lambda text: text.replace(old, new))
+    result = python(site, "streammoped", "demo", "--detectors", f"tails,{name}")
+    assert result.returncode == 2
+    assert cause in result.stderr.splitlines()[-1]
