@@ -9,8 +9,6 @@ import mne
 import pytest
 from support.signals import QUICK_FLAGS, RATE, of_type, parse, seizure, write_csv
 
-from streammoped.scoring import score
-
 ROOT = Path(__file__).parents[1]
 
 
@@ -87,11 +85,6 @@ def test_results_go_back_to_users_tools(cli, folder):
 def test_standard_input(folder):
     command = [sys.executable, "-m", "streammoped", "inspect", "-", "--rate", "128", "--json"]
     assert parse(subprocess.check_output(command, input=(folder / "x.csv").read_bytes()))[0]["samples"] == 12_800
-
-
-def test_scoring_counts_an_instant_alarm_and_a_false_one():
-    figures = score([(1000, 1060)], [(1010, 1010), (3000, 3020)], 86_400).figures()
-    assert (figures["caught"], figures["false_alarms_per_day"], figures["median_delay"]) == (1, 1, 10)
 
 
 def test_the_wheel_holds_both_packages_and_the_screen(tmp_path):

@@ -1,18 +1,25 @@
 import argparse
 import json
 import re
+import sys
+import textwrap
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from streammoped_adapters.files.recording import Recording, find_recordings
-from streammoped_adapters.files.seizures import find_seizures
+from streammoped_adapters.files.seizures.find import Seizures, find_seizures
+from streammoped_adapters.files.seizures.labels import LabelChoice
+from streammoped_adapters.files.seizures.sidecars import base_name
+from streammoped_adapters.files.seizures.szcore import write_szcore
 
+from .. import Monitor
 from ..errors import InputError, require
 from ..events import Event
-from ..monitoring.monitor import Monitor
 from ..options import add_flags, build
-from ..scoring import Score, Span, score
+from ..scoring import SCORED_TYPES, Score, Span, Timeline, merge, score_events
 from ..settings import Settings
 from ..text import printable
 from . import files, flags
@@ -20,19 +27,25 @@ from .console import ProgressLine
 from .playback import short_of_baseline
 
 _CURVE = (0.0, 0.25, 0.5, 0.75, 1.0)
-_COLUMNS = {
-    "caught": "caught", "seizures": "of", "sensitivity": "sensitivity", "false_alarms": "false",
-    "false_alarms_per_day": "false a day", "f1": "F1", "median_delay": "delay (s)", "raw_alarms": "raw alarms",
-    "technical_alarms": "technical",
-}  # fmt: skip
-_SZCORE_HEADER = "onset\tduration\teventType\tconfidence\tchannels\tdateTime\trecordingDuration"
+_LABELS_SHOWN = 12
+_WIDTH = 110
+_ROW = "{:<10}{:>8}{:>18}{:>6}{:>19}{:>5}{:>7}{:>8} |{:>8}{:>7}{:>6}{:>6}"
+_TITLES = (
+    *("", "caught", "sensitivity", "false", "false a day", "F1", "delay", "open"),
+    *("caught", "raised", "false", "a day"),
+)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("paths", nargs="+", metavar="FILE", help="recordings, or a corpus's folder")
     parser.add_argument("--seizure", action="append", metavar="START:END", help="in seconds; may be repeated")
     parser.add_argument("--annotations", type=Path, metavar="FILE", help="where they are not found by themselves")
-    parser.add_argument("--seizure-free", action="store_true", help="a recording with no annotations has no seizure")
+    for flag, job in (
+        ("--seizure-label", "take this label as a seizure too"),
+        ("--ignore-label", "pass this one over"),
+    ):
+        parser.add_argument(flag, action="append", default=[], metavar="TEXT", help=f"{job}; may be repeated")
+    parser.add_argument("--seizure-free", action="store_true", help="a recording with no seizure marked has none")
     parser.add_argument("--no-curve", action="store_true", help="score only the chosen --sensitivity")
     parser.add_argument("--szcore", type=Path, metavar="DIR", help="write each recording's alarms as SzCORE's TSV")
     flags.add_common(parser, calibration=True)
@@ -42,55 +55,139 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     require("timescoring", "evaluate")
-    values, paths = flags.merged(args), find_recordings(args.paths)
+    paths = find_recordings(args.paths)
     if args.seizure and len(paths) > 1:
         raise InputError("--seizure describes one recording; give one, or annotate each")
-    settings, as_json = build(Settings, values), bool(values.get("json"))
-    totals = dict.fromkeys(sorted({settings.sensitivity, *(() if args.no_curve else _CURVE)}), Score())
-
-    def evaluate(path: Path) -> None:
-        recording = files.open_recording(path, values)
-        seizures = (
-            [_span(text) for text in args.seizure] if args.seizure else find_seizures(recording, args.annotations)
-        )
-        if seizures is None and not args.seizure_free:
-            raise InputError(f"{path}: no annotations were found; give --seizure, --annotations or --seizure-free")
-        seconds, runs = _replay(
-            recording, [replace(settings, sensitivity=one) for one in totals], values.get("calibration")
-        )
-        if not all(0 <= start < seconds and start <= end for start, end in seizures or ()):
-            raise InputError(f"{path}: a seizure lies outside its {seconds:g} s; check the annotations")
-        for sensitivity, events in zip(totals, runs, strict=True):
-            ends = {event["alarm"]: event.time for event in events if event.type == "alarm_end"}
-            alarms = [event for event in events if event.type == "alarm"]
-            spans = [
-                (one.detected_at, max(ends[one.id], one.detected_at + 1)) for one in alarms if one["kind"] == "episode"
-            ]
-            ready = next(event.time for event in events if event.type == "ready")
-            totals[sensitivity] += (result := score(seizures or [], spans, seconds, ready, len(alarms) - len(spans)))
-            if sensitivity == settings.sensitivity:
-                _show(
-                    result,
-                    path.name,
-                    {"type": "recording", "file": str(path), "setting": sensitivity},
-                    as_json,
-                )
-                if args.szcore:
-                    _write_szcore(
-                        args.szcore / f"{re.sub('_i?eeg$', '', recording.info.name)}_events.tsv",
-                        spans,
-                        seconds,
-                    )
-
-    if not as_json:
-        print("  ".join(f"{title:>6}" for title in _COLUMNS.values()))
-    status = files.for_each(paths, evaluate)
-    for sensitivity, total in totals.items():
-        chosen = sensitivity == settings.sensitivity
-        label = f"all, {total.seconds / 3600:.2f} h, at --sensitivity {sensitivity:g}" + " (chosen)" * chosen
-        if total.seconds:
-            _show(total, label, {"type": "total" if chosen else "curve", "setting": sensitivity}, as_json)
+    evaluation = _Evaluation(args, paths)
+    status = files.for_each(paths, evaluation.add)
+    evaluation.show_totals()
     return status
+
+
+def replay(
+    recording: Recording, variants: Sequence[Settings], calibration: str | None
+) -> list[tuple[Monitor, list[Event]]]:
+    """For each variant, its finished monitor and the events that scoring needs, all from one reading."""
+    info, progress = recording.info, ProgressLine(recording.info.name)
+    runs: list[tuple[Monitor, list[Event]]] = [
+        (Monitor(info.channels, info.rate, settings=one, calibration=calibration, stream=info.name), [])
+        for one in variants
+    ]
+    for item in recording.chunks():
+        for monitor, kept in runs:
+            kept.extend(event for event in monitor.feed(item) if event.type in SCORED_TYPES)
+        progress(recording.reader.progress, 1)
+    progress.clear()
+    for monitor, kept in runs:
+        kept.extend(monitor.finish())
+    if any(event.type == "ready" and not event["alarms"] for event in runs[0][1]):
+        tell(f"{recording.path}: no episode alarm can be raised; they need the preset eeg, its band, and 32 Hz or more")
+    return runs
+
+
+def tell(note: str) -> None:
+    print(printable(note), file=sys.stderr)
+
+
+class _Evaluation:
+    """Scores recordings one by one, and keeps a total for each sensitivity."""
+
+    def __init__(self, args: argparse.Namespace, paths: list[Path]) -> None:
+        self._args = args
+        self._values = flags.merged(args)
+        self._settings = build(Settings, self._values)
+        curve = () if args.no_curve else _CURVE
+        self._totals = dict.fromkeys(sorted({self._settings.sensitivity, *curve}), Score())
+        self._taken = Counter[str]()
+        self._passed_over = Counter[str]()
+        self._names = Counter(path.name for path in paths)
+        self._written = Counter[str]()
+        self._headed = False
+
+    def add(self, path: Path) -> None:
+        recording = files.open_recording(path, self._values)
+        seizures = self._seizures(recording)
+        variants = [replace(self._settings, sensitivity=one) for one in self._totals]
+        runs = dict(zip(self._totals, replay(recording, variants, self._values.get("calibration")), strict=True))
+        chosen = self._settings.sensitivity
+        monitor, events = runs[chosen]
+        if not monitor.calibration:
+            raise short_of_baseline(monitor)
+        seconds = monitor.status().time
+        for start, end in seizures.spans:
+            if start >= seconds or end < 0:
+                raise InputError(f"{path}: a seizure at {start:g} s lies outside its {seconds:g} s; correct its time")
+        written = self._write(path, Timeline.from_events(events, seconds)) if self._args.szcore else None
+        scores = {one: score_events(kept, seizures.spans, seconds) for one, (_, kept) in runs.items()}
+        for sensitivity, score in scores.items():
+            self._totals[sensitivity] += score
+        self._taken.update(seizures.taken)
+        self._passed_over.update(seizures.passed_over)
+        about = {
+            "type": "recording",
+            "file": str(path),
+            "setting": chosen,
+            "annotations": seizures.source and str(seizures.source),
+            "seizure_spans": seizures.spans,
+            "labels_taken": seizures.taken,
+            "labels_passed_over": seizures.passed_over,
+            "notes": seizures.notes,
+            "szcore_file": written,
+        }
+        self._show(path.name if self._names[path.name] == 1 else str(path), about | scores[chosen].figures())
+
+    def show_totals(self) -> None:
+        for sensitivity, total in self._totals.items():
+            title = f"all, at --sensitivity {sensitivity:g}"
+            about: dict[str, Any] = {"type": "curve", "setting": sensitivity}
+            if sensitivity == self._settings.sensitivity:
+                title += " (chosen)"
+                about |= {"type": "total", "labels_taken": self._taken, "labels_passed_over": self._passed_over}
+            if total.seconds:
+                self._show(title, about | total.figures())
+
+    def _seizures(self, recording: Recording) -> Seizures:
+        args, path = self._args, recording.path
+        if args.seizure:
+            return Seizures(merge(map(_span, args.seizure)), known=True)
+        choice = LabelChoice(tuple(args.seizure_label), tuple(args.ignore_label))
+        seizures = find_seizures(recording, args.annotations, choice)
+        for note in seizures.notes:
+            tell(f"{path}: {note}")
+        if seizures.known:
+            return seizures
+        if seizures.passed_over:
+            cause = f"{path}: no label was taken as a seizure, among {_listed(seizures.passed_over)}"
+            if not args.seizure_free:
+                raise InputError(f"{cause}; name those of seizures with --seizure-label, or give --seizure-free")
+            tell(f"{cause}; it is scored as seizure-free")
+        elif not args.seizure_free:
+            raise InputError(f"{path}: no annotations were found; give --seizure, --annotations or --seizure-free")
+        return seizures
+
+    def _write(self, path: Path, timeline: Timeline) -> str:
+        """Recordings of one name are numbered. Nothing is overwritten: a corpus's annotations have these names."""
+        name = base_name(path)
+        self._written[name.lower()] += 1
+        count = self._written[name.lower()]
+        target = self._args.szcore / (f"{name}_events.tsv" if count == 1 else f"{name}#{count}_events.tsv")
+        try:
+            write_szcore(target, timeline, overwrite=False)
+        except OSError as error:
+            raise InputError(f"cannot write {target}: {error.strerror}; give --szcore a new, writable folder") from None
+        if count > 1:
+            tell(f"{path}: its name is taken, so its alarms are in {target}")
+        return str(target)
+
+    def _show(self, title: str, figures: dict[str, Any]) -> None:
+        if self._values.get("json"):
+            print(json.dumps(figures), flush=True)
+            return
+        if not self._headed:
+            self._headed = True
+            print(f"{'':12}{'by SzCORE, with 95% intervals':<69} |  raw")
+            print(_ROW.format(*_TITLES))
+        print(*_entry(title, figures), sep="\n", flush=True)
 
 
 def _span(text: str) -> Span:
@@ -99,39 +196,57 @@ def _span(text: str) -> Span:
     return float(found[1]), float(found[2])
 
 
-def _replay(recording: Recording, variants: list[Settings], calibration: str | None) -> tuple[float, list[list[Event]]]:
-    """The recording's length, and the events that scoring needs for each variant, from one reading."""
-    info, progress = recording.info, ProgressLine(recording.info.name)
-    monitors = [
-        Monitor(info.channels, info.rate, settings=one, calibration=calibration, stream=info.name) for one in variants
-    ]
-    runs: list[list[Event]] = [[] for _ in monitors]
-    for item in recording.chunks():
-        for monitor, kept in zip(monitors, runs, strict=True):
-            events = monitor.feed(item)
-            kept += [event for event in events if event.type in ("ready", "alarm", "alarm_end")]
-        progress(recording.reader.progress, 1)
-    progress.clear()
-    if not monitors[0].calibration:
-        raise short_of_baseline(monitors[0])
-    return monitors[0].status().time, [kept + monitor.finish() for monitor, kept in zip(monitors, runs, strict=True)]
+def _entry(title: str, figures: dict[str, Any]) -> list[str]:
+    """The table's lines for a recording or a total."""
+    facts = [f"{title}: {_duration(figures['watched_seconds'])} watched of {_duration(figures['seconds'])}"]
+    if figures["technical_alarms"]:
+        facts.append(f"{figures['technical_alarms']} technical alarm(s)")
+    if figures["unwatched_seizures"]:
+        facts.append(f"{figures['unwatched_seizures']} seizure(s) in unwatched time")
+    for key, words in (("labels_taken", "taken as seizures"), ("labels_passed_over", "passed over")):
+        if figures.get(key):
+            facts.append(f"{words}: {_listed(figures[key])}")
+    text = printable("; ".join(facts))
+    lines = textwrap.wrap(text, _WIDTH, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False)
+    return [*lines, _row("  alarms", figures), _row("  warnings", figures | figures["warnings"])]
 
 
-def _show(result: Score, label: str, about: dict[str, Any], as_json: bool) -> None:
-    figures = result.figures()
+def _row(tier: str, figures: dict[str, Any]) -> str:
+    def cell(key: str, form: str = "") -> str:
+        return "-" if figures[key] is None else _number(figures[key], form)
+
+    def with_interval(key: str, form: str = "") -> str:
+        if figures[key] is None:
+            return "-"
+        low, high = figures[f"{key}_ci"]
+        return f"{cell(key, form)} ({_number(low, form)}-{_number(high, form)})"
+
     cells = (
-        f"{'-' if figures[key] is None else round(figures[key], 2):>{max(6, len(title))}}"
-        for key, title in _COLUMNS.items()
+        f"{figures['caught']}/{figures['seizures']}",
+        with_interval("sensitivity", ".2f"),
+        cell("false_alarms", "d"),
+        with_interval("false_alarms_per_day"),
+        cell("f1", ".2f"),
+        cell("median_delay", ".1f"),
+        cell("share_in_alarm", ".2%"),
+        f"{figures['raw_caught']}/{figures['raw_seizures']}",
+        cell("raw_alarms", "d"),
+        cell("raw_false_alarms", "d"),
+        cell("raw_false_alarms_per_day"),
     )
-    print(json.dumps(about | figures) if as_json else printable("  ".join([*cells, label])), flush=True)
+    return _ROW.format(tier, *(f" {one}" for one in cells))
 
 
-def _write_szcore(path: Path, alarms: list[Span], seconds: float) -> None:
-    rows = [(start, min(end, seconds) - start, "sz") for start, end in alarms] or [(0.0, seconds, "bckg")]
-    lines = [f"{start:.2f}\t{length:.2f}\t{kind}\tn/a\tn/a\tn/a\t{seconds:.2f}" for start, length, kind in rows]
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("x") as file:  # A corpus keeps its own annotations under the same name.
-            print(_SZCORE_HEADER, *lines, sep="\n", file=file)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}; give --szcore a new folder") from None
+def _number(value: float, form: str) -> str:
+    """With no ``form``, three digits or the whole part."""
+    return format(value, form or (".0f" if value >= 100 else ".3g"))
+
+
+def _duration(seconds: float) -> str:
+    return f"{seconds:.0f} s" if seconds < 3600 else f"{seconds / 3600:.2f} h"
+
+
+def _listed(labels: Mapping[str, int]) -> str:
+    entries = [f'"{label}"' + (f" ({count})" if count > 1 else "") for label, count in labels.items()]
+    more = len(entries) - _LABELS_SHOWN
+    return ", ".join(entries[:_LABELS_SHOWN]) + (f" and {more} more" if more > 0 else "")

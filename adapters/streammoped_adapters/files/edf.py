@@ -17,6 +17,7 @@ from .reader import CHUNK_VALUES, MAX_ANNOTATIONS, Annotation, Reader
 MAX_RECORD_BYTES = 64 << 20
 _RECORD_COUNT = slice(236, 244)
 _TAL = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\x00]*)")
+_WORD = re.compile(r"[^\W_]{3,}")
 
 
 class EdfReader(Reader):
@@ -38,7 +39,8 @@ class EdfReader(Reader):
             count = int(header[252:256])
             header += file.read(256 * max(count, 0))
         # The patient's fields go no further than this, and padding is made regular.
-        self._private = {word.lower() for word in re.findall(r"[^\W_]{3,}", header[8:88].decode("latin-1"))}
+        patient = f"{_text(header[8:88])} {header[8:88].decode('latin-1')}"
+        self._private = {word.lower() for word in _WORD.findall(patient)}
         self._header = bytearray(header[:8] + b" " * 160 + header[168:].replace(b"\0", b" "))
         self._width = 3 if header[0] == 0xFF else 2
         self._discontinuous = header[193:197] == b"DF+D"
@@ -117,11 +119,19 @@ class EdfReader(Reader):
             for record in range(len(data) // self._record_bytes):
                 for onset, duration, texts in self._tals(data, record):
                     origin = onset if origin is None else origin
-                    words = filter(None, texts.decode(errors="replace").split("\x14"))
-                    found += [Annotation(onset - origin, duration, self._redact(text)) for text in words]
+                    words = filter(None, _text(texts).split("\x14"))
+                    found += [Annotation(onset - origin, duration, text) for text in words]
             if len(found) > MAX_ANNOTATIONS:
                 raise InputError(f"it holds over {MAX_ANNOTATIONS:,} annotations; export it with fewer")
         return found
 
-    def _redact(self, text: str) -> str:
-        return re.sub(r"[^\W_]{3,}", lambda word: "***" if word[0].lower() in self._private else word[0], text)
+    def blank(self, text: str) -> str:
+        return _WORD.sub(lambda word: "***" if word[0].lower() in self._private else word[0], text)
+
+
+def _text(raw: bytes) -> str:
+    """The standard says UTF-8, and older recorders write their Windows code page."""
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", errors="replace")

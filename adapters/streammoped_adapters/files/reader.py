@@ -36,4 +36,9 @@ class Reader(ABC):
         """The samples of ``columns``. Damage raises InputError after everything before it was given."""
 
     def annotations(self) -> list[Annotation]:
+        """As the file words them, so they may name the patient."""
         return []
+
+    def blank(self, text: str) -> str:
+        """``text`` without the words that the file's header holds about the patient."""
+        return text

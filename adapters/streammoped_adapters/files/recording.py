@@ -15,6 +15,7 @@ from streammoped.stream import MAX_RATE_HZ, Chunk, Gap
 
 from .options import FileOptions
 from .reader import Annotation, Reader
+from .seizures.sidecars import is_tusz_table
 from .text.reader import TextReader
 
 MAX_TABLE_VALUES = 100_000_000
@@ -73,9 +74,14 @@ class Recording:
         left_out = self.selection.describe_left_out()
         return [*self.reader.notes, *([f"left out: {left_out}"] if left_out else [])]
 
-    def annotations(self) -> list[Annotation]:
+    def annotations(self, *, blanked: bool = True) -> list[Annotation]:
+        """Text that is not ``blanked`` is for matching. It goes through ``blank`` before it is shown."""
         with self._naming_faults():
-            return self.reader.annotations()
+            found = self.reader.annotations()
+        return [replace(one, text=self.blank(one.text)) for one in found] if blanked else found
+
+    def blank(self, text: str) -> str:
+        return self.reader.blank(text)
 
     def chunks(self) -> Iterator[Chunk | Gap]:
         with self._naming_faults():
@@ -156,7 +162,7 @@ def _is_recording(path: Path) -> bool:
     name = path.name.lower().removesuffix(".gz")
     known = name.endswith((".edf", ".bdf", ".xdf", ".xdfz", ".npy", *_TEXT, *_THROUGH_MNE))
     beside = name.endswith(_SIDECARS) or name.startswith((".", "readme", "license", "sha256", "annotations_"))
-    return known and not beside and _header_of(path) == path
+    return known and not beside and _header_of(path) == path and not is_tusz_table(path)
 
 
 def paced(items: Iterator[Chunk | Gap], rate: float, speed: float | None) -> Iterator[tuple[float, Chunk | Gap]]:

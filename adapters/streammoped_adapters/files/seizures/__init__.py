@@ -1,0 +1,1 @@
+"""Annotated seizures: ``find.find_seizures`` reads them, and ``szcore.write_szcore`` writes detected ones."""

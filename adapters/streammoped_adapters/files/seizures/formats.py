@@ -1,0 +1,139 @@
+"""Reading annotation files. Each format gives labelled times, and leaves their sense to ``labels``."""
+
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from streammoped.errors import InputError
+
+from ..reader import Annotation
+from ..text import cells
+from ..text.lines import Lines
+
+_MAX_CHARACTERS = 256 << 20
+_HEADER_WITHIN_ROWS = 100
+_ONSETS = ("onset", "starttime", "start")
+_ENDS = ("stoptime", "endtime", "stop", "end", "offset")
+#: All of BIDS's label columns are read together. The others serve where there is none of those.
+_BIDS_LABELS = ("eventtype", "trialtype", "value")
+_OTHER_LABELS = ("label", "description", "annotation", "event", "type")
+
+
+@dataclass(frozen=True)
+class _Columns:
+    delimiter: str
+    onset: int
+    #: The column of the duration or, with ``to_end``, of the end.
+    extent: int
+    to_end: bool
+    labels: list[int]
+
+
+def read_annotations(path: Path, recording: Path) -> list[Annotation] | None:
+    """None if the file is about several recordings, and not this one."""
+    lines = _lines(path)
+    if any("File Name:" in line for line in lines):
+        return _chb_mit("\n".join(lines), recording)
+    for row, line in enumerate(lines[:_HEADER_WITHIN_ROWS], 1):
+        if columns := _header(line):
+            return _table(lines, row, columns)
+    if path.suffix.lower() in (".tse", ".tse_bi"):
+        return _table(lines, 0, _Columns(" ", onset=0, extent=1, to_end=True, labels=[2]))
+    if path.suffix.lower() == ".csv" and lines and re.fullmatch(r'[\d\s",]+', lines[0]):
+        return _helsinki(path, recording)
+    if path.name.lower().endswith("summary.txt"):
+        return None
+    raise InputError("it has no header that is known; give it the columns onset, duration and trial_type")
+
+
+def _lines(path: Path) -> list[str]:
+    lines, size = [], 0
+    for block in Lines(path):
+        lines += block
+        if (size := size + sum(map(len, block)) + len(block)) > _MAX_CHARACTERS:
+            raise InputError("it is too large for annotations; name another file with --annotations")
+    return lines
+
+
+def _header(line: str) -> _Columns | None:
+    for delimiter in "\t,;| ":
+        names = [re.sub(r"\(s\w*\)|[\W_]", "", name.lower()) for name in cells.split(line, delimiter)]
+        onsets = _positions(names, _ONSETS)
+        extents = _positions(names, ("duration", *_ENDS))
+        labels = _positions(names, _BIDS_LABELS) or _positions(names, _OTHER_LABELS)[:1]
+        if onsets and extents and labels:
+            return _Columns(delimiter, onsets[0], extents[0], "duration" not in names, labels)
+    return None
+
+
+def _positions(names: list[str], wanted: tuple[str, ...]) -> list[int]:
+    return [names.index(name) for name in wanted if name in names]
+
+
+def _table(lines: list[str], header_row: int, columns: _Columns) -> list[Annotation]:
+    """BIDS, SzCORE and TUSZ. A missing onset is NaN, and a missing extent makes an instant."""
+    times, labels = {}, []
+    for row, line in enumerate(lines[header_row:], header_row + 1):
+        record = dict(enumerate(cells.split(line, columns.delimiter)))
+        if not any(record.values()) or cells.is_comment(line) or line.startswith("version"):
+            continue
+        if header_row and line == lines[header_row - 1]:
+            continue
+        times[row] = record.get(columns.onset, ""), record.get(columns.extent, "")
+        texts = dict.fromkeys(record.get(column, "") for column in columns.labels)
+        labels.append(", ".join(text for text in texts if not cells.is_missing(text)) or "n/a")
+    found = []
+    for (onset, extent), label in zip(_seconds(times), labels, strict=True):
+        duration = extent - onset if columns.to_end else extent
+        found.append(Annotation(onset, 0.0 if math.isnan(duration) else duration, label))
+    return found
+
+
+def _seconds(times: dict[int, tuple[str, str]]) -> list[tuple[float, float]]:
+    """Each row's two times. The decimal mark is a comma if any of them can be read in no other way."""
+    texts = [text for pair in times.values() for text in pair]
+    by_comma = any(cells.number(text, ".") is None and cells.number(text, ",") is not None for text in texts)
+    by_point = any("." in text for text in texts)
+
+    def value(row: int, text: str) -> float:
+        number = cells.number(text, "," if by_comma else ".")
+        if number is None or ("," in text and not by_comma and not by_point):
+            raise InputError(f"row {row} has the time {text[:40]!r}; write it in seconds, such as 1234.5")
+        return number
+
+    return [(value(row, onset), value(row, extent)) for row, (onset, extent) in times.items()]
+
+
+def _chb_mit(text: str, recording: Path) -> list[Annotation] | None:
+    for name, entry in re.findall(r"File Name:\s*(\S+)(.*?)(?=File Name:|\Z)", text, re.S):
+        if name.lower() != recording.name.lower():
+            continue
+        starts = re.findall(r"Seizure(?: +\d+)? +Start Time:\s*(\d+\.?\d*)", entry, re.I)
+        ends = re.findall(r"Seizure(?: +\d+)? +End Time:\s*(\d+\.?\d*)", entry, re.I)
+        stated = re.search(r"Number of Seizures in File:\s*(\d+)", entry, re.I)
+        if len(starts) != len(ends) or (stated and int(stated[1]) > len(starts)):
+            raise InputError(f"a seizure of {name} lacks its start or its end; give both, in seconds")
+        spans = zip(map(float, starts), map(float, ends), strict=True)
+        return [Annotation(start, end - start, "seizure") for start, end in spans]
+    return None
+
+
+def _helsinki(path: Path, recording: Path) -> list[Annotation] | None:
+    """One column a neonate and one row a second. Of the annotators' files side by side, the majority counts."""
+    number, votes = re.sub(r"\D", "", recording.stem), []
+    is_one_of_several = re.fullmatch(r"annotations_2017_.", path.stem)
+    for file in sorted(path.parent.glob("annotations_2017_?.csv")) if is_one_of_several else [path]:
+        rows = [cells.split(line, ",") for line in _lines(file) if line.strip()]
+        if not rows or number not in rows[0]:
+            return None
+        column = rows[0].index(number)
+        marks = [cells.number(row[column], ".") if column < len(row) else 0 for row in rows[1:]]
+        if None in marks:
+            raise InputError(f"column {number} of {file.name} holds text; give 0 or 1 for each second")
+        votes.append([mark == 1 for mark in marks])
+    marked = np.mean([one[: min(map(len, votes))] for one in votes], axis=0) > 0.5
+    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False))
+    return [Annotation(float(start), float(end - start), "seizure") for start, end in edges.reshape(-1, 2)]

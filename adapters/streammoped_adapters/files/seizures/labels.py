@@ -1,0 +1,155 @@
+"""What a label says about seizures, by its whole words and their sense. One set of rules serves every format."""
+
+import re
+from dataclasses import dataclass
+from enum import Enum, auto
+
+
+class Sense(Enum):
+    #: A seizure, with no word on which edge of it.
+    SEIZURE = auto()
+    START = auto()
+    END = auto()
+    #: An end that does not say of what, such as "offset".
+    BARE_END = auto()
+    #: It names a seizure and does not mark one: "possible seizure", "post-ictal", "seizure medication".
+    MENTION = auto()
+    #: It says that there is none, or the user said to ignore it.
+    NO_SEIZURE = auto()
+    UNKNOWN = auto()
+
+
+@dataclass(frozen=True)
+class LabelChoice:
+    """The user's word over the rules. Each entry is a whole label, or consecutive words of one."""
+
+    take: tuple[str, ...] = ()
+    ignore: tuple[str, ...] = ()
+
+
+def _any_of(words: str) -> str:
+    """A pattern for one of the words or phrases, whole. Phrases are written with underscores."""
+    return rf"(?<!\S)(?:{'|'.join(words.split()).replace('_', ' ')})(?!\S)"
+
+
+# The patterns read a label as `_plain` gives it: lower-case words between single spaces, and "," between clauses.
+_TUSZ_TYPES = "fnsz gnsz spsz cpsz absz tnsz cnsz tcsz atsz mysz"
+_SEIZURE = _any_of(f"seizures? siezures? seiz seizing szs? ictal convulsions? epilepticus gtcs? fbtcs? {_TUSZ_TYPES}")
+_BACKGROUND = re.compile(r"(bckg|background|interictal|non(seizure|ictal))( \d+| ,)*")
+_RELATED = re.compile(_any_of("(post|pre|peri)ictal pseudoseizures? pnes nesz"))
+_START = _any_of("onset starts? started starting begins? began beginning")
+_END = _any_of(
+    "offset ends? ended ending stops? stopped finish finished ceases? ceased terminated termination resolved"
+)
+_NOT = _any_of("no not without never denies absence_of free_of negative_for")
+_DOUBT = _any_of(
+    r"\? possible possibly poss probable probably suspected suspect suspicious questionable query maybe unlikely "
+    "uncertain unconfirmed doubtful equivocal rule_out r_o vs versus"
+)
+#: A denial does not reach over these words: "no response during seizure" is a seizure.
+_NEW_SCOPE = _any_of("during in with but then and respon[a-z]+ aware[a-z]*")
+_DENIED_BEFORE = re.compile(rf"({_NOT}|{_any_of('non inter')} $)")
+_DENIED_AFTER = re.compile(
+    r" (activity )?(free|ruled out|excluded|absent|not (seen|observed|recorded|detected|confirmed|present))\b"
+    r"| (, )?(no|none|false|negative|absent|ruled out|excluded)$"
+)
+_MENTION_BEFORE = re.compile(
+    _any_of("pre post peri anti pseudo false before after since prior_to history_of hx_of risk_of")
+    + r" (the |a |last )*$"
+)
+_MENTION_AFTER = re.compile(
+    " "
+    + _any_of(
+        "like meds? medications? drugs? precautions? protocol button alarm alert detect[a-z]+ risk history disorder "
+        "diary threshold focus onset_zone"
+    )
+)
+_NOT_EPILEPTIC = re.compile(_any_of("non_epileptic nonepileptic psychogenic dissociative functional pnes"))
+_NUMBER = re.compile(r"(?<!\S)(no (, )?)?\d+(?!\S)")
+
+
+def sense_of(label: str, shown: str, choice: LabelChoice) -> Sense:
+    """``shown`` is the label as it is listed, which may be all that the user knows of it."""
+    text = _plain(label)
+    names = {_folded(label), _folded(shown)}
+    if names & set(map(_folded, choice.ignore)):
+        return Sense.NO_SEIZURE
+    if names & set(map(_folded, choice.take)):
+        return _edge(text, re.search(_SEIZURE, text))
+    if any(re.search(pattern, text) for pattern in _patterns(choice.ignore)):
+        return Sense.NO_SEIZURE
+    patterns = (*_patterns(choice.take), _SEIZURE)
+    senses = [_sense_at(text, word) for pattern in patterns for word in re.finditer(pattern, text)]
+    for sense in (Sense.END, Sense.START, Sense.SEIZURE, Sense.MENTION, Sense.NO_SEIZURE):
+        if sense in senses:
+            return sense
+    if _BACKGROUND.fullmatch(text):
+        return Sense.NO_SEIZURE
+    if re.fullmatch(rf"((eeg|clinical|electrographic) )?{_END}", _unnumbered(text)):
+        return Sense.BARE_END
+    return Sense.MENTION if _RELATED.search(text) else Sense.UNKNOWN
+
+
+def _folded(label: str) -> str:
+    return " ".join(label.casefold().split())
+
+
+def _plain(label: str) -> str:
+    """Words are parted by any punctuation, by digits, and by capitals as in "SzEnd"."""
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label).casefold().replace("w/o", "without")
+    text = re.sub(r"\b(seizure|sz)(onset|offset|start|end|stop|free)\b", r"\1 \2", text)
+    text = re.sub(r"[;:=()\[\]!\u2013\u2014]|\s-+\s|(?<!poss)(?<!sz)(?<!seiz)\.\s", ",", text)
+    return " ".join(re.findall(r"[^\W\d_]+|\d+|[,?]", text)).strip(", ")
+
+
+def _patterns(phrases: tuple[str, ...]) -> list[str]:
+    return [rf"(?<!\S){re.escape(words)}(?!\S)" for words in map(_plain, phrases) if words]
+
+
+def _unnumbered(text: str) -> str:
+    return " ".join(_NUMBER.sub("", text).split()).strip(", ")
+
+
+def _sense_at(text: str, word: re.Match[str]) -> Sense:
+    """What the label says of the seizure that ``word`` names."""
+    before = text[: word.start()].rpartition(",")[2]
+    after = text[word.end() :]
+    if _DENIED_BEFORE.search(re.split(_NEW_SCOPE, before)[-1]) or _DENIED_AFTER.match(after):
+        return Sense.NO_SEIZURE
+    if _MENTION_BEFORE.search(before) or _MENTION_AFTER.match(after) or _NOT_EPILEPTIC.search(text):
+        return Sense.MENTION
+    # "Seizure, left temporal?" doubts only the place.
+    in_clause = re.search(_DOUBT, f"{before} {after.partition(',')[0]}")
+    if in_clause or re.search(rf"(^|, ){_DOUBT}( ,|$)", text):
+        return Sense.MENTION
+    return _edge(text, word)
+
+
+def _edge(text: str, word: re.Match[str] | None) -> Sense:
+    """Which edge a seizure's label marks. With no ``word`` in it that names the seizure, any edge word counts."""
+    if word is None or re.search(f"{_START}|{_END}", word[0]):
+        starts = bool(re.search(rf"{_START}|\bon$", _unnumbered(text)))
+        ends = bool(re.search(rf"{_END}|\boff$", _unnumbered(text)))
+    else:
+        marked = _unnumbered(f"{text[: word.start()]}@{text[word.end() :]}")
+        starts = _marks_edge(marked, _START, "on")
+        ends = _marks_edge(marked, _END, "off|over")
+    if starts == ends:
+        return Sense.SEIZURE
+    return Sense.START if starts else Sense.END
+
+
+def _marks_edge(marked: str, edge: str, particles: str) -> bool:
+    """Whether ``edge`` speaks of the seizure, which is "@": not so in "seizure, stopped talking"."""
+    if re.search(rf"{_NOT}[^,@]*{edge}", marked):
+        return False
+    linked = "( (activity|pattern|event|is|has))*"
+    forms = (
+        rf"@{linked} {edge}",  # seizure stopped by lorazepam
+        rf"@[^,]* {edge}( ,|$)",  # sz_foc_ia_end
+        rf"(^|, )((eeg|clinical) )?{edge}( ,|$)",  # seizure (end)
+        rf"{edge} of [^,]*@",  # end of a focal seizure
+        rf"(^|, ){edge} (\S+ )?@",  # end focal seizure
+        rf"@{linked}( ,)? ({particles})( ,|$)",  # seizure over
+    )
+    return any(re.search(form, marked) for form in forms)

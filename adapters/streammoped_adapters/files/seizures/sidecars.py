@@ -1,0 +1,57 @@
+"""Where corpora keep a recording's annotations."""
+
+import re
+from pathlib import Path
+
+_OWN_ENDINGS = ("_events.tsv", ".csv_bi", ".tse_bi", ".tse")
+_SHARED_NAME = re.compile(r".*summary\.txt|annotations_2017_.*\.csv", re.I)
+_TUSZ_STARTS = (b"# version = csv_v", b"channel,start_time,")
+_SUGGESTIVE = re.compile(r"annot|event|label|seizure|\.lbl|\.xml$", re.I)
+_LIST_NAME = re.compile(r"(annot|events|labels|seizure).*\.(txt|csv|tsv|json|xlsx?)", re.I)
+
+
+def base_name(recording: Path) -> str:
+    """What the names of a recording's sidecars begin with."""
+    return re.sub(r"_i?eeg$", "", _stem(recording))
+
+
+def is_tusz_table(path: Path) -> bool:
+    """TUSZ keeps each channel's annotations in a .csv, which only its content tells from a recording."""
+    if path.suffix.lower() != ".csv":
+        return False
+    try:
+        with path.open("rb") as file:
+            return file.read(32).startswith(_TUSZ_STARTS)
+    except OSError:
+        return False
+
+
+def sidecars_of(recording: Path) -> list[Path]:
+    """The files beside it that may annotate it, its own before those of the whole folder."""
+    beside = {path.name.lower(): path for path in _beside(recording)}
+    names = [(base + ending).lower() for ending in _OWN_ENDINGS for base in (base_name(recording), _stem(recording))]
+    found = [beside[name] for name in dict.fromkeys(names) if name in beside]
+    if (table := beside.get(f"{_stem(recording)}.csv".lower())) and is_tusz_table(table):
+        found.append(table)
+    return found + [path for name, path in beside.items() if _SHARED_NAME.fullmatch(name)]
+
+
+def unread_beside(recording: Path) -> list[Path]:
+    """The files beside it that look like its annotations, in no layout that is found by itself."""
+    own = re.compile(rf"{re.escape(base_name(recording))}([._ -].*)", re.I)
+    known, found = sidecars_of(recording), []
+    for path in _beside(recording):
+        ending = own.fullmatch(path.name)
+        suggestive = _SUGGESTIVE.search(ending[1]) if ending else _LIST_NAME.fullmatch(path.name)
+        describes_columns = path.name.endswith("events.json")
+        if suggestive and not describes_columns and path not in known:
+            found.append(path)
+    return found
+
+
+def _stem(recording: Path) -> str:
+    return Path(re.sub(r"\.gz$", "", recording.name, flags=re.I)).stem
+
+
+def _beside(recording: Path) -> list[Path]:
+    return sorted(path for path in recording.parent.glob("*") if path.name != recording.name)
