@@ -1,0 +1,56 @@
+import argparse
+import json
+import os
+from pathlib import Path
+
+from streammoped_adapters.files.seizures.szcore import write_szcore
+
+from ..errors import InputError
+from ..options import add_flags, build
+from ..scoring import Timeline
+from ..settings import Settings
+from . import files, flags
+from .evaluate import replay, tell
+from .playback import short_of_baseline
+
+#: Where the benchmark mounts its folders in the container.
+DATA_FOLDER = "/data"
+OUTPUT_FOLDER = "/output"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", nargs="?", metavar="INPUT", help=f"a recording (default: {DATA_FOLDER}/$INPUT)")
+    parser.add_argument("output", nargs="?", metavar="OUTPUT", help=f"the TSV (default: {OUTPUT_FOLDER}/$OUTPUT)")
+    flags.add_common(parser, calibration=True)
+    add_flags(parser, Settings, "monitor")
+    files.configure(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    values = flags.merged(args)
+    source, target = _paths(args)
+    recording = files.open_recording(source, values)
+    if os.path.exists(target) and source.exists() and target.samefile(source):
+        raise InputError(f"{target} is the recording, and would be overwritten; name another file")
+    files.tell_notes(recording)
+    ((monitor, events),) = replay(recording, [build(Settings, values)], values.get("calibration"))
+    timeline = Timeline.from_events(events, monitor.status().time)
+    try:
+        write_szcore(target, timeline, overwrite=True)
+    except OSError as error:
+        raise InputError(f"cannot write {target}: {error.strerror}; name a file in a writable folder") from None
+    if not monitor.calibration:
+        tell(f"all is written as background, since nothing was watched. {short_of_baseline(monitor)}")
+    if values.get("json"):
+        print(json.dumps({"file": str(source), "szcore_file": str(target), "alarms": timeline.alarms}))
+    return 0
+
+
+def _paths(args: argparse.Namespace) -> tuple[Path, Path]:
+    if args.input and args.output:
+        return Path(args.input), Path(args.output)
+    if args.input:
+        raise InputError("OUTPUT is missing; name the TSV to write after the recording")
+    if unset := [name for name in ("INPUT", "OUTPUT") if not os.environ.get(name)]:
+        raise InputError(f"the environment lacks {' and '.join(unset)}; set both, or give INPUT OUTPUT as arguments")
+    return Path(f"{DATA_FOLDER}/{os.environ['INPUT']}"), Path(f"{OUTPUT_FOLDER}/{os.environ['OUTPUT']}")
