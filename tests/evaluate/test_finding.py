@@ -17,6 +17,7 @@ TUSZ = "# version = csv_v1.0.0\n#\nchannel,start_time,stop_time,label,confidence
         ("eeg1_events.tsv", BIDS + '5\t0\t"unclosed\n60\t10\tseizure\n65\t10\tseizure\n'),
         ("eeg1_events.tsv", "onset\tduration\ttrial_type\tvalue\n60\t0\tseizure\tonset\n75\t0\tseizure\toffset\n"),
         ("EEG1_events.TSV", "Night 1\n\nOnset (s);Duration (s);Trial type\n60,0;15,0;seizure\n"),
+        ("eeg1_events.tsv", BIDS + '60\t15\t"left arm jerks,\n\n2 nurses: seizure"\n'),
         ("eeg1.csv_bi", TUSZ + "TERM,0.0,60.0,bckg,1.0\nTERM,60.0,75.0,seiz,1.0\n"),
         ("eeg1.csv", TUSZ + "FP1-F7,60.0,70.0,fnsz,1.0\nF7-T3,62.0,75.0,gnsz,1.0\n"),
         ("eeg1.tse", "version = tse_v1.0.0\n\n0.0 60.0 bckg 1.0\n60.0 75.0 cpsz 1.0\n"),
@@ -79,6 +80,7 @@ def test_labels_are_matched_unblanked_and_may_be_chosen_as_listed(write_edf):
     ("text", "cause"),
     [
         ("", "no header"),
+        (BIDS + "\0", "as UTF-8 text"),
         (BIDS + "soon\t1\tseizure\n", "row 2 has the time 'soon'"),
         (BIDS + "1,234\t1\tseizure\n", "row 2 has the time '1,234'"),
         (BIDS + "n/a\t1\tseizure\n", "give it an onset"),

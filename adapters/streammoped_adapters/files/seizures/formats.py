@@ -51,10 +51,15 @@ def read_annotations(path: Path, recording: Path) -> list[Annotation] | None:
 
 def _lines(path: Path) -> list[str]:
     lines, size = [], 0
-    for block in Lines(path):
-        lines += block
-        if (size := size + sum(map(len, block)) + len(block)) > _MAX_CHARACTERS:
-            raise InputError("it is too large for annotations; name another file with --annotations")
+    try:
+        for block in Lines(path):
+            lines += block
+            size += sum(map(len, block)) + len(block)
+            if size > _MAX_CHARACTERS:
+                raise InputError("it is too large")
+    except InputError as error:
+        cause = str(error).partition(";")[0]  # The remedies that come with it are for recordings.
+        raise InputError(f"{cause}; save the annotations alone, as UTF-8 text") from None
     return lines
 
 
@@ -76,7 +81,7 @@ def _positions(names: list[str], wanted: tuple[str, ...]) -> list[int]:
 def _table(lines: list[str], header_row: int, columns: _Columns) -> list[Annotation]:
     """BIDS, SzCORE and TUSZ. A missing onset is NaN, and a missing extent makes an instant."""
     times, labels = {}, []
-    for row, line in enumerate(lines[header_row:], header_row + 1):
+    for row, line in _rows(lines, header_row, columns).items():
         record = dict(enumerate(cells.split(line, columns.delimiter)))
         if not any(record.values()) or cells.is_comment(line) or line.startswith("version"):
             continue
@@ -90,6 +95,23 @@ def _table(lines: list[str], header_row: int, columns: _Columns) -> list[Annotat
         duration = extent - onset if columns.to_end else extent
         found.append(Annotation(onset, 0.0 if math.isnan(duration) else duration, label))
     return found
+
+
+def _rows(lines: list[str], header_row: int, columns: _Columns) -> dict[int, str]:
+    """By number. A quoted cell runs on over lines, but never over one with an onset: its quote may be a stray one."""
+    rows: dict[int, str] = {}
+    last = 0
+    for row, line in enumerate(lines[header_row:], header_row + 1):
+        if last and rows[last].count('"') % 2 and not _has_onset(line, columns):
+            rows[last] += f" {line}"
+        else:
+            rows[row], last = line, row
+    return rows
+
+
+def _has_onset(line: str, columns: _Columns) -> bool:
+    record = cells.split(line, columns.delimiter)
+    return len(record) > max(columns.onset, columns.extent) and bool(re.search(r"\d", record[columns.onset]))
 
 
 def _seconds(times: dict[int, tuple[str, str]]) -> list[tuple[float, float]]:
