@@ -1,124 +1,112 @@
-"""Alarms on the real recordings, and on synthetic discharges injected into the real background."""
+"""Warnings, alarms and doubted baselines on real recordings, each run with a model that has not seen its person."""
 
-from functools import cache
-from itertools import product
+from collections import defaultdict
 
 import numpy as np
-from _report import DATA, table
-from streammoped_adapters.files.options import FileOptions
-from streammoped_adapters.files.recording import Recording
+from _corpus import BACKGROUND, CORPUS, MICHIGAN, SEIZURES, SIENA, by_person, by_study, fit_models, load, spread, watch
+from _report import table
 
-from streammoped import Monitor
-from streammoped.simulate import eeg
+from streammoped.eeg.scoring import Score, score_events
 
-ONSET, LENGTH = 100.0, 40.0
-ALL = ("moped", "tails", "fresped", "gpd-kl")
-BACKGROUND = sorted((DATA / "background").iterdir())
+FIGURES = ["caught", "median delay (s)", "false a day (95% interval)", "of the background's time"]
 
 
-@cache
-def load(path, rate=None):
-    recording = Recording(path, FileOptions(rate=rate))
-    return recording.info, recording.table().samples
+def scored(job):
+    entry, left_out, options = job
+    events, seconds = watch(entry, left_out, **options)
+    return score_events(events, entry.seizures, seconds)
 
 
-@cache
-def calibration(path, detectors):
-    info, samples = load(path)
-    monitor = Monitor(info.channels, info.rate, detectors=detectors)
-    monitor.push(samples[: int(70 * info.rate)])
-    return monitor.calibration
+def scores(entries, choose=by_person, **options):
+    return dict(zip(entries, spread(scored, [(one, choose(one), options) for one in entries]), strict=True))
 
 
-def alarms(info, samples, **options):
-    return [
-        event.detected_at
-        for event in Monitor(info.channels, info.rate, **options).push(samples)
-        if event.type == "alarm"
-    ]
+def figures(results, tier, keep):
+    every = sum((score for entry, score in results.items() if keep(entry)), Score()).figures()
+    return every if tier == "alarm" else every | every["warnings"]
 
 
-def after_baseline(path, samples, detectors, sensitivity):
-    info, _ = load(path)
-    found = alarms(
-        info,
-        samples[int(50 * info.rate) :],
-        calibration=calibration(path, detectors),
-        sensitivity=sensitivity,
-    )
-    return [50 + time for time in found]
+def caught(results, tier, keep=lambda entry: entry.seizures):
+    found = figures(results, tier, keep)
+    return f"{found['raw_caught']} of {found['raw_seizures']}"
 
 
-def delay(path, seed, strength, spread, detectors, sensitivity):
-    """``strength`` is the discharge's RMS over the channel's own between 1 and 25 Hz; NaN is a miss."""
-    info, samples = load(path)
-    rng, samples = np.random.default_rng(seed), samples[: int((ONSET + LENGTH) * info.rate)].copy()
-    spectrum, frequencies = np.fft.rfft(samples, axis=0), np.fft.rfftfreq(len(samples), 1 / info.rate)
-    size = np.fft.irfft(spectrum * ((frequencies >= 1) & (frequencies <= 25))[:, None], axis=0).std(axis=0)
-    chosen = np.roll(np.arange(len(size)) < max(1, round(spread * len(size))), rng.integers(len(size)))
-    start_hz = rng.uniform(3, 12)
-    eeg.inject(
-        samples,
-        info.rate,
-        ONSET,
-        eeg.discharge(LENGTH, info.rate, start_hz, start_hz / 2, seed),
-        strength * size * chosen,
-    )
-    return next(
-        (time - ONSET for time in after_baseline(path, samples, detectors, sensitivity) if time > ONSET),
-        np.nan,
-    )
+def false_a_day(results, tier, keep=lambda entry: entry.is_background):
+    found = figures(results, tier, keep)
+    low, high = found["raw_false_alarms_per_day_ci"]
+    return f"{found['raw_false_alarms_per_day']:.1f} ({low:.1f} to {high:.1f})"
 
 
-def summary(cases, detectors=ALL, sensitivity=0.5):
-    delays = np.array(
-        [delay(path, seed, *case, detectors, sensitivity) for case in cases for seed, path in enumerate(BACKGROUND)]
-    )
-    return f"{np.isfinite(delays).mean():.0%}, {np.nanmedian(delays):.1f} s"
+def row(results, tier):
+    """Delays are of the seizures that are not spliced."""
+    delay = figures(results, tier, lambda entry: entry.group == "onsets")["raw_median_delay"]
+    share = figures(results, tier, lambda entry: entry.is_background)["share_in_alarm"]
+    return [caught(results, tier), f"{delay:.1f}", false_a_day(results, tier), f"{share:.3%}"]
 
 
-def false_alarms(detectors=ALL, sensitivity=0.5):
-    return sum(len(after_baseline(path, load(path)[1], detectors, sensitivity)) for path in BACKGROUND)
+def by_background(own, unseen):
+    for group in dict.fromkeys(entry.group for entry in BACKGROUND):
+
+        def keep(entry, group=group):
+            return entry.group == group
+
+        found = [figures(results, tier, keep) for tier in ("alarm", "warning") for results in (own, unseen)]
+        yield [group, f"{found[0]['watched_seconds'] / 3600:.1f}", *(one["raw_false_alarms"] for one in found)]
 
 
-def drift():
-    """Twelve hours in which the amplitude swings by a factor of 4 and the slow waves by 8, then a discharge."""
-    monitor, found = Monitor(eeg.CHANNELS, 64.0), []
-    for part in range(73):
-        swing = np.sin(2 * np.pi * (part + np.linspace(0, 1, 600 * 64)[:, None]) / 36)
-        slow = np.column_stack([eeg.movement(600, 64.0, 100 * part + channel) for channel in range(19)])
-        samples = (eeg.background(600, 64.0, seed=part) + 25 * np.maximum(swing, 0) * slow) * 2**swing
-        if part == 72:
-            eeg.inject(samples, 64.0, 0, eeg.discharge(LENGTH, 64.0), 4 * eeg.BACKGROUND_RMS * eeg.field("T7", 0.6))
-        found += [event.detected_at for event in monitor.push(samples) if event.type == "alarm"]
-    print(f"\nSynthetic drift, with a discharge from 43200 s: alarms at {found}")
+def by_seizures(own, unseen):
+    for study in ("CHB-MIT", "Siena"):
+
+        def keep(entry, study=study):
+            return entry.study == study
+
+        for tier in ("alarm", "warning"):
+            cells = [
+                f"{caught(results, tier, keep)}, {figures(results, tier, keep)['raw_median_delay']:.1f} s"
+                for results in (own, unseen)
+            ]
+            yield [study, tier, *cells]
+
+
+def doubted(entry):
+    """Whether its first 30 s are doubted; None if it has no 30 s of good signal at its start."""
+    info, samples = load(entry)
+    events, _ = watch(entry, by_person(entry), samples[: int(40 * info.rate)], baseline=30, detectors="tails")
+    ready = any(event.type == "ready" for event in events)
+    return any(event.get("kind") == "baseline" for event in events) if ready else None
+
+
+def doubts():
+    groups = defaultdict(list)
+    for entry, verdict in zip(CORPUS, spread(doubted, CORPUS), strict=True):
+        inside = bool(entry.seizures) and entry.seizures[0][0] == 0
+        if verdict is not None:
+            groups["neonates" if entry.group == "neonatal" else "others", inside].append(verdict)
+    for who in ("others", "neonates"):
+        yield [who, *(f"{sum(groups[who, inside])} of {len(groups[who, inside])}" for inside in (True, False))]
+
+
+def case(entry):
+    events, _ = watch(entry, by_person(entry))
+    times = [[event.detected_at for event in events if event.type == kind] for kind in ("warning", "alarm")]
+    return [entry.study, entry.seizures[0][0], *(np.round(one, 1).tolist() for one in times)]
 
 
 if __name__ == "__main__":
-    seizures = (
-        load(DATA / "seizure" / "michigan_19ch_100hz.csv", 100),
-        load(DATA / "seizure" / "siena_f8_64hz.csv", 64),
-    )
-    cases = list(product((1, 2, 4), (0.1, 0.3, 1.0)))
+    everything = SEIZURES + BACKGROUND
+    fit_models([*map(by_person, CORPUS), *map(by_study, everything)])
+    own, unseen = scores(everything), scores(everything, by_study)
     rows = (
-        [s, *(alarms(*one, sensitivity=s) for one in seizures), false_alarms(ALL, s), summary(cases, ALL, s)]
-        for s in (0, 0.25, 0.5, 0.75, 1)
+        [tier, name, *row(results, tier)]
+        for name, results in (("person", own), ("study", unseen))
+        for tier in ("alarm", "warning")
     )
-    table(
-        "By sensitivity",
-        ["sensitivity", "Michigan (s)", "Siena (s)", "background alarms", "synthetic: caught, delay"],
-        rows,
-    )
-    rows = ([strength, *(summary([(strength, spread)]) for spread in (0.1, 0.3, 1.0))] for strength in (1, 2, 4))
-    table("Synthetic discharges: caught, median delay", ["strength", "10% of channels", "30%", "all"], rows)
-    sets = {
-        "all": ALL,
-        **{f"without {n}": tuple(o for o in ALL if o != n) for n in ALL},
-        **{f"only {n}": (n,) for n in ALL},
-    }
-    rows = (
-        [name, summary(cases, one), false_alarms(one), alarms(*seizures[0], detectors=one)]
-        for name, one in sets.items()
-    )
-    table("Ablation", ["detectors", "synthetic: caught, delay", "background alarms", "Michigan (s)"], rows)
-    drift()
+    table("Default settings", ["", "left out of the fit", *FIGURES], rows)
+    header = ["background", "hours", "false alarms", "its study left out", "false warnings", "its study left out"]
+    table("By kind of background", header, by_background(own, unseen))
+    table("By study of seizures", ["", "", "caught, delay", "its study left out"], by_seizures(own, unseen))
+    table("Doubted baselines of 30 s", ["", "inside a seizure", "other"], doubts())
+    table("Two long recordings", ["", "onset (s)", "warnings (s)", "alarms (s)"], spread(case, [MICHIGAN, SIENA]))
+    curve = ((level, scores(everything, sensitivity=level)) for level in (0, 0.25, 0.75, 1))
+    rows = ([level, *row(results, "alarm")[:3], *row(results, "warning")[:3]] for level, results in curve)
+    table("By sensitivity: alarms, then warnings", ["sensitivity", *FIGURES[:3], *FIGURES[:3]], rows)

@@ -1,4 +1,4 @@
-"""False alerts on stationary synthetic streams, over the rate that was asked for."""
+"""False alerts on stationary synthetic streams, over the rate that was asked for, with fixed thresholds."""
 
 from collections import Counter
 
@@ -17,7 +17,7 @@ def row(phi, baseline, asked, hours, detectors, streams):
     for seed in range(streams):
         rng, memory = np.random.default_rng(seed), np.zeros((1, CHANNELS))
         monitor = Monitor(
-            CHANNELS, RATE, baseline=baseline, false_alerts_per_hour=asked, detectors=detectors, seed=seed
+            CHANNELS, RATE, baseline=baseline, false_alerts_per_hour=asked, detectors=detectors, seed=seed, adapt=0
         )
         for seconds in (baseline, *[3600] * (hours // streams)):
             noise = rng.normal(size=(int(seconds * RATE), CHANNELS)) + 0.5 * rng.normal(size=(int(seconds * RATE), 1))

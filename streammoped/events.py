@@ -5,7 +5,19 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-TYPES = ("ready", "alert", "change", "alarm", "alarm_end", "quality", "gap", "status", "acknowledge")
+TYPES = (
+    "ready",
+    "alert",
+    "change",
+    "alarm",
+    "alarm_end",
+    "quality",
+    "gap",
+    "status",
+    "acknowledge",
+    "warning",
+    "warning_end",
+)
 _COMMON = ("type", "id", "stream", "time", "detected_at", "utc")
 
 

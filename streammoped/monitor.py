@@ -132,12 +132,12 @@ class Monitor:
 
     def rebaseline(self) -> list[Event]:
         """Take a new baseline from the next samples. Until it is complete the old one stays in use."""
-        self._pipeline.start_baseline()
+        self._pipeline.start_baseline(self._time)
         message = f"taking a new baseline of {self.settings.baseline:g} s"
         return [*self._announce(), self.event("status", message, state="baseline")]
 
     def finish(self, *, wait: bool = True) -> list[Event]:
-        """Say that the stream is over, and end the open alarms. With ``wait``, slow detectors catch up first."""
+        """Say that the stream is over, and end what is open. With ``wait``, slow detectors catch up first."""
         findings = self._pipeline.finish(self._time, "the stream ended", wait=wait)
         return self._announce() + [self._stamps.stamp(finding) for finding in findings]
 
@@ -153,10 +153,11 @@ class Monitor:
             state=pipeline.phase,
             samples=self._samples,
             time=self._time,
-            alarm=tuple(self._stamps.alarms.values()),
+            alarm=tuple(self._stamps.open["alarm"].values()),
             evidence=episodes.evidence if episodes else 0.0,
             detectors=pipeline.detectors(),
             quality=pipeline.problems(),
+            warning=tuple(self._stamps.open["warning"].values()),
         )
 
     def tpdm(self, time: float | None = None) -> tuple[Floats, Floats] | None:
@@ -183,9 +184,12 @@ class Monitor:
         return checkpoint.pack(state)
 
     @classmethod
-    def restore(cls, data: bytes, *, live: bool = False) -> "Monitor":
+    def restore(cls, data: bytes, *, live: bool = False, model: str | None = None) -> "Monitor":
+        """``model`` is a file to use in the place of the one that the checkpoint names, or "" for the shipped one."""
         try:
             state = upgrade(checkpoint.unpack(data))
+            if model is not None and state["settings"]["preset"] == "eeg":
+                state["settings"]["model"] = model or None
             text = state["calibration"]
             monitor = cls(
                 state["channels"],
@@ -236,8 +240,8 @@ class Monitor:
 
 def _choose_policy(spec: PipelineSpec) -> Policy:
     settings = spec.signal.settings
-    if settings.adapt and settings.preset != "eeg":
-        raise InputError("only the preset eeg has a moving baseline; leave adapt out")
+    if settings.model and settings.preset != "eeg":
+        raise InputError("only the preset eeg uses a model; leave out --model")
     kind = EegPolicy if settings.preset == "eeg" else Policy
     return kind(spec, no_episodes="they need the preset eeg and its band")
 
@@ -248,3 +252,4 @@ def warm_up(detectors: tuple[str, ...]) -> None:
     quick = [name for name in detectors if not detector_class(name).background] or ["moped"]
     monitor = Monitor(3, 64.0, detectors=quick, baseline=10, window=4, false_alerts_per_hour=900)
     monitor.push(np.random.default_rng(0).normal(size=(64 * 20, 3)))
+    Monitor(1, 64.0, preset="unfiltered").push(np.zeros((64, 1)))

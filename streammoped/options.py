@@ -106,6 +106,8 @@ def _convert(value: Any, kind: Any, field: dataclasses.Field[Any]) -> Any:
         items = value if isinstance(value, list | tuple) else [value]
         return tuple(_convert(item, get_args(kind)[0], field) for item in items)
     wrong = InputError(f"{field.name} must be {_KIND_NAMES[kind]}, not {value!r}")
+    if kind is str and isinstance(value, Path):
+        return str(value)
     if kind in (bool, str):
         if not isinstance(value, kind):
             raise wrong

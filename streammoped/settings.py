@@ -70,7 +70,7 @@ class Settings:
     )
     baseline: float | None = option(None, "length of the baseline (default: 60)", "SECONDS")
     false_alerts_per_hour: float | None = option(None, "for each detector, on a stationary signal (default: 1)", "N")
-    sensitivity: float = option(0.5, "from 0 (fewest alarms) to 1 (earliest alarms)", "S")
+    sensitivity: float = option(0.5, "of warnings and alarms, from 0 (fewest) to 1 (earliest)", "S")
     detectors: tuple[str, ...] | None = option(None, f"any of {', '.join(plugin_names('detectors'))}", "A,B")
     window: tuple[float, ...] | None = option(None, "one or more window lengths (default: 10)", "SECONDS")
     bandwidth: tuple[int, ...] | None = option(None, "window lengths in working samples instead", "G")
@@ -79,8 +79,11 @@ class Settings:
     block: float | None = option(None, "length of resampled blocks, 0 for samples (default: 3)", "SECONDS")
     band: tuple[float, ...] | None = option(None, "pass band in Hz (eeg: 1,25)", "LOW,HIGH")
     working_rate: float | None = option(None, "decimate to this or above, 0 for never (eeg: 64)", "HZ")
-    adapt: float | None = option(None, "time constant of the moving baseline, 0 for none (eeg: 600)", "SECONDS")
+    adapt: float | None = option(
+        None, "time constant of the moving baseline; 0 keeps it and the thresholds fixed (eeg: 600)", "SECONDS"
+    )
     seed: int = option(0, "seed of the resampling", "N")
+    model: str | None = option(None, "a scorer made by 'fit' (default: the shipped one)", "FILE")
 
     def __post_init__(self) -> None:
         for name, (low, high) in _RANGES.items():
@@ -98,6 +101,11 @@ class Settings:
             raise InputError("band needs two rising frequencies, such as 1,25 (or 0,25 for a low-pass)")
         if self.window and self.bandwidth:
             raise InputError("window and bandwidth both set the windows' length; give one of them")
+
+    @property
+    def caution(self) -> float:
+        """The sensitivity, as a number from 1 (fewest alarms) to -1 (earliest)."""
+        return 1 - 2 * self.sensitivity
 
     def over(self, fallback: dict[str, Any]) -> "Settings":
         """These settings, with ``fallback`` in the place of those that were left out."""

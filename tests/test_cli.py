@@ -77,9 +77,30 @@ def test_results_go_back_to_users_tools(cli, folder):
     rows = list(csv.DictReader((folder / "e.tsv").read_text().splitlines(), delimiter="\t"))
     (alarm,) = [row for row in rows if row["trial_type"] == "alarm"]
     assert float(alarm["duration"]) == pytest.approx(15, abs=3)
+    (warning,) = [row for row in rows if row["trial_type"] == "warning"]
+    assert float(warning["onset"]) + float(warning["duration"]) == float(alarm["detected_at"])
     assert not any(row["channel"].startswith("=") for row in rows)
-    assert "alarm/episode" in mne.read_annotations(folder / "a.txt").description
+    assert {"alarm/episode", "warning/episode"} <= set(mne.read_annotations(folder / "a.txt").description)
     assert (folder / "p.png").stat().st_size > 20_000
+
+
+def test_replay_prints_what_matters_then_a_summary_and_all_on_request(cli, folder):
+    x = seizure()
+    x[90 * 128 :, 3] = 0
+    write_csv(folder / "y.csv", x)
+    brief, full, plain, lines = (
+        cli("replay", "y.csv", "--rate", RATE, *QUICK_FLAGS, *more).stdout
+        for more in ([], ["--all"], ["--preset", "unfiltered"], ["--json"])
+    )
+
+    def types(text):
+        return [line.split()[2].lower() for line in text.partition("y: 100 s replayed")[0].splitlines()]
+
+    assert types(brief) == ["ready", "warning", "alarm", "alarm_end"]
+    assert types(full) == [event["type"] for event in parse(lines)]
+    assert "at the end: O1 (flat)" in brief
+    assert f"--all shows {len(types(full)) - 4} more" in brief
+    assert "alert" in types(plain)
 
 
 def test_standard_input(folder):
@@ -94,4 +115,4 @@ def test_the_wheel_holds_both_packages_and_the_screen(tmp_path):
     )
     names = zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist()
     assert {name.split("/")[0] for name in names if "dist-info" not in name} == {"streammoped", "streammoped_adapters"}
-    assert "streammoped/ui/static/vendor/uPlot.iife.min.js" in names
+    assert {"streammoped/ui/static/vendor/uPlot.iife.min.js", "streammoped/eeg/evidence/model.json"} <= set(names)

@@ -25,6 +25,7 @@ _WARD_GAUGES = {
     "refused_beds": "Beds that were found and are over the limit.",
 }
 _ALARMS = ("episode", "technical")
+_WARNINGS = ("episode", "baseline")
 
 log = logging.getLogger(__name__)
 
@@ -63,6 +64,12 @@ METRICS: list[tuple[str, str, str | None, Callable[[Snapshot], Any]]] = [
         "Whether an alarm is open.",
         "kind",
         lambda bed: {kind: kind in bed["alarms"] for kind in _ALARMS},
+    ),
+    (
+        "warning",
+        "Whether a warning is open.",
+        "kind",
+        lambda bed: {kind: kind in bed["warnings"] for kind in _WARNINGS},
     ),
     ("alarm_evidence", "Evidence for an episode; 1 raises the alarm.", None, lambda bed: bed["evidence"]),
     ("bad_channels", "Channels that are left out.", None, lambda bed: bed["bad_channels"]),

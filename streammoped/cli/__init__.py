@@ -20,6 +20,7 @@ COMMANDS = {
     "inspect": "show what was understood of a file",
     "evaluate": "score alarms against annotated seizures",
     "szcore": "write a recording's alarms as SzCORE's benchmark wants them",
+    "fit": "fit the alarms' scorer on annotated recordings",
     "monitor": "watch a live LSL or MQTT stream",
     "streams": "list the LSL streams in sight",
     "publish": "play a recording out over LSL or MQTT",

@@ -1,10 +1,12 @@
 import argparse
+from collections.abc import Iterator
 from pathlib import Path
 
 from ..errors import InputError
 from ..monitor import Monitor
 from ..options import add_flags, build
 from ..settings import Settings
+from ..stream import Chunk, Gap
 from . import files, flags
 from .console import print_event
 from .playback import short_of_baseline
@@ -26,7 +28,7 @@ def run(args: argparse.Namespace) -> int:
     info, events = recording.info, []
     monitor = Monitor(info.channels, info.rate, settings=build(Settings, values), stream=info.name)
     files.tell_notes(recording)
-    for item in recording.chunks():
+    for item in _in_seconds(recording.chunks(), info.rate):
         events = monitor.feed(item)
         if monitor.calibration:
             monitor.calibration.save(args.output)
@@ -36,3 +38,13 @@ def run(args: argparse.Namespace) -> int:
                     print_event(event, bool(values.get("json")))
             return 0
     raise short_of_baseline(monitor)
+
+
+def _in_seconds(items: Iterator[Chunk | Gap], rate: float) -> Iterator[Chunk | Gap]:
+    """So that the first calibration is seen before the monitor can replace it."""
+    size = max(1, int(rate))
+    for item in items:
+        if isinstance(item, Gap):
+            yield item
+        else:
+            yield from (Chunk(item.samples[start : start + size]) for start in range(0, len(item.samples), size))

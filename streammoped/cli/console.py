@@ -14,8 +14,12 @@ def print_event(event: Event, as_json: bool, *, with_stream: bool = False, file:
     else:
         stream = f"{event.stream}  " if with_stream else ""
         kind = event.type.upper() if event.type == "alarm" else event.type
-        line = printable(f"{stream}{event.detected_at:9.2f} s  {kind:<9} {event.get('message', '')}")
+        line = printable(f"{stream}{event.detected_at:9.2f} s  {kind:<11} {event.get('message', '')}")
     print(line + "\n", end="", file=file, flush=True)  # In one write, since beds print from several threads.
+
+
+def tell(note: str) -> None:
+    print(printable(note), file=sys.stderr)
 
 
 class ProgressLine:

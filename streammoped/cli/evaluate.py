@@ -1,17 +1,15 @@
 import argparse
 import json
 import re
-import sys
 import textwrap
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from streammoped_adapters.files.recording import Recording, find_recordings
-from streammoped_adapters.files.seizures.find import Seizures, find_seizures
-from streammoped_adapters.files.seizures.labels import LabelChoice
+from streammoped_adapters.files.seizures.find import Seizures
 from streammoped_adapters.files.seizures.sidecars import base_name
 from streammoped_adapters.files.seizures.szcore import write_szcore
 
@@ -21,12 +19,11 @@ from ..errors import InputError, printable, require
 from ..events import Event
 from ..options import add_flags, build
 from ..settings import Settings
-from . import files, flags
-from .console import ProgressLine
+from . import annotations, files, flags
+from .console import ProgressLine, tell
 from .playback import short_of_baseline
 
 _CURVE = (0.0, 0.25, 0.5, 0.75, 1.0)
-_LABELS_SHOWN = 12
 _WIDTH = 110
 _ROW = "{:<10}{:>8}{:>18}{:>6}{:>19}{:>5}{:>7}{:>8} |{:>8}{:>7}{:>6}{:>6}"
 _TITLES = (
@@ -38,13 +35,7 @@ _TITLES = (
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("paths", nargs="+", metavar="FILE", help="recordings, or a corpus's folder")
     parser.add_argument("--seizure", action="append", metavar="START:END", help="in seconds; may be repeated")
-    parser.add_argument("--annotations", type=Path, metavar="FILE", help="where they are not found by themselves")
-    for flag, job in (
-        ("--seizure-label", "take this label as a seizure too"),
-        ("--ignore-label", "pass this one over"),
-    ):
-        parser.add_argument(flag, action="append", default=[], metavar="TEXT", help=f"{job}; may be repeated")
-    parser.add_argument("--seizure-free", action="store_true", help="a recording with no seizure marked has none")
+    annotations.configure(parser)
     parser.add_argument("--no-curve", action="store_true", help="score only the chosen --sensitivity")
     parser.add_argument("--szcore", type=Path, metavar="DIR", help="write each recording's alarms as SzCORE's TSV")
     flags.add_common(parser, calibration=True)
@@ -82,10 +73,6 @@ def replay(
     if any(event.type == "ready" and not event["alarms"] for event in runs[0][1]):
         tell(f"{recording.path}: no episode alarm can be raised; they need the preset eeg, its band, and 32 Hz or more")
     return runs
-
-
-def tell(note: str) -> None:
-    print(printable(note), file=sys.stderr)
 
 
 class _Evaluation:
@@ -146,23 +133,9 @@ class _Evaluation:
                 self._show(title, about | total.figures())
 
     def _seizures(self, recording: Recording) -> Seizures:
-        args, path = self._args, recording.path
-        if args.seizure:
-            return Seizures(merge(map(_span, args.seizure)), known=True)
-        choice = LabelChoice(tuple(args.seizure_label), tuple(args.ignore_label))
-        seizures = find_seizures(recording, args.annotations, choice)
-        for note in seizures.notes:
-            tell(f"{path}: {note}")
-        if seizures.known:
-            return seizures
-        if seizures.passed_over:
-            cause = f"{path}: no label was taken as a seizure, among {_listed(seizures.passed_over)}"
-            if not args.seizure_free:
-                raise InputError(f"{cause}; name those of seizures with --seizure-label, or give --seizure-free")
-            tell(f"{cause}; it is scored as seizure-free")
-        elif not args.seizure_free:
-            raise InputError(f"{path}: no annotations were found; give --seizure, --annotations or --seizure-free")
-        return seizures
+        if self._args.seizure:
+            return Seizures(merge(map(_span, self._args.seizure)), known=True)
+        return annotations.seizures_of(recording, self._args, "--seizure, --annotations")
 
     def _write(self, path: Path, timeline: Timeline) -> str:
         """Recordings of one name are numbered. Nothing is overwritten: a corpus's annotations have these names."""
@@ -204,7 +177,7 @@ def _entry(title: str, figures: dict[str, Any]) -> list[str]:
         facts.append(f"{figures['unwatched_seizures']} seizure(s) in unwatched time")
     for key, words in (("labels_taken", "taken as seizures"), ("labels_passed_over", "passed over")):
         if figures.get(key):
-            facts.append(f"{words}: {_listed(figures[key])}")
+            facts.append(f"{words}: {annotations.listed_labels(figures[key])}")
     text = printable("; ".join(facts))
     lines = textwrap.wrap(text, _WIDTH, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False)
     return [*lines, _row("  alarms", figures), _row("  warnings", figures | figures["warnings"])]
@@ -243,9 +216,3 @@ def _number(value: float, form: str) -> str:
 
 def _duration(seconds: float) -> str:
     return f"{seconds:.0f} s" if seconds < 3600 else f"{seconds / 3600:.2f} h"
-
-
-def _listed(labels: Mapping[str, int]) -> str:
-    entries = [f'"{label}"' + (f" ({count})" if count > 1 else "") for label, count in labels.items()]
-    more = len(entries) - _LABELS_SHOWN
-    return ", ".join(entries[:_LABELS_SHOWN]) + (f" and {more} more" if more > 0 else "")

@@ -31,7 +31,7 @@ def run(args: argparse.Namespace) -> int:
     found = merge(*map(read_events, logs), key=lambda event: event.utc or "")
     events: Iterable[Event] = (event for event in found if event.type in types and (event.utc or "") >= since)
     for event in events if args.last is None else deque(events, max(args.last, 0)):
-        line = f"{event.utc}  {event.stream}  {event.type:<9} {event['message']}"
+        line = f"{event.utc}  {event.stream}  {event.type:<11} {event['message']}"
         print(event.to_json() if values.get("json") else printable(line))
     return 0
 

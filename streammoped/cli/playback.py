@@ -3,7 +3,6 @@
 import argparse
 import logging
 import time
-from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
 from pathlib import Path
@@ -26,6 +25,7 @@ from ..ui.options import ScreenOptions
 from ..ui.view import BedView
 from . import flags
 from .console import ProgressLine, print_event
+from .summary import Summary
 
 if TYPE_CHECKING:
     from ..ui.server import Screen
@@ -98,7 +98,8 @@ class Playback:
             screen.views[info.name] = self._view
         if self._digest:
             monitor.observers.append(self._digest.observe)
-        self._progress, self._counts = ProgressLine(info.name), Counter[str]()
+        self._progress, self._summary = ProgressLine(info.name), Summary()
+        self._all = self._json or values.get("all", True)
         self._exports: list[Export] = []
 
     def run(self, items: Iterator[Chunk | Gap], done: Callable[[], float] | None) -> None:
@@ -124,8 +125,10 @@ class Playback:
                     self._write(self._digest)
         if not monitor.calibration:
             raise short_of_baseline(monitor)
-        tally = ", ".join(f"{self._counts[kind]} {kind}(s)" for kind in ("alarm", "alert", "change"))
-        log.info(printable(f"{monitor.stream}: {monitor.status().time:g} s replayed: {tally}"))
+        if self._json:
+            log.info(printable(self._summary.headline(monitor.stream, monitor.status().time)))
+        else:
+            print(*map(printable, self._summary.lines(monitor.stream, monitor.status())), sep="\n", flush=True)
 
     def linger(self) -> None:
         """Keep the screen up after the last sample, until the user stops the program."""
@@ -150,11 +153,12 @@ class Playback:
         if self._digest:
             self._digest.note(events)
         for event in events:
-            self._counts[event.type] += 1
-            self._progress.clear()
+            self._summary.take(event)
             for export in self._exports:
                 export.write(event)
-            print_event(event, self._json, with_stream=self._several)
+            if self._all or not self._summary.hides(event):
+                self._progress.clear()
+                print_event(event, self._json, with_stream=self._several)
 
     def _write(self, digest: Digest) -> None:
         if "report" in self._paths:

@@ -12,6 +12,7 @@ from . import files, flags, playback
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("paths", nargs="+", metavar="FILE", help="recordings or folders; - for standard input")
+    parser.add_argument("--all", action="store_true", help="print alerts, changes and faults too; --json always does")
     playback.configure(parser)
     files.configure(parser)
 

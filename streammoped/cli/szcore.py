@@ -10,7 +10,8 @@ from ..errors import InputError
 from ..options import add_flags, build
 from ..settings import Settings
 from . import files, flags
-from .evaluate import replay, tell
+from .console import tell
+from .evaluate import replay
 from .playback import short_of_baseline
 
 #: Where the benchmark mounts its folders in the container.

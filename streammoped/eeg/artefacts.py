@@ -11,6 +11,7 @@ from .repair import AT_BOTTOM, AT_TOP, BOTTOM, MAINS, POPS, ROUGHNESS, TOP, Repa
 
 _CLIPPED_SHARE = 0.15
 _MAINS_RATIO = 4.0  # Of power, over all that the filter lets through.
+_ONLY_MAINS_RATIO = 10_000.0  # From here on, the band holds nothing but what the filter lets through of it.
 _MAINS_LINGERS_SECONDS = 10.0
 _FLAT_RATIO, _NOISE_RATIO = 0.01, 20.0  # Of the mean step, over the baseline's.
 _WHITE = 1.4  # The roughness from which a frame counts as noise.
@@ -61,6 +62,7 @@ def _diagnose(
             state[_MAINS_RUN] = state[_MAINS_RUN] + 1 if humming else 0
             state[_MAINS_LEFT] = lingers if state[_MAINS_RUN] >= second else state[_MAINS_LEFT] - 1
             swamped = seen[STEP] > _NOISE_RATIO * usual > 0 and seen[ROUGHNESS] > _WHITE and not humming
+            swamped |= seen[MAINS] > _ONLY_MAINS_RATIO * power
             state[_NOISE_RUN] = state[_NOISE_RUN] + 1 if swamped else 0
             if seen[POPS]:
                 seen[FAULT] = Problem.POP.value

@@ -1,185 +1,215 @@
-"""The alarm policy: evidence that builds while an episode lasts, against a baseline that follows slowly."""
+"""The alarm policy. The scorer's first evidence is a warning; enough of it, which the rules bear out, is an alarm."""
 
 from collections.abc import Mapping
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
-from .._arrays import Bools, Floats, Ints
+from .._arrays import Bools, Floats
 from ..detectors.base import WorkingSignal
 from ..monitoring.intake.frames import Frames
-from ..monitoring.intake.quality import Problem
 from ..monitoring.timing import Finding, Grid
 from ..monitoring.tracking.runner import Advance
-from . import rhythm
+from .evidence import rules
+from .evidence.baseline import strongest_two
+from .evidence.reading import Evidence, Reading, Step
+from .evidence.steps import STEP_SECONDS
+from .reasons import explain
 
-_STEP_SECONDS = 0.5
-#: At the default sensitivity: the seconds of a clear discharge that raise an alarm, and the least rise
-#: in a band's amplitude that counts.
-_ALARM_SECONDS = 4.0
-_LEAST_RISE = 2.0
-#: A detector agrees for this long after it was above its threshold. Evidence builds at the first of the
-#: two speeds when none agrees, and at the second when all do.
-_AGREEMENT_SECONDS = 10.0
-_SPEEDS = (1.0, 2.0)
-#: Evidence lost in a second: always, by a channel that shows nothing, and by such a one during an alarm.
-_LEAK, _FADE, _FADE_IN_ALARM = 0.1, 0.7, 0.3
-#: Below this evidence an alarm ends, and only below it does the baseline move.
-_CALM = 0.25
-_MAX_NAMED = 8
-
-
-def usual_powers(baseline: Floats, signal: WorkingSignal, grid: Grid) -> Floats:
-    """Each channel's median power in each band. It is 1 for a channel that was unusable."""
-    window, hop = _sizes(grid)
-    tiled = np.resize(baseline, (max(len(baseline), window), baseline.shape[1]))
-    parts = [tiled[start : start + 256 * hop + window - hop] for start in range(0, len(tiled), 256 * hop)]
-    powers = [rhythm.band_powers(part, signal.rate, window, hop) for part in parts if len(part) >= window]
-    medians = np.median(np.concatenate(powers), axis=0)
-    return np.where(medians > 0, medians, 1.0)
+#: Each channel sums the scorer's log-odds over this bar, for each second, and loses at most _FADE in one.
+_BAR, _FADE = 0.25, 4.0
+#: A detector agrees for this long after it was over its resampled threshold. If all do, they add these log-odds.
+_AGREEMENT_SECONDS, _AGREEMENT_ODDS = 10.0, 1.5
+#: At the default sensitivity: the scorer's sums that warn and that alarm, and the rules' seconds that an alarm needs.
+_WARNING_SUM, _ALARM_SUM, _RULE_SECONDS = 0.35, 6.0, 0.6
+#: Of the rules' seconds, a channel loses this much in a second: always, and when it shows nothing.
+#: It keeps no more than the last.
+_RULE_LEAK, _RULE_FADE, _MOST_RULE_SECONDS = 0.07, 0.45, 5.0
+#: By tier: an episode goes on while the log-odds are over the first value. It is over when they have been under it
+#: for the second, in seconds, longer than over it. With no tier, this finds where a coming episode began.
+_HOLDS = {"": (-2.0, 3.0), "warning": (-2.0, 5.0), "alarm": (-3.5, 12.0)}
+#: The scorer's moving means show a change about this late.
+_LAG_SECONDS = 2.0
+#: The baseline stands still in an alarm while the shape alone, averaged over _SHAPE_SECONDS, has these log-odds
+#: at these ages of the episode. So a lasting change that is no discharge becomes the new normal.
+_SHAPE_SECONDS = 15.0
+_SHAPE_AGES, _SHAPE_ODDS = (30.0, 60.0, 180.0, 600.0), (-9.0, -2.5, -2.0, -1.0)
 
 
-def _sizes(grid: Grid) -> tuple[int, int]:
-    return round(rhythm.WINDOW_SECONDS * grid.working_rate), grid.frames(_STEP_SECONDS) * grid.frame
+@dataclass
+class _Course:
+    """Where the present episode stands, or the one that may be beginning. Times are the stream's seconds."""
+
+    #: "", "warning" or "alarm".
+    tier: str = ""
+    onset: float = 0.0
+    last_active: float = 0.0
+    hold: float = 0.0
+    shape: float = 0.0
+    #: Whether the baseline moves although an alarm is open.
+    absorbed: bool = False
+    ended: float = 0.0
+    evidence: float = 0.0
 
 
 class Episodes:
-    """Each channel gathers seconds of evidence. The two strongest decide, so one alone takes twice as long."""
+    """Each channel gathers evidence. The two strongest decide, so one alone among others needs twice as much."""
 
-    def __init__(self, signal: WorkingSignal, grid: Grid, usual: Floats, calibrated: Bools) -> None:
-        self._signal = signal
+    def __init__(self, signal: WorkingSignal, evidence: Evidence, calibrated: Bools) -> None:
+        self._channels = signal.channels
+        self._evidence = evidence
         self._calibrated = calibrated
-        self._first_total = usual.sum(axis=1)
-        self._places = rhythm.regions(signal.channels)
-        self._window, self._hop = _sizes(grid)
-        self._step = self._hop / signal.rate
-        caution = 1 - 2 * signal.settings.sensitivity
-        self._level = _ALARM_SECONDS * 3**caution
-        self._least_rise = _LEAST_RISE * 1.4**caution
-        # A median tracker: the amplitude can move by a factor e in `adapt` seconds, and no faster.
-        self._drift = 2 * self._step / signal.settings.adapt if signal.settings.adapt else 0.0
-
-        self._usual = usual.copy()
-        self._facts = np.zeros((len(usual), rhythm.FACTS))
-        self._gathered = np.zeros(len(usual))
-        self._tail = np.zeros((2 * self._window + self._hop, len(usual)))
+        caution = signal.settings.caution
+        self._bar = _BAR + caution
+        self._warning_sum = _WARNING_SUM * 2**caution
+        self._alarm_sum = _ALARM_SUM * 2**caution
+        self._rule_seconds = _RULE_SECONDS * 2**caution
+        self._sums = np.zeros(len(calibrated))
+        self._rule_sums = np.zeros(len(calibrated))
         self._agreed_at: dict[str, float] = {}
-        self._onset = self._last_active = self.evidence = 0.0
-        self.open = False
+        self._course = _Course()
+
+    @property
+    def evidence(self) -> float:
+        return self._course.evidence
 
     @property
     def gains(self) -> Floats:
-        """Each channel's usual amplitude, over what it was in the baseline."""
-        return np.sqrt(self._usual.sum(axis=1) / self._first_total)
+        return self._evidence.gains
+
+    @property
+    def in_alarm(self) -> bool:
+        return self._course.tier == "alarm"
+
+    @property
+    def calm_since(self) -> float:
+        return np.inf if self._course.tier else self._course.ended
 
     def restart(self) -> None:
-        """After a gap an open alarm stays open, but evidence towards a new one starts again."""
-        self._tail[:] = 0.0
-        if not self.open:
-            self._gathered[:], self.evidence = 0.0, 0.0
+        """After a gap an open episode stays open, but evidence towards a new one starts again."""
+        self._evidence.restart()
+        if not self._course.tier:
+            self._forget(self._course.ended)
 
     def advance(self, frames: Frames, detectors: Mapping[str, Advance]) -> Advance:
-        hop, window, grid = self._hop, self._window, frames.grid
-        ends = range((frames.start // hop + 1) * hop, frames.end + 1, hop)
-        joined = np.concatenate([self._tail, frames.samples])
-        origin = frames.end - len(joined)
-        self._tail = joined[-len(self._tail) :].copy()
-        above = {name: _times_above(advance, grid) for name, advance in detectors.items()}
-        findings, evidence = [], np.full(len(ends), np.nan)
-        if ends:
-            stretch = joined[ends[0] - window - origin : ends[-1] - origin]
-            powers = rhythm.band_powers(stretch, self._signal.rate, window, hop)
-            problems = frames.problems[(ends[0] - frames.start) // grid.frame - 1 :: hop // grid.frame]
-            trust = ((problems < Problem.NOISE).astype(np.int64) + (problems < Problem.POP)) * self._calibrated
-            moves = np.exp([-self._drift, self._drift])
-        for step, end in enumerate(ends):
-            if end < 2 * window or not trust[step].any():
-                continue  # With nothing to see, nothing is gained, lost or ended.
-            now = float(grid.seconds(end))
-            samples = joined[end - 2 * window - origin : end - origin]
-            findings += self._take(samples, powers[step], trust[step], now, above)
-            if not self.open and self.evidence < _CALM:
-                rhythm.follow_median(self._usual, powers[step], trust[step], moves)
-            evidence[step] = self.evidence
-        self._note_agreement(above, float(grid.seconds(frames.end)))
-        return Advance(findings, ends, evidence)
+        grid = frames.grid
+        findings, ends, evidence = [], [], []
+        for step in self._evidence.steps(frames, self._calibrated):
+            ends.append(step.end)
+            if not step.trust.any():
+                evidence.append(np.nan)  # With nothing to see, nothing is gained, lost or ended.
+                continue
+            self._note_agreement(detectors, step.end, grid)
+            findings += self._take(step, grid.known_at(step.end), list(detectors))
+            evidence.append(self._course.evidence)
+        self._note_agreement(detectors, frames.end, grid)
+        return Advance(findings, ends, np.array(evidence))
 
-    def _take(
-        self, samples: Floats, powers: Floats, trust: Ints, now: float, above: Mapping[str, Floats]
-    ) -> list[Finding]:
-        rate = self._signal.rate
-        active = rhythm.assess(samples, powers, self._usual, trust, self._places, rate, self._least_rise, self._facts)
-        if not active and not self.evidence:
-            return []
-        self._note_agreement(above, now)
-        agreeing = [name for name in above if now - self._agreed_at.get(name, -np.inf) <= _AGREEMENT_SECONDS]
-        speed = _SPEEDS[0] + (_SPEEDS[1] - _SPEEDS[0]) * len(agreeing) / max(len(above), 1)
-        scores = self._facts[:, rhythm.SCORE]
-        gain = np.where(scores > 0, scores * speed - _LEAK, -(_FADE_IN_ALARM if self.open else _FADE))
-        self._gathered = np.clip(self._gathered + gain * self._step, 0.0, 2 * self._level)
-        if not self.evidence:
-            self._onset = now - rhythm.WINDOW_SECONDS / 2
-        before, self.evidence = self.evidence, float(np.sort(self._gathered)[-2:].mean() / self._level)
-        if self.evidence >= before:
-            self._last_active = now
-        if not self.open and self.evidence >= 1:
-            self.open = True
-            return [self._alarm(now, agreeing)]
-        return self.close(now, "the episode is over") if self.evidence < _CALM else []
+    def _note_agreement(self, detectors: Mapping[str, Advance], position: int, grid: Grid) -> None:
+        for name, advance in detectors.items():
+            if len(advance.over) and advance.over[0] <= position:
+                last = advance.over[np.searchsorted(advance.over, position, side="right") - 1]
+                self._agreed_at[name] = float(grid.seconds(last))
+
+    def _take(self, step: Step, now: float, detectors: list[str]) -> list[Finding]:
+        course = self._course
+        reading = self._evidence.read(step, ordinary=not self.in_alarm or course.absorbed)
+        odds = strongest_two(reading.odds)
+        agreeing = [name for name in detectors if now - self._agreed_at.get(name, -np.inf) <= _AGREEMENT_SECONDS]
+        gathered, borne_out = self._gather(reading, len(agreeing) / max(len(detectors), 1))
+        course.evidence = min(gathered / self._alarm_sum, borne_out / self._rule_seconds)
+        if not (course.tier or course.hold):
+            course.onset = max(now - STEP_SECONDS - _LAG_SECONDS, course.ended)
+        self._hold(odds, now)
+        if self.in_alarm:
+            self._weigh_shape(step, reading, now)
+
+        findings = []
+        if not course.tier and gathered >= self._warning_sum:
+            self._enter("warning", now)
+            findings.append(self._raise(reading, now, agreeing, borne_out > 0))
+        if course.tier == "warning" and course.evidence >= 1:
+            reason = "it became an alarm"
+            end = self._end(now, now, reason)
+            self._enter("alarm", now)
+            course.shape = strongest_two(self._evidence.shape(step, reading))
+            findings += [self._raise(reading, now, agreeing, by_rules=True), end]
+        if course.tier and not course.hold and course.evidence < 1:
+            findings.append(self._end(course.last_active, now, self._reason()))
+            self._forget(now)
+        return findings
+
+    def _gather(self, reading: Reading, agreement: float) -> tuple[float, float]:
+        """Add one step to each channel's sums. Returns the scorer's evidence, and the rules'."""
+        gain = np.maximum(reading.odds + (_AGREEMENT_ODDS * agreement - self._bar), -_FADE)
+        self._sums = _bounded(self._sums + gain * STEP_SECONDS, 3 * self._alarm_sum)
+        scores = reading.facts[:, rules.SCORE]
+        gain = np.where(scores > 0, scores - _RULE_LEAK, -_RULE_FADE)
+        self._rule_sums = _bounded(self._rule_sums + gain * STEP_SECONDS, _MOST_RULE_SECONDS)
+        return strongest_two(self._sums), strongest_two(self._rule_sums)
+
+    def _enter(self, tier: str, now: float) -> None:
+        course = self._course
+        course.tier, course.last_active = tier, now
+        course.hold = _HOLDS[tier][1]
+
+    def _hold(self, odds: float, now: float) -> None:
+        course = self._course
+        least_odds, most = _HOLDS[course.tier]
+        active = odds > least_odds
+        course.hold = min(max(course.hold + (STEP_SECONDS if active else -STEP_SECONDS), 0.0), most)
+        if active:
+            course.last_active = max(course.last_active, now - _LAG_SECONDS)
+
+    def _weigh_shape(self, step: Step, reading: Reading, now: float) -> None:
+        course = self._course
+        shape = strongest_two(self._evidence.shape(step, reading))
+        course.shape += (shape - course.shape) * STEP_SECONDS / _SHAPE_SECONDS
+        course.absorbed = bool(course.shape < np.interp(now - course.onset, _SHAPE_AGES, _SHAPE_ODDS))
+
+    def _raise(self, reading: Reading, now: float, agreeing: list[str], by_rules: bool) -> Finding:
+        course = self._course
+        witnesses = [*(["rhythm"] if by_rules else []), "scorer", *agreeing]
+        seen, details = explain(self._channels, self._sums, reading, witnesses)
+        message = f"{'sustained' if course.tier == 'alarm' else 'new'} {seen}, since {course.onset:.1f} s"
+        if agreeing:
+            message += f"; also seen by {', '.join(agreeing)}"
+        return Finding(course.tier, course.onset, now, "episode", message, details)
+
+    def _reason(self) -> str:
+        return "the episode is over" if self._course.tier == "alarm" else "it faded"
+
+    def _end(self, end: float, now: float, reason: str) -> Finding:
+        course = self._course
+        details = {"kind": "episode", "duration": round(end - course.onset, 3), "reason": reason}
+        return Finding(
+            f"{course.tier}_end", end, now, "episode", f"{reason}, after {end - course.onset:.0f} s", details
+        )
+
+    def _forget(self, now: float) -> None:
+        self._course = _Course(ended=now)
+        self._sums[:] = 0.0
+        self._rule_sums[:] = 0.0
 
     def close(self, now: float, reason: str) -> list[Finding]:
-        if not self.open:
+        if not self._course.tier:
             return []
-        end = self._last_active if self.evidence < _CALM else now
-        details = {"kind": "episode", "duration": round(end - self._onset, 3), "reason": reason}
-        self.open, self.evidence, self._gathered[:] = False, 0.0, 0.0
-        return [Finding("alarm_end", end, now, "episode", f"{reason}, after {end - self._onset:.0f} s", details)]
-
-    def _note_agreement(self, above: Mapping[str, Floats], now: float) -> None:
-        for name, times in above.items():
-            if len(times) and times[0] <= now:
-                self._agreed_at[name] = float(times[np.searchsorted(times, now, side="right") - 1])
-
-    def _alarm(self, now: float, agreeing: list[str]) -> Finding:
-        order = np.argsort(-self._gathered.round(6), kind="stable")
-        involved = order[self._gathered[order] >= self._gathered[order[0]] / 3]
-        names = [self._signal.channels[channel] for channel in involved]
-        active = [channel for channel in involved if self._facts[channel, rhythm.SCORE] > 0] or [order[0]]
-        bands = list(dict.fromkeys(list(rhythm.BANDS)[int(band)] for band in self._facts[active, rhythm.BAND]))
-        frequency, rise = self._facts[active[0], [rhythm.FREQUENCY, rhythm.RISE]].round(1).tolist()
-        what = f"{frequency:g} Hz rhythm" if frequency else "activity"
-        where = ", ".join(names[:_MAX_NAMED]) + (f" and {len(names) - _MAX_NAMED} more" * (len(names) > _MAX_NAMED))
-        message = (
-            f"sustained {what} ({', '.join(bands)}) at {rise:g} times the baseline's amplitude on {where}, "
-            f"since {self._onset:.1f} s" + f"; also seen by {', '.join(agreeing)}" * bool(agreeing)
-        )
-        details = {
-            "kind": "episode",
-            "detectors": ["rhythm", *agreeing],
-            "channels": names,
-            "bands": [list(rhythm.BANDS[band]) for band in bands],
-            "frequency": frequency or None,
-            "rise": rise,
-        }
-        return Finding("alarm", self._onset, now, "episode", message, details)
+        end = self._end(now, now, reason)
+        self._forget(now)
+        return [end]
 
     def state(self) -> dict[str, Any]:
-        return {
-            "usual": self._usual,
-            "facts": self._facts,
-            "gathered": self._gathered,
-            "tail": self._tail,
-            "agreed_at": self._agreed_at,
-            "episode": [self._onset, self._last_active, self.evidence, self.open],
-        }
+        return {"course": asdict(self._course), "agreed_at": self._agreed_at, "arrays": self._arrays()}
 
     def load(self, state: dict[str, Any]) -> None:
-        for name in ("usual", "facts", "gathered", "tail"):
-            np.copyto(self.state()[name], state[name])
-        self._agreed_at = state["agreed_at"]
-        self._onset, self._last_active, self.evidence, self.open = state["episode"]
+        self._course, self._agreed_at = _Course(**state["course"]), state["agreed_at"]
+        for name, stored in state["arrays"].items():
+            np.copyto(self._arrays()[name], stored)
+
+    def _arrays(self) -> dict[str, Any]:
+        return {"sums": self._sums, "rule_sums": self._rule_sums, **self._evidence.memory()}
 
 
-def _times_above(advance: Advance, grid: Grid) -> Floats:
-    rows = np.flatnonzero(advance.ratios > 1)
-    return grid.seconds(advance.ends.start + rows * advance.ends.step) if len(rows) else advance.ratios[:0]
+def _bounded(values: Floats, most: float) -> Floats:
+    return np.minimum(np.maximum(values, 0.0), most)

@@ -2,16 +2,31 @@
 
 import numpy as np
 
-from .._arrays import Floats
-from ..detectors.base import Reference
+from .._arrays import Bools, Floats
+from ..detectors.base import Reference, WorkingSignal
 from ..monitoring.calibration.record import Calibration
 from ..monitoring.intake.inspector import Inspector
-from ..monitoring.policy import EpisodeRule, Policy
+from ..monitoring.policy import Doubt, EpisodeRule, Policy
+from ..monitoring.spec import PipelineSpec
 from .artefacts import ElectrodeInspector
-from .episodes import Episodes, usual_powers
+from .episodes import Episodes
+from .evidence.baseline import doubted_channels, learn
+from .evidence.model import load_model
+from .evidence.reading import Evidence
+from .reasons import listed
+
+
+def has_every_band(signal: WorkingSignal) -> bool:
+    """Whether the evidence for an episode can be gathered from it."""
+    low, high = signal.band
+    return 0 < low <= 2 and high >= 15 and signal.rate >= 32
 
 
 class EegPolicy(Policy):
+    def __init__(self, spec: PipelineSpec, no_episodes: str) -> None:
+        super().__init__(spec, no_episodes)
+        self._model = load_model(spec.signal.settings.model)
+
     def inspector(self) -> Inspector:
         signal = self.spec.signal
         low, high = signal.settings.band or (0.0, np.inf)
@@ -19,13 +34,18 @@ class EegPolicy(Policy):
             return super().inspector()
         return ElectrodeInspector(len(signal.channels), self.spec.grid, high)
 
-    def learn(self, baseline: Floats) -> Reference:
+    def learn(self, baseline: Floats, usable: Bools) -> Reference:
         signal = self.spec.signal
-        low, high = signal.band
-        has_every_band = 0 < low <= 2 and high >= 15 and signal.rate >= 32
-        return {"usual_powers": usual_powers(baseline, signal, self.spec.grid)} if has_every_band else {}
+        return learn(baseline, usable, signal.rate, self._model) if has_every_band(signal) else {}
+
+    def doubt(self, learnt: Reference) -> Doubt | None:
+        if not (names := [self.spec.signal.channels[channel] for channel in doubted_channels(learnt)]):
+            return None
+        message = f"the baseline looks like a discharge on {listed(names)}, which would hide one like it"
+        return Doubt(message, {"detectors": ["scorer"], "channels": names, "bands": []})
 
     def episodes(self, calibration: Calibration) -> EpisodeRule | None:
         if not calibration.learnt:
             return None
-        return Episodes(self.spec.signal, self.spec.grid, calibration.learnt["usual_powers"], calibration.usable)
+        signal = self.spec.signal
+        return Episodes(signal, Evidence(signal, calibration.learnt, self._model), calibration.usable)

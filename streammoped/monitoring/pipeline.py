@@ -5,25 +5,30 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Bools, Floats
+from ..detectors.base import Reference
 from ..states import BedState
+from . import announcements
+from .announcements import NO_BASELINE, status
 from .calibration.baseline import Baseline, CleanBaseline
 from .calibration.record import Calibration
 from .intake.frames import Frames, Intake
 from .intake.quality import Problem
 from .intake.signal_loss import SignalLoss
-from .policy import EpisodeRule, Policy
+from .policy import Doubt, EpisodeRule, Policy
+from .renewal import Standing, is_better, wants_renewal
 from .status import DetectorStatus, Trace
 from .timing import Finding
 from .tracking.bank import DetectorBank
 from .tracking.history import History
 from .tracking.runner import Advance, longest_span
 
-#: Batches end at multiples of this, and only there does the moving baseline reach the detectors. So nothing
-#: depends on how the stream was cut.
+#: Batches end at multiples of this, and only there do gains and thresholds move or a baseline begin by itself.
+#: So nothing depends on how the stream was cut.
 _TICK_SECONDS = 15.0
 _MAX_BATCH_VALUES = 1 << 20
-NO_BASELINE = "no-baseline"
+#: An episode abandons a new baseline, unless it began this soon after the request: then it is why one is wanted.
+_ALREADY_SECONDS = 3.0
 
 
 class FramePipeline:
@@ -32,27 +37,36 @@ class FramePipeline:
         self._spec = spec = policy.spec
         self._live = live
         self._channels = spec.signal.channels
-        grid = spec.grid
+        grid, settings = spec.grid, spec.signal.settings
         frame_values = grid.frame * grid.decimation * len(self._channels)
         self._tick = max(1, min(max(grid.frames(_TICK_SECONDS), 60), _MAX_BATCH_VALUES // frame_values))
         # Enough to explain a peak in the middle of a plateau, when it is confirmed.
         self._keep = max(
-            longest_span(detector) + int(1.5 * spec.signal.settings.eta * window.lag) + 2 * detector.hop
+            longest_span(detector) + int(1.5 * settings.eta * window.lag) + 2 * detector.hop
             for detector in spec.detectors.values()
             for window in detector.windows
         )
-        self.intake = Intake(spec.signal, grid, policy.inspector())
+        inspector = policy.inspector()
+        self.intake = Intake(spec.signal, grid, inspector)
         self.history = History(len(self._channels), self._keep)
-        self.loss = SignalLoss(self._channels)
+        self.loss = SignalLoss(self._channels, inspector.flat_seconds)
         self.bank = DetectorBank(spec, calibration, live) if calibration else None
         self.episodes = policy.episodes(calibration) if calibration else None
         self.baseline: Baseline | None = None
         self.refilling = calibration is not None
+        #: What speaks against the calibration, once that has been said.
+        self._doubt: Doubt | None = None
+        #: Whether it may take a baseline by itself. Precomputed thresholds stay, if nothing is to move.
+        self._renews = calibration is None or bool(settings.adapt)
+        #: A baseline that was asked for is judged on its own, whatever the old one's scale.
+        self._own_scale = False
         if calibration is None:
-            self.start_baseline()
+            self.start_baseline(0.0)
 
-    def start_baseline(self) -> None:
-        self.baseline = Baseline(self._spec.signal.settings.baseline or 0.0, len(self._channels), self._spec.grid)
+    def start_baseline(self, now: float, *, asked: bool = True) -> None:
+        seconds = self._spec.signal.settings.baseline or 0.0
+        self.baseline = Baseline(seconds, len(self._channels), self._spec.grid, now, asked)
+        self._own_scale = asked
 
     def restart(self, origin: int) -> None:
         """Begin a new stretch after ``origin`` samples: no window reaches back over the break."""
@@ -75,46 +89,102 @@ class FramePipeline:
 
     def process(self, raw: Floats, observers: list[Callable[[Trace], None]]) -> list[Finding]:
         bank = self.bank
-        frames, findings = self.intake.process(raw, bank.usual_step if bank else np.zeros(raw.shape[1]))
+        usual_step = bank.usual_step if bank and not self._own_scale else np.zeros(len(self._channels))
+        frames, findings = self.intake.process(raw, usual_step)
         good = frames.problems < Problem.NOISE
-        recent = self.history.add(frames, frames.samples / bank.gains if bank else frames.samples, good)
+        if bank:
+            findings = announcements.without_baseline(findings, self._channels, bank.calibrated)
         findings += self.loss.advance(frames, good & bank.calibrated if bank else good)
-        advances = bank.advance(recent) if bank else {}
-        if self.episodes:
-            prompt = {name: one for name, one in advances.items() if not self._spec.detectors[name].background}
-            advances["evidence"] = self.episodes.advance(frames, prompt)
+        advances = self._track(frames, good)
         for advance in advances.values():
             findings += advance.findings
         if bank and self.refilling and frames.end >= bank.span:
             self.refilling = False
             findings.append(status("watching", "the windows are full: watching", frames.grid.known_at(bank.span)))
-        if bank and self.episodes and frames.end // frames.grid.frame % self._tick == 0:
-            bank.set_gains(self.episodes.gains)
         if self.baseline:
             findings += self._collect(self.baseline, frames, findings)
+        if self.bank and frames.end // frames.grid.frame % self._tick == 0:
+            self._follow(self.bank, frames.grid.known_at(frames.end))
         for observer in observers:
             observer(_trace(frames, advances))
         return sorted(findings, key=lambda finding: finding.detected_at)
 
+    def _track(self, frames: Frames, good: Bools) -> dict[str, Advance]:
+        recent = self.history.add(frames, frames.samples / self.bank.gains if self.bank else frames.samples, good)
+        advances = self.bank.advance(recent) if self.bank else {}
+        if self.episodes:
+            prompt = {name: one for name, one in advances.items() if not self._spec.detectors[name].background}
+            advances["evidence"] = self.episodes.advance(frames, prompt)
+        return advances
+
+    def _follow(self, bank: DetectorBank, now: float) -> None:
+        """At each tick, let the calibration keep up with the stream."""
+        self._own_scale = self._asked
+        if self.episodes:
+            bank.set_gains(self.episodes.gains)
+        if self._spec.signal.settings.adapt:
+            bank.follow(self._tick * self._spec.grid.frame_seconds, bool(self.episodes and self.episodes.in_alarm))
+        if self._renews and not self.baseline and wants_renewal(self._standing(bank), self._steady_channels()):
+            self.start_baseline(now, asked=False)
+
+    def _standing(self, bank: DetectorBank) -> Standing:
+        return Standing(bank.calibrated, self._doubt is not None)
+
+    def _steady_channels(self) -> Bools:
+        return self.history.good_since(self.intake.position - self._tick * self._spec.grid.frame)
+
+    @property
+    def _asked(self) -> bool:
+        return self.baseline is not None and self.baseline.asked
+
     def _collect(self, baseline: Baseline, frames: Frames, findings: list[Finding]) -> list[Finding]:
-        for finding in findings:
-            if finding.type == "alarm" and finding.key == "episode":
+        for finding in findings if baseline.asked else ():
+            if (finding.type, finding.key) == ("alarm", "episode") and finding.time > baseline.began + _ALREADY_SECONDS:
                 self.baseline = None
                 message = "an episode began, so the new baseline is abandoned and the old one stays"
                 return [status("watching", message, finding.detected_at)]
-        clean = baseline.add(frames)
-        return self._calibrate(clean, frames.grid.known_at(frames.end)) if clean else []
+        if not (clean := baseline.add(frames)):
+            return []
+        now = frames.grid.known_at(frames.end)
+        if baseline.asked:
+            return self._calibrate(clean, self._policy.learn(clean.samples, clean.usable), now)
+        return self._renew(baseline, clean, now)
 
-    def _calibrate(self, baseline: CleanBaseline, now: float) -> list[Finding]:
-        findings = []
+    def _renew(self, baseline: Baseline, clean: CleanBaseline, now: float) -> list[Finding]:
+        """One that the monitor began by itself is taken if it is calm and does better. Otherwise it slides on."""
+        old, steady = self._standing(self.bank) if self.bank else None, self._steady_channels()
+        if old is None or not wants_renewal(old, steady):
+            self.baseline = None
+            return []
+        if not self.episodes or self.episodes.calm_since <= now - baseline.seconds:
+            learnt = self._policy.learn(clean.samples, clean.usable)
+            if is_better(Standing(clean.usable, self._policy.doubt(learnt) is not None), old, steady):
+                return self._calibrate(clean, learnt, now)
+        baseline.slide()
+        return []
+
+    def _calibrate(self, baseline: CleanBaseline, learnt: Reference, now: float) -> list[Finding]:
+        findings, covered = [], None
         if self.bank:
-            findings = self._close_bank(now, "a new baseline was taken", wait=False)
+            findings, covered = self._close_bank(now, "a new baseline was taken", wait=False), self.bank.calibrated
             self.history.rescale(self.bank.gains)
-        learnt = self._policy.learn(baseline.samples)
         self.bank, failures = DetectorBank.from_baseline(self._spec, baseline, learnt, self._live, now)
         self.episodes = self._policy.episodes(self.bank.calibration)
-        self.baseline, self.refilling = None, self.intake.position < self.bank.span
-        return findings + failures + self.announce(self.bank, now)
+        self.baseline = None
+        self._renews, self._own_scale = True, False
+        self.refilling = self.intake.position < self.bank.span
+        return findings + failures + self.announce(self.bank, now, covered)
+
+    def announce(self, bank: DetectorBank, now: float, covered: Bools | None = None) -> list[Finding]:
+        """Say that the calibration is in place, and what is amiss. The one before it ``covered`` these channels."""
+        self._doubt = self._policy.doubt(bank.calibration.learnt)
+        no_episodes = None if self.episodes else self._policy.no_episodes
+        covered = np.ones(len(self._channels), bool) if covered is None else covered
+        return [
+            announcements.ready(self._spec, bank, no_episodes, self.refilling, now),
+            *([announcements.doubted(self._doubt, self._renews, now)] if self._doubt else []),
+            *announcements.coverage(self._channels, covered, bank.calibrated, now),
+        ]
 
     def finish(self, now: float, reason: str, *, wait: bool) -> list[Finding]:
         """End whatever is open. With ``wait``, slow detectors catch up first."""
@@ -122,39 +192,18 @@ class FramePipeline:
 
     def _close_bank(self, now: float, reason: str, *, wait: bool) -> list[Finding]:
         findings = self.bank.close(wait=wait) if self.bank else []
-        return findings + (self.episodes.close(now, reason) if self.episodes else [])
-
-    def announce(self, bank: DetectorBank, now: float) -> list[Finding]:
-        """Say that the calibration is in place, and what it does not cover."""
-        off = {
-            name: self._spec.off.get(name, "it could not be calibrated")
-            for name in self._spec.signal.settings.detectors or ()
-            if name not in bank.names
-        }
-        message = f"calibrated: watching {bank.calibrated.sum()} of {len(self._channels)} channels"
-        message += f" with {', '.join(bank.names) or 'no detector'}"
-        message += "".join(f"; not {name} ({reason})" for name, reason in off.items())
-        message += "" if self.episodes else f"; episode alarms are off ({self._policy.no_episodes})"
-        details = {
-            "detectors": bank.names,
-            "skipped": off,
-            "channels": list(self._channels),
-            "rate": self._spec.grid.rate,
-            "alarms": self.episodes is not None,
-            "refilling": self.refilling,
-        }
-        findings = [Finding("ready", now, now, "", message, details)]
-        for name in np.array(self._channels, dtype=object)[~bank.calibrated]:
-            message = f"{name} was bad during the baseline, and is left out until a new one is taken"
-            about = {"channel": name, "problem": NO_BASELINE, "ok": False}
-            findings.append(Finding("quality", now, now, f"{name} {NO_BASELINE}", message, about))
+        if self.episodes:
+            findings += self.episodes.close(now, reason)
+        if self._doubt:
+            self._doubt = None
+            findings.append(announcements.doubt_ended(reason, now))
         return findings
 
     @property
     def phase(self) -> BedState:
         if self.loss.lost:
             return BedState.NO_SIGNAL
-        if self.baseline:
+        if self._asked:
             return BedState.BASELINE
         return BedState.REFILLING if self.refilling else BedState.WATCHING
 
@@ -177,22 +226,22 @@ class FramePipeline:
 
     def state(self) -> dict[str, Any]:
         parts = {name: part and part.state() for name, part in self._parts().items()}
-        return {"refilling": self.refilling, **parts}
+        flags = {"refilling": self.refilling, "renews": self._renews, "own_scale": self._own_scale}
+        return {**flags, "doubted": self._doubt is not None, **parts}
 
     def load(self, state: dict[str, Any]) -> None:
-        self.refilling, self.baseline = state["refilling"], None
+        if state["doubted"] and self.bank:
+            self._doubt = self._policy.doubt(self.bank.calibration.learnt)
+        self.baseline = None
         if state["baseline"] is not None:
-            self.start_baseline()
+            self.start_baseline(0.0)
+        self.refilling, self._renews, self._own_scale = state["refilling"], state["renews"], state["own_scale"]
         for name, part in self._parts().items():
             if part:
                 part.load(state[name])
 
     def _parts(self) -> dict[str, Intake | History | SignalLoss | Baseline | DetectorBank | EpisodeRule | None]:
         return {name: getattr(self, name) for name in ("intake", "history", "loss", "baseline", "bank", "episodes")}
-
-
-def status(state: str, message: str, now: float) -> Finding:
-    return Finding("status", now, now, state, message, {"state": state})
 
 
 def _trace(frames: Frames, advances: dict[str, Advance]) -> Trace:

@@ -1,9 +1,10 @@
 """What the pipeline is told about the kind of signal that it watches."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any, Protocol
 
-from .._arrays import Floats
+from .._arrays import Bools, Floats
 from ..detectors.base import Reference
 from .calibration.record import Calibration
 from .intake.frames import Frames
@@ -13,11 +14,27 @@ from .timing import Finding
 from .tracking.runner import Advance
 
 
-class EpisodeRule(Protocol):
-    """Turns frames, and what the detectors made of them, into alarms. It lives as long as one calibration."""
+@dataclass(frozen=True)
+class Doubt:
+    """Why a baseline should not be taken as normal: in words, and as an event's fields."""
 
-    #: It raises the alarm at 1.
-    evidence: float
+    message: str
+    details: dict[str, Any]
+
+
+class EpisodeRule(Protocol):
+    """Turns frames, and what the detectors made of them, into warnings and alarms, for one calibration."""
+
+    @property
+    def evidence(self) -> float:
+        """It raises the alarm at 1."""
+
+    @property
+    def in_alarm(self) -> bool: ...
+
+    @property
+    def calm_since(self) -> float:
+        """When the last episode ended; infinity while there is one."""
 
     @property
     def gains(self) -> Floats:
@@ -40,9 +57,12 @@ class Policy:
     def inspector(self) -> Inspector:
         return PlainInspector(len(self.spec.signal.channels), self.spec.grid)
 
-    def learn(self, baseline: Floats) -> Reference:
+    def learn(self, baseline: Floats, usable: Bools) -> Reference:
         """What ``episodes`` needs of the baseline. The calibration keeps it as ``learnt``."""
         return {}
+
+    def doubt(self, learnt: Reference) -> Doubt | None:
+        return None
 
     def episodes(self, calibration: Calibration) -> EpisodeRule | None:
         return None

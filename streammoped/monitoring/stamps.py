@@ -14,8 +14,8 @@ class Stamps:
     def __init__(self, stream: str, start: datetime | None) -> None:
         self.stream = stream
         self.start = start and (start.astimezone(UTC) if start.tzinfo else start.replace(tzinfo=UTC))
-        #: The open alarms, by kind.
-        self.alarms: dict[str, Event] = {}
+        #: The open alarms and warnings, by kind.
+        self.open: dict[str, dict[str, Event]] = {"alarm": {}, "warning": {}}
         #: For each type: the last moment at which one was made on request, and how many were made then.
         self._repeats: dict[str, list[Any]] = {}
 
@@ -30,12 +30,15 @@ class Stamps:
         )
         event_id = hashlib.sha256(ascii(identity).encode()).hexdigest()[:20]
         details = {**finding.details, "message": finding.message}
-        if finding.type == "alarm_end":
-            details["alarm"] = self.alarms.pop(finding.key).id
+        if finding.type in ("alarm_end", "warning_end"):
+            tier = finding.type.removesuffix("_end")
+            details[tier] = self.open[tier].pop(finding.key).id
+        elif finding.type == "alarm" and (warning := self.open["warning"].get(finding.key)):
+            details["warning"] = warning.id
         utc = (self.start + timedelta(seconds=time)).isoformat(timespec="milliseconds") if self.start else None
         event = Event(finding.type, event_id, self.stream, time, detected_at, utc, details)
-        if finding.type == "alarm":
-            self.alarms[finding.key] = event
+        if finding.type in self.open:
+            self.open[finding.type][finding.key] = event
         return event
 
     def key(self, type: str, now: float, message: str) -> str:
@@ -46,10 +49,11 @@ class Stamps:
 
     def state(self) -> dict[str, Any]:
         return {
-            "alarms": {kind: event.to_dict() for kind, event in self.alarms.items()},
+            "open": {tier: {kind: one.to_dict() for kind, one in kinds.items()} for tier, kinds in self.open.items()},
             "repeats": self._repeats,
         }
 
     def load(self, state: dict[str, Any]) -> None:
-        self.alarms = {kind: Event.from_dict(event) for kind, event in state["alarms"].items()}
+        for tier, kinds in state["open"].items():
+            self.open[tier] = {kind: Event.from_dict(one) for kind, one in kinds.items()}
         self._repeats = state["repeats"]

@@ -30,6 +30,8 @@ class Status:
     detectors: Mapping[str, DetectorStatus]
     #: Each channel's problem, or None.
     quality: Mapping[str, str | None]
+    #: The warnings that are open.
+    warning: tuple[Event, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from .panels import INK, LIMIT, MARK, heat_maps, mark, traces
 
 
 def draw(figure: Any, digest: Digest) -> None:
-    figure.suptitle(f"{digest.stream}: alarms shaded, changes dashed, thresholds dotted")
+    figure.suptitle(f"{digest.stream}: alarms shaded, warnings hatched, changes dashed, thresholds dotted")
     top, statistics = figure, digest.statistics
     if matrices := digest.matrices():
         top, bottom = figure.subfigures(2, 1, height_ratios=[3, 1])
@@ -25,6 +25,8 @@ def draw(figure: Any, digest: Digest) -> None:
             [event.time for event in digest.events if event.type == "change" and event["detector"] == name],
         )
     for axes in rows:
-        for start, end in digest.alarm_spans():
+        for start, end in digest.spans("alarm"):
             axes.axvspan(start, end, color=MARK, alpha=0.15, linewidth=0)
+        for start, end in digest.spans("warning"):
+            axes.axvspan(start, end, fill=False, edgecolor=MARK, hatch="////", alpha=0.4, linewidth=0)
     rows[-1].set_xlabel("seconds")

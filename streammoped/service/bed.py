@@ -27,7 +27,7 @@ from .tasks import cancel, woken
 
 _TICK_SECONDS = 0.5
 #: After these a checkpoint is written at once.
-_MILESTONES = ("ready", "alarm", "alarm_end")
+_MILESTONES = ("ready", "alarm", "alarm_end", "warning", "warning_end")
 
 log = logging.getLogger(__name__)
 
@@ -144,7 +144,8 @@ class Bed:
 
     def _report(self) -> None:
         status = self._keeper.status()
-        self._outbox.report({"stream": self.name, "state": self.state.value, "alarm": bool(status and status.alarm)})
+        alarm, warning = bool(status and status.alarm), bool(status and status.warning)
+        self._outbox.report({"stream": self.name, "state": self.state.value, "alarm": alarm, "warning": warning})
 
     @property
     def state(self) -> BedState:

@@ -9,6 +9,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from ..eeg.channels import ChannelOptions, Selection, select_channels
+from ..eeg.evidence.model import load_model
 from ..errors import InputError, printable
 from ..events import Event
 from ..monitor import MAX_BRIDGE_SECONDS, Monitor, warm_up
@@ -32,6 +33,7 @@ class MonitorKeeper:
     def __init__(
         self, name: str, settings: Settings, channels: ChannelOptions, calibration: Calibration | None
     ) -> None:
+        load_model(settings.model)  # A bad one is refused now, and not when the stream comes.
         self.name = name
         self.monitor: Monitor | None = None
         self._settings = settings
@@ -68,7 +70,7 @@ class MonitorKeeper:
             raise
         except Exception as error:
             raise InputError(f"the checkpoint is damaged ({error})") from None
-        self.monitor = Monitor.restore(saved, live=True)
+        self.monitor = Monitor.restore(saved, live=True, model=self._settings.model or "")
         self._place = (run, expected, last_seen)
 
     def checkpoint(self) -> bytes | None:

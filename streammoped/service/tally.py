@@ -44,9 +44,10 @@ class Tally:
         health = {name: copy(value) for name, value in vars(self).items() if not name.startswith("_")}
         health |= {"state": state.value, "connected": False, "lag": 0.0, "sinks": {}}
         if status is None:
-            return health | {"alarms": [], "evidence": 0.0, "bad_channels": 0, "detectors": {}}
+            return health | {"alarms": [], "warnings": [], "evidence": 0.0, "bad_channels": 0, "detectors": {}}
         return health | {
             "alarms": [alarm["kind"] for alarm in status.alarm],
+            "warnings": [warning["kind"] for warning in status.warning],
             "evidence": status.evidence,
             "bad_channels": sum(problem not in (None, "mains") for problem in status.quality.values()),
             "detectors": {name: vars(one) for name, one in status.detectors.items()},

@@ -83,7 +83,7 @@ class Digest:
     def note(self, events: list[Event]) -> None:
         for event in events:
             self.counts[event.type] += 1
-            if len(self.events) < MAX_EVENTS * (2 if event.type.startswith("alarm") else 1):
+            if len(self.events) < MAX_EVENTS * (2 if event.type.startswith(("alarm", "warning")) else 1):
                 self.events.append(event)
             if event.type == "alarm" and len(self.excerpts) < MAX_EXCERPTS:
                 now = event.detected_at
@@ -99,7 +99,7 @@ class Digest:
             for side, matrix in zip(("before", "after"), pair, strict=True)
         ]
 
-    def alarm_spans(self) -> list[tuple[float, float]]:
-        """From when each alarm was raised until it ended."""
-        ends = {event["alarm"]: event.detected_at for event in self.events if event.type == "alarm_end"}
-        return [(event.detected_at, ends.get(event.id, self.seconds)) for event in self.events if event.type == "alarm"]
+    def spans(self, tier: str) -> list[tuple[float, float]]:
+        """From when each "alarm" or "warning" was raised until it ended."""
+        ends = {event[tier]: event.detected_at for event in self.events if event.type == f"{tier}_end"}
+        return [(event.detected_at, ends.get(event.id, self.seconds)) for event in self.events if event.type == tier]

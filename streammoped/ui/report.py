@@ -21,7 +21,8 @@ def write_report(path: Path, digest: Digest) -> None:
         "seconds": digest.seconds,
         "counts": digest.counts,
         "events": [event.to_dict() for event in digest.events],
-        "spans": digest.alarm_spans(),
+        "spans": digest.spans("alarm"),
+        "warning_spans": digest.spans("warning"),
         "statistics": {name: rounded(np.array(outline.peaks())) for name, outline in digest.statistics.items()},
         "alarms": [{**one.alarm, "traces": stacked(one.traces, one.since, one.until)} for one in digest.excerpts],
     }

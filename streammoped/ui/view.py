@@ -103,6 +103,7 @@ class BedView:
             "time": status.time if status else 0.0,
             "evidence": status.evidence if status else 0.0,
             "alarms": [{**one, "acknowledged": one.id in acknowledged} for one in status.alarm] if status else [],
+            "warnings": [one.to_dict() for one in status.warning] if status else [],
             "quality": dict(status.quality) if status else {},
             "detectors": {name: asdict(one) for name, one in status.detectors.items()} if status else {},
         }

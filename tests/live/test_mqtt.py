@@ -126,3 +126,14 @@ def test_tls_and_passwords(start, tmp_path):
         assert "secret" not in good.log + bad.log
     finally:
         broker.kill()
+
+
+def test_a_warning_reaches_the_broker_the_status_and_the_metrics(broker, start, send):
+    events, statuses = broker.client("streammoped/bed/events"), broker.client("streammoped/bed/status")
+    monitor = start("monitor", f"{broker.url}/bed", "--baseline", 10, "--false-alerts-per-hour", 300)
+    until(lambda: monitor.metric("connected"))
+    assert monitor.metric("warning") == 0
+    send(broker.client(), range(64, 75))  # So the baseline is taken inside the discharge.
+    until(lambda: monitor.metric("warning", kind="baseline") == 1)
+    until(lambda: statuses.inbox[-1]["warning"] and not statuses.inbox[-1]["alarm"])
+    assert until(lambda: [one for one in events.inbox if one["type"] == "warning"])[0]["kind"] == "baseline"

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.signal import resample
 from support.signals import CHANNELS, QUICK, RATE, of_type, parse, seizure
 
 from streammoped import Monitor
@@ -60,42 +61,46 @@ def test_everyday_artefacts_raise_alerts_and_no_alarm(wave, sources, size):
     assert not of_type(events, "alarm")
 
 
-def test_too_few_good_channels_is_a_technical_alarm():
-    x = seizure(strength=0)
-    x[5000:7000, 1:] = 0
-    assert [(one.type, one.kind) for one in run(x) if "alarm" in one.type] == [
-        ("alarm", "technical"),
-        ("alarm_end", "technical"),
-    ]
+def test_a_warning_comes_first_says_why_and_becomes_the_alarm():
+    monitor, x = Monitor(CHANNELS, RATE, **QUICK), seizure(length=30, strength=2)
+    events = []
+    for part in np.split(x, 400):
+        events += monitor.push(part)
+        assert list(monitor.status().warning) == of_type(events, "warning")[len(of_type(events, "warning_end")) :]
+    (warning,), (end,), (alarm,) = (of_type(events, kind) for kind in ("warning", "warning_end", "alarm"))
+    assert 60 < warning.detected_at < alarm.detected_at == end.detected_at
+    assert alarm.warning == end.warning == warning.id
+    assert (warning.kind, end.reason) == ("episode", "it became an alarm")
+    assert "scorer" in warning.detectors and {"rhythm", "scorer"} <= set(alarm.detectors)
+    assert set(warning.channels) <= set(CHANNELS) and warning.rise > 1.3 and [3.0, 7.5] in warning.bands
 
 
-def test_a_channel_that_is_dead_in_the_baseline_is_left_out_and_said_to_be():
-    x = seizure()
-    x[:5000, 0] = 0
-    events = run(x)
-    assert "no-baseline" in [one.problem for one in of_type(events, "quality")]
-    assert "T7" not in of_type(events, "alarm")[0].channels
+def test_a_brief_discharge_is_a_warning_that_fades():
+    events = [one for one in run(seizure(length=3, strength=2.5), sensitivity=0.4) if "kind" in one]
+    assert [(one.type, one.get("reason")) for one in events] == [("warning", None), ("warning_end", "it faded")]
 
 
-def test_the_baseline_follows_a_drift_and_never_a_long_seizure():
-    x = seizure(2400, onset=1800, length=600, rate=64) * np.minimum(np.linspace(1, 8, 2400 * 64), 6)[:, None]
-    events = run(x, rate=64)
-    assert [1800 < one.detected_at < 1900 for one in events if "alarm" in one.type] == [True]
-    assert of_type(run(x, rate=64, adapt=0), "alarm")[0].detected_at < 1800
+def test_the_end_of_the_stream_ends_what_is_open():
+    monitor = Monitor(CHANNELS, RATE, **QUICK)
+    (alarm,) = of_type(monitor.push(seizure(72)), "alarm")
+    assert [(one.alarm, one.reason) for one in monitor.finish()] == [(alarm.id, "the stream ended")]
 
 
-def test_a_new_baseline_on_request_is_abandoned_if_an_episode_begins():
-    x, monitor = seizure(150), Monitor(CHANNELS, RATE, **QUICK)
-    monitor.push(x[:6400])
-    monitor.rebaseline()
-    assert not of_type(monitor.push(x[6400:14000]), "ready")
-    monitor.rebaseline()
-    assert of_type(monitor.push(x[14000:]), "ready")
+@pytest.mark.parametrize("tier", ["warning", "alarm"])
+def test_sensitivity_moves_both_tiers(tier):
+    x = seizure(length=35, strength=2)
+    late, early = (of_type(run(x, sensitivity=s), tier)[0].detected_at for s in (0.1, 0.9))
+    assert 60 < early < late
 
 
-def test_sensitivity_trades_delay():
-    late, early = (of_type(run(seizure(), sensitivity=s), "alarm")[0].detected_at for s in (0.2, 0.8))
-    assert early < late
+@pytest.mark.parametrize("rate", [50, 100, 173.61, 250, 1000])
+def test_the_same_signal_at_another_rate_alarms_at_the_same_time(rate):
+    x = eeg.background(90, 2000, 2)
+    eeg.inject(x, 2000, 60, eeg.discharge(25, 2000), np.full(2, 3 * eeg.BACKGROUND_RMS))
+    times = [run(resample(x, round(90 * one)), 2, round(90 * one) / 90, detectors="tails") for one in (rate, 256)]
+    assert of_type(times[0], "alarm")[0].detected_at == pytest.approx(
+        of_type(times[1], "alarm")[0].detected_at, abs=1.1
+    )
 
 
 def test_michigan(cli, data):
@@ -103,7 +108,8 @@ def test_michigan(cli, data):
     moped = [one["detected_at"] for one in of_type(events, "alert") if one["detector"] == "moped"]
     assert any(350 <= time <= 380 for time in moped)
     assert sum(time < 340 for time in moped) <= 1
-    assert 340 <= of_type(events, "alarm")[0]["detected_at"] <= 360
+    assert 340 <= of_type(events, "alarm")[0]["detected_at"] <= 375
+    assert any(350 <= one["detected_at"] <= 360 for one in of_type(events, "warning"))
 
 
 def test_siena_and_the_volunteers(cli, data):
@@ -114,5 +120,5 @@ def test_siena_and_the_volunteers(cli, data):
     assert parse(siena.stdout)[-1]["raw_alarms"] <= 2
     events = parse(cli("replay", data / "background", "--json").stdout)
     events += parse(cli("replay", data / "formats/eeg-eye-state.csv", "--rate", 128, "--json").stdout)
-    assert len(of_type(events, "ready")) == 18
+    assert len({one["stream"] for one in of_type(events, "ready")}) == 18
     assert not of_type(events, "alarm")

@@ -11,7 +11,7 @@ from support.signals import QUICK, of_type, seizure, write_csv
 
 from streammoped import Calibration, Monitor
 from streammoped.monitoring import checkpoint
-from streammoped.monitoring.calibration.record import _checksum
+from streammoped.monitoring.sealed import checksum
 from streammoped.service import Service
 from streammoped.service.store import read_events
 
@@ -74,4 +74,4 @@ def without(calibration, setting):
     content = json.loads(calibration)
     head = {name: content.pop(name) for name in ("format", "version", "checksum")}
     content["settings"].pop(setting, None)
-    return json.dumps(head | content | {"checksum": _checksum(content)}).encode()
+    return json.dumps(head | content | {"checksum": checksum(content)}).encode()

@@ -85,3 +85,18 @@ def test_the_report_is_one_page_with_the_traces_around_each_alarm(page, cli, tmp
     expect(page.locator("#statistics canvas")).to_have_count(5)
     times = np.array(page.evaluate("report.alarms[0].traces[0]"))
     assert times[0] < 55 and times[-1] > 70
+
+
+def test_a_warning_shows_on_the_bed_and_in_the_overview_with_nothing_to_acknowledge(page):
+    monitor, view = Monitor(NAMES, RATE, stream="w", **QUICK), BedView("w")
+    view.attach(monitor)
+    for part in np.split(seizure(length=30, strength=2), 400):
+        if not monitor.status().warning:
+            view.update(monitor.push(part))
+    with Screen(ScreenOptions("127.0.0.1:0")) as screen:
+        screen.views = {"w": view}
+        page.goto(f"{screen.url}/?all")
+        expect(page.locator(".card")).to_contain_text("Warning: new")
+        page.locator(".card").click()
+        expect(page.locator("#warnings")).to_contain_text("times the baseline's amplitude")
+        expect(page.locator("#alarms")).to_be_empty()

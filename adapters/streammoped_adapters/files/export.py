@@ -21,7 +21,7 @@ _BIDS_COLUMNS = (
 
 
 class Export:
-    """An alarm is one row, written when it ends and so has its duration."""
+    """An alarm or a warning is one row, written when it ends and so has its duration."""
 
     def __init__(self, path: Path, kind: str) -> None:
         if kind == "mne" and path.suffix != ".txt":
@@ -44,12 +44,12 @@ class Export:
         self._file.close()
 
     def write(self, event: Event) -> None:
-        if event.type == "alarm":
+        if event.type in ("alarm", "warning"):
             self._open[event.id] = event
             return
         duration = event.get("duration", 0.0)
-        if event.type == "alarm_end":
-            end, event = event.time, self._open.pop(event["alarm"])
+        if event.type in ("alarm_end", "warning_end"):
+            end, event = event.time, self._open.pop(event[event.type.removesuffix("_end")])
             duration = round(max(end - event.time, 0.0), 6)
         if not self._bids:
             about = event.get("detector") or event.get("kind") or event.get("problem")

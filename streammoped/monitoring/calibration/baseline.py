@@ -24,9 +24,10 @@ class CleanBaseline:
 
 
 class Baseline:
-    """Fills with the frames in which any channel is good."""
+    """Fills with the frames in which any channel is good. ``asked`` is False where the monitor began it by itself."""
 
-    def __init__(self, seconds: float, channels: int, grid: Grid) -> None:
+    def __init__(self, seconds: float, channels: int, grid: Grid, began: float, asked: bool) -> None:
+        self.seconds, self.began, self.asked = seconds, began, asked
         self._frame = grid.frame
         self._needed = max(1, int(seconds / grid.frame_seconds + 1e-9))
         self._lead = grid.frames(1.0)
@@ -68,15 +69,25 @@ class Baseline:
                 samples = self._samples[good].reshape(-1, len(usable)) * usable
                 return CleanBaseline(samples, usable, np.median(self._steps[good], axis=0) * usable)
             usable[worst] = False
-        # No channel was good for half of the time: forget the older half and go on.
-        self.load({name: values[(self._needed + 1) // 2 :] for name, values in self.state().items()})
+        self.slide()  # No channel was good for half of the time.
         return None
 
-    def state(self) -> dict[str, Any]:
+    def slide(self) -> None:
+        """Forget the older half, and go on."""
+        self._fill({name: values[(self._needed + 1) // 2 :] for name, values in self._frames().items()})
+
+    def _frames(self) -> dict[str, Any]:
         parts = {"samples": self._samples, "steps": self._steps, "bad": self._bad}
         return {name: values[: self._count] for name, values in parts.items()}
 
+    def _fill(self, frames: dict[str, Any]) -> None:
+        self._count = len(frames["bad"])
+        for name, values in self._frames().items():
+            np.copyto(values, frames[name])
+
+    def state(self) -> dict[str, Any]:
+        return {"began": self.began, "asked": self.asked, **self._frames()}
+
     def load(self, state: dict[str, Any]) -> None:
-        self._count = len(state["bad"])
-        for name, values in self.state().items():
-            np.copyto(values, state[name])
+        self.began, self.asked = state["began"], state["asked"]
+        self._fill(state)

@@ -1,8 +1,6 @@
 """Margins and thresholds, and the file that keeps them."""
 
-import hashlib
 import json
-import os
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
@@ -14,13 +12,12 @@ import numpy as np
 from ..._arrays import Bools, Floats
 from ...detectors.base import Reference
 from ...errors import InputError
-from ...options import build, decode
+from ...options import build
 from ...settings import CALIBRATED, Settings
+from ..sealed import SealedFormat, write_whole
 from .thresholds import Fitted
 
-FORMAT = "streammoped calibration"
-VERSION = 1
-MAX_BYTES = 64 << 20
+_FORMAT = SealedFormat("calibration", 1, "make it again with 'streammoped calibrate'")
 #: Rates that were estimated from timestamps differ a little from one recording to the next.
 _RATE_TOLERANCE = 1e-3
 #: The one entry of ``learnt`` that every file has, at its top level. Older files lack the others.
@@ -46,53 +43,21 @@ class Calibration:
 
     def save(self, path: str | Path) -> None:
         """Write the file in one step, so that an earlier one is never left half replaced."""
-        path = Path(path)
-        draft = path.parent / f".{path.name}.{os.getpid()}"
-        try:
-            draft.write_text(self.text, encoding="utf-8")
-            draft.replace(path)
-        except OSError as error:
-            if draft.exists():
-                draft.unlink()
-            raise InputError(f"cannot write {path}: {error.strerror}; choose another path") from None
+        write_whole(path, self.text)
 
     @classmethod
     def load(cls, path: str | Path) -> "Calibration":
-        try:
-            with open(path, "rb") as file:
-                return cls.parse(file.read(MAX_BYTES), str(path))
-        except OSError as error:
-            raise InputError(f"cannot read the calibration {path}: {error.strerror}; check the path") from None
+        return cls.parse(_FORMAT.read(path), str(path))
 
     @cached_property
     def text(self) -> str:
         content = json.loads(json.dumps(asdict(self), default=np.ndarray.tolist))
         content[_OWN_KEY] = content["learnt"].pop(_OWN_KEY, None)
-        whole = {"format": FORMAT, "version": VERSION, "checksum": _checksum(content), **content}
-        lines = [f" {json.dumps(key)}: {json.dumps(value)}" for key, value in whole.items()]
-        return "{\n" + ",\n".join(lines) + "\n}\n"
+        return _FORMAT.text(content)
 
     @classmethod
     def parse(cls, raw: bytes, name: str) -> "Calibration":
-        remedy = "make it again with 'streammoped calibrate'"
-        try:
-            content = json.loads(decode(raw))
-            if not isinstance(content, dict) or content.pop("format", None) != FORMAT:
-                raise InputError(f"{name} is not a calibration; {remedy}")
-            if (version := content.pop("version")) != VERSION:
-                raise InputError(
-                    f"{name} is a calibration of version {version!r}, and this release reads {VERSION}; "
-                    f"upgrade streammoped or {remedy}"
-                )
-            if content.pop("checksum") != _checksum(content):
-                raise ValueError("its checksum does not match")
-            return cls._from_content(content)
-        except InputError:
-            raise
-        except (ValueError, KeyError, TypeError, AttributeError, RecursionError, OverflowError) as error:
-            cause = "it is not complete JSON" if isinstance(error, json.JSONDecodeError | UnicodeError) else error
-            cause = f"it lacks {error}" if isinstance(error, KeyError) else cause
-            raise InputError(f"the calibration {name} is damaged ({cause}); {remedy}") from None
+        return _FORMAT.parse(raw, name, cls._from_content)
 
     @classmethod
     def _from_content(cls, content: dict[str, Any]) -> "Calibration":
@@ -150,9 +115,3 @@ def _channel_difference(ours: tuple[str, ...], theirs: tuple[str, ...], canonica
 
 def _shown(value: object) -> str:
     return ",".join(map(str, value)) or "none" if isinstance(value, tuple) else str(value)
-
-
-def _checksum(content: dict[str, Any]) -> str:
-    """Of the values, not of their spelling, so that a reformatted file still opens."""
-    values = json.loads(json.dumps(content), parse_int=float)
-    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()

@@ -11,6 +11,7 @@ from ..timing import Finding, Grid
 from .filtering import Filter
 from .inspector import STEP, Inspector
 from .quality import Quality
+from .reports import QualityReports
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,8 @@ class Intake:
         self._inspector = inspector
         low, high = signal.settings.band or (0.0, np.inf)
         self._filter = Filter(len(signal.channels), grid.rate, (low, high), grid.decimation)
-        self.quality = Quality(signal.channels, grid, inspector.flat_seconds)
+        self.quality = Quality(len(signal.channels), grid, inspector.flat_seconds)
+        self._reports = QualityReports(signal.channels)
         self.grid = grid
         self.position = 0
 
@@ -49,17 +51,24 @@ class Intake:
         mended, measures = self._inspector.mend(raw)
         samples = self._filter.apply(mended)
         self._inspector.diagnose(measures, samples, usual_step)
-        problems, findings = self.quality.judge(measures, self.grid, self.position)
+        problems, repairs = self.quality.judge(measures)
+        findings = self._reports.advance(problems, repairs, self.grid, self.position)
         frames = Frames(self.grid, self.position, samples, problems, measures[:, :, STEP])
         self.position = frames.end
         return frames, findings
 
     def state(self) -> dict[str, Any]:
-        return {"origin": self.grid.origin, "position": self.position, **self._memory()}
+        return {
+            "origin": self.grid.origin,
+            "position": self.position,
+            "reports": self._reports.state(),
+            **self._memory(),
+        }
 
     def load(self, state: dict[str, Any]) -> None:
         self.grid = replace(self.grid, origin=state["origin"])
         self.position = state["position"]
+        self._reports.load(state["reports"])
         for name, array in self._memory().items():
             np.copyto(array, state[name])
 

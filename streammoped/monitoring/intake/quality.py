@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._arrays import Floats, Ints
 from ..._jit import kernel
-from ..timing import Finding, Grid
+from ..timing import Grid
 from .inspector import FAULT, GLITCHES, INVALID, STILL
 
 
@@ -26,78 +26,46 @@ class Problem(IntEnum):
         return self.name.lower().replace("_", "-")
 
 
-_WORDS = {
-    Problem.MAINS: "carries strong mains noise, which is filtered out; check its contact",
-    Problem.NOISE: "is swamped by noise, perhaps disconnected, and is left out",
-    Problem.CLIPPED: "is clipped and is left out",
-    Problem.POP: "jumped, as an electrode pop does, and is left out",
-    Problem.FLAT: "is flat, perhaps disconnected, and is left out",
-    Problem.NOT_FINITE: "holds NaN or infinity and is left out",
-}
-#: Faults that were mended, by their bit in a frame's flags.
-_MENDED = {
-    1: ("glitch", "had a one-sample glitch, which was removed"),
-    2: (Problem.NOT_FINITE.label, "held NaN or infinity for a moment, which was bridged"),
-}
-
+#: Faults that were mended.
+GLITCH, BRIDGED = 1, 2
 _RECOVERY_SECONDS = 2.0
-_QUIET_SECONDS = 10.0  # Between two reports of mended faults on one channel.
 
-# What is remembered for each channel. The RUNs count consecutive frames, the LEFTs frames to go.
-_PROBLEM, _RECOVERY_LEFT, _QUIET_LEFT, _FLAT_RUN, _INVALID_RUN = range(5)
+# What is remembered for each channel. The RUNs count consecutive frames, and _RECOVERY_LEFT frames to go.
+_PROBLEM, _RECOVERY_LEFT, _FLAT_RUN, _INVALID_RUN = range(4)
 
 
 class Quality:
     """Judges frames from an inspector's measures."""
 
-    def __init__(self, channels: tuple[str, ...], grid: Grid, flat_seconds: float) -> None:
-        self._channels = channels
-        spans = (flat_seconds, _RECOVERY_SECONDS, _QUIET_SECONDS)
-        self._sizes = (grid.frame * grid.decimation, *map(grid.frames, spans))
-        self.memory = np.zeros((len(channels), 5))
+    def __init__(self, channels: int, grid: Grid, flat_seconds: float) -> None:
+        self._sizes = (grid.frame * grid.decimation, grid.frames(flat_seconds), grid.frames(_RECOVERY_SECONDS))
+        self.memory = np.zeros((channels, 4))
 
     @property
     def problems(self) -> list[Problem]:
         return [Problem(int(code)) for code in self.memory[:, _PROBLEM]]
 
-    def judge(self, measures: Floats, grid: Grid, start: int) -> tuple[Ints, list[Finding]]:
-        """Each frame's problem for each channel, and the news."""
-        problems, mended, news = _judge(measures, self.memory, self._sizes)
-        findings = []
-        for frame, channel in np.argwhere(mended) if news else ():
-            end = start + (frame + 1) * grid.frame
-            name, problem = self._channels[channel], Problem(problems[frame, channel])
-            label, words = _MENDED.get(mended[frame, channel]) or (
-                problem.label if problem else None,
-                _WORDS.get(problem, "has recovered"),
-            )
-            details = {"channel": name, "problem": label, "ok": problem < Problem.NOISE}
-            times = float(grid.seconds(end - grid.frame)), float(grid.seconds(end))
-            findings.append(Finding("quality", *times, name, f"{name} {words}", details))
-        return problems, findings
+    def judge(self, measures: Floats) -> tuple[Ints, Ints]:
+        """For each frame and channel: its Problem, and the fault that was mended in it, or 0."""
+        return _judge(measures, self.memory, *self._sizes)
 
 
 @kernel()
-def _judge(measures: Floats, memory: Floats, sizes: tuple[int, ...]) -> tuple[Ints, Ints, bool]:
-    # A problem lasts until `recovery` frames have been free of it or of a worse one. News is a key of
-    # _MENDED, or -1 where the problem changed.
-    size, flat, recovery, quiet = sizes
+def _judge(measures: Floats, memory: Floats, size: int, flat: int, recovery: int) -> tuple[Ints, Ints]:
+    # A problem lasts until `recovery` frames have been free of it or of a worse one.
     problems = np.zeros(measures.shape[:2], np.int64)
-    news = np.zeros_like(problems)
+    mended = np.zeros_like(problems)
     for frame in range(len(measures)):
         for channel in range(len(memory)):
             seen, state = measures[frame, channel], memory[channel]
             found = _problem(seen, state, size, flat)
             state[_RECOVERY_LEFT] -= 1
-            state[_QUIET_LEFT] -= 1
             if found >= state[_PROBLEM] or state[_RECOVERY_LEFT] <= 0:
-                news[frame, channel] = -int(found != state[_PROBLEM])
                 state[_PROBLEM], state[_RECOVERY_LEFT] = found, recovery
             problems[frame, channel] = state[_PROBLEM]
-            mended = 2 if seen[INVALID] else 1 if seen[GLITCHES] else 0
-            if mended and not news[frame, channel] and found < Problem.NOISE and state[_QUIET_LEFT] <= 0:
-                news[frame, channel], state[_QUIET_LEFT] = mended, quiet
-    return problems, news, bool(news.any())
+            if seen[INVALID] or seen[GLITCHES]:
+                mended[frame, channel] = BRIDGED if seen[INVALID] else GLITCH
+    return problems, mended
 
 
 @kernel()

@@ -82,6 +82,10 @@ class DetectorBank:
         self.gains = gains
         self.usual_step = self._calibration.usual_step * gains
 
+    def follow(self, seconds: float, in_alarm: bool) -> None:
+        for runner in self._runners.values():
+            runner.follow(seconds, in_alarm)
+
     def restart(self) -> None:
         for runner in self._runners.values():
             runner.restart()

@@ -53,6 +53,9 @@ class History:
             self._bad_until = bad_until[-1]
         return Recent(frames.grid, self.samples, frames.start, frames.end, bad_until, int(self._bad_until.max()))
 
+    def good_since(self, position: int) -> Bools:
+        return self._bad_until <= max(position, 0)
+
     def rescale(self, factors: Floats) -> None:
         self._move(self.samples[-self._keep :] * factors, 0)
 

@@ -55,6 +55,14 @@ class Peaks:
                     self._candidates[window] = None
         return marks
 
+    def rescale(self, factor: float) -> None:
+        """The threshold has moved, so that the ratios so far are ``factor`` times what they were."""
+        for window, peak in enumerate(self._candidates):
+            self._candidates[window] = [peak[0] * factor, *peak[1:]] if peak and peak[0] * factor > 1 else None
+        self._stairs = [
+            [[row, ratio * factor] for row, ratio in stairs if ratio * factor > 1] for stairs in self._stairs
+        ]
+
     def drop_candidates(self) -> None:
         self._candidates = [None] * len(self._reaches)
 

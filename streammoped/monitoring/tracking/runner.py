@@ -1,16 +1,18 @@
 """Runs one detector along the stream, and turns its statistic into findings."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from ..._arrays import Bools, Floats
+from ..._arrays import Bools, Floats, Ints
 from ...detectors.base import Detector, Scanner
 from ..calibration.thresholds import Fitted
 from ..status import DetectorStatus
 from ..timing import Finding, Grid
+from .budget import AlertBudget
 from .history import Recent
 from .peaks import Mark, Peaks
 
@@ -20,8 +22,10 @@ class Advance:
     """What a detector made of new frames: findings, and its largest ratio at each of ``ends`` (positions)."""
 
     findings: list[Finding] = field(default_factory=list)
-    ends: range = range(0)
+    ends: Sequence[int] = range(0)
     ratios: Floats = field(default_factory=lambda: np.empty(0))
+    #: Those of ``ends`` at which it was over its resampled threshold, however far that has been raised since.
+    over: Ints = field(default_factory=lambda: np.empty(0, np.int64))
 
 
 def longest_span(detector: Detector) -> int:
@@ -45,6 +49,7 @@ class DetectorRunner:
         self._calibrated = calibrated
         self._span = longest_span(detector)
         self._failed_until: int | None = None
+        self._budget = AlertBudget()
         self.restart()
 
     def restart(self) -> None:
@@ -58,14 +63,25 @@ class DetectorRunner:
         self.usable = self._calibrated
         self._failed_until = None if self._failed_until is None else 0
 
+    def follow(self, seconds: float, in_alarm: bool) -> None:
+        """Let the thresholds follow the stream, after another ``seconds`` of it."""
+        before = self._budget.factor
+        self._budget.follow(seconds, in_alarm, self.detector.signal.settings.false_alerts_per_hour or 1.0)
+        if self._budget.factor != before:
+            self._peaks.rescale(before / self._budget.factor)
+
+    @property
+    def _thresholds(self) -> Floats:
+        return self.fitted.thresholds * self._budget.factor
+
     @property
     def status(self) -> DetectorStatus:
         if self._failed_until is not None:
             return DetectorStatus("failed")
         if self._latest is None or np.isnan(self._latest).all():
             return DetectorStatus("refilling")
-        window = np.nanargmax(self._latest / self.fitted.thresholds)
-        return DetectorStatus("watching", float(self._latest[window]), float(self.fitted.thresholds[window]))
+        window = np.nanargmax(self._latest / self._thresholds)
+        return DetectorStatus("watching", float(self._latest[window]), float(self._thresholds[window]))
 
     def advance(self, recent: Recent) -> Advance:
         """Take the new frames. A detector that raises is reported, and tried again a span later."""
@@ -96,12 +112,16 @@ class DetectorRunner:
             if stop // hop > start // hop:
                 values = self._statistics(recent, start // hop * hop, stop // hop * hop)
                 self._latest = values[-1]
-                ratio = values / self.fitted.thresholds
+                ratio = values / self._thresholds
                 for mark in self._peaks.watch(start // hop + 1, ratio):
                     findings += self._report(mark, recent)
                 ratios.append(np.fmax.reduce(ratio, axis=1))
         ends = range((recent.start // hop + 1) * hop, recent.end + 1, hop)
-        return Advance(findings, ends, np.concatenate(ratios))
+        joined = np.concatenate(ratios)
+        rows = np.flatnonzero(joined * self._budget.factor > 1)
+        if len(rows):
+            self._budget.note(float(joined[rows].max()) * self._budget.factor)
+        return Advance(findings, ends, joined, ends.start + rows * hop)
 
     def _runs(self, recent: Recent) -> list[tuple[int, int, Bools]]:
         """The new frames, cut wherever the usable channels change."""
@@ -133,7 +153,7 @@ class DetectorRunner:
         position = end - (window.lag if mark.type == "change" else window.lag // 2)
         if mark.type == "change" and not (detector.locates and self._is_new(position, window.lag)):
             return []
-        threshold = float(self.fitted.thresholds[mark.window])
+        threshold = float(self._thresholds[mark.window])
         statistic = mark.ratio * threshold
         samples = recent.between(end - window.span, end)
         details = detector.explain(samples, self.fitted.reference, self.usable, mark.window)
@@ -157,11 +177,12 @@ class DetectorRunner:
         return True
 
     def state(self) -> dict[str, Any]:
-        return {"peaks": self._peaks.state(), "reported": self._reported}
+        return {"peaks": self._peaks.state(), "reported": self._reported, "budget": asdict(self._budget)}
 
     def load(self, state: dict[str, Any]) -> None:
         self._peaks.load(state["peaks"])
         self._reported = state["reported"]
+        self._budget = AlertBudget(**state["budget"])
 
 
 def _times(grid: Grid, position: int, known: int) -> tuple[float, float]:

@@ -37,6 +37,10 @@ class ThreadedRunner:
     def restart(self) -> None:
         self._restart = True
 
+    def follow(self, seconds: float, in_alarm: bool) -> None:
+        if not (self._behind or self._failed):
+            self._jobs.append(self._pool.submit(self._follow, seconds, in_alarm))
+
     def advance(self, recent: Recent) -> Advance:
         self._now = recent.grid.known_at(recent.end)
         findings = self.collect()
@@ -64,6 +68,11 @@ class ThreadedRunner:
 
     def close(self) -> None:
         self._pool.shutdown(wait=False, cancel_futures=True)
+
+    def _follow(self, seconds: float, in_alarm: bool) -> Advance:
+        if runner := self.runner:
+            runner.follow(seconds, in_alarm)
+        return Advance()
 
     def _work(self, recent: Recent, restart: bool) -> Advance:
         if (runner := self.runner) is None:

@@ -2,6 +2,7 @@
 "use strict";
 
 const INK = "#1f4e79";
+const ALARM_SHADE = "rgba(163, 18, 10, 0.14)", WARNING_SHADE = "rgba(0, 120, 215, 0.22)";
 const byId = (id) => document.getElementById(id);
 
 function element(tag, className, ...children) {
@@ -15,12 +16,12 @@ function eventRow(event) {
   return element("tr", event.type === "alarm" ? "important" : "", ...cells.map((text) => element("td", "", text)));
 }
 
-// A chart that follows its parent's width, and shades `spans` of time.
+// A chart that follows its parent's width, and shades `spans` of time: [start, end, colour].
 function chart(parent, options, spans = []) {
   const shade = (plot) => {
-    plot.ctx.fillStyle = "rgba(163, 18, 10, 0.14)";
-    for (const span of spans) {
-      const [left, right] = span.map((time) => plot.valToPos(time, "x", true));
+    for (const [start, end, colour = ALARM_SHADE] of spans) {
+      plot.ctx.fillStyle = colour;
+      const [left, right] = [start, end].map((time) => plot.valToPos(time, "x", true));
       plot.ctx.fillRect(left, plot.bbox.top, Math.max(right - left, 2), plot.bbox.height);
     }
   };

@@ -2,12 +2,13 @@
 
 const report = JSON.parse(byId("data").textContent);
 const total = Object.values(report.counts).reduce((sum, count) => sum + count, 0);
-const tally = ["alarm", "alert", "change", "quality", "gap"].map((type) => `${report.counts[type] ?? 0} ${type}`).join(", ");
+const tally = ["alarm", "warning", "alert", "change", "quality", "gap"].map((type) => `${report.counts[type] ?? 0} ${type}`).join(", ");
+const spans = [...report.spans, ...report.warning_spans.map((span) => [...span, WARNING_SHADE])];
 
 document.title = byId("name").textContent = report.name;
 byId("facts").textContent = `${report.seconds.toFixed(0)} s, ${report.channels.length} channels at ${report.rate} Hz. Events: ${tally}.`;
 Object.entries(report.statistics).forEach(([name, series], index, all) =>
-  statisticChart(byId("statistics"), name, index === all.length - 1, report.spans)(series, 0, report.seconds));
+  statisticChart(byId("statistics"), name, index === all.length - 1, spans)(series, 0, report.seconds));
 
 for (const alarm of report.alarms) {
   const plot = element("div", "");

@@ -38,6 +38,7 @@ const failures = (bed) => Object.keys(bed.detectors).filter((name) => ["failed",
 const isFaulty = (bed) => bed.meaning.fault || failures(bed).length > 0;
 const stateText = (bed) => [bed.meaning.words, bed.detail, ...failures(bed).map((name) => `DETECTOR ${name} IS DOWN`)].filter(Boolean).join(" · ");
 const alarmTitle = (alarm) => (alarm.kind === "technical" ? "⚠ TECHNICAL ALARM" : "▲ ALARM") + (alarm.acknowledged ? " (acknowledged)" : "");
+const warningText = (warning) => `△ ${warning.kind === "baseline" ? "Baseline warning" : "Warning"}: ${warning.message}`;
 
 function alarmBanner(alarm) {
   const button = Object.assign(element("button", "", "Acknowledge"), { onclick: () => act("acknowledge", alarm.id), hidden: alarm.acknowledged });
@@ -68,6 +69,7 @@ function showBed(bed) {
   document.title = `${bed.alarms.length ? "ALARM " : ""}${bed.name}`;
   banner(stateText(bed), isFaulty(bed), !bed.meaning.current);
   show("alarms", bed.alarms, (alarms) => alarms.map(alarmBanner));
+  show("warnings", bed.warnings, (warnings) => warnings.map((warning) => element("div", "banner warning", warningText(warning))));
   show("events", bed.events, (events) => events.map(eventRow));
   show("quality", bed.quality, (quality) => Object.entries(quality).map(([name, problem]) =>
     element("span", problem ? "fault" : "", problem ? `✕ ${name}: ${problem}` : `✓ ${name}`)));
@@ -78,14 +80,15 @@ function showBed(bed) {
 }
 
 function showOverview(beds) {
-  const urgency = (bed) => (bed.alarms.some((alarm) => !alarm.acknowledged) ? 0 : bed.alarms.length ? 1 : isFaulty(bed) ? 2 : 3);
+  const urgency = (bed) =>
+    [bed.alarms.some((alarm) => !alarm.acknowledged), bed.alarms.length, isFaulty(bed), bed.warnings.length, true].findIndex(Boolean);
   beds.sort((a, b) => urgency(a) - urgency(b) || a.name.localeCompare(b.name, undefined, { numeric: true }));
   const alarmed = beds.filter((bed) => bed.alarms.length).length, faulty = beds.filter(isFaulty).length;
   banner(`${beds.length} beds: ${alarmed} in alarm, ${faulty} with a fault`, faulty > 0 || !beds.length, false);
   byId("overview").hidden = false;
-  const cards = beds.map((bed) => [bed.name, urgency(bed), [...bed.alarms.map((alarm) => `${alarmTitle(alarm)}: ${alarm.message}`), stateText(bed)]]);
+  const cards = beds.map((bed) => [bed.name, urgency(bed), [...bed.alarms.map((alarm) => `${alarmTitle(alarm)}: ${alarm.message}`), ...bed.warnings.map(warningText), stateText(bed)]]);
   show("overview", cards, () => cards.map(([name, level, lines]) => Object.assign(
-    element("a", `card ${["alarm", "alarm acknowledged", "fault", "calm"][level]}`, element("strong", "", name), ...lines.map((line) => element("div", "", line))),
+    element("a", `card ${["alarm", "alarm acknowledged", "fault", "warning", "calm"][level]}`, element("strong", "", name), ...lines.map((line) => element("div", "", line))),
     { href: `?${new URLSearchParams({ bed: name })}` })));
 }
 

@@ -1,0 +1,51 @@
+"""Whose recording each file of a corpus is."""
+
+import csv
+import io
+import re
+from pathlib import Path
+
+from streammoped.errors import InputError
+from streammoped.options import decode
+
+_MAX_BYTES = 16 << 20
+_YES, _NO = ("", "yes", "y", "true", "1"), ("no", "n", "false", "0")
+
+
+def person_from_name(path: Path) -> str:
+    """BIDS's ``sub-NAME``, or else the file's name up to its first ``_``, ``-``, ``.`` or space."""
+    if found := re.search(r"(?<![a-z])sub-([a-z0-9]+)", path.as_posix(), re.I):
+        return found[1]
+    return re.split(r"[_\-. ]", path.name)[0]
+
+
+def read_people(table: Path) -> dict[Path, str | None]:
+    """Each file's person, or None where its ``may_fit`` says no. Files are relative to the table."""
+    rows = _rows(table)
+    header = next((row for _, row in rows if {"file", "person"} <= {cell.lower() for cell in row}), None)
+    if header is None:
+        raise InputError(f"{table} has no columns file and person; name them in its first row")
+    people: dict[Path, str | None] = {}
+    for line, row in rows[[row for _, row in rows].index(header) + 1 :]:
+        cells = dict(zip(map(str.lower, header), row, strict=False))
+        allowed = cells.get("may_fit", "").lower()
+        if not cells.get("file") or not cells.get("person") or allowed not in (*_YES, *_NO):
+            raise InputError(f"{table}, row {line}: it needs a file, a person, and yes or no in may_fit; mend it")
+        people[(table.parent / cells["file"].replace("\\", "/")).resolve()] = (
+            cells["person"] if allowed in _YES else None
+        )
+    return people
+
+
+def _rows(table: Path) -> list[tuple[int, list[str]]]:
+    try:
+        with table.open("rb") as file:
+            if len(raw := file.read(_MAX_BYTES + 1)) > _MAX_BYTES:
+                raise InputError(f"{table} is over {_MAX_BYTES >> 20} MB; give a table of files and people")
+        text = decode(raw).replace("\0", "")
+        reader = csv.reader(io.StringIO(text, newline=None), delimiter=max("\t;,", key=text.count))
+        return [(reader.line_num, cells) for row in reader if any(cells := [cell.strip() for cell in row])]
+    except OSError as error:
+        raise InputError(f"cannot read {table}: {error.strerror}; check the path") from None
+    except (UnicodeError, csv.Error):
+        raise InputError(f"{table} is not a table in UTF-8; save it as one") from None

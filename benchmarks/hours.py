@@ -1,0 +1,95 @@
+"""What the monitor says over real hours, and whether it is as alert after them as after a fresh baseline."""
+
+from collections import Counter
+
+import numpy as np
+from _corpus import BACKGROUND, CORPUS, SEIZURES, by_person, fit_models, load, model, spread, watch
+from _report import table
+from scipy.signal import butter, sosfilt
+
+from streammoped import Monitor
+from streammoped.simulate import eeg
+
+SETTLED = 1800
+DETECTORS = ("moped", "tails", "fresped", "gpd-kl")
+#: A discharge is injected into a copy of the monitor this often, from the first hour on.
+EVERY, LENGTH, STRENGTHS = 600, 40, (1, 2, 4)
+
+
+def seconds(entry):
+    info, samples = load(entry)
+    return len(samples) / info.rate
+
+
+def counts(job):
+    entry, adapt = job
+    events, length = watch(entry, by_person(entry), adapt=adapt)
+    late = [event for event in events if event.detected_at > SETTLED]
+    found = Counter(event["detector"] for event in late if event.type == "alert")
+    found["technical"] = sum(event.type == "alarm" and event["kind"] == "technical" for event in late)
+    found["quality"] = sum(event.type == "quality" for event in late)
+    return found + Counter(all=len(late), hours=(length - SETTLED) / 3600)
+
+
+def rates(long):
+    keys = (*DETECTORS[1:], "quality", "technical", "all")
+    for adapt in (600, 0):
+        found = spread(counts, [(entry, adapt) for entry in long])
+        total = sum(found, Counter())
+        yield [f"--adapt {adapt}, {total['hours']:.0f} h", *(f"{total[key] / total['hours']:.2f}" for key in keys)]
+        over_an_hour = [one for one in found if one["hours"] >= 1]
+        worst = (f"{max(one[key] / one['hours'] for one in over_an_hour):.2f}" for key in keys)
+        yield [f"the worst of {len(over_an_hour)} with an hour or more", *worst]
+
+
+def alerts_early(entry):
+    events, _ = watch(entry, by_person(entry))
+    return any(event.type == "alert" and 0 <= event.detected_at - entry.seizures[0][0] <= 20 for event in events)
+
+
+def injected(entry):
+    """For each moment and strength: the delays to an alarm and to an alert, after hours and after a fresh minute."""
+    info, samples = load(entry)
+    rate, options = info.rate, {"model": model(by_person(entry))}
+    old, fed, delays = Monitor(info.channels, rate, **options), 0, []
+    for moment in range(3600, int(len(samples) / rate) - LENGTH, EVERY):
+        at, fresh = int(moment * rate), Monitor(info.channels, rate, **options)
+        old.push(samples[fed:at])
+        fed, before = at, samples[at - int(90 * rate) : at]
+        fresh.push(before)
+        size = 1.48 * np.median(np.abs(sosfilt(butter(2, (1, 25), "band", fs=rate, output="sos"), before, axis=0)), 0)
+        hertz = np.random.default_rng(moment).uniform(3, 12)
+        for strength in STRENGTHS:
+            after = samples[at : at + int(LENGTH * rate)].copy()
+            eeg.inject(after, rate, 0, eeg.discharge(LENGTH, rate, hertz, hertz / 2, moment), strength * size)
+            delays.append([strength, *(delay for one in (old, fresh) for delay in first_events(one, after))])
+    return delays
+
+
+def first_events(monitor, samples):
+    events = Monitor.restore(monitor.checkpoint()).push(samples)
+    for kind in ("alarm", "alert"):
+        times = (one.detected_at for one in events if one.type == kind and one.get("kind") != "technical")
+        yield next(times, np.nan) - monitor.status().time
+
+
+def injections(long):
+    delays = np.array([one for found in spread(injected, long) for one in found])
+    for strength in STRENGTHS:
+        columns = delays[delays[:, 0] == strength, 1:].T[[0, 2, 1, 3]]
+        yield [
+            strength,
+            len(columns[0]),
+            *(f"{np.isfinite(one).mean():.0%}, {np.nanmedian(one):.1f} s" for one in columns),
+        ]
+
+
+if __name__ == "__main__":
+    fit_models(map(by_person, CORPUS))
+    long = [entry for entry in BACKGROUND if seconds(entry) > SETTLED]
+    header = ["", *DETECTORS[1:], "quality events", "technical alarms", "all events"]
+    table("An hour, after the first half hour (one channel, so no MOPED)", header, rates(long))
+    onsets = [entry for entry in SEIZURES if entry.group == "onsets"]
+    print(f"\nSome detector alerts within 20 s of {sum(spread(alerts_early, onsets))} of {len(onsets)} onsets.")
+    header = ["strength", "trials", "alarm after hours", "after a fresh baseline", "alert after hours", "fresh"]
+    table("Synthetic discharges in real background: caught, median delay", header, injections(long))

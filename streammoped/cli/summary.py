@@ -1,0 +1,81 @@
+"""What a person reads of a replay: the events that matter as they come, and a summary at the end."""
+
+from collections import Counter
+
+from ..eeg.reasons import listed
+from ..events import Event
+from ..monitoring.status import Status
+
+#: Left to the summary, where there are episode alarms to go by.
+_ROUTINE = ("alert", "change", "quality", "warning_end")
+
+
+class Summary:
+    def __init__(self) -> None:
+        self._counts = Counter[str]()
+        self._alerts = Counter[str]()
+        self._faults = Counter[str]()
+        self._alarm_seconds = self._gap_seconds = 0.0
+        self._has_alarms = True
+        self._hidden = 0
+
+    def take(self, event: Event) -> None:
+        kind = event.get("kind") if event.type in ("alarm", "warning") else None
+        self._counts[f"{kind} {event.type}" if kind else event.type] += 1
+        if event.type == "ready":
+            self._has_alarms = event["alarms"]
+        elif event.type == "alert":
+            self._alerts[event["detector"]] += 1
+        elif event.type == "quality" and not event["ok"]:
+            self._faults[event["channel"]] += 1
+        elif event.type == "gap":
+            self._gap_seconds += event["duration"]
+        elif event.type == "alarm_end" and event["kind"] == "episode":
+            self._alarm_seconds += event["duration"]
+
+    def hides(self, event: Event) -> bool:
+        """Whether the event can wait for the summary, which then says that some did."""
+        routine = self._has_alarms and event.type in _ROUTINE
+        if routine and event.get("kind") != "baseline" and event.get("problem") != "no-baseline":
+            self._hidden += 1
+            return True
+        return False
+
+    def headline(self, stream: str, seconds: float) -> str:
+        counts = self._counts
+        alarms = counts["episode alarm"] + counts["technical alarm"]
+        warnings = counts["episode warning"] + counts["baseline warning"]
+        tally = f"{alarms} alarm(s), {counts['alert']} alert(s), {counts['change']} change(s), {warnings} warning(s)"
+        return f"{stream}: {seconds:g} s replayed: {tally}"
+
+    def lines(self, stream: str, status: Status) -> list[str]:
+        counts = self._counts
+        bad = [f"{name} ({problem})" for name, problem in status.quality.items() if problem]
+        rows = {
+            "episode alarms": f"{counts['episode alarm']}, of {self._alarm_seconds:.0f} s in all",
+            "warnings": f"{counts['episode warning']}" + ", and a doubted baseline" * bool(counts["baseline warning"]),
+            "technical alarms": str(counts["technical alarm"]),
+            "alerts": _by_name(self._alerts),
+            "changes": str(counts["change"]),
+            "channel faults": _by_name(self._faults) + (f"; at the end: {listed(bad)}" if bad else ""),
+            "gaps": f"{counts['gap']}, of {self._gap_seconds:g} s in all" if counts["gap"] else "0",
+        }
+        if not self._has_alarms:
+            rows["episode alarms"] = rows["warnings"] = "off"
+        elif not counts["episode alarm"]:
+            rows["episode alarms"] = "0"
+        lines = [
+            f"{stream}: {_duration(status.time)} replayed",
+            *(f"  {name:<17} {text}" for name, text in rows.items()),
+        ]
+        return lines + ([f"  --all shows {self._hidden} more event(s)"] if self._hidden else [])
+
+
+def _by_name(counts: Counter[str]) -> str:
+    return (
+        f"{counts.total()} ({listed([f'{name} {count}' for name, count in counts.most_common()])})" if counts else "0"
+    )
+
+
+def _duration(seconds: float) -> str:
+    return f"{seconds:g} s" if seconds < 3600 else f"{seconds / 3600:.2f} h"

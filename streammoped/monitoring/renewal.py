@@ -1,0 +1,27 @@
+"""When the monitor takes a new baseline by itself: so that a channel can join, or to replace a doubted one."""
+
+from dataclasses import dataclass
+
+from .._arrays import Bools
+
+
+@dataclass(frozen=True)
+class Standing:
+    """Of a baseline: the channels that it covers, and whether the policy doubts it."""
+
+    usable: Bools
+    doubted: bool
+
+
+def wants_renewal(old: Standing, good: Bools) -> bool:
+    """``good`` are the channels that have been good for a while."""
+    return old.doubted or bool((good & ~old.usable).any())
+
+
+def is_better(new: Standing, old: Standing, good: Bools) -> bool:
+    if (old.usable & good & ~new.usable).any() or (new.doubted and not old.doubted):
+        return False
+    if (new.usable & ~old.usable).any():
+        return True
+    # A calm stretch on a few channels alone is no ground to give up the rest.
+    return old.doubted and not new.doubted and 2 * new.usable.sum() >= old.usable.sum()

@@ -1,0 +1,110 @@
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+from support.signals import CHANNELS, QUICK, QUICK_FLAGS, RATE, of_type, seizure, write_csv
+
+from streammoped import Monitor
+from streammoped.eeg.evidence.features import INPUTS, Features, summarise
+from streammoped.eeg.evidence.measures import MEASURES, measure
+from streammoped.eeg.evidence.model import SHIPPED, load_model
+from streammoped.eeg.evidence.steps import Stepper
+from streammoped.monitoring.sealed import checksum
+
+
+def inputs(x, rate=64):
+    measures = measure(Stepper(x.shape[1], rate).advance(x, 0))
+    everything = np.ones(measures.shape[:2], bool)
+    return Features(summarise(measures[:40])).advance(measures, everything, everything)
+
+
+@given(st.floats(32, 600), st.lists(st.integers(1, 2999), max_size=12, unique=True))
+def test_steps_do_not_depend_on_the_cut_and_come_twice_a_second(rate, cuts):
+    x, stepper = np.random.default_rng(0).normal(size=(3000, 2)), Stepper(2, rate)
+    whole = Stepper(2, rate).advance(x, 0)
+    parts = [
+        stepper.advance(part, start) for start, part in zip([0, *sorted(cuts)], np.split(x, sorted(cuts)), strict=True)
+    ]
+    np.testing.assert_array_equal(np.concatenate([one.ends for one in parts]), whole.ends)
+    np.testing.assert_array_equal(np.concatenate([one.samples for one in parts]), whole.samples)
+    np.testing.assert_allclose(whole.ends / rate, 4 + np.arange(len(whole.ends)) / 2, atol=1 / rate)
+
+
+@given(st.floats(40, 600), st.floats(2.5, 12))
+def test_a_sine_is_measured_at_its_frequency_whatever_the_rate(rate, hertz):
+    x = np.sin(2 * np.pi * hertz * np.arange(int(6 * rate)) / rate)[:, None]
+    measured = dict(zip(MEASURES, measure(Stepper(1, rate).advance(x, 0))[-1, 0], strict=True))
+    assert measured["frequency"] == pytest.approx(hertz, rel=0.03)
+    assert measured["regularity"] > 0.8
+    assert np.exp(measured["kurtosis"]) == pytest.approx(1.5, abs=0.1)
+
+
+@given(arrays(float, (300, 1), elements=st.floats(-1e100, 1e100)))
+def test_measures_are_finite_for_any_finite_signal(x):
+    assert np.isfinite(measure(Stepper(1, 64).advance(x, 0))).all()
+
+
+@given(st.floats(-9, 9), st.sampled_from([-1, 1]))
+def test_the_scorer_sees_neither_amplitude_nor_polarity_nor_other_channels(power, sign):
+    x = seizure(70, onset=50, rate=64)
+    np.testing.assert_allclose(inputs(sign * 10**power * x[:, :1]), inputs(x)[:, :1], atol=1e-6)
+
+
+def test_what_is_normal_is_the_minute_that_ended_14_s_ago():
+    measures = np.random.default_rng(0).normal(size=(401, 1, len(MEASURES)))
+    everything = np.ones((401, 1), bool)
+    row = Features(np.zeros((1, 2, len(MEASURES)))).advance(measures, everything, everything)[-1, 0]
+    minute = measures[400 - 28 - 116 : 400 - 28 + 1 : 4, 0, MEASURES.index("alpha")]
+    for name, quantile in (("median", 0.5), ("upper", 0.9)):
+        expected = measures[-1, 0, MEASURES.index("alpha")] - np.quantile(minute, quantile, method="nearest")
+        assert row[INPUTS.index(f"alpha now over {name}")] == pytest.approx(expected)
+
+
+def test_the_network_computes_what_its_arrays_say():
+    network, x = load_model(None).onset, inputs(seizure(70, onset=50, rate=64))[:, 0]
+    hidden = np.clip((x - network.centres) / network.scales, -4, 4) @ network.weights + network.biases
+    expected = np.maximum(hidden, 0) @ network.output + network.offset
+    np.testing.assert_allclose(network.score(x, np.ones(len(x), bool)), expected, atol=1e-9)
+
+
+def edited(change):
+    content = json.loads(SHIPPED.read_text())
+    head = {name: content.pop(name) for name in ("format", "version", "checksum")}
+    change(content)
+    return json.dumps(head | content | {"checksum": checksum(content)})
+
+
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (lambda: SHIPPED.read_text()[:5000], "not complete JSON"),
+        (lambda: SHIPPED.read_text().replace("0.0", "0.1", 1), "checksum"),
+        (lambda: SHIPPED.read_text().replace('"version": 1', '"version": 7'), "version 7"),
+        (lambda: '{"format": "streammoped calibration"}', "is not a model"),
+        (lambda: edited(lambda model: model["inputs"].pop()), "other inputs"),
+        (lambda: edited(lambda model: model["onset"]["weights"].pop()), "do not fit"),
+        (lambda: edited(lambda model: model["shape"].update(offset=[float("nan")])), "impossible numbers"),
+        (lambda: edited(lambda model: model.pop("shape")), "lacks 'shape'"),
+    ],
+)
+@pytest.mark.parametrize("command", ["replay", "monitor"])
+def test_a_damaged_or_mismatched_model_is_refused_with_its_cause(cli, tmp_path, command, make, cause):
+    (model := tmp_path / "model.json").write_text(make())
+    path = write_csv(tmp_path / "x.csv", seizure(2, strength=0))
+    words = [path, "--rate", RATE] if command == "replay" else [f"file://{path}?rate=128"]
+    result = cli(command, *words, "--model", model, *QUICK_FLAGS)
+    assert (result.returncode, result.stderr.count("\n")) == (2, 1)
+    assert cause in result.stderr
+
+
+def test_a_model_of_ones_own_is_used_and_a_checkpoint_outlives_its_file(tmp_path):
+    (deaf := tmp_path / "deaf.json").write_text(edited(lambda model: model["onset"].update(offset=[-99])))
+    x, monitor = seizure(), Monitor(CHANNELS, RATE, model=deaf, **QUICK)
+    monitor.push(x[: 50 * 128])
+    stored = monitor.checkpoint()
+    assert not of_type(Monitor.restore(stored).push(x[50 * 128 :]), "warning")
+    deaf.unlink()
+    assert of_type(Monitor.restore(stored, model="").push(x[50 * 128 :]), "alarm")

@@ -1,0 +1,130 @@
+import numpy as np
+import pytest
+from support.signals import CHANNELS, QUICK, RATE, of_type, seizure
+
+from streammoped import Monitor
+from streammoped.simulate import eeg
+
+
+def run(x, rate=RATE, **options):
+    return Monitor(CHANNELS, rate, **QUICK | options).push(x)
+
+
+def episodes(events):
+    return [(one.type, one.detected_at) for one in events if one.type in ("alarm", "alarm_end")]
+
+
+def late_channel():
+    x = seizure(220, onset=180, length=25)
+    x[: 40 * 128, 0] = 0
+    return x
+
+
+def seizing_at_first():
+    x = seizure(260, onset=220, length=25)
+    eeg.inject(x, RATE, 0, eeg.discharge(80, RATE)[15 * 128 :], np.full(4, 30 * eeg.BACKGROUND_RMS))
+    return x
+
+
+def test_a_drift_raises_nothing_and_a_long_seizure_stays_in_alarm():
+    x = seizure(3100, onset=1800, length=1200, rate=64) * np.minimum(np.linspace(1, 10, 3100 * 64), 6)[:, None]
+    (_, raised), (_, ended) = episodes(run(x, rate=64))
+    assert 1800 < raised < 1900
+    assert 2980 < ended < 3030
+
+
+@pytest.mark.parametrize("change", ["louder", "slow waves"])
+def test_a_lasting_change_after_a_discharge_ends_the_alarm_and_hides_no_later_one(change):
+    x = seizure(1000, onset=60, length=20, rate=64)
+    if change == "louder":
+        x[75 * 64 :] *= 5
+    else:
+        x[75 * 64 :] += 600 * np.column_stack(
+            [eeg.movement(2000, 64, seed)[400 * 64 :][: 925 * 64] for seed in range(4)]
+        )
+    eeg.inject(x, 64, 950, eeg.discharge(30, 64), 3 * x[-6400:].std(axis=0))
+    first, ended, second, _ = episodes(run(x, rate=64))
+    assert first[1] < 75 and ended[1] < 260
+    assert 950 < second[1] < 970
+
+
+def test_a_channel_that_was_bad_at_first_joins_by_itself_while_the_others_are_watched():
+    monitor, events, states = Monitor(CHANNELS, RATE, **QUICK), [], set()
+    for part in np.split(late_channel(), 220):
+        events += monitor.push(part)
+        states.add(monitor.status().state if of_type(events, "ready") else "watching")
+    assert states == {"watching"}
+    told = [(one.problem, one.ok) for one in of_type(events, "quality")]
+    assert told == [("flat", False), ("no-baseline", False), ("no-baseline", False), (None, True)]
+    assert [one.message[:27] for one in of_type(events, "ready")] == [f"calibrated: watching {n} of 4" for n in (3, 4)]
+    assert "T7" in of_type(events, "alarm")[0].channels
+    assert not any(monitor.status().quality.values())
+
+
+def test_a_seizure_is_never_taken_as_the_baseline_that_lets_a_channel_join():
+    x = seizure(260, onset=55, length=100)
+    x[: 40 * 128, 0] = 0
+    events = run(x)
+    (_, raised), (_, ended) = episodes(events)
+    assert raised < 75 and ended > 150
+    assert of_type(events, "ready")[1].detected_at >= ended + 30
+
+
+def test_precomputed_thresholds_are_not_replaced_where_nothing_is_to_move():
+    first = Monitor(CHANNELS, RATE, **QUICK)
+    first.push(late_channel()[: 31 * 128])
+    counts = [
+        len(of_type(run(seizure(150, strength=0), calibration=first.calibration, adapt=a), "ready")) for a in (0, 600)
+    ]
+    assert counts == [1, 2]
+
+
+def test_a_baseline_inside_a_seizure_is_doubted_used_and_replaced():
+    events = run(seizing_at_first())
+    first, second = of_type(events, "ready")
+    doubt, end = (one for one in events if one.get("kind") == "baseline")
+    assert (doubt.type, doubt.detected_at) == ("warning", first.detected_at)
+    assert set(doubt.channels) == set(CHANNELS)
+    assert (end.type, end.warning, end.detected_at) == ("warning_end", doubt.id, second.detected_at)
+    assert 75 < second.detected_at < 150
+    assert 220 < of_type(events, "alarm")[0].detected_at < 235
+
+
+def test_a_stored_calibration_remembers_the_doubt(tmp_path):
+    monitor = Monitor(CHANNELS, RATE, **QUICK)
+    monitor.push(seizing_at_first()[: 31 * 128])
+    monitor.calibration.save(tmp_path / "doubted.json")
+    (doubt,) = of_type(run(seizure(20, strength=0), calibration=tmp_path / "doubted.json", adapt=0), "warning")
+    assert (doubt.kind, doubt.detected_at) == ("baseline", 0)
+    assert "calibrate again" in doubt.message
+
+
+@pytest.mark.parametrize("gain", [1e-6, 100, 1e6])
+@pytest.mark.parametrize("wait", [0, 40])
+def test_a_new_baseline_is_judged_on_its_own_scale(gain, wait):
+    x, monitor = seizure(220, onset=180, length=25), Monitor(CHANNELS, RATE, **QUICK)
+    x[50 * 128 :] *= gain
+    monitor.push(x[: (50 + wait) * 128])
+    events = monitor.rebaseline() + monitor.push(x[(50 + wait) * 128 : 170 * 128])
+    assert of_type(events, "ready")[0].detected_at < 90 + wait
+    assert (monitor.status().state, monitor.status().alarm) == ("watching", ())
+    assert [one.kind for one in of_type(monitor.push(x[170 * 128 :]), "alarm")] == ["episode"]
+
+
+def test_a_new_baseline_on_request_is_abandoned_if_an_episode_begins():
+    x, monitor = seizure(150), Monitor(CHANNELS, RATE, **QUICK)
+    monitor.push(x[:6400])
+    monitor.rebaseline()
+    assert not of_type(monitor.push(x[6400:14000]), "ready")
+    monitor.rebaseline()
+    assert of_type(monitor.push(x[14000:]), "ready")
+
+
+@pytest.mark.parametrize("make", [late_channel, seizing_at_first])
+def test_renewal_does_not_depend_on_chunks_or_checkpoints(make):
+    x, monitor, events = make(), Monitor(CHANNELS, RATE, **QUICK), []
+    for index, part in enumerate(np.split(x, np.sort(np.random.default_rng(0).integers(len(x), size=300)))):
+        events += monitor.push(part)
+        if index % 7 == 0:
+            monitor = Monitor.restore(monitor.checkpoint())
+    assert events == run(x)
