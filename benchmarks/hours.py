@@ -14,6 +14,7 @@ SETTLED = 1800
 DETECTORS = ("moped", "tails", "fresped", "gpd-kl")
 #: A discharge is injected into a copy of the monitor this often, from the first hour on.
 EVERY, LENGTH, STRENGTHS = 600, 40, (1, 2, 4)
+LASTING = 900
 
 
 def seconds(entry):
@@ -84,6 +85,43 @@ def injections(long):
         ]
 
 
+def first_alarm(entry, samples):
+    """For how many seconds it is open, and whether it is still open at the end."""
+    events, length = watch(entry, by_person(entry), samples, detectors="tails")
+    times = [one.detected_at for one in events if one.type in ("alarm", "alarm_end") and one["kind"] == "episode"]
+    return (times[1] - times[0], times[1] >= length) if times else None
+
+
+def after_lasting_change(entry):
+    """Spliced: synthetic EEG and a discharge, then this recording at about three times the amplitude."""
+    info, samples = load(entry)
+    rate, passed = info.rate, butter(2, (1, 25), "band", fs=info.rate, output="sos")
+    later = sosfilt(passed, samples[len(samples) // 3 :][: int(LASTING * rate)], axis=0)[int(10 * rate) :]
+    later = np.resize(40 * later / np.median(np.abs(later), axis=0), (int(LASTING * rate), samples.shape[1]))
+    joined = np.vstack([eeg.background(100, rate, samples.shape[1]), later])
+    eeg.inject(joined, rate, 85, eeg.discharge(20, rate), np.full(samples.shape[1], 70.0))
+    return first_alarm(entry, joined)
+
+
+def in_looped_seizure(entry):
+    """Spliced: seconds 10 to 40 of the seizure, over and over."""
+    info, samples = load(entry)
+    first, last = (int((entry.seizures[0][0] + second) * info.rate) for second in (10, 40))
+    loop = np.resize(samples[first:last], (int(LASTING * info.rate), samples.shape[1]))
+    return first_alarm(entry, np.vstack([samples[:first], loop]))
+
+
+def endings(title, work, entries):
+    lengths, still_open = np.array([one for one in spread(work, entries) if one]).T
+    return [
+        title,
+        len(lengths),
+        f"{np.median(lengths):.0f}",
+        f"{lengths.min():.0f} to {lengths.max():.0f}",
+        int(sum(still_open)),
+    ]
+
+
 if __name__ == "__main__":
     fit_models(map(by_person, CORPUS))
     long = [entry for entry in BACKGROUND if seconds(entry) > SETTLED]
@@ -93,3 +131,8 @@ if __name__ == "__main__":
     print(f"\nSome detector alerts within 20 s of {sum(spread(alerts_early, onsets))} of {len(onsets)} onsets.")
     header = ["strength", "trials", "alarm after hours", "after a fresh baseline", "alert after hours", "fresh"]
     table("Synthetic discharges in real background: caught, median delay", header, injections(long))
+    lasting = [entry for entry in BACKGROUND if seconds(entry) > LASTING]
+    whole = [entry for entry in SEIZURES if entry.seizures[0][1] - entry.seizures[0][0] >= 40]
+    cases = (("a lasting change", after_lasting_change, lasting), ("a looped seizure", in_looped_seizure, whole))
+    header = ["followed by 15 min of", "alarms", "median length (s)", "range", "open at the end"]
+    table("When an alarm ends", header, (endings(*case) for case in cases))
