@@ -4,7 +4,6 @@ Each recording is replayed once, and its frames are then given to the alarm poli
 are compared at equal false alarms: the evidence is cut at the levels that give 1 to 4, and the results are averaged.
 """
 
-import sys
 from unittest.mock import patch
 
 import numpy as np
@@ -12,38 +11,48 @@ from _corpus import BACKGROUND, CORPUS, SEIZURES, by_person, fit_models, load, m
 from _report import table
 
 from streammoped import Monitor
-from streammoped.detectors.vccp import Vccp
+from streammoped.eeg import episodes
 from streammoped.eeg.episodes import Episodes
+from streammoped.monitoring.tracking.runner import Advance
 
 QUICK = ("moped", "tails", "fresped", "gpd-kl")
-#: VCCP takes most of the time. `ablation.py quick` leaves it out.
-DETECTORS = QUICK if sys.argv[1:] == ["quick"] else (*QUICK, "vccp")
 #: Each variant's detectors, and which of the scorer's evidence and the rules' it heeds.
 VARIANTS = {
     "the default": (QUICK, (True, True)),
     "without the rules": (QUICK, (True, False)),
     "without the scorer": (QUICK, (False, True)),
     "without any detector": ((), (True, True)),
-    **{f"with {name} alone": ((name,), (True, True)) for name in DETECTORS},
+    **{f"with {name} alone": ((name,), (True, True)) for name in (*QUICK, "vccp")},
     "without moped": (QUICK[1:], (True, True)),
 }
 #: Evidence over a level is one alarm until it has been under it for this long.
 APART_SECONDS = 60
 
 
+def vccp_over(entry):
+    """The positions at which VCCP is over its threshold. On two channels, since it takes minutes a file on 19."""
+    info, samples = load(entry)
+    if len(info.channels) == 1:
+        return np.empty(0, int)
+    monitor, traces = Monitor(2, info.rate, baseline=entry.baseline, detectors="vccp", adapt=0), []
+    monitor.observers.append(traces.append)
+    monitor.push(samples[:, [0, len(info.channels) // 2]])
+    times, ratios = np.hstack([one.statistics["vccp"] for one in traces if "vccp" in one.statistics] or [[[], []]])
+    return np.round(times[ratios > 1] * traces[0].rate).astype(int)
+
+
 def evidence(entry):
     """For each variant: the times and the evidence."""
     (info, samples), calls = load(entry), []
-    advance, gather = Episodes.advance, Episodes._gather
+    advance, gather, vccp = Episodes.advance, Episodes._gather, vccp_over(entry)
 
     def record(self, frames, detectors):
-        calls.append((frames, detectors))
+        over = vccp[(vccp > frames.start) & (vccp <= frames.end)]
+        calls.append((frames, detectors | ({"vccp": Advance(over=over)} if len(info.channels) > 1 else {})))
         return advance(self, frames, detectors)
 
-    with patch.object(Episodes, "advance", record), patch.object(Vccp, "background", False):
-        monitor = Monitor(
-            info.channels, info.rate, baseline=entry.baseline, detectors=DETECTORS, model=model(by_person(entry))
-        )
+    with patch.object(Episodes, "advance", record):
+        monitor = Monitor(info.channels, info.rate, baseline=entry.baseline, model=model(by_person(entry)))
         monitor._pipeline._renew = lambda baseline, *_: baseline.slide() or []  # One calibration throughout.
         monitor.push(samples)
     series = {}
@@ -57,8 +66,9 @@ def evidence(entry):
             return 0.0, 0.0  # No alarm opens, so the baseline moves alike in all variants.
 
         policy = monitor._pipeline._policy.episodes(monitor.calibration)
-        policy._alarm_sum = np.inf  # Nor are the sums cut off.
-        with patch.object(Episodes, "_gather", heeding), patch("streammoped.eeg.episodes._MOST_RULE_SECONDS", 99):
+        policy._alarm_sum = np.inf  # Nor is the sum that decides cut off.
+        most = episodes._MOST_RULE_SECONDS if heeded[0] else np.inf
+        with patch.object(Episodes, "_gather", heeding), patch.object(episodes, "_MOST_RULE_SECONDS", most):
             for frames, detectors in calls:
                 found = policy.advance(frames, {key: one for key, one in detectors.items() if key in kept})
                 times += frames.grid.seconds(np.array(found.ends)[np.isfinite(found.ratios)]).tolist()
@@ -82,7 +92,7 @@ def row(name, results):
         if allowed > 4:
             break
     unspliced = np.array(found)[:, [entry.group == "onsets" for entry in SEIZURES]]
-    return [name, f"{np.isfinite(found).sum(axis=1).mean():.1f}", f"{np.nanmedian(unspliced, axis=1).mean():.1f}"]
+    return [name, f"{np.isfinite(found).sum(axis=1).mean():.1f}", f"{np.nanmedian(unspliced):.1f}"]
 
 
 def delay(entry, times, values, level):

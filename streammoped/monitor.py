@@ -138,8 +138,9 @@ class Monitor:
 
     def finish(self, *, wait: bool = True) -> list[Event]:
         """Say that the stream is over, and end what is open. With ``wait``, slow detectors catch up first."""
+        events = self._announce()
         findings = self._pipeline.finish(self._time, "the stream ended", wait=wait)
-        return self._announce() + [self._stamps.stamp(finding) for finding in findings]
+        return events + [self._stamps.stamp(finding) for finding in findings]
 
     def event(self, type: str, message: str, **details: Any) -> Event:
         """Make an event of the caller's own, such as a ``status``, at the stream's present time."""

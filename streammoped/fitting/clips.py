@@ -133,7 +133,7 @@ def _stretches(info: StreamInfo, items: Iterable[Chunk | Gap]) -> Iterator[_Stre
     channels, rate = check_stream(info.channels, info.rate)
     spec = make_spec(channels, rate, Settings(detectors=("tails",)))
     if not has_every_band(spec.signal):
-        raise InputError(f"its rate is {rate:g} Hz, and the scorer needs 32 Hz or more; leave it out")
+        raise InputError(f"{info.name}: its rate is {rate:g} Hz, and the scorer needs 32 Hz or more; leave it out")
     grid, band = spec.grid, spec.signal.settings.band or spec.signal.band
     intake = Intake(spec.signal, grid, ElectrodeInspector(len(channels), grid, band[1]))
     items, origin = iter(items), 0
@@ -156,7 +156,7 @@ def _stretches(info: StreamInfo, items: Iterable[Chunk | Gap]) -> Iterator[_Stre
                     samples.append(resampler.advance(frames.samples, frames.start).T.astype(np.float32))
                 trust.append(trust_of(frames.problems).astype(np.int8))
             if intake.position / grid.working_rate * RATE * len(channels) > MAX_VALUES:
-                raise InputError(f"it holds over {MAX_VALUES:,} values at 64 Hz; split it, or choose --channels")
+                raise InputError(f"{info.name}: over {MAX_VALUES:,} values at 64 Hz; split it, or choose --channels")
         if samples:
             joined, by_frame = np.nan_to_num(np.concatenate(samples)), np.concatenate(trust)
             ends = (np.arange(len(joined) // HOP) + 1) * HOP / RATE

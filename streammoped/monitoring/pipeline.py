@@ -27,7 +27,8 @@ from .tracking.runner import Advance, longest_span
 #: So nothing depends on how the stream was cut.
 _TICK_SECONDS = 15.0
 _MAX_BATCH_VALUES = 1 << 20
-#: An episode abandons a new baseline, unless it began this soon after the request: then it is why one is wanted.
+#: An alarm abandons a new baseline. One whose episode began this soon after the request may be why a new one is
+#: wanted, as after a change of gain. It abandons only a baseline that the policy doubts.
 _ALREADY_SECONDS = 3.0
 
 
@@ -139,16 +140,23 @@ class FramePipeline:
 
     def _collect(self, baseline: Baseline, frames: Frames, findings: list[Finding]) -> list[Finding]:
         for finding in findings if baseline.asked else ():
-            if (finding.type, finding.key) == ("alarm", "episode") and finding.time > baseline.began + _ALREADY_SECONDS:
-                self.baseline = None
-                message = "an episode began, so the new baseline is abandoned and the old one stays"
-                return [status("watching", message, finding.detected_at)]
+            if (finding.type, finding.key) == ("alarm", "episode"):
+                if finding.time > baseline.began + _ALREADY_SECONDS:
+                    return self._abandon(finding.detected_at)
+                baseline.alarmed = True
         if not (clean := baseline.add(frames)):
             return []
         now = frames.grid.known_at(frames.end)
-        if baseline.asked:
-            return self._calibrate(clean, self._policy.learn(clean.samples, clean.usable), now)
-        return self._renew(baseline, clean, now)
+        if not baseline.asked:
+            return self._renew(baseline, clean, now)
+        learnt = self._policy.learn(clean.samples, clean.usable)
+        if baseline.alarmed and self._policy.doubt(learnt):
+            return self._abandon(now)
+        return self._calibrate(clean, learnt, now)
+
+    def _abandon(self, now: float) -> list[Finding]:
+        self.baseline = None
+        return [status("watching", "an episode began, so the new baseline is abandoned and the old one stays", now)]
 
     def _renew(self, baseline: Baseline, clean: CleanBaseline, now: float) -> list[Finding]:
         """One that the monitor began by itself is taken if it is calm and does better. Otherwise it slides on."""

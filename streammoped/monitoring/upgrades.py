@@ -33,7 +33,7 @@ def _from_version_1(state: dict[str, Any]) -> None:
     pipeline |= {"renews": bool(state["settings"].get("adapt")), "doubted": False}
     pipeline["own_scale"] = pipeline["baseline"] is not None
     if pipeline["baseline"]:
-        pipeline["baseline"] |= {"began": now, "asked": True}
+        pipeline["baseline"] |= {"began": now, "asked": True, "alarmed": False}
 
     bank = pipeline["bank"] = pipeline.pop("watch")
     pipeline["episodes"] = None

@@ -1,6 +1,7 @@
 """A bed's monitor through its life: made for a stream, checkpointed, restored, and replaced when the stream changes."""
 
 import asyncio
+import hashlib
 import logging
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -39,6 +40,9 @@ class MonitorKeeper:
         self._settings = settings
         self._channels = channels
         self._calibration = calibration
+        #: Digests of the calibration that was given now, and of the one that the monitor began with.
+        self._given = _digest(calibration)
+        self._began_with: str | None = None
         self._selection: Selection | None = None
         #: The run, the next sample and the Unix time after the last chunk that the monitor took.
         self._place: tuple[str | None, int | None, float | None] = (None, None, None)
@@ -72,11 +76,13 @@ class MonitorKeeper:
             raise InputError(f"the checkpoint is damaged ({error})") from None
         self.monitor = Monitor.restore(saved, live=True, model=self._settings.model or "")
         self._place = (run, expected, last_seen)
+        self._began_with = state.get("began_with")
 
     def checkpoint(self) -> bytes | None:
         if not (monitor := self.monitor):
             return None
-        return checkpoint.pack({"monitor": np.frombuffer(monitor.checkpoint(), np.uint8), "place": self._place})
+        saved = np.frombuffer(monitor.checkpoint(), np.uint8)
+        return checkpoint.pack({"monitor": saved, "place": self._place, "began_with": self._began_with})
 
     def begin(self, info: StreamInfo) -> tuple[Monitor, list[Event]]:
         """Keep the monitor if it still suits the stream, or else its calibration if that does."""
@@ -84,10 +90,12 @@ class MonitorKeeper:
         old, new = self.monitor, self._make(selection.info, self._settings, self._calibration)
         left_out = selection.describe_left_out() or "none"
         log.info(printable(f"{self.name}: {info.rate:g} Hz; channels left out: {left_out}"))
+        suits = old is not None and self._suits(old, new)
+        self._began_with = self._given
         if old is None:
             self.monitor = new
             return new, []
-        if self._suits(old, new):
+        if suits:
             return old, []
         message = "the settings changed; the calibration still holds"
         if self._calibration is None and old.calibration is None:
@@ -101,7 +109,7 @@ class MonitorKeeper:
         return new, [*old.finish(wait=False), new.event("status", message, state="changed")]
 
     def _suits(self, old: Monitor, new: Monitor) -> bool:
-        if self._calibration and not (old.calibration and old.calibration.text == self._calibration.text):
+        if self._given and self._given not in (self._began_with, _digest(old.calibration)):
             return False
         return all(getattr(old, part) == getattr(new, part) for part in ("stream", "channels", "rate", "settings"))
 
@@ -133,6 +141,10 @@ class MonitorKeeper:
 
     async def finish(self) -> list[Event]:
         return await asyncio.to_thread(self.monitor.finish) if self.monitor else []
+
+
+def _digest(calibration: Calibration | None) -> str | None:
+    return hashlib.sha256(calibration.text.encode()).hexdigest() if calibration else None
 
 
 def _is_quick(monitor: Monitor, item: Chunk | Gap) -> bool:

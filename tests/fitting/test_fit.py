@@ -54,7 +54,7 @@ def test_too_little_to_fit_on_is_refused(cli, corpus, tmp_path, pattern, cause):
 )
 def test_a_table_says_who_is_who_and_who_may_be_used(cli, corpus, tmp_path, row, cause):
     table = tmp_path / "people.csv"
-    table.write_text("\n".join(["File;Person;may_fit", *map(row, corpus.glob("p*.csv"))]), encoding="utf-16")
+    table.write_text("\n".join(["File;Person;May fit", *map(row, corpus.glob("p*.csv"))]), encoding="utf-16")
     result = cli("fit", corpus, "--rate", 64, "-o", tmp_path / "own.json", "--people", table)
     assert result.returncode == 2
     assert cause in result.stderr.splitlines()[-1]

@@ -13,6 +13,7 @@ from support.examples import install_example
 from support.live import free_port
 from support.signals import QUICK, QUICK_FLAGS, of_type, seizure, write_csv
 
+from streammoped import Monitor
 from streammoped.service import Service
 from streammoped.service.reception.backlog import Arrears, Backlog
 from streammoped.service.reception.sequence import Sequencer
@@ -99,6 +100,23 @@ def test_a_webhook_that_was_down_gets_everything_after_a_restart(url, tmp_path):
 
     asyncio.run(again())
     assert received[1 : len(events) + 1] == [event.id for event in events] != []
+
+
+def test_a_restart_keeps_the_baseline_that_replaced_a_given_calibration_but_not_under_another(url, tmp_path):
+    def calibration(name, dead):
+        x, monitor = seizure(rate=64, channels=2), Monitor(["C3", "C4"], 64, **QUICK)
+        x[:, 1] *= not dead
+        monitor.push(x[: 31 * 64])
+        monitor.calibration.save(tmp_path / name)
+        return {"calibration": tmp_path / name, "state": str(tmp_path / "state")}
+
+    def news(options):
+        return [one.get("state", "ready") for one in run(url, **options)[0] if one.type in ("ready", "status")]
+
+    lacking = calibration("lacking.json", dead=True)
+    assert news(lacking).count("ready") == 2
+    assert not {"changed", "ready"} & set(news(lacking))
+    assert "changed" in news(calibration("whole.json", dead=False))
 
 
 def test_a_full_disk_is_counted_and_stops_nothing(url, tmp_path, monkeypatch):

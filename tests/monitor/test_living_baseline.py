@@ -97,6 +97,8 @@ def test_a_stored_calibration_remembers_the_doubt(tmp_path):
     (doubt,) = of_type(run(seizure(20, strength=0), calibration=tmp_path / "doubted.json", adapt=0), "warning")
     assert (doubt.kind, doubt.detected_at) == ("baseline", 0)
     assert "calibrate again" in doubt.message
+    unused = Monitor(CHANNELS, RATE, calibration=tmp_path / "doubted.json")
+    assert [one.type for one in unused.finish()] == ["ready", "warning", "warning_end"]
 
 
 @pytest.mark.parametrize("gain", [1e-6, 100, 1e6])
@@ -111,11 +113,12 @@ def test_a_new_baseline_is_judged_on_its_own_scale(gain, wait):
     assert [one.kind for one in of_type(monitor.push(x[170 * 128 :]), "alarm")] == ["episode"]
 
 
-def test_a_new_baseline_on_request_is_abandoned_if_an_episode_begins():
-    x, monitor = seizure(150), Monitor(CHANNELS, RATE, **QUICK)
-    monitor.push(x[:6400])
+@pytest.mark.parametrize("asked", [50, 59, 62])
+def test_a_new_baseline_on_request_is_abandoned_if_an_episode_begins(asked):
+    x, monitor = seizure(160, length=40), Monitor(CHANNELS, RATE, **QUICK)
+    monitor.push(x[: asked * 128])
     monitor.rebaseline()
-    assert not of_type(monitor.push(x[6400:14000]), "ready")
+    assert not of_type(monitor.push(x[asked * 128 : 14000]), "ready")
     monitor.rebaseline()
     assert of_type(monitor.push(x[14000:]), "ready")
 

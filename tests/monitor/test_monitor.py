@@ -9,6 +9,7 @@ from support.signals import CHANNELS, QUICK, RATE, of_type, seizure
 from streammoped import Calibration, InputError, Monitor
 from streammoped.monitoring.tracking.peaks import Peaks
 from streammoped.offline.search import local_maxima
+from streammoped.simulate import eeg
 from streammoped.simulate.moped import scenario1
 
 
@@ -36,6 +37,34 @@ def test_chunking_changes_nothing_among_faults():
     assert [event for part in np.array_split(x, 777) for event in cut.push(part)] == Monitor(
         CHANNELS, RATE, **QUICK
     ).push(x)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_chunks_and_checkpoints_change_nothing_among_discharges_faults_gaps_and_new_baselines(seed):
+    rng = np.random.default_rng(seed)
+    rate, channels = rng.choice([40, 100, 173.61, 256]), int(rng.integers(1, 5))
+    x = eeg.background(400, rate, channels, seed)
+    for _ in range(2):
+        eeg.inject(x, rate, rng.uniform(0, 350), eeg.discharge(rng.uniform(5, 80), rate), np.full(channels, 60))
+    for start in (0, *rng.integers(len(x), size=5)):
+        x[start : start + int(np.exp(rng.uniform(-1, 4)) * rate), rng.random(channels) < 0.5] = rng.choice([0, np.nan])
+    parts = np.split(x, np.sort(rng.integers(len(x), size=3)))
+    actions = [lambda one: one.gap(3), lambda one: one.gap(999), Monitor.rebaseline, Monitor.finish]
+
+    def run(cuts):
+        monitor, events = Monitor(channels, rate, baseline=20, false_alerts_per_hour=60, detectors="tails,moped"), []
+        for part, action in zip(parts, actions, strict=True):
+            for piece in np.split(part, np.sort(rng.integers(len(part) + 1, size=cuts))):
+                events += monitor.push(piece)
+                if cuts and rng.random() < 0.2:
+                    monitor = Monitor.restore(monitor.checkpoint())
+            events += action(monitor)
+        return events
+
+    assert run(0) == (events := run(40))
+    assert len({one.id for one in events}) == len(events) > 5
+    for tier in ("warning", "alarm"):
+        assert {one[tier] for one in of_type(events, f"{tier}_end")} == {one.id for one in of_type(events, tier)}
 
 
 @pytest.mark.parametrize("scales", [{"bandwidth": 500}, {"bandwidth": [300, 600], "rank": [0.1, 0.2]}])

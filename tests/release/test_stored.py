@@ -41,8 +41,9 @@ def test_a_watching_bed_resumes_and_its_log_stays_bounded(tmp_path):
     assert len(list(read_events(state / "events.sqlite"))) == 8
 
 
-def test_a_bed_in_alarm_resumes_ends_that_alarm_and_raises_the_next(tmp_path):
-    state = copytree(FIXTURES / "state-1-in-alarm", tmp_path / "state")
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_bed_in_alarm_resumes_ends_that_alarm_and_raises_the_next(tmp_path, version):
+    state = copytree(FIXTURES / f"state-{version}-in-alarm", tmp_path / "state")
     stored = list(read_events(state / "events.sqlite"))
     events = resume(state, seizure(200, onset=150, length=30, rate=64, channels=3), ["C3", "C4", "O1"])
     assert_kept_its_baseline(events)
@@ -68,6 +69,12 @@ def test_a_checkpoint_from_before_a_setting_existed_still_matches(tmp_path, sett
 def test_a_calibration_opens_also_from_before_a_setting_existed(setting):
     calibration = Calibration.parse(without((FIXTURES / "calibration-1.json").read_bytes(), setting), "the fixture")
     assert of_type(Monitor(["C3", "C4"], 64, calibration=calibration).push(seizure(rate=64, channels=2)), "alarm")
+
+
+def test_a_model_of_version_1_opens_and_is_used():
+    """The fixture is not fitted: it has one unit, which answers to a rise in theta."""
+    events = Monitor(2, 64, model=FIXTURES / "model-1.json", **QUICK).push(seizure(rate=64, channels=2))
+    assert [60 < one.detected_at < 70 for one in of_type(events, "alarm")] == [True]
 
 
 def without(calibration, setting):

@@ -100,16 +100,22 @@ def _remember(now: Floats, past: Floats, total: int, normal: Floats) -> None:
     size = min(total - _WAITING, _KEPT)
     if size < _FEWEST:
         return
-    ordered = np.empty(size)
-    for index in range(_MEASURES):
-        for place in range(size):
-            value = past[(total - _WAITING - 1 - place) % len(past), index]
-            while place and ordered[place - 1] > value:
-                ordered[place] = ordered[place - 1]
-                place -= 1
-            ordered[place] = value
-        for row in range(len(_QUANTILES)):
-            normal[row, index] = ordered[round(_QUANTILES[row] * (size - 1))]
+    minute = np.empty((size, _MEASURES))
+    for row in range(size):
+        minute[row] = past[(total - _WAITING - 1 - row) % len(past)]
+    # The value of a rank is the largest with at most that many below it. Counting has no branch to mispredict.
+    ranks = [round(quantile * (size - 1)) for quantile in _QUANTILES]
+    below = np.empty(_MEASURES)
+    normal[:] = -np.inf
+    for row in range(size):
+        below[:] = 0.0
+        for other in range(size):
+            for index in range(_MEASURES):
+                below[index] += minute[other, index] < minute[row, index]
+        for kind, rank in enumerate(ranks):
+            for index in range(_MEASURES):
+                value = minute[row, index] if below[index] <= rank else -np.inf
+                normal[kind, index] = max(normal[kind, index], value)
 
 
 @kernel()

@@ -100,19 +100,33 @@ def _moments(samples: Floats) -> tuple[float, float]:
     return np.log(WINDOW * fourth / second**2), np.sqrt(WINDOW) * abs(third) / second**1.5
 
 
-@kernel(fastmath={"reassoc"})
+@kernel(fastmath={"reassoc", "contract", "arcp"})
+def _correlations(samples: Floats) -> Floats:
+    """Of the last window with the one that ends each lag earlier. Four lags share each pass over the samples."""
+    products, powers = np.empty(WINDOW), np.empty(WINDOW)
+    for lag in range(0, WINDOW, 4):
+        earlier = samples[WINDOW - lag - 3 :]
+        first = second = third = fourth = 0.0
+        for i in range(WINDOW):
+            value = samples[WINDOW + i]
+            first += value * earlier[i + 3]
+            second += value * earlier[i + 2]
+            third += value * earlier[i + 1]
+            fourth += value * earlier[i]
+        products[lag], products[lag + 1], products[lag + 2], products[lag + 3] = first, second, third, fourth
+    powers[0] = products[0]
+    for lag in range(1, WINDOW):
+        powers[lag] = powers[lag - 1] + (samples[WINDOW - lag] ** 2 - samples[SPAN - lag] ** 2)
+    for lag in range(WINDOW):
+        scale = powers[0] * powers[lag]
+        products[lag] = products[lag] / np.sqrt(scale) if scale > 0 else 0.0
+    return products
+
+
+@kernel()
 def _periodicity(samples: Floats) -> tuple[float, float]:
     """How well the last window repeats what came one and two periods before it, and at what frequency."""
-    newest = samples[WINDOW:]
-    squares = np.cumsum(samples**2)
-    correlations = np.empty(WINDOW)
-    for lag in range(WINDOW):
-        earlier = samples[WINDOW - lag :]
-        product = 0.0
-        for i in range(WINDOW):
-            product += newest[i] * earlier[i]
-        scale = (squares[-1] - squares[WINDOW - 1]) * (squares[-1 - lag] - squares[WINDOW - 1 - lag])
-        correlations[lag] = product / np.sqrt(scale) if scale > 0 else 0.0
+    correlations = _correlations(samples)
     best = period = 0.0
     turned = False
     for lag in range(1, WINDOW // 2 - 1):

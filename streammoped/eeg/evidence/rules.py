@@ -21,6 +21,7 @@ _REGULARITY_AT, _FREQUENCY_AT = measures.REGULARITY, measures.FREQUENCY
 
 #: How far a channel is believed: not at all, only where it shows a clear rhythm, or in full.
 BLIND, DOUBTFUL, GOOD = range(3)
+_TRUST = np.array([(problem < Problem.NOISE) + (problem < Problem.POP) for problem in Problem])
 #: Where on the head a channel is, as far as the rules care.
 ELSEWHERE, OVER_THE_EYES, WITH_ALPHA = range(3)
 #: What is known of a channel after each step; the last three follow its rhythm's frequency through a run.
@@ -59,7 +60,7 @@ def regions(channels: tuple[str, ...]) -> Ints:
 
 
 def trust_of(problems: Ints) -> Ints:
-    return (problems < Problem.NOISE).astype(np.int64) + (problems < Problem.POP)
+    return _TRUST[problems]
 
 
 def band_powers(spectra: Floats) -> Floats:

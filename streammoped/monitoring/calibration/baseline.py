@@ -28,6 +28,8 @@ class Baseline:
 
     def __init__(self, seconds: float, channels: int, grid: Grid, began: float, asked: bool) -> None:
         self.seconds, self.began, self.asked = seconds, began, asked
+        #: Whether an alarm was raised while it filled.
+        self.alarmed = False
         self._frame = grid.frame
         self._needed = max(1, int(seconds / grid.frame_seconds + 1e-9))
         self._lead = grid.frames(1.0)
@@ -86,8 +88,8 @@ class Baseline:
             np.copyto(values, frames[name])
 
     def state(self) -> dict[str, Any]:
-        return {"began": self.began, "asked": self.asked, **self._frames()}
+        return {"began": self.began, "asked": self.asked, "alarmed": self.alarmed, **self._frames()}
 
     def load(self, state: dict[str, Any]) -> None:
-        self.began, self.asked = state["began"], state["asked"]
+        self.began, self.asked, self.alarmed = state["began"], state["asked"], state["alarmed"]
         self._fill(state)

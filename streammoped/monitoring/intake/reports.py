@@ -51,6 +51,8 @@ class QualityReports:
 
     def advance(self, problems: Ints, mended: Ints, grid: Grid, start: int) -> list[Finding]:
         """``problems`` and ``mended`` are shaped (frames, channels)."""
+        if not (np.count_nonzero(problems) or np.count_nonzero(mended) or any(one.told for one in self._stories)):
+            return []
         troubled = np.bitwise_or.reduce(problems | mended).tolist()
         findings = []
         for channel, (name, story) in enumerate(zip(self._channels, self._stories, strict=True)):

@@ -118,9 +118,10 @@ class DetectorRunner:
                 ratios.append(np.fmax.reduce(ratio, axis=1))
         ends = range((recent.start // hop + 1) * hop, recent.end + 1, hop)
         joined = np.concatenate(ratios)
-        rows = np.flatnonzero(joined * self._budget.factor > 1)
-        if len(rows):
-            self._budget.note(float(joined[rows].max()) * self._budget.factor)
+        rows = (joined * self._budget.factor > 1).nonzero()[0]
+        if not len(rows):
+            return Advance(findings, ends, joined, rows)
+        self._budget.note(float(joined[rows].max()) * self._budget.factor)
         return Advance(findings, ends, joined, ends.start + rows * hop)
 
     def _runs(self, recent: Recent) -> list[tuple[int, int, Bools]]:

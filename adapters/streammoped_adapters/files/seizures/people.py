@@ -22,19 +22,24 @@ def person_from_name(path: Path) -> str:
 def read_people(table: Path) -> dict[Path, str | None]:
     """Each file's person, or None where its ``may_fit`` says no. Files are relative to the table."""
     rows = _rows(table)
-    header = next((row for _, row in rows if {"file", "person"} <= {cell.lower() for cell in row}), None)
-    if header is None:
+    headers = (at for at, (_, row) in enumerate(rows) if {"file", "person"} <= set(map(_key, row)))
+    if (header := next(headers, None)) is None:
         raise InputError(f"{table} has no columns file and person; name them in its first row")
     people: dict[Path, str | None] = {}
-    for line, row in rows[[row for _, row in rows].index(header) + 1 :]:
-        cells = dict(zip(map(str.lower, header), row, strict=False))
-        allowed = cells.get("may_fit", "").lower()
+    for line, row in rows[header + 1 :]:
+        cells = dict(zip(map(_key, rows[header][1]), row, strict=False))
+        allowed = cells.get("mayfit", "").lower()
         if not cells.get("file") or not cells.get("person") or allowed not in (*_YES, *_NO):
             raise InputError(f"{table}, row {line}: it needs a file, a person, and yes or no in may_fit; mend it")
         people[(table.parent / cells["file"].replace("\\", "/")).resolve()] = (
             cells["person"] if allowed in _YES else None
         )
     return people
+
+
+def _key(name: str) -> str:
+    """``may_fit``, ``May fit`` and ``MayFit`` are one column."""
+    return re.sub(r"[\W_]", "", name).lower()
 
 
 def _rows(table: Path) -> list[tuple[int, list[str]]]:
