@@ -96,10 +96,10 @@ def test_replay_prints_what_matters_then_a_summary_and_all_on_request(cli, folde
     def types(text):
         return [line.split()[2].lower() for line in text.partition("y: 100 s replayed")[0].splitlines()]
 
-    assert types(brief) == ["ready", "warning", "alarm", "alarm_end"]
+    assert sorted(types(brief)) == ["alarm", "alarm_end", "quality", "ready", "warning"]
     assert types(full) == [event["type"] for event in parse(lines)]
     assert "at the end: O1 (flat)" in brief
-    assert f"--all shows {len(types(full)) - 4} more" in brief
+    assert f"--all shows {len(types(full)) - 5} more" in brief
     assert "alert" in types(plain)
 
 

@@ -36,7 +36,9 @@ class Summary:
     def hides(self, event: Event) -> bool:
         """Whether the event can wait for the summary, which then says that some did."""
         routine = self._has_alarms and event.type in _ROUTINE
-        if routine and event.get("kind") != "baseline" and event.get("problem") != "no-baseline":
+        first_fault = event.type == "quality" and not event["ok"] and self._faults[event["channel"]] == 1
+        of_baseline = event.get("kind") == "baseline" or event.get("problem") == "no-baseline"
+        if routine and not (first_fault or of_baseline):
             self._hidden += 1
             return True
         return False

@@ -41,6 +41,8 @@ class FramePipeline:
         grid, settings = spec.grid, spec.signal.settings
         frame_values = grid.frame * grid.decimation * len(self._channels)
         self._tick = max(1, min(max(grid.frames(_TICK_SECONDS), 60), _MAX_BATCH_VALUES // frame_values))
+        #: In frames, counted across gaps, so that a stream with many of them still has ticks.
+        self._since_tick = 0
         # Enough to explain a peak in the middle of a plateau, when it is confirmed.
         self._keep = max(
             longest_span(detector) + int(1.5 * settings.eta * window.lag) + 2 * detector.hop
@@ -85,7 +87,7 @@ class FramePipeline:
 
     def room(self) -> int:
         """The most frames that the next batch may hold."""
-        frames = self._tick - self.intake.position // self._spec.grid.frame % self._tick
+        frames = self._tick - self._since_tick
         return min(frames, self.baseline.frames_left) if self.baseline else frames
 
     def process(self, raw: Floats, observers: list[Callable[[Trace], None]]) -> list[Finding]:
@@ -104,7 +106,8 @@ class FramePipeline:
             findings.append(status("watching", "the windows are full: watching", frames.grid.known_at(bank.span)))
         if self.baseline:
             findings += self._collect(self.baseline, frames, findings)
-        if self.bank and frames.end // frames.grid.frame % self._tick == 0:
+        self._since_tick = (self._since_tick + len(good)) % self._tick
+        if self.bank and self._since_tick == 0:
             self._follow(self.bank, frames.grid.known_at(frames.end))
         for observer in observers:
             observer(_trace(frames, advances))
@@ -166,7 +169,8 @@ class FramePipeline:
             return []
         if not self.episodes or self.episodes.calm_since <= now - baseline.seconds:
             learnt = self._policy.learn(clean.samples, clean.usable)
-            if is_better(Standing(clean.usable, self._policy.doubt(learnt) is not None), old, steady):
+            new = Standing(clean.usable, self._policy.doubt(learnt) is not None)
+            if is_better(new, old, steady, waited=now - baseline.began):
                 return self._calibrate(clean, learnt, now)
         baseline.slide()
         return []
@@ -235,7 +239,7 @@ class FramePipeline:
     def state(self) -> dict[str, Any]:
         parts = {name: part and part.state() for name, part in self._parts().items()}
         flags = {"refilling": self.refilling, "renews": self._renews, "own_scale": self._own_scale}
-        return {**flags, "doubted": self._doubt is not None, **parts}
+        return {**flags, "since_tick": self._since_tick, "doubted": self._doubt is not None, **parts}
 
     def load(self, state: dict[str, Any]) -> None:
         if state["doubted"] and self.bank:
@@ -247,6 +251,7 @@ class FramePipeline:
         for name, part in self._parts().items():
             if part:
                 part.load(state[name])
+        self._since_tick = state.get("since_tick", self.intake.position // self._spec.grid.frame % self._tick)
 
     def _parts(self) -> dict[str, Intake | History | SignalLoss | Baseline | DetectorBank | EpisodeRule | None]:
         return {name: getattr(self, name) for name in ("intake", "history", "loss", "baseline", "bank", "episodes")}

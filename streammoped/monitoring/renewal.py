@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from .._arrays import Bools
 
+#: A channel that is away keeps its baseline for this long, unless more channels gain one.
+_PATIENCE_SECONDS = 600.0
+
 
 @dataclass(frozen=True)
 class Standing:
@@ -18,10 +21,13 @@ def wants_renewal(old: Standing, good: Bools) -> bool:
     return old.doubted or bool((good & ~old.usable).any())
 
 
-def is_better(new: Standing, old: Standing, good: Bools) -> bool:
+def is_better(new: Standing, old: Standing, good: Bools, waited: float) -> bool:
+    """``waited`` is for how many seconds a new one has been wanted."""
     if (old.usable & good & ~new.usable).any() or (new.doubted and not old.doubted):
         return False
-    if (new.usable & ~old.usable).any():
+    if new.usable.sum() > old.usable.sum():
+        return True
+    if (new.usable & ~old.usable).any() and waited >= _PATIENCE_SECONDS:
         return True
     # A calm stretch on a few channels alone is no ground to give up the rest.
     return old.doubted and not new.doubted and 2 * new.usable.sum() >= old.usable.sum()

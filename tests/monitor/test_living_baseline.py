@@ -70,6 +70,23 @@ def test_a_seizure_is_never_taken_as_the_baseline_that_lets_a_channel_join():
     assert of_type(events, "ready")[1].detected_at >= ended + 30
 
 
+def test_a_channel_joins_although_gaps_come_every_few_seconds():
+    monitor, events = Monitor(CHANNELS, RATE, **QUICK), []
+    for part in np.split(late_channel()[: 168 * 128], 14):
+        events += monitor.push(part) + monitor.gap(40)
+    assert len(of_type(events, "ready")) == 2
+    assert not any(monitor.status().quality.values())
+
+
+def test_channels_that_are_away_in_turn_do_not_renew_the_baseline_each_time_and_a_lasting_swap_does():
+    in_turn, lasting = seizure(900, strength=0, rate=64), seizure(900, strength=0, rate=64)
+    for turn in range(9):
+        in_turn[turn * 6400 : (turn + 1) * 6400, turn % 2] = 0
+    lasting[:6400, 0] = lasting[6400:, 1] = 0
+    assert len(of_type(run(in_turn, rate=64), "ready")) == 1
+    assert [one.detected_at > 700 for one in of_type(run(lasting, rate=64), "ready")] == [False, True]
+
+
 def test_precomputed_thresholds_are_not_replaced_where_nothing_is_to_move():
     first = Monitor(CHANNELS, RATE, **QUICK)
     first.push(late_channel()[: 31 * 128])
