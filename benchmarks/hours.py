@@ -15,6 +15,7 @@ DETECTORS = ("moped", "tails", "fresped", "gpd-kl")
 #: A discharge is injected into a copy of the monitor this often, from the first hour on.
 EVERY, LENGTH, STRENGTHS = 600, 40, (1, 2, 4)
 LASTING = 900
+SPLICED_STUDIES, SIDE_BY_SIDE = ("Sleep-EDF", "NTUH", "Guinea-Bissau"), 5000
 
 
 def seconds(entry):
@@ -24,7 +25,10 @@ def seconds(entry):
 
 def counts(job):
     entry, adapt = job
-    events, length = watch(entry, by_person(entry), adapt=adapt)
+    return settled(*watch(entry, by_person(entry), adapt=adapt))
+
+
+def settled(events, length):
     late = [event for event in events if event.detected_at > SETTLED]
     found = Counter(event["detector"] for event in late if event.type == "alert")
     found["technical"] = sum(event.type == "alarm" and event["kind"] == "technical" for event in late)
@@ -41,6 +45,27 @@ def rates(long):
         over_an_hour = [one for one in found if one["hours"] >= 1]
         worst = (f"{max(one[key] / one['hours'] for one in over_an_hour):.2f}" for key in keys)
         yield [f"the worst of {len(over_an_hour)} with an hour or more", *worst]
+
+
+def spliced_rates(study):
+    """Many channels for hours: a study's long recordings side by side as channels, or its short ones end to end."""
+    entries = [entry for entry in BACKGROUND if entry.study == study]
+    info = load(entries[0])[0]
+    if len(info.channels) == 1:
+        columns = [
+            load(entry)[1][: int(SIDE_BY_SIDE * info.rate)] for entry in entries if seconds(entry) >= SIDE_BY_SIDE
+        ]
+        channels, samples = [f"person {index}" for index in range(len(columns))], np.hstack(columns)
+    else:
+        pieces = [load(entry)[1] for entry in entries]
+        channels, samples = info.channels, np.vstack([piece - np.median(piece, axis=0) for piece in pieces])
+    monitor = Monitor(channels, info.rate, model=model(study))
+    found = settled(monitor.push(samples), len(samples) / info.rate)
+    keys = (*DETECTORS, "quality", "technical", "all")
+    return [
+        f"{study}, {len(channels)} channels, {found['hours']:.1f} h",
+        *(f"{found[key] / found['hours']:.2f}" for key in keys),
+    ]
 
 
 def alerts_early(entry):
@@ -123,10 +148,11 @@ def endings(title, work, entries):
 
 
 if __name__ == "__main__":
-    fit_models(map(by_person, CORPUS))
+    fit_models([*map(by_person, CORPUS), *SPLICED_STUDIES])
     long = [entry for entry in BACKGROUND if seconds(entry) > SETTLED]
     header = ["", *DETECTORS[1:], "quality events", "technical alarms", "all events"]
     table("An hour, after the first half hour (one channel, so no MOPED)", header, rates(long))
+    table("The same, spliced to many channels", ["", "moped", *header[1:]], spread(spliced_rates, SPLICED_STUDIES))
     onsets = [entry for entry in SEIZURES if entry.group == "onsets"]
     print(f"\nSome detector alerts within 20 s of {sum(spread(alerts_early, onsets))} of {len(onsets)} onsets.")
     header = ["strength", "trials", "alarm after hours", "after a fresh baseline", "alert after hours", "fresh"]
