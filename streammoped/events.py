@@ -18,7 +18,7 @@ TYPES = (
     "warning",
     "warning_end",
 )
-_COMMON = ("type", "id", "stream", "time", "detected_at", "utc")
+COMMON_FIELDS = ("type", "id", "stream", "time", "detected_at", "utc")
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Event(Mapping[str, Any]):
 
     def to_dict(self) -> dict[str, Any]:
         """The flat form that goes out as JSON."""
-        common = {name: value for name in _COMMON if (value := getattr(self, name)) is not None}
+        common = {name: value for name in COMMON_FIELDS if (value := getattr(self, name)) is not None}
         return {**common, **self.details}
 
     def to_json(self) -> str:
@@ -48,8 +48,8 @@ class Event(Mapping[str, Any]):
 
     @classmethod
     def from_dict(cls, flat: Mapping[str, Any]) -> "Event":
-        common = {name: flat[name] for name in _COMMON if name in flat}
-        return cls(**common, details={name: flat[name] for name in flat if name not in _COMMON})
+        common = {name: flat[name] for name in COMMON_FIELDS if name in flat}
+        return cls(**common, details={name: flat[name] for name in flat if name not in COMMON_FIELDS})
 
     @classmethod
     def from_json(cls, text: str) -> "Event":

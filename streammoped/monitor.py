@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 from datetime import datetime
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -151,7 +151,7 @@ class Monitor:
         pipeline = self._pipeline
         episodes = pipeline.episodes
         return Status(
-            state=pipeline.phase,
+            state=pipeline.phase.value,
             samples=self._samples,
             time=self._time,
             alarm=tuple(self._stamps.open["alarm"].values()),
@@ -250,7 +250,11 @@ def _choose_policy(spec: PipelineSpec) -> Policy:
 @cache
 def warm_up(detectors: tuple[str, ...]) -> None:
     """Load or compile the kernels that ``detectors`` will need, by monitoring a little noise."""
-    quick = [name for name in detectors if not detector_class(name).background] or ["moped"]
-    monitor = Monitor(3, 64.0, detectors=quick, baseline=10, window=4, false_alerts_per_hour=900)
+    quick = [name for name in detectors if not detector_class(name).background]
+    make = partial(Monitor, 3, 64.0, baseline=10, window=4, false_alerts_per_hour=900)
+    try:
+        monitor = make(detectors=quick or ["moped"])
+    except InputError:  # None of them suits this noise. They are judged on the real stream.
+        monitor = make(detectors=["moped"])
     monitor.push(np.random.default_rng(0).normal(size=(64 * 20, 3)))
     Monitor(1, 64.0, preset="unfiltered").push(np.zeros((64, 1)))

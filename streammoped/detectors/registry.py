@@ -7,13 +7,14 @@ from ..errors import InputError
 from ..plugins import load_plugin
 from .base import Detector
 
+REMEDY = "mend the package that registers it, or leave it out of --detectors"
+
 
 @cache
 def detector_class(name: str) -> type[Detector]:
     kind = load_plugin("detectors", name)
-    remedy = "mend the package that registers it, or leave it out of --detectors"
     if not (isinstance(kind, type) and issubclass(kind, Detector)) or isabstract(kind):
-        raise InputError(f"the detector {name!r} is not a complete subclass of Detector; {remedy}")
+        raise InputError(f"the detector {name!r} is not a complete subclass of Detector; {REMEDY}")
     if getattr(kind, "name", None) != name:
-        raise InputError(f"the class registered as the detector {name!r} has another name; {remedy}")
+        raise InputError(f"the class registered as the detector {name!r} has another name; {REMEDY}")
     return kind

@@ -25,6 +25,7 @@ class ElectrodeInspector(Inspector):
     """It shifts the signal to absorb pops, so a high-pass filter must follow it."""
 
     flat_seconds = 0.5
+    to_check = "the electrodes"
 
     def __init__(self, channels: int, grid: Grid, band_top: float) -> None:
         size = grid.frame * grid.decimation

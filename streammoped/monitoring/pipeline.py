@@ -52,7 +52,7 @@ class FramePipeline:
         inspector = policy.inspector()
         self.intake = Intake(spec.signal, grid, inspector)
         self.history = History(len(self._channels), self._keep)
-        self.loss = SignalLoss(self._channels, inspector.flat_seconds)
+        self.loss = SignalLoss(self._channels, inspector)
         self.bank = DetectorBank(spec, calibration, live) if calibration else None
         self.episodes = policy.episodes(calibration) if calibration else None
         self.baseline: Baseline | None = None

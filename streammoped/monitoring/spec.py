@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..detectors.base import Detector, WorkingSignal
-from ..detectors.registry import detector_class
+from ..detectors.registry import REMEDY, detector_class
 from ..errors import InputError
 from ..settings import Settings
 from ..stream import MAX_CHANNELS, MAX_RATE_HZ
@@ -51,15 +51,30 @@ def make_spec(channels: tuple[str, ...], rate: float, settings: Settings) -> Pip
     for name in settings.detectors or ():
         kind = detector_class(name)
         try:
-            if len(channels) < kind.min_channels:
-                raise InputError(f"it needs at least {kind.min_channels} channels")
-            detectors[name] = kind(signal)
+            detectors[name] = _make_detector(kind, signal)
         except InputError as error:
             off[name] = str(error)
+        except Exception as error:
+            cause = f"{type(error).__name__}: {error}"
+            raise InputError(f"the detector {name!r} cannot be set up ({cause}); {REMEDY}") from error
     if not detectors:
         reasons = "; ".join(f"{name}: {reason}" for name, reason in off.items())
         raise InputError(f"no detector applies to this stream ({reasons}); choose others with --detectors")
     return PipelineSpec(grid, signal, detectors, off)
+
+
+def _make_detector(kind: type[Detector], signal: WorkingSignal) -> Detector:
+    if len(signal.channels) < kind.min_channels:
+        raise InputError(f"it needs at least {kind.min_channels} channels")
+    detector = kind(signal)
+    if detector.hop < 1 or not detector.windows:
+        raise ValueError("it needs a hop of at least 1, and a window")
+    for window in detector.windows:
+        if window.span % detector.hop or not 0 < window.lag <= window.span:
+            raise ValueError(
+                f"{window} needs a span that is a multiple of the hop, {detector.hop}, and a lag within it"
+            )
+    return detector
 
 
 def _pass_band(settings: Settings, rate: float) -> tuple[float, float]:

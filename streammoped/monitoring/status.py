@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 from .._arrays import Floats
 from ..events import Event
-from ..states import BedState
 
 
 @dataclass(frozen=True)
@@ -19,8 +18,8 @@ class DetectorStatus:
 
 @dataclass(frozen=True)
 class Status:
-    #: "baseline", "refilling", "watching", or "no-signal" while too few channels are good.
-    state: BedState
+    #: A BedState's value: "baseline", "refilling", "watching", or "no-signal" while too few channels are good.
+    state: str
     #: The samples so far, missing ones included, and the same in seconds.
     samples: int
     time: float

@@ -150,7 +150,7 @@ class Bed:
     @property
     def state(self) -> BedState:
         status = self._keeper.status()
-        return self._receiver.fault() or (status.state if status else BedState.WAITING)
+        return self._receiver.fault() or (BedState(status.state) if status else BedState.WAITING)
 
     def snapshot(self) -> dict[str, Any]:
         """Its health, for the metrics."""

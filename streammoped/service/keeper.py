@@ -144,7 +144,11 @@ class MonitorKeeper:
 
 
 def _digest(calibration: Calibration | None) -> str | None:
-    return hashlib.sha256(calibration.text.encode()).hexdigest() if calibration else None
+    """Of the numbers that it learnt. Its text would differ in a release that has another setting or field."""
+    if calibration is None:
+        return None
+    thresholds = [fitted.thresholds for _, fitted in sorted(calibration.detectors.items())]
+    return hashlib.sha256(np.concatenate([calibration.usual_step, *thresholds]).astype("<f8").tobytes()).hexdigest()
 
 
 def _is_quick(monitor: Monitor, item: Chunk | Gap) -> bool:

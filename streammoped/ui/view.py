@@ -91,7 +91,7 @@ class BedView:
             return self._fault or BedState.WAITING
         slowest = STALE_SECONDS + (2 / self._traces[-1].rate if self._traces else 0)
         stale = time.monotonic() - min(self._fed, self._refreshed) > slowest
-        return BedState.STALE if stale else self._status.state
+        return BedState.STALE if stale else BedState(self._status.state)
 
     def summary(self) -> dict[str, Any]:
         status, state, acknowledged = self._status, self.state, self._controls.acknowledged

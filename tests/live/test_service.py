@@ -13,7 +13,7 @@ from support.examples import install_example
 from support.live import free_port
 from support.signals import QUICK, QUICK_FLAGS, of_type, seizure, write_csv
 
-from streammoped import Monitor
+from streammoped import Calibration, Monitor
 from streammoped.service import Service
 from streammoped.service.reception.backlog import Arrears, Backlog
 from streammoped.service.reception.sequence import Sequencer
@@ -102,7 +102,9 @@ def test_a_webhook_that_was_down_gets_everything_after_a_restart(url, tmp_path):
     assert received[1 : len(events) + 1] == [event.id for event in events] != []
 
 
-def test_a_restart_keeps_the_baseline_that_replaced_a_given_calibration_but_not_under_another(url, tmp_path):
+def test_a_restart_keeps_the_baseline_that_replaced_a_given_calibration_but_not_under_another(
+    url, tmp_path, monkeypatch
+):
     def calibration(name, dead):
         x, monitor = seizure(rate=64, channels=2), Monitor(["C3", "C4"], 64, **QUICK)
         x[:, 1] *= not dead
@@ -116,6 +118,11 @@ def test_a_restart_keeps_the_baseline_that_replaced_a_given_calibration_but_not_
     lacking = calibration("lacking.json", dead=True)
     assert news(lacking).count("ready") == 2
     assert not {"changed", "ready"} & set(news(lacking))
+    # A later release writes the same calibration with other words.
+    with monkeypatch.context() as later:
+        text = Calibration.text.func
+        later.setattr(Calibration, "text", property(lambda self: text(self) + "\n"))
+        assert not {"changed", "ready"} & set(news(lacking))
     assert "changed" in news(calibration("whole.json", dead=False))
 
 

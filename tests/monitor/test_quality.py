@@ -36,6 +36,7 @@ def test_leads_that_come_off_show_at_once_and_call_someone_within_30_s(kind):
     assert (monitor.status().state, monitor.status().alarm) == ("no-signal", ())
     alarm, end = alarms(monitor.push(x[53 * 128 :]))
     assert (alarm.kind, end.alarm) == ("technical", alarm.id)
+    assert alarm.message.endswith("check the electrodes")
     assert alarm.time == pytest.approx(50, abs=1.5) and alarm.detected_at <= 80
     assert end.time == pytest.approx(112, abs=2)
 
@@ -43,7 +44,9 @@ def test_leads_that_come_off_show_at_once_and_call_someone_within_30_s(kind):
 def test_a_flat_sensor_calls_someone_within_30_s_too():
     x = calm(100)
     x[50 * 128 :] = 0
-    assert 60 < alarms(run(x, preset="unfiltered"))[0].detected_at <= 80
+    alarm = alarms(run(x, preset="unfiltered"))[0]
+    assert 60 < alarm.detected_at <= 80
+    assert alarm.message.endswith("check the sensors")
 
 
 def test_a_short_loss_is_no_alarm_and_one_that_keeps_coming_back_is():

@@ -6,6 +6,7 @@ import pytest
 from support import interface
 
 import streammoped
+from streammoped.states import BedState
 
 RELEASES = sorted((Path(__file__).parents[1] / "fixtures").glob("interface-*.txt"))
 
@@ -23,6 +24,12 @@ def facts():
 def test_every_released_name_argument_flag_route_field_and_metric_is_still_there(facts):
     assert RELEASES
     assert lost(facts) == []
+
+
+def test_every_released_state_is_still_there():
+    released = "watching baseline refilling waiting disconnected stalled no-signal overloaded failed ended unreachable"
+    assert set(released.split()) <= set(BedState)
+    assert type(streammoped.Monitor(2, 64).status().state) is str
 
 
 def test_a_renamed_argument_would_be_noticed(facts, monkeypatch):

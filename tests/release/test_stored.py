@@ -27,7 +27,8 @@ def resume(state, x, channels, **options):
 
 
 def assert_kept_its_baseline(events):
-    assert events[0].type == "gap"
+    # While kernels compile, a bed may say that it is overloaded.
+    assert next(one.type for one in events if one.get("state") not in ("overloaded", "resumed")) == "gap"
     assert not of_type(events, "ready")
     assert [one.message for one in of_type(events, "status") if one.state in ("changed", "damaged")] == []
 

@@ -12,15 +12,18 @@ import pkgutil
 import tempfile
 from importlib import import_module
 from pathlib import Path
+from unittest.mock import patch
 
 import aiohttp
 from prometheus_client.parser import text_string_to_metric_families
 
 import streammoped
 from streammoped import cli, events, offline, simulate
+from streammoped.detectors.tails import Tails
 from streammoped.service import Service
+from streammoped.service.embedding import KEYS
 
-from .live import free_port
+from .live import Process, free_port, get, until
 from .signals import CHANNELS, QUICK, RATE, seizure, write_csv
 
 #: A calibration's other members serve the monitor alone, as its docstring says.
@@ -35,7 +38,10 @@ def python_names():
             yield from _describe(f"{module.__name__}.{name}", getattr(module, name))
     for method in offline.METHODS:
         yield from _arguments(f"segment[{method}]", offline.method_function(method))
-    status = streammoped.Monitor(CHANNELS, RATE).status()
+    yield from (f"Service option: {key}" for key in KEYS)
+    monitor = streammoped.Monitor(CHANNELS, RATE)
+    yield from (f"streammoped.Monitor.{name}" for name in vars(monitor) if not name.startswith("_"))
+    status = monitor.status()
     for name, value in (("status", status), ("status.detectors", status.detectors["moped"])):
         yield from (f"{name}.{field.name}" for field in dataclasses.fields(value))
 
@@ -91,12 +97,19 @@ def flags():
 
 
 def event_fields():
-    """From a recording with a discharge, a gap, a new baseline and a minute of lost signal."""
+    """From a recording with a discharge, a gap, a new baseline and a minute of lost signal; and from VCCP, a
+    detector that fails, and an acknowledged alarm."""
     x = seizure(260)
     x[170 * 128 : 230 * 128] = 0
     monitor = streammoped.Monitor(CHANNELS, RATE, **QUICK)
     found = monitor.push(x[: 100 * 128]) + monitor.gap(1280) + monitor.rebaseline()
     found += monitor.push(x[100 * 128 :]) + monitor.finish()
+    others = streammoped.Monitor(CHANNELS, RATE, detectors="tails,vccp", window=5, **QUICK)
+    found += others.push(x[: 45 * 128])
+    with patch.object(Tails, "features", side_effect=ValueError):
+        found += others.push(x[45 * 128 : 90 * 128])
+    x[40 * 128 :] = 0
+    found += _with_file(x, _acknowledge)
     yield from (f"event type: {name}" for name in events.TYPES)
     for event in found:
         about = event.get("kind") or event.get("detector") or "any"
@@ -104,9 +117,40 @@ def event_fields():
 
 
 def routes_and_metrics():
+    return _with_file(seizure(600, strength=0), _ask)
+
+
+def ward_metrics():
     with tempfile.TemporaryDirectory() as folder:
-        path = write_csv(Path(folder, "bed.csv"), seizure(600, strength=0))
-        return asyncio.run(_ask(f"file://{path}?rate={RATE}&speed=20"))
+        config = Path(folder, "ward.toml")
+        config.write_text('[[bed]]\nsource = "file://absent.csv?rate=128"\nname = "bed"\n')
+        ward = Process(Path(folder), "ward", config)
+        try:
+            until(lambda: ward.metric("state", state="failed"))
+            return list(_metric_facts(get(f"http://{ward.address}/metrics")[1]))
+        finally:
+            ward.stop()
+
+
+def _with_file(x, use):
+    with tempfile.TemporaryDirectory() as folder:
+        return asyncio.run(use(f"file://{write_csv(Path(folder, 'bed.csv'), x)}?rate={RATE}&speed=20"))
+
+
+async def _acknowledge(url):
+    screen, found = f"127.0.0.1:{free_port()}", []
+
+    async def on_event(event):
+        if event.type == "alarm":
+            async with aiohttp.ClientSession() as session:
+                await session.post(f"http://{screen}/api/acknowledge?bed=bed&alarm={event.id}", json={})
+        elif event.type == "acknowledge":
+            found.append(event)
+            service.stop()
+
+    service = Service(url, on_event, ui=screen, **QUICK)
+    await service.run()
+    return found
 
 
 async def _ask(url):
@@ -127,6 +171,8 @@ async def _ask(url):
             facts.append(f"route: {method} {path} {reply.status}")
             if path == "/metrics":
                 facts += _metric_facts(text)
+            elif path == "/api/bed":
+                facts += [f"route: /api/bed has {key}" for key in json.loads(text)]
             elif path == "/readyz":
                 facts.append(f"route: /readyz says {json.loads(text)}")
     service.stop()
@@ -142,7 +188,7 @@ def _metric_facts(text):
 
 
 def facts():
-    return {*python_names(), *flags(), *event_fields(), *routes_and_metrics()}
+    return {*python_names(), *flags(), *event_fields(), *routes_and_metrics(), *ward_metrics()}
 
 
 if __name__ == "__main__":

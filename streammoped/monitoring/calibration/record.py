@@ -114,4 +114,6 @@ def _channel_difference(ours: tuple[str, ...], theirs: tuple[str, ...], canonica
 
 
 def _shown(value: object) -> str:
-    return ",".join(map(str, value)) or "none" if isinstance(value, tuple) else str(value)
+    if isinstance(value, tuple):
+        return ",".join(map(str, value)) or "none"
+    return str(value)

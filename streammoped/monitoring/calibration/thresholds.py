@@ -36,7 +36,8 @@ class Fitted:
 def fit(detector: Detector, baseline: Floats, usable: Bools) -> Fitted:
     """Scan block-resampled copies of the baseline, and find one joint level for all of the windows."""
     signal = detector.signal
-    reference = {name: np.ascontiguousarray(v, dtype=float) for name, v in detector.fit(baseline).items()}
+    # A detector gets copies, since it may work in place.
+    reference = {name: np.ascontiguousarray(v, dtype=float) for name, v in detector.fit(baseline.copy()).items()}
     span = max(window.span for window in detector.windows)
     lag_rows = max(1, max(window.lag for window in detector.windows) // detector.hop)
     cell_rows = max(1, lag_rows // _CELLS_A_LAG)
@@ -63,8 +64,8 @@ def _null_cells(
     detector: Detector, baseline: Floats, reference: Reference, usable: Bools, cell_rows: int, count: int
 ) -> Floats:
     """The maxima of the statistics over ``count`` cells of ``cell_rows`` rows, after the windows filled."""
-    scan = detector.scanner(reference, usable)
-    batches = detector.null(baseline, reference, np.random.default_rng(detector.signal.settings.seed))
+    scan = detector.scanner(reference, usable.copy())
+    batches = detector.null(baseline.copy(), reference, np.random.default_rng(detector.signal.settings.seed))
     width = len(detector.windows)
     filling = -(-max(window.span for window in detector.windows) // detector.hop // cell_rows)
     rows_left = (filling + count) * cell_rows

@@ -23,6 +23,8 @@ class Inspector(ABC):
 
     #: A channel that stands still for this long is flat.
     flat_seconds: float
+    #: What a person should look at when the signal is lost.
+    to_check = "the sensors"
 
     @abstractmethod
     def mend(self, raw: Floats) -> tuple[Floats, Floats]:

@@ -5,8 +5,9 @@ from typing import Any
 from ..._arrays import Bools
 from ..timing import Finding
 from .frames import Frames
+from .inspector import Inspector
 
-#: From the start of a fault to the alarm. Amplifiers that test their electrodes go flat for up to 20 s.
+#: From the start of a fault to the alarm. Devices that test their contacts go flat for up to 20 s.
 _WAIT_SECONDS = 28.0
 #: How long the recovery must last, and the least wait after a fault that is slow to recognise.
 _HOLD_SECONDS = 5.0
@@ -16,9 +17,10 @@ class SignalLoss:
     """``lost`` says at once that fewer than half of the channels are good. The alarm waits until the lost seconds
     outnumber the good ones by enough, so a signal that is mostly away raises it too."""
 
-    def __init__(self, channels: tuple[str, ...], flat_seconds: float) -> None:
+    def __init__(self, channels: tuple[str, ...], inspector: Inspector) -> None:
         self._channels = channels
-        self._wait = max(_WAIT_SECONDS - flat_seconds, _HOLD_SECONDS)
+        self._to_check = inspector.to_check
+        self._wait = max(_WAIT_SECONDS - inspector.flat_seconds, _HOLD_SECONDS)
         self.open = False
         self.lost = False
         #: When ``lost`` last changed; and the lost seconds less the good ones, counted from ``_began``.
@@ -52,7 +54,7 @@ class SignalLoss:
     def _raise(self, now: float, good: Bools) -> Finding:
         self.open, self._owed = True, 0.0
         lost = [name for name, ok in zip(self._channels, good, strict=True) if not ok]
-        message = f"technical: only {_tally(good)}; check the electrodes"
+        message = f"technical: only {_tally(good)}; check {self._to_check}"
         about = {"kind": "technical", "detectors": ["quality"], "channels": lost, "bands": []}
         return Finding("alarm", self._began, now, "technical", message, about)
 

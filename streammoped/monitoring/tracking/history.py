@@ -23,8 +23,9 @@ class Recent:
     last_bad: int
 
     def between(self, start: int, stop: int) -> Floats:
+        """A copy, so that a detector that works in place does not disturb the others."""
         first = self.end - len(self.samples)
-        return self.samples[start - first : stop - first]
+        return self.samples[start - first : stop - first].copy()
 
 
 class History:

@@ -1,5 +1,6 @@
 """Runs one detector along the stream, and turns its statistic into findings."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from itertools import pairwise
@@ -9,12 +10,16 @@ import numpy as np
 
 from ..._arrays import Bools, Floats, Ints
 from ...detectors.base import Detector, Scanner
+from ...events import COMMON_FIELDS
 from ..calibration.thresholds import Fitted
 from ..status import DetectorStatus
 from ..timing import Finding, Grid
 from .budget import AlertBudget
 from .history import Recent
 from .peaks import Mark, Peaks
+
+#: An event's fields that a detector's explanation may not replace.
+_TAKEN = {*COMMON_FIELDS, "message", "detector", "statistic", "threshold", "p_value"}
 
 
 @dataclass(frozen=True)
@@ -121,7 +126,9 @@ class DetectorRunner:
         rows = (joined * self._budget.factor > 1).nonzero()[0]
         if not len(rows):
             return Advance(findings, ends, joined, rows)
-        self._budget.note(float(joined[rows].max()) * self._budget.factor)
+        if (peak := float(joined[rows].max())) == np.inf:
+            raise ValueError("its statistic is infinite")
+        self._budget.note(peak * self._budget.factor)
         return Advance(findings, ends, joined, ends.start + rows * hop)
 
     def _runs(self, recent: Recent) -> list[tuple[int, int, Bools]]:
@@ -141,7 +148,7 @@ class DetectorRunner:
             if self.usable.sum() < detector.min_channels:
                 self._peaks.drop_candidates()
                 return np.full(shape, np.nan)
-            self._scan = detector.scanner(reference, self.usable)
+            self._scan = detector.scanner(reference, self.usable.copy())
             first = -(-(recent.end - len(recent.samples)) // detector.hop) * detector.hop
             start = max(first, start - self._span + detector.hop)
         values = self._scan(detector.features(recent.between(start, stop), reference)).reshape(-1, shape[1])
@@ -157,7 +164,7 @@ class DetectorRunner:
         threshold = float(self._thresholds[mark.window])
         statistic = mark.ratio * threshold
         samples = recent.between(end - window.span, end)
-        details = detector.explain(samples, self.fitted.reference, self.usable, mark.window)
+        details = _checked(detector.explain(samples, self.fitted.reference, self.usable.copy(), mark.window))
         summary = details.pop("summary")
         numbers = {"statistic": _rounded(statistic), "threshold": _rounded(threshold)}
         if mark.type == "change":
@@ -184,6 +191,21 @@ class DetectorRunner:
         self._peaks.load(state["peaks"])
         self._reported = state["reported"]
         self._budget = AlertBudget(**state["budget"])
+
+
+def _checked(explanation: dict[str, Any]) -> dict[str, Any]:
+    """As plain JSON values. What an event cannot carry fails the detector here, and not a sink later."""
+    if taken := sorted(_TAKEN & explanation.keys()):
+        raise ValueError(f"explain gave {taken[0]!r}, which is one of the event's own fields")
+    if not {"channels", "summary"} <= explanation.keys():
+        raise ValueError("explain must give 'channels' and 'summary'")
+    return json.loads(json.dumps(explanation, allow_nan=False, default=_plain))
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise TypeError(f"explain gave a {type(value).__name__}, which is no JSON value")
 
 
 def _times(grid: Grid, position: int, known: int) -> tuple[float, float]:

@@ -32,7 +32,9 @@ class ThreadedRunner:
 
     @property
     def status(self) -> DetectorStatus:
-        return DetectorStatus("failed" if self._failed else "behind") if self._failed or self._behind else self._status
+        if self._failed:
+            return DetectorStatus("failed")
+        return DetectorStatus("behind") if self._behind else self._status
 
     def restart(self) -> None:
         self._restart = True
