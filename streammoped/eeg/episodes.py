@@ -1,7 +1,7 @@
 """The alarm policy. The scorer's first evidence is a warning; enough of it, which the rules bear out, is an alarm."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,8 @@ _RULE_LEAK, _RULE_FADE, _MOST_RULE_SECONDS = 0.07, 0.45, 5.0
 #: By tier: an episode goes on while the log-odds are over the first value. It is over when they have been under it
 #: for the second, in seconds, longer than over it. With no tier, this finds where a coming episode began.
 _HOLDS = {"": (-2.0, 3.0), "warning": (-2.0, 5.0), "alarm": (-3.5, 12.0)}
+#: An episode ends when no channel has had a signal for this long. The technical alarm is open by then.
+_BLIND_SECONDS = 60.0
 #: The scorer's moving means show a change about this late.
 _LAG_SECONDS = 2.0
 #: The baseline stands still in an alarm while the shape alone, averaged over _SHAPE_SECONDS, has these log-odds
@@ -51,6 +53,8 @@ class _Course:
     absorbed: bool = False
     ended: float = 0.0
     evidence: float = 0.0
+    #: For how long no channel has had a signal.
+    blind: float = 0.0
 
 
 class Episodes:
@@ -86,6 +90,18 @@ class Episodes:
     def calm_since(self) -> float:
         return np.inf if self._course.tier else self._course.ended
 
+    @property
+    def onset(self) -> float:
+        return self._course.onset if self._course.tier else -np.inf
+
+    def take_over(self, old: "Episodes") -> None:
+        """Evidence that is building goes on. That of an open episode does not: the new baseline ends it."""
+        calm = not old._course.tier
+        kept = self._evidence.take_over(old._evidence, self._calibrated & old._calibrated & calm)
+        if kept.any():
+            self._sums, self._rule_sums = old._sums * kept, old._rule_sums * kept
+            self._course, self._agreed_at = replace(old._course), dict(old._agreed_at)
+
     def restart(self) -> None:
         """After a gap an open episode stays open, but evidence towards a new one starts again."""
         self._evidence.restart()
@@ -98,13 +114,20 @@ class Episodes:
         for step in self._evidence.steps(frames, self._calibrated):
             ends.append(step.end)
             if not step.trust.any():
-                evidence.append(np.nan)  # With nothing to see, nothing is gained, lost or ended.
+                findings += self._wait_for_signal(grid.known_at(step.end))
+                evidence.append(np.nan)
                 continue
+            self._course.blind = 0.0
             self._note_agreement(detectors, step.end, grid)
             findings += self._take(step, grid.known_at(step.end), list(detectors))
             evidence.append(self._course.evidence)
         self._note_agreement(detectors, frames.end, grid)
         return Advance(findings, ends, np.array(evidence))
+
+    def _wait_for_signal(self, now: float) -> list[Finding]:
+        """With nothing to see, no evidence is gained or lost."""
+        self._course.blind += STEP_SECONDS
+        return self.close(now, "there is no signal") if self._course.blind >= _BLIND_SECONDS else []
 
     def _note_agreement(self, detectors: Mapping[str, Advance], position: int, grid: Grid) -> None:
         for name, advance in detectors.items():

@@ -10,7 +10,7 @@ from ..monitoring.policy import Doubt, EpisodeRule, Policy
 from ..monitoring.spec import PipelineSpec
 from .artefacts import ElectrodeInspector
 from .episodes import Episodes
-from .evidence.baseline import doubted_channels, learn
+from .evidence.baseline import doubted_channels, is_calm, is_rescaled, learn
 from .evidence.model import load_model
 from .evidence.reading import Evidence
 from .reasons import listed
@@ -43,6 +43,12 @@ class EegPolicy(Policy):
             return None
         message = f"the baseline looks like a discharge on {listed(names)}, which would hide one like it"
         return Doubt(message, {"detectors": ["scorer"], "channels": names, "bands": []})
+
+    def is_calm(self, learnt: Reference, usable: Bools, doubted: Calibration) -> bool:
+        return is_calm(learnt, doubted.learnt, usable & doubted.usable)
+
+    def is_rescaled(self, learnt: Reference, usable: Bools, old: Calibration) -> bool:
+        return is_rescaled(learnt, old.learnt, usable & old.usable)
 
     def episodes(self, calibration: Calibration) -> EpisodeRule | None:
         if not calibration.learnt:

@@ -27,8 +27,8 @@ from .tracking.runner import Advance, longest_span
 #: So nothing depends on how the stream was cut.
 _TICK_SECONDS = 15.0
 _MAX_BATCH_VALUES = 1 << 20
-#: An alarm abandons a new baseline. One whose episode began this soon after the request may be why a new one is
-#: wanted, as after a change of gain. It abandons only a baseline that the policy doubts.
+#: An episode abandons a baseline that was asked for. One that began this near to the request may be a change of
+#: gain, and so the reason for it. The policy tells the two apart when the baseline is complete.
 _ALREADY_SECONDS = 3.0
 
 
@@ -153,8 +153,10 @@ class FramePipeline:
         if not baseline.asked:
             return self._renew(baseline, clean, now)
         learnt = self._policy.learn(clean.samples, clean.usable)
-        if baseline.alarmed and self._policy.doubt(learnt):
-            return self._abandon(now)
+        if self.bank and self.episodes:
+            disturbed = baseline.alarmed or self.episodes.onset >= baseline.began - _ALREADY_SECONDS
+            if disturbed and not self._policy.is_rescaled(learnt, clean.usable, self.bank.calibration):
+                return self._abandon(now)
         return self._calibrate(clean, learnt, now)
 
     def _abandon(self, now: float) -> list[Finding]:
@@ -163,25 +165,31 @@ class FramePipeline:
 
     def _renew(self, baseline: Baseline, clean: CleanBaseline, now: float) -> list[Finding]:
         """One that the monitor began by itself is taken if it is calm and does better. Otherwise it slides on."""
-        old, steady = self._standing(self.bank) if self.bank else None, self._steady_channels()
-        if old is None or not wants_renewal(old, steady):
+        bank, steady = self.bank, self._steady_channels()
+        if bank is None or not wants_renewal(old := self._standing(bank), steady):
             self.baseline = None
             return []
         if not self.episodes or self.episodes.calm_since <= now - baseline.seconds:
             learnt = self._policy.learn(clean.samples, clean.usable)
-            new = Standing(clean.usable, self._policy.doubt(learnt) is not None)
-            if is_better(new, old, steady, waited=now - baseline.began):
+            if old.doubted:
+                doubted = not self._policy.is_calm(learnt, clean.usable, bank.calibration)
+            else:
+                doubted = self._policy.doubt(learnt) is not None
+            if is_better(Standing(clean.usable, doubted), old, steady, waited=now - baseline.began):
                 return self._calibrate(clean, learnt, now)
         baseline.slide()
         return []
 
     def _calibrate(self, baseline: CleanBaseline, learnt: Reference, now: float) -> list[Finding]:
+        bank, failures = DetectorBank.from_baseline(self._spec, baseline, learnt, self._live, now)
+        episodes = self._policy.episodes(bank.calibration)
+        if episodes and self.episodes:
+            episodes.take_over(self.episodes)
         findings, covered = [], None
         if self.bank:
             findings, covered = self._close_bank(now, "a new baseline was taken", wait=False), self.bank.calibrated
             self.history.rescale(self.bank.gains)
-        self.bank, failures = DetectorBank.from_baseline(self._spec, baseline, learnt, self._live, now)
-        self.episodes = self._policy.episodes(self.bank.calibration)
+        self.bank, self.episodes = bank, episodes
         self.baseline = None
         self._renews, self._own_scale = True, False
         self.refilling = self.intake.position < self.bank.span

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 from .._arrays import Bools, Floats
 from ..detectors.base import Reference
@@ -37,10 +37,17 @@ class EpisodeRule(Protocol):
         """When the last episode ended; infinity while there is one."""
 
     @property
+    def onset(self) -> float:
+        """When the open episode began; minus infinity while there is none."""
+
+    @property
     def gains(self) -> Floats:
         """Each channel's usual amplitude, over what it was in the baseline."""
 
     def advance(self, frames: Frames, detectors: Mapping[str, Advance]) -> Advance: ...
+    def take_over(self, old: Self) -> None:
+        """Go on with what the rule of the calibration before has seen, as far as that still holds."""
+
     def restart(self) -> None: ...
     def close(self, now: float, reason: str) -> list[Finding]: ...
     def state(self) -> dict[str, Any]: ...
@@ -63,6 +70,14 @@ class Policy:
 
     def doubt(self, learnt: Reference) -> Doubt | None:
         return None
+
+    def is_calm(self, learnt: Reference, usable: Bools, doubted: Calibration) -> bool:
+        """Whether a new baseline is clearly free of what the old one was doubted for."""
+        return True
+
+    def is_rescaled(self, learnt: Reference, usable: Bools, old: Calibration) -> bool:
+        """Whether a change of gain explains an episode that was seen while a new baseline filled."""
+        return True
 
     def episodes(self, calibration: Calibration) -> EpisodeRule | None:
         return None

@@ -3,6 +3,7 @@ import pytest
 from support.signals import CHANNELS, QUICK, RATE, of_type, seizure
 
 from streammoped import Monitor
+from streammoped.eeg.evidence.baseline import is_calm
 from streammoped.simulate import eeg
 
 
@@ -138,6 +139,42 @@ def test_a_new_baseline_on_request_is_abandoned_if_an_episode_begins(asked):
     assert not of_type(monitor.push(x[asked * 128 : 14000]), "ready")
     monitor.rebaseline()
     assert of_type(monitor.push(x[14000:]), "ready")
+
+
+def weak_discharge(onset):
+    """It raises an alarm, and is too weak for a baseline that holds it to be doubted."""
+    x = seizure(160, strength=0)
+    eeg.inject(x, RATE, onset, eeg.discharge(12, RATE), np.full(4, 25 * eeg.BACKGROUND_RMS))
+    return x
+
+
+@pytest.mark.parametrize("asked", [60, 63, 65, 66, 67, 68, 88, 90])
+def test_a_request_at_any_moment_before_a_discharge_neither_delays_nor_ends_its_alarm(asked):
+    x, monitor = weak_discharge(90), Monitor(CHANNELS, RATE, **QUICK)
+    events = monitor.push(x[: asked * 128]) + monitor.rebaseline() + monitor.push(x[asked * 128 :])
+    expected = episodes(run(x))
+    assert [kind for kind, _ in episodes(events)] == [kind for kind, _ in expected] == ["alarm", "alarm_end"]
+    assert [time for _, time in episodes(events)] == pytest.approx([time for _, time in expected], abs=0.5)
+    assert all(one.detected_at < of_type(events, "warning")[0].detected_at for one in of_type(events, "ready"))
+
+
+def test_a_doubted_baseline_is_not_replaced_by_a_seizure_that_has_lost_its_look():
+    def learnt(shape, amplitude):
+        return {"shape": np.full(2, shape), "usual_powers": np.full((2, 4), amplitude**2)}
+
+    stretches = [(-1.0, 1.0), (-1.0, 0.3), (-4.0, 1.0), (1.0, 0.3)]
+    calm = [is_calm(learnt(*one), learnt(1.0, 1.0), np.ones(2, bool)) for one in stretches]
+    assert calm == [False, True, True, False]
+
+
+def test_an_alarm_whose_channels_come_off_ends_and_lets_others_join():
+    x = seizure(900, length=40, rate=64)
+    x[: 80 * 64, 2:] = x[80 * 64 :, :2] = 0
+    events = run(x, rate=64)
+    ended = next(one for one in of_type(events, "alarm_end") if one.kind == "episode")
+    assert (ended.reason, ended.detected_at) == ("there is no signal", pytest.approx(140, abs=1))
+    assert [one.kind for one in of_type(events, "alarm") if one.detected_at < 140] == ["episode", "technical"]
+    assert len(of_type(events, "ready")) == len(of_type(events, "alarm_end")) == 2
 
 
 @pytest.mark.parametrize("make", [late_channel, seizing_at_first])

@@ -12,6 +12,11 @@ from .steps import RATE, SPAN, STEP_SECONDS, Stepper
 
 #: A baseline is doubted if, for this long, its two strongest channels' shape has these mean log-odds.
 _DOUBT_SECONDS, _DOUBT_ODDS = 20.0, -0.3
+#: A seizure often stops looking like one, so a stretch is calm only under these log-odds, or at this share of the
+#: doubted baseline's amplitude.
+_CALM_ODDS, _CALM_SHARE = -2.5, 0.5
+#: Under a change of gain all bands move alike: in logarithms, they differ by at most this share of the change.
+_GAIN_TILT = 1 / 3
 #: Of a long baseline, as many steps as this, evenly spread, say what is normal.
 _MOST_STEPS = 1000
 _BATCH_VALUES = 1 << 17
@@ -46,6 +51,29 @@ def doubted_channels(learnt: Reference) -> list[int]:
     if "shape" not in learnt or (odds := learnt["shape"]).max() <= _DOUBT_ODDS or strongest_two(odds) <= _DOUBT_ODDS:
         return []
     return [channel for channel in np.argsort(-odds.round(6), kind="stable").tolist() if odds[channel] > _DOUBT_ODDS]
+
+
+def is_calm(new: Reference, doubted: Reference, shared: Bools) -> bool:
+    """Whether a stretch can replace a doubted baseline. ``shared`` are the channels that both cover."""
+    if doubted_channels(new):
+        return False
+    if strongest_two(new["shape"]) < _CALM_ODDS:
+        return True
+    channels = [channel for channel in doubted_channels(doubted) if shared[channel]][:2]
+    return bool(channels) and bool(_log_rises(new, doubted)[channels].mean() < np.log(_CALM_SHARE))
+
+
+def is_rescaled(new: Reference, old: Reference, shared: Bools) -> bool:
+    """Whether the two channels that changed most did so as under another gain, and not as in a seizure."""
+    changes = np.abs(_log_rises(new, old)[shared])
+    tilts = np.ptp(np.log(new["usual_powers"] / old["usual_powers"])[shared], axis=1) / 2
+    most = np.argsort(changes, kind="stable")[-2:]
+    return not doubted_channels(new) and bool(tilts[most].sum() <= _GAIN_TILT * changes[most].sum())
+
+
+def _log_rises(new: Reference, old: Reference) -> Floats:
+    """Of each channel's amplitude."""
+    return np.log(new["usual_powers"].sum(axis=1) / old["usual_powers"].sum(axis=1)) / 2
 
 
 def strongest_two(values: Floats) -> float:

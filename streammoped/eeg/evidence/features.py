@@ -56,6 +56,11 @@ class Features:
         """The inputs, shaped (steps, channels, INPUTS). Only ``ordinary`` steps change what is normal."""
         return _advance(measures, seen, ordinary, self._views, self._past, self._normal, self._counts)
 
+    def take_over(self, old: "Features", channels: Bools, *, with_normal: bool) -> None:
+        for name, array in self.memory().items():
+            if with_normal or name != "normal":
+                array[channels] = old.memory()[name][channels]
+
     def restart(self) -> None:
         """After a gap the means start again. What is normal stays."""
         self._counts[:, 0] = 0

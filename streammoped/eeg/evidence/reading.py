@@ -17,6 +17,8 @@ from .steps import STEP_SECONDS, Stepper
 
 #: At the default sensitivity, the least rise in a band's amplitude that the rules count.
 _LEAST_RISE = 2.0
+#: What was seen of a channel holds under a new baseline whose amplitude is within this factor of the usual one.
+_SAME_SCALE = 2.0
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,16 @@ class Evidence:
     def gains(self) -> Floats:
         """Each channel's usual amplitude, over what it was in the baseline."""
         return np.sqrt(self._usual.sum(axis=1) / self._first_total)
+
+    def take_over(self, old: "Evidence", channels: Bools) -> Bools:
+        """Go on from ``old``'s last samples, and from its view of those ``channels`` that keep their scale."""
+        for name, array in self._stepper.memory().items():
+            np.copyto(array, old._stepper.memory()[name])
+        rises = np.sqrt(self._usual.sum(axis=1) / old._usual.sum(axis=1))
+        kept = channels & (rises < _SAME_SCALE) & (rises > 1 / _SAME_SCALE)
+        self._facts[kept] = old._facts[kept]
+        self._features.take_over(old._features, kept, with_normal=self._moving)
+        return kept
 
     def restart(self) -> None:
         self._stepper.restart()
