@@ -80,6 +80,8 @@ class Bed:
         stack.callback(store.close)
         self._receiver.sequencer = await asyncio.to_thread(self._keeper.restore, store)
         await self._outbox.resume(store)
+        if self._keeper.monitor:
+            self._attach(self._keeper.monitor)  # An alarm that is still open shows before any sample comes.
         for trouble in store.troubles:
             log.warning(printable(f"{self.name}: {trouble}"))
         return store.troubles
@@ -102,12 +104,15 @@ class Bed:
     async def _take(self, entry: Entry) -> None:
         if isinstance(entry, StreamInfo):
             monitor, events = self._keeper.begin(entry)
-            for observer in self.observers:
-                observer.attach(monitor)
+            self._attach(monitor)
         else:
             events = await self._keeper.feed(entry)
         self._emit(events)
         self._receiver.done_with(entry)
+
+    def _attach(self, monitor: Monitor) -> None:
+        for observer in self.observers:
+            observer.attach(monitor)
 
     def _tick(self) -> None:
         receiver = self._receiver

@@ -1,4 +1,5 @@
 import asyncio
+import json
 import socket
 import sqlite3
 from contextlib import suppress
@@ -10,7 +11,7 @@ import pytest
 from aiohttp import web
 from streammoped_adapters.web import serve
 from support.examples import install_example
-from support.live import free_port
+from support.live import free_port, get, until
 from support.signals import QUICK, QUICK_FLAGS, of_type, seizure, write_csv
 
 from streammoped import Calibration, Monitor
@@ -124,6 +125,18 @@ def test_a_restart_keeps_the_baseline_that_replaced_a_given_calibration_but_not_
         later.setattr(Calibration, "text", property(lambda self: text(self) + "\n"))
         assert not {"changed", "ready"} & set(news(lacking))
     assert "changed" in news(calibration("whole.json", dead=False))
+
+
+def test_the_screen_shows_a_resumed_alarm_before_any_sample_comes(start, tmp_path):
+    state, screen = copytree(ROOT / "tests/fixtures/state-1-in-alarm", tmp_path / "state"), f"127.0.0.1:{free_port()}"
+    start("monitor", f"mqtt://127.0.0.1:{free_port()}/bed", "--state", state, "--ui", screen, *QUICK_FLAGS)
+
+    def shown():
+        status, text = get(f"http://{screen}/api/bed?bed=bed")
+        return json.loads(text) if status == 200 else {}
+
+    until(lambda: shown().get("alarms"))
+    assert ([one["kind"] for one in shown()["alarms"]], shown()["meaning"]["current"]) == (["episode"], False)
 
 
 def test_a_full_disk_is_counted_and_stops_nothing(url, tmp_path, monkeypatch):
