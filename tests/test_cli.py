@@ -77,6 +77,7 @@ def test_results_go_back_to_users_tools(cli, folder):
     rows = list(csv.DictReader((folder / "e.tsv").read_text().splitlines(), delimiter="\t"))
     (alarm,) = [row for row in rows if row["trial_type"] == "alarm"]
     assert float(alarm["duration"]) == pytest.approx(15, abs=3)
+    assert alarm["kind"] == "episode"
     (warning,) = [row for row in rows if row["trial_type"] == "warning"]
     assert float(warning["onset"]) + float(warning["duration"]) == float(alarm["detected_at"])
     assert not any(row["channel"].startswith("=") for row in rows)

@@ -1,17 +1,20 @@
 """What the commands that need a recording's seizures share."""
 
 import argparse
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from streammoped_adapters.files.recording import Recording
 from streammoped_adapters.files.seizures.find import Seizures, find_seizures
 from streammoped_adapters.files.seizures.labels import LabelChoice
 
+from ..eeg.scoring import Span
 from ..errors import InputError
 from .console import tell
 
 _LABELS_SHOWN = 12
+#: Annotations are often rounded to whole seconds.
+_SLACK_SECONDS = 1.0
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -41,6 +44,18 @@ def seizures_of(recording: Recording, args: argparse.Namespace, remedies: str) -
     elif not args.seizure_free:
         raise InputError(f"{path}: no annotations were found; give {remedies} or --seizure-free")
     return seizures
+
+
+def check_times(path: Path, spans: Sequence[Span], seconds: float) -> list[str]:
+    """Refuse a seizure that lies outside the recording. Returns a note for one that outlasts it."""
+    notes = []
+    for start, end in spans:
+        if start >= seconds or end < 0:
+            raise InputError(f"{path}: a seizure at {start:g} s lies outside its {seconds:g} s; correct its time")
+        if end > seconds + _SLACK_SECONDS:
+            notes.append(f"the seizure at {start:g} s ends at {end:g} s, and is cut to the recording's {seconds:g} s")
+            tell(f"{path}: {notes[-1]}")
+    return notes
 
 
 def listed_labels(labels: Mapping[str, int]) -> str:

@@ -14,6 +14,7 @@ from streammoped_adapters.files.seizures.sidecars import base_name
 from streammoped_adapters.files.seizures.szcore import write_szcore
 
 from .. import Monitor
+from ..eeg.evidence.model import load_model
 from ..eeg.scoring import SCORED_TYPES, Score, Span, Timeline, merge, score_events
 from ..errors import InputError, printable, require
 from ..events import Event
@@ -82,6 +83,7 @@ class _Evaluation:
         self._args = args
         self._values = flags.merged(args)
         self._settings = build(Settings, self._values)
+        load_model(self._settings.model)  # A bad one is refused once, and not for each recording.
         curve = () if args.no_curve else _CURVE
         self._totals = dict.fromkeys(sorted({self._settings.sensitivity, *curve}), Score())
         self._taken = Counter[str]()
@@ -100,9 +102,7 @@ class _Evaluation:
         if not monitor.calibration:
             raise short_of_baseline(monitor)
         seconds = monitor.status().time
-        for start, end in seizures.spans:
-            if start >= seconds or end < 0:
-                raise InputError(f"{path}: a seizure at {start:g} s lies outside its {seconds:g} s; correct its time")
+        notes = [*seizures.notes, *annotations.check_times(path, seizures.spans, seconds)]
         written = self._write(path, Timeline.from_events(events, seconds)) if self._args.szcore else None
         scores = {one: score_events(kept, seizures.spans, seconds) for one, (_, kept) in runs.items()}
         for sensitivity, score in scores.items():
@@ -117,7 +117,7 @@ class _Evaluation:
             "seizure_spans": seizures.spans,
             "labels_taken": seizures.taken,
             "labels_passed_over": seizures.passed_over,
-            "notes": seizures.notes,
+            "notes": notes,
             "szcore_file": written,
         }
         self._show(path.name if self._names[path.name] == 1 else str(path), about | scores[chosen].figures())

@@ -1,16 +1,19 @@
 import argparse
 import json
 from collections import Counter
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
-from streammoped_adapters.files.recording import find_recordings
+from streammoped_adapters.files.recording import Recording, find_recordings
 from streammoped_adapters.files.seizures.people import person_from_name, read_people
 
+from ..eeg.scoring import Span
 from ..errors import InputError, printable, require
 from ..fitting.clips import cut
 from ..fitting.collection import Collection
 from ..fitting.training import fit_model
+from ..stream import Chunk, Gap
 from . import annotations, files, flags
 from .console import ProgressLine, tell
 
@@ -43,7 +46,7 @@ def run(args: argparse.Namespace) -> int:
         seizures = annotations.seizures_of(recording, args, "--annotations")
         taken.update(seizures.taken)
         passed_over.update(seizures.passed_over)
-        collection.add(cut(recording.info, recording.chunks(), seizures.spans, person, rng))
+        collection.add(cut(recording.info, _checked_chunks(recording, seizures.spans), seizures.spans, person, rng))
     progress.clear()
     for labels, words in ((taken, "taken as seizures"), (passed_over, "passed over")):
         tell(f"{words}: {annotations.listed_labels(labels) or 'no label'}")
@@ -56,6 +59,15 @@ def run(args: argparse.Namespace) -> int:
         print(printable(f"{args.output}: {about}"))
     tell(f"judge it on other people than these: streammoped evaluate OTHERS --model {args.output}")
     return 0
+
+
+def _checked_chunks(recording: Recording, seizures: Sequence[Span]) -> Iterator[Chunk | Gap]:
+    """A seizure with a wrong time would be fitted as background. The recording's length is known only at its end."""
+    samples = 0
+    for item in recording.chunks():
+        samples += item.missing if isinstance(item, Gap) else len(item.samples)
+        yield item
+    annotations.check_times(recording.path, seizures, samples / recording.info.rate)
 
 
 def _people(args: argparse.Namespace) -> dict[Path, str]:

@@ -22,6 +22,8 @@ from ..stream import Chunk, Gap, StreamInfo
 MAX_VALUES = 200_000_000
 #: A clip is scored after LEAD seconds, which are its baseline. A seizure with less before it teaches shape alone.
 LEAD = 28.0
+#: A shorter seizure, or an onset with no end, gives no clip.
+SHORTEST_SEIZURE = 4.0
 _BEFORE_SEIZURE, _INTO_SEIZURE = 70.0, 45.0
 #: Background clips overlap by their lead. Nothing is background from shortly before a seizure to long after it.
 _CLIP, _SHORTEST = 140.0, 20.0
@@ -81,7 +83,7 @@ def cut(
 
 def _seizure(stretch: _Stretch, first: float, onset: float, last: float, person: str) -> list[Clip]:
     """The channels that rise most, or with nothing before the onset to compare with, the liveliest."""
-    if last - onset < 4:
+    if last - onset < SHORTEST_SEIZURE:
         return []
     clips = _channels(stretch, first, last, person)
     lengths = np.abs(np.diff(_part(stretch, first, last)[0], axis=0))

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..errors import InputError
-from .clips import LEAD, Clip
+from .clips import LEAD, SHORTEST_SEIZURE, Clip
 
 MIN_PEOPLE, MIN_SEIZURES, MIN_BACKGROUND_MINUTES = 3, 10, 30
 #: Of seizures' clips, and of the background's. Past these a random sample is kept: about 400 MB.
@@ -47,7 +47,8 @@ class Collection:
     def describe(self) -> str:
         """Raises InputError where there is too little."""
         seizures, people, minutes = len(self._seizures), len(self._people), sum(self._background.values()) / 60
-        found = f"{seizures} seizure(s) of {people} person(s), each after {LEAD:g} s of signal or more"
+        found = f"{seizures} seizure(s) of {people} person(s), "
+        found += f"each of {SHORTEST_SEIZURE:g} s or more after {LEAD:g} s of signal or more"
         if seizures < MIN_SEIZURES or people < MIN_PEOPLE:
             raise InputError(
                 f"too few to fit on: {found}; give at least {MIN_SEIZURES} seizures of {MIN_PEOPLE} people, "

@@ -45,6 +45,7 @@ def test_unknown_labels_are_refused_and_each_remedy_works(cli, write_edf):
     assert '"onset", "offset"' in free.stderr
     assert "no annotations" in cli("evaluate", write_edf()).stderr
     assert "outside its 100 s" in cli("evaluate", path, "--seizure", "200:210", *QUICK).stderr
+    assert "is cut to the recording's 100 s" in cli("evaluate", path, "--seizure", "60:15000", *QUICK).stderr
 
 
 def test_pauses_and_lost_signal_are_not_watched(cli, write_edf):

@@ -9,7 +9,7 @@ LABELS = {
         seizure, stopped talking | patient stops responding during seizure | seizure extending to the left
         seizure over left temporal | seizure, lights off | seizure did not stop | Seizure, left temporal?
         seizure w/o EEG correlate | status epilepticus | seizure (no clinical signs) | pre-medication seizure
-        seizure, attended by nurse
+        seizure, attended by nurse | seizure, 1 | seizure 0
     """,
     Sense.START: """
         sz onset | seizure on | seizure #2 start | Seizure begins | SeizureOnset | start of seizure | Seizure: start
@@ -24,12 +24,14 @@ LABELS = {
     Sense.NO_SEIZURE: """
         bckg | background | seizure-free | seizure_free | no seizure | No clinical seizures | not a seizure | interictal
         inter-ictal | non-seizure | nonseizure | no evidence of seizure | seizure: no | seizure ruled out
-        absence of seizures | button pressed, no sz | NoSeizure
+        absence of seizures | button pressed, no sz | NoSeizure | no clinical or electrographic seizures
+        no further seizures
     """,
     Sense.MENTION: """
         post-ictal | postictal | pre-ictal | post ictal end | possible seizure? | seizure? | ?sz | seizure (?)
         r/o seizure | seizure (probable) | seizure-like | anti-seizure medication | seizure button | seizure onset zone
         non-epileptic seizure | psychogenic seizure | nesz | after the seizure | history of seizures | poss. sz
+        no video seizure | no LOC seizure | without aura focal seizure | seizure, 0
     """,
     Sense.UNKNOWN: "onset | eyes closed | size | szabo | artifact | recording end | lights off | 1 | n/a | rictal",
 }

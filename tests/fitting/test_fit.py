@@ -68,6 +68,14 @@ def test_unknown_labels_are_never_fitted_as_background_in_silence(cli, tmp_path)
     assert '"Anfall"' in result.stderr
 
 
+def test_a_seizure_with_its_time_in_milliseconds_is_never_fitted_as_background(cli, tmp_path):
+    write_csv(tmp_path / "a.csv", seizure())
+    (tmp_path / "a_events.tsv").write_text("onset\tduration\ttrial_type\n60000\t15000\tsz\n")
+    result = cli("fit", tmp_path, "--rate", RATE, "-o", tmp_path / "own.json")
+    assert result.returncode == 2
+    assert "outside its 100 s" in result.stderr
+
+
 def test_clips_keep_their_time_through_a_gap_and_stay_clear_of_seizures():
     x, info = seizure(900, onset=400, length=30, channels=1), StreamInfo("x", ("C3",), RATE)
     items = [Chunk(x[:1001]), Chunk(x[1001 : 200 * 128]), Gap(1000 * 128, "paused"), Chunk(x[200 * 128 :])]

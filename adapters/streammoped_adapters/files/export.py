@@ -17,6 +17,7 @@ _BIDS_COLUMNS = (
     "p_value",
     "message",
     "id",
+    "kind",
 )
 
 
@@ -56,7 +57,7 @@ class Export:
             print(f"{event.time},{duration},{event.type}{f'/{about}' if about else ''}", file=self._file)
             return
         channels = event.get("channel") or ",".join(event.get("channels", ()))
-        texts = (event.get("detector"), channels, event.get("p_value"), event["message"], event.id)
+        texts = (event.get("detector"), channels, event.get("p_value"), event["message"], event.id, event.get("kind"))
         print(event.time, duration, event.type, event.detected_at, *map(_cell, texts), sep="\t", file=self._file)
 
 

@@ -48,7 +48,12 @@ _DOUBT = _any_of(
 )
 #: A denial does not reach over these words: "no response during seizure" is a seizure.
 _NEW_SCOPE = _any_of("during in with but then and respon[a-z]+ aware[a-z]*")
-_DENIED_BEFORE = re.compile(rf"({_NOT}|{_any_of('non inter')} $)")
+#: With other words between, a denial may be of those: "no video seizure".
+_FILLER = _any_of(
+    "a an any more further new other obvious overt clear definite apparent evidence signs? of for or eeg "
+    "clinical subclinical electrographic electroclinical epileptic focal generali[sz]ed"
+)
+_DENIED_BEFORE = re.compile(rf"({_NOT}( {_FILLER})*|{_any_of('non inter')}) $")
 _DENIED_AFTER = re.compile(
     r" (activity )?(free|ruled out|excluded|absent|not (seen|observed|recorded|detected|confirmed|present))\b"
     r"| (, )?(no|none|false|negative|absent|ruled out|excluded)$"
@@ -114,8 +119,12 @@ def _sense_at(text: str, word: re.Match[str]) -> Sense:
     """What the label says of the seizure that ``word`` names."""
     before = text[: word.start()].rpartition(",")[2]
     after = text[word.end() :]
-    if _DENIED_BEFORE.search(re.split(_NEW_SCOPE, before)[-1]) or _DENIED_AFTER.match(after):
+    scope = re.split(_NEW_SCOPE, before)[-1]
+    if _DENIED_BEFORE.search(scope) or _DENIED_AFTER.match(after):
         return Sense.NO_SEIZURE
+    # A table's value of 0 may say "no", or be a code.
+    if re.search(_NOT, scope) or after == " , 0":
+        return Sense.MENTION
     if _MENTION_BEFORE.search(before) or _MENTION_AFTER.match(after) or _NOT_EPILEPTIC.search(text):
         return Sense.MENTION
     # "Seizure, left temporal?" doubts only the place.
