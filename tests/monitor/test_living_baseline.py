@@ -3,7 +3,7 @@ import pytest
 from support.signals import CHANNELS, QUICK, RATE, of_type, seizure
 
 from streammoped import Monitor
-from streammoped.eeg.evidence.baseline import is_calm
+from streammoped.eeg.evidence.baseline import is_calm, is_rescaled
 from streammoped.simulate import eeg
 
 
@@ -141,16 +141,16 @@ def test_a_new_baseline_on_request_is_abandoned_if_an_episode_begins(asked):
     assert of_type(monitor.push(x[14000:]), "ready")
 
 
-def weak_discharge(onset):
-    """It raises an alarm, and is too weak for a baseline that holds it to be doubted."""
+def short_discharge(onset):
+    """It raises an alarm, and is too short for a baseline that holds it to be doubted."""
     x = seizure(160, strength=0)
-    eeg.inject(x, RATE, onset, eeg.discharge(12, RATE), np.full(4, 25 * eeg.BACKGROUND_RMS))
+    eeg.inject(x, RATE, onset, eeg.discharge(9, RATE), np.full(4, 25 * eeg.BACKGROUND_RMS))
     return x
 
 
-@pytest.mark.parametrize("asked", [60, 63, 65, 66, 67, 68, 88, 90])
+@pytest.mark.parametrize("asked", [60, 61, 62, 63, 66, 88, 90])
 def test_a_request_at_any_moment_before_a_discharge_neither_delays_nor_ends_its_alarm(asked):
-    x, monitor = weak_discharge(90), Monitor(CHANNELS, RATE, **QUICK)
+    x, monitor = short_discharge(90), Monitor(CHANNELS, RATE, **QUICK)
     events = monitor.push(x[: asked * 128]) + monitor.rebaseline() + monitor.push(x[asked * 128 :])
     expected = episodes(run(x))
     assert [kind for kind, _ in episodes(events)] == [kind for kind, _ in expected] == ["alarm", "alarm_end"]
@@ -165,6 +165,16 @@ def test_a_doubted_baseline_is_not_replaced_by_a_seizure_that_has_lost_its_look(
     stretches = [(-1.0, 1.0), (-1.0, 0.3), (-4.0, 1.0), (1.0, 0.3)]
     calm = [is_calm(learnt(*one), learnt(1.0, 1.0), np.ones(2, bool)) for one in stretches]
     assert calm == [False, True, True, False]
+
+
+@pytest.mark.parametrize(
+    ("rises", "shape", "rescaled"),
+    [([90, 100, 120, 100], -3.0, True), ([2, 6, 3, 1.5], -3.0, False), ([100] * 4, 1.0, False)],
+)
+def test_only_a_rise_of_all_bands_alike_passes_for_a_change_of_gain(rises, shape, rescaled):
+    old = {"usual_powers": np.ones((2, 4))}
+    new = {"shape": np.full(2, shape), "usual_powers": np.tile(np.square(rises), (2, 1))}
+    assert is_rescaled(new, old, np.ones(2, bool)) is rescaled
 
 
 def test_an_alarm_whose_channels_come_off_ends_and_lets_others_join():
