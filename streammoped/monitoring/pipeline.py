@@ -171,11 +171,9 @@ class FramePipeline:
             return []
         if not self.episodes or self.episodes.calm_since <= now - baseline.seconds:
             learnt = self._policy.learn(clean.samples, clean.usable)
-            if old.doubted:
-                doubted = not self._policy.is_calm(learnt, clean.usable, bank.calibration)
-            else:
-                doubted = self._policy.doubt(learnt) is not None
-            if is_better(Standing(clean.usable, doubted), old, steady, waited=now - baseline.began):
+            calm = old.doubted and self._policy.is_calm(learnt, clean.usable, bank.calibration)
+            new = Standing(clean.usable, self._policy.doubt(learnt) is not None, calm)
+            if is_better(new, old, steady, waited=now - baseline.began):
                 return self._calibrate(clean, learnt, now)
         baseline.slide()
         return []

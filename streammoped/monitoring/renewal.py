@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from .._arrays import Bools
 
-#: A channel that is away keeps its baseline for this long, unless more channels gain one.
+#: A channel that is away keeps its baseline for this long, unless more channels gain one. A doubted baseline
+#: waits as long for a stretch that is clearly calm.
 _PATIENCE_SECONDS = 600.0
 
 
@@ -14,6 +15,8 @@ class Standing:
 
     usable: Bools
     doubted: bool
+    #: Whether it is clearly free of what the baseline before it was doubted for.
+    calm: bool = False
 
 
 def wants_renewal(old: Standing, good: Bools) -> bool:
@@ -29,5 +32,6 @@ def is_better(new: Standing, old: Standing, good: Bools, waited: float) -> bool:
         return True
     if (new.usable & ~old.usable).any() and waited >= _PATIENCE_SECONDS:
         return True
+    calm = new.calm or (not new.doubted and waited >= _PATIENCE_SECONDS)
     # A calm stretch on a few channels alone is no ground to give up the rest.
-    return old.doubted and not new.doubted and 2 * new.usable.sum() >= old.usable.sum()
+    return old.doubted and calm and 2 * new.usable.sum() >= old.usable.sum()

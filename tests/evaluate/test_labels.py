@@ -25,13 +25,14 @@ LABELS = {
         bckg | background | seizure-free | seizure_free | no seizure | No clinical seizures | not a seizure | interictal
         inter-ictal | non-seizure | nonseizure | no evidence of seizure | seizure: no | seizure ruled out
         absence of seizures | button pressed, no sz | NoSeizure | no clinical or electrographic seizures
-        no further seizures
+        no further seizures | no spikes or seizures | no seizures or convulsions | no electro-clinical seizure
+        no tonic-clonic seizure | no visible seizure | no status epilepticus | no overnight seizures
     """,
     Sense.MENTION: """
         post-ictal | postictal | pre-ictal | post ictal end | possible seizure? | seizure? | ?sz | seizure (?)
         r/o seizure | seizure (probable) | seizure-like | anti-seizure medication | seizure button | seizure onset zone
         non-epileptic seizure | psychogenic seizure | nesz | after the seizure | history of seizures | poss. sz
-        no video seizure | no LOC seizure | without aura focal seizure | seizure, 0
+        no video seizure | no LOC seizure | without aura focal seizure | seizure, 0 | seizure, 0.0
     """,
     Sense.UNKNOWN: "onset | eyes closed | size | szabo | artifact | recording end | lights off | 1 | n/a | rictal",
 }

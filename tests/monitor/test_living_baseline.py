@@ -4,6 +4,7 @@ from support.signals import CHANNELS, QUICK, RATE, of_type, seizure
 
 from streammoped import Monitor
 from streammoped.eeg.evidence.baseline import is_calm, is_rescaled
+from streammoped.monitoring.renewal import Standing, is_better
 from streammoped.simulate import eeg
 
 
@@ -139,6 +140,23 @@ def test_a_new_baseline_on_request_is_abandoned_if_an_episode_begins(asked):
     assert not of_type(monitor.push(x[asked * 128 : 14000]), "ready")
     monitor.rebaseline()
     assert of_type(monitor.push(x[14000:]), "ready")
+
+
+@pytest.mark.parametrize("gain", [5, 100])
+def test_a_new_baseline_forgets_a_gain_that_was_wrong_for_a_while(gain):
+    x, monitor = seizure(260, onset=232, length=15), Monitor(CHANNELS, RATE, **QUICK)
+    x[100 * 128 : 198 * 128] *= gain
+    monitor.push(x[: 200 * 128])
+    monitor.rebaseline()
+    assert of_type(monitor.push(x[200 * 128 : 231 * 128]), "ready")
+    assert [one.detected_at < 240 for one in of_type(monitor.push(x[231 * 128 :]), "alarm")] == [True]
+
+
+def test_a_doubted_baseline_waits_ten_minutes_for_a_clearly_calm_stretch():
+    both = np.ones(2, bool)
+    old, undoubted, calm = Standing(both, True), Standing(both, False), Standing(both, False, calm=True)
+    trials = [(calm, 30), (undoubted, 590), (undoubted, 600), (old, 600)]
+    assert [is_better(new, old, both, waited) for new, waited in trials] == [True, False, True, False]
 
 
 def short_discharge(onset):

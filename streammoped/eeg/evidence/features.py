@@ -52,6 +52,11 @@ class Features:
         #: For each channel: the steps in its means, and those that were offered to its past.
         self._counts = np.zeros((channels, 2), np.int64)
 
+    @property
+    def levels(self) -> Floats:
+        """The logarithms of each channel's normal amplitude: its median, and its upper quantile."""
+        return self._normal[:, :, LENGTH]
+
     def advance(self, measures: Floats, seen: Bools, ordinary: Bools) -> Floats:
         """The inputs, shaped (steps, channels, INPUTS). Only ``ordinary`` steps change what is normal."""
         return _advance(measures, seen, ordinary, self._views, self._past, self._normal, self._counts)

@@ -17,7 +17,8 @@ from .steps import STEP_SECONDS, Stepper
 
 #: At the default sensitivity, the least rise in a band's amplitude that the rules count.
 _LEAST_RISE = 2.0
-#: What was seen of a channel holds under a new baseline whose amplitude is within this factor of the usual one.
+#: What was seen of a channel holds under a new baseline whose amplitude is within this factor of what the rules
+#: and the scorer took as normal.
 _SAME_SCALE = 2.0
 
 
@@ -72,8 +73,9 @@ class Evidence:
         """Go on from ``old``'s last samples, and from its view of those ``channels`` that keep their scale."""
         for name, array in self._stepper.memory().items():
             np.copyto(array, old._stepper.memory()[name])
-        rises = np.sqrt(self._usual.sum(axis=1) / old._usual.sum(axis=1))
-        kept = channels & (rises < _SAME_SCALE) & (rises > 1 / _SAME_SCALE)
+        by_rules = np.log(self._usual.sum(axis=1) / old._usual.sum(axis=1)) / 2
+        changes = np.column_stack([by_rules, self._features.levels - old._features.levels])
+        kept = channels & (np.abs(changes).max(axis=1) < np.log(_SAME_SCALE))
         self._facts[kept] = old._facts[kept]
         self._features.take_over(old._features, kept, with_normal=self._moving)
         return kept

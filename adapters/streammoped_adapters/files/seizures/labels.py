@@ -48,12 +48,14 @@ _DOUBT = _any_of(
 )
 #: A denial does not reach over these words: "no response during seizure" is a seizure.
 _NEW_SCOPE = _any_of("during in with but then and respon[a-z]+ aware[a-z]*")
-#: With other words between, a denial may be of those: "no video seizure".
+#: A denial reaches over these words, over a list, and to a plural. Otherwise it may be of a word between:
+#: "no video seizure".
 _FILLER = _any_of(
-    "a an any more further new other obvious overt clear definite apparent evidence signs? of for or eeg "
-    "clinical subclinical electrographic electroclinical epileptic focal generali[sz]ed"
+    "a an any more further new other obvious overt clear definite apparent evidence signs? of for eeg status "
+    "electro motor non [a-z]+(al|ic|ed|ble|ive)"
 )
-_DENIED_BEFORE = re.compile(rf"({_NOT}( {_FILLER})*|{_any_of('non inter')}) $")
+_DENIED_BEFORE = re.compile(rf"({_NOT}(.* n?or)?( {_FILLER})*|{_any_of('non inter')}) $")
+_ZERO = re.compile(" , 0( 0+)?")
 _DENIED_AFTER = re.compile(
     r" (activity )?(free|ruled out|excluded|absent|not (seen|observed|recorded|detected|confirmed|present))\b"
     r"| (, )?(no|none|false|negative|absent|ruled out|excluded)$"
@@ -120,10 +122,11 @@ def _sense_at(text: str, word: re.Match[str]) -> Sense:
     before = text[: word.start()].rpartition(",")[2]
     after = text[word.end() :]
     scope = re.split(_NEW_SCOPE, before)[-1]
-    if _DENIED_BEFORE.search(scope) or _DENIED_AFTER.match(after):
+    has_denial = re.search(_NOT, scope)
+    if _DENIED_BEFORE.search(scope) or _DENIED_AFTER.match(after) or (has_denial and word[0] == "seizures"):
         return Sense.NO_SEIZURE
     # A table's value of 0 may say "no", or be a code.
-    if re.search(_NOT, scope) or after == " , 0":
+    if has_denial or _ZERO.fullmatch(after):
         return Sense.MENTION
     if _MENTION_BEFORE.search(before) or _MENTION_AFTER.match(after) or _NOT_EPILEPTIC.search(text):
         return Sense.MENTION
