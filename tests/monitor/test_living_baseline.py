@@ -160,7 +160,6 @@ def test_a_doubted_baseline_waits_ten_minutes_for_a_clearly_calm_stretch():
 
 
 def short_discharge(onset):
-    """It raises an alarm, and is too short for a baseline that holds it to be doubted."""
     x = seizure(160, strength=0)
     eeg.inject(x, RATE, onset, eeg.discharge(9, RATE), np.full(4, 25 * eeg.BACKGROUND_RMS))
     return x

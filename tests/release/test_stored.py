@@ -22,13 +22,13 @@ DEFAULTED = ["block", "band", "rank", "adapt", "eta", "sensitivity"]
 
 def resume(state, x, channels, **options):
     url = f"file://{write_csv(state.parent / 'bed.csv', x, channels)}?rate=64&speed=1000"
-    asyncio.run(Service(url, (events := []).append, state=str(state), **QUICK | options).run())
+    # The file is read before the kernels have compiled, which can outlast the default stall.
+    asyncio.run(Service(url, (events := []).append, state=str(state), stall=600, **QUICK | options).run())
     return events
 
 
 def assert_kept_its_baseline(events):
-    # While kernels compile, a bed may say that it is overloaded.
-    assert next(one.type for one in events if one.get("state") not in ("overloaded", "resumed")) == "gap"
+    assert events[0].type == "gap"
     assert not of_type(events, "ready")
     assert [one.message for one in of_type(events, "status") if one.state in ("changed", "damaged")] == []
 
