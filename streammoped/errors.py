@@ -28,6 +28,11 @@ def suggest(word: str, known: Iterable[str]) -> str:
     return f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(names)}"
 
 
+def cause_of(error: Exception) -> str:
+    """An unexpected error in words. Its message alone, such as a missing key, often says too little."""
+    return f"{type(error).__name__}: {error}"
+
+
 def printable(text: str) -> str:
     """Users' text on one line, with nothing in it that a terminal would obey."""
     return "".join(letter if letter.isprintable() else " " for letter in text)

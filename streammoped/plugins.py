@@ -7,7 +7,7 @@ from functools import cache
 from importlib.metadata import EntryPoints, entry_points
 from typing import Any
 
-from .errors import InputError, suggest
+from .errors import InputError, cause_of, suggest
 from .events import Event
 from .stream import Chunk, Gap, Link, Rejected, StreamInfo
 
@@ -80,7 +80,7 @@ def load_plugin(kind: str, name: str) -> Any:
     except InputError:
         raise
     except Exception as error:
-        cause = f"{type(error).__name__}: {error}"
+        cause = cause_of(error)
         raise InputError(f"cannot load {name!r} from {homes[0]} ({cause}); mend or uninstall its package") from error
 
 

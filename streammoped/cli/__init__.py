@@ -10,7 +10,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from .. import __version__
-from ..errors import InputError, printable
+from ..errors import InputError, cause_of, printable
 
 COMMANDS = {
     "demo": "monitor a generated recording that holds a known change",
@@ -54,7 +54,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception as error:
         if os.environ.get("STREAMMOPED_DEBUG"):
             raise
-        cause = printable(f"{type(error).__name__}: {error}")
+        cause = printable(cause_of(error))
         print(f"streammoped: {cause} (STREAMMOPED_DEBUG=1 shows where)", file=sys.stderr)
         return 1
     finally:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ..detectors.base import Detector, WorkingSignal
 from ..detectors.registry import REMEDY, detector_class
-from ..errors import InputError
+from ..errors import InputError, cause_of
 from ..settings import Settings
 from ..stream import MAX_CHANNELS, MAX_RATE_HZ
 from .timing import Grid
@@ -55,8 +55,7 @@ def make_spec(channels: tuple[str, ...], rate: float, settings: Settings) -> Pip
         except InputError as error:
             off[name] = str(error)
         except Exception as error:
-            cause = f"{type(error).__name__}: {error}"
-            raise InputError(f"the detector {name!r} cannot be set up ({cause}); {REMEDY}") from error
+            raise InputError(f"the detector {name!r} cannot be set up ({cause_of(error)}); {REMEDY}") from error
     if not detectors:
         reasons = "; ".join(f"{name}: {reason}" for name, reason in off.items())
         raise InputError(f"no detector applies to this stream ({reasons}); choose others with --detectors")

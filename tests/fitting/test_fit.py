@@ -60,20 +60,17 @@ def test_a_table_says_who_is_who_and_who_may_be_used(cli, corpus, tmp_path, row,
     assert cause in result.stderr.splitlines()[-1]
 
 
-def test_unknown_labels_are_never_fitted_as_background_in_silence(cli, tmp_path):
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [("60\t15\tAnfall", '"Anfall"'), ("60000\t15000\tsz", "outside its 100 s")],
+    ids=["unknown label", "milliseconds"],
+)
+def test_a_seizure_that_is_not_understood_is_never_fitted_as_background(cli, tmp_path, row, cause):
     write_csv(tmp_path / "a.csv", seizure())
-    (tmp_path / "a_events.tsv").write_text("onset\tduration\ttrial_type\n60\t15\tAnfall\n")
+    (tmp_path / "a_events.tsv").write_text(f"onset\tduration\ttrial_type\n{row}\n")
     result = cli("fit", tmp_path, "--rate", RATE, "-o", tmp_path / "own.json")
     assert result.returncode == 2
-    assert '"Anfall"' in result.stderr
-
-
-def test_a_seizure_with_its_time_in_milliseconds_is_never_fitted_as_background(cli, tmp_path):
-    write_csv(tmp_path / "a.csv", seizure())
-    (tmp_path / "a_events.tsv").write_text("onset\tduration\ttrial_type\n60000\t15000\tsz\n")
-    result = cli("fit", tmp_path, "--rate", RATE, "-o", tmp_path / "own.json")
-    assert result.returncode == 2
-    assert "outside its 100 s" in result.stderr
+    assert cause in result.stderr
 
 
 def test_clips_keep_their_time_through_a_gap_and_stay_clear_of_seizures():

@@ -60,20 +60,22 @@ def is_calm(new: Reference, doubted: Reference, shared: Bools) -> bool:
     if strongest_two(new["shape"]) < _CALM_ODDS:
         return True
     channels = [channel for channel in doubted_channels(doubted) if shared[channel]][:2]
-    return bool(channels) and bool(_log_rises(new, doubted)[channels].mean() < np.log(_CALM_SHARE))
+    rises = log_rises(new["usual_powers"], doubted["usual_powers"])
+    return bool(channels) and bool(rises[channels].mean() < np.log(_CALM_SHARE))
 
 
 def is_rescaled(new: Reference, old: Reference, shared: Bools) -> bool:
     """Whether the two channels that changed most did so as under another gain, and not as in a seizure."""
-    changes = np.abs(_log_rises(new, old)[shared])
-    tilts = np.ptp(np.log(new["usual_powers"] / old["usual_powers"])[shared], axis=1) / 2
+    after, before = new["usual_powers"][shared], old["usual_powers"][shared]
+    changes = np.abs(log_rises(after, before))
+    tilts = np.ptp(np.log(after / before), axis=1) / 2
     most = np.argsort(changes, kind="stable")[-2:]
     return not doubted_channels(new) and bool(tilts[most].sum() <= _GAIN_TILT * changes[most].sum())
 
 
-def _log_rises(new: Reference, old: Reference) -> Floats:
-    """Of each channel's amplitude."""
-    return np.log(new["usual_powers"].sum(axis=1) / old["usual_powers"].sum(axis=1)) / 2
+def log_rises(after: Floats, before: Floats) -> Floats:
+    """Of each channel's amplitude, from its powers in the bands."""
+    return np.log(after.sum(axis=1) / before.sum(axis=1)) / 2
 
 
 def strongest_two(values: Floats) -> float:

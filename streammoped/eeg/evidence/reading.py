@@ -9,7 +9,7 @@ from ..._arrays import Bools, Floats, Ints
 from ...detectors.base import Reference, WorkingSignal
 from ...monitoring.intake.frames import Frames
 from . import rules
-from .baseline import stand_in_normal, usual_powers
+from .baseline import log_rises, stand_in_normal, usual_powers
 from .features import RISES, Features
 from .measures import measure
 from .model import Model, has_risen
@@ -73,7 +73,7 @@ class Evidence:
         """Go on from ``old``'s last samples, and from its view of those ``channels`` that keep their scale."""
         for name, array in self._stepper.memory().items():
             np.copyto(array, old._stepper.memory()[name])
-        by_rules = np.log(self._usual.sum(axis=1) / old._usual.sum(axis=1)) / 2
+        by_rules = log_rises(self._usual, old._usual)
         changes = np.column_stack([by_rules, self._features.levels - old._features.levels])
         kept = channels & (np.abs(changes).max(axis=1) < np.log(_SAME_SCALE))
         self._facts[kept] = old._facts[kept]

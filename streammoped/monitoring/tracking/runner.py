@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._arrays import Bools, Floats, Ints
 from ...detectors.base import Detector, Scanner
+from ...errors import cause_of
 from ...events import COMMON_FIELDS
 from ..calibration.thresholds import Fitted
 from ..status import DetectorStatus
@@ -99,8 +100,7 @@ class DetectorRunner:
             known = self._failed_until is not None
             self.restart()
             self._failed_until = recent.end + self._span
-            cause = f"{type(error).__name__}: {error}"
-            return Advance([] if known else [detector_status(name, "failed", cause, now)])
+            return Advance([] if known else [detector_status(name, "failed", cause_of(error), now)])
         if self._failed_until is not None and len(advance.ends):
             self._failed_until = None
             advance.findings.append(detector_status(name, "watching", None, now))
