@@ -4,11 +4,7 @@ ARG EXTRAS=""
 COPY pyproject.toml README.md LICENSE /src/
 COPY streammoped /src/streammoped
 COPY adapters /src/adapters
-# pylsl's arm64 wheel has no liblsl; mne-lsl's has.
 RUN pip install --no-cache-dir "/src${EXTRAS}" && rm -r /src \
-    && if [ "$(uname -m)" = aarch64 ]; then \
-        pip install --no-cache-dir --no-deps --target /opt/lsl mne-lsl \
-        && ln -s "$(find /opt/lsl -name 'liblsl*.so*' | head -n 1)" /usr/local/lib/liblsl.so && ldconfig; fi \
     && useradd --uid 10001 --create-home monitor && install -d -o monitor /state /cache
 USER 10001
 # Compiled for the architecture's common instructions, so that the cache serves on any machine.

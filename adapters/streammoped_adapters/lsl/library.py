@@ -4,6 +4,8 @@ import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl, quote, unquote
@@ -27,11 +29,21 @@ SessionID = """
 
 
 def liblsl() -> Any:
+    """pylsl. Where its wheel has no liblsl, as on ARM, it is given the one from mne-lsl's."""
+    if not _library_of("pylsl") and (spare := _library_of("mne_lsl")):
+        os.environ.setdefault("PYLSL_LIB", str(spare))
     try:
         import pylsl
     except RuntimeError:
-        raise InputError("liblsl is missing, as in pylsl's ARM wheels; install it and name it in PYLSL_LIB") from None
+        raise InputError("pylsl found no liblsl for this system; build one, and name it in PYLSL_LIB") from None
     return pylsl
+
+
+@cache
+def _library_of(package: str) -> Path | None:
+    """The package is not imported."""
+    origin = (spec := find_spec(package)) and spec.origin
+    return next(Path(origin).parent.rglob("liblsl*.so*"), None) if origin else None
 
 
 @contextmanager
