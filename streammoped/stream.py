@@ -21,6 +21,8 @@ class StreamInfo:
     #: Each channel's type ("EEG", "ECG") and unit as declared: empty, or one string a channel.
     kinds: tuple[str, ...] = ()
     units: tuple[str, ...] = ()
+    #: What tells the sender from others, where the source can. Another device's signal gets a new baseline.
+    device: str = ""
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,8 @@ class Chunk:
     first_sample: int | None = None
     #: ``time.monotonic()`` when the last sample reached this machine, from which lag is measured.
     arrived: float | None = None
+    #: The last sample's time in seconds on the sender's clock, from which the true rate is measured.
+    stamp: float | None = None
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ import pyxdf
 from streammoped.errors import InputError
 from streammoped.stream import Chunk, Gap, StreamInfo
 
-from ..timestamps import GapFinder, measure_clock
+from ..timestamps import PATIENCE_SECONDS, GapFinder, measure_clock
 from .reader import CHUNK_VALUES, MAX_ANNOTATIONS, Annotation, Reader
 
 MAX_BYTES = 4 << 30
@@ -39,7 +39,7 @@ class XdfReader(Reader):
         labels, kinds = ([((one or {}).get(key) or [""])[0] or "" for one in described] for key in ("label", "type"))
         self.info = StreamInfo(path.stem, tuple(labels), rate, kinds=tuple(kinds))
         step, tolerance = measure_clock(stream["time_stamps"])
-        self._gaps = GapFinder(1 / rate if rate else step, max(tolerance, _JITTER_SECONDS))
+        self._gaps = GapFinder(1 / rate if rate else step, max(tolerance, _JITTER_SECONDS), patience=PATIENCE_SECONDS)
         self.notes = [f"the stream is {_field(stream, 'name')!r}"]
         if rate and step and abs(step * rate - 1) > 0.01:
             self.notes.append(f"its timestamps run at {1 / step:.4g} Hz; the nominal {rate:g} Hz is used")
@@ -50,7 +50,9 @@ class XdfReader(Reader):
         edges = sorted({*range(0, len(times), max(1, CHUNK_VALUES // len(columns))), *resets, len(times)})
         for start, stop in itertools.pairwise(edges):
             self.progress = stop / len(times)
-            items = list(self._gaps.split(samples[start:stop, columns].astype(float), times[start:stop]))
+            items = self._gaps.split(samples[start:stop, columns].astype(float), times[start:stop])
+            if start in resets or stop in resets or stop == len(times):
+                items += self._gaps.flush()
             if start in resets:
                 missing = items.pop(0).missing if isinstance(items[0], Gap) else 0  # type: ignore[union-attr]
                 yield Gap(missing, "the clock was reset")

@@ -37,6 +37,8 @@ class Columns:
     step: float = 0.0
     tolerance: float = 0.0
     wrap: int = 0
+    #: One second in that column's unit; 0 for a counter, which has no jitter.
+    second: float = 0.0
     #: The columns that, joined, label a row with its date.
     dates: list[int] = field(default_factory=list)
 
@@ -123,18 +125,20 @@ def _time_column(columns: Columns, layout: Layout, options: FileOptions, first: 
 
 
 def _use_clock(columns: Columns, clock: int, times: Floats, numeric: bool, known_rate: float) -> None:
-    step, tolerance = measure_clock(times)
     name = columns.names[clock] or "the first column"
     if name in ("T", "t") and np.mean(np.diff(times) >= 0) < 0.9:
         return  # A signal that happens to be called T.
     columns.kinds[clock] = "time"
+    stated = [unit for words, unit in _UNITS.items() if re.search(rf"(^|[\W_])({words})($|[\W_])", name, re.I)]
+    latest = times[np.isfinite(times)].max(initial=0.0)
+    units = stated or [unit for unit in _UNITS.values() if 1e9 < latest * unit < 4e9]
+    second = 1 / units[0] if units else 1.0
+    step, tolerance = measure_clock(times, second)
     if step <= 0:
         columns.no_rate = f"its time column ({name}) does not hold rising numbers or ISO times"
         return
-    columns.clock, columns.step, columns.tolerance = clock, step, tolerance
-    stated = [unit for words, unit in _UNITS.items() if re.search(rf"(^|[\W_])({words})($|[\W_])", name, re.I)]
-    since_1970 = [unit for unit in _UNITS.values() if 1e9 < np.nanmax(times) * unit < 4e9]
-    units = stated or since_1970 or ([1.0] if not numeric or step < 0.9 else [])
+    columns.clock, columns.step, columns.tolerance, columns.second = clock, step, tolerance, second
+    units = units or ([1.0] if not numeric or step < 0.9 else [])
     if not units:
         columns.no_rate = f"its time column ({name}) rises by {step:g}, in seconds, milliseconds or samples"
         return

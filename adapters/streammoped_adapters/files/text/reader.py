@@ -10,7 +10,7 @@ from streammoped._arrays import Floats
 from streammoped.errors import InputError
 from streammoped.stream import Chunk, Gap, StreamInfo
 
-from ...timestamps import GapFinder
+from ...timestamps import PATIENCE_SECONDS, GapFinder
 from ..options import FileOptions
 from ..reader import Reader
 from .cells import NAN, is_comment, number, split
@@ -50,7 +50,8 @@ class TextReader(Reader):
 
     def read(self, columns: list[int]) -> Iterator[Chunk | Gap]:
         clock, row = self._columns.clock, self._layout.preamble + 1
-        gaps = GapFinder(self._columns.step, self._columns.tolerance)
+        patience = PATIENCE_SECONDS * self._columns.second
+        gaps = GapFinder(self._columns.step, self._columns.tolerance, patience=patience)
         wanted = columns if clock is None else [*columns, clock]
         for lines in chain([self._head], self._blocks):
             values, error = self._parse(lines, wanted, row)
@@ -60,7 +61,9 @@ class TextReader(Reader):
             elif len(values):
                 yield Chunk(values)
             if error:
+                yield from gaps.flush()
                 raise InputError(error)
+        yield from gaps.flush()
 
     def _unwrap(self, times: Floats) -> Floats:
         if not (wrap := self._columns.wrap):
