@@ -1,8 +1,10 @@
 """What the monitor has to say."""
 
+import hashlib
 import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Any
 
 TYPES = (
@@ -72,3 +74,12 @@ class Event(Mapping[str, Any]):
 
     def __hash__(self) -> int:
         return hash(self.id)
+
+
+def end_id(opened: str) -> str:
+    """The id of the end of an alarm or a warning. Whoever ends it, and however often, that is one event."""
+    return hashlib.sha256(f"end of {opened}".encode()).hexdigest()[:20]
+
+
+def utc_text(when: datetime) -> str:
+    return when.isoformat(timespec="milliseconds")

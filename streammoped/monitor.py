@@ -19,6 +19,7 @@ from .errors import InputError
 from .events import Event
 from .monitoring import checkpoint
 from .monitoring.calibration.record import Calibration
+from .monitoring.intake.dropouts import MAX_BRIDGE_SECONDS
 from .monitoring.intake.inspector import BRIDGE
 from .monitoring.pipeline import FramePipeline
 from .monitoring.policy import Policy
@@ -31,8 +32,8 @@ from .options import build, check_keys, names
 from .settings import Settings
 from .stream import Chunk, Gap
 
-#: A gap up to this long is bridged by holding the last value. After a longer one the windows refill.
-MAX_BRIDGE_SECONDS = 0.25
+#: Across a bridged gap up to this long the last value is held. The two sides of a longer one are joined.
+_HOLD_SECONDS = 0.25
 
 
 class Monitor:
@@ -110,12 +111,12 @@ class Monitor:
         if not 0 <= missing < 2**53:
             raise InputError(f"a gap of {missing} samples is impossible; give 0 where the length is unknown")
         events, began, missing = self._announce(), self._time, int(missing)
-        bridged = 0 < missing <= MAX_BRIDGE_SECONDS * self.rate
-        if bridged:
-            events += self._consume(np.full((missing, len(self.channels)), BRIDGE))
+        ended = []
+        if bridged := 0 < missing < MAX_BRIDGE_SECONDS * self.rate:
+            events += self._bridge(missing)
         else:
             self._samples, self._held = self._samples + missing, 0
-            self._pipeline.restart(self._samples)
+            ended = self._pipeline.restart(began, self._samples)
         duration, bank = round(missing / self.rate, 6), self._pipeline.bank
         message = f"{reason}: " + (f"{missing} samples, {duration:g} s" if missing else "length unknown")
         details = {"missing": missing, "duration": duration, "reason": reason, "refilling": False}
@@ -123,8 +124,15 @@ class Monitor:
             resumes = self._pipeline.intake.grid.known_at(bank.span)
             details |= {"refilling": True, "resumes_at": round(resumes, 6)}
             message += f"; refilling, and cannot detect in full until {resumes:.2f} s"
-        key = self._stamps.key("gap", self._time, "")
-        return [*events, self._stamps.stamp(Finding("gap", began, self._time, key, message, details))]
+        return events + self._stamp_repeatable([Finding("gap", began, self._time, "", message, details), *ended])
+
+    def silence(self, seconds: float) -> list[Event]:
+        """Say that no samples have come for ``seconds``. In time that raises the technical alarm."""
+        return self._stamp_repeatable(self._pipeline.silence(seconds, self._time))
+
+    def set_clock(self, utc: datetime) -> None:
+        """Say what time it was at the end of the samples so far. Later events count their ``utc`` from there."""
+        self._stamps.set_clock(self._time, utc)
 
     def feed(self, item: Chunk | Gap) -> list[Event]:
         """``push`` or ``gap``, for what a source gives."""
@@ -136,6 +144,17 @@ class Monitor:
         message = f"taking a new baseline of {self.settings.baseline:g} s"
         return [*self._announce(), self.event("status", message, state="baseline")]
 
+    def new_patient(self, reason: str = "there is a new patient") -> list[Event]:
+        """End what is open, forget the baseline, and take a new one from the next samples."""
+        self._announced, self._held = True, 0
+        findings = self._pipeline.forget(self._samples, reason)
+        message = f"{reason}: the old baseline is dropped; taking a new one of {self.settings.baseline:g} s"
+        return [*self._stamp_repeatable(findings), self.event("status", message, state="baseline", reason=reason)]
+
+    def end_alarms(self, reason: str) -> list[Event]:
+        """End the open alarms, and an episode's warning. If their cause goes on they are raised again."""
+        return self._stamp_repeatable(self._pipeline.end_alarms(self._time, reason))
+
     def finish(self, *, wait: bool = True) -> list[Event]:
         """Say that the stream is over, and end what is open. With ``wait``, slow detectors catch up first."""
         events = self._announce()
@@ -144,8 +163,7 @@ class Monitor:
 
     def event(self, type: str, message: str, **details: Any) -> Event:
         """Make an event of the caller's own, such as a ``status``, at the stream's present time."""
-        key = self._stamps.key(type, self._time, message)
-        return self._stamps.stamp(Finding(type, self._time, self._time, key, message, details))
+        return self._stamps.stamp(Finding(type, self._time, self._time, message, message, details), repeatable=True)
 
     def status(self) -> Status:
         pipeline = self._pipeline
@@ -221,6 +239,17 @@ class Monitor:
             return []
         self._announced = True
         return [self._stamps.stamp(finding) for finding in self._pipeline.announce(bank, 0.0)]
+
+    def _stamp_repeatable(self, findings: list[Finding]) -> list[Event]:
+        return [self._stamps.stamp(finding, repeatable=True) for finding in findings]
+
+    def _bridge(self, missing: int) -> list[Event]:
+        """At least one sample is held, so that the step across the gap is not taken for a pop."""
+        held = missing if missing <= _HOLD_SECONDS * self.rate else 1
+        self._pipeline.loss.dropouts.add(self._time, missing / self.rate)
+        self._samples += missing - held
+        self._pipeline.intake.skip(missing - held)
+        return self._consume(np.full((held, len(self.channels)), BRIDGE))
 
     def _consume(self, samples: Floats) -> list[Event]:
         self._samples += len(samples)

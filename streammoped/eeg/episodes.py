@@ -29,7 +29,7 @@ _RULE_LEAK, _RULE_FADE, _MOST_RULE_SECONDS = 0.07, 0.45, 5.0
 #: By tier: an episode goes on while the log-odds are over the first value. It is over when they have been under it
 #: for the second, in seconds, longer than over it. With no tier, this finds where a coming episode began.
 _HOLDS = {"": (-2.0, 3.0), "warning": (-2.0, 5.0), "alarm": (-3.5, 12.0)}
-#: An episode ends when no channel has had a signal for this long. The technical alarm is open by then.
+#: An episode ends when nothing has been seen for this long, for want of samples or of good channels.
 _BLIND_SECONDS = 60.0
 #: The scorer's moving means show a change about this late.
 _LAG_SECONDS = 2.0
@@ -53,7 +53,7 @@ class _Course:
     absorbed: bool = False
     ended: float = 0.0
     evidence: float = 0.0
-    #: For how long no channel has had a signal.
+    #: For how long nothing has been seen.
     blind: float = 0.0
 
 
@@ -102,11 +102,15 @@ class Episodes:
             self._sums, self._rule_sums = old._sums * kept, old._rule_sums * kept
             self._course, self._agreed_at = replace(old._course), dict(old._agreed_at)
 
-    def restart(self) -> None:
-        """After a gap an open episode stays open, but evidence towards a new one starts again."""
-        self._evidence.restart()
+    def gap(self, began: float, now: float) -> list[Finding]:
+        """An open episode stays open unless the gap is long, but evidence towards a new one starts again."""
+        self._course.blind += self._evidence.restart() + now - began
         if not self._course.tier:
             self._forget(self._course.ended)
+        return self._close_if_blind(self._course.blind, began, now)
+
+    def silence(self, seconds: float, now: float) -> list[Finding]:
+        return self._close_if_blind(self._course.blind + seconds, now, now)
 
     def advance(self, frames: Frames, detectors: Mapping[str, Advance]) -> Advance:
         grid = frames.grid
@@ -127,7 +131,10 @@ class Episodes:
     def _wait_for_signal(self, now: float) -> list[Finding]:
         """With nothing to see, no evidence is gained or lost."""
         self._course.blind += STEP_SECONDS
-        return self.close(now, "there is no signal") if self._course.blind >= _BLIND_SECONDS else []
+        return self._close_if_blind(self._course.blind, now, now)
+
+    def _close_if_blind(self, seconds: float, end: float, now: float) -> list[Finding]:
+        return self._close(end, now, "there is no signal") if seconds >= _BLIND_SECONDS else []
 
     def _note_agreement(self, detectors: Mapping[str, Advance], position: int, grid: Grid) -> None:
         for name, advance in detectors.items():
@@ -216,11 +223,14 @@ class Episodes:
         self._rule_sums[:] = 0.0
 
     def close(self, now: float, reason: str) -> list[Finding]:
+        return self._close(now, now, reason)
+
+    def _close(self, end: float, now: float, reason: str) -> list[Finding]:
         if not self._course.tier:
             return []
-        end = self._end(now, now, reason)
+        finding = self._end(end, now, reason)
         self._forget(now)
-        return [end]
+        return [finding]
 
     def state(self) -> dict[str, Any]:
         return {"course": asdict(self._course), "agreed_at": self._agreed_at, "arrays": self._arrays()}

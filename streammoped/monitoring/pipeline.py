@@ -71,15 +71,31 @@ class FramePipeline:
         self.baseline = Baseline(seconds, len(self._channels), self._spec.grid, now, asked)
         self._own_scale = asked
 
-    def restart(self, origin: int) -> None:
-        """Begin a new stretch after ``origin`` samples: no window reaches back over the break."""
+    def restart(self, began: float, origin: int) -> list[Finding]:
+        """Begin a new stretch after ``origin`` samples: no window reaches back over the gap before it."""
         self.intake.restart(origin)
         self.history = History(len(self._channels), self._keep)
+        now = float(self.intake.grid.seconds(0))
+        self.loss.gap(began, now, self.refilling)
         if self.bank:
             self.bank.restart()
             self.refilling = True
-        if self.episodes:
-            self.episodes.restart()
+        return self.episodes.gap(began, now) if self.episodes else []
+
+    def silence(self, seconds: float, now: float) -> list[Finding]:
+        return self.loss.silence(seconds, now) + (self.episodes.silence(seconds, now) if self.episodes else [])
+
+    def end_alarms(self, now: float, reason: str) -> list[Finding]:
+        return (self.episodes.close(now, reason) if self.episodes else []) + self.loss.close(now, reason)
+
+    def forget(self, origin: int, reason: str) -> list[Finding]:
+        """End whatever is open, and drop all that was learnt. A first baseline begins after ``origin`` samples."""
+        now = origin / self._spec.grid.rate
+        findings = self.finish(now, reason, wait=False)
+        self.bank = self.episodes = None
+        self.refilling = False
+        self.start_baseline(now)
+        return findings + self.restart(now, origin)
 
     def samples_since(self, time: float) -> int:
         grid = self.intake.grid
@@ -97,7 +113,7 @@ class FramePipeline:
         good = frames.problems < Problem.NOISE
         if bank:
             findings = announcements.without_baseline(findings, self._channels, bank.calibrated)
-        findings += self.loss.advance(frames, good & bank.calibrated if bank else good)
+        findings += self.loss.advance(frames, good & bank.calibrated if bank else good, bank.span if bank else 0)
         advances = self._track(frames, good)
         for advance in advances.values():
             findings += advance.findings
@@ -221,6 +237,8 @@ class FramePipeline:
     def phase(self) -> BedState:
         if self.loss.lost:
             return BedState.NO_SIGNAL
+        if self.loss.lossy:
+            return BedState.LOSSY
         if self._asked:
             return BedState.BASELINE
         return BedState.REFILLING if self.refilling else BedState.WATCHING

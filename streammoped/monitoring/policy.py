@@ -48,7 +48,12 @@ class EpisodeRule(Protocol):
     def take_over(self, old: Self) -> None:
         """Go on with what the rule of the calibration before has seen, as far as that still holds."""
 
-    def restart(self) -> None: ...
+    def gap(self, began: float, now: float) -> list[Finding]:
+        """Take a gap that is not bridged."""
+
+    def silence(self, seconds: float, now: float) -> list[Finding]:
+        """No samples have come for ``seconds``."""
+
     def close(self, now: float, reason: str) -> list[Finding]: ...
     def state(self) -> dict[str, Any]: ...
     def load(self, state: dict[str, Any]) -> None: ...

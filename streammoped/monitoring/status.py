@@ -18,7 +18,8 @@ class DetectorStatus:
 
 @dataclass(frozen=True)
 class Status:
-    #: A BedState's value: "baseline", "refilling", "watching", or "no-signal" while too few channels are good.
+    #: A BedState's value: "baseline", "refilling", "watching"; "no-signal" while too few channels are good, or
+    #: "lossy" while short gaps come too often.
     state: str
     #: The samples so far, missing ones included, and the same in seconds.
     samples: int

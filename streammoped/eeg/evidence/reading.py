@@ -80,9 +80,10 @@ class Evidence:
         self._features.take_over(old._features, kept, with_normal=self._moving)
         return kept
 
-    def restart(self) -> None:
-        self._stepper.restart()
+    def restart(self) -> float:
+        """Begin a new stretch. Returns the seconds of the last one, if it was too short to give a step."""
         self._features.restart()
+        return self._stepper.restart()
 
     def steps(self, frames: Frames, calibrated: Bools) -> Iterator[Step]:
         steps = self._stepper.advance(frames.samples, frames.start)

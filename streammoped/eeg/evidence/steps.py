@@ -57,9 +57,12 @@ class Stepper:
         self._tail = np.zeros((channels, SPAN))
         self._filled = np.zeros(1, np.int64)
 
-    def restart(self) -> None:
+    def restart(self) -> float:
+        """Returns the seconds that it had taken, if they were less than a span."""
+        unused = int(self._filled[0]) % SPAN
         for array in self.memory().values():
             array[:] = 0
+        return unused / RATE
 
     def advance(self, samples: Floats, start: int) -> Steps:
         """Take the working samples from position ``start`` on."""

@@ -47,6 +47,10 @@ class Intake:
         self._inspector.restart()
         self._filter.memory[:] = 0.0
 
+    def skip(self, samples: int) -> None:
+        """Join the next samples to the last, although this many lay between them. Only their times show it."""
+        self.grid = replace(self.grid, origin=self.grid.origin + samples)
+
     def process(self, raw: Floats, usual_step: Floats) -> tuple[Frames, list[Finding]]:
         mended, measures = self._inspector.mend(raw)
         samples = self._filter.apply(mended)
