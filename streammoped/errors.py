@@ -29,8 +29,8 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 
 def cause_of(error: Exception) -> str:
-    """An unexpected error in words. Its message alone, such as a missing key, often says too little."""
-    return f"{type(error).__name__}: {error}"
+    """An error in words. An unexpected one's message alone, such as a missing key, often says too little."""
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 
 def printable(text: str) -> str:

@@ -26,7 +26,10 @@ class Source(ABC):
 
 
 class Sink(ABC):
-    """Made as ``Sink(url, stream)``. Whatever raises is counted and tried again. Calls never overlap."""
+    """Made as ``Sink(url, stream)``. Whatever raises is counted and tried again. Calls never overlap.
+
+    A call is waited for however long it takes, so one that can hang needs a time limit of its own.
+    """
 
     @abstractmethod
     async def send(self, event: Event) -> None:

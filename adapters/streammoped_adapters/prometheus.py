@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager
 from itertools import accumulate
 from typing import Any
@@ -19,19 +20,22 @@ from streammoped.states import BedState
 from .web import serve
 
 Snapshot = dict[str, Any]
-_SKIPS = ("malformed", "oversized", "shape", "changed", "repeated", "late")
+_SKIPS = ("malformed", "oversized", "shape", "changed", "repeated", "late", "retained")
 _WARD_GAUGES = {
     "config_ok": "Whether the configuration file is the one in use.",
+    "failed_searches": "Discovery URLs whose last search failed.",
     "refused_beds": "Beds that were found and are over the limit.",
 }
 _ALARMS = ("episode", "technical")
 _WARNINGS = ("episode", "baseline")
+#: Its own, so that a scrape never waits behind another part's calls.
+_WRITER = ThreadPoolExecutor(1, "streammoped-metrics")
 
 log = logging.getLogger(__name__)
 
 
 def _detectors(field: str) -> Callable[[Snapshot], dict[str, float]]:
-    return lambda bed: {name: one[field] for name, one in bed["detectors"].items() if one[field] is not None}
+    return lambda bed: {name: one[field] for name, one in bed["detectors"].items()}
 
 
 def _sinks(index: int) -> Callable[[Snapshot], dict[str, float]]:
@@ -56,6 +60,8 @@ METRICS: list[tuple[str, str, str | None, Callable[[Snapshot], Any]]] = [
         lambda bed: bed["last_sample"],
     ),
     ("lag_seconds", "How long the oldest unprocessed chunk has waited.", None, lambda bed: bed["lag"]),
+    ("measured_rate_hertz", "Samples a second, lost ones included.", None, lambda bed: bed["rate"]),
+    ("wrong_rate", "Whether that is over a tenth from the stated rate.", None, lambda bed: bed["wrong_rate"]),
     ("connected", "Whether the source is connected.", None, lambda bed: bed["connected"]),
     ("ready", "Whether the bed is being watched in full.", None, lambda bed: BedState(bed["state"]).meaning.ready),
     ("state", "1 for the bed's present state.", "state", lambda bed: {bed["state"]: 1}),
@@ -84,6 +90,13 @@ METRICS: list[tuple[str, str, str | None, Callable[[Snapshot], Any]]] = [
     ("sink_backlog_events", "Events waiting for a sink.", "sink", _sinks(0)),
     ("sink_errors_total", "Failed deliveries.", "sink", _sinks(1)),
     ("sink_dropped_events_total", "Events that a sink's full queue dropped.", "sink", _sinks(2)),
+    (
+        "sink_failing",
+        "Whether a sink has failed or hung for 10 s.",
+        "sink",
+        lambda bed: {name: name in bed["failing_sinks"] for name in bed["sinks"]},
+    ),
+    ("store_failing", "Whether writes have failed or hung for 10 s.", None, lambda bed: bed["store_failing"]),
     ("store_errors_total", "Failed writes to the state folder.", None, lambda bed: bed["store_errors"]),
 ]
 
@@ -98,7 +111,8 @@ class _Beds(Collector):
             family = kind(f"streammoped_{name}", text, labels=["stream", label] if label else ["stream"])
             for bed in self._beds:
                 for key, value in read(bed).items() if label else [("", read(bed))]:
-                    family.add_metric([bed["stream"], key], float(value))
+                    if value is not None:
+                        family.add_metric([bed["stream"], key], float(value))
             yield family
         text = "From a chunk's arrival to its events."
         latency = HistogramMetricFamily("streammoped_processing_latency_seconds", text, labels=["stream"])
@@ -118,7 +132,7 @@ async def serve_metrics(
         ProcessCollector(registry=registry)
         for name, value in (ward or {}).items():
             Gauge(f"streammoped_ward_{name}", _WARD_GAUGES[name], registry=registry).set(value)
-        body = await asyncio.to_thread(generate_latest, registry)
+        body = await asyncio.get_running_loop().run_in_executor(_WRITER, generate_latest, registry)
         return web.Response(body=body, headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"})
 
     async def healthy(request: web.Request) -> web.Response:

@@ -8,7 +8,7 @@ from ..options import add_flags, build
 from ..settings import Settings
 from ..stream import Chunk, Gap
 from . import files, flags
-from .console import print_event
+from .console import event_line
 from .playback import short_of_baseline
 
 
@@ -35,7 +35,7 @@ def run(args: argparse.Namespace) -> int:
             ready = next(event for event in events if event.type == "ready")
             for event in events:
                 if event.detected_at == ready.detected_at:
-                    print_event(event, bool(values.get("json")))
+                    print(event_line(event, bool(values.get("json"))), flush=True)
             return 0
     raise short_of_baseline(monitor)
 

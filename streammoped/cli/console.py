@@ -2,20 +2,17 @@
 
 import sys
 import time
-from typing import TextIO
 
 from ..errors import printable
 from ..events import Event
 
 
-def print_event(event: Event, as_json: bool, *, with_stream: bool = False, file: TextIO | None = None) -> None:
+def event_line(event: Event, as_json: bool, with_stream: bool = False) -> str:
     if as_json:
-        line = event.to_json()
-    else:
-        stream = f"{event.stream}  " if with_stream else ""
-        kind = event.type.upper() if event.type == "alarm" else event.type
-        line = printable(f"{stream}{event.detected_at:9.2f} s  {kind:<11} {event.get('message', '')}")
-    print(line + "\n", end="", file=file, flush=True)  # In one write, since beds print from several threads.
+        return event.to_json()
+    stream = f"{event.stream}  " if with_stream else ""
+    kind = event.type.upper() if event.type == "alarm" else event.type
+    return printable(f"{stream}{event.detected_at:9.2f} s  {kind:<11} {event.get('message', '')}")
 
 
 def tell(note: str) -> None:

@@ -7,13 +7,19 @@ import socket
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
+from ..threads import OwnThreads
+from .outputs import logs_that_never_block
+
 
 def run_until_stopped(
     run: Callable[[], Awaitable[None]], stop: Callable[[], None], **handlers: Callable[[], None]
 ) -> None:
-    """``handlers`` are by signal name. SIGTERM and SIGINT call ``stop``."""
+    """``handlers`` are by signal name. SIGTERM and SIGINT call ``stop``, and so does a terminal that closes."""
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        handlers = {"SIGHUP": stop, **handlers}
 
     async def main() -> None:
+        asyncio.get_running_loop().set_default_executor(OwnThreads())
         for name, handler in {"SIGTERM": stop, "SIGINT": stop, **handlers}.items():
             with suppress(AttributeError, NotImplementedError):  # Windows has neither these nor the means.
                 asyncio.get_running_loop().add_signal_handler(getattr(signal, name), handler)
@@ -23,7 +29,8 @@ def run_until_stopped(
         finally:
             heartbeat.cancel()
 
-    asyncio.run(main())
+    with logs_that_never_block():
+        asyncio.run(main())
 
 
 async def _heartbeat() -> None:

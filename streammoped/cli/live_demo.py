@@ -10,8 +10,7 @@ from streammoped_adapters.lsl.publish import publish_lsl
 
 from .._arrays import Floats
 from ..stream import Chunk, StreamInfo
-from .daemon import run_until_stopped
-from .monitor import make_service
+from .monitor import make_service, serve
 
 _URL = "lsl://demo"
 
@@ -28,5 +27,5 @@ def run_live(info: StreamInfo, samples: Floats, values: Mapping[str, Any]) -> in
             if sending.done():
                 sending.result()
 
-        run_until_stopped(both, service.stop)
+        serve(service, both)
     return 0

@@ -1,6 +1,5 @@
 import argparse
-from collections.abc import Mapping
-from functools import partial
+from collections.abc import Awaitable, Callable, Mapping
 from typing import Any
 
 from ..eeg.channels import ChannelOptions
@@ -11,8 +10,8 @@ from ..service.options import ServiceOptions
 from ..settings import Settings
 from ..ui.options import ScreenOptions
 from . import flags
-from .console import print_event
 from .daemon import run_until_stopped
+from .outputs import EventPrinter
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -32,12 +31,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def make_service(url: str, values: Mapping[str, Any]) -> Service:
     options = {key: value for key, value in values.items() if key in KEYS}
-    return Service(url, partial(print_event, as_json=bool(values.get("json"))), **options)
+    return Service(url, EventPrinter(bool(values.get("json"))), **options)
 
 
 def run(args: argparse.Namespace) -> int:
     if "source" not in (values := flags.merged(args)):
         raise InputError("there is no stream to monitor; give a URL, or the key source in the configuration")
     service = make_service(values["source"], values)
-    run_until_stopped(service.run, service.stop, SIGUSR1=service.rebaseline)
+    serve(service, service.run)
     return 0
+
+
+def serve(service: Service, run: Callable[[], Awaitable[None]]) -> None:
+    run_until_stopped(run, service.stop, SIGUSR1=service.rebaseline, SIGUSR2=service.new_patient)

@@ -24,7 +24,7 @@ from ..ui.digest import Digest
 from ..ui.options import ScreenOptions
 from ..ui.view import BedView
 from . import flags
-from .console import ProgressLine, print_event
+from .console import ProgressLine, event_line
 from .summary import Summary
 
 if TYPE_CHECKING:
@@ -158,7 +158,7 @@ class Playback:
                 export.write(event)
             if self._all or not self._summary.hides(event):
                 self._progress.clear()
-                print_event(event, self._json, with_stream=self._several)
+                print(event_line(event, self._json, self._several), flush=True)
 
     def _write(self, digest: Digest) -> None:
         if "report" in self._paths:

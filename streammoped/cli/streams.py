@@ -15,7 +15,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    streams = [describe(stream) for stream in visible_streams(args.wait)]
+    in_sight = visible_streams(args.wait)
+    streams = [describe(stream, in_sight) for stream in in_sight]
     line = "{url}  {name} ({type}): {channels} channels at {rate:g} Hz, on {host}"
     for stream in streams:
         print(json.dumps(stream) if args.json else printable(line.format(**stream)))

@@ -2,15 +2,15 @@ import argparse
 import os
 from functools import partial
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 from ..options import add_flags, read_config
 from ..ui.options import ScreenOptions
 from ..ward.config import WARD_KEYS
 from ..ward.ward import Ward
 from . import flags
-from .console import print_event
 from .daemon import run_until_stopped
+from .outputs import EventPrinter
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -34,14 +34,15 @@ def run(args: argparse.Namespace) -> int:
         return values | given
 
     as_json = bool(args.json or read_config(path).get("json"))
-    on_event = partial(print_event, as_json=as_json, with_stream=True, file=_own_stdout() if args.ray else None)
+    on_event = EventPrinter(as_json, with_stream=True, descriptor=_own_stdout() if args.ray else None)
     ward = Ward(load, on_event, args.ray)
-    run_until_stopped(ward.run, ward.stop, SIGHUP=seen.clear)
+    rebaseline, new_patient = (partial(ward.request_all, action) for action in ("rebaseline", "new-patient"))
+    run_until_stopped(ward.run, ward.stop, SIGHUP=seen.clear, SIGUSR1=rebaseline, SIGUSR2=new_patient)
     return 0
 
 
-def _own_stdout() -> TextIO:
+def _own_stdout() -> int:
     """Standard output for events alone. Whatever else is written there, as by Ray's C++, goes to standard error."""
-    events = os.fdopen(os.dup(1), "w")
+    events = os.dup(1)
     os.dup2(2, 1)
     return events

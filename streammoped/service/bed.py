@@ -1,35 +1,24 @@
-"""One stream from its source to its sinks. It runs on the event loop; only slow work goes to a thread."""
+"""A bed as the world sees it: its state, its events and its health, whether or not a monitor runs in it."""
 
 import asyncio
-import logging
-import random
 import time
 from collections.abc import Mapping
-from contextlib import AsyncExitStack
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
-from ..errors import printable
 from ..events import Event
 from ..monitor import Monitor
-from ..plugins import Sink, Source
+from ..plugins import Sink
 from ..states import BedState
-from ..stream import StreamInfo
 from .controls import Controls
-from .keeper import MonitorKeeper
+from .delivery.notices import Notices
+from .delivery.outbox import Outbox
 from .options import ServiceOptions
-from .outbox import Outbox
-from .reception.backlog import Entry
-from .reception.receiver import Receiver
 from .store import Store
 from .tally import Tally
-from .tasks import cancel, woken
 
-_TICK_SECONDS = 0.5
-#: After these a checkpoint is written at once.
-_MILESTONES = ("ready", "alarm", "alarm_end", "warning", "warning_end")
-
-log = logging.getLogger(__name__)
+STOPPED, REMOVED = "the monitor was stopped", "the bed was removed"
+TICK_SECONDS = 0.5
 
 
 class Observer(Protocol):
@@ -40,142 +29,95 @@ class Observer(Protocol):
     def update(self, events: list[Event]) -> None: ...
 
 
-class Bed:
-    """Hands entries from its receiver to its keeper, and their events to its outbox and its observers."""
+class Occupant(Protocol):
+    """What monitors in a bed."""
 
-    def __init__(
-        self, source: Source, keeper: MonitorKeeper, sinks: Mapping[str, Sink], options: ServiceOptions
-    ) -> None:
-        self.name = keeper.name
+    @property
+    def state(self) -> BedState: ...
+    def snapshot(self, state: BedState) -> dict[str, Any]: ...
+
+
+class Bed:
+    """A context, in which a ``Shift`` runs, or one after another where they fail. Leaving it closes the sinks."""
+
+    def __init__(self, name: str, sinks: Mapping[str, Sink], options: ServiceOptions) -> None:
+        self.name = name
+        self.options = options
         self.controls = Controls()
         self.observers: list[Observer] = []
-        self._options = options
-        self._tally = Tally(self.name)
-        self._receiver = Receiver(source, options.stall, self._tally)
-        self._keeper = keeper
-        self._outbox = Outbox(sinks, options.retain_events, self._tally)
-        self._told_fault: BedState | None = None
-        self._saves = _SaveTimes(options.checkpoint_every)
+        self.tally = Tally(name)
+        self.notices = Notices(name)
+        store = Store(Path(options.state), options.retain_events) if options.state else None
+        self.outbox = Outbox(sinks, options.retain_events, self.tally, store)
+        self.occupant: Occupant | None = None
+        #: Why it is out of service, if it is: FAILED or ENDED, and the words.
+        self.halted: tuple[BedState, str] | None = None
+        #: The reason, once it is to stop.
+        self.stopped: str | None = None
+        self.wake = asyncio.Event()
 
-    def stop(self) -> None:
-        """Let ``run`` finish what has arrived, store it, and return."""
-        self._receiver.stop()
+    async def __aenter__(self) -> Self:
+        return self
 
-    async def run(self) -> None:
-        async with AsyncExitStack() as stack:
-            troubles = await self._resume(Path(self._options.state), stack) if self._options.state else []
-            self._report()
-            self._outbox.start()
-            stack.push_async_callback(self._outbox.close)
-            stack.push_async_callback(cancel, reading := asyncio.create_task(self._receiver.read()))
-            await self._work(reading, troubles)
-            if reading.done():
-                reading.result()
-                self._emit(await self._keeper.finish())
-            self._save()
+    async def __aexit__(self, *_: object) -> None:
+        """Only an alarm that is safely stored can outlast a stop."""
+        if self.stopped == REMOVED:
+            self.end_alarms(REMOVED)
+        if not await self.outbox.flush():
+            self.end_alarms(STOPPED)
+        self.report()
+        await self.outbox.close()
 
-    async def _resume(self, folder: Path, stack: AsyncExitStack) -> list[str]:
-        """Go on from the state folder. Returns what was found damaged in it."""
-        store = await asyncio.to_thread(Store, folder, self._options.retain_events)
-        stack.callback(store.close)
-        self._receiver.sequencer = await asyncio.to_thread(self._keeper.restore, store)
-        await self._outbox.resume(store)
-        if self._keeper.monitor:
-            self._attach(self._keeper.monitor)  # An alarm that is still open shows before any sample comes.
-        for trouble in store.troubles:
-            log.warning(printable(f"{self.name}: {trouble}"))
-        return store.troubles
+    def stop(self, reason: str = STOPPED) -> None:
+        self.stopped = reason
+        self.wake.set()
 
-    async def _work(self, reading: asyncio.Task[None], troubles: list[str]) -> None:
-        await self._keeper.warm_up()
-        backlog, ticked = self._receiver.backlog, 0.0
-        while backlog or not (self._receiver.stopped or reading.done()):
-            if backlog:
-                await self._take(backlog.take())
-                while troubles and self._keeper.monitor:
-                    self._notify("damaged", troubles.pop())
-                await asyncio.sleep(0)  # One entry at a time, so that a flooded bed takes only its turn.
-            else:
-                await woken(backlog.wake, _TICK_SECONDS)
-            if time.monotonic() - ticked >= _TICK_SECONDS:
-                ticked = time.monotonic()
-                self._tick()
+    def halt(self, state: BedState, cause: str) -> None:
+        """Say that it has FAILED, or that its source has ENDED."""
+        self.outbox.start()
+        self.halted = (state, cause)
+        if self.notices.is_news("source", self.halted):
+            self.emit([self.notices.make(state.value, f"not monitoring: {cause}")])
+        self.end_alarms("the monitor failed" if state is BedState.FAILED else cause)
+        self.tick()
 
-    async def _take(self, entry: Entry) -> None:
-        if isinstance(entry, StreamInfo):
-            monitor, events = self._keeper.begin(entry)
-            self._attach(monitor)
-        else:
-            events = await self._keeper.feed(entry)
-        self._emit(events)
-        self._receiver.done_with(entry)
+    def end_alarms(self, reason: str) -> None:
+        self.emit(self.outbox.ledger.ends(reason, self.notices.time))
 
-    def _attach(self, monitor: Monitor) -> None:
-        for observer in self.observers:
-            observer.attach(monitor)
-
-    def _tick(self) -> None:
-        receiver = self._receiver
-        fault = receiver.fault()
-        if fault != self._told_fault and receiver.heard:
-            self._told_fault = fault
-            self._notify(fault.value if fault else "resumed", receiver.explain(fault))
-        for observer in self.observers:
-            observer.link(fault, receiver.link.detail)
-        self._emit([])
-        self._report()
-        if self._saves.due(receiver.heard):
-            self._save()
-
-    def _notify(self, state: str, message: str) -> None:
-        if self._keeper.monitor:
-            self._emit([self._keeper.monitor.event("status", message, state=state)])
-
-    def _emit(self, events: list[Event]) -> None:
-        if self._keeper.monitor:
-            events = events + self.controls.carry_out(self._keeper.monitor)
-        for event in events:
-            self._tally.events[event.type] += 1
-            self._outbox.add(event)
+    def emit(self, events: list[Event]) -> None:
+        events = [event for event in events if self.outbox.add(event)]
         for observer in self.observers:
             observer.update(events)
-        if any(event.type in _MILESTONES for event in events):
-            self._save()
 
-    def _save(self) -> None:
-        self._saves.note()
-        if self._options.state and (data := self._keeper.checkpoint()):
-            self._outbox.add_checkpoint(data)
+    def tick(self, fault: BedState | None = BedState.WAITING, detail: str = "") -> None:
+        """Tell of what has changed. ``fault`` is what keeps samples from the monitor."""
+        for observer in self.observers:
+            observer.link(*(self.halted or (fault, detail)))
+        self.emit(self.notices.of_outbox(self.outbox))
+        self.report()
 
-    def _report(self) -> None:
-        status = self._keeper.status()
-        alarm, warning = bool(status and status.alarm), bool(status and status.warning)
-        self._outbox.report({"stream": self.name, "state": self.state.value, "alarm": alarm, "warning": warning})
+    async def wait(self, work: asyncio.Future[Any] | None, seconds: float = float("inf")) -> bool:
+        """Stay alive until ``work`` is done, or for ``seconds``, or until a stop. Returns whether it is done."""
+        deadline = time.monotonic() + seconds
+        work = work or asyncio.get_running_loop().create_future()
+        while not (work.done() or self.stopped) and (left := deadline - time.monotonic()) > 0:
+            await asyncio.wait([work], timeout=min(left, TICK_SECONDS))
+            if not work.done():
+                self.tick()
+        return work.done()
+
+    def report(self) -> None:
+        alarms, warnings = (self.outbox.ledger.kinds(tier) for tier in ("alarm", "warning"))
+        status = {"stream": self.name, "state": self.state.value, "alarm": bool(alarms), "warning": bool(warnings)}
+        self.outbox.report(status | {"alarms": sorted(alarms)})
 
     @property
     def state(self) -> BedState:
-        status = self._keeper.status()
-        return self._receiver.fault() or (BedState(status.state) if status else BedState.WAITING)
+        if self.halted:
+            return self.halted[0]
+        return self.occupant.state if self.occupant else BedState.WAITING
 
     def snapshot(self) -> dict[str, Any]:
         """Its health, for the metrics."""
-        return self._tally.snapshot(self.state, self._keeper.status()) | {
-            "connected": self._receiver.link.connected,
-            "lag": self._receiver.backlog.lag,
-            "sinks": self._outbox.snapshot(),
-        }
-
-
-class _SaveTimes:
-    """At uneven intervals, so that a ward's beds do not all write at once."""
-
-    def __init__(self, longest: float) -> None:
-        self._longest = longest
-        self._last = self._next = 0.0
-
-    def due(self, last_change: float) -> bool:
-        return time.monotonic() >= self._next and last_change > self._last
-
-    def note(self) -> None:
-        self._last = time.monotonic()
-        self._next = self._last + self._longest * random.uniform(0.5, 1)
+        health = self.occupant.snapshot(self.state) if self.occupant else self.tally.snapshot(self.state)
+        return health | self.outbox.snapshot()

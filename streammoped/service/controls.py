@@ -1,6 +1,7 @@
 """What people ask of a monitor."""
 
 from collections import deque
+from collections.abc import Callable
 
 from ..events import Event
 from ..monitor import Monitor
@@ -17,13 +18,17 @@ class Controls:
         self.acknowledged: set[str] = set()
 
     def request(self, action: str, alarm: str = "") -> None:
-        """``action`` is "rebaseline", or "acknowledge" with an alarm's id."""
+        """``action`` is "rebaseline", "new-patient", or "acknowledge" with an alarm's id."""
         self._requests.append((action, alarm))
 
     def carry_out(self, monitor: Monitor) -> list[Event]:
+        actions: dict[str, Callable[[], list[Event]]] = {
+            "rebaseline": monitor.rebaseline,
+            "new-patient": monitor.new_patient,
+        }
         events = []
         for action, alarm in dict.fromkeys(self._requests.popleft() for _ in range(len(self._requests))):
-            events += monitor.rebaseline() if action == "rebaseline" else self._acknowledge(monitor, alarm)
+            events += actions[action]() if action in actions else self._acknowledge(monitor, alarm)
         return events
 
     def _acknowledge(self, monitor: Monitor, alarm: str) -> list[Event]:

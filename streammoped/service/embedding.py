@@ -1,6 +1,5 @@
 """The service, for other programs: the one place that joins a bed to its source, sinks and observers."""
 
-import asyncio
 import inspect
 from collections.abc import Callable, Mapping
 from contextlib import AsyncExitStack
@@ -9,17 +8,21 @@ from typing import Any
 from streammoped_adapters.prometheus import serve_metrics
 
 from ..eeg.channels import ChannelOptions
+from ..errors import cause_of
 from ..events import Event
 from ..monitoring.calibration.record import Calibration
 from ..options import build, check_keys, names
-from ..plugins import Sink, open_sink, open_source
+from ..plugins import Sink, Source, open_sink, open_source
 from ..settings import Settings
+from ..states import BedState
+from ..threads import on_thread
 from ..ui.options import ScreenOptions
 from ..ui.server import Screen
 from ..ui.view import BedView
 from .bed import Bed
 from .keeper import MonitorKeeper
 from .options import ServiceOptions
+from .shift import Shift
 
 #: Takes each event. A plain function runs on a thread, so that it may block.
 OnEvent = Callable[[Event], object]
@@ -32,21 +35,33 @@ class _Callback(Sink):
 
     async def send(self, event: Event) -> None:
         function = self._function
-        await (function(event) if inspect.iscoroutinefunction(function) else asyncio.to_thread(function, event))
+        result = function(event) if inspect.iscoroutinefunction(function) else await on_thread(function, event)
+        if inspect.isawaitable(result):
+            await result
 
 
-def make_bed(url: str, values: Mapping[str, Any], on_event: OnEvent | None) -> Bed:
+def sink_urls(url: str, values: Mapping[str, Any]) -> list[str]:
+    """Events go back to the broker that the samples came from, too."""
+    own_broker = [url] if url.startswith(("mqtt://", "mqtts://")) else []
+    return list(dict.fromkeys([*own_broker, *build(ServiceOptions, values).sink]))
+
+
+def program_sink(on_event: OnEvent | None) -> dict[str, Sink]:
+    return {"program://": _Callback(on_event)} if on_event else {}
+
+
+def open_stream(url: str, values: Mapping[str, Any]) -> tuple[Source, MonitorKeeper]:
+    """It reads files, and so may block."""
+    source = open_source(url)
+    return source, make_keeper(build(ServiceOptions, values).name or source.name, values)
+
+
+def make_keeper(name: str, values: Mapping[str, Any]) -> MonitorKeeper:
     calibration = values.get("calibration")
     if calibration is not None and not isinstance(calibration, Calibration):
         calibration = Calibration.load(calibration)
-    source, options = open_source(url), build(ServiceOptions, values)
-    name = options.name or source.name
-    sinks: dict[str, Sink] = {"program://": _Callback(on_event)} if on_event else {}
-    # Events go back to the broker that the samples came from.
-    own_broker = [url] if url.startswith(("mqtt://", "mqtts://")) else []
-    sinks |= {one: open_sink(one, name) for one in dict.fromkeys([*own_broker, *options.sink])}
-    keeper = MonitorKeeper(name, build(Settings, values), build(ChannelOptions, values), calibration)
-    return Bed(source, keeper, sinks, options)
+    settings, channels = build(Settings, values), build(ChannelOptions, values)
+    return MonitorKeeper(name, settings, channels, calibration, build(ServiceOptions, values).absence)
 
 
 class Service:
@@ -54,19 +69,28 @@ class Service:
 
     def __init__(self, url: str, on_event: OnEvent | None = None, **options: Any) -> None:
         check_keys(options, KEYS, "Service")
-        self._bed = make_bed(url, options, on_event)
-        self._metrics, self._screen = build(ServiceOptions, options).metrics, build(ScreenOptions, options)
+        source, keeper = open_stream(url, options)
+        sinks = program_sink(on_event) | {one: open_sink(one, keeper.name) for one in sink_urls(url, options)}
+        self._bed = Bed(keeper.name, sinks, build(ServiceOptions, options))
+        self._shift = Shift(self._bed, source, keeper)
+        self._screen = build(ScreenOptions, options)
 
     async def run(self) -> None:
         """Until the source ends, or ``stop`` is called."""
+        bed = self._bed
         async with AsyncExitStack() as stack:
-            if self._metrics:
-                await stack.enter_async_context(serve_metrics(self._metrics, lambda: [self._bed.snapshot()]))
+            if bed.options.metrics:
+                await stack.enter_async_context(serve_metrics(bed.options.metrics, lambda: [bed.snapshot()]))
             if self._screen.ui:
-                view = BedView(self._bed.name, self._bed.controls)
-                self._bed.observers.append(view)
-                stack.enter_context(Screen(self._screen)).views[self._bed.name] = view
-            await self._bed.run()
+                bed.observers.append(view := BedView(bed.name, bed.controls))
+                stack.enter_context(Screen(self._screen)).views[bed.name] = view
+            await stack.enter_async_context(bed)
+            try:
+                await self._shift.run()
+            except Exception as error:
+                if bed.tally.samples:  # A refusal at the start is for the one who started it.
+                    bed.halt(BedState.FAILED, cause_of(error))
+                raise
 
     def stop(self) -> None:
         """Finish the samples that have arrived, store the state, and let ``run`` return."""
@@ -74,6 +98,10 @@ class Service:
 
     def rebaseline(self) -> None:
         self._bed.controls.request("rebaseline")
+
+    def new_patient(self) -> None:
+        """End the open alarms, forget the baseline, and take a new one."""
+        self._bed.controls.request("new-patient")
 
     @property
     def state(self) -> str:

@@ -5,6 +5,7 @@ import hashlib
 import logging
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 
 import numpy as np
@@ -13,59 +14,76 @@ from ..eeg.channels import ChannelOptions, Selection, select_channels
 from ..eeg.evidence.model import load_model
 from ..errors import InputError, printable
 from ..events import Event
-from ..monitor import MAX_BRIDGE_SECONDS, Monitor, warm_up
+from ..monitor import Monitor, warm_up
 from ..monitoring import checkpoint
 from ..monitoring.calibration.record import Calibration
+from ..monitoring.intake.dropouts import MAX_BRIDGE_SECONDS
 from ..monitoring.status import Status
 from ..settings import Settings
 from ..stream import Chunk, Gap, StreamInfo
-from .reception.sequence import Sequencer
-from .store import CHECKPOINT, Store
+from ..threads import on_thread
+from .absence import Absence, in_words
+from .reception.clocks import WallClock
 
 #: Calibrations of all beds take turns here, which leaves the event loop its core.
 _SLOW_WORK = ThreadPoolExecutor(1, "streammoped-calibration")
 #: A chunk of up to this many values takes about a millisecond.
 _QUICK_VALUES = 50_000
+#: A stream that says it began longer ago than this is a recording, and keeps its own times.
+_RECORDING_SECONDS = 60.0
+#: After a break of this length it is said that the baseline is kept.
+_NOTABLE_SECONDS = 60.0
 
 log = logging.getLogger(__name__)
 
 
+@dataclass
+class _Bookmark:
+    """What a bed's checkpoint holds beside its monitor. The defaults are for those of earlier releases."""
+
+    #: The run, the next sample and the Unix time after the last chunk that the monitor took.
+    place: tuple[str | None, int | None, float | None] = (None, None, None)
+    #: Digests of the calibration that the monitor was given, and of the device that it began with.
+    began_with: str | None = None
+    device: str | None = None
+    #: False until the first chunk after an upgrade from a release that kept its baseline through any absence.
+    expires: bool = False
+
+
 class MonitorKeeper:
+    """After ``absence`` seconds with no signal the baseline is taken anew."""
+
     def __init__(
-        self, name: str, settings: Settings, channels: ChannelOptions, calibration: Calibration | None
+        self, name: str, settings: Settings, channels: ChannelOptions, calibration: Calibration | None, absence: float
     ) -> None:
         load_model(settings.model)  # A bad one is refused now, and not when the stream comes.
         self.name = name
         self.monitor: Monitor | None = None
+        #: The stream as its source describes it.
+        self.info: StreamInfo | None = None
         self._settings = settings
         self._channels = channels
         self._calibration = calibration
-        #: Digests of the calibration that was given now, and of the one that the monitor began with.
         self._given = _digest(calibration)
-        self._began_with: str | None = None
+        self._longest_absence = absence
+        self._mark = _Bookmark()
         self._selection: Selection | None = None
-        #: The run, the next sample and the Unix time after the last chunk that the monitor took.
-        self._place: tuple[str | None, int | None, float | None] = (None, None, None)
+        self._absence = Absence()
+        self._clock: WallClock | None = None
         #: While another thread has the monitor: its status from just before.
         self._lent: Status | None = None
+
+    @property
+    def place(self) -> tuple[str | None, int | None, float | None]:
+        return self._mark.place
 
     def status(self) -> Status | None:
         return self._lent or (self.monitor.status() if self.monitor else None)
 
-    async def warm_up(self) -> None:
-        await asyncio.get_running_loop().run_in_executor(_SLOW_WORK, warm_up, self._settings.with_preset().detectors)
+    def warm_up(self) -> asyncio.Future[None]:
+        return asyncio.get_running_loop().run_in_executor(_SLOW_WORK, warm_up, self._settings.with_preset().detectors)
 
-    def restore(self, store: Store) -> Sequencer:
-        """Take over the stored monitor, if there is one and it opens. Returns the sequencer to go on with."""
-        try:
-            if (data := store.read_checkpoint()) is not None:
-                self._open(data)
-        except InputError as error:
-            cause = str(error).partition("; ")[0]
-            store.troubles.append(f"{cause}; {store.set_aside(CHECKPOINT)}, and a new baseline is taken")
-        return Sequencer(*self._place)
-
-    def _open(self, data: bytes) -> None:
+    def restore(self, data: bytes) -> None:
         try:
             state = checkpoint.unpack(data)
             run, expected, last_seen = state["place"]
@@ -74,42 +92,60 @@ class MonitorKeeper:
             raise
         except Exception as error:
             raise InputError(f"the checkpoint is damaged ({error})") from None
-        self.monitor = Monitor.restore(saved, live=True, model=self._settings.model or "")
-        self._place = (run, expected, last_seen)
-        self._began_with = state.get("began_with")
+        monitor = Monitor.restore(saved, live=True, model=self._settings.model or "")
+        stored = {name: state[name] for name in asdict(self._mark) if name in state}
+        self._mark = _Bookmark(**stored | {"place": (run, expected, last_seen)})
+        self._absence = Absence(last_seen, monitor.status().alarm)
+        self.monitor = monitor
 
     def checkpoint(self) -> bytes | None:
         if not (monitor := self.monitor):
             return None
-        saved = np.frombuffer(monitor.checkpoint(), np.uint8)
-        return checkpoint.pack({"monitor": saved, "place": self._place, "began_with": self._began_with})
+        return checkpoint.pack({"monitor": np.frombuffer(monitor.checkpoint(), np.uint8), **asdict(self._mark)})
+
+    def check(self, info: StreamInfo) -> Monitor:
+        """A new monitor for the stream. InputError says why there can be none."""
+        return self._make(select_channels(info, self._channels).info, self._settings, self._calibration)
+
+    def welcomes(self, info: StreamInfo) -> bool:
+        """Whether the stream can be monitored, and is that of the monitor there is."""
+        try:
+            old, new = self.monitor, self.check(info)
+        except InputError:
+            return False
+        return old is None or (old.channels, old.rate) == (new.channels, new.rate)
 
     def begin(self, info: StreamInfo) -> tuple[Monitor, list[Event]]:
-        """Keep the monitor if it still suits the stream, or else its calibration if that does."""
-        self._selection = selection = select_channels(info, self._channels)
-        old, new = self.monitor, self._make(selection.info, self._settings, self._calibration)
-        left_out = selection.describe_left_out() or "none"
+        self.info, self._selection = info, select_channels(info, self._channels)
+        left_out = self._selection.describe_left_out() or "none"
         log.info(printable(f"{self.name}: {info.rate:g} Hz; channels left out: {left_out}"))
-        suits = old is not None and self._suits(old, new)
-        self._began_with = self._given
-        if old is None:
-            self.monitor = new
-            return new, []
-        if suits:
-            return old, []
+        recorded = info.start and abs(time.time() - info.start.timestamp()) > _RECORDING_SECONDS
+        self._clock = None if recorded else WallClock()
+        device = hashlib.sha256(ascii(info.device).encode()).hexdigest() if info.device else None
+        swapped = bool(device and self._mark.device and device != self._mark.device)
+        self.monitor, events = self._suitable(self._selection.info)
+        self._mark.began_with, self._mark.device = self._given, device or self._mark.device
+        if swapped:
+            events += self._learn_anew(self.monitor, f"the signal is from another amplifier ({info.device})")
+        return self.monitor, events
+
+    def _suitable(self, info: StreamInfo) -> tuple[Monitor, list[Event]]:
+        """Keep the monitor if it still suits the stream, or else its calibration if that does."""
+        old, new = self.monitor, self._make(info, self._settings, self._calibration)
+        if old is None or self._suits(old, new):
+            return old or new, []
         message = "the settings changed; the calibration still holds"
         if self._calibration is None and old.calibration is None:
             message = "the stream or the settings changed; the baseline starts again"
         elif self._calibration is None:
             try:
-                new = self._make(selection.info, new.settings, old.calibration)
+                new = self._make(info, new.settings, old.calibration)
             except InputError as error:
                 message = f"{str(error).rpartition('; ')[0]}; taking a new baseline"
-        self.monitor = new
         return new, [*old.finish(wait=False), new.event("status", message, state="changed")]
 
     def _suits(self, old: Monitor, new: Monitor) -> bool:
-        if self._given and self._given not in (self._began_with, _digest(old.calibration)):
+        if self._given and self._given not in (self._mark.began_with, _digest(old.calibration)):
             return False
         return all(getattr(old, part) == getattr(new, part) for part in ("stream", "channels", "rate", "settings"))
 
@@ -125,22 +161,59 @@ class MonitorKeeper:
         )
 
     async def feed(self, item: Chunk | Gap) -> list[Event]:
-        if not self.monitor or not self._selection:
+        if not (monitor := self.monitor) or not self._selection:
             raise InputError("the source gave samples before a StreamInfo; its adapter must describe the stream first")
-        monitor = self.monitor
+        events = []
         if isinstance(item, Chunk):
-            following = None if item.first_sample is None else item.first_sample + len(item.samples)
-            self._place = (item.run, following, time.time())
+            events = self._before_chunk(monitor, item)
             item = Chunk(self._selection.derive(np.asarray(item.samples, float)[:, self._selection.columns]))
+        else:
+            self._absence.gap(item.missing / monitor.rate)
+            if self._clock:
+                self._clock.gap(item.missing / monitor.rate)
         if _is_quick(monitor, item):
-            return monitor.feed(item)
-        self._lent = monitor.status()
-        events = await asyncio.get_running_loop().run_in_executor(_SLOW_WORK, monitor.feed, item)
-        self._lent = None
+            found = monitor.feed(item)
+        else:
+            self._lent = monitor.status()
+            found = await asyncio.get_running_loop().run_in_executor(_SLOW_WORK, monitor.feed, item)
+            self._lent = None
+        return events + found + self._after_absence(monitor, self._absence.ended_by(found))
+
+    def silence(self, seconds: float) -> list[Event]:
+        events = self.monitor.silence(seconds) if self.monitor else []
+        self._absence.ended_by(events)
         return events
 
     async def finish(self) -> list[Event]:
-        return await asyncio.to_thread(self.monitor.finish) if self.monitor else []
+        return await on_thread(self.monitor.finish) if self.monitor else []
+
+    def _before_chunk(self, monitor: Monitor, chunk: Chunk) -> list[Event]:
+        arrived = chunk.arrived or time.monotonic()
+        if self._clock and (began := self._clock.chunk(len(chunk.samples) / monitor.rate, arrived)):
+            monitor.set_clock(began)
+        away = self._absence.before(arrived)
+        events = self._after_absence(monitor, away)
+        if not events and away >= _NOTABLE_SECONDS + len(chunk.samples) / monitor.rate and monitor.calibration:
+            events = [_kept(monitor, f"the signal was away for {in_words(away)}")]
+        following = None if chunk.first_sample is None else chunk.first_sample + len(chunk.samples)
+        self._mark.place, self._mark.expires = (chunk.run, following, time.time()), True
+        return events
+
+    def _after_absence(self, monitor: Monitor, seconds: float) -> list[Event]:
+        if seconds < self._longest_absence or not self._mark.expires:
+            return []
+        return self._learn_anew(monitor, f"the signal was away for {in_words(seconds)}")
+
+    def _learn_anew(self, monitor: Monitor, reason: str) -> list[Event]:
+        """A calibration that the user gave stays, as it would at a fresh start."""
+        if self._given and self._given == _digest(monitor.calibration):
+            return [*monitor.end_alarms(reason), _kept(monitor, reason)]
+        return monitor.new_patient(reason)
+
+
+def _kept(monitor: Monitor, reason: str) -> Event:
+    message = f"{reason}; the baseline is kept, so say if this is a new patient"
+    return monitor.event("status", message, state="kept")
 
 
 def _digest(calibration: Calibration | None) -> str | None:

@@ -13,8 +13,9 @@ class ServiceOptions:
     stall: float = option(5.0, "no samples for this long is a stall", "SECONDS")
     checkpoint_every: float = option(10.0, "longest time between checkpoints", "SECONDS")
     retain_events: int = option(100_000, "the event log keeps this many", "N")
+    absence: float = option(1800.0, "after this long with no signal, a new baseline is taken", "SECONDS")
 
     def __post_init__(self) -> None:
-        for name in ("stall", "checkpoint_every", "retain_events"):
+        for name in ("stall", "checkpoint_every", "retain_events", "absence"):
             if getattr(self, name) <= 0:
                 raise InputError(f"{name} is {getattr(self, name):g}; choose a value above 0")

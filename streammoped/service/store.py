@@ -1,10 +1,12 @@
 """The state folder: the event log in SQLite, each sink's place in it, and the checkpoint. All calls block."""
 
+import errno
 import os
 import sqlite3
 import threading
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import InputError
@@ -18,85 +20,148 @@ CREATE TABLE IF NOT EXISTS sinks (key TEXT PRIMARY KEY, seq INTEGER NOT NULL);
 PRAGMA user_version = {VERSION};
 """
 
+#: Errors that say that the folder was wrongly chosen.
+_NOT_OURS = (errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOTDIR, errno.EEXIST, errno.ENOENT, errno.ENAMETOOLONG)
+
 #: An event's number in the log, its id and its JSON.
 Row = tuple[int, str, str]
 
 
+@dataclass(frozen=True)
+class History:
+    """What the log held when it was opened."""
+
+    last_seq: int
+    #: By each sink's key. A sink that is new starts at the end of the log.
+    undelivered: dict[str, list[Row]]
+    #: Alarms, warnings and their ends.
+    alarms: list[Event]
+
+
 class Store:
+    """InputError means that the folder is not this monitor's to use. Any other error may pass."""
+
     def __init__(self, folder: Path, retain: int) -> None:
-        self._folder, self._retain, self._busy = folder, retain, threading.Lock()
+        self._folder = folder
+        self._retain = retain
+        self._lock: sqlite3.Connection | None = None
+        self._db: sqlite3.Connection | None = None
+        self._claiming, self._writing = threading.Lock(), threading.Lock()
+        self._closed = False
         #: What was found damaged, for the bed to report.
         self.troubles: list[str] = []
+
+    def _claim(self) -> None:
+        with self._claiming:
+            if self._closed:
+                raise OSError("the monitor has let go of it")
+            if not self._lock:
+                with self._refusals():
+                    self._folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+                    if not os.access(self._folder, os.W_OK):
+                        raise PermissionError(errno.EACCES, "it is not writable")
+                    # An open write transaction on a file of its own is a lock that dies with its process.
+                    lock = sqlite3.connect(self._folder / "lock", timeout=1, check_same_thread=False)
+                    lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
+                self._lock = lock
+
+    @contextmanager
+    def _refusals(self) -> Iterator[None]:
         try:
-            folder.mkdir(parents=True, exist_ok=True, mode=0o700)
-            # An open write transaction on a file of its own is a lock that dies with its process, on any system.
-            self._lock = sqlite3.connect(folder / "lock", timeout=1, check_same_thread=False)
-            self._lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
-            self._db = self._open_log()
+            yield
         except (OSError, sqlite3.Error) as error:
-            cause = "another monitor is using it" if "locked" in str(error) else error
+            locked = "locked" in str(error)
+            if not locked and getattr(error, "errno", None) not in _NOT_OURS:
+                raise
+            cause = "another monitor is using it" if locked else error
             raise InputError(
-                f"cannot use the state folder {folder}: {cause}; give each monitor a writable one"
+                f"cannot use the state folder {self._folder}: {cause}; give each monitor a writable one"
             ) from None
 
-    def _open_log(self) -> sqlite3.Connection:
-        db = sqlite3.connect(self._folder / LOG, check_same_thread=False)
-        try:
-            _check_version(db, self._folder)
-            db.executescript("PRAGMA synchronous = FULL;" + _SCHEMA)
-            db.execute("SELECT count(body) FROM events")
-        except sqlite3.DatabaseError as error:
-            db.close()
-            if isinstance(error, sqlite3.OperationalError):
-                raise
-            self.troubles.append(f"the event log is damaged ({error}); {self.set_aside(LOG)}, and a new one begun")
-            return self._open_log()
-        return db
-
-    def set_aside(self, name: str) -> str:
-        (self._folder / name).replace(self._folder / f"{name}.damaged")
-        return f"it is kept as {name}.damaged"
-
-    def last_seq(self) -> int:
-        query = "SELECT max(seq) FROM (SELECT seq FROM events UNION SELECT seq FROM sinks)"
-        return self._db.execute(query).fetchone()[0] or 0
-
-    def undelivered(self, sink: str) -> list[Row]:
-        """A sink that is new starts at the end of the log."""
-        with self._db:
-            self._db.execute("INSERT OR IGNORE INTO sinks VALUES (?, ?)", (sink, self.last_seq()))
-        query = "SELECT * FROM events WHERE seq > (SELECT seq FROM sinks WHERE key = ?) ORDER BY seq"
-        return self._db.execute(query, (sink,)).fetchall()
-
-    def write(self, rows: Sequence[Row], delivered: Mapping[str, int]) -> None:
-        with self._busy, self._db:
-            self._db.executemany("INSERT OR IGNORE INTO events VALUES (?, ?, ?)", rows)
-            self._db.executemany("UPDATE sinks SET seq = ?2 WHERE key = ?1", delivered.items())
-            self._db.execute("DELETE FROM events WHERE seq <= (SELECT max(seq) FROM events) - ?", (self._retain,))
-
     def read_checkpoint(self) -> bytes | None:
+        """The first thing to ask for, so it also refuses a folder whose log is of a later release."""
+        self._claim()
+        with suppress(sqlite3.Error), closing(_connect_to_read(self._folder / LOG)) as db:
+            _check_version(db, self._folder)
         path = self._folder / CHECKPOINT
-        return path.read_bytes() if path.exists() else None
+        with self._refusals():
+            return path.read_bytes() if path.exists() else None
 
     def write_checkpoint(self, data: bytes) -> None:
+        self._claim()
         draft = self._folder / f"{CHECKPOINT}.new"
-        with self._busy:
+        try:
             with draft.open("wb") as file:
                 file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
+        except OSError:
+            draft.unlink(missing_ok=True)  # What room there is, the log needs more.
+            raise
+        if not self._closed:
             draft.replace(self._folder / CHECKPOINT)
 
+    def set_checkpoint_aside(self, cause: str) -> None:
+        try:
+            fate = self._set_aside(CHECKPOINT)
+        except OSError as error:
+            fate = f"it cannot be kept ({error.strerror})"
+        self.troubles.append(f"{cause}; {fate}, and a new baseline is taken")
+
+    def _set_aside(self, name: str) -> str:
+        (self._folder / name).replace(self._folder / f"{name}.damaged")
+        return f"it is kept as {name}.damaged"
+
+    def open_log(self, sinks: Sequence[str]) -> History:
+        self._claim()
+        db = sqlite3.connect(self._folder / LOG, check_same_thread=False)
+        try:
+            if _check_version(db, self._folder) < VERSION:
+                db.executescript(_SCHEMA)
+            db.execute("PRAGMA synchronous = FULL")
+            history = _read_history(db, sinks)
+        except (sqlite3.OperationalError, InputError):
+            db.close()
+            raise
+        except (sqlite3.DatabaseError, ValueError, TypeError) as error:
+            db.close()
+            self.troubles.append(f"the event log is damaged ({error}); {self._set_aside(LOG)}, and a new one begun")
+            return self.open_log(sinks)
+        self._db = db
+        return history
+
+    def write(self, rows: Sequence[Row], delivered: Mapping[str, int]) -> None:
+        if not (db := self._db):
+            raise OSError("the event log is not open")
+        with self._writing, db:
+            db.executemany("INSERT OR IGNORE INTO events VALUES (?, ?, ?)", rows)
+            db.executemany("INSERT OR REPLACE INTO sinks VALUES (?, ?)", delivered.items())
+            db.execute("DELETE FROM events WHERE seq <= (SELECT max(seq) FROM events) - ?", (self._retain,))
+
     def close(self) -> None:
-        with self._busy:
-            self._db.close()
-            self._lock.close()
+        """The folder is free at once, although a write may hang."""
+        self._closed = True
+        with self._claiming:
+            if self._lock:
+                self._lock.close()
+        with self._writing:
+            if self._db:
+                self._db.close()
+
+
+def _read_history(db: sqlite3.Connection, sinks: Sequence[str]) -> History:
+    last_seq = db.execute("SELECT max(seq) FROM (SELECT seq FROM events UNION SELECT seq FROM sinks)").fetchone()[0]
+    query = "SELECT * FROM events WHERE seq > (SELECT seq FROM sinks WHERE key = ?) ORDER BY seq"
+    undelivered = {key: db.execute(query, (key,)).fetchall() for key in sinks}
+    query = "SELECT body FROM events WHERE body LIKE ? OR body LIKE ? ORDER BY seq"
+    bodies = db.execute(query, ('{"type": "alarm%', '{"type": "warning%'))
+    return History(last_seq or 0, undelivered, [Event.from_json(body) for (body,) in bodies])
 
 
 def read_events(path: Path) -> Iterator[Event]:
     """The events of one log, oldest first. It is read in pages, so that a slow reader never locks a monitor out."""
     try:
-        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as db:
+        with closing(_connect_to_read(path)) as db:
             _check_version(db, path.parent)
             seq = 0
             while rows := db.execute(
@@ -108,6 +173,11 @@ def read_events(path: Path) -> Iterator[Event]:
         raise InputError(f"cannot read the event log {path}: {error}; check the folder") from None
 
 
-def _check_version(db: sqlite3.Connection, folder: Path) -> None:
+def _connect_to_read(path: Path) -> sqlite3.Connection:
+    return sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)
+
+
+def _check_version(db: sqlite3.Connection, folder: Path) -> int:
     if (version := db.execute("PRAGMA user_version").fetchone()[0]) > VERSION:
         raise InputError(f"the event log in {folder} has version {version}, and this release reads {VERSION}; upgrade")
+    return int(version)

@@ -42,12 +42,11 @@ class Tally:
     def snapshot(self, state: BedState, status: Status | None = None) -> dict[str, Any]:
         """A bed's health in plain values, for metrics here or on another machine. A running bed adds to it."""
         health = {name: copy(value) for name, value in vars(self).items() if not name.startswith("_")}
-        health |= {"state": state.value, "connected": False, "lag": 0.0, "sinks": {}}
+        health |= {"state": state.value, "connected": False, "lag": 0.0, "rate": None, "wrong_rate": False}
+        health |= {"sinks": {}, "failing_sinks": [], "store_failing": False, "alarms": [], "warnings": []}
         if status is None:
-            return health | {"alarms": [], "warnings": [], "evidence": 0.0, "bad_channels": 0, "detectors": {}}
+            return health | {"evidence": 0.0, "bad_channels": 0, "detectors": {}}
         return health | {
-            "alarms": [alarm["kind"] for alarm in status.alarm],
-            "warnings": [warning["kind"] for warning in status.warning],
             "evidence": status.evidence,
             "bad_channels": sum(problem not in (None, "mains") for problem in status.quality.values()),
             "detectors": {name: vars(one) for name, one in status.detectors.items()},

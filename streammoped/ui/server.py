@@ -65,7 +65,9 @@ class Screen:
 
         app = web.Application(middlewares=[guard], client_max_size=4096)
         app.add_routes([web.get("/", _page), web.static("/static", STATIC), web.get("/api/beds", self._beds)])
-        app.add_routes([web.get("/api/bed", self._bed), web.post("/api/{action:acknowledge|rebaseline}", self._act)])
+        app.add_routes(
+            [web.get("/api/bed", self._bed), web.post("/api/{action:acknowledge|rebaseline|new-patient}", self._act)]
+        )
         try:
             async with serve(app, self._address) as url:
                 self._started.set_result(url)

@@ -1,10 +1,12 @@
 """A ward's configuration: which beds there are, and each one's options."""
 
+import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
+from urllib.parse import quote, unquote
 
 from ..eeg.channels import ChannelOptions
 from ..errors import InputError
@@ -18,6 +20,7 @@ DEFAULT_MAX_BEDS, MOST_BEDS = 256, 10_000
 WARD_KEYS = ("bed", "discover", "max_beds", "beds_per_shard")
 #: What each bed can set for itself. The rest is the ward's.
 _BED_KEYS = [key for key in KEYS if key not in ("metrics", "state", "ui", "ui_token_file")]
+_PATH_KEYS = ("state", "calibration", "model")
 
 #: One bed's options, with its ``source`` and ``name``, in plain values.
 Spec = dict[str, Any]
@@ -67,6 +70,27 @@ class WardConfig:
         return spec
 
 
+def with_absolute_paths(spec: Spec) -> Spec:
+    """For another process, whose working folder is not ours."""
+    whole = spec | {key: os.path.abspath(spec[key]) for key in _PATH_KEYS if spec.get(key)}
+    if "source" in spec:
+        whole["source"] = _absolute_url(spec["source"])
+    if "sink" in spec:
+        whole["sink"] = [_absolute_url(url) for url in build(ServiceOptions, spec).sink]
+    return whole
+
+
+def _absolute_url(url: str) -> str:
+    def absolute(found: re.Match[str]) -> str:
+        return found[0] if os.path.isabs(path := unquote(found[2])) else found[1] + quote(os.path.abspath(path))
+
+    if url.startswith("file://"):
+        return re.sub(r"^(file://)([^?]+)", absolute, url)
+    return re.sub(r"([?&](?:password_file|ca|cert|key)=)([^&]+)", absolute, url) if url.startswith("mqtt") else url
+
+
 def _check(spec: Mapping[str, Any]) -> None:
     for group in (Settings, ChannelOptions, ServiceOptions):
         build(group, spec)
+    if not isinstance(spec.get("calibration", ""), str):
+        raise InputError(f"calibration must be a file's path, not {spec['calibration']!r}")

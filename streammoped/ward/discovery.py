@@ -1,50 +1,72 @@
 """Finding beds by MQTT wildcard or by LSL query."""
 
 import asyncio
-import logging
 from collections.abc import AsyncIterator
 from fnmatch import fnmatchcase
-from urllib.parse import quote, unquote, urlsplit
+from urllib.parse import parse_qsl, quote, unquote, urlencode, urlsplit
 
 import aiomqtt
 from streammoped_adapters.lsl.library import Query, describe, visible_streams
 from streammoped_adapters.mqtt.broker import Broker
 
+from ..errors import InputError
+from ..threads import on_thread
+
 #: Listening to every bed doubles the traffic, so it is done for one second in every few.
 _LISTEN_SECONDS, _REST_SECONDS = 1.2, 3.0
 
-log = logging.getLogger(__name__)
+
+def check_search(url: str) -> None:
+    """Raise InputError if ``url`` can never find a bed. It may read files."""
+    (Query if url.startswith("lsl") else Broker)(url)
 
 
-async def discover(url: str) -> AsyncIterator[tuple[str, str]]:
-    """The name and the URL of each stream in sight, again and again."""
+async def discover(url: str) -> AsyncIterator[list[tuple[str, str]] | str]:
+    """The name and the URL of each stream in sight, or why it could not look; again and again."""
     while True:
         try:
-            for found in await (_on_lsl(url) if url.startswith("lsl") else _on_mqtt(url)):
-                yield found
-        except aiomqtt.MqttError as error:
-            log.warning("cannot look for beds: %s", Broker(url).refusal(error) or error)
+            yield await (_on_lsl(url) if url.startswith("lsl") else _on_mqtt(url))
+        except InputError as error:
+            yield str(error)
         await asyncio.sleep(_REST_SECONDS)
 
 
 async def _on_lsl(url: str) -> list[tuple[str, str]]:
-    streams = map(describe, Query(url).matches(await asyncio.to_thread(visible_streams, _LISTEN_SECONDS)))
-    return [(one["source_id"] or one["name"], one["url"]) for one in streams]
+    """A bed's URL keeps the query, so that it is not lost among streams that come later with its source id."""
+    in_sight = await on_thread(visible_streams, _LISTEN_SECONDS)
+    streams = [describe(one, in_sight) for one in Query(url).matches(in_sight)]
+    names = [one["source_id"] or one["name"] for one in streams]
+    found = []
+    for name, stream in zip(names, streams, strict=True):
+        word, _, own = stream["url"].partition("?")
+        query = urlencode(dict(parse_qsl(url.partition("?")[2])) | dict(parse_qsl(own)))
+        found.append((name if names.count(name) == 1 else f"{name}-{stream['type']}", f"{word}?{query}".rstrip("?")))
+    return found
 
 
 async def _on_mqtt(url: str) -> list[tuple[str, str]]:
-    broker, parts, names = Broker(url), urlsplit(url, allow_fragments=False), set()
-    async with broker.client(max_queued_incoming_messages=10_000) as client:
-        await client.subscribe("streammoped/+/samples")
-        try:
-            async with asyncio.timeout(_LISTEN_SECONDS):
-                async for message in client.messages:
-                    names.add(unquote(message.topic.value.split("/")[1]))
-        except TimeoutError:
-            pass
+    broker, parts = await on_thread(Broker, url), urlsplit(url, allow_fragments=False)
+    try:
+        names = await _publishing(broker)
+    except aiomqtt.MqttError as error:
+        raise InputError(broker.refusal(error) or f"no connection to the broker at {broker.address}") from None
     pattern = "*" if broker.stream in ("", "+", "#") else broker.stream
     return [
         (name, parts._replace(path="/" + quote(name, safe="")).geturl())
         for name in sorted(names)
         if name and fnmatchcase(name, pattern)
     ]
+
+
+async def _publishing(broker: Broker) -> set[str]:
+    names = set()
+    async with broker.client(max_queued_incoming_messages=10_000) as client:
+        await client.listen("streammoped/+/samples")
+        try:
+            async with asyncio.timeout(_LISTEN_SECONDS):
+                async for message in client.messages:
+                    if not message.retain:
+                        names.add(unquote(message.topic.value.split("/")[1]))
+        except TimeoutError:
+            pass
+    return names

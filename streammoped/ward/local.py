@@ -5,56 +5,102 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from ..service.bed import Bed
-from ..service.embedding import OnEvent, make_bed
+from ..errors import InputError, cause_of
+from ..options import build
+from ..plugins import Sink, open_sink
+from ..service.bed import REMOVED, STOPPED, Bed
+from ..service.embedding import OnEvent, open_stream, program_sink, sink_urls
+from ..service.options import ServiceOptions
+from ..service.shift import Shift
 from ..service.tally import Tally
-from ..service.tasks import woken
 from ..states import BedState
+from ..threads import on_thread
 from ..ui.view import BedView, View
+from .checks import check_bed
 from .config import Spec
 
 _RETRY_SECONDS = 5.0
 
 
 class _Slot:
-    """Keeps one bed running until it is stopped. A bed that fails is shown as failed, and started again."""
+    """Keeps one bed running until it is stopped. A bed that fails says so, and is started again."""
 
-    def __init__(self, spec: Spec, on_event: OnEvent) -> None:
-        self.spec, self._tally = spec, Tally(spec["name"])
+    def __init__(self, spec: Spec, on_event: OnEvent, before: "_Slot | None") -> None:
+        self.spec = spec
+        self.stopped: str | None = None
+        self._on_event = on_event
         self._bed: Bed | None = None
         self._view = BedView(spec["name"])
-        self._stopped, self._wake = False, asyncio.Event()
-        self.task = asyncio.create_task(self._run(on_event))
+        self._stop = asyncio.get_running_loop().create_future()
+        self.task: asyncio.Task[None] = asyncio.create_task(self._run(before.task if before else None))
 
-    async def _run(self, on_event: OnEvent) -> None:
-        while not self._stopped:
+    async def _run(self, before: asyncio.Task[None] | None) -> None:
+        if before:
+            await asyncio.wait([before])  # It holds the state folder.
+        while not self.stopped:
+            opening = on_thread(self._open_sinks)
+            await asyncio.wait([opening, self._stop], return_when=asyncio.FIRST_COMPLETED)
+            if not self.stopped:
+                await self._occupy(*opening.result())
+
+    def _open_sinks(self) -> tuple[dict[str, Sink], dict[str, str]]:
+        """Those that open, and for the others why they do not."""
+        sinks, refusals = program_sink(self._on_event), {}
+        for url in sink_urls(self.spec["source"], self.spec):
             try:
-                self._bed = await asyncio.to_thread(make_bed, self.spec["source"], self.spec, on_event)
-                self._view = BedView(self._bed.name, self._bed.controls)
-                self._bed.observers.append(self._view)
-                if not self._stopped:
-                    await self._bed.run()
-                self._idle(BedState.ENDED, "the source ended")
-                return
+                sinks[url] = open_sink(url, self.spec["name"])
             except Exception as error:
-                self._tally.warn("failed", f"failed: {error}; trying again")
-                self._idle(BedState.FAILED, str(error))
-            finally:
-                self._bed = None
-            await woken(self._wake, _RETRY_SECONDS)
+                refusals[url] = cause_of(error)
+        return sinks, refusals
 
-    def _idle(self, state: BedState, detail: str) -> None:
-        self._view = BedView(self.spec["name"])
-        self._view.link(state, detail)
+    async def _occupy(self, sinks: Mapping[str, Sink], refusals: Mapping[str, str]) -> None:
+        """Returns at a stop, or when a sink that was refused can be opened."""
+        self._bed = bed = Bed(self.spec["name"], sinks, build(ServiceOptions, self.spec))
+        self._show(bed)
+        async with bed:
+            for url, cause in refusals.items():
+                await self._fail(bed, cause)
+                while not (bed.stopped or await self._opens(bed, url)):
+                    await bed.wait(None, _RETRY_SECONDS)
+                return
+            while not bed.stopped:
+                try:
+                    if await bed.wait(opening := on_thread(open_stream, self.spec["source"], self.spec)):
+                        await Shift(bed, *opening.result()).run()
+                except Exception as error:
+                    await self._fail(bed, cause_of(error))
+                    continue
+                if not bed.stopped:
+                    bed.halt(BedState.ENDED, "the source ended")
+                    await bed.wait(None)
 
-    def stop(self) -> None:
-        self._stopped = True
-        self._wake.set()
-        if self._bed:
-            self._bed.stop()
+    def _show(self, bed: Bed) -> None:
+        """On a view that holds nothing of an earlier monitor."""
+        self._view = BedView(bed.name, bed.controls)
+        bed.observers[:] = [self._view]
+
+    async def _opens(self, bed: Bed, url: str) -> bool:
+        if not await bed.wait(opening := on_thread(open_sink, url, bed.name)) or opening.exception():
+            return False
+        with suppress(Exception):
+            await opening.result().close()
+        return True
+
+    async def _fail(self, bed: Bed, cause: str) -> None:
+        bed.tally.warn("failed", f"failed: {cause}; trying again")
+        self._show(bed)
+        bed.halt(BedState.FAILED, cause)
+        await bed.wait(None, _RETRY_SECONDS)
+
+    def stop(self, reason: str) -> None:
+        if not self.stopped:
+            self.stopped = reason
+            self._stop.set_result(None)
+            if self._bed:
+                self._bed.stop(reason)
 
     def snapshot(self) -> dict[str, Any]:
-        return self._bed.snapshot() if self._bed else self._tally.snapshot(self._view.state)
+        return self._bed.snapshot() if self._bed else Tally(self.spec["name"]).snapshot(BedState.WAITING)
 
     def summary(self) -> dict[str, Any]:
         return self._view.summary()
@@ -70,6 +116,8 @@ class LocalBeds:
     def __init__(self, on_event: OnEvent) -> None:
         self._on_event = on_event
         self._slots: dict[str, _Slot] = {}
+        #: Those that were stopped and have not finished.
+        self._leaving: dict[str, _Slot] = {}
         with suppress(ImportError, ValueError):  # A bed holds two sockets and two files.
             import resource
 
@@ -80,20 +128,38 @@ class LocalBeds:
     def views(self) -> dict[str, View]:
         return dict(self._slots)
 
-    async def sync(self, specs: Mapping[str, Spec]) -> None:
+    def sync(self, specs: Mapping[str, Spec]) -> None:
         """Make the beds those of ``specs``. A bed whose options are unchanged is not touched."""
-        stale = [slot for name, slot in self._slots.items() if specs.get(name) != slot.spec]
-        for slot in stale:
-            slot.stop()
-        for slot in stale:
-            await asyncio.shield(slot.task)
-            self._slots.pop(slot.spec["name"], None)
+        self._leaving = {name: slot for name, slot in self._leaving.items() if not slot.task.done()}
+        for name, slot in list(self._slots.items()):
+            if specs.get(name) != slot.spec:
+                self._retire(name, STOPPED if name in specs else REMOVED)
         for name, spec in specs.items():
             if name not in self._slots:
-                self._slots[name] = _Slot(spec, self._on_event)
+                self._slots[name] = _Slot(spec, self._on_event, self._leaving.get(name))
+
+    def _retire(self, name: str, reason: str) -> None:
+        self._leaving[name] = slot = self._slots.pop(name)
+        slot.stop(reason)
+
+    async def check(self, specs: Mapping[str, Spec]) -> None:
+        """Raise InputError if one of these beds would fail, on the stream that it has now if it has one."""
+        for name, spec in specs.items():
+            slot = self._slots.get(name)
+            info = slot.snapshot().get("info") if slot and slot.spec["source"] == spec.get("source") else None
+            try:
+                await check_bed(spec, info)
+            except Exception as error:
+                raise InputError(f"{name}: {cause_of(error)}") from None
+
+    def request_all(self, action: str) -> None:
+        for slot in self._slots.values():
+            slot.request(action, "")
 
     def snapshots(self) -> list[dict[str, Any]]:
         return [slot.snapshot() for slot in self._slots.values()]
 
     async def close(self) -> None:
-        await self.sync({})
+        for name in list(self._slots):
+            self._retire(name, STOPPED)
+        await asyncio.gather(*(slot.task for slot in self._leaving.values()))

@@ -3,69 +3,44 @@ told its beds at the next poll, and each resumes from its checkpoint."""
 
 import asyncio
 import logging
-from collections.abc import Mapping
+from collections.abc import Coroutine, Mapping
 from contextlib import suppress
+from dataclasses import dataclass, field
 from typing import Any
 
-from ..errors import InputError, require
+from ..errors import InputError, cause_of, require
 from ..events import Event
+from ..service.bed import REMOVED, STOPPED
 from ..service.embedding import OnEvent
 from ..service.tally import Tally
-from ..states import BedState
-from ..ui.view import BedView, View
-from .config import Spec
-from .local import LocalBeds
+from ..ui.view import View
+from .config import Spec, with_absolute_paths
+from .remote import RemoteBed
+from .shard import Shard
 
-_POLL_SECONDS, _CALL_SECONDS = 0.5, 4.0
-
-
-class Shard:
-    """The actor."""
-
-    def __init__(self) -> None:
-        logging.basicConfig(format="%(message)s")
-        self._events: asyncio.Queue[Event] = asyncio.Queue(1000)
-        self._beds, self._turn = LocalBeds(self._events.put), asyncio.Lock()
-
-    async def poll(self, specs: Mapping[str, Spec]) -> dict[str, Any]:
-        async with self._turn:
-            await self._beds.sync(specs)
-        return {
-            "snapshots": {one["stream"]: one for one in self._beds.snapshots()},
-            "summaries": {name: view.summary() for name, view in self._beds.views.items()},
-            "events": [self._events.get_nowait().to_json() for _ in range(self._events.qsize())],
-        }
-
-    async def view(self, name: str, method: str, *arguments: str) -> Any:
-        return getattr(self._beds.views[name], method)(*arguments)
+_POLL_SECONDS = 0.5
+#: How long beds may take to stop.
+_CLOSING_SECONDS = 16.0
 
 
-class _Remote:
-    """One bed as the driver last heard of it."""
+@dataclass
+class _Handle:
+    actor: Any
+    beds: dict[str, RemoteBed] = field(default_factory=dict)
+    #: Beds that were removed. Their last events are still to come.
+    leaving: dict[str, RemoteBed] = field(default_factory=dict)
 
-    def __init__(self, name: str, actor: Any) -> None:
-        self._name, self._actor, self._absent = name, actor, BedView(name)
-        self._absent.link(BedState.UNREACHABLE, "its Ray actor is starting, or its node is lost")
-        self.hear({})
+    def ask(self, method: str, *arguments: Any) -> asyncio.Future[Any]:
+        return asyncio.wrap_future(getattr(self.actor, method).remote(*arguments).future())
 
-    def hear(self, report: Mapping[str, Any]) -> None:
-        self.snapshot = report.get("snapshots", {}).get(self._name) or Tally(self._name).snapshot(BedState.UNREACHABLE)
-        self._summary = report.get("summaries", {}).get(self._name) or self._absent.summary()
-
-    def summary(self) -> dict[str, Any]:
-        return dict(self._summary)
-
-    def frame(self) -> dict[str, Any]:
-        try:
-            return dict(self._call("frame"))
-        except Exception:
-            return self._absent.frame()
-
-    def request(self, action: str, alarm: str) -> None:
-        self._call("request", action, alarm)
-
-    def _call(self, *arguments: str) -> Any:
-        return self._actor.view.remote(self._name, *arguments).future().result(2)
+    async def poll(self) -> None:
+        report = await self.ask("poll", {name: bed.spec for name, bed in self.beds.items()})
+        for bed in self.beds.values():
+            bed.hear(report)
+        known = self.leaving | self.beds
+        for event in map(Event.from_json, report["events"]):
+            if event.stream in known:
+                known[event.stream].messenger.printed.add(event)
 
 
 class RayBeds:
@@ -77,55 +52,90 @@ class RayBeds:
             raise InputError(
                 f"cannot reach Ray at {address} ({str(error).splitlines()[0]}); check the address"
             ) from None
-        self._shards: list[tuple[Any, dict[str, Spec], asyncio.Task[None]]] = []
-        self._beds: dict[str, _Remote] = {}
+        self._shards: list[_Handle] = []
+        self._tasks: set[asyncio.Task[None]] = set()
+
+    @property
+    def _beds(self) -> dict[str, RemoteBed]:
+        return {name: bed for shard in self._shards for name, bed in shard.beds.items()}
 
     @property
     def views(self) -> dict[str, View]:
         return dict(self._beds)
 
-    async def sync(self, specs: Mapping[str, Spec]) -> None:
+    def sync(self, specs: Mapping[str, Spec]) -> None:
         """A bed stays in its shard for as long as it is listed."""
-        for _, assigned, _ in self._shards:
-            for name in assigned.keys() - specs.keys():
-                del assigned[name], self._beds[name]
-            assigned.update({name: specs[name] for name in assigned})
-        for name in [name for name in specs if name not in self._beds]:
-            actor, assigned, _ = (
-                next((one for one in self._shards if len(one[1]) < self._size), None) or self._add_shard()
-            )
-            assigned[name], self._beds[name] = specs[name], _Remote(name, actor)
+        for shard in self._shards:
+            for name in shard.beds.keys() - specs.keys():
+                self._start(self._see_off(shard, name, shard.beds.pop(name)))
+        beds = self._beds
+        for name, spec in specs.items():
+            if name not in beds:
+                shard = next((one for one in self._shards if len(one.beds) < self._size), None) or self._add_shard()
+                beds[name] = shard.beds[name] = RemoteBed(spec, shard.actor, self._on_event)
+            beds[name].renew(spec)
+            beds[name].tick()
 
-    def _add_shard(self) -> tuple[Any, dict[str, Spec], asyncio.Task[None]]:
+    async def _see_off(self, shard: _Handle, name: str, bed: RemoteBed) -> None:
+        shard.leaving[name] = bed
+        try:
+            await asyncio.sleep(_CLOSING_SECONDS)
+        finally:
+            if shard.leaving.get(name) is bed:
+                del shard.leaving[name]
+            bed.end_alarms(REMOVED)
+            await bed.messenger.close()
+
+    def _add_shard(self) -> _Handle:
         actor = self._ray.remote(num_cpus=1, max_restarts=-1, scheduling_strategy="SPREAD")(Shard).remote()
-        assigned: dict[str, Spec] = {}
-        self._shards.append((actor, assigned, asyncio.create_task(self._follow(actor, assigned))))
-        return self._shards[-1]
+        self._shards.append(shard := _Handle(actor))
+        self._start(self._follow(shard))
+        return shard
 
-    async def _follow(self, actor: Any, assigned: dict[str, Spec]) -> None:
+    def _start(self, work: Coroutine[Any, Any, None]) -> None:
+        self._tasks.add(task := asyncio.create_task(work))
+        task.add_done_callback(self._tasks.discard)
+
+    async def _follow(self, shard: _Handle) -> None:
+        tally = Tally("ward")
         while True:
-            call = asyncio.wrap_future(actor.poll.remote(dict(assigned)).future())
-            while not (await asyncio.wait([call], timeout=_CALL_SECONDS))[0]:
-                await self._hear(assigned, {})
-            await self._hear(assigned, {} if call.exception() else call.result())
+            try:
+                await shard.poll()
+            except Exception as error:
+                tally.warn("shard", f"a shard is unreachable, and Ray is restarting it ({type(error).__name__})")
             await asyncio.sleep(_POLL_SECONDS)
 
-    async def _hear(self, assigned: dict[str, Spec], report: Mapping[str, Any]) -> None:
-        for name in assigned:
-            if not report and self._beds[name].snapshot["state"] != BedState.UNREACHABLE:
-                logging.getLogger(__name__).warning("%r is unreachable; Ray is restarting its shard", name)
-            self._beds[name].hear(report)
-        for text in report.get("events", ()):
-            await asyncio.to_thread(self._on_event, Event.from_json(text))
+    async def check(self, specs: Mapping[str, Spec]) -> None:
+        """On the nodes, since that is where the files must be. With no shard yet there is no bed to lose."""
+        homes = {name: shard for shard in self._shards for name in shard.beds}
+        for name, spec in specs.items() if self._shards else ():
+            try:
+                refusal = await homes.get(name, self._shards[0]).ask("check", {name: with_absolute_paths(spec)})
+            except Exception as error:
+                refusal = f"{name} cannot be checked ({cause_of(error).splitlines()[0]})"
+            if refusal:
+                raise InputError(refusal)
+
+    def request_all(self, action: str) -> None:
+        for shard in self._shards:
+            shard.actor.request_all.remote(action)
 
     def snapshots(self) -> list[dict[str, Any]]:
-        return [bed.snapshot for bed in self._beds.values()]
+        return [bed.snapshot() for bed in self._beds.values()]
 
     async def close(self) -> None:
-        async def empty(actor: Any, task: asyncio.Task[None]) -> None:
-            task.cancel()
+        async def empty(shard: _Handle) -> None:
             with suppress(Exception):
-                await self._hear({}, await asyncio.wait_for(actor.poll.remote({}), 4 * _CALL_SECONDS))
+                async with asyncio.timeout(_CLOSING_SECONDS if any(bed.current for bed in shard.beds.values()) else 1):
+                    await shard.ask("close")
+                    await shard.poll()
 
-        await asyncio.gather(*(empty(actor, task) for actor, _, task in self._shards))
+        await asyncio.gather(*map(empty, self._shards))
+        await asyncio.sleep(0.1)  # A poll that was answered just before is still to be heard.
+        for task in (tasks := list(self._tasks)):
+            task.cancel()
+        for bed in (beds := self._beds.values()):
+            if "state" not in bed.spec:
+                bed.end_alarms(STOPPED)
+        await asyncio.gather(*tasks, *(bed.messenger.close() for bed in beds), return_exceptions=True)
         self._ray.shutdown()

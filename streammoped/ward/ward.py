@@ -4,92 +4,155 @@ import asyncio
 import logging
 from collections.abc import Callable, Mapping
 from contextlib import AsyncExitStack
+from dataclasses import dataclass, field
 from typing import Any
 
 from streammoped_adapters.prometheus import serve_metrics
 
-from ..errors import InputError
+from ..errors import cause_of
 from ..options import build
-from ..service.embedding import OnEvent
+from ..service.embedding import OnEvent, program_sink
 from ..service.options import ServiceOptions
 from ..service.tally import Tally
-from ..service.tasks import woken
+from ..service.tasks import cancel, woken
+from ..threads import on_thread
 from ..ui.options import ScreenOptions
 from ..ui.server import Screen
-from .config import WardConfig
-from .discovery import discover
+from .config import Spec, WardConfig
+from .discovery import check_search, discover
 from .local import LocalBeds
+from .messenger import Messenger
 from .on_ray import RayBeds
 
+#: The stream that the ward's own events name.
+NAME = "ward"
+#: A reload whose checks take longer is refused.
+_RELOAD_SECONDS = 60.0
+
 log = logging.getLogger(__name__)
+
+
+@dataclass
+class _Search:
+    """One discovery URL's. A bed that was found stays, so that its silence is seen."""
+
+    found: dict[str, str] = field(default_factory=dict)
+    fault: str | None = None
+    task: asyncio.Task[None] = field(init=False)
 
 
 class Ward:
     """``load`` gives the configuration; it is asked every second, and gives None while nothing has changed."""
 
     def __init__(self, load: Callable[[], Mapping[str, Any] | None], on_event: OnEvent, ray: str | None) -> None:
-        self._load, self._values = load, load() or {}
-        self._config, self._tally = WardConfig.from_values(self._values), Tally("ward")
+        self._load, self._on_event = load, on_event
+        self._values = load() or {}
+        self._config = WardConfig.from_values(self._values)
         self._beds = RayBeds(ray, self._config.beds_per_shard, on_event) if ray else LocalBeds(on_event)
-        #: For each discovery URL: its task, and the sources that it found by name.
-        self._searches: dict[str, tuple[asyncio.Task[None], dict[str, str]]] = {}
-        self._gauges = {"config_ok": 1.0, "refused_beds": 0.0}
+        self._tally = Tally(NAME)
+        self._searches: dict[str, _Search] = {}
+        #: Why the configuration file is not the one in use, if it is not.
+        self._refusal: str | None = None
+        self._gauges = {"config_ok": 1.0, "refused_beds": 0.0, "failed_searches": 0.0}
         self._stopped, self._wake = False, asyncio.Event()
 
     def stop(self) -> None:
         self._stopped = True
         self._wake.set()
 
+    def request_all(self, action: str) -> None:
+        self._beds.request_all(action)
+
     async def run(self) -> None:
         async with AsyncExitStack() as stack:
-            stack.push_async_callback(self._beds.close)
             if address := build(ServiceOptions, self._values).metrics:
                 await stack.enter_async_context(serve_metrics(address, self._beds.snapshots, self._gauges))
             options = build(ScreenOptions, self._values)
             screen = stack.enter_context(Screen(options)) if options.ui else None
+            messenger = Messenger(self._config.spec(NAME, {}), program_sink(self._on_event))
+            stack.push_async_callback(self._close, asyncio.create_task(self._follow_file()), messenger)
             while not self._stopped:
-                self._reload()
-                await self._beds.sync(self._specs())
+                self._follow_searches()
+                specs, refused = self._specs(self._config)
+                self._beds.sync(specs)
+                self._tell(messenger, refused)
                 if screen:
                     screen.views = self._beds.views
                 await woken(self._wake, 1.0)
 
-    def _reload(self) -> None:
-        try:
-            if (values := self._load()) is not None:
-                self._config, self._gauges["config_ok"] = WardConfig.from_values(values), 1.0
-                log.info("the configuration was reloaded")
-        except InputError as error:
-            self._gauges["config_ok"] = 0.0
-            log.warning("the old configuration stays: %s", error)
+    async def _close(self, reloading: asyncio.Task[None], messenger: Messenger) -> None:
+        searches = [search.task for search in self._searches.values()]
+        await asyncio.gather(cancel(reloading, *searches), self._beds.close(), messenger.close())
+
+    async def _follow_file(self) -> None:
+        while True:
+            await asyncio.sleep(1.0)
+            try:
+                if (values := await on_thread(self._load)) is not None:
+                    await asyncio.wait_for(self._reload(values), _RELOAD_SECONDS)
+            except TimeoutError:
+                self._refuse("a file or a node that it needs does not answer")
+            except Exception as error:
+                self._refuse(cause_of(error))
+
+    def _refuse(self, cause: str) -> None:
+        self._refusal = cause
+        log.warning("the old configuration stays: %s", cause)
+        self._wake.set()
+
+    async def _reload(self, values: Mapping[str, Any]) -> None:
+        """Whatever it would start is tried first."""
+        config = await on_thread(WardConfig.from_values, values)
+        for url in config.discover:
+            await on_thread(check_search, url)
+        old, new = self._specs(self._config)[0], self._specs(config)[0]
+        changed = {name: spec for name, spec in new.items() if spec != old.get(name)}
+        if config.discover and (config.shared != self._config.shared or not self._config.discover):
+            changed["the options for beds that are found"] = config.spec(NAME, {})
+        await self._beds.check(changed)
+        self._config, self._refusal = config, None
+        log.info("the configuration was reloaded")
+        self._wake.set()
+
+    def _follow_searches(self) -> None:
         for url in self._searches.keys() - set(self._config.discover):
-            self._searches.pop(url)[0].cancel()
+            self._searches.pop(url).task.cancel()
         for url in set(self._config.discover) - self._searches.keys():
-            found: dict[str, str] = {}
-            self._searches[url] = (asyncio.create_task(self._search(url, found)), found)
+            self._searches[url] = search = _Search()
+            search.task = asyncio.create_task(self._search(url, search))
 
-    async def _search(self, url: str, found: dict[str, str]) -> None:
-        """A bed that was found stays, so that its silence is seen."""
-        try:
-            async for name, source in discover(url):
-                if len(found) < 2 * self._config.max_beds:
-                    found.setdefault(name, source)
-                    self._wake.set()
-        except InputError as error:
-            self._gauges["config_ok"] = 0.0
-            log.warning("cannot look for beds: %s", error)
+    async def _search(self, url: str, search: _Search) -> None:
+        async for result in discover(url):
+            search.fault = result if isinstance(result, str) else None
+            for name, source in [] if isinstance(result, str) else result:
+                if len(search.found) < 2 * self._config.max_beds:
+                    search.found.setdefault(name, source)
+            self._wake.set()
 
-    def _specs(self) -> dict[str, dict[str, Any]]:
-        config, specs = self._config, dict(self._config.listed)
-        sources = {spec["source"] for spec in specs.values()}
+    def _specs(self, config: WardConfig) -> tuple[dict[str, Spec], list[str]]:
+        """The beds that it would run, and the names of those that were found and have no room."""
+        sources = {spec["source"].partition("?")[0] for spec in config.listed.values()}
         found = {
-            name: url
-            for _, one in self._searches.values()
-            for name, url in one.items()
-            if name not in specs and url not in sources
+            name: source
+            for url in config.discover
+            for name, source in self._searches.get(url, _Search()).found.items()
+            if name not in config.listed and source.partition("?")[0] not in sources
         }
-        room = config.max_beds - len(specs)
-        if refused := list(found)[room:]:
-            self._tally.warn("full", f"over max_beds = {config.max_beds}, so not monitored: {', '.join(refused)}")
-        self._gauges["refused_beds"] = len(refused)
-        return specs | {name: config.spec(name, {"source": url}) for name, url in list(found.items())[:room]}
+        room = config.max_beds - len(config.listed)
+        taken = {name: config.spec(name, {"source": url}) for name, url in list(found.items())[:room]}
+        return config.listed | taken, list(found)[room:]
+
+    def _tell(self, messenger: Messenger, refused: list[str]) -> None:
+        """The ward's own faults, as metrics and events."""
+        faults = [search.fault for search in self._searches.values() if search.fault]
+        self._gauges.update(config_ok=not self._refusal, refused_beds=len(refused), failed_searches=len(faults))
+        full = f"over max_beds = {self._config.max_beds}, so not monitored: {', '.join(refused)}"[:1000]
+        messenger.follow(self._config.spec(NAME, {}))
+        for topic, fault, mended in (
+            ("config", self._refusal and f"the old configuration stays: {self._refusal}", "the file is in use again"),
+            ("beds", full if refused else None, "every bed that was found is monitored"),
+            ("search", f"cannot look for beds: {faults[0]}" if faults else None, "looking for beds again"),
+        ):
+            if fault and topic != "config":
+                self._tally.warn(topic, fault)
+            messenger.tell_news(topic, fault, f"{topic}-{'refused' if fault else 'ok'}", fault or mended)

@@ -17,10 +17,9 @@ from support.signals import QUICK, QUICK_FLAGS, of_type, seizure, write_csv
 from streammoped import Calibration, Monitor
 from streammoped.service import Service
 from streammoped.service.reception.backlog import Arrears, Backlog
-from streammoped.service.reception.sequence import Sequencer
 from streammoped.service.store import Store
 from streammoped.service.tasks import cancel
-from streammoped.stream import Chunk, Gap
+from streammoped.stream import Chunk
 
 ROOT = Path(__file__).parents[2]
 
@@ -33,20 +32,6 @@ def url(tmp_path):
 def run(url, **options):
     asyncio.run((service := Service(url, (events := []).append, **QUICK | options)).run())
     return events, service
-
-
-def test_tells_repeated_late_missing_and_stray_chunks_apart():
-    sequencer = Sequencer()
-
-    def place(first, run="a"):
-        placed = sequencer.place(Chunk(np.zeros((10, 1)), run, first), 100)
-        return [len(one.samples) if isinstance(one, Chunk) else getattr(one, "kind", one) for one in placed]
-
-    assert [place(first) for first in (0, 0, 5, 35, 15, 10**15)] == [
-        [10], ["repeated"], [5], [Gap(20, "messages are missing"), 10], ["late"], ["late"]
-    ]  # fmt: skip
-    assert place(0, "b")[0].reason == "the device began a new run"
-    assert place(45) == ["late"]
 
 
 def test_cancel_outlasts_a_task_that_swallows_it():

@@ -7,13 +7,14 @@ from urllib.parse import parse_qsl, unquote
 
 from streammoped.options import build, check_keys, names, option
 from streammoped.plugins import Item, Source
+from streammoped.threads import on_thread
 
 from .options import FileOptions
-from .recording import Recording, paced
+from .recording import Pace, Recording
 
 
 @dataclass(frozen=True)
-class _Pace:
+class _Speed:
     speed: float = option(1.0, "1 for real time")
 
 
@@ -21,13 +22,15 @@ class FileSource(Source):
     def __init__(self, url: str) -> None:
         path, _, query = url.partition("://")[2].partition("?")
         values = dict(parse_qsl(query))
-        check_keys(values, names(FileOptions, _Pace), url)
-        self._speed = build(_Pace, values).speed
+        check_keys(values, names(FileOptions, _Speed), url)
+        self._speed = build(_Speed, values).speed
         self._recording = Recording(unquote(path), build(FileOptions, values))
         self.name = self._recording.info.name
 
     async def read(self) -> AsyncIterator[Item]:
         yield self._recording.info
-        for wait, item in paced(self._recording.chunks(), self._recording.info.rate, self._speed):
-            await asyncio.sleep(wait)
-            yield item
+        items, pace = self._recording.chunks(), Pace(self._recording.info.rate, self._speed)
+        while item := await on_thread(lambda: next(items, None)):
+            for wait, piece in pace.pieces(item):
+                await asyncio.sleep(wait)
+                yield piece

@@ -2,17 +2,19 @@
 
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
-from urllib.parse import parse_qsl, quote, unquote
+from urllib.parse import parse_qsl, quote, unquote, urlencode
 from uuid import uuid4
 
 from streammoped.errors import InputError
-from streammoped.options import check_keys
+from streammoped.options import build, check_keys, names, option
+from streammoped.stream import MAX_RATE_HZ
 
 _FIELDS = ("source_id", "name", "type")
 _THIS_MACHINE = """\
@@ -59,14 +61,25 @@ def visible_streams(seconds: float) -> list[Any]:
     return liblsl().resolve_streams(seconds)
 
 
-def describe(stream: Any) -> dict[str, Any]:
+def describe(stream: Any, others: Sequence[Any] = ()) -> dict[str, Any]:
+    """Its URL tells it from the ``others``, such as a headset's other streams, which share its source id."""
+    word = stream.source_id() or stream.name()
+    url = "lsl://" + quote(word, safe="")
+    shared = Query(url).matches(others) if word else []
+    apart = {key: value for key in ("type", "name") if (value := getattr(stream, key)())}
+    needed = [key for key in apart if any(getattr(one, key)() != apart[key] for one in shared)]
     return {
-        "url": "lsl://" + quote(stream.source_id() or stream.name(), safe=""),
+        "url": url + ("?" + urlencode({key: apart[key] for key in needed}) if needed else ""),
         **{field: getattr(stream, field)() for field in _FIELDS},
         "channels": stream.channel_count(),
         "rate": stream.nominal_srate(),
         "host": stream.hostname(),
     }
+
+
+@dataclass(frozen=True)
+class _Correction:
+    rate: float | None = option(None, "the true rate, where the stream states a wrong one")
 
 
 class Query:
@@ -75,14 +88,17 @@ class Query:
     def __init__(self, url: str) -> None:
         word, _, query = url.partition("://")[2].partition("?")
         self.word, self._exact = unquote(word), dict(parse_qsl(query))
-        check_keys(self._exact, _FIELDS, url)
+        check_keys(self._exact, [*_FIELDS, *names(_Correction)], url)
+        self.rate = build(_Correction, {"rate": self._exact.pop("rate", None)}).rate
+        if self.rate is not None and not 0 < self.rate <= MAX_RATE_HZ:
+            raise InputError(f"the rate in {url} is {self.rate:g}; give one above 0 and up to {MAX_RATE_HZ:g}")
         self.name = self.word or "-".join(self._exact.values())
         if not self.name:
             raise InputError(
                 "lsl:// names no stream; add its source id, name or type ('streammoped streams' lists them)"
             )
 
-    def matches(self, streams: list[Any]) -> list[Any]:
+    def matches(self, streams: Sequence[Any]) -> list[Any]:
         streams = [one for one in streams if all(getattr(one, key)() == value for key, value in self._exact.items())]
         by_field = ([one for one in streams if getattr(one, field)() == self.word] for field in _FIELDS)
         return next(filter(None, by_field), []) if self.word else streams

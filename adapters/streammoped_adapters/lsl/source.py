@@ -10,60 +10,79 @@ import numpy as np
 
 from streammoped.errors import InputError
 from streammoped.plugins import Item, Source
-from streammoped.stream import Link, StreamInfo
+from streammoped.stream import Chunk, Gap, Link, StreamInfo
 
-from ..timestamps import GapFinder
 from .library import Query, describe, liblsl, visible_streams
+from .stamps import LiveStamps
 
 _CALL_SECONDS = 3.0
 #: After this long in silence the stream is looked for again, since its outlet may have been replaced.
 _SILENCE_SECONDS = 10.0
-#: Amplifiers stamp their samples in bunches, so smaller jumps are jitter.
-_JUMP_SECONDS, _STEP_BACK_SECONDS = 0.2, 2.0
+#: For this long after its amplifier was last heard, a monitor takes no other.
+_LOYALTY_SECONDS = 20.0
 _PULL_SAMPLES = 1024
 
 
+class _Absent(Exception):
+    """There is no stream to take yet."""
+
+
 class LslSource(Source):
-    """Samples are counted; timestamps, on the sender's clock, serve only to find gaps."""
+    """Samples are counted; timestamps, on the sender's clock, serve to find gaps and the true rate."""
 
     def __init__(self, url: str) -> None:
         self._query, self._lsl = Query(url), liblsl()
         self.name = self._query.name
-        self._gaps: dict[float, GapFinder] = {}
+        self._info: StreamInfo | None = None
+        self._heard = 0.0
 
     async def read(self) -> AsyncIterator[Item]:
         thread, call = ThreadPoolExecutor(1, "streammoped-lsl"), asyncio.get_running_loop().run_in_executor
+        stamps = None
         try:
             while True:
                 try:
                     inlet, info = await call(thread, self._connect)
+                    if not stamps or info != self._info:  # Otherwise they span the reconnection, and give its gap.
+                        stamps = LiveStamps(info.rate)
+                    self._info, self._heard = info, time.monotonic()
                     yield Link(True, f"connected to the LSL stream {info.name!r}")
                     yield info
-                    finder = GapFinder(1 / info.rate, max(_JUMP_SECONDS, 1.5 / info.rate), _STEP_BACK_SECONDS)
-                    self._gaps = {info.rate: self._gaps.get(info.rate, finder)}  # It spans a reconnection.
-                    heard = time.monotonic()
-                    while time.monotonic() - heard < max(_SILENCE_SECONDS, 5 / info.rate):
-                        for item in await call(thread, self._pull, inlet, self._gaps[info.rate]):
-                            heard = time.monotonic()
+                    while time.monotonic() - self._heard < max(_SILENCE_SECONDS, 5 / info.rate):
+                        for item in await call(thread, self._pull, inlet, stamps):
                             yield item
                     await call(thread, inlet.close_stream)
                 except InputError as error:
-                    if not self._gaps:
+                    if not self._info:
                         raise
                     yield Link(False, str(error))  # It once worked, so it may again.
-                except LookupError:
-                    yield Link(False, f"waiting for an LSL stream that matches {self.name!r}")
+                except _Absent as error:
+                    yield Link(False, str(error))
                 except RuntimeError as error:  # pylsl's LostError and its own TimeoutError.
+                    for item in stamps.flush() if stamps else ():
+                        yield item
                     yield Link(False, f"the LSL stream was lost ({type(error).__name__})")
         finally:
             thread.shutdown(wait=False)
 
+    def _choose(self) -> Any:
+        matches = self._query.matches(streams := visible_streams(1.0))
+        if self._info:
+            own = [one for one in matches if _device(one) == self._info.device]
+            if matches and not own and time.monotonic() - self._heard < _LOYALTY_SECONDS:
+                raise _Absent(f"waiting for {self._info.device}, although another stream matches")
+            matches = own or matches
+        if len(matches) > 1:
+            listed = ", ".join("{url} on {host}".format(**describe(one, streams)) for one in matches)
+            raise InputError(f"{len(matches)} LSL streams match {self.name!r} ({listed}); name one by its URL")
+        if not matches:
+            raise _Absent(f"waiting for an LSL stream that matches {self.name!r}")
+        return matches[0]
+
     def _connect(self) -> tuple[Any, StreamInfo]:
-        if len(matches := self._query.matches(visible_streams(1.0))) > 1:
-            listed = ", ".join("{url} on {host}".format(**describe(one)) for one in matches)
-            raise InputError(f"{len(matches)} LSL streams match {self.name!r} ({listed}); name one by its source id")
-        found = matches[0]
-        if found.nominal_srate() <= 0 or found.channel_format() == self._lsl.cf_string:
+        found = self._choose()
+        rate = self._query.rate or found.nominal_srate()
+        if rate <= 0 or found.channel_format() == self._lsl.cf_string:
             raise InputError(f"the LSL stream {found.name()!r} is irregular or holds text; choose a sampled signal")
         inlet = self._lsl.StreamInlet(found, recover=False)  # Recovery would hide a lost stream.
         node, described = inlet.info(_CALL_SECONDS).desc().child("channels").child("channel"), []
@@ -74,19 +93,19 @@ class LslSource(Source):
             described = [["", "", ""]] * found.channel_count()
         labels, kinds, units = zip(*described, strict=True)
         inlet.open_stream(_CALL_SECONDS)
-        return inlet, StreamInfo(found.name(), labels, found.nominal_srate(), kinds=kinds, units=units)
+        return inlet, StreamInfo(found.name(), labels, rate, kinds=kinds, units=units, device=_device(found))
 
-    def _pull(self, inlet: Any, gaps: GapFinder) -> list[Item]:
+    def _pull(self, inlet: Any, stamps: LiveStamps) -> list[Chunk | Gap]:
         """Wait for one sample, then take whatever else is there."""
         first, stamp = inlet.pull_sample(timeout=0.2)
         if first is None:
-            return []
-        arrived = time.monotonic()
-        rest, stamps = inlet.pull_chunk(timeout=0.0, max_samples=_PULL_SAMPLES, as_numpy=True)
-        return list(
-            gaps.split(
-                np.vstack([first, *([rest] if len(stamps) else [])]).astype(float),
-                np.r_[stamp, stamps],
-                arrived,
-            )
-        )
+            return stamps.wait(time.monotonic())
+        self._heard = time.monotonic()
+        rest, times = inlet.pull_chunk(timeout=0.0, max_samples=_PULL_SAMPLES, as_numpy=True)
+        samples = np.vstack([first, *([rest] if len(times) else [])]).astype(float)
+        return stamps.split(samples, np.r_[stamp, times], self._heard)
+
+
+def _device(stream: Any) -> str:
+    """Many programs give every amplifier the same source id, so the host is a part of it."""
+    return f"{stream.source_id() or stream.name()} on {stream.hostname()}"

@@ -4,6 +4,7 @@ import logging
 import os
 import re
 import ssl
+from contextlib import AsyncExitStack
 from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl, quote, unquote, urlsplit
@@ -13,8 +14,11 @@ import aiomqtt
 from streammoped.errors import InputError
 from streammoped.options import check_keys
 
+from .client import Client, Denied
+
 _KEYS = ("password_file", "ca", "cert", "key")
 _REFUSALS = (4, 5, 134, 135)  # A bad user or password, and not authorised, in MQTT 3 and 5.
+_OTHER_VERSION, _NO_ANSWER = (1, 132), "Operation timed out"
 #: The client's faults reach us as exceptions, and are reported once.
 _QUIET = logging.Logger("mqtt", logging.CRITICAL)
 
@@ -44,10 +48,20 @@ class Broker:
                 f"cannot read the MQTT password or certificate file ({type(error).__name__}); check its path"
             ) from None
 
-    def client(self, **options: Any) -> aiomqtt.Client:
+    def client(self, **options: Any) -> Client:
         """A client serves one connection only."""
         login: dict[str, Any] = {"username": self._user, "password": self._password, "tls_context": self._tls}
-        return aiomqtt.Client(self._host, self._port, keepalive=10, timeout=5, logger=_QUIET, **login, **options)
+        return Client(self._host, self._port, keepalive=10, timeout=5, logger=_QUIET, **login, **options)
+
+    async def publisher(self, stack: AsyncExitStack, **options: Any) -> Client:
+        """Connect in MQTT 5 where the broker has it, since only that says when a publish is denied."""
+        try:
+            return await stack.enter_async_context(self.client(protocol=aiomqtt.ProtocolVersion.V5, **options))
+        except aiomqtt.MqttError as error:
+            # An older broker refuses the version, or hangs up without a word.
+            if _code(error) not in _OTHER_VERSION and str(error) != _NO_ANSWER:
+                raise
+        return await stack.enter_async_context(self.client(**options))
 
     def own_stream(self) -> str:
         if not self.stream:
@@ -56,15 +70,17 @@ class Broker:
 
     def refusal(self, error: Exception) -> str | None:
         """Why trying again will not help, if that is so."""
-        if (
-            isinstance(error, aiomqtt.MqttCodeError)
-            and getattr(error.rc, "value", error.rc) in _REFUSALS
-            and "Connect" in type(error).__name__
-        ):
+        if isinstance(error, Denied):
+            return f"the broker at {self.address} {error}; check the user's rights there"
+        if _code(error) in _REFUSALS and "Connect" in type(error).__name__:
             return f"the broker at {self.address} refused the user or password; check STREAMMOPED_MQTT_PASSWORD"
         if "CERTIFICATE_VERIFY_FAILED" in str(error):
             return f"the certificate of the broker at {self.address} is not trusted; name its authority with ?ca=FILE"
         return None
+
+
+def _code(error: Exception) -> object:
+    return getattr(error.rc, "value", error.rc) if isinstance(error, aiomqtt.MqttCodeError) else None
 
 
 def topic(stream: str, leaf: str) -> str:

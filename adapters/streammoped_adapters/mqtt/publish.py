@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Iterator
+from contextlib import AsyncExitStack
 from uuid import uuid4
 
 import aiomqtt
@@ -18,13 +19,14 @@ async def publish_mqtt(url: str, info: StreamInfo, items: Iterator[tuple[float, 
     broker, run, sent = Broker(url), uuid4().hex, 0
     target = topic(broker.own_stream(), "samples")
     try:
-        async with broker.client() as client:
+        async with AsyncExitStack() as stack:
+            client = await broker.publisher(stack)
             for wait, item in items:
                 await asyncio.sleep(wait)
                 if isinstance(item, Gap):
                     run, sent = (run, sent + item.missing) if item.missing else (uuid4().hex, 0)
                 else:
-                    await client.publish(target, encode(info, Chunk(item.samples, run, sent), binary), qos=1)
+                    await client.deliver(target, encode(info, Chunk(item.samples, run, sent), binary))
                     sent += len(item.samples)
     except aiomqtt.MqttError as error:
         cause = f"no connection to the broker at {broker.address} ({error}); check that it runs"

@@ -18,13 +18,13 @@ Entry = StreamInfo | Chunk | Gap
 
 
 class Backlog:
-    """When it is full, new samples are dropped until it is half empty, and become one gap."""
+    """When it is full, new samples are dropped until it is half empty, and become one gap. ``wake`` is set for each."""
 
-    def __init__(self, limit: int = MAX_VALUES) -> None:
+    def __init__(self, limit: int = MAX_VALUES, wake: asyncio.Event | None = None) -> None:
         self._entries: deque[Entry] = deque()
         self._limit, self._values = limit, 0
         self._lost: int | None = None
-        self.wake = asyncio.Event()
+        self.wake = wake or asyncio.Event()
 
     def __bool__(self) -> bool:
         return bool(self._entries)

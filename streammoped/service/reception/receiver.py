@@ -2,15 +2,16 @@
 
 import asyncio
 import time
+from collections.abc import Iterable
 from contextlib import aclosing
-from dataclasses import replace
-from datetime import UTC, datetime
 
 from ...plugins import Item, Source
 from ...states import BedState
 from ...stream import Chunk, Gap, Link, Rejected, StreamInfo
 from ..tally import Tally
 from .backlog import Arrears, Backlog, Entry
+from .clocks import TrueRate
+from .descriptions import Descriptions
 from .sequence import Sequencer
 
 #: A bed whose samples are later than this is overloaded, and says so.
@@ -20,34 +21,44 @@ OVERLOAD_SECONDS = 10.0
 class Receiver:
     """Puts what a source gives into ``backlog``, in order. ``stall`` seconds with no samples are a stall."""
 
-    def __init__(self, source: Source, stall: float, tally: Tally) -> None:
-        self._source = source
+    def __init__(
+        self, descriptions: Descriptions, sequencer: Sequencer, stall: float, tally: Tally, wake: asyncio.Event
+    ) -> None:
+        self._descriptions = descriptions
+        self._sequencer = sequencer
         self._stall = stall
         self._tally = tally
         self._arrears = Arrears()
-        self._info: StreamInfo | None = None
-        self._caught_up = False
-        self.sequencer = Sequencer()
-        self.backlog = Backlog()
+        self._caught_up = self._stopped = False
+        #: Whether ``rate`` is measured on the sender's clock. Arrivals can also be those of a fast replay.
+        self._stamped = False
+        self.rate: TrueRate | None = None
+        self.backlog = Backlog(wake=wake)
         self.link = Link(False, "connecting")
         #: ``time.monotonic()`` when the last samples came; 0 before the first.
         self.heard = 0.0
-        self.stopped = False
 
-    async def read(self) -> None:
+    async def read(self, source: Source) -> None:
         """Until the source ends. After ``stop`` it takes no more, and waits to be cancelled."""
         try:
-            async with aclosing(self._source.read()) as items:  # type: ignore[type-var]
+            async with aclosing(source.read()) as items:  # type: ignore[type-var]
                 async for item in items:
-                    if self.stopped:
+                    if self._stopped:
                         await asyncio.Future()
                     self._admit(item)
         finally:
-            self.backlog.wake.set()
+            self.stop()
 
     def stop(self) -> None:
-        self.stopped = True
-        self.backlog.wake.set()
+        if not self._stopped:
+            self._stopped = True
+            self.release()
+            self.backlog.wake.set()
+
+    def release(self) -> None:
+        """Pass on the chunks that waited for others in vain."""
+        if self.rate:
+            self._queue(self._sequencer.release(self.rate.nominal, time.monotonic(), final=self._stopped))
 
     def done_with(self, entry: Entry) -> None:
         """Count an entry of the backlog that the monitor has taken."""
@@ -64,22 +75,35 @@ class Receiver:
             return BedState.WAITING
         if not self.link.connected:
             return BedState.DISCONNECTED
-        if time.monotonic() - self.heard > self._stall:
+        if time.monotonic() - self.heard > self._stall and not self.backlog:
             return BedState.STALLED
+        if self._stamped and self.rate and self.rate.wrong:
+            return BedState.WRONG_RATE
         # What queued up while the monitor was starting is no overload.
         late = max(self._arrears.seconds, self.backlog.lag if self._caught_up else 0.0)
         if self.backlog.overloaded or late > OVERLOAD_SECONDS:
             return BedState.OVERLOADED
         return None
 
+    @property
+    def detail(self) -> str:
+        """A few words beside the fault, for the screen."""
+        return self.explain(BedState.WRONG_RATE) if self.fault() is BedState.WRONG_RATE else self.link.detail
+
     def explain(self, fault: BedState | None) -> str:
         match fault:
+            case BedState.WAITING:
+                return f"no samples have come yet ({self.link.detail or 'connected'})"
             case BedState.DISCONNECTED:
                 return f"the source is lost: {self.link.detail}"
             case BedState.STALLED:
                 return f"the source has sent no new samples for {self._stall:g} s"
             case BedState.OVERLOADED:
                 return "samples are late: the monitor is overloaded, or the source is slower than its rate"
+            case BedState.WRONG_RATE if self.rate:
+                rates = f"the stream states a rate of {self.rate.nominal:g} Hz, and gives {self.rate.measured:.4g}"
+                unless = "" if self._stamped else "unless it is a replay at another speed, "
+                return f"{rates}; {unless}every frequency is misread"
         return "samples are flowing again"
 
     def _admit(self, item: Item) -> None:
@@ -88,30 +112,50 @@ class Receiver:
                 if item != self.link:
                     self._tally.warn(f"link {item.connected}", item.detail)
                 self.link = item
-            case Rejected():
+            case StreamInfo():
+                self._order(self._descriptions.offer(item))
+            case Chunk():
+                self.link = self.link if self.link.connected else Link(True)
+                self._order(self._descriptions.admit(item) if len(item.samples) else [])
+            case Gap() if not self._descriptions.accepted:
+                pass
+            case Gap() | Rejected():
+                self._queue([item])
+            case _:
+                self._queue([Rejected("shape", "it is nothing that a source may give")])
+
+    def _order(self, items: Iterable[StreamInfo | Chunk | Rejected]) -> None:
+        for item in items:
+            if isinstance(item, StreamInfo):
+                self._begin(item)
+            elif isinstance(item, Chunk) and self.rate:
+                self._queue(self._sequencer.place(item, self.rate.nominal, time.monotonic()))
+            elif isinstance(item, Rejected):
+                self._queue([item])
+
+    def _begin(self, info: StreamInfo) -> None:
+        """What waits of the stream before it has no place in this one."""
+        if self.rate:
+            self._sequencer = Sequencer()
+            self.backlog.put(Gap(0, "the stream changed"))
+        self.rate = TrueRate(info.rate)
+        self.backlog.put(info)
+
+    def _queue(self, items: Iterable[Chunk | Gap | Rejected]) -> None:
+        for item in items:
+            if isinstance(item, Rejected):
                 self._tally.skipped[item.kind] += 1
                 self._tally.warn(item.kind, f"skipped a message ({item.kind}): {item.detail}")
-            case StreamInfo():
-                if not self._info or (item.channels, item.rate) != (self._info.channels, self._info.rate):
-                    self.backlog.put(item if item.start else replace(item, start=datetime.now(UTC)))
-                self._info = item
-            case Gap():
-                self._arrears.seconds = 0.0
+            elif self.rate:
+                self._measure(item, self.rate)
                 self.backlog.put(item)
-            case Chunk() if self._info and item.samples.shape[1:] == (len(self._info.channels),):
-                if len(item.samples):
-                    self._place(item, self._info.rate)
-            case _:
-                self._admit(Rejected("shape", "its samples do not fit the stream's description"))
 
-    def _place(self, chunk: Chunk, rate: float) -> None:
-        for placed in self.sequencer.place(chunk, rate):
-            if not isinstance(placed, Chunk):
-                self._admit(placed)
-                continue
-            self.heard = time.monotonic()
-            self._tally.last_sample = time.time()
-            self._arrears.add(len(placed.samples) / rate, self.heard, self._stall)
-            if not self.link.connected:
-                self.link = Link(True)
-            self.backlog.put(placed)
+    def _measure(self, item: Chunk | Gap, rate: TrueRate) -> None:
+        if isinstance(item, Gap):
+            self._arrears.seconds = 0.0
+            return rate.gap(item.missing)
+        self.heard = time.monotonic()
+        self._tally.last_sample = time.time()
+        self._arrears.add(len(item.samples) / rate.nominal, self.heard, self._stall)
+        self._stamped = item.stamp is not None
+        rate.chunk(len(item.samples), (item.arrived or self.heard) if item.stamp is None else item.stamp)

@@ -1,64 +1,191 @@
-"""Telling repeated, late and missing chunks apart by their ``run`` and ``first_sample``."""
+"""Putting numbered chunks in order. A chunk that breaks the count waits until the next ones show what it was."""
 
 import time
+from array import array
 from collections import deque
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
-from ...monitor import MAX_BRIDGE_SECONDS
+from ...monitoring.intake.dropouts import MAX_BRIDGE_SECONDS
 from ...stream import Chunk, Gap, Rejected
 
-#: A chunk of an earlier run, or one over a day ahead, is believed when this many follow on from each other.
-_CONFIRMATIONS = 3
-_BELIEVABLE_SECONDS = 86_400
+Placed = list[Chunk | Gap | Rejected]
+
+STOPPED = "the monitor was stopped"
+#: Chunks that are ahead show a loss when there are so many, and are strays when the count goes on further back
+#: than the second value, in chunks.
+_AHEAD_CHUNKS, _REORDERED_CHUNKS = 3, 4
+#: The count has stopped when nothing has followed on for two chunks' time, within these limits.
+_QUIET_SECONDS = (1.0, 3.0)
+#: How far a count may outrun the clock: on the word of a lone chunk; and at all, before it is a new numbering.
+_LONE_JUMP_SECONDS, _LONGEST_JUMP_SECONDS = 600.0, 86_400.0
+#: A count that went back is believed after so many chunks and seconds of signal. Repeats would have caught up.
+_BACK_CHUNKS, _BACK_SECONDS = 3, 5.0
+_MAX_RIVALS, _MAX_RIVAL_VALUES, _OVERHEAD_VALUES = 4, 4_000_000, 64
+_REMEMBERED_CHUNKS = 4096
+
+
+@dataclass
+class _Waiting:
+    """Chunks of one run by their first samples, and since when they have been waiting."""
+
+    since: float
+    chunks: dict[int, Chunk] = field(default_factory=dict)
+    values: int = 0
+
+    def add(self, first: int, chunk: Chunk) -> None:
+        self.values += 0 if first in self.chunks else chunk.samples.size + _OVERHEAD_VALUES
+        self.chunks[first] = chunk
 
 
 class Sequencer:
+    """Each call takes the stream's ``rate``, and ``now`` from ``time.monotonic``."""
+
     def __init__(self, run: str | None = None, expected: int | None = None, last_seen: float | None = None) -> None:
         """The arguments come from a checkpoint; ``last_seen`` is the Unix time of its last sample."""
-        self._run, self._expected, self._last_seen = run, expected, last_seen
+        self._run, self._expected = run, expected
         self._resumed = last_seen is not None
-        self._ended_runs: deque[str | None] = deque(maxlen=16)
+        self._last_seen = time.monotonic() - (time.time() - last_seen if last_seen else 0.0)
+        self._ahead = _Waiting(0.0)
+        #: By run: the chunks of other runs, and those of this one that lie behind the count.
+        self._rivals: dict[str | None, _Waiting] = {}
         self._holes: deque[range] = deque(maxlen=64)
-        self._doubted: tuple[str | None, int, int] = (None, 0, 0)
+        self._fingerprints, self._taken = array("q", bytes(8 * _REMEMBERED_CHUNKS)), 0
 
-    def place(self, chunk: Chunk, rate: float) -> list[Chunk | Gap | Rejected]:
-        first, count = chunk.first_sample, len(chunk.samples)
-        before: list[Gap] = []
-        if first is None or self._expected is None:
-            before = [self._by_clock(count, rate, "the monitor was stopped")] if self._resumed else []
-        elif self._is_doubtful(chunk.run, first, count, self._expected + _BELIEVABLE_SECONDS * rate):
-            return [Rejected("late", f"sample {first} is of an earlier run, or over a day ahead")]
-        elif chunk.run != self._run:
-            self._ended_runs.append(self._run)
-            self._holes.clear()
-            before = [self._by_clock(count, rate, "the device began a new run")]
-        elif first + count <= self._expected:
+    def place(self, chunk: Chunk, rate: float, now: float) -> Placed:
+        first, expected = chunk.first_sample, self._expected
+        if first is None or expected is None:
+            before = [self._by_clock(chunk, rate, now, STOPPED)] if self._resumed else []
+            return [*before, self._take(chunk, now)]
+        if chunk.run != self._run:
+            return self._add_rival(first, chunk, now) + self.release(rate, now)
+        if first + len(chunk.samples) <= expected:
             late = any(first in hole for hole in self._holes)
-            return [
-                Rejected("late" if late else "repeated", f"samples from {first} came after sample {self._expected}")
-            ]
-        elif first > self._expected:
-            self._holes.append(range(self._expected, first))
-            before = [
-                Gap(
-                    first - self._expected,
-                    "the monitor was stopped" if self._resumed else "messages are missing",
-                )
-            ]
-        else:
-            chunk = replace(chunk, samples=chunk.samples[self._expected - first :], first_sample=self._expected)
-        self._run, self._expected = chunk.run, None if first is None else first + count
-        self._last_seen, self._resumed, self._doubted = time.time(), False, (None, 0, 0)
-        return [*before, chunk]
+            skipped = Rejected("late" if late else "repeated", f"samples from {first} came after sample {expected}")
+            known = _fingerprint(chunk) in self._fingerprints
+            return [skipped] if known else [skipped, *self._add_rival(first, chunk, now), *self.release(rate, now)]
+        if first > expected:
+            if first in self._ahead.chunks:
+                return [Rejected("repeated", f"samples from {first} came twice")]
+            self._ahead.since = self._ahead.since if self._ahead.chunks else now
+            self._ahead.add(first, chunk)
+            return self.release(rate, now)
+        return [*self._follow_on(chunk, now), *self._drop_strays(len(chunk.samples), now)]
 
-    def _is_doubtful(self, run: str | None, first: int, count: int, limit: float) -> bool:
-        if not (first > limit if run == self._run else run in self._ended_runs):
-            return False
-        streak = self._doubted[2] + 1 if self._doubted[:2] == (run, first) else 1
-        self._doubted = (run, first + count, streak)
-        return streak < _CONFIRMATIONS
+    def release(self, rate: float, now: float, *, final: bool = False) -> Placed:
+        """What has waited for long enough; if ``final``, all that can be believed."""
+        placed: Placed = []
+        while self._ahead.chunks and self._is_loss(rate, now, final):
+            placed += self._jump(rate, now)
+        for run in list(self._rivals):
+            if run in self._rivals and self._is_successor(run, rate, now, final):
+                placed += self._switch(run, rate, now)
+        return placed
 
-    def _by_clock(self, count: int, rate: float, reason: str) -> Gap:
+    def _is_loss(self, rate: float, now: float, final: bool) -> bool:
+        waiting = self._ahead
+        if len(waiting.chunks) >= _AHEAD_CHUNKS:
+            return True
+        return (final or _is_quiet(waiting, rate, now)) and self._outrun(rate, now) <= _LONE_JUMP_SECONDS
+
+    def _outrun(self, rate: float, now: float) -> float:
+        """How many seconds further ahead the nearest chunk is than the clock explains."""
+        return (min(self._ahead.chunks) - (self._expected or 0)) / rate - (now - self._last_seen)
+
+    def _jump(self, rate: float, now: float) -> Placed:
+        renumbered, expected = self._outrun(rate, now) > _LONGEST_JUMP_SECONDS, self._expected or 0
+        chunk = self._ahead.chunks.pop(first := min(self._ahead.chunks))
+        gap = Gap(first - expected, STOPPED if self._resumed else "messages are missing")
+        if renumbered:
+            gap = self._by_clock(chunk, rate, now, "the device's count jumped")
+        self._holes.append(range(expected, first))
+        self._expected = first
+        return [gap, *self._follow_on(chunk, now)]
+
+    def _is_successor(self, run: str | None, rate: float, now: float, final: bool) -> bool:
+        waiting = self._rivals[run]
+        full = waiting.values > _MAX_RIVAL_VALUES
+        if run != self._run:
+            return full or (len(waiting.chunks) > 1 and (final or _is_quiet(waiting, rate, now)))
+        if full or len(waiting.chunks) < _BACK_CHUNKS or now - waiting.since < _QUIET_SECONDS[1]:
+            return full
+        return sum(len(one.samples) for one in waiting.chunks.values()) >= _BACK_SECONDS * rate
+
+    def _switch(self, run: str | None, rate: float, now: float) -> Placed:
+        """Go on with a rival's count."""
+        placed: Placed = []
+        # After a restart the clock may be wrong, and the old run's last word is all that tells how long it went on.
+        while self._ahead.chunks and self._resumed and run != self._run:
+            placed += self._jump(rate, now)
+        waiting = self._rivals.pop(run)
+        later = {key: one for key, one in self._rivals.items() if one.since > waiting.since and key != self._run}
+        chunks = [chunk for _, chunk in sorted(waiting.chunks.items())]
+        reason = "the device's count went back" if run == self._run else "the device began a new run"
+        placed += [*self._drop_ahead(0), self._by_clock(chunks[0], rate, now, reason)]
+        self._run, self._expected, self._rivals = run, chunks[0].first_sample, {}
+        self._holes.clear()
+        for chunk in chunks:
+            placed += self.place(chunk, rate, now)
+        self._rivals = later
+        return placed
+
+    def _add_rival(self, first: int, chunk: Chunk, now: float) -> Placed:
+        self._rivals.setdefault(chunk.run, _Waiting(now)).add(first, chunk)
+        if len(self._rivals) <= _MAX_RIVALS:
+            return []
+        return self._drop_rival(min(self._rivals, key=lambda run: len(self._rivals[run].chunks)))
+
+    def _drop_rival(self, run: str | None) -> Placed:
+        """Those behind the count were told of as they came."""
+        firsts = self._rivals.pop(run).chunks
+        return [Rejected("late", f"sample {first} is of another run") for first in firsts if run != self._run]
+
+    def _drop_strays(self, chunk_size: int, now: float) -> Placed:
+        """The count goes on, so nothing else is its successor."""
+        self._ahead.since = now
+        placed = self._drop_ahead((self._expected or 0) + _REORDERED_CHUNKS * chunk_size)
+        for run in list(self._rivals):
+            placed += self._drop_rival(run)
+        return placed
+
+    def _drop_ahead(self, beyond: int) -> Placed:
+        strays = [first for first in self._ahead.chunks if first > beyond]
+        for first in strays:
+            del self._ahead.chunks[first]
+        return [Rejected("late", f"sample {first} is ahead of a count that goes on") for first in strays]
+
+    def _follow_on(self, chunk: Chunk, now: float) -> Placed:
+        """Take what is new of a chunk that reaches the count, and of each that waited for it."""
+        placed: Placed = []
+        ahead = self._ahead.chunks
+        while True:
+            known = (self._expected or 0) - (chunk.first_sample or 0)
+            if known < len(chunk.samples):
+                new = replace(chunk, samples=chunk.samples[known:], first_sample=self._expected) if known else chunk
+                placed.append(self._take(new, now))
+            if not ahead or min(ahead) > (self._expected or 0):
+                return placed
+            chunk = ahead.pop(min(ahead))
+
+    def _take(self, chunk: Chunk, now: float) -> Chunk:
+        self._run, self._expected = chunk.run, None
+        self._last_seen, self._resumed = chunk.arrived or now, False
+        if chunk.first_sample is not None:
+            self._expected = chunk.first_sample + len(chunk.samples)
+            self._fingerprints[self._taken % _REMEMBERED_CHUNKS] = _fingerprint(chunk)
+            self._taken += 1
+        return chunk
+
+    def _by_clock(self, chunk: Chunk, rate: float, now: float, reason: str) -> Gap:
         """Where samples are not counted across a break, the clock gives its length. It is never bridged."""
-        missing = round((time.time() - (self._last_seen or time.time())) * rate) - count
-        return Gap(missing if missing > MAX_BRIDGE_SECONDS * rate else 0, reason)
+        missing = round(((chunk.arrived or now) - self._last_seen) * rate) - len(chunk.samples)
+        return Gap(missing if missing >= MAX_BRIDGE_SECONDS * rate else 0, reason)
+
+
+def _is_quiet(waiting: _Waiting, rate: float, now: float) -> bool:
+    least, most = _QUIET_SECONDS
+    chunk_seconds = len(next(iter(waiting.chunks.values())).samples) / rate
+    return now - waiting.since >= min(max(2 * chunk_seconds, least), most)
+
+
+def _fingerprint(chunk: Chunk) -> int:
+    return hash((chunk.run, chunk.first_sample, len(chunk.samples), chunk.samples[-1].tobytes()))

@@ -108,4 +108,6 @@ async function poll() {
 }
 
 byId("rebaseline").onclick = () => confirm("Take the next signal as this bed's normal?") && act("rebaseline");
+byId("new-patient").onclick = () =>
+  confirm("End this bed's alarms and forget its baseline? It is not watched until it has a new one.") && act("new-patient");
 poll();

@@ -1,0 +1,1 @@
+"""From events to the log and the sinks. Nothing here ever holds up detection."""

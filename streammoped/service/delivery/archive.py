@@ -1,0 +1,142 @@
+"""Writing the state folder behind the bed's back. A full or hung disk costs time, and nothing else."""
+
+import asyncio
+import sqlite3
+import time
+from collections import deque
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from ...errors import InputError
+from ...threads import on_thread
+from ..store import History, Row, Store
+from ..tally import Tally
+from ..tasks import woken
+from .courier import Attempts
+
+
+class Archive:
+    """The log and the checkpoint each have a task, and so at most one call under way.
+
+    Rows are numbered from 1 in each run of the program, and the log's earlier ones up to 0, since events are made
+    before the log has opened. ``places`` gives, for each sink's key, the number up to which it has had them all.
+    """
+
+    #: Those of a disk that is full or lost.
+    PASSING_ERRORS = (OSError, sqlite3.Error)
+
+    def __init__(
+        self,
+        store: Store,
+        limit: int,
+        tally: Tally,
+        places: Callable[[], Mapping[str, int]],
+        opened: Callable[[History], None],
+        stored: Callable[[int], None],
+    ) -> None:
+        self.store = store
+        self._tally = tally
+        self._places, self._opened, self._stored = places, opened, stored
+        self._rows: deque[Row] = deque(maxlen=limit)
+        #: The newest checkpoint that is not written, and the number of the last row before it.
+        self._checkpoint: tuple[bytes, int] | None = None
+        #: The log's own number for row 0, once it is open.
+        self._base: int | None = None
+        self._recorded: Mapping[str, int] = {}
+        self._logging, self._saving = Attempts(), Attempts()
+        self._wake_log, self._wake_checkpoint = asyncio.Event(), asyncio.Event()
+        self._reading: asyncio.Future[bytes | None] | None = None
+        #: Set when the log has opened, or failed to.
+        self.tried = asyncio.Event()
+
+    @property
+    def trouble(self) -> str | None:
+        return self._logging.trouble or self._saving.trouble
+
+    @property
+    def failing(self) -> bool:
+        return bool(self._logging.cause or self._saving.cause)
+
+    @property
+    def busy(self) -> bool:
+        behind = self._base is not None and self._recorded != self._places()
+        return bool(self._rows or self._checkpoint or behind)
+
+    def read_checkpoint(self) -> asyncio.Future[bytes | None]:
+        """The newest, which may not be written yet. A read that hangs is not begun again."""
+        if self._checkpoint:
+            (newest := asyncio.get_running_loop().create_future()).set_result(self._checkpoint[0])
+            return newest
+        if not self._reading:
+            self._reading = on_thread(self.store.read_checkpoint)
+            self._reading.add_done_callback(self._done_reading)
+        return self._reading
+
+    def _done_reading(self, reading: asyncio.Future[bytes | None]) -> None:
+        self._reading = None
+        reading.exception()  # Whoever asked may have given up.
+
+    def set_checkpoint_aside(self, cause: str) -> asyncio.Future[None]:
+        self._checkpoint = None
+        return on_thread(self.store.set_checkpoint_aside, cause)
+
+    def add(self, row: Row) -> None:
+        self._rows.append(row)
+        self._wake_log.set()
+
+    def add_checkpoint(self, data: bytes) -> None:
+        """It is written after the events before it, so that a restart never skips one."""
+        self._checkpoint = (data, self._rows[-1][0] if self._rows else 0)
+        self._wake_checkpoint.set()
+
+    def hurry(self) -> None:
+        self._wake_log.set()
+
+    async def keep_log(self) -> None:
+        while self._base is None:
+            history = await self._try(self._logging, self.store.open_log, list(self._places()))
+            self.tried.set()
+            if history:
+                self._base = history.last_seq
+                self._opened(history)
+        while True:
+            rows, places = list(self._rows), self._places()
+            if rows or places != self._recorded:
+                await self._write(rows, places, self._base)
+            if not self._logging.cause:
+                await woken(self._wake_log, 1.0)
+
+    async def _write(self, rows: list[Row], places: Mapping[str, int], base: int) -> None:
+        numbered = [(base + seq, event_id, body) for seq, event_id, body in rows]
+        await self._try(self._logging, self.store.write, numbered, {key: base + seq for key, seq in places.items()})
+        if not self._logging.cause:
+            self._recorded = places
+            while rows and self._rows and self._rows[0][0] <= rows[-1][0]:
+                self._rows.popleft()
+            self._wake_checkpoint.set()
+        if rows:
+            self._stored(rows[-1][0])
+
+    async def keep_checkpoint(self) -> None:
+        while True:
+            newest = self._checkpoint
+            if not newest or (self._rows and self._rows[0][0] <= newest[1]):
+                await self._wake_checkpoint.wait()
+                self._wake_checkpoint.clear()
+                continue
+            await self._try(self._saving, self.store.write_checkpoint, newest[0])
+            if self._checkpoint is newest and not self._saving.cause:
+                self._checkpoint = None
+
+    async def _try(self, attempts: Attempts, call: Callable[..., Any], *arguments: Any) -> Any:
+        await asyncio.sleep(max(attempts.due - time.monotonic(), 0.0))
+        attempts.begin()
+        try:
+            result = await on_thread(call, *arguments)
+        except (*self.PASSING_ERRORS, InputError) as error:
+            self._tally.store_errors += 1
+            attempts.fail(error)
+            self._tally.warn("store", f"cannot write to the state folder: {error}; detection goes on")
+            return None
+        attempts.succeed()
+        return result

@@ -1,0 +1,120 @@
+"""One sink's queue, and the task that empties it."""
+
+import asyncio
+import hashlib
+import time
+from collections import deque
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ...events import Event
+from ...plugins import Sink, without_secrets
+from ..store import Row
+from ..tally import Tally
+from ..tasks import woken
+
+_REPORT_SECONDS = 10.0
+_LONGEST_PAUSE_SECONDS = 5.0
+#: Calls that have failed, or one that has lasted, for this long are a trouble to tell of.
+TROUBLE_SECONDS = 10.0
+
+
+@dataclass
+class Attempts:
+    """Of one job: when it may next be tried, and since when and why it has not succeeded."""
+
+    due: float = 0.0
+    pause: float = 0.0
+    since: float | None = None
+    cause: str = ""
+
+    def begin(self) -> None:
+        self.since = self.since or time.monotonic()
+
+    def succeed(self) -> None:
+        self.pause, self.since, self.cause = 0.0, None, ""
+
+    def fail(self, error: BaseException) -> None:
+        self.pause = min(2 * self.pause or 0.2, _LONGEST_PAUSE_SECONDS)
+        self.due, self.cause = time.monotonic() + self.pause, str(error) or type(error).__name__
+
+    @property
+    def trouble(self) -> str | None:
+        if self.since is None or time.monotonic() - self.since < TROUBLE_SECONDS:
+            return None
+        return self.cause or "it does not answer"
+
+
+class Courier:
+    """When its queue is full the oldest event goes, and is counted.
+
+    A call to the sink is never cut short, since what it began might go on beside the next.
+    """
+
+    def __init__(self, url: str, sink: Sink, limit: int, tally: Tally) -> None:
+        self.key = hashlib.sha256(url.encode()).hexdigest()[:16]
+        self.label = without_secrets(url)
+        self.sink = sink
+        self.queue: deque[Row] = deque(maxlen=limit)
+        self.errors = self.dropped = 0
+        self._tally = tally
+        self._status: Mapping[str, Any] = {}
+        self._reported: Mapping[str, Any] = {}
+        #: Apart, so that a receiver that refuses the status still gets events, and the other way round.
+        self._sending, self._reporting = Attempts(), Attempts()
+        self._wake = asyncio.Event()
+
+    @property
+    def trouble(self) -> str | None:
+        return self._sending.trouble or self._reporting.trouble
+
+    @property
+    def busy(self) -> bool:
+        return bool(self.queue) or (self._reported != self._status and not self._reporting.cause)
+
+    def add(self, rows: list[Row], *, first: bool = False) -> None:
+        if first:
+            rows = [*rows, *self.queue]
+            self.queue.clear()
+        self.dropped += max(0, len(self.queue) + len(rows) - (self.queue.maxlen or 0))
+        self.queue.extend(rows)
+        self._wake.set()
+
+    def report(self, status: Mapping[str, Any]) -> None:
+        self._status = status
+        if not self._reporting.cause:
+            self._reporting.due = 0.0
+        self._wake.set()
+
+    async def run(self) -> None:
+        while True:
+            if self._status and time.monotonic() >= self._reporting.due:
+                await self._try(self._report, self._reporting)
+            if self.queue and time.monotonic() >= self._sending.due:
+                await self._try(self._send, self._sending)
+            dues = [self._reporting.due] * bool(self._status) + [self._sending.due] * bool(self.queue)
+            wait = min(dues) - time.monotonic() if dues else _REPORT_SECONDS
+            await (woken(self._wake, wait) if wait > 0 else asyncio.sleep(0))
+
+    async def _report(self) -> None:
+        status, self._reporting.due = self._status, time.monotonic() + _REPORT_SECONDS
+        await self.sink.report(dict(status))
+        self._reported = status
+
+    async def _send(self) -> None:
+        row = self.queue[0]
+        await self.sink.send(Event.from_json(row[2]))
+        if row in self.queue:  # The queue may have changed meanwhile.
+            self.queue.remove(row)
+
+    async def _try(self, call: Callable[[], Awaitable[None]], attempts: Attempts) -> None:
+        attempts.begin()
+        try:
+            await call()
+        except Exception as error:
+            self.errors += 1
+            attempts.fail(error)
+            self._tally.warn(self.key, f"cannot deliver to {self.label}: {attempts.cause}; trying again")
+        else:
+            attempts.succeed()

@@ -1,0 +1,52 @@
+"""The service's own ``status`` events. They need no monitor, so a bed that has none can still be heard."""
+
+import logging
+from datetime import UTC, datetime
+from uuid import uuid4
+
+from ...errors import printable
+from ...events import Event, utc_text
+from .outbox import Outbox
+
+log = logging.getLogger(__name__)
+
+
+class Notices:
+    def __init__(self, stream: str) -> None:
+        self._stream = stream
+        #: The stream's present time, which stands still while no samples come.
+        self.time = 0.0
+        self._told: dict[str, object] = {}
+
+    def make(self, state: str, message: str, **details: str) -> Event:
+        time, now = round(self.time, 6), utc_text(datetime.now(UTC))
+        fields = {"state": state, **details, "message": message}
+        return Event("status", uuid4().hex[:20], self._stream, time, time, now, fields)
+
+    def is_news(self, topic: str, fault: object) -> bool:
+        """Whether a topic's fault differs from the last that was asked about. None is no fault, as at the start."""
+        news = self._told.get(topic) != fault
+        self._told[topic] = fault
+        return news
+
+    def of_outbox(self, outbox: Outbox) -> list[Event]:
+        """What has changed for its sinks and its state folder."""
+        events = []
+        for key, label, trouble in outbox.troubles():
+            if not self.is_news(key, bool(trouble) or None):
+                continue
+            if trouble:
+                events.append(self.make("sink-failing", f"cannot deliver to {label}: {trouble}", sink=label))
+            else:
+                events.append(self.make("sink-recovered", f"delivering to {label} again", sink=label))
+        if not (archive := outbox.archive):
+            return events
+        while archive.store.troubles:
+            events.append(self.make("damaged", message := archive.store.troubles.pop(0)))
+            log.warning(printable(f"{self._stream}: {message}"))
+        if self.is_news("store", bool(trouble := archive.trouble) or None):
+            if trouble:
+                events.append(self.make("store-failing", f"cannot write to the state folder: {trouble}"))
+            else:
+                events.append(self.make("store-recovered", "writing to the state folder again"))
+        return events

@@ -1,0 +1,235 @@
+"""One spell of monitoring in a bed. It runs on the event loop; only slow work goes to a thread."""
+
+import asyncio
+import logging
+import random
+import time
+from dataclasses import replace
+from datetime import UTC, datetime
+from typing import Any
+
+from ..errors import InputError, printable
+from ..events import Event, utc_text
+from ..monitor import Monitor
+from ..plugins import Source
+from ..states import BedState
+from ..stream import StreamInfo
+from ..threads import on_thread
+from .bed import TICK_SECONDS, Bed
+from .delivery.archive import Archive
+from .keeper import MonitorKeeper
+from .reception.backlog import Entry
+from .reception.descriptions import Descriptions
+from .reception.receiver import Receiver
+from .reception.sequence import Sequencer
+from .tasks import cancel, woken
+
+#: After these a checkpoint is written at once.
+_MILESTONES = ("ready", "alarm", "alarm_end", "warning", "warning_end")
+#: How long the start waits for the checkpoint, and then for the log.
+_CHECKPOINT_SECONDS, _LOG_SECONDS = 15.0, 3.0
+#: A bed that has failed counts as mended when it has taken samples, or has run for this long.
+_PROBATION_SECONDS = 10.0
+_SILENT = (BedState.WAITING, BedState.STALLED, BedState.DISCONNECTED)
+
+log = logging.getLogger(__name__)
+
+
+class Shift:
+    """Hands entries from a receiver to the keeper, and their events to the bed."""
+
+    def __init__(self, bed: Bed, source: Source, keeper: MonitorKeeper) -> None:
+        self._bed, self._source, self._keeper = bed, source, keeper
+        self._saves = _SaveTimes(bed.options.checkpoint_every)
+        self._receiver = self._make_receiver()
+        self._began = self._silent_since = time.monotonic()
+
+    async def run(self) -> None:
+        """Until the source ends or the bed is stopped. What has arrived by then is finished and stored."""
+        bed = self._bed
+        bed.occupant = self
+        try:
+            if bed.outbox.archive:
+                await self._resume(bed.outbox.archive)
+            bed.outbox.start()
+            if not bed.stopped:
+                await self._monitor()
+        finally:
+            bed.occupant = None
+
+    def _make_receiver(self) -> Receiver:
+        parts = Descriptions(self._keeper.welcomes), Sequencer(*self._keeper.place)
+        return Receiver(*parts, self._bed.options.stall, self._bed.tally, self._bed.wake)
+
+    async def _resume(self, archive: Archive) -> None:
+        """Go on from the state folder, if it answers in time."""
+        bed, reading = self._bed, archive.read_checkpoint()
+        try:
+            if not await bed.wait(reading, _CHECKPOINT_SECONDS):
+                raise TimeoutError("it does not answer")
+            if (data := reading.result()) is not None:
+                await self._restore(data, archive)
+        except archive.PASSING_ERRORS as error:
+            if bed.stopped:
+                return
+            bed.tally.store_errors += 1
+            message = f"cannot read the state folder: {error}; a new baseline is taken"
+            log.warning(printable(f"{bed.name}: {message}"))
+            bed.emit([bed.notices.make("store-unread", message)])
+        bed.outbox.start()
+        await bed.wait(opening := asyncio.ensure_future(archive.tried.wait()), _LOG_SECONDS)
+        opening.cancel()
+        self._reconcile()
+
+    async def _restore(self, data: bytes, archive: Archive) -> None:
+        try:
+            await on_thread(self._keeper.restore, data)
+        except InputError as error:
+            await self._bed.wait(archive.set_checkpoint_aside(str(error).partition("; ")[0]), _LOG_SECONDS)
+        if monitor := self._keeper.monitor:
+            self._receiver = self._make_receiver()
+            self._attach(monitor)  # An alarm that is still open shows before any sample comes.
+
+    def _reconcile(self) -> None:
+        """A crash can leave the checkpoint behind the log. Then the log says which alarms are open."""
+        bed, ledger, status = self._bed, self._bed.outbox.ledger, self._keeper.status()
+        bed.outbox.recalled = False
+        bed.notices.time = status.time if status else 0.0
+        ours = [*status.alarm, *status.warning] if status else []
+        for event in ours:
+            ledger.note(event)
+        reason = "the monitor was restarted"
+        bed.emit(ledger.ends(reason, bed.notices.time, keep={event.id for event in ours}))
+        stale = any(event.id in ledger.ended and event["kind"] != "baseline" for event in ours)
+        if stale and self._keeper.monitor:
+            self._emit(_at_present(self._keeper.monitor.end_alarms(reason)))
+
+    async def _monitor(self) -> None:
+        reading = asyncio.create_task(self._receiver.read(self._source))
+        try:
+            if await self._bed.wait(warming := self._keeper.warm_up()) or self._receiver.backlog:
+                await warming
+            self._began = self._silent_since = time.monotonic()
+            await self._work(reading)
+            if reading.done():
+                reading.result()
+                self._emit(await self._keeper.finish())
+            self._note_time()
+            self._save()
+        finally:
+            await cancel(reading)
+
+    async def _work(self, reading: asyncio.Task[None]) -> None:
+        bed, backlog, ticked = self._bed, self._receiver.backlog, 0.0
+        while True:
+            if bed.stopped:
+                self._receiver.stop()
+            if backlog:
+                await self._take(backlog.take())
+                await asyncio.sleep(0)  # One entry at a time, so that a flooded bed takes only its turn.
+            elif bed.stopped or reading.done():
+                return
+            else:
+                await woken(bed.wake, TICK_SECONDS)
+            if time.monotonic() - ticked >= TICK_SECONDS:
+                ticked = time.monotonic()
+                self._tick()
+
+    async def _take(self, entry: Entry) -> None:
+        if isinstance(entry, StreamInfo):
+            monitor, events = self._keeper.begin(entry)
+            self._attach(monitor)
+        else:
+            events = await self._keeper.feed(entry)
+            self._bed.halted = None
+        self._emit(events)
+        self._receiver.done_with(entry)
+
+    def _attach(self, monitor: Monitor) -> None:
+        for observer in self._bed.observers:
+            observer.attach(monitor)
+
+    def _tick(self) -> None:
+        bed, receiver = self._bed, self._receiver
+        receiver.release()
+        self._note_time()
+        if bed.outbox.recalled:
+            self._reconcile()
+        if time.monotonic() - self._began > _PROBATION_SECONDS:
+            bed.halted = None
+        fault = receiver.fault()
+        self._emit([] if bed.halted else self._news(fault))
+        bed.tick(fault, receiver.detail)
+        if self._saves.due(receiver.heard):
+            self._save()
+
+    def _news(self, fault: BedState | None) -> list[Event]:
+        notices, receiver = self._bed.notices, self._receiver
+        silent = time.monotonic() - max(receiver.heard, self._silent_since)
+        if fault is BedState.WAITING and silent <= self._bed.options.stall:
+            return []
+        events = []
+        link = None if fault is BedState.WRONG_RATE else fault
+        if notices.is_news("source", link):
+            events.append(notices.make(link.value if link else "resumed", receiver.explain(link)))
+        wrong = bool(receiver.rate and receiver.rate.wrong)
+        if notices.is_news("rate", wrong or None):
+            words = receiver.explain(BedState.WRONG_RATE) if wrong else "samples come at the stated rate again"
+            events.append(notices.make(BedState.WRONG_RATE.value if wrong else "right-rate", words))
+        if fault in _SILENT and not receiver.backlog:
+            events += _at_present(self._keeper.silence(silent))
+        return events
+
+    def _emit(self, events: list[Event]) -> None:
+        asked = _at_present(self._bed.controls.carry_out(self._keeper.monitor)) if self._keeper.monitor else []
+        if any(event.type == "alarm_end" for event in asked):
+            self._silent_since = time.monotonic()  # A new patient has the time to be connected.
+        events = events + asked
+        self._bed.emit(events)
+        if any(event.type in _MILESTONES or event.get("state") == "baseline" for event in events):
+            self._bed.report()
+            self._save()
+
+    def _note_time(self) -> None:
+        if status := self._keeper.status():
+            self._bed.notices.time = status.time
+
+    def _save(self) -> None:
+        self._saves.note()
+        if (archive := self._bed.outbox.archive) and (data := self._keeper.checkpoint()):
+            archive.add_checkpoint(data)
+
+    @property
+    def state(self) -> BedState:
+        status = self._keeper.status()
+        return self._receiver.fault() or (BedState(status.state) if status else BedState.WAITING)
+
+    def snapshot(self, state: BedState) -> dict[str, Any]:
+        receiver, rate = self._receiver, self._receiver.rate
+        return self._bed.tally.snapshot(state, self._keeper.status()) | {
+            "connected": receiver.link.connected,
+            "lag": receiver.backlog.lag,
+            "rate": rate and rate.measured,
+            "wrong_rate": bool(rate and rate.wrong),
+            "info": self._keeper.info,
+        }
+
+
+def _at_present(events: list[Event]) -> list[Event]:
+    """For what happens by the clock: the stream's own time may have stood still for hours."""
+    return [replace(event, utc=utc_text(datetime.now(UTC))) for event in events]
+
+
+class _SaveTimes:
+    """At uneven intervals, so that a ward's beds do not all write at once."""
+
+    def __init__(self, longest: float) -> None:
+        self._longest = longest
+        self._last = self._next = 0.0
+
+    def due(self, last_change: float) -> bool:
+        return time.monotonic() >= self._next and last_change > self._last
+
+    def note(self) -> None:
+        self._last = time.monotonic()
+        self._next = self._last + self._longest * random.uniform(0.5, 1)

@@ -1,0 +1,40 @@
+"""Calls that may hang, as on a lost disk or a full pipe. Each has a thread of its own, so none waits for another,
+and the program can end while one hangs."""
+
+import asyncio
+import contextvars
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+
+class OwnThreads(ThreadPoolExecutor):
+    """As an event loop's default executor it does the same for libraries, whose calls otherwise share a few threads.
+
+    Nothing here bounds the threads: a caller never repeats a call that is still running.
+    """
+
+    def submit(self, function: Callable[..., T], /, *arguments: Any, **named: Any) -> Future[T]:
+        future: Future[T] = Future()
+        future.set_running_or_notify_cancel()
+
+        def call() -> None:
+            try:
+                future.set_result(function(*arguments, **named))
+            except BaseException as error:
+                future.set_exception(error)
+
+        threading.Thread(target=call, name="streammoped-call", daemon=True).start()
+        return future
+
+
+_THREADS = OwnThreads()
+
+
+def on_thread(function: Callable[..., T], *arguments: Any) -> asyncio.Future[T]:
+    call = partial(contextvars.copy_context().run, function, *arguments)
+    return asyncio.get_running_loop().run_in_executor(_THREADS, call)

@@ -1,0 +1,32 @@
+"""Trying a bed's options before they replace those of a bed that works."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from ..errors import InputError
+from ..plugins import open_sink
+from ..service.embedding import make_keeper, open_stream, sink_urls
+from ..stream import StreamInfo
+from ..threads import on_thread
+from .config import Spec
+
+
+async def check_bed(spec: Spec, info: StreamInfo | None) -> None:
+    """A ``spec`` with no source stands for the beds that are yet to be found."""
+    await on_thread(_check_files, spec, info)
+    for url in sink_urls(spec.get("source", ""), spec):
+        sink = await on_thread(open_sink, url, spec["name"])
+        with suppress(Exception):
+            await sink.close()
+
+
+def _check_files(spec: Spec, info: StreamInfo | None) -> None:
+    keeper = open_stream(spec["source"], spec)[1] if "source" in spec else make_keeper(spec["name"], spec)
+    if info:
+        keeper.check(info)
+    if "state" in spec:
+        folder = Path(spec["state"]).absolute()
+        nearest = next(one for one in (folder, *folder.parents) if one.exists())
+        if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+            raise InputError(f"cannot use the state folder {folder}: {nearest} is no writable folder")
