@@ -111,6 +111,7 @@ class Shift:
                 await warming
             self._began = self._silent_since = time.monotonic()
             await self._work(reading)
+            self._emit([])  # What was asked for at the last moment.
             if reading.done():
                 reading.result()
                 self._emit(await self._keeper.finish())
@@ -182,7 +183,7 @@ class Shift:
 
     def _emit(self, events: list[Event]) -> None:
         asked = _at_present(self._bed.controls.carry_out(self._keeper.monitor)) if self._keeper.monitor else []
-        if any(event.type == "alarm_end" for event in asked):
+        if any(event.type == "status" and "reason" in event.details for event in asked):
             self._silent_since = time.monotonic()  # A new patient has the time to be connected.
         events = events + asked
         self._bed.emit(events)

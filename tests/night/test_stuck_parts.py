@@ -1,0 +1,67 @@
+"""Nothing that is stuck holds up anything else. The signal is synthetic."""
+
+import asyncio
+import threading
+
+import pytest
+from support.night import Night
+from support.signals import seizure
+
+from streammoped.service.embedding import _Callback
+
+X = seizure(120)
+
+
+@pytest.mark.parametrize("fault", ["hung", "failing"])
+def test_a_stuck_sink_is_told_of_and_gets_everything_later(tmp_path, fault):
+    async def story(night):
+        night.sink = fault
+        await night.send(X, 0, 80)
+        assert night.events("alarm") and not night.received
+        assert night.health["failing_sinks"] == ["1 test://"]
+        night.sink = None
+        await night.send(X, 80, 90)
+
+    night = Night(tmp_path).run(story)
+    assert night.states() == ["sink-failing", "sink-recovered"]
+    assert night.received == night.printed == night.logged()
+
+
+@pytest.mark.parametrize("at_start", [False, True])
+@pytest.mark.parametrize("fault", ["full", "hung"])
+def test_a_bad_disk_is_told_of_and_gets_everything_later(tmp_path, fault, at_start):
+    async def story(night):
+        await night.stop()
+        night.disk = fault if at_start else None
+        await night.start()
+        night.disk = fault
+        await night.send(X, 0, 80)
+        assert [one for one in night.received if one.type == "alarm"]
+        assert night.health["store_failing"]
+        night.disk = None
+        await night.send(X, 80, 90)
+        assert not night.health["store_failing"]
+
+    night = Night(tmp_path).run(story)
+    assert {"store-failing", "store-recovered"} <= set(night.states())
+    assert night.logged() == night.received
+    assert night.most_stuck <= 3  # The log, the checkpoint, and the first read.
+
+
+def test_a_slow_callback_is_not_called_again_while_it_runs():
+    calls, release = [], threading.Event()
+
+    def slow(event):
+        calls.append(event)
+        threading.current_thread().name = "busy"  # So the night does not wait for it.
+        release.wait()
+
+    async def story(night):
+        night.service._bed.outbox._couriers[0].sink = _Callback(slow)
+        await night.send(X, 0, 100)
+        assert (len(calls), len([one for one in night.received if one.type == "alarm"])) == (1, 1)
+        assert await night.stop() < 10
+        release.set()
+        await asyncio.sleep(0)
+
+    Night().run(story)
