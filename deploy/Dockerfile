@@ -4,6 +4,9 @@ ARG EXTRAS=""
 COPY pyproject.toml README.md LICENSE /src/
 COPY streammoped /src/streammoped
 COPY adapters /src/adapters
+# Older KubeRay operators run their probes with wget.
+RUN case "$EXTRAS" in *ray* | *all*) \
+    apt-get update && apt-get install -y --no-install-recommends wget && rm -r /var/lib/apt/lists ;; esac
 RUN pip install --no-cache-dir "/src${EXTRAS}" && rm -r /src \
     && useradd --uid 10001 --create-home monitor && install -d -o monitor /state /cache
 USER 10001

@@ -5,6 +5,7 @@ services:
     image: eclipse-mosquitto:2
     command: mosquitto -c /mosquitto-no-auth.conf
     ports: ["127.0.0.1:1883:1883"]
+    restart: unless-stopped
   monitor:
     build: {context: .., dockerfile: deploy/Dockerfile}
     command: monitor mqtt://mosquitto/bed1 --state /state --metrics 0.0.0.0:9100 --json
@@ -15,6 +16,7 @@ services:
     image: prom/prometheus:v2.53.0
     volumes: ["./prometheus:/etc/prometheus:ro"]
     ports: ["127.0.0.1:9090:9090"]
+    restart: unless-stopped
   grafana:
     image: grafana/grafana:11.1.0
     environment:
@@ -24,5 +26,6 @@ services:
       - ./grafana/provider.yaml:/etc/grafana/provisioning/dashboards/provider.yaml:ro
       - ./grafana/dashboard.json:/etc/grafana/dashboards/dashboard.json:ro
     ports: ["127.0.0.1:3000:3000"]
+    restart: unless-stopped
 volumes:
   state:

@@ -1,4 +1,5 @@
-# Build the image with --build-arg EXTRAS="[ray]". Create the ConfigMap from your ward's file:
+# Build the image with --build-arg EXTRAS="[ray]". That brings ray[default], whose agent answers KubeRay's probes.
+# Create the ConfigMap from your ward's file:
 #   kubectl create configmap streammoped-ward --from-file=ward.toml
 # The state must be on a volume that every worker mounts, with working file locks.
 apiVersion: v1

@@ -21,7 +21,7 @@ from .web import serve
 
 Snapshot = dict[str, Any]
 _SKIPS = ("malformed", "oversized", "shape", "changed", "repeated", "late", "retained")
-_WARD_GAUGES = {
+WARD_GAUGES = {
     "config_ok": "Whether the configuration file is the one in use.",
     "failed_searches": "Discovery URLs whose last search failed.",
     "refused_beds": "Beds that were found and are over the limit.",
@@ -131,7 +131,7 @@ async def serve_metrics(
         registry.register(_Beds(list(snapshots())))
         ProcessCollector(registry=registry)
         for name, value in (ward or {}).items():
-            Gauge(f"streammoped_ward_{name}", _WARD_GAUGES[name], registry=registry).set(value)
+            Gauge(f"streammoped_ward_{name}", WARD_GAUGES[name], registry=registry).set(value)
         body = await asyncio.get_running_loop().run_in_executor(_WRITER, generate_latest, registry)
         return web.Response(body=body, headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"})
 

@@ -1,9 +1,12 @@
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
 from urllib.parse import quote
 
+import yaml
+from streammoped_adapters.prometheus import METRICS, WARD_GAUGES
 from support import missing
 from support.live import free_port, get, program, until
 from support.signals import QUICK_FLAGS
@@ -18,6 +21,16 @@ def tool(name):
 def test_promtool_accepts_the_configuration_and_the_rules_fire():
     for words in ("check config prometheus.yml", "test rules rules_test.yml"):
         subprocess.run([tool("promtool"), *words.split()], cwd=DEPLOY / "prometheus", check=True)
+
+
+def test_the_rules_read_only_metrics_that_exist():
+    names = set(re.findall(r"streammoped_(\w+)", (DEPLOY / "prometheus/rules.yml").read_text()))
+    assert names <= {name for name, *_ in METRICS} | {f"ward_{name}" for name in WARD_GAUGES}
+
+
+def test_compose_restarts_every_service():
+    services = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]
+    assert {service.get("restart") for service in services.values()} == {"unless-stopped"}
 
 
 def test_systemd_accepts_the_unit(tmp_path):
