@@ -246,7 +246,7 @@ class Monitor:
     def _bridge(self, missing: int) -> list[Event]:
         """At least one sample is held, so that the step across the gap is not taken for a pop."""
         held = missing if missing <= _HOLD_SECONDS * self.rate else 1
-        self._pipeline.loss.dropouts.add(self._time, missing / self.rate)
+        self._pipeline.loss.dropout(self._time, missing / self.rate)
         self._samples += missing - held
         self._pipeline.intake.skip(missing - held)
         return self._consume(np.full((held, len(self.channels)), BRIDGE))

@@ -26,11 +26,11 @@ def send():
     """Publish whole seconds of one generated recording, a message each."""
     x = seizure()
 
-    def publish(client, seconds, stream="bed", **changes):
+    def publish(client, seconds, stream="bed", retain=False, **changes):
         for second in seconds:
             message = {"run": "a", "first_sample": second * 128, "rate": RATE, "channels": CHANNELS}
             message["samples"] = x[second * 128 :][:128].tolist()
-            sent = client.publish(f"streammoped/{stream}/samples", json.dumps(message | changes), 1)
+            sent = client.publish(f"streammoped/{stream}/samples", json.dumps(message | changes), 1, retain)
         sent.wait_for_publish(30)
 
     return publish

@@ -1,9 +1,13 @@
+import asyncio
 import json
 
+import numpy as np
+from streammoped_adapters.lsl import source
 from support.live import isolated, until
 from support.signals import CHANNELS, QUICK, QUICK_FLAGS, RATE, essence, parse, seizure, write_csv
 
 from streammoped import Monitor
+from streammoped.stream import StreamInfo
 
 
 @isolated
@@ -44,3 +48,51 @@ def test_the_live_demo_raises_its_alarm(start):
     demo = start("demo", "--live", "--speed", 100, *QUICK_FLAGS, metrics=False)
     assert demo.process.wait(120) == 0
     assert 110 < demo.events("alarm")[0]["detected_at"] < 125
+
+
+def outlet(source_id, kind="EEG", name="amp", rate=RATE):
+    import pylsl
+
+    info = pylsl.StreamInfo(name, kind, len(CHANNELS), rate, "double64", source_id)
+    info.set_channel_labels(CHANNELS)
+    return pylsl.StreamOutlet(info)
+
+
+@isolated
+def test_a_ward_finds_a_headsets_eeg_whose_bursts_are_no_gaps_and_whose_rate_can_be_corrected(start, cli, tmp_path):
+    eeg, pulse = outlet("headset", rate=64), outlet("headset", "PPG")
+    (tmp_path / "ward.toml").write_text('discover = "lsl://?type=EEG"\nbaseline = 30\n')
+    ward = start("ward", tmp_path / "ward.toml")
+    monitor = start("monitor", "lsl://headset?type=EEG&rate=128", *QUICK_FLAGS)
+    until(lambda: ward.metric("connected") and monitor.metric("connected"))
+    rows = np.arange(12_800)
+    eeg.push_chunk(seizure(), (1000 + rows // 64 / 2 + rows % 64 * 1e-5).tolist())
+    until(lambda: monitor.metric("samples_total") == 12_800 and "wrong-rate" in ward.states("headset"))
+    until(lambda: essence(monitor.events()) == essence(Monitor(CHANNELS, RATE, **QUICK).push(seizure())), 10)
+    assert (monitor.metric("wrong_rate"), pulse.have_consumers()) == (0, False)
+    urls = {one["url"] for one in parse(cli("streams", "--json").stdout)}
+    assert urls == {"lsl://headset?type=EEG", "lsl://headset?type=PPG"}
+
+
+@isolated
+def test_stays_with_its_amplifier_and_names_another_that_it_takes_in_the_end(monkeypatch):
+    monkeypatch.setattr(source, "_LOYALTY_SECONDS", 5.0)
+
+    async def story():
+        items, outlets = source.LslSource("lsl://amp").read(), {"own": outlet("own")}
+
+        async def coming(test):
+            async for item in items:
+                if test(item):
+                    return item
+
+        assert (await coming(lambda item: isinstance(item, StreamInfo))).device.startswith("own on ")
+        outlets["other"] = outlet("other")
+        for returns in (True, False):
+            del outlets["own"]
+            await coming(lambda item: "although another stream matches" in getattr(item, "detail", ""))
+            outlets |= {"own": outlet("own")} if returns else {}
+            info = await coming(lambda item: isinstance(item, StreamInfo))
+            assert info.device.startswith("own on " if returns else "other on ")
+
+    asyncio.run(story())

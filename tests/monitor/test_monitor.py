@@ -1,4 +1,5 @@
 import json
+from functools import partial
 
 import numpy as np
 import pytest
@@ -48,8 +49,9 @@ def test_chunks_and_checkpoints_change_nothing_among_discharges_faults_gaps_and_
         eeg.inject(x, rate, rng.uniform(0, 350), eeg.discharge(rng.uniform(5, 80), rate), np.full(channels, 60))
     for start in (0, *rng.integers(len(x), size=5)):
         x[start : start + int(np.exp(rng.uniform(-1, 4)) * rate), rng.random(channels) < 0.5] = rng.choice([0, np.nan])
-    parts = np.split(x, np.sort(rng.integers(len(x), size=3)))
-    actions = [lambda one: one.gap(3), lambda one: one.gap(999), Monitor.rebaseline, Monitor.finish]
+    parts = np.split(x, np.sort(rng.integers(len(x), size=6)))
+    actions = [*(partial(Monitor.gap, missing=missing) for missing in (3, 35, 999)), Monitor.rebaseline]
+    actions += [partial(Monitor.silence, seconds=60), Monitor.new_patient, Monitor.finish]
 
     def run(cuts):
         monitor, events = Monitor(channels, rate, baseline=20, false_alerts_per_hour=60, detectors="tails,moped"), []

@@ -22,8 +22,7 @@ DEFAULTED = ["block", "band", "rank", "adapt", "eta", "sensitivity"]
 
 def resume(state, x, channels, **options):
     url = f"file://{write_csv(state.parent / 'bed.csv', x, channels)}?rate=64&speed=1000"
-    # The file is read before the kernels have compiled, which can outlast the default stall.
-    asyncio.run(Service(url, (events := []).append, state=str(state), stall=600, **QUICK | options).run())
+    asyncio.run(Service(url, (events := []).append, state=str(state), **QUICK | options).run())
     return events
 
 

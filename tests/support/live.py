@@ -102,10 +102,11 @@ class Broker:
         while self._clients:
             self._clients.pop().loop_stop()
 
-    def client(self, topic=None):
+    def client(self, topic=None, user=None):
         """A connected client, whose ``inbox`` fills with the JSON that comes on ``topic``."""
         client = paho.Client(paho.CallbackAPIVersion.VERSION2)
         client.inbox = []
+        client.username_pw_set(user)
         client.on_message = lambda _, __, message: client.inbox.append(json.loads(message.payload))
         client.connect("127.0.0.1", self.port)
         if topic:
@@ -118,7 +119,7 @@ class Broker:
 class Process:
     """A command with ``--json``. With ``metrics`` it serves them on a free port."""
 
-    def __init__(self, folder, *words, metrics=True, env=None):
+    def __init__(self, folder, *words, metrics=True, env=None, **process):
         self.address = f"127.0.0.1:{(port := free_port())}"
         self._out, self._log = folder / f"{port}.out", folder / f"{port}.log"
         command = [
@@ -130,7 +131,9 @@ class Process:
             *["--metrics", self.address] * metrics,
         ]
         with self._out.open("w") as out, self._log.open("w") as log:
-            self.process = subprocess.Popen(command, stdout=out, stderr=log, env=os.environ | (env or {}))
+            self.process = subprocess.Popen(
+                command, **{"stdout": out, "stderr": log} | process, env=os.environ | (env or {})
+            )
 
     @property
     def log(self):
@@ -139,6 +142,9 @@ class Process:
     def events(self, kind=None):
         events = [json.loads(line) for line in self._out.read_text().split("\n")[:-1]]
         return [event for event in events if kind in (None, event["type"])]
+
+    def states(self, stream="bed"):
+        return [event["state"] for event in self.events("status") if event["stream"] == stream]
 
     def samples(self):
         assert self.process.poll() is None, self.log

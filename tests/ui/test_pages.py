@@ -51,6 +51,11 @@ def test_the_screen_shows_an_alarm_logs_its_acknowledgement_and_never_hides_sile
         (logged,) = until(lambda: page.wait_for_timeout(50) or controls.carry_out(monitor))
         assert (logged.type, logged.alarm) == ("acknowledge", monitor.status().alarm[0].id)
         expect(page.locator("#alarms")).to_contain_text("acknowledged")
+        page.on("dialog", lambda dialog: dialog.accept())
+        page.get_by_role("button", name="New patient").click()
+        view.update(ended := until(lambda: page.wait_for_timeout(50) or controls.carry_out(monitor)))
+        assert (ended[0].type, monitor.calibration) == ("alarm_end", None)
+        expect(page.locator("#alarms")).to_be_empty()
         expect(page.locator("#state")).to_contain_text("STALE DATA")
     expect(page.locator("#state")).to_contain_text("CONNECTION LOST")
 

@@ -28,7 +28,7 @@ class SignalLoss:
         self._wait = max(_WAIT_SECONDS - inspector.flat_seconds, _HOLD_SECONDS)
         self.open = False
         self.lost = False
-        self.dropouts = Dropouts()
+        self._dropouts = Dropouts()
         self.lossy = False
         #: Whether a gap came before the windows had filled, and they have not filled since.
         self._choppy = False
@@ -42,7 +42,7 @@ class SignalLoss:
     def advance(self, frames: Frames, good: Bools, full_at: int) -> list[Finding]:
         """``good`` is shaped (frames, channels). The windows are full from the position ``full_at`` on."""
         findings, grid = [], frames.grid
-        troubled = self.open or self._blind or self._owed or self.dropouts.is_lossy(grid.seconds(frames.start))
+        troubled = self.open or self._blind or self._owed or self._dropouts.is_lossy(grid.seconds(frames.start))
         if not troubled and good.all():
             return []
         for index, count in enumerate(good.sum(axis=1).tolist()):
@@ -50,7 +50,7 @@ class SignalLoss:
             now, was_blind = float(grid.seconds(end)), self._blind
             self.lost = 2 * count < len(self._channels)
             self._choppy = self._choppy and end < full_at
-            self.lossy = self.dropouts.is_lossy(now)
+            self.lossy = self._dropouts.is_lossy(now)
             if (blind := self._blind) != was_blind:
                 self._since = now
             if self.open:
@@ -61,6 +61,12 @@ class SignalLoss:
             if self._owed > self._wait:
                 findings.append(self._raise_on_signal(now, good[index]))
         return findings
+
+    def dropout(self, began: float, seconds: float) -> None:
+        """Take a gap that is bridged."""
+        self._dropouts.add(began, seconds)
+        if self._blind and not self.open:
+            self._owe(seconds, began)
 
     def gap(self, began: float, now: float, refilling: bool) -> None:
         """Take a gap that empties the windows. They were still ``refilling`` from the one before, or not."""
@@ -106,7 +112,7 @@ class SignalLoss:
 
     def state(self) -> dict[str, Any]:
         times = [self._since, self._owed, self._began]
-        gaps = {"choppy": self._choppy, "lossy": self.lossy, "dropouts": self.dropouts.state()}
+        gaps = {"choppy": self._choppy, "lossy": self.lossy, "dropouts": self._dropouts.state()}
         return {"open": self.open, "lost": self.lost, "times": times, "gaps": gaps}
 
     def load(self, state: dict[str, Any]) -> None:
@@ -114,7 +120,7 @@ class SignalLoss:
         self._since, self._owed, self._began = state["times"]
         if gaps := state.get("gaps"):
             self._choppy, self.lossy = gaps["choppy"], gaps["lossy"]
-            self.dropouts.load(gaps["dropouts"])
+            self._dropouts.load(gaps["dropouts"])
 
 
 def _tally(good: Bools) -> str:

@@ -42,6 +42,7 @@ class Notices:
         if not (archive := outbox.archive):
             return events
         while archive.store.troubles:
+            outbox.tally.store_errors += 1
             events.append(self.make("damaged", message := archive.store.troubles.pop(0)))
             log.warning(printable(f"{self._stream}: {message}"))
         if self.is_news("store", bool(trouble := archive.trouble) or None):

@@ -30,7 +30,7 @@ class Outbox:
         #: Whether the log has opened since this was last set to False.
         self.recalled = False
         self._couriers = [Courier(url, sink, limit, tally) for url, sink in sinks.items()]
-        self._tally = tally
+        self.tally = tally
         self._seq = self._released = 0
         self._unsent: deque[Row] = deque(maxlen=limit)
         self._status: Mapping[str, Any] = {}
@@ -47,7 +47,7 @@ class Outbox:
         """Returns False if it is not to go out."""
         if not self.ledger.note(event):
             return False
-        self._tally.events[event.type] += 1
+        self.tally.events[event.type] += 1
         self._seq += 1
         self._unsent.append(row := (self._seq, event.id, event.to_json()))
         if self.archive:
