@@ -8,7 +8,6 @@ import json
 import os
 import signal
 import sys
-import tempfile
 import threading
 import time
 from collections import Counter
@@ -25,7 +24,7 @@ from streammoped.simulate import eeg
 from streammoped.stream import Chunk, StreamInfo
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from support.live import Broker, Process, until
+from support.live import Process, scratch_broker, until
 
 HOURS = int(sys.argv[1]) if len(sys.argv) > 1 else 24
 INFO, SIZE, PART_SECONDS, ONSET = StreamInfo("bed", eeg.CHANNELS, 256.0), 64, 300, 3450
@@ -155,9 +154,5 @@ def main(folder, broker):
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as name:
-        mosquitto = Broker(Path(name))
-        try:
-            main(Path(name), mosquitto)
-        finally:
-            mosquitto.kill()
+    with scratch_broker() as parts:
+        main(*parts)

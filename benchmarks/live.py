@@ -4,7 +4,6 @@ Usage: live.py BEDS SECONDS. One bed runs as `monitor`, more as `ward`. The thre
 """
 
 import sys
-import tempfile
 import time
 from collections import defaultdict
 from pathlib import Path
@@ -18,7 +17,7 @@ from streammoped.simulate import eeg
 from streammoped.stream import Chunk, StreamInfo
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from support.live import Broker, Process, until
+from support.live import Process, scratch_broker, until
 from support.signals import essence
 
 BEDS, SECONDS = int(sys.argv[1]), int(sys.argv[2])
@@ -94,9 +93,5 @@ def main(folder, broker):
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as name:
-        mosquitto = Broker(Path(name))
-        try:
-            main(Path(name), mosquitto)
-        finally:
-            mosquitto.kill()
+    with scratch_broker() as parts:
+        main(*parts)

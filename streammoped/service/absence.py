@@ -19,9 +19,9 @@ class Absence:
     def gap(self, seconds: float) -> None:
         self._missing += seconds
 
-    def before(self, arrived: float) -> float:
+    def before(self, arrived: float, length: float) -> float:
         """The seconds of the break before a chunk, by the count or the clock, whichever is longer."""
-        seconds = max(self._missing, arrived - self._heard if self._heard else 0.0)
+        seconds = max(self._missing, arrived - length - self._heard if self._heard else 0.0)
         self._heard, self._missing = arrived, 0.0
         return seconds
 

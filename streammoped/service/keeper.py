@@ -188,12 +188,12 @@ class MonitorKeeper:
         return await on_thread(self.monitor.finish) if self.monitor else []
 
     def _before_chunk(self, monitor: Monitor, chunk: Chunk) -> list[Event]:
-        arrived = chunk.arrived or time.monotonic()
-        if self._clock and (began := self._clock.chunk(len(chunk.samples) / monitor.rate, arrived)):
+        arrived, seconds = chunk.arrived or time.monotonic(), len(chunk.samples) / monitor.rate
+        if self._clock and (began := self._clock.chunk(seconds, arrived)):
             monitor.set_clock(began)
-        away = self._absence.before(arrived)
+        away = self._absence.before(arrived, seconds)
         events = self._after_absence(monitor, away)
-        if not events and away >= _NOTABLE_SECONDS + len(chunk.samples) / monitor.rate and monitor.calibration:
+        if not events and away >= _NOTABLE_SECONDS and monitor.calibration:
             events = [_kept(monitor, f"the signal was away for {in_words(away)}")]
         following = None if chunk.first_sample is None else chunk.first_sample + len(chunk.samples)
         self._mark.place, self._mark.expires = (chunk.run, following, time.time()), True

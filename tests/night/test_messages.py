@@ -102,6 +102,14 @@ def test_tells_repeated_overlapping_reordered_missing_and_late_chunks_apart():
     assert placed([*range(0, 2000, 10), *range(0, 1000, 10)], wait=60)[200:] == ["repeated"] * 100
 
 
+def test_a_lone_chunk_that_was_believed_gives_way_at_once_to_the_count_that_goes_on():
+    sequencer = Sequencer()
+    items = [one for first in (0, 9000) for one in sequencer.place(Chunk(np.zeros((10, 1)), "a", first), 100, 1.0)]
+    items += sequencer.release(100, 3.0)
+    items += [one for first in (10, 20, 30) for one in sequencer.place(Chunk(np.ones((10, 1)), "a", first), 100, 3.0)]
+    assert [one.first_sample for one in items if isinstance(one, Chunk)] == [0, 9000, 10, 20, 30]
+
+
 @given(st.lists(st.integers(0, 60), max_size=80))
 def test_whatever_the_order_samples_come_out_once_and_at_their_own_place(numbers):
     position = 0

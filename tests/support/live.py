@@ -7,9 +7,11 @@ import shutil
 import socket
 import subprocess
 import sys
+import tempfile
 import time
 import urllib.error
 import urllib.request
+from contextlib import contextmanager
 from pathlib import Path
 
 import paho.mqtt.client as paho
@@ -114,6 +116,17 @@ class Broker:
         client.loop_start()
         self._clients.append(client)
         return client
+
+
+@contextmanager
+def scratch_broker():
+    """A folder, and a broker in it."""
+    with tempfile.TemporaryDirectory() as name:
+        broker = Broker(Path(name))
+        try:
+            yield Path(name), broker
+        finally:
+            broker.kill()
 
 
 class Process:

@@ -58,9 +58,13 @@ class Archive:
         return bool(self._logging.cause or self._saving.cause)
 
     @property
+    def unsaved(self) -> bool:
+        return bool(self._rows or self._checkpoint)
+
+    @property
     def busy(self) -> bool:
-        behind = self._base is not None and self._recorded != self._places()
-        return bool(self._rows or self._checkpoint or behind)
+        """Also while a sink's place is still to be written."""
+        return self.unsaved or (self._base is not None and self._recorded != self._places())
 
     def read_checkpoint(self) -> asyncio.Future[bytes | None]:
         """The newest, which may not be written yet. A read that hangs is not begun again."""

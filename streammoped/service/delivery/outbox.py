@@ -82,7 +82,7 @@ class Outbox:
         """Whether all is in the state folder, after a moment."""
         if not (archive := self.archive) or not self._tasks:
             return False
-        return await self._wait(lambda: not archive.busy, _CLOSING_SECONDS[0])
+        return await self._wait(lambda: not archive.unsaved, _CLOSING_SECONDS[0])
 
     async def close(self) -> None:
         """Give the sinks a moment before letting go of them."""

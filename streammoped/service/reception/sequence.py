@@ -46,6 +46,8 @@ class Sequencer:
         self._resumed = last_seen is not None
         self._last_seen = time.monotonic() - (time.time() - last_seen if last_seen else 0.0)
         self._ahead = _Waiting(0.0)
+        #: Where the count stood before a jump that no other chunk has borne out yet.
+        self._fallback: int | None = None
         #: By run: the chunks of other runs, and those of this one that lie behind the count.
         self._rivals: dict[str | None, _Waiting] = {}
         self._holes: deque[range] = deque(maxlen=64)
@@ -69,6 +71,7 @@ class Sequencer:
             self._ahead.since = self._ahead.since if self._ahead.chunks else now
             self._ahead.add(first, chunk)
             return self.release(rate, now)
+        self._fallback = None
         return [*self._follow_on(chunk, now), *self._drop_strays(len(chunk.samples), now)]
 
     def release(self, rate: float, now: float, *, final: bool = False) -> Placed:
@@ -98,7 +101,7 @@ class Sequencer:
         if renumbered:
             gap = self._by_clock(chunk, rate, now, "the device's count jumped")
         self._holes.append(range(expected, first))
-        self._expected = first
+        self._expected, self._fallback = first, None if self._ahead.chunks else expected
         return [gap, *self._follow_on(chunk, now)]
 
     def _is_successor(self, run: str | None, rate: float, now: float, final: bool) -> bool:
@@ -106,9 +109,12 @@ class Sequencer:
         full = waiting.values > _MAX_RIVAL_VALUES
         if run != self._run:
             return full or (len(waiting.chunks) > 1 and (final or _is_quiet(waiting, rate, now)))
-        if full or len(waiting.chunks) < _BACK_CHUNKS or now - waiting.since < _QUIET_SECONDS[1]:
+        if full or len(waiting.chunks) < _BACK_CHUNKS:
             return full
-        return sum(len(one.samples) for one in waiting.chunks.values()) >= _BACK_SECONDS * rate
+        if self._fallback is not None and min(waiting.chunks) >= self._fallback:
+            return True
+        long_enough = sum(len(one.samples) for one in waiting.chunks.values()) >= _BACK_SECONDS * rate
+        return long_enough and now - waiting.since >= _QUIET_SECONDS[1]
 
     def _switch(self, run: str | None, rate: float, now: float) -> Placed:
         """Go on with a rival's count."""
@@ -123,6 +129,7 @@ class Sequencer:
         placed += [*self._drop_ahead(0), self._by_clock(chunks[0], rate, now, reason)]
         self._run, self._expected, self._rivals = run, chunks[0].first_sample, {}
         self._holes.clear()
+        self._fallback = None
         for chunk in chunks:
             placed += self.place(chunk, rate, now)
         self._rivals = later
