@@ -128,7 +128,8 @@ class Monitor:
 
     def silence(self, seconds: float) -> list[Event]:
         """Say that no samples have come for ``seconds``. In time that raises the technical alarm."""
-        return self._stamp_repeatable(self._pipeline.silence(seconds, self._time))
+        findings = self._pipeline.silence(seconds, self._time)
+        return [self._stamps.stamp(finding, repeatable=True, occasion=f" {seconds}") for finding in findings]
 
     def set_clock(self, utc: datetime) -> None:
         """Say what time it was at the end of the samples so far. Later events count their ``utc`` from there."""

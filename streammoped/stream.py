@@ -23,6 +23,8 @@ class StreamInfo:
     units: tuple[str, ...] = ()
     #: What tells the sender from others, where the source can. Another device's signal gets a new baseline.
     device: str = ""
+    #: Whether it is played at some speed, so that the pace of its arrival says nothing of its rate.
+    replay: bool = False
 
 
 @dataclass(frozen=True)

@@ -32,13 +32,13 @@ def measure_clock(times: Floats, second: float = 1.0) -> tuple[float, float]:
     if not (steps > 0).any():
         return 0.0, 0.0
     typical, longest = float(np.median(steps)), LONGEST_JITTER_SECONDS * second
-    if step := _step_of_bunches(times, typical, longest):
-        return step, max(1.5 * step, JITTER_SECONDS * second)
+    if bunched := _measure_bunches(times, typical, second):
+        return bunched
     if typical <= 0:
         jitter = float(np.median(steps[steps > 0]))
     else:
         jitter = float(np.quantile(np.abs(steps - typical), 0.99 if len(steps) > 300 else 0.8))
-    tolerance = max(0.5 * typical, 4 * jitter)
+    tolerance = max(0.5 * typical, 2 * jitter, min(4 * jitter, JITTER_SECONDS * second))
     # Packets that are stamped as they come jump both ways. Losses do not.
     ahead, back = (jumps[(jumps > tolerance) & (jumps < longest)] for jumps in (steps - typical, typical - steps))
     if min(len(ahead), len(back)) >= 3:
@@ -49,19 +49,23 @@ def measure_clock(times: Floats, second: float = 1.0) -> tuple[float, float]:
     return float(step), tolerance
 
 
-def _step_of_bunches(times: Floats, typical: float, longest: float) -> float:
-    """The step, if whole packets or whole seconds share a stamp, or nearly. Otherwise 0."""
+def _measure_bunches(times: Floats, typical: float, second: float) -> tuple[float, float] | None:
+    """The step and the tolerance, if whole packets or whole ticks of a coarse clock share a stamp, or nearly."""
     steps = np.diff(times)
     ends = np.flatnonzero(steps > max(10 * typical, 0.0))
     spans, counts = np.diff(times[ends]), np.diff(ends)
-    if len(spans) < 3 or (typical > 0 and np.median(spans) > longest):
-        return 0.0
-    # A bunch that comes later than any comes early has a loss before it.
-    late = spans - counts * np.median(spans / counts)
-    ahead = spans > 0
-    whole = ahead & (late <= 2 * np.abs(late[ahead & (late <= 0)]).max(initial=0.0) + 1e-3 * spans)
-    step = spans[whole].sum() / max(counts[whole].sum(), 1)
-    return float(step) if step > 4 * typical else 0.0
+    if len(spans) < 3 or (typical > 0 and np.median(spans) > LONGEST_JITTER_SECONDS * second):
+        return None
+    rough, pause = float(np.median(spans / counts)), float(np.median(steps[ends]))
+    # A bunch that comes much later than any comes early has a loss before it.
+    late, ahead = spans - counts * rough, spans > 0
+    early = -float(late[ahead].min(initial=0.0))
+    tolerance = max(1.5 * rough, 1.5 * early, min(JITTER_SECONDS * second, 4 * pause))
+    whole = ahead & (late <= tolerance)
+    step = float(spans[whole].sum() / max(counts[whole].sum(), 1))
+    # Stretches that are evenly stamped, and not far apart, are signal between losses.
+    even = np.median(np.abs(steps - typical)) < 0.05 * typical
+    return (step, tolerance) if step > (10 if even else 2) * typical and step > 0 else None
 
 
 def round_rate(rate: float) -> float:
@@ -111,14 +115,16 @@ class GapFinder:
 
     def _cut(self, samples: Floats, times: Floats, arrived: float | None, *, final: bool) -> Iterator[Chunk | Gap]:
         late = np.diff(times, prepend=self._last) - self._step
-        if (back := late[(late < -self._step) & (late >= -self._backwards)]).size:
-            self._jitter = max(self._jitter, -float(back.min()) - self._step)
-        start, settled, stop = 0, 0, len(times)
+        start, settled, learnt, stop = 0, 0, 0, len(times)
         for index in np.flatnonzero((late > self._tolerance) | (late < -self._backwards)).tolist():
             if index < settled:
                 continue
-            window = slice(index, index + self._reach)
-            verdict = self._judge(np.cumsum(late[window]), times[window], self._count + index, final)
+            self._learn(late[learnt:index])
+            leads = np.cumsum(late[index : index + self._reach])
+            # How a sender catches up after a stall is no jitter.
+            stalled = leads[0] > 2 * self._allowed
+            learnt = max(learnt, index + stalled * (int(leads.argmin()) + 1))
+            verdict = self._judge(leads, times[index : index + self._reach], self._count + index, final)
             if verdict is None:
                 stop = index
                 break
@@ -129,10 +135,19 @@ class GapFinder:
                 yield Chunk(samples[start:index], arrived=arrived, stamp=float(times[index - 1]))
             yield verdict
             start = index
+        self._learn(late[learnt:stop])
         self._held = (samples[stop:], times[stop:]) if stop < len(times) else None
         if stop > start:
             self._last, self._count = times[stop - 1], self._count + stop
             yield Chunk(samples[start:stop], arrived=arrived, stamp=float(self._last))
+
+    @property
+    def _allowed(self) -> float:
+        return max(self._tolerance, 1.5 * self._jitter)
+
+    def _learn(self, late: Floats) -> None:
+        """Stamps that step back show how far they jitter."""
+        self._jitter = max(self._jitter, -float(late[late >= -self._backwards].min(initial=0.0)) - self._step)
 
     def _judge(self, leads: Floats, times: Floats, count: int, final: bool) -> Gap | int | None:
         """``leads`` are how far each stamp from a jump on is ahead of the count.
@@ -151,7 +166,7 @@ class GapFinder:
         fall = (count - self._trough[1]) * self._step - elapsed * (1 + _DRIFT)
         if self._patience and 0 < fall < self._backwards + self._patience:
             self._jitter = max(self._jitter, fall)
-        allowed, usual = self._tolerance + self._jitter, median(self._bursts)
+        allowed, usual = self._allowed, median(self._bursts)
         if (passed := leads <= allowed).any():
             self._bursts.append(0.0)
             self._trough = (before, count)
@@ -163,7 +178,9 @@ class GapFinder:
         self._trough = (before + lead, count)
         if lead - usual <= allowed:
             return 1
-        missing = round((lead - usual) / self._step)
+        # Among evenly spaced stamps the jump itself is the better measure: the least of many is too low.
+        even = leads[0] - lead <= self._tolerance and np.median(np.diff(leads, append=leads[-1])) > -self._step / 2
+        missing = round(((leads[0] if even else lead) - usual) / self._step)
         return Gap(max(1, missing), "the timestamps jump ahead") if missing < 2**40 else _RESET
 
     def _watched(self, leads: Floats, times: Floats) -> int | None:

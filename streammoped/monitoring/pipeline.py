@@ -19,7 +19,7 @@ from .policy import Doubt, EpisodeRule, Policy
 from .renewal import Standing, is_better, wants_renewal
 from .status import DetectorStatus, Trace
 from .timing import Finding
-from .tracking.bank import DetectorBank
+from .tracking.bank import DetectorBank, filling_span
 from .tracking.history import History
 from .tracking.runner import Advance, longest_span
 
@@ -52,7 +52,7 @@ class FramePipeline:
         inspector = policy.inspector()
         self.intake = Intake(spec.signal, grid, inspector)
         self.history = History(len(self._channels), self._keep)
-        self.loss = SignalLoss(self._channels, inspector)
+        self.loss = SignalLoss(self._channels, inspector, filling_span(spec))
         self.bank = DetectorBank(spec, calibration, live) if calibration else None
         self.episodes = policy.episodes(calibration) if calibration else None
         self.baseline: Baseline | None = None
@@ -73,10 +73,10 @@ class FramePipeline:
 
     def restart(self, began: float, origin: int) -> list[Finding]:
         """Begin a new stretch after ``origin`` samples: no window reaches back over the gap before it."""
+        now = origin / self._spec.grid.rate
+        self.loss.gap(began, now, self.intake.position)
         self.intake.restart(origin)
         self.history = History(len(self._channels), self._keep)
-        now = float(self.intake.grid.seconds(0))
-        self.loss.gap(began, now, self.refilling)
         if self.bank:
             self.bank.restart()
             self.refilling = True
@@ -95,7 +95,9 @@ class FramePipeline:
         self.bank = self.episodes = None
         self.refilling = False
         self.start_baseline(now)
-        return findings + self.restart(now, origin)
+        self.restart(now, origin)
+        self.loss.forget()
+        return findings
 
     def samples_since(self, time: float) -> int:
         grid = self.intake.grid
@@ -113,7 +115,7 @@ class FramePipeline:
         good = frames.problems < Problem.NOISE
         if bank:
             findings = announcements.without_baseline(findings, self._channels, bank.calibrated)
-        findings += self.loss.advance(frames, good & bank.calibrated if bank else good, bank.span if bank else 0)
+        findings += self.loss.advance(frames, good & bank.calibrated if bank else good)
         advances = self._track(frames, good)
         for advance in advances.values():
             findings += advance.findings

@@ -24,10 +24,11 @@ class Stamps:
     def set_clock(self, time: float, utc: datetime) -> None:
         self._anchor = (time, _in_utc(utc))
 
-    def stamp(self, finding: Finding, *, repeatable: bool = False) -> Event:
-        """A ``repeatable`` finding can come any number of times while the stream stands still."""
+    def stamp(self, finding: Finding, *, repeatable: bool = False, occasion: str = "") -> Event:
+        """A ``repeatable`` finding can come any number of times while the stream stands still. They are counted,
+        and an ``occasion`` tells them apart where a crash has set that count back."""
         time, detected_at = round(finding.time, 6), round(finding.detected_at, 6)
-        key = f"{self._count(finding)} {finding.key}" if repeatable else finding.key
+        key = f"{self._count(finding)} {finding.key}{occasion}" if repeatable else finding.key
         identity = (self.stream, self.start and self.start.isoformat(), finding.type, detected_at, key)
         event_id = hashlib.sha256(ascii(identity).encode()).hexdigest()[:20]
         details = {**finding.details, "message": finding.message}

@@ -1,39 +1,35 @@
-"""How long a bed has been without signal. After long enough, it may hold another patient."""
+"""How long a bed has had no samples. After long enough, it may hold another patient."""
 
 import time
-from collections.abc import Iterable
-
-from ..events import Event
 
 
 class Absence:
-    """Signal is away when samples are missing, when none come, and when too few channels are good."""
-
-    def __init__(self, last_seen: float | None = None, open_alarms: Iterable[Event] = ()) -> None:
+    def __init__(self, last_seen: float | None = None) -> None:
         """``last_seen`` is the Unix time of the last sample before a restart."""
-        self._heard = time.monotonic() - (time.time() - last_seen) if last_seen else None
+        self._last_seen = last_seen
+        self._heard: float | None = None
         self._missing = 0.0
-        self._blind_since: float | None = None
-        self.ended_by(open_alarms)
 
     def gap(self, seconds: float) -> None:
         self._missing += seconds
 
     def before(self, arrived: float, length: float) -> float:
-        """The seconds of the break before a chunk, by the count or the clock, whichever is longer."""
-        seconds = max(self._missing, arrived - length - self._heard if self._heard else 0.0)
-        self._heard, self._missing = arrived, 0.0
+        """The seconds of the break before a chunk of ``length``, by the count or the clock, whichever is longer."""
+        heard = arrived + _suspended()
+        if self._heard is not None:
+            silence = heard - self._heard
+        else:  # Read only now: a device with no clock of its own has had the time to be told the date.
+            silence = time.time() - self._last_seen if self._last_seen else 0.0
+        seconds = max(self._missing, silence - length)
+        self._heard, self._missing = heard, 0.0
         return seconds
 
-    def ended_by(self, events: Iterable[Event]) -> float:
-        """The seconds of the technical alarm that ``events`` end, or 0."""
-        seconds = 0.0
-        for event in events:
-            if event.type == "alarm" and event["kind"] == "technical" and event.get("cause") != "gaps":
-                self._blind_since = event.time
-            elif event.type == "alarm_end" and event["kind"] == "technical" and self._blind_since is not None:
-                seconds, self._blind_since = max(seconds, event.time - self._blind_since), None
-        return seconds
+
+def _suspended() -> float:
+    """The seconds that this machine has slept, which ``time.monotonic`` leaves out. Only Linux tells."""
+    if not hasattr(time, "CLOCK_BOOTTIME"):
+        return 0.0
+    return time.clock_gettime(time.CLOCK_BOOTTIME) - time.clock_gettime(time.CLOCK_MONOTONIC)
 
 
 def in_words(seconds: float) -> str:

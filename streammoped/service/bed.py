@@ -60,11 +60,11 @@ class Bed:
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        """Only an alarm that is safely stored can outlast a stop."""
+        """An alarm that is in the log outlasts a stop: the next start goes on with it, or ends it."""
         if self.stopped == REMOVED:
             self.end_alarms(REMOVED)
-        if not await self.outbox.flush():
-            self.end_alarms(STOPPED)
+        await self.outbox.flush()
+        self.emit(self.outbox.ledger.ends(STOPPED, self.notices.time, keep=self.outbox.logged_alarms()))
         self.report()
         await self.outbox.close()
 

@@ -24,6 +24,7 @@ from ..stream import Chunk, Gap, StreamInfo
 from ..threads import on_thread
 from .absence import Absence, in_words
 from .reception.clocks import WallClock
+from .reception.sequence import OTHER_DEVICE
 
 #: Calibrations of all beds take turns here, which leaves the event loop its core.
 _SLOW_WORK = ThreadPoolExecutor(1, "streammoped-calibration")
@@ -95,7 +96,7 @@ class MonitorKeeper:
         monitor = Monitor.restore(saved, live=True, model=self._settings.model or "")
         stored = {name: state[name] for name in asdict(self._mark) if name in state}
         self._mark = _Bookmark(**stored | {"place": (run, expected, last_seen)})
-        self._absence = Absence(last_seen, monitor.status().alarm)
+        self._absence = Absence(last_seen)
         self.monitor = monitor
 
     def checkpoint(self) -> bytes | None:
@@ -135,9 +136,10 @@ class MonitorKeeper:
         if old is None or self._suits(old, new):
             return old or new, []
         message = "the settings changed; the calibration still holds"
-        if self._calibration is None and old.calibration is None:
-            message = "the stream or the settings changed; the baseline starts again"
-        elif self._calibration is None:
+        # A given calibration that a baseline has replaced does not come back: it may be the last patient's.
+        if self._given is None or self._given == self._mark.began_with != _digest(old.calibration):
+            new = self._make(info, new.settings, None)
+            message = message if old.calibration else "the stream or the settings changed; the baseline starts again"
             try:
                 new = self._make(info, new.settings, old.calibration)
             except InputError as error:
@@ -177,12 +179,10 @@ class MonitorKeeper:
             self._lent = monitor.status()
             found = await asyncio.get_running_loop().run_in_executor(_SLOW_WORK, monitor.feed, item)
             self._lent = None
-        return events + found + self._after_absence(monitor, self._absence.ended_by(found))
-
-    def silence(self, seconds: float) -> list[Event]:
-        events = self.monitor.silence(seconds) if self.monitor else []
-        self._absence.ended_by(events)
-        return events
+        if isinstance(item, Gap) and item.reason == OTHER_DEVICE:
+            return found + self._learn_anew(monitor, "the signal is from another amplifier on the same topic")
+        away = max((event.get("away", 0.0) for event in found if event.type == "alarm_end"), default=0.0)
+        return events + found + self._after_absence(monitor, away)
 
     async def finish(self) -> list[Event]:
         return await on_thread(self.monitor.finish) if self.monitor else []
@@ -191,18 +191,18 @@ class MonitorKeeper:
         arrived, seconds = chunk.arrived or time.monotonic(), len(chunk.samples) / monitor.rate
         if self._clock and (began := self._clock.chunk(seconds, arrived)):
             monitor.set_clock(began)
-        away = self._absence.before(arrived, seconds)
-        events = self._after_absence(monitor, away)
-        if not events and away >= _NOTABLE_SECONDS and monitor.calibration:
-            events = [_kept(monitor, f"the signal was away for {in_words(away)}")]
+        events = self._after_absence(monitor, self._absence.before(arrived, seconds))
         following = None if chunk.first_sample is None else chunk.first_sample + len(chunk.samples)
         self._mark.place, self._mark.expires = (chunk.run, following, time.time()), True
         return events
 
     def _after_absence(self, monitor: Monitor, seconds: float) -> list[Event]:
-        if seconds < self._longest_absence or not self._mark.expires:
+        if seconds < min(self._longest_absence, _NOTABLE_SECONDS):
             return []
-        return self._learn_anew(monitor, f"the signal was away for {in_words(seconds)}")
+        reason = f"the signal was away for {in_words(seconds)}"
+        if seconds >= self._longest_absence and self._mark.expires:
+            return self._learn_anew(monitor, reason)
+        return [_kept(monitor, reason)] if monitor.calibration else []
 
     def _learn_anew(self, monitor: Monitor, reason: str) -> list[Event]:
         """A calibration that the user gave stays, as it would at a fresh start."""

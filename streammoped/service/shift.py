@@ -96,8 +96,7 @@ class Shift:
         bed.outbox.recalled = False
         bed.notices.time = status.time if status else 0.0
         ours = [*status.alarm, *status.warning] if status else []
-        for event in ours:
-            ledger.note(event)
+        ledger.recall(ours)
         reason = "the monitor was restarted"
         bed.emit(ledger.ends(reason, bed.notices.time, keep={event.id for event in ours}))
         stale = any(event.id in ledger.ended and event["kind"] != "baseline" for event in ours)
@@ -173,12 +172,12 @@ class Shift:
         link = None if fault is BedState.WRONG_RATE else fault
         if notices.is_news("source", link):
             events.append(notices.make(link.value if link else "resumed", receiver.explain(link)))
-        wrong = bool(receiver.rate and receiver.rate.wrong)
+        wrong = bool(receiver.rates and receiver.rates.wrong)
         if notices.is_news("rate", wrong or None):
             words = receiver.explain(BedState.WRONG_RATE) if wrong else "samples come at the stated rate again"
             events.append(notices.make(BedState.WRONG_RATE.value if wrong else "right-rate", words))
-        if fault in _SILENT and not receiver.backlog:
-            events += _at_present(self._keeper.silence(silent))
+        if fault in _SILENT and not receiver.backlog and self._keeper.monitor:
+            events += _at_present(self._keeper.monitor.silence(silent))
         return events
 
     def _emit(self, events: list[Event]) -> None:
@@ -206,7 +205,7 @@ class Shift:
         return self._receiver.fault() or (BedState(status.state) if status else BedState.WAITING)
 
     def snapshot(self, state: BedState) -> dict[str, Any]:
-        receiver, rate = self._receiver, self._receiver.rate
+        receiver, rate = self._receiver, self._receiver.rates
         return self._bed.tally.snapshot(state, self._keeper.status()) | {
             "connected": receiver.link.connected,
             "lag": receiver.backlog.lag,

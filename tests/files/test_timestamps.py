@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from streammoped_adapters.files.recording import Recording
-from streammoped_adapters.timestamps import JITTER_SECONDS, PATIENCE_SECONDS, GapFinder
+from streammoped_adapters.timestamps import JITTER_SECONDS, PATIENCE_SECONDS, GapFinder, measure_clock, round_rate
 
 from streammoped.stream import Chunk, Gap
 
@@ -92,6 +92,23 @@ def test_samples_are_held_only_while_a_jump_is_in_doubt():
     for start in range(0, 1000, 125):
         items = finder.split(np.zeros((125, 1)), times[start : start + 125])
         assert [len(item.samples) for item in items if isinstance(item, Chunk)] == [125]
+
+
+@pytest.mark.parametrize(("rate", "tick"), [(256, 0.01), (250, 1 / 64), (500, 1 / 64), (256, 0.1), (128, 1)])
+def test_a_coarse_clock_gives_the_true_rate(rate, tick):
+    step, _ = measure_clock(np.arange(5000) / rate // tick * tick)
+    assert round_rate(1 / step) == rate
+
+
+def test_short_stretches_with_exact_stamps_are_no_bursts():
+    assert measure_clock(ROWS[ROWS % 500 < 100] / RATE)[0] == pytest.approx(1 / RATE)
+
+
+def test_a_stall_does_not_hide_the_losses_after_it():
+    """Packets are stamped as they are sent, so those that catch up step back."""
+    rows = ROWS[(ROWS < 5000) | (ROWS % 625 < 500)]
+    sent = np.maximum((rows // 125 + 1) / 2, np.where(rows >= 2500, 12.5, 0))
+    assert [missing for _, missing in gaps(sent + rows % 125 / RATE, 125)] == [125] * 39
 
 
 @pytest.mark.parametrize("kind", ["bursts", "shared", "late bursts", "late packets"])

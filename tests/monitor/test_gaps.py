@@ -46,7 +46,19 @@ def test_gaps_that_keep_it_from_watching_raise_one_technical_alarm_which_ends_af
         [one for one in of_type(events, kind) if one.kind == "technical"] for kind in ("alarm", "alarm_end")
     )
     assert (alarm.cause, set(states[len(states) // 2 :])) == ("gaps", {state})
-    assert 60 < alarm.detected_at < 100 < 145 < end.detected_at < 180
+    assert 60 < alarm.detected_at < 115 < 145 < end.detected_at < 180
+
+
+def test_gaps_that_keep_a_baseline_from_filling_raise_it_too():
+    monitor = Monitor(CHANNELS, RATE, **QUICK)
+    events = [event for _ in range(6) for event in monitor.push(X[:64]) + monitor.gap(2500)]
+    assert [one.cause for one in of_type(events, "alarm")] == ["gaps"]
+
+
+def test_two_gaps_close_together_are_no_technical_alarm():
+    monitor = Monitor(CHANNELS, RATE, **QUICK)
+    events = monitor.push(X[:5000]) + monitor.gap(9999) + monitor.push(X[:500]) + monitor.gap(9999)
+    assert not of_type(events + monitor.push(X[:5000]), "alarm")
 
 
 @pytest.mark.parametrize(("seconds", "ends"), [(10, 0), (70, 1), (3600, 1)])

@@ -46,6 +46,18 @@ def test_a_stray_costs_no_baseline_and_no_good_sample(tmp_path, stray, when):
     assert not night.events("gap") or stray == "a little ahead"
 
 
+@pytest.mark.parametrize(("pause", "taken"), [(10, False), (30, True)])
+def test_a_second_device_waits_out_a_pause_and_is_named_if_it_is_taken(pause, taken):
+    async def story(night):
+        for second in range(130):
+            await (night.wait(1) if 50 <= second < 50 + pause else night.send(X, second, second + 1))
+            night.message(3 * X[second % 50 * 128 :][:128], second * 128, "other")
+
+    night = Night().run(story)
+    assert ["another amplifier" in one.reason for one in night.events("status", state="baseline")] == [True] * taken
+    assert len(night.events("alarm", kind="episode")) == (not taken)
+
+
 @pytest.mark.parametrize("stray", STRAYS)
 def test_a_stray_that_is_the_very_first_message_gives_way(stray):
     async def story(night):

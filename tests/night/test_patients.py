@@ -32,7 +32,7 @@ def assert_ended(night, reason):
 @pytest.mark.parametrize("away", ["stopped", "silent", "counted", "flat"])
 def test_a_long_absence_takes_a_new_baseline_and_says_so(tmp_path, away):
     async def story(night):
-        await night.send(CALM, 0, 40)
+        await night.send(CALM, 0, 40, speed=10 if away == "counted" else 1)
         if away == "stopped":
             await night.restart(after=400)
         await night.wait(400 if away == "silent" else 0, step=5)
@@ -44,6 +44,51 @@ def test_a_long_absence_takes_a_new_baseline_and_says_so(tmp_path, away):
     (news,) = night.events("status", state="baseline")
     assert "the signal was away for 7 min" in news.message
     assert (len(night.events("ready")), night.events("alarm", kind="episode")) == (2, [])
+
+
+def test_flat_stretches_and_a_silence_between_them_add_up_whatever_raised_the_alarm():
+    flat = np.zeros((400 * 128, 4))
+
+    async def story(night):
+        await night.send(CALM, 0, 40)
+        await night.send(flat, 40, 140)
+        await night.send(CALM, 140, 160)
+        assert night.states() == ["kept"]
+        await night.wait(200)
+        await night.send(flat, 160, 300, offset=200)
+        await night.send(CALM, 0, 10, offset=500)
+
+    assert Night(absence=300).run(story).states()[-1] == "baseline"
+
+
+def test_a_clock_that_is_set_only_after_the_start_still_shows_the_absence(tmp_path):
+    async def story(night):
+        await night.send(CALM, 0, 40)
+        await night.restart()
+        night.wall_step = 8 * 3600
+        await night.send(CALM, 0, 10, run="b")
+
+    assert "away for 8.0 h" in Night(tmp_path).run(story).events("status", state="baseline")[0].message
+
+
+def test_a_logger_that_sends_rarely_and_loses_nothing_is_not_absent():
+    async def story(night):
+        for first in range(0, 200 * 128, 100 * 128):
+            await night.wait(100, step=5)
+            night.message(CALM[first : first + 100 * 128], first)
+        await night.wait(1)
+
+    night = Night(absence=60, stall=200).run(story)
+    assert (night.states(), len(night.events("ready"))) == ([], 1)
+
+
+def test_a_count_that_jumps_while_samples_keep_coming_costs_neither_the_baseline_nor_the_alarm():
+    async def story(night):
+        await into_alarm(night)
+        await night.send(X, 75, 100, offset=3600)
+        assert (night.health["alarms"], night.events("alarm_end")) == (["episode"], [])
+
+    assert [one.reason for one in Night().run(story).events("gap")] == ["the device's count jumped"]
 
 
 def test_a_short_restart_keeps_the_baseline_and_the_alarm_and_a_longer_one_says_so(tmp_path):
@@ -65,14 +110,18 @@ def test_a_given_calibration_outlasts_an_absence_but_not_a_new_patient(tmp_path)
     monitor.push(CALM[: 31 * 128])
 
     async def story(night):
-        await night.send(CALM, 0, 5)
-        await night.send(CALM, 5, 45, offset=7200)
+        await night.send(CALM, 0, 3)
+        await night.send(CALM, 3, 45, offset=7200)
         assert (night.states().count("kept"), len(night.events("ready"))) == (1, 1)
         night.service.new_patient()
         await night.restart()
         await night.send(CALM, 45, 80, offset=7200)
+        night.options["sensitivity"] = 0.6
+        await night.restart()
+        await night.send(CALM, 80, 85, offset=7200)
+        assert night.monitor.calibration.usual_step.tolist() != monitor.calibration.usual_step.tolist()
 
-    assert len(Night(tmp_path, calibration=monitor.calibration).run(story).events("ready")) == 2
+    assert len(Night(tmp_path, calibration=monitor.calibration).run(story).events("ready")) == 3
 
 
 def test_an_upgrade_keeps_the_baseline_however_old_and_the_next_absence_does_not(tmp_path):
@@ -143,6 +192,30 @@ def test_a_stop_ends_an_alarm_that_cannot_be_stored(tmp_path, disk):
         assert_ended(night, "the monitor was stopped")
 
     Night(None if disk == "none" else tmp_path).run(story)
+
+
+def test_an_alarm_that_was_stored_before_the_disk_filled_outlasts_a_stop(tmp_path):
+    async def story(night):
+        await into_alarm(night)
+        night.disk = "full"
+        await night.restart()
+        await night.send(X, 80, 90)
+        assert (night.health["alarms"], night.events("alarm_end")) == (["episode"], [])
+
+    Night(tmp_path).run(story)
+
+
+def test_silence_alarms_anew_after_a_crash_that_left_the_checkpoint_behind(tmp_path):
+    async def story(night):
+        await night.send(CALM, 0, 40)
+        await night.wait(15)
+        night.disk = "hung checkpoint"
+        await night.wait(20)
+        await night.restart(killed=True)
+        await night.wait(35)
+        assert night.health["alarms"] == ["technical"]
+
+    assert len({one.id for one in Night(tmp_path).run(story).logged() if one.type == "alarm"}) == 2
 
 
 def test_a_failure_is_an_event_and_ends_the_alarm():

@@ -112,6 +112,8 @@ def test_every_event_is_delivered_every_alarm_ends_once_and_watching_is_true(fau
     alarms = [one.id for one in logged if one.type == "alarm"]
     ends = Counter(one.alarm for one in logged if one.type == "alarm_end")
     assert [ends[alarm] for alarm in alarms] == [1] * len(alarms)
+    last_words = {one.get("alarm", one.id): one.type for one in night.received if one.type.startswith("alarm")}
+    assert {last_words[alarm] for alarm in alarms} <= {"alarm_end"}
     heard = {(one.alarm, one.id) for one in night.received if one.type == "alarm_end"}
     assert len(heard) == len({alarm for alarm, _ in heard})
 

@@ -65,16 +65,17 @@ def test_a_backlog_keeps_the_times_at_which_it_was_sampled():
 
 
 @pytest.mark.parametrize("speed", [0.5, 2])
-@pytest.mark.parametrize("stamped", [False, True])
-def test_a_wrong_rate_is_an_event_and_a_metric_and_by_stamps_a_state(speed, stamped):
+@pytest.mark.parametrize("stamps", ["none", "true", "made from the count"])
+def test_a_wrong_rate_is_an_event_and_a_metric_and_by_stamps_a_state(speed, stamps):
     async def story(night):
         night.put(INFO)
         for first in range(0, 100 * 128, SIZE):
             await night.wait(0.5 / speed)
-            night.put(Chunk(X[first : first + SIZE], stamp=time.monotonic() if stamped else None))
+            stamp = {"none": None, "true": time.monotonic()}.get(stamps, first / RATE)
+            night.put(Chunk(X[first : first + SIZE], stamp=stamp))
         assert night.health["wrong_rate"]
         assert night.health["rate"] == pytest.approx(speed * RATE, rel=0.05)
-        assert (night.service.state == "wrong-rate") == stamped
+        assert (night.service.state == "wrong-rate") == (stamps == "true")
 
     (event,) = Night().run(story).events("status", state="wrong-rate")
     assert "rate of 128 Hz" in event.message

@@ -54,7 +54,7 @@ class Night:
 
     def __init__(self, folder=None, **options):
         self.folder = folder and folder / "state0"
-        self._options = QUICK | {"detectors": "tails", "sink": "test://"} | options
+        self.options = QUICK | {"detectors": "tails", "sink": "test://"} | options
         self.sink = self.disk = self.status = self.info = None
         self.printed, self.received = [], []
         self._skipped = self.wall_step = 0.0
@@ -103,8 +103,10 @@ class Night:
 
         self._device, self.info = _Device(), None
         self._receiver = receiver = _Receiver(self)
-        self.service = Service("test://", on_event, **self._options, state=self.folder and str(self.folder))
-        await self.service._shift._keeper.warm_up()
+        self.service = Service("test://", on_event, **self.options, state=self.folder and str(self.folder))
+        # Its own thread would not keep up with a clock that skips.
+        await (warmed := self.service._shift._keeper.warm_up())
+        self.service._shift._keeper.warm_up = lambda: warmed
         self.running = asyncio.create_task(self.service.run())
         await self.wait(1)
 
@@ -164,6 +166,10 @@ class Night:
     @property
     def health(self):
         return self.service._bed.snapshot()
+
+    @property
+    def monitor(self):
+        return self.service._shift._keeper.monitor
 
     def logged(self):
         return list(read_events(self.folder / "events.sqlite"))

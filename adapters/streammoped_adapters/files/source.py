@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from urllib.parse import parse_qsl, unquote
 
 from streammoped.options import build, check_keys, names, option
@@ -28,7 +28,7 @@ class FileSource(Source):
         self.name = self._recording.info.name
 
     async def read(self) -> AsyncIterator[Item]:
-        yield self._recording.info
+        yield replace(self._recording.info, replay=True)
         items, pace = self._recording.chunks(), Pace(self._recording.info.rate, self._speed)
         while item := await on_thread(lambda: next(items, None)):
             for wait, piece in pace.pieces(item):

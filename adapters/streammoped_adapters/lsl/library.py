@@ -16,6 +16,8 @@ from streammoped.errors import InputError
 from streammoped.options import build, check_keys, names, option
 from streammoped.stream import MAX_RATE_HZ
 
+#: The entry in a stream's description with which ``publish`` marks it.
+REPLAY = "streammoped_replay"
 _FIELDS = ("source_id", "name", "type")
 _THIS_MACHINE = """\
 [multicast]

@@ -8,7 +8,7 @@ import numpy as np
 
 from streammoped.stream import Chunk, Gap, StreamInfo
 
-from .library import Query, liblsl
+from .library import REPLAY, Query, liblsl
 
 #: liblsl discards what its inlets have not pulled when an outlet goes.
 _LINGER_SECONDS = 2.0
@@ -21,6 +21,7 @@ async def publish_lsl(url: str, info: StreamInfo, items: Iterator[tuple[float, C
     lsl, name = liblsl(), Query(url).name
     about = lsl.StreamInfo(name, "EEG", len(info.channels), info.rate, "double64", name)
     about.set_channel_labels(list(info.channels))
+    about.desc().append_child_value(REPLAY, "true")
     outlet = lsl.StreamOutlet(about)
     log.info("publishing %s; waiting for a listener", url)
     while not outlet.have_consumers():  # noqa: ASYNC110

@@ -12,7 +12,7 @@ from streammoped.errors import InputError
 from streammoped.plugins import Item, Source
 from streammoped.stream import Chunk, Gap, Link, StreamInfo
 
-from .library import Query, describe, liblsl, visible_streams
+from .library import REPLAY, Query, describe, liblsl, visible_streams
 from .stamps import LiveStamps
 
 _CALL_SECONDS = 3.0
@@ -85,7 +85,8 @@ class LslSource(Source):
         if rate <= 0 or found.channel_format() == self._lsl.cf_string:
             raise InputError(f"the LSL stream {found.name()!r} is irregular or holds text; choose a sampled signal")
         inlet = self._lsl.StreamInlet(found, recover=False)  # Recovery would hide a lost stream.
-        node, described = inlet.info(_CALL_SECONDS).desc().child("channels").child("channel"), []
+        whole = inlet.info(_CALL_SECONDS)  # Its nodes live only as long as it does.
+        node, described = whole.desc().child("channels").child("channel"), []
         while not node.empty():
             described.append([node.child_value(key) for key in ("label", "type", "unit")])
             node = node.next_sibling("channel")
@@ -93,7 +94,8 @@ class LslSource(Source):
             described = [["", "", ""]] * found.channel_count()
         labels, kinds, units = zip(*described, strict=True)
         inlet.open_stream(_CALL_SECONDS)
-        return inlet, StreamInfo(found.name(), labels, rate, kinds=kinds, units=units, device=_device(found))
+        replay = bool(whole.desc().child_value(REPLAY))
+        return inlet, StreamInfo(found.name(), labels, rate, None, kinds, units, _device(found), replay)
 
     def _pull(self, inlet: Any, stamps: LiveStamps) -> list[Chunk | Gap]:
         """Wait for one sample, then take whatever else is there."""

@@ -15,6 +15,8 @@ _WAIT_SECONDS = 28.0
 _HOLD_SECONDS = 5.0
 #: The most that one gap counts for. A pause in a recording is over by the time that it is known.
 _GAP_SECONDS = 10.0
+#: After so many stretches in a row that were too short to fill the windows, it is blind until one does.
+_SHORT_STRETCHES = 2
 
 
 class SignalLoss:
@@ -22,7 +24,9 @@ class SignalLoss:
     often. The alarm waits until the blind seconds outnumber the good ones by enough, so a signal that is mostly
     away raises it too."""
 
-    def __init__(self, channels: tuple[str, ...], inspector: Inspector) -> None:
+    def __init__(self, channels: tuple[str, ...], inspector: Inspector, span: int) -> None:
+        """``span`` working samples fill the windows."""
+        self._span = span
         self._channels = channels
         self._to_check = inspector.to_check
         self._wait = max(_WAIT_SECONDS - inspector.flat_seconds, _HOLD_SECONDS)
@@ -30,32 +34,36 @@ class SignalLoss:
         self.lost = False
         self._dropouts = Dropouts()
         self.lossy = False
-        #: Whether a gap came before the windows had filled, and they have not filled since.
-        self._choppy = False
+        #: The stretches in a row that a gap ended before the windows had filled.
+        self._short_stretches = 0
+        #: Since the signal was last steadily good: the seconds with too few channels, and those of long gaps.
+        self._away = [0.0, 0.0]
         #: Since when it has not been blind; and the blind seconds less the good ones, counted from ``_began``.
         self._since = self._owed = self._began = 0.0
 
     @property
     def _blind(self) -> bool:
-        return self.lost or self.lossy or self._choppy
+        return self.lost or self.lossy or self._short_stretches >= _SHORT_STRETCHES
 
-    def advance(self, frames: Frames, good: Bools, full_at: int) -> list[Finding]:
-        """``good`` is shaped (frames, channels). The windows are full from the position ``full_at`` on."""
+    def advance(self, frames: Frames, good: Bools) -> list[Finding]:
+        """``good`` is shaped (frames, channels)."""
         findings, grid = [], frames.grid
-        troubled = self.open or self._blind or self._owed or self._dropouts.is_lossy(grid.seconds(frames.start))
-        if not troubled and good.all():
+        troubled = self.open or self._blind or self._owed or self._short_stretches or any(self._away)
+        if not (troubled or self._dropouts.is_lossy(grid.seconds(frames.start))) and good.all():
             return []
         for index, count in enumerate(good.sum(axis=1).tolist()):
             end = frames.start + (index + 1) * grid.frame
             now, was_blind = float(grid.seconds(end)), self._blind
             self.lost = 2 * count < len(self._channels)
-            self._choppy = self._choppy and end < full_at
+            self._short_stretches *= end < self._span
+            self._away[0] += self.lost * grid.frame_seconds
             self.lossy = self._dropouts.is_lossy(now)
             if (blind := self._blind) != was_blind:
                 self._since = now
+            if not blind and now - self._since >= _HOLD_SECONDS:
+                findings += [self._end(now, good[index])] if self.open else []
+                self._away = self._away if self._owed else [0.0, 0.0]
             if self.open:
-                if not blind and now - self._since >= _HOLD_SECONDS:
-                    findings.append(self._end(now, good[index]))
                 continue
             self._owe(grid.frame_seconds if blind else -grid.frame_seconds, now)
             if self._owed > self._wait:
@@ -68,11 +76,12 @@ class SignalLoss:
         if self._blind and not self.open:
             self._owe(seconds, began)
 
-    def gap(self, began: float, now: float, refilling: bool) -> None:
-        """Take a gap that empties the windows. They were still ``refilling`` from the one before, or not."""
+    def gap(self, began: float, now: float, position: int) -> None:
+        """Take a gap that empties the windows, after a stretch of ``position`` working samples."""
         self._since = now
-        self._choppy = refilling
-        if refilling and not self.open:
+        self._away[1] += now - began
+        self._short_stretches += position < self._span
+        if self._blind and not self.open:
             self._owe(min(now - began, _GAP_SECONDS), began)
 
     def silence(self, seconds: float, now: float) -> list[Finding]:
@@ -82,6 +91,10 @@ class SignalLoss:
         self._since = now
         words = f"no samples have come for {seconds:.0f} s; check the amplifier and its connection"
         return [] if self.open else [self._raise(now, now, "silence", words, self._channels)]
+
+    def forget(self) -> None:
+        """What was away before now is of no more interest."""
+        self._away, self._short_stretches = [0.0, 0.0], 0
 
     def close(self, now: float, reason: str) -> list[Finding]:
         was_open, self.open, self._owed = self.open, False, 0.0
@@ -107,19 +120,25 @@ class SignalLoss:
 
     def _end(self, now: float, good: Bools) -> Finding:
         self.open = False
-        details = {"kind": "technical", "reason": "the signal is back"}
+        away = round(sum(self._away), 3) if self._away[0] else 0.0
+        details = {"kind": "technical", "reason": "the signal is back", "away": away}
         return Finding("alarm_end", self._since, now, "technical", f"the signal is back: {_tally(good)}", details)
 
     def state(self) -> dict[str, Any]:
         times = [self._since, self._owed, self._began]
-        gaps = {"choppy": self._choppy, "lossy": self.lossy, "dropouts": self._dropouts.state()}
+        gaps = {
+            "short": self._short_stretches,
+            "away": self._away,
+            "lossy": self.lossy,
+            "dropouts": self._dropouts.state(),
+        }
         return {"open": self.open, "lost": self.lost, "times": times, "gaps": gaps}
 
     def load(self, state: dict[str, Any]) -> None:
         self.open, self.lost = state["open"], state["lost"]
         self._since, self._owed, self._began = state["times"]
         if gaps := state.get("gaps"):
-            self._choppy, self.lossy = gaps["choppy"], gaps["lossy"]
+            self._short_stretches, self._away, self.lossy = gaps["short"], gaps["away"], gaps["lossy"]
             self._dropouts.load(gaps["dropouts"])
 
 

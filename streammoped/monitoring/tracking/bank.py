@@ -20,6 +20,12 @@ from .runner import Advance, DetectorRunner, detector_status, longest_span
 from .threaded import ThreadedRunner
 
 
+def filling_span(spec: PipelineSpec) -> int:
+    """The working samples after which a new stretch is watched in full."""
+    quick = [longest_span(detector) for detector in spec.detectors.values() if not detector.background]
+    return max(quick, default=spec.grid.frame)
+
+
 class DetectorBank:
     def __init__(self, spec: PipelineSpec, calibration: Calibration, live: bool) -> None:
         self._spec = spec
@@ -30,9 +36,7 @@ class DetectorBank:
             if name in calibration.detectors:
                 make = partial(DetectorRunner, detector, calibration.detectors[name], self.calibrated)
                 self._runners[name] = ThreadedRunner(name, make) if live and detector.background else make()
-        quick = [longest_span(detector) for detector in spec.detectors.values() if not detector.background]
-        #: The working samples after which a new stretch is watched in full.
-        self.span = max(quick, default=spec.grid.frame)
+        self.span = filling_span(spec)
         self.set_gains(np.ones(len(self.calibrated)))
 
     @classmethod

@@ -66,6 +66,9 @@ class Archive:
         """Also while a sink's place is still to be written."""
         return self.unsaved or (self._base is not None and self._recorded != self._places())
 
+    def unlogged(self) -> set[str]:
+        return {event_id for _, event_id, _ in self._rows}
+
     def read_checkpoint(self) -> asyncio.Future[bytes | None]:
         """The newest, which may not be written yet. A read that hangs is not begun again."""
         if self._checkpoint:

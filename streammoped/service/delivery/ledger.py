@@ -17,8 +17,10 @@ class Ledger:
 
     def note(self, event: Event) -> bool:
         """Returns False for a second end, which must not go out."""
-        if event.type in TIERS and event.id not in self.ended:
+        if event.type in TIERS:
             self.open[event.id] = event
+            if event.id in self.ended:  # The same samples were sent again after a crash.
+                self.ended.remove(event.id)
         elif (tier := event.type.removesuffix("_end")) in TIERS and tier != event.type:
             if event[tier] in self.ended:
                 return False

@@ -78,11 +78,14 @@ class Outbox:
         """For each sink: its key, its label, and why it is not getting what it should, if that is so."""
         return [(courier.key, courier.label, courier.trouble) for courier in self._couriers]
 
-    async def flush(self) -> bool:
-        """Whether all is in the state folder, after a moment."""
-        if not (archive := self.archive) or not self._tasks:
-            return False
-        return await self._wait(lambda: not archive.unsaved, _CLOSING_SECONDS[0])
+    def logged_alarms(self) -> set[str]:
+        """The ids of the open alarms and warnings that are in the log."""
+        return self.ledger.open.keys() - self.archive.unlogged() if self.archive else set()
+
+    async def flush(self) -> None:
+        """Give the disk a moment."""
+        if (archive := self.archive) and self._tasks:
+            await self._wait(lambda: not archive.unsaved, _CLOSING_SECONDS[0])
 
     async def close(self) -> None:
         """Give the sinks a moment before letting go of them."""
@@ -105,13 +108,12 @@ class Outbox:
         await cancel(*self._tasks[len(self._couriers) :])
         await asyncio.wait([on_thread(archive.store.close)], timeout=0.5)
 
-    async def _wait(self, done: Callable[[], bool], seconds: float) -> bool:
+    async def _wait(self, done: Callable[[], bool], seconds: float) -> None:
         deadline = time.monotonic() + seconds
         while not done() and time.monotonic() < deadline:
             if self.archive:
                 self.archive.hurry()
             await asyncio.sleep(0.02)
-        return done()
 
     def _places(self) -> dict[str, int]:
         return {one.key: one.queue[0][0] - 1 if one.queue else self._released for one in self._couriers}

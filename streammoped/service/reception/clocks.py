@@ -5,6 +5,8 @@ from collections import deque
 from datetime import UTC, datetime
 from math import inf
 
+from ...stream import Chunk, StreamInfo
+
 #: The count is laid against the chunk that came soonest in the last one or two of these periods.
 _PERIOD_SECONDS = 10.0
 #: Samples that are later than this are no backlog: the source paused, and its count with it.
@@ -82,3 +84,36 @@ class TrueRate:
             self.wrong = True
         elif abs(sum(errors)) / len(errors) < _WRONG_SHARE / 2:
             self.wrong = False
+
+
+class Rates:
+    """A stream's true rate by the sender's stamps, if it has any, and by arrival. Stamps can be made up from the
+    count, and arrivals can be those of a fast replay, so only stamps that are off are ``certain``."""
+
+    def __init__(self, info: StreamInfo) -> None:
+        self.nominal = info.rate
+        self._replay = info.replay
+        self._stamped, self._arriving = TrueRate(info.rate), TrueRate(info.rate)
+
+    @property
+    def certain(self) -> bool:
+        return self._stamped.wrong
+
+    @property
+    def wrong(self) -> bool:
+        return self._stamped.wrong or self._arriving.wrong
+
+    @property
+    def measured(self) -> float | None:
+        by_arrival = self._arriving.wrong and not self.certain
+        return self._arriving.measured if by_arrival else self._stamped.measured or self._arriving.measured
+
+    def gap(self, missing: int) -> None:
+        self._stamped.gap(missing)
+        self._arriving.gap(missing)
+
+    def chunk(self, chunk: Chunk, arrived: float) -> None:
+        if chunk.stamp is not None:
+            self._stamped.chunk(len(chunk.samples), chunk.stamp)
+        if not self._replay:
+            self._arriving.chunk(len(chunk.samples), arrived)

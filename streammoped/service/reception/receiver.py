@@ -10,7 +10,7 @@ from ...states import BedState
 from ...stream import Chunk, Gap, Link, Rejected, StreamInfo
 from ..tally import Tally
 from .backlog import Arrears, Backlog, Entry
-from .clocks import TrueRate
+from .clocks import Rates
 from .descriptions import Descriptions
 from .sequence import Sequencer
 
@@ -30,9 +30,7 @@ class Receiver:
         self._tally = tally
         self._arrears = Arrears()
         self._caught_up = self._stopped = False
-        #: Whether ``rate`` is measured on the sender's clock. Arrivals can also be those of a fast replay.
-        self._stamped = False
-        self.rate: TrueRate | None = None
+        self.rates: Rates | None = None
         self.backlog = Backlog(wake=wake)
         self.link = Link(False, "connecting")
         #: ``time.monotonic()`` when the last samples came; 0 before the first.
@@ -57,8 +55,8 @@ class Receiver:
 
     def release(self) -> None:
         """Pass on the chunks that waited for others in vain."""
-        if self.rate:
-            self._queue(self._sequencer.release(self.rate.nominal, time.monotonic(), final=self._stopped))
+        if self.rates:
+            self._queue(self._sequencer.release(self.rates.nominal, time.monotonic(), final=self._stopped))
 
     def done_with(self, entry: Entry) -> None:
         """Count an entry of the backlog that the monitor has taken."""
@@ -77,7 +75,7 @@ class Receiver:
             return BedState.DISCONNECTED
         if time.monotonic() - self.heard > self._stall and not self.backlog:
             return BedState.STALLED
-        if self._stamped and self.rate and self.rate.wrong:
+        if self.rates and self.rates.certain:
             return BedState.WRONG_RATE
         # What queued up while the monitor was starting is no overload.
         late = max(self._arrears.seconds, self.backlog.lag if self._caught_up else 0.0)
@@ -100,9 +98,9 @@ class Receiver:
                 return f"the source has sent no new samples for {self._stall:g} s"
             case BedState.OVERLOADED:
                 return "samples are late: the monitor is overloaded, or the source is slower than its rate"
-            case BedState.WRONG_RATE if self.rate:
-                rates = f"the stream states a rate of {self.rate.nominal:g} Hz, and gives {self.rate.measured:.4g}"
-                unless = "" if self._stamped else "unless it is a replay at another speed, "
+            case BedState.WRONG_RATE if self.rates:
+                rates = f"the stream states a rate of {self.rates.nominal:g} Hz, and gives {self.rates.measured:.4g}"
+                unless = "" if self.rates.certain else "unless it is a replay at another speed, "
                 return f"{rates}; {unless}every frequency is misread"
         return "samples are flowing again"
 
@@ -128,17 +126,17 @@ class Receiver:
         for item in items:
             if isinstance(item, StreamInfo):
                 self._begin(item)
-            elif isinstance(item, Chunk) and self.rate:
-                self._queue(self._sequencer.place(item, self.rate.nominal, time.monotonic()))
+            elif isinstance(item, Chunk) and self.rates:
+                self._queue(self._sequencer.place(item, self.rates.nominal, time.monotonic()))
             elif isinstance(item, Rejected):
                 self._queue([item])
 
     def _begin(self, info: StreamInfo) -> None:
         """What waits of the stream before it has no place in this one."""
-        if self.rate:
+        if self.rates:
             self._sequencer = Sequencer()
             self.backlog.put(Gap(0, "the stream changed"))
-        self.rate = TrueRate(info.rate)
+        self.rates = Rates(info)
         self.backlog.put(info)
 
     def _queue(self, items: Iterable[Chunk | Gap | Rejected]) -> None:
@@ -146,16 +144,15 @@ class Receiver:
             if isinstance(item, Rejected):
                 self._tally.skipped[item.kind] += 1
                 self._tally.warn(item.kind, f"skipped a message ({item.kind}): {item.detail}")
-            elif self.rate:
-                self._measure(item, self.rate)
+            elif self.rates:
+                self._measure(item, self.rates)
                 self.backlog.put(item)
 
-    def _measure(self, item: Chunk | Gap, rate: TrueRate) -> None:
+    def _measure(self, item: Chunk | Gap, rate: Rates) -> None:
         if isinstance(item, Gap):
             self._arrears.seconds = 0.0
             return rate.gap(item.missing)
         self.heard = time.monotonic()
         self._tally.last_sample = time.time()
         self._arrears.add(len(item.samples) / rate.nominal, self.heard, self._stall)
-        self._stamped = item.stamp is not None
-        rate.chunk(len(item.samples), (item.arrived or self.heard) if item.stamp is None else item.stamp)
+        rate.chunk(item, item.arrived or self.heard)

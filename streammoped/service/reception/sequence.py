@@ -11,17 +11,21 @@ from ...stream import Chunk, Gap, Rejected
 Placed = list[Chunk | Gap | Rejected]
 
 STOPPED = "the monitor was stopped"
+OTHER_DEVICE = "the device is silent, and one that had been sending beside it is taken"
 #: Chunks that are ahead show a loss when there are so many, and are strays when the count goes on further back
 #: than the second value, in chunks.
 _AHEAD_CHUNKS, _REORDERED_CHUNKS = 3, 4
 #: The count has stopped when nothing has followed on for two chunks' time, within these limits.
 _QUIET_SECONDS = (1.0, 3.0)
 #: How far a count may outrun the clock: on the word of a lone chunk; and at all, before it is a new numbering.
-_LONE_JUMP_SECONDS, _LONGEST_JUMP_SECONDS = 600.0, 86_400.0
+#: A sender that has kept to real time for _KNOWN_SECONDS has the first pair. Any other may be a fast replay.
+_LIVE_JUMP_SECONDS, _REPLAY_JUMP_SECONDS, _KNOWN_SECONDS = (3.0, 60.0), (600.0, 86_400.0), 5.0
+#: A run that has come beside the count for this long is another device's, and must wait for the second value.
+_BESIDE_SECONDS, _LOYALTY_SECONDS = 3.0, 20.0
 #: A count that went back is believed after so many chunks and seconds of signal. Repeats would have caught up.
 _BACK_CHUNKS, _BACK_SECONDS = 3, 5.0
 _MAX_RIVALS, _MAX_RIVAL_VALUES, _OVERHEAD_VALUES = 4, 4_000_000, 64
-_REMEMBERED_CHUNKS = 4096
+_REMEMBERED_CHUNKS, _MAX_BESIDE = 4096, 16
 
 
 @dataclass
@@ -43,13 +47,18 @@ class Sequencer:
     def __init__(self, run: str | None = None, expected: int | None = None, last_seen: float | None = None) -> None:
         """The arguments come from a checkpoint; ``last_seen`` is the Unix time of its last sample."""
         self._run, self._expected = run, expected
-        self._resumed = last_seen is not None
-        self._last_seen = time.monotonic() - (time.time() - last_seen if last_seen else 0.0)
+        #: The Unix time of the last sample before a restart, until the next is taken.
+        self._stopped_at = last_seen
+        #: When the first and the last chunk were taken, and the samples since the first.
+        self._first_seen = self._last_seen = 0.0
+        self._samples = 0
         self._ahead = _Waiting(0.0)
         #: Where the count stood before a jump that no other chunk has borne out yet.
         self._fallback: int | None = None
         #: By run: the chunks of other runs, and those of this one that lie behind the count.
         self._rivals: dict[str | None, _Waiting] = {}
+        #: For runs whose chunks were dropped: when that first happened, and when last.
+        self._beside: dict[str | None, tuple[float, float]] = {}
         self._holes: deque[range] = deque(maxlen=64)
         self._fingerprints, self._taken = array("q", bytes(8 * _REMEMBERED_CHUNKS)), 0
 
@@ -88,14 +97,29 @@ class Sequencer:
         waiting = self._ahead
         if len(waiting.chunks) >= _AHEAD_CHUNKS:
             return True
-        return (final or _is_quiet(waiting, rate, now)) and self._outrun(rate, now) <= _LONE_JUMP_SECONDS
+        return (final or _is_quiet(waiting, rate, now)) and self._outrun(rate, now) <= self._jump_limits(rate)[0]
+
+    @property
+    def _resumed(self) -> bool:
+        return self._stopped_at is not None
+
+    def _silence(self, now: float) -> float:
+        """Up to ``now``, which may have passed."""
+        if self._stopped_at is None:
+            return now - self._last_seen
+        return time.time() - self._stopped_at - (time.monotonic() - now)
+
+    def _jump_limits(self, rate: float) -> tuple[float, float]:
+        elapsed = self._last_seen - self._first_seen
+        live = elapsed >= _KNOWN_SECONDS and self._samples / rate < 1.5 * elapsed
+        return _LIVE_JUMP_SECONDS if live else _REPLAY_JUMP_SECONDS
 
     def _outrun(self, rate: float, now: float) -> float:
         """How many seconds further ahead the nearest chunk is than the clock explains."""
-        return (min(self._ahead.chunks) - (self._expected or 0)) / rate - (now - self._last_seen)
+        return (min(self._ahead.chunks) - (self._expected or 0)) / rate - self._silence(now)
 
     def _jump(self, rate: float, now: float) -> Placed:
-        renumbered, expected = self._outrun(rate, now) > _LONGEST_JUMP_SECONDS, self._expected or 0
+        renumbered, expected = self._outrun(rate, now) > self._jump_limits(rate)[1], self._expected or 0
         chunk = self._ahead.chunks.pop(first := min(self._ahead.chunks))
         gap = Gap(first - expected, STOPPED if self._resumed else "messages are missing")
         if renumbered:
@@ -107,6 +131,10 @@ class Sequencer:
     def _is_successor(self, run: str | None, rate: float, now: float, final: bool) -> bool:
         waiting = self._rivals[run]
         full = waiting.values > _MAX_RIVAL_VALUES
+        if self._is_other_device(run):
+            if full:
+                self._rivals[run] = _Waiting(waiting.since)
+            return not full and len(waiting.chunks) > 1 and now - waiting.since >= _LOYALTY_SECONDS
         if run != self._run:
             return full or (len(waiting.chunks) > 1 and (final or _is_quiet(waiting, rate, now)))
         if full or len(waiting.chunks) < _BACK_CHUNKS:
@@ -115,6 +143,10 @@ class Sequencer:
             return True
         long_enough = sum(len(one.samples) for one in waiting.chunks.values()) >= _BACK_SECONDS * rate
         return long_enough and now - waiting.since >= _QUIET_SECONDS[1]
+
+    def _is_other_device(self, run: str | None) -> bool:
+        first, last = self._beside.get(run, (0.0, 0.0))
+        return last - first >= _BESIDE_SECONDS
 
     def _switch(self, run: str | None, rate: float, now: float) -> Placed:
         """Go on with a rival's count."""
@@ -126,6 +158,8 @@ class Sequencer:
         later = {key: one for key, one in self._rivals.items() if one.since > waiting.since and key != self._run}
         chunks = [chunk for _, chunk in sorted(waiting.chunks.items())]
         reason = "the device's count went back" if run == self._run else "the device began a new run"
+        reason = OTHER_DEVICE if self._is_other_device(run) else reason
+        self._beside.pop(run, None)
         placed += [*self._drop_ahead(0), self._by_clock(chunks[0], rate, now, reason)]
         self._run, self._expected, self._rivals = run, chunks[0].first_sample, {}
         self._holes.clear()
@@ -152,6 +186,10 @@ class Sequencer:
         placed = self._drop_ahead((self._expected or 0) + _REORDERED_CHUNKS * chunk_size)
         for run in list(self._rivals):
             placed += self._drop_rival(run)
+            if run != self._run:
+                self._beside[run] = (self._beside.pop(run, (now, now))[0], now)
+        while len(self._beside) > _MAX_BESIDE:
+            del self._beside[next(iter(self._beside))]
         return placed
 
     def _drop_ahead(self, beyond: int) -> Placed:
@@ -175,7 +213,9 @@ class Sequencer:
 
     def _take(self, chunk: Chunk, now: float) -> Chunk:
         self._run, self._expected = chunk.run, None
-        self._last_seen, self._resumed = chunk.arrived or now, False
+        self._last_seen, self._stopped_at = chunk.arrived or now, None
+        self._samples += len(chunk.samples) if self._first_seen else 0
+        self._first_seen = self._first_seen or self._last_seen
         if chunk.first_sample is not None:
             self._expected = chunk.first_sample + len(chunk.samples)
             self._fingerprints[self._taken % _REMEMBERED_CHUNKS] = _fingerprint(chunk)
@@ -184,7 +224,7 @@ class Sequencer:
 
     def _by_clock(self, chunk: Chunk, rate: float, now: float, reason: str) -> Gap:
         """Where samples are not counted across a break, the clock gives its length. It is never bridged."""
-        missing = round(((chunk.arrived or now) - self._last_seen) * rate) - len(chunk.samples)
+        missing = round(self._silence(chunk.arrived or now) * rate) - len(chunk.samples)
         return Gap(missing if missing >= MAX_BRIDGE_SECONDS * rate else 0, reason)
 
 
