@@ -31,7 +31,7 @@ INFO, SIZE, PART_SECONDS, ONSET = StreamInfo("bed", eeg.CHANNELS, 256.0), 64, 30
 #: One for each five minutes of an hour. The discharge falls in the last.
 FAULTS = (
     *("none", "repeats", "reordering", "strays", "new run", "heavy loss"),
-    *("broker killed", "hung webhook", "hung disk", "blocked output", "new patient", "dropouts"),
+    *("broker killed", "hung webhook", "hung checkpoint", "blocked output", "new patient", "dropouts"),
 )
 
 
@@ -75,7 +75,7 @@ class Day:
         if (draft := self.state / "checkpoint.npz.new").is_fifo():
             with open(os.open(draft, os.O_RDONLY | os.O_NONBLOCK), "rb"):
                 draft.unlink()
-        if fault == "hung disk":
+        if fault == "hung checkpoint":
             until(lambda: make_fifo(draft))
         elif fault == "broker killed":
             self.broker.kill()
@@ -150,9 +150,10 @@ def main(folder, broker):
     print(f"Events: {Counter(one.get('state', one.type) for one in events)}")
     print(f"Stored events that the webhook lacks: {len(ids - Webhook.received)}; the output: {len(ids - day.printed)}")
     print(f"Alarms: {Counter(one.get('cause', one.kind) for one in alarms)}")
-    print(f"Alarms without exactly one end: {sum(ends[one.id] != 1 for one in alarms)}")
+    print(f"Alarms with no end: {(unended := sum(not ends[one.id] for one in alarms))}")
+    return bool(status or unended or ids - Webhook.received or ids - day.printed)
 
 
 if __name__ == "__main__":
     with scratch_broker() as parts:
-        main(*parts)
+        sys.exit(main(*parts))

@@ -33,6 +33,13 @@ def cause_of(error: Exception) -> str:
     return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 
+def shown(value: object) -> str:
+    """A wrong value from the user. One that may hold a password is only named."""
+    if isinstance(value, dict | list | tuple):
+        return "a table" if isinstance(value, dict) else "a list"
+    return "a URL" if "://" in str(value) else repr(value)
+
+
 def printable(text: str) -> str:
     """Users' text on one line, with nothing in it that a terminal would obey."""
     return "".join(letter if letter.isprintable() else " " for letter in text)

@@ -10,7 +10,7 @@ from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
-from .errors import InputError, suggest
+from .errors import InputError, shown, suggest
 
 T = TypeVar("T")
 
@@ -47,8 +47,8 @@ def add_flags(parser: argparse.ArgumentParser, group: type, title: str) -> None:
             settings["action"] = "append" if about["repeat"] else "store"
             settings["metavar"] = about["metavar"] or "|".join(about["choices"]) or None
             if field.default not in (None, ()):
-                shown = field.default if isinstance(field.default, tuple) else (field.default,)
-                settings["help"] += f" (default: {','.join(map(str, shown))})"
+                defaults = field.default if isinstance(field.default, tuple) else (field.default,)
+                settings["help"] += f" (default: {','.join(map(str, defaults))})"
         section.add_argument("--" + field.name.replace("_", "-"), **settings)
 
 
@@ -105,7 +105,7 @@ def _convert(value: Any, kind: Any, field: dataclasses.Field[Any]) -> Any:
             value = [part.strip() for part in value.split(",") if part.strip()]
         items = value if isinstance(value, list | tuple) else [value]
         return tuple(_convert(item, get_args(kind)[0], field) for item in items)
-    wrong = InputError(f"{field.name} must be {_KIND_NAMES[kind]}, not {value!r}")
+    wrong = InputError(f"{field.name} must be {_KIND_NAMES[kind]}, not {shown(value)}")
     if kind is str and isinstance(value, Path):
         return str(value)
     if kind in (bool, str):

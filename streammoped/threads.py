@@ -25,6 +25,8 @@ class OwnThreads(ThreadPoolExecutor):
         def call() -> None:
             try:
                 future.set_result(function(*arguments, **named))
+            except StopIteration:  # An event loop's future cannot hold this one, and would never be done.
+                future.set_exception(RuntimeError("it raised StopIteration"))
             except BaseException as error:
                 future.set_exception(error)
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, shown
 from ..options import check_keys, names, read_config
 
 #: Every group of options. One file serves all commands, so each command accepts all of their keys.
@@ -40,7 +40,7 @@ def check_config(values: dict[str, Any], where: str, more_keys: Sequence[str] = 
     check_keys(values, [*names(*groups), *_OTHER_KEYS, *more_keys], where)
     for key, kind in _OTHER_KEYS.items():
         if key in values and not isinstance(values[key], kind):
-            raise InputError(f"{where}: {key} cannot be {values[key]!r}; see docs/configuration.md")
+            raise InputError(f"{where}: {key} cannot be {shown(values[key])}; see docs/configuration.md")
 
 
 def merged(args: argparse.Namespace) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Protocol, Self
 
@@ -62,11 +62,18 @@ class Bed:
     async def __aexit__(self, *_: object) -> None:
         """An alarm that is in the log outlasts a stop: the next start goes on with it, or ends it."""
         if self.stopped == REMOVED:
-            self.end_alarms(REMOVED)
+            self.start()
+            await self.outbox.recalling()
+            self.emit(self.outbox.ledger.ends(REMOVED, self.notices.time))
         await self.outbox.flush()
         self.emit(self.outbox.ledger.ends(STOPPED, self.notices.time, keep=self.outbox.logged_alarms()))
         self.report()
-        await self.outbox.close()
+        await self.outbox.close(patient=lambda: not self.stopped)
+
+    def start(self) -> None:
+        """Its sinks are told its state before any event."""
+        self.report()
+        self.outbox.start()
 
     def stop(self, reason: str = STOPPED) -> None:
         self.stopped = reason
@@ -74,15 +81,17 @@ class Bed:
 
     def halt(self, state: BedState, cause: str) -> None:
         """Say that it has FAILED, or that its source has ENDED."""
-        self.outbox.start()
-        self.halted = (state, cause)
+        self.halted, self.occupant = (state, cause), None
+        self.start()
         if self.notices.is_news("source", self.halted):
             self.emit([self.notices.make(state.value, f"not monitoring: {cause}")])
         self.end_alarms("the monitor failed" if state is BedState.FAILED else cause)
         self.tick()
 
-    def end_alarms(self, reason: str) -> None:
-        self.emit(self.outbox.ledger.ends(reason, self.notices.time))
+    def end_alarms(self, reason: str, keep: Iterable[Event] = ()) -> None:
+        """But for the one of its own outage."""
+        kept = {event.id for event in (*keep, self.notices.outage) if event}
+        self.emit(self.outbox.ledger.ends(reason, self.notices.time, kept))
 
     def emit(self, events: list[Event]) -> None:
         events = [event for event in events if self.outbox.add(event)]
@@ -93,7 +102,8 @@ class Bed:
         """Tell of what has changed. ``fault`` is what keeps samples from the monitor."""
         for observer in self.observers:
             observer.link(*(self.halted or (fault, detail)))
-        self.emit(self.notices.of_outbox(self.outbox))
+        failure = self.halted[1] if self.halted and self.halted[0] is BedState.FAILED else None
+        self.emit(self.notices.of_outbox(self.outbox) + self.notices.of_outage(failure))
         self.report()
 
     async def wait(self, work: asyncio.Future[Any] | None, seconds: float = float("inf")) -> bool:

@@ -84,6 +84,7 @@ class Service:
             if self._screen.ui:
                 bed.observers.append(view := BedView(bed.name, bed.controls))
                 stack.enter_context(Screen(self._screen)).views[bed.name] = view
+            stack.callback(bed.outbox.log_losses)
             await stack.enter_async_context(bed)
             try:
                 await self._shift.run()

@@ -26,8 +26,8 @@ from .tasks import cancel, woken
 
 #: After these a checkpoint is written at once.
 _MILESTONES = ("ready", "alarm", "alarm_end", "warning", "warning_end")
-#: How long the start waits for the checkpoint, and then for the log.
-_CHECKPOINT_SECONDS, _LOG_SECONDS = 15.0, 3.0
+#: How long the start waits for the checkpoint.
+_CHECKPOINT_SECONDS = 15.0
 #: A bed that has failed counts as mended when it has taken samples, or has run for this long.
 _PROBATION_SECONDS = 10.0
 _SILENT = (BedState.WAITING, BedState.STALLED, BedState.DISCONNECTED)
@@ -48,14 +48,11 @@ class Shift:
         """Until the source ends or the bed is stopped. What has arrived by then is finished and stored."""
         bed = self._bed
         bed.occupant = self
-        try:
-            if bed.outbox.archive:
-                await self._resume(bed.outbox.archive)
-            bed.outbox.start()
-            if not bed.stopped:
-                await self._monitor()
-        finally:
-            bed.occupant = None
+        if bed.outbox.archive:
+            await self._resume(bed.outbox.archive)
+        bed.start()
+        if not bed.stopped:
+            await self._monitor()
 
     def _make_receiver(self) -> Receiver:
         parts = Descriptions(self._keeper.welcomes), Sequencer(*self._keeper.place)
@@ -76,16 +73,15 @@ class Shift:
             message = f"cannot read the state folder: {error}; a new baseline is taken"
             log.warning(printable(f"{bed.name}: {message}"))
             bed.emit([bed.notices.make("store-unread", message)])
-        bed.outbox.start()
-        await bed.wait(opening := asyncio.ensure_future(archive.tried.wait()), _LOG_SECONDS)
-        opening.cancel()
+        bed.start()
+        await bed.outbox.recalling()
         self._reconcile()
 
     async def _restore(self, data: bytes, archive: Archive) -> None:
         try:
             await on_thread(self._keeper.restore, data)
         except InputError as error:
-            await self._bed.wait(archive.set_checkpoint_aside(str(error).partition("; ")[0]), _LOG_SECONDS)
+            await self._bed.wait(archive.set_checkpoint_aside(str(error).partition("; ")[0]), _CHECKPOINT_SECONDS)
         if monitor := self._keeper.monitor:
             self._receiver = self._make_receiver()
             self._attach(monitor)  # An alarm that is still open shows before any sample comes.
@@ -98,7 +94,7 @@ class Shift:
         ours = [*status.alarm, *status.warning] if status else []
         ledger.recall(ours)
         reason = "the monitor was restarted"
-        bed.emit(ledger.ends(reason, bed.notices.time, keep={event.id for event in ours}))
+        bed.end_alarms(reason, keep=ours)
         stale = any(event.id in ledger.ended and event["kind"] != "baseline" for event in ours)
         if stale and self._keeper.monitor:
             self._emit(_at_present(self._keeper.monitor.end_alarms(reason)))

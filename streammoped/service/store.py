@@ -153,9 +153,18 @@ def _read_history(db: sqlite3.Connection, sinks: Sequence[str]) -> History:
     last_seq = db.execute("SELECT max(seq) FROM (SELECT seq FROM events UNION SELECT seq FROM sinks)").fetchone()[0]
     query = "SELECT * FROM events WHERE seq > (SELECT seq FROM sinks WHERE key = ?) ORDER BY seq"
     undelivered = {key: db.execute(query, (key,)).fetchall() for key in sinks}
+    return History(last_seq or 0, undelivered, _alarms(db))
+
+
+def _alarms(db: sqlite3.Connection) -> list[Event]:
     query = "SELECT body FROM events WHERE body LIKE ? OR body LIKE ? ORDER BY seq"
-    bodies = db.execute(query, ('{"type": "alarm%', '{"type": "warning%'))
-    return History(last_seq or 0, undelivered, [Event.from_json(body) for (body,) in bodies])
+    return [Event.from_json(body) for (body,) in db.execute(query, ('{"type": "alarm%', '{"type": "warning%'))]
+
+
+def read_alarms(path: Path) -> list[Event]:
+    """A log's alarms, warnings and their ends."""
+    with closing(_connect_to_read(path)) as db:
+        return _alarms(db)
 
 
 def read_events(path: Path) -> Iterator[Event]:

@@ -1,20 +1,23 @@
 """Trying a bed's options before they replace those of a bed that works."""
 
 import os
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 
 from ..errors import InputError
 from ..plugins import open_sink
 from ..service.embedding import make_keeper, open_stream, sink_urls
+from ..service.store import Store
 from ..stream import StreamInfo
 from ..threads import on_thread
 from .config import Spec
 
 
-async def check_bed(spec: Spec, info: StreamInfo | None) -> None:
+async def check_bed(spec: Spec, info: StreamInfo | None, *, holds_state: bool) -> None:
     """A ``spec`` with no source stands for the beds that are yet to be found."""
     await on_thread(_check_files, spec, info)
+    if "state" in spec and not holds_state:
+        await on_thread(_check_state, Path(spec["state"]))
     for url in sink_urls(spec.get("source", ""), spec):
         sink = await on_thread(open_sink, url, spec["name"])
         with suppress(Exception):
@@ -25,8 +28,13 @@ def _check_files(spec: Spec, info: StreamInfo | None) -> None:
     keeper = open_stream(spec["source"], spec)[1] if "source" in spec else make_keeper(spec["name"], spec)
     if info:
         keeper.check(info)
-    if "state" in spec:
-        folder = Path(spec["state"]).absolute()
-        nearest = next(one for one in (folder, *folder.parents) if one.exists())
-        if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
-            raise InputError(f"cannot use the state folder {folder}: {nearest} is no writable folder")
+
+
+def _check_state(folder: Path) -> None:
+    folder = folder.absolute()
+    nearest = next(one for one in (folder, *folder.parents) if one.exists())
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        raise InputError(f"cannot use the state folder {folder}: {nearest} is no writable folder")
+    if nearest == folder:
+        with closing(Store(folder, 1)) as store:
+            store.read_checkpoint()

@@ -9,7 +9,7 @@ from typing import Any
 from urllib.parse import quote, unquote
 
 from ..eeg.channels import ChannelOptions
-from ..errors import InputError
+from ..errors import InputError, shown
 from ..options import build, check_keys
 from ..plugins import open_source
 from ..service.embedding import KEYS
@@ -93,4 +93,4 @@ def _check(spec: Mapping[str, Any]) -> None:
     for group in (Settings, ChannelOptions, ServiceOptions):
         build(group, spec)
     if not isinstance(spec.get("calibration", ""), str):
-        raise InputError(f"calibration must be a file's path, not {spec['calibration']!r}")
+        raise InputError(f"calibration must be a file's path, not {shown(spec['calibration'])}")

@@ -9,7 +9,7 @@ import aiomqtt
 from streammoped_adapters.lsl.library import Query, describe, visible_streams
 from streammoped_adapters.mqtt.broker import Broker
 
-from ..errors import InputError
+from ..errors import InputError, cause_of
 from ..threads import on_thread
 
 #: Listening to every bed doubles the traffic, so it is done for one second in every few.
@@ -26,8 +26,8 @@ async def discover(url: str) -> AsyncIterator[list[tuple[str, str]] | str]:
     while True:
         try:
             yield await (_on_lsl(url) if url.startswith("lsl") else _on_mqtt(url))
-        except InputError as error:
-            yield str(error)
+        except Exception as error:
+            yield cause_of(error)
         await asyncio.sleep(_REST_SECONDS)
 
 
@@ -45,17 +45,22 @@ async def _on_lsl(url: str) -> list[tuple[str, str]]:
 
 
 async def _on_mqtt(url: str) -> list[tuple[str, str]]:
-    broker, parts = await on_thread(Broker, url), urlsplit(url, allow_fragments=False)
+    broker = await on_thread(Broker, url)
     try:
         names = await _publishing(broker)
     except aiomqtt.MqttError as error:
         raise InputError(broker.refusal(error) or f"no connection to the broker at {broker.address}") from None
-    pattern = "*" if broker.stream in ("", "+", "#") else broker.stream
-    return [
-        (name, parts._replace(path="/" + quote(name, safe="")).geturl())
-        for name in sorted(names)
-        if name and fnmatchcase(name, pattern)
-    ]
+    return [(name, bed_url(url, name)) for name in sorted(names) if name and matches(url, name)]
+
+
+def matches(url: str, name: str) -> bool:
+    """Whether an MQTT discovery URL takes the bed of this name."""
+    pattern = unquote(urlsplit(url, allow_fragments=False).path[1:])
+    return pattern in ("", "+", "#") or fnmatchcase(name, pattern)
+
+
+def bed_url(url: str, name: str) -> str:
+    return urlsplit(url, allow_fragments=False)._replace(path="/" + quote(name, safe="")).geturl()
 
 
 async def _publishing(broker: Broker) -> set[str]:

@@ -9,6 +9,7 @@ from ..errors import InputError, cause_of
 from ..options import build
 from ..plugins import Sink, open_sink
 from ..service.bed import REMOVED, STOPPED, Bed
+from ..service.delivery.outbox import Outbox
 from ..service.embedding import OnEvent, open_stream, program_sink, sink_urls
 from ..service.options import ServiceOptions
 from ..service.shift import Shift
@@ -29,19 +30,31 @@ class _Slot:
         self.spec = spec
         self.stopped: str | None = None
         self._on_event = on_event
+        #: Whether another slot goes on with its bed.
+        self.succeeded = False
         self._bed: Bed | None = None
+        #: The newest outbox of this slot or those before it.
+        self._last: Outbox | None = None
         self._view = BedView(spec["name"])
         self._stop = asyncio.get_running_loop().create_future()
-        self.task: asyncio.Task[None] = asyncio.create_task(self._run(before.task if before else None))
-
-    async def _run(self, before: asyncio.Task[None] | None) -> None:
+        self.task: asyncio.Task[None] = asyncio.create_task(self._run(before))
         if before:
-            await asyncio.wait([before])  # It holds the state folder.
-        while not self.stopped:
+            before.succeeded = True
+
+    async def _run(self, before: "_Slot | None") -> None:
+        if before:
+            await asyncio.wait([before.task])  # It holds the state folder.
+            self._last, before = before._last, None
+        while True:
             opening = on_thread(self._open_sinks)
             await asyncio.wait([opening, self._stop], return_when=asyncio.FIRST_COMPLETED)
-            if not self.stopped:
+            # A bed that is stopped before it began may still have alarms to end and events to deliver.
+            if (await asyncio.wait([opening], timeout=_RETRY_SECONDS / 5))[0]:
                 await self._occupy(*opening.result())
+            if self.stopped:
+                break
+        if self._last and not self.succeeded:
+            self._last.log_losses()
 
     def _open_sinks(self) -> tuple[dict[str, Sink], dict[str, str]]:
         """Those that open, and for the others why they do not."""
@@ -57,8 +70,15 @@ class _Slot:
         """Returns at a stop, or when a sink that was refused can be opened."""
         self._bed = bed = Bed(self.spec["name"], sinks, build(ServiceOptions, self.spec))
         self._show(bed)
+        if self._last:
+            bed.outbox.take_over(self._last)
+            self._last.log_losses()
+        self._last = bed.outbox
+        if self.stopped:
+            bed.stop(self.stopped)
+            bed.start()
         async with bed:
-            for url, cause in refusals.items():
+            for url, cause in refusals.items() if not bed.stopped else ():
                 await self._fail(bed, cause)
                 while not (bed.stopped or await self._opens(bed, url)):
                     await bed.wait(None, _RETRY_SECONDS)
@@ -133,7 +153,8 @@ class LocalBeds:
         self._leaving = {name: slot for name, slot in self._leaving.items() if not slot.task.done()}
         for name, slot in list(self._slots.items()):
             if specs.get(name) != slot.spec:
-                self._retire(name, STOPPED if name in specs else REMOVED)
+                stays = name in specs and specs[name].get("state") == slot.spec.get("state")
+                self._retire(name, STOPPED if stays else REMOVED)
         for name, spec in specs.items():
             if name not in self._slots:
                 self._slots[name] = _Slot(spec, self._on_event, self._leaving.get(name))
@@ -147,10 +168,17 @@ class LocalBeds:
         for name, spec in specs.items():
             slot = self._slots.get(name)
             info = slot.snapshot().get("info") if slot and slot.spec["source"] == spec.get("source") else None
+            ours = any(one and one.spec.get("state") == spec.get("state") for one in (slot, self._leaving.get(name)))
             try:
-                await check_bed(spec, info)
+                await check_bed(spec, info, holds_state=ours)
             except Exception as error:
                 raise InputError(f"{name}: {cause_of(error)}") from None
+
+    def see_off(self, spec: Spec) -> None:
+        """End the alarms in the state folder of a bed that is no longer there."""
+        if spec["name"] not in self._slots:
+            self._slots[spec["name"]] = _Slot(spec, self._on_event, self._leaving.get(spec["name"]))
+            self._retire(spec["name"], REMOVED)
 
     def request_all(self, action: str) -> None:
         for slot in self._slots.values():

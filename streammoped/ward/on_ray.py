@@ -15,6 +15,7 @@ from ..service.embedding import OnEvent
 from ..service.tally import Tally
 from ..ui.view import View
 from .config import Spec, with_absolute_paths
+from .local import LocalBeds
 from .remote import RemoteBed
 from .shard import Shard
 
@@ -52,6 +53,7 @@ class RayBeds:
             raise InputError(
                 f"cannot reach Ray at {address} ({str(error).splitlines()[0]}); check the address"
             ) from None
+        self._here = LocalBeds(on_event)
         self._shards: list[_Handle] = []
         self._tasks: set[asyncio.Task[None]] = set()
 
@@ -83,7 +85,7 @@ class RayBeds:
         finally:
             if shard.leaving.get(name) is bed:
                 del shard.leaving[name]
-            bed.end_alarms(REMOVED)
+            bed.end_alarms(REMOVED, logged_too=True)
             await bed.messenger.close()
 
     def _add_shard(self) -> _Handle:
@@ -116,6 +118,10 @@ class RayBeds:
             if refusal:
                 raise InputError(refusal)
 
+    def see_off(self, spec: Spec) -> None:
+        """Here, since it is here that its folder was seen."""
+        self._here.see_off(spec)
+
     def request_all(self, action: str) -> None:
         for shard in self._shards:
             shard.actor.request_all.remote(action)
@@ -130,12 +136,11 @@ class RayBeds:
                     await shard.ask("close")
                     await shard.poll()
 
-        await asyncio.gather(*map(empty, self._shards))
+        await asyncio.gather(self._here.close(), *map(empty, self._shards))
         await asyncio.sleep(0.1)  # A poll that was answered just before is still to be heard.
         for task in (tasks := list(self._tasks)):
             task.cancel()
         for bed in (beds := self._beds.values()):
-            if "state" not in bed.spec:
-                bed.end_alarms(STOPPED)
+            bed.end_alarms(STOPPED, logged_too="state" not in bed.spec)
         await asyncio.gather(*tasks, *(bed.messenger.close() for bed in beds), return_exceptions=True)
         self._ray.shutdown()

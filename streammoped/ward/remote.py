@@ -43,14 +43,18 @@ class RemoteBed:
         self._snapshot, self._summary = report["snapshots"][self._name], report["summaries"][self._name]
         self.messenger.notices.time = self._summary["time"] or self.messenger.notices.time
         if self._life not in (None, report["life"]) and "state" not in self.spec:
-            self.end_alarms("the monitor was restarted")
+            self.end_alarms("the monitor was restarted", logged_too=True)
         self._life = report["life"]
 
-    def end_alarms(self, reason: str) -> None:
-        """For those that no monitor is left to end."""
-        self.messenger.tell(self.messenger.printed.ledger.ends(reason, self.messenger.notices.time))
+    def end_alarms(self, reason: str, *, logged_too: bool) -> None:
+        """For those that no monitor is left to end: that of its outage, which is in no log, and perhaps the rest."""
+        notices = self.messenger.notices
+        ends = self.messenger.printed.ledger.ends(reason, notices.time)
+        own = notices.outage and notices.outage.id
+        self.messenger.tell([end for end in ends if logged_too or end.get("alarm", "") == own])
 
     def tick(self) -> None:
+        self.messenger.tell(self.messenger.notices.of_outage(None if self.current else _ABSENT))
         if self.current:
             self.messenger.tell_news("shard", None, "reachable", "its Ray actor answers again")
         elif self._heard or time.monotonic() - self._made > _STARTING_SECONDS:
@@ -61,6 +65,8 @@ class RemoteBed:
         health, here = dict(self._snapshot), self.messenger.printed.snapshot()
         health["sinks"] = health["sinks"] | {f"ward {name}": values for name, values in here["sinks"].items()}
         health["failing_sinks"] = [*health["failing_sinks"], *(f"ward {name}" for name in here["failing_sinks"])]
+        if self.messenger.notices.outage:
+            health["alarms"] = [*health["alarms"], "technical"]
         if not self.current:
             health |= {"state": BedState.UNREACHABLE.value, "connected": False, "evidence": 0.0, "detectors": {}}
         return health

@@ -20,6 +20,7 @@ from ..ui.options import ScreenOptions
 from ..ui.server import Screen
 from .config import Spec, WardConfig
 from .discovery import check_search, discover
+from .leftovers import leftovers
 from .local import LocalBeds
 from .messenger import Messenger
 from .on_ray import RayBeds
@@ -28,6 +29,8 @@ from .on_ray import RayBeds
 NAME = "ward"
 #: A reload whose checks take longer is refused.
 _RELOAD_SECONDS = 60.0
+#: A bed that discovery has not found this long after the start is gone.
+_DISCOVERY_SECONDS = 30.0
 
 log = logging.getLogger(__name__)
 
@@ -70,7 +73,8 @@ class Ward:
             options = build(ScreenOptions, self._values)
             screen = stack.enter_context(Screen(options)) if options.ui else None
             messenger = Messenger(self._config.spec(NAME, {}), program_sink(self._on_event))
-            stack.push_async_callback(self._close, asyncio.create_task(self._follow_file()), messenger)
+            chores = [asyncio.create_task(chore) for chore in (self._follow_file(), self._see_off_leftovers())]
+            stack.push_async_callback(self._close, chores, messenger)
             while not self._stopped:
                 self._follow_searches()
                 specs, refused = self._specs(self._config)
@@ -80,9 +84,18 @@ class Ward:
                     screen.views = self._beds.views
                 await woken(self._wake, 1.0)
 
-    async def _close(self, reloading: asyncio.Task[None], messenger: Messenger) -> None:
+    async def _close(self, chores: list[asyncio.Task[None]], messenger: Messenger) -> None:
         searches = [search.task for search in self._searches.values()]
-        await asyncio.gather(cancel(reloading, *searches), self._beds.close(), messenger.close())
+        await asyncio.gather(cancel(*chores, *searches), self._beds.close(), messenger.close())
+
+    async def _see_off_leftovers(self) -> None:
+        await asyncio.sleep(_DISCOVERY_SECONDS if self._config.discover else 0)
+        running = set(self._specs(self._config)[0])
+        try:
+            for spec in await on_thread(leftovers, self._config, running):
+                self._beds.see_off(spec)
+        except OSError as error:
+            log.warning("cannot look for the alarms of beds that are gone: %s", error)
 
     async def _follow_file(self) -> None:
         while True:

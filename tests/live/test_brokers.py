@@ -75,6 +75,23 @@ def test_a_broker_without_mqtt_5_gets_its_events(tmp_path):
         process.wait()
 
 
+def test_a_broker_that_is_only_slow_is_not_taken_for_an_old_one():
+    versions = []
+
+    async def serve(reader, writer):
+        versions.append((await reader.readexactly(9))[8])
+        await reader.read()
+        writer.close()
+
+    async def deliver():
+        async with await asyncio.start_server(serve, "127.0.0.1", port := free_port()):
+            with pytest.raises(ConnectionError, match="timed out"):
+                await MqttSink(f"mqtt://127.0.0.1:{port}", "bed").send(EVENT)
+
+    asyncio.run(deliver())
+    assert versions == [5]
+
+
 @pytest.mark.parametrize("granted", [0, 1])
 def test_a_refused_subscription_is_an_error_at_the_start_and_a_lost_link_later(granted):
     """mosquitto grants every subscription that its rights file denies, so this broker is a mock."""

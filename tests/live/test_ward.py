@@ -1,11 +1,17 @@
+import asyncio
 import signal
 import time
 
-from support.live import isolated, until
+import pytest
+from support.live import free_port, isolated, until
 from support.signals import CHANNELS, QUICK, RATE, essence, parse, seizure
 
-from streammoped import Monitor
-from streammoped.ward.config import with_absolute_paths
+from streammoped import InputError, Monitor
+from streammoped.service import ServiceOptions
+from streammoped.service.bed import Bed
+from streammoped.service.delivery import notices
+from streammoped.states import BedState
+from streammoped.ward.config import WardConfig, with_absolute_paths
 
 SHARED = "baseline = 30\nfalse_alerts_per_hour = 30\n"
 
@@ -122,6 +128,69 @@ def test_a_bed_that_waits_or_fails_tells_its_sinks_once_and_recovers(broker, sta
     send(client, range(25), "late")
     until(lambda: "watching" in ward.states("late"))
     assert ward.states("late").count("failed") == 1
+
+
+def test_no_way_of_leaving_a_ward_leaves_an_alarm_open(broker, start, send, cli, tmp_path):
+    names, config = ("while-down", "at-once", "moved", "stays"), tmp_path / "ward.toml"
+
+    def write(state, *beds, more=""):
+        tables = "".join(f'[[bed]]\nsource = "{broker.url}/{name}"\n{more}\n' for name in beds)
+        config.write_text(f'{SHARED}stall = 600\nstate = "{tmp_path / state}"\n{tables}')
+
+    write("state", *names)
+    ward, client = start("ward", config), broker.client()
+    until(lambda: ward.metric("connected") == 4)
+    for name in names:
+        send(client, range(72), name)
+    until(lambda: ward.metric("alarm") == 4)
+    assert ward.stop() == 0
+    write("state", *names[1:], more=f'sink = ["http://127.0.0.1:{free_port()}"]')
+    ward = start("ward", config)
+    until(lambda: ward.events("alarm_end") and ward.metric("alarm") == 3)
+    send(client, range(80, 82), "at-once")
+    until(lambda: ward.events("gap"))  # Its webhook is down, so that this bed is slow to stop.
+    write("state", *names[1:])
+    until(lambda: "was reloaded" in ward.log)
+    write("state", *names[2:])
+    until(lambda: len(ward.events("alarm_end")) == 2)
+    write("elsewhere", *names[2:])
+    until(lambda: len(ward.events("alarm_end")) == 4)
+    assert ward.stop() == 0
+    logged = parse(cli("events", tmp_path / "state", "--type", "alarm_end", "--json").stdout)
+    assert sorted(one["stream"] for one in logged) == sorted(names)
+
+
+def test_a_bed_that_stays_failed_raises_a_technical_alarm_until_it_runs(monkeypatch):
+    monkeypatch.setattr(notices, "WAIT_SECONDS", 0)
+
+    async def story():
+        async with Bed("bed", {}, ServiceOptions()) as bed:
+            for _ in range(2):
+                bed.halt(BedState.FAILED, "its calibration is gone")
+            assert (bed.snapshot()["alarms"], bed.tally.events["alarm"]) == (["technical"], 1)
+            bed.halted = None
+            bed.tick()
+            assert (bed.snapshot()["alarms"], bed.tally.events["alarm_end"]) == ([], 1)
+
+    asyncio.run(story())
+
+
+def test_a_reload_with_no_state_hands_on_the_events_that_a_sink_is_owed(broker, start, send, tmp_path):
+    config, port = tmp_path / "ward.toml", free_port()
+    text = f'{SHARED}sink = ["http://127.0.0.1:{port}"]\n[[bed]]\nsource = "{broker.url}/bed"\nstall = 600\n'
+    config.write_text(text)
+    ward = start("ward", config)
+    until(lambda: ward.metric("connected"))
+    send(broker.client(), range(35))
+    until(lambda: ward.events("ready"))
+    config.write_text(text + "sensitivity = 0.6")
+    until(lambda: ward.metric("connected") and not ward.metric("samples_total"))
+    assert ward.metric("sink_backlog_events", sink=f"2 http://127.0.0.1:{port}") >= 1
+
+
+def test_a_wrong_value_that_may_hold_a_secret_is_not_quoted():
+    with pytest.raises(InputError, match=r"sink must be text, not a table$"):
+        WardConfig.from_values({"sink": {"url": "https://u:secret@host"}, "discover": "lsl://?type=EEG"})
 
 
 def test_paths_for_another_process_are_absolute(tmp_path, monkeypatch):

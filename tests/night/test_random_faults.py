@@ -63,8 +63,14 @@ class Transport:
         self._night.put(*self._stamps.split(X[rows], times, time.monotonic()))
 
 
+def still_open(events):
+    """The kinds of the alarms that are open for someone who follows these events."""
+    ended = {one.alarm for one in events if one.type == "alarm_end"}
+    return sorted({one.id: one.kind for one in events if one.type == "alarm" and one.id not in ended}.values())
+
+
 async def live_through(night, faults, numbered, seed, watched):
-    """Fills ``watched`` with the second of the signal, the state and the open alarms, at each message."""
+    """Fills ``watched`` with the second, the state, and the open alarms by the metric and by the events."""
     transport, rng = Transport(night, numbered, np.random.default_rng(seed)), np.random.default_rng(seed)
     for first in range(0, SECONDS * int(RATE), SIZE):
         now = first / RATE
@@ -77,7 +83,7 @@ async def live_through(night, faults, numbered, seed, watched):
                 await night.restart(after=rng.uniform(0, 3), killed=kind == "kill")
         transport.carry(first, present)
         await night.wait(SIZE / RATE)
-        watched.append((now, night.service.state, night.health["alarms"]))
+        watched.append((now, night.service.state, night.health["alarms"], still_open(night.printed)))
     night.sink = night.disk = None
     await night.restart()
     await night.wait(10)
@@ -88,9 +94,9 @@ async def live_through(night, faults, numbered, seed, watched):
 def missed(watched):
     """The onsets of discharges that were watched for long enough with no alarm."""
     for onset in range(FIRST, SECONDS - LENGTH, EVERY):
-        during = [(state, alarms) for now, state, alarms in watched if onset <= now < onset + LENGTH]
+        during = [(state, alarms) for now, state, alarms, _ in watched if onset <= now < onset + LENGTH]
         unbroken = "".join("w" if state == "watching" else " " for state, _ in during)
-        alarmed = any("episode" in alarms for now, _, alarms in watched if onset <= now < onset + LENGTH + 5)
+        alarmed = any("episode" in alarms for now, _, alarms, _ in watched if onset <= now < onset + LENGTH + 5)
         if "w" * 2 * ENOUGH_SECONDS in unbroken and not alarmed:
             yield onset
 
@@ -116,6 +122,16 @@ def test_every_event_is_delivered_every_alarm_ends_once_and_watching_is_true(fau
     assert {last_words[alarm] for alarm in alarms} <= {"alarm_end"}
     heard = {(one.alarm, one.id) for one in night.received if one.type == "alarm_end"}
     assert len(heard) == len({alarm for alarm, _ in heard})
+
+    restarts = [start for kind, start, _ in faults if kind in ("restart", "kill")]
+    if not restarts:  # Otherwise delivery is at least once.
+        assert max(Counter(one.id for one in night.received).values()) == 1
+    # What a failing disk has not stored, a restart cannot know. And an event waits up to 2 s for the disk.
+    spells = [(start, start + length + 6) for kind, start, length in faults if kind.endswith("disk")]
+    if not any(start <= restart <= end for start, end in spells for restart in restarts):
+        assert "x" * 8 not in "".join("x" if sorted(metric) != told else " " for *_, metric, told in watched)
+    if all(state == "watching" for _, state, *_ in watched[-60:]):
+        assert watched[-1][2] == []
 
     assert list(missed(watched)) == []
     if not faults:

@@ -2,6 +2,7 @@
 
 import asyncio
 import threading
+from unittest.mock import Mock
 
 import pytest
 from support.night import Night
@@ -25,6 +26,60 @@ def test_a_stuck_sink_is_told_of_and_gets_everything_later(tmp_path, fault):
     night = Night(tmp_path).run(story)
     assert night.states() == ["sink-failing", "sink-recovered"]
     assert night.received == night.printed == night.logged()
+
+
+def test_a_sink_that_is_always_slow_is_told_of_once():
+    async def slow(event):
+        await asyncio.sleep(11)
+
+    async def story(night):
+        night.service._bed.outbox._couriers[1].sink.send = slow
+        await night.send(X, 0, 120)
+        assert night.health["failing_sinks"]
+
+    assert Night().run(story).states() == ["sink-failing"]
+
+
+@pytest.mark.parametrize("error", [ValueError, StopIteration, asyncio.CancelledError])
+def test_a_callback_that_raises_anything_is_called_again(error):
+    calls = []
+
+    def callback(event):
+        calls.append(event.type)
+        if len(calls) == 1:
+            raise error
+
+    async def story(night):
+        night.service._bed.outbox._couriers[0].sink = _Callback(callback)
+        await night.send(X, 0, 35)
+
+    Night().run(story)
+    assert calls[:2] == ["ready", "ready"]
+
+
+def test_a_sink_hears_the_state_before_the_events_that_it_was_owed(tmp_path):
+    """An MQTT connection that begins with an event has no last will."""
+
+    async def story(night):
+        night.sink = "failing"
+        await night.send(X, 0, 35)
+        await night.stop()
+        night.sink = night.status = None
+        statuses, night.received = [], Mock(append=lambda event: statuses.append(night.status))
+        await night.start()
+        assert statuses and all(statuses)
+
+    Night(tmp_path).run(story)
+
+
+def test_events_that_are_lost_at_a_stop_are_logged(caplog):
+    async def story(night):
+        night.sink = "failing"
+        await night.send(X, 0, 35)
+        await night.stop()
+
+    Night().run(story)
+    assert "events never reached test://" in caplog.text
 
 
 @pytest.mark.parametrize("at_start", [False, True])

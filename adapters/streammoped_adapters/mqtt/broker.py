@@ -18,7 +18,7 @@ from .client import Client, Denied
 
 _KEYS = ("password_file", "ca", "cert", "key")
 _REFUSALS = (4, 5, 134, 135)  # A bad user or password, and not authorised, in MQTT 3 and 5.
-_OTHER_VERSION, _NO_ANSWER = (1, 132), "Operation timed out"
+_OTHER_VERSION = (1, 132)  # The protocol's version is not supported, likewise.
 #: The client's faults reach us as exceptions, and are reported once.
 _QUIET = logging.Logger("mqtt", logging.CRITICAL)
 
@@ -29,8 +29,10 @@ class Broker:
             parts = urlsplit(url, allow_fragments=False)
             secure = parts.scheme == "mqtts"
             self._host, self._port = parts.hostname or "127.0.0.1", parts.port or (8883 if secure else 1883)
+            self._host.encode("idna")
         except ValueError:
             raise InputError("the MQTT URL is malformed; write mqtt://HOST:PORT/STREAM") from None
+        self._had_version_5 = False
         self.address, self.stream = f"{self._host}:{self._port}", unquote(parts.path[1:])
         check_keys(query := dict(parse_qsl(parts.query)), _KEYS, "the MQTT URL")
         self._user = unquote(parts.username or "") or os.environ.get("STREAMMOPED_MQTT_USER")
@@ -55,13 +57,16 @@ class Broker:
 
     async def publisher(self, stack: AsyncExitStack, **options: Any) -> Client:
         """Connect in MQTT 5 where the broker has it, since only that says when a publish is denied."""
+        client = self.client(protocol=aiomqtt.ProtocolVersion.V5, **options)
         try:
-            return await stack.enter_async_context(self.client(protocol=aiomqtt.ProtocolVersion.V5, **options))
+            await stack.enter_async_context(client)
         except aiomqtt.MqttError as error:
-            # An older broker refuses the version, or hangs up without a word.
-            if _code(error) not in _OTHER_VERSION and str(error) != _NO_ANSWER:
+            # An older broker refuses the version, or hangs up without a word. So does a newer one that dies.
+            if _code(error) not in _OTHER_VERSION and (self._had_version_5 or not client.hung_up):
                 raise
-        return await stack.enter_async_context(self.client(**options))
+            return await stack.enter_async_context(self.client(**options))
+        self._had_version_5 = True
+        return client
 
     def own_stream(self) -> str:
         if not self.stream:

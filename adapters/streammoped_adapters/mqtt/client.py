@@ -9,12 +9,14 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 
 class Denied(aiomqtt.MqttError):
-    """The connection is still good."""
+    """The broker answered, and said no."""
 
 
 class Client(aiomqtt.Client):
     _answer: ReasonCode | None = None
-    _abandoned = False
+    _abandoned = _opened = False
+    #: Whether the broker took the connection, and closed it before it answered.
+    hung_up = False
 
     async def listen(self, topic: str, qos: int = 0) -> None:
         for code in await self.subscribe(topic, qos):
@@ -36,10 +38,14 @@ class Client(aiomqtt.Client):
         try:
             return await super().__aenter__()
         except BaseException:
-            self._abandoned = True
+            self._abandoned, self.hung_up = True, self._opened and not self._client.socket()
             if self._client.socket():
                 self._client.disconnect()
             raise
+
+    def _on_socket_open(self, *arguments: Any, **named: Any) -> None:
+        self._opened = True
+        super()._on_socket_open(*arguments, **named)
 
     def _on_connect(self, client: Any, *arguments: Any, **named: Any) -> None:
         if self._abandoned:

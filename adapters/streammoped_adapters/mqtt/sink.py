@@ -30,7 +30,13 @@ class MqttSink(Sink):
         self._connection = AsyncExitStack()
 
     async def send(self, event: Event) -> None:
-        await self._publish("events", event.to_json())
+        try:
+            await self._publish("events", event.to_json())
+        except PermissionError:
+            if self._status:  # Some brokers hang up as they deny, and the last will has then fired.
+                with suppress(OSError):
+                    await self.report(self._status)
+            raise
 
     async def report(self, status: Mapping[str, Any]) -> None:
         self._status = status
@@ -49,11 +55,11 @@ class MqttSink(Sink):
                 self._client = await self._broker.publisher(self._connection, will=will if self._status else None)
             await self._client.deliver(topic(self._stream, leaf), text, retain=leaf == "status", expiry=expiry)
         except aiomqtt.MqttError as error:
-            if not isinstance(error, Denied):
-                self._client = None
-                with suppress(aiomqtt.MqttError):
-                    await self._connection.aclose()
-            raise ConnectionError(self._broker.refusal(error) or str(error)) from None
+            self._client = None
+            with suppress(aiomqtt.MqttError):
+                await self._connection.aclose()
+            kind = PermissionError if isinstance(error, Denied) else ConnectionError
+            raise kind(self._broker.refusal(error) or str(error)) from None
 
 
 def _dated(status: Mapping[str, Any]) -> str:

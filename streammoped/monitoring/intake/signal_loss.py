@@ -10,7 +10,7 @@ from .frames import Frames
 from .inspector import Inspector
 
 #: From the start of a fault to the alarm. Devices that test their contacts go flat for up to 20 s.
-_WAIT_SECONDS = 28.0
+WAIT_SECONDS = 28.0
 #: How long the recovery must last, and the least wait after a fault that is slow to recognise.
 _HOLD_SECONDS = 5.0
 #: The most that one gap counts for. A pause in a recording is over by the time that it is known.
@@ -29,7 +29,7 @@ class SignalLoss:
         self._span = span
         self._channels = channels
         self._to_check = inspector.to_check
-        self._wait = max(_WAIT_SECONDS - inspector.flat_seconds, _HOLD_SECONDS)
+        self._wait = max(WAIT_SECONDS - inspector.flat_seconds, _HOLD_SECONDS)
         self.open = False
         self.lost = False
         self._dropouts = Dropouts()
@@ -86,7 +86,7 @@ class SignalLoss:
 
     def silence(self, seconds: float, now: float) -> list[Finding]:
         """No samples have come for ``seconds``."""
-        if seconds < _WAIT_SECONDS:
+        if seconds < WAIT_SECONDS:
             return []
         self._since = now
         words = f"no samples have come for {seconds:.0f} s; check the amplifier and its connection"

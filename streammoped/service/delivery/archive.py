@@ -46,8 +46,8 @@ class Archive:
         self._logging, self._saving = Attempts(), Attempts()
         self._wake_log, self._wake_checkpoint = asyncio.Event(), asyncio.Event()
         self._reading: asyncio.Future[bytes | None] | None = None
-        #: Set when the log has opened, or failed to.
-        self.tried = asyncio.Event()
+        #: Whether the log has opened, or failed to.
+        self.tried = False
 
     @property
     def trouble(self) -> str | None:
@@ -102,7 +102,7 @@ class Archive:
     async def keep_log(self) -> None:
         while self._base is None:
             history = await self._try(self._logging, self.store.open_log, list(self._places()))
-            self.tried.set()
+            self.tried = True
             if history:
                 self._base = history.last_seq
                 self._opened(history)

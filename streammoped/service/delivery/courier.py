@@ -28,11 +28,16 @@ class Attempts:
     pause: float = 0.0
     since: float | None = None
     cause: str = ""
+    #: When the last call began, and whether it succeeded only after a long time. One such call is no recovery.
+    began: float = 0.0
+    slow: bool = False
 
     def begin(self) -> None:
-        self.since = self.since or time.monotonic()
+        self.began = time.monotonic()
+        self.since = self.since or self.began
 
     def succeed(self) -> None:
+        self.slow = time.monotonic() - self.began >= TROUBLE_SECONDS
         self.pause, self.since, self.cause = 0.0, None, ""
 
     def fail(self, error: BaseException) -> None:
@@ -41,9 +46,8 @@ class Attempts:
 
     @property
     def trouble(self) -> str | None:
-        if self.since is None or time.monotonic() - self.since < TROUBLE_SECONDS:
-            return None
-        return self.cause or "it does not answer"
+        lasting = self.since is not None and time.monotonic() - self.since >= TROUBLE_SECONDS
+        return self.cause or f"it does not answer in {TROUBLE_SECONDS:g} s" if lasting or self.slow else None
 
 
 class Courier:
@@ -112,7 +116,9 @@ class Courier:
         attempts.begin()
         try:
             await call()
-        except Exception as error:
+        except (Exception, asyncio.CancelledError) as error:
+            if (task := asyncio.current_task()) and task.cancelling():
+                raise
             self.errors += 1
             attempts.fail(error)
             self._tally.warn(self.key, f"cannot deliver to {self.label}: {attempts.cause}; trying again")

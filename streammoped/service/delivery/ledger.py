@@ -41,10 +41,10 @@ class Ledger:
 
     def ends(self, reason: str, time: float, keep: Iterable[str] = ()) -> list[Event]:
         """An end at the stream's ``time`` for each that is open, but for the ids in ``keep``."""
-        return [_end(event, reason, time) for key, event in self.open.items() if key not in keep]
+        return [end_of(event, reason, time) for key, event in self.open.items() if key not in keep]
 
 
-def _end(opened: Event, reason: str, time: float) -> Event:
+def end_of(opened: Event, reason: str, time: float) -> Event:
     time = round(max(time, opened.detected_at), 6)
     details = {"kind": opened["kind"], "reason": reason, "message": reason, opened.type: opened.id}
     if opened["kind"] == "episode":

@@ -82,17 +82,44 @@ class Outbox:
         """The ids of the open alarms and warnings that are in the log."""
         return self.ledger.open.keys() - self.archive.unlogged() if self.archive else set()
 
+    async def recalling(self) -> None:
+        """Give the log a moment to open."""
+        if archive := self.archive:
+            await self._wait(lambda: archive.tried, _CLOSING_SECONDS[0])
+
     async def flush(self) -> None:
         """Give the disk a moment."""
         if (archive := self.archive) and self._tasks:
             await self._wait(lambda: not archive.unsaved, _CLOSING_SECONDS[0])
 
-    async def close(self) -> None:
-        """Give the sinks a moment before letting go of them."""
+    async def close(self, patient: Callable[[], bool] = lambda: False) -> None:
+        """Give the sinks a moment before letting go of them, and more while ``patient`` and they get on."""
         self._release(self._seq)
-        if self._tasks:
+        while self._tasks:
+            before = self._places()
             await self._wait(lambda: not any(courier.busy for courier in self._couriers), _CLOSING_SECONDS[1])
+            if not patient() or before == self._places():
+                break
         await asyncio.gather(self._close_sinks(), self._close_store())
+
+    def take_over(self, closed: "Outbox") -> None:
+        """Queue what a closed one had left for the same sinks. A log does that by itself."""
+        if closed.archive:
+            return
+        for old in closed._couriers:
+            for courier in self._couriers:
+                if courier.key == old.key:
+                    courier.add([(seq - closed._seq, key, body) for seq, key, body in old.queue], first=True)
+                    old.queue.clear()
+
+    def log_losses(self) -> None:
+        """Log the events that are lost with a closed one."""
+        unlogged = self.archive.unlogged() if self.archive else None
+        for courier in self._couriers:
+            if lost := sum(unlogged is None or event_id in unlogged for _, event_id, _ in courier.queue):
+                self.tally.warn(
+                    f"lost {courier.key}", f"{lost} events never reached {courier.label}, and are not stored"
+                )
 
     async def _close_sinks(self) -> None:
         await cancel(*self._tasks[: len(self._couriers)])
