@@ -1,13 +1,16 @@
 import asyncio
+import ctypes
 import json
+import re
 
 import numpy as np
 from streammoped_adapters.lsl import source
+from streammoped_adapters.lsl.library import liblsl
 from support.live import isolated, until
 from support.signals import CHANNELS, QUICK, QUICK_FLAGS, RATE, essence, parse, seizure, write_csv
 
 from streammoped import Monitor
-from streammoped.stream import StreamInfo
+from streammoped.stream import Chunk, StreamInfo
 
 
 @isolated
@@ -51,8 +54,7 @@ def test_the_live_demo_raises_its_alarm(start):
 
 
 def outlet(source_id, kind="EEG", name="amp", rate=RATE):
-    import pylsl
-
+    pylsl = liblsl()
     info = pylsl.StreamInfo(name, kind, len(CHANNELS), rate, "double64", source_id)
     info.set_channel_labels(CHANNELS)
     return pylsl.StreamOutlet(info)
@@ -96,3 +98,26 @@ def test_stays_with_its_amplifier_and_names_another_that_it_takes_in_the_end(mon
             assert info.device.startswith("own on " if returns else "other on ")
 
     asyncio.run(story())
+
+
+@isolated
+def test_reads_a_stream_without_discovery(monkeypatch):
+    """This one runs under qemu too, which lacks a socket option that liblsl's discovery sets."""
+    sender = outlet("bed")
+    text = re.sub(r"<v4address.*", "<v4address>127.0.0.1</v4address>", sender.get_info().as_xml())
+    from_xml = liblsl().lib.lib.lsl_streaminfo_from_xml
+    from_xml.restype = ctypes.c_void_p
+    found = liblsl().StreamInfo(handle=from_xml(text.encode()))
+    monkeypatch.setattr(source, "visible_streams", lambda seconds: [found])
+
+    async def received():
+        rows = []
+        async for item in source.LslSource("lsl://bed").read():
+            if isinstance(item, StreamInfo):
+                assert item.channels == tuple(CHANNELS)
+                sender.push_chunk(seizure()[:500])
+            rows += item.samples.tolist() if isinstance(item, Chunk) else []
+            if len(rows) == 500:
+                return rows
+
+    assert asyncio.run(asyncio.wait_for(received(), 60)) == seizure()[:500].tolist()
