@@ -85,7 +85,6 @@ class Bed:
         self.start()
         if self.notices.is_news("source", self.halted):
             self.emit([self.notices.make(state.value, f"not monitoring: {cause}")])
-        self.end_alarms("the monitor failed" if state is BedState.FAILED else cause)
         self.tick()
 
     def end_alarms(self, reason: str, keep: Iterable[Event] = ()) -> None:
@@ -103,6 +102,8 @@ class Bed:
         for observer in self.observers:
             observer.link(*(self.halted or (fault, detail)))
         failure = self.halted[1] if self.halted and self.halted[0] is BedState.FAILED else None
+        if self.halted and not self.occupant:  # At each tick, since the log may open at any of them.
+            self.end_alarms("the monitor failed" if failure else self.halted[1])
         self.emit(self.notices.of_outbox(self.outbox) + self.notices.of_outage(failure))
         self.report()
 

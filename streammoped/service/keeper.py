@@ -7,6 +7,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +25,7 @@ from ..stream import Chunk, Gap, StreamInfo
 from ..threads import on_thread
 from .absence import Absence, in_words
 from .reception.clocks import WallClock
-from .reception.sequence import OTHER_DEVICE
+from .reception.sequence import OTHER_DEVICE, Sequencer
 
 #: Calibrations of all beds take turns here, which leaves the event loop its core.
 _SLOW_WORK = ThreadPoolExecutor(1, "streammoped-calibration")
@@ -49,6 +50,8 @@ class _Bookmark:
     device: str | None = None
     #: False until the first chunk after an upgrade from a release that kept its baseline through any absence.
     expires: bool = False
+    #: The sequencer's.
+    habits: dict[str, Any] | None = None
 
 
 class MonitorKeeper:
@@ -74,9 +77,9 @@ class MonitorKeeper:
         #: While another thread has the monitor: its status from just before.
         self._lent: Status | None = None
 
-    @property
-    def place(self) -> tuple[str | None, int | None, float | None]:
-        return self._mark.place
+    def sequencer(self) -> Sequencer:
+        """One that goes on from the checkpoint, if there was one."""
+        return Sequencer(*self._mark.place, self._mark.habits)
 
     def status(self) -> Status | None:
         return self._lent or (self.monitor.status() if self.monitor else None)
@@ -99,9 +102,10 @@ class MonitorKeeper:
         self._absence = Absence(last_seen)
         self.monitor = monitor
 
-    def checkpoint(self) -> bytes | None:
+    def checkpoint(self, sequencer: Sequencer) -> bytes | None:
         if not (monitor := self.monitor):
             return None
+        self._mark.habits = sequencer.habits
         return checkpoint.pack({"monitor": np.frombuffer(monitor.checkpoint(), np.uint8), **asdict(self._mark)})
 
     def check(self, info: StreamInfo) -> Monitor:

@@ -21,7 +21,6 @@ from .keeper import MonitorKeeper
 from .reception.backlog import Entry
 from .reception.descriptions import Descriptions
 from .reception.receiver import Receiver
-from .reception.sequence import Sequencer
 from .tasks import cancel, woken
 
 #: After these a checkpoint is written at once.
@@ -55,7 +54,7 @@ class Shift:
             await self._monitor()
 
     def _make_receiver(self) -> Receiver:
-        parts = Descriptions(self._keeper.welcomes), Sequencer(*self._keeper.place)
+        parts = Descriptions(self._keeper.welcomes), self._keeper.sequencer()
         return Receiver(*parts, self._bed.options.stall, self._bed.tally, self._bed.wake)
 
     async def _resume(self, archive: Archive) -> None:
@@ -134,6 +133,7 @@ class Shift:
     async def _take(self, entry: Entry) -> None:
         if isinstance(entry, StreamInfo):
             monitor, events = self._keeper.begin(entry)
+            events = _at_present(events)
             self._attach(monitor)
         else:
             events = await self._keeper.feed(entry)
@@ -178,13 +178,18 @@ class Shift:
 
     def _emit(self, events: list[Event]) -> None:
         asked = _at_present(self._bed.controls.carry_out(self._keeper.monitor)) if self._keeper.monitor else []
-        if any(event.type == "status" and "reason" in event.details for event in asked):
-            self._silent_since = time.monotonic()  # A new patient has the time to be connected.
         events = events + asked
+        if any(event.type == "status" and "reason" in event.details for event in events):
+            self._begin_patient()
         self._bed.emit(events)
         if any(event.type in _MILESTONES or event.get("state") == "baseline" for event in events):
             self._bed.report()
             self._save()
+
+    def _begin_patient(self) -> None:
+        self._silent_since = time.monotonic()  # There is time to connect them.
+        if archive := self._bed.outbox.archive:
+            archive.drop_checkpoint()
 
     def _note_time(self) -> None:
         if status := self._keeper.status():
@@ -192,7 +197,7 @@ class Shift:
 
     def _save(self) -> None:
         self._saves.note()
-        if (archive := self._bed.outbox.archive) and (data := self._keeper.checkpoint()):
+        if (archive := self._bed.outbox.archive) and (data := self._keeper.checkpoint(self._receiver.sequencer)):
             archive.add_checkpoint(data)
 
     @property

@@ -101,6 +101,10 @@ class Store:
         if not self._closed:
             draft.replace(self._folder / CHECKPOINT)
 
+    def drop_checkpoint(self) -> None:
+        self._claim()
+        (self._folder / CHECKPOINT).unlink(missing_ok=True)
+
     def set_checkpoint_aside(self, cause: str) -> None:
         try:
             fate = self._set_aside(CHECKPOINT)

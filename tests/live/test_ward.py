@@ -1,6 +1,8 @@
 import asyncio
 import signal
 import time
+from pathlib import Path
+from shutil import copytree
 
 import pytest
 from support.live import free_port, isolated, until
@@ -173,6 +175,19 @@ def test_a_bed_that_stays_failed_raises_a_technical_alarm_until_it_runs(monkeypa
             assert (bed.snapshot()["alarms"], bed.tally.events["alarm_end"]) == ([], 1)
 
     asyncio.run(story())
+
+
+def test_a_bed_that_fails_at_its_start_ends_the_alarms_in_its_log(tmp_path):
+    state = copytree(Path(__file__).parents[1] / "fixtures/state-2-in-alarm", tmp_path / "state")
+
+    async def story():
+        async with Bed("bed", {}, ServiceOptions(state=str(state))) as bed:
+            bed.halt(BedState.FAILED, "its sink cannot be opened")
+            await bed.outbox.recalling()
+            bed.tick()
+            return bed.tally.events["alarm_end"], bed.snapshot()["alarms"]
+
+    assert asyncio.run(story()) == (1, [])
 
 
 def test_a_reload_with_no_state_hands_on_the_events_that_a_sink_is_owed(broker, start, send, tmp_path):

@@ -46,6 +46,36 @@ def test_a_stray_costs_no_baseline_and_no_good_sample(tmp_path, stray, when):
     assert not night.events("gap") or stray == "a little ahead"
 
 
+@pytest.mark.parametrize("case", ["slow sender", "loss", "restart"])
+def test_a_second_device_never_takes_a_bed_whose_own_is_sending(tmp_path, case):
+    size = 4 * SIZE if case == "slow sender" else SIZE
+
+    async def story(night):
+        for first in range(0, 60 * 128, SIZE):
+            await night.wait(0.5)
+            if first >= 40 * 128:
+                night.message(JUNK, first, "other")
+            if case == "restart" and first == 50 * 128:
+                await night.restart()
+            elif first % size == 0 and (case, first) != ("loss", 41 * 128):
+                night.message(X[first : first + size], first)
+        await night.wait(0.5)
+        assert night.service._shift._keeper._mark.place[0] == "a"
+
+    assert all("run" not in one.reason for one in Night(tmp_path).run(story).events("gap"))
+
+
+def test_a_live_senders_lone_stray_is_not_believed_after_a_restart(tmp_path):
+    async def story(night):
+        await night.send(X, 0, 40)
+        await night.restart()
+        night.message(JUNK, 500 * 128)
+        await night.wait(5)
+        await night.send(X, 40, 50)
+
+    assert Night(tmp_path).run(story).events("gap") == []
+
+
 @pytest.mark.parametrize(("pause", "taken"), [(10, False), (30, True)])
 def test_a_second_device_waits_out_a_pause_and_is_named_if_it_is_taken(pause, taken):
     async def story(night):

@@ -218,6 +218,20 @@ def test_silence_alarms_anew_after_a_crash_that_left_the_checkpoint_behind(tmp_p
     assert len({one.id for one in Night(tmp_path).run(story).logged() if one.type == "alarm"}) == 2
 
 
+def test_the_last_patients_baseline_does_not_come_back_from_a_full_disk(tmp_path):
+    async def story(night):
+        await night.send(CALM, 0, 40)
+        night.disk = "full"
+        await night.send(CALM, 40, 60)
+        night.service.new_patient()
+        await night.wait(6)
+        await night.restart()
+        await night.send(CALM, 60, 65)
+        assert night.service.state == "baseline"
+
+    Night(tmp_path).run(story)
+
+
 def test_a_failure_is_an_event_and_ends_the_alarm():
     night = Night()
 

@@ -35,9 +35,10 @@ def test_a_sink_that_is_always_slow_is_told_of_once():
     async def story(night):
         night.service._bed.outbox._couriers[1].sink.send = slow
         await night.send(X, 0, 120)
-        assert night.health["failing_sinks"]
+        await night.wait(300, step=5)
+        assert night.health["failing_sinks"] == []
 
-    assert Night().run(story).states() == ["sink-failing"]
+    assert Night().run(story).states() == ["sink-failing", "stalled"]
 
 
 @pytest.mark.parametrize("error", [ValueError, StopIteration, asyncio.CancelledError])

@@ -35,6 +35,8 @@ class Client(aiomqtt.Client):
 
     async def __aenter__(self) -> Self:
         """A connection that is given up on is closed. Left open, its last will would fire at any later time."""
+        # Whoever uses the connection hears of its loss. Unread, asyncio would log that as well.
+        self._disconnected.add_done_callback(lambda lost: lost.cancelled() or lost.exception())
         try:
             return await super().__aenter__()
         except BaseException:

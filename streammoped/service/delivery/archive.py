@@ -40,6 +40,7 @@ class Archive:
         self._rows: deque[Row] = deque(maxlen=limit)
         #: The newest checkpoint that is not written, and the number of the last row before it.
         self._checkpoint: tuple[bytes, int] | None = None
+        self._obsolete = False
         #: The log's own number for row 0, once it is open.
         self._base: int | None = None
         self._recorded: Mapping[str, int] = {}
@@ -52,6 +53,10 @@ class Archive:
     @property
     def trouble(self) -> str | None:
         return self._logging.trouble or self._saving.trouble
+
+    @property
+    def stuck(self) -> bool:
+        return self._logging.is_stuck(bool(self._rows)) or self._saving.is_stuck(bool(self._checkpoint))
 
     @property
     def failing(self) -> bool:
@@ -96,6 +101,11 @@ class Archive:
         self._checkpoint = (data, self._rows[-1][0] if self._rows else 0)
         self._wake_checkpoint.set()
 
+    def drop_checkpoint(self) -> None:
+        """The one on disk is another patient's. It goes first, since that works on a full disk too."""
+        self._obsolete, self._saving.due = True, 0.0
+        self._wake_checkpoint.set()
+
     def hurry(self) -> None:
         self._wake_log.set()
 
@@ -126,6 +136,11 @@ class Archive:
 
     async def keep_checkpoint(self) -> None:
         while True:
+            if self._obsolete:
+                self._obsolete = False
+                await self._try(self._saving, self.store.drop_checkpoint)
+                self._obsolete |= bool(self._saving.cause)
+                continue
             newest = self._checkpoint
             if not newest or (self._rows and self._rows[0][0] <= newest[1]):
                 await self._wake_checkpoint.wait()

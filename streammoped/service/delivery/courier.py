@@ -44,10 +44,15 @@ class Attempts:
         self.pause = min(2 * self.pause or 0.2, _LONGEST_PAUSE_SECONDS)
         self.due, self.cause = time.monotonic() + self.pause, str(error) or type(error).__name__
 
+    def is_stuck(self, has_work: bool) -> bool:
+        return (self.slow and has_work) or (self.since is not None and time.monotonic() - self.since >= TROUBLE_SECONDS)
+
     @property
     def trouble(self) -> str | None:
-        lasting = self.since is not None and time.monotonic() - self.since >= TROUBLE_SECONDS
-        return self.cause or f"it does not answer in {TROUBLE_SECONDS:g} s" if lasting or self.slow else None
+        """For events, which are themselves work: it lasts until a call has been quick."""
+        if not self.is_stuck(has_work=True):
+            return None
+        return self.cause or f"it does not answer in {TROUBLE_SECONDS:g} s"
 
 
 class Courier:
@@ -72,6 +77,10 @@ class Courier:
     @property
     def trouble(self) -> str | None:
         return self._sending.trouble or self._reporting.trouble
+
+    @property
+    def stuck(self) -> bool:
+        return self._sending.is_stuck(bool(self.queue)) or self._reporting.is_stuck(has_work=True)
 
     @property
     def busy(self) -> bool:

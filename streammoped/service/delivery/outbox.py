@@ -68,8 +68,8 @@ class Outbox:
         sinks = {f"{i} {one.label}": (len(one.queue), one.errors, one.dropped) for i, one in enumerate(self._couriers)}
         return {
             "sinks": sinks,
-            "failing_sinks": [name for name, one in zip(sinks, self._couriers, strict=True) if one.trouble],
-            "store_failing": bool(self.archive and self.archive.trouble),
+            "failing_sinks": [name for name, one in zip(sinks, self._couriers, strict=True) if one.stuck],
+            "store_failing": bool(self.archive and self.archive.stuck),
             "alarms": self.ledger.kinds("alarm"),
             "warnings": self.ledger.kinds("warning"),
         }

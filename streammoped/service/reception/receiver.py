@@ -12,7 +12,7 @@ from ..tally import Tally
 from .backlog import Arrears, Backlog, Entry
 from .clocks import Rates
 from .descriptions import Descriptions
-from .sequence import Sequencer
+from .sequence import OTHER_DEVICE, Sequencer
 
 #: A bed whose samples are later than this is overloaded, and says so.
 OVERLOAD_SECONDS = 10.0
@@ -25,7 +25,7 @@ class Receiver:
         self, descriptions: Descriptions, sequencer: Sequencer, stall: float, tally: Tally, wake: asyncio.Event
     ) -> None:
         self._descriptions = descriptions
-        self._sequencer = sequencer
+        self.sequencer = sequencer
         self._stall = stall
         self._tally = tally
         self._arrears = Arrears()
@@ -35,6 +35,7 @@ class Receiver:
         self.link = Link(False, "connecting")
         #: ``time.monotonic()`` when the last samples came; 0 before the first.
         self.heard = 0.0
+        self._lost_at = 0.0
 
     async def read(self, source: Source) -> None:
         """Until the source ends. After ``stop`` it takes no more, and waits to be cancelled."""
@@ -56,7 +57,7 @@ class Receiver:
     def release(self) -> None:
         """Pass on the chunks that waited for others in vain."""
         if self.rates:
-            self._queue(self._sequencer.release(self.rates.nominal, time.monotonic(), final=self._stopped))
+            self._queue(self.sequencer.release(self.rates.nominal, time.monotonic(), final=self._stopped))
 
     def done_with(self, entry: Entry) -> None:
         """Count an entry of the backlog that the monitor has taken."""
@@ -71,10 +72,10 @@ class Receiver:
         """What keeps samples from reaching the monitor in time, if anything does."""
         if not self.heard:
             return BedState.WAITING
-        if not self.link.connected:
-            return BedState.DISCONNECTED
-        if time.monotonic() - self.heard > self._stall and not self.backlog:
+        if self.link.connected and time.monotonic() - self.heard > self._stall and not self.backlog:
             return BedState.STALLED
+        if not self.link.connected or self.heard < self._lost_at:  # Only samples show that it is back.
+            return BedState.DISCONNECTED
         if self.rates and self.rates.certain:
             return BedState.WRONG_RATE
         # What queued up while the monitor was starting is no overload.
@@ -110,6 +111,7 @@ class Receiver:
                 if item != self.link:
                     self._tally.warn(f"link {item.connected}", item.detail)
                 self.link = item
+                self._lost_at = self._lost_at if item.connected else time.monotonic()
             case StreamInfo():
                 self._order(self._descriptions.offer(item))
             case Chunk():
@@ -127,14 +129,14 @@ class Receiver:
             if isinstance(item, StreamInfo):
                 self._begin(item)
             elif isinstance(item, Chunk) and self.rates:
-                self._queue(self._sequencer.place(item, self.rates.nominal, time.monotonic()))
+                self._queue(self.sequencer.place(item, self.rates.nominal, time.monotonic()))
             elif isinstance(item, Rejected):
                 self._queue([item])
 
     def _begin(self, info: StreamInfo) -> None:
         """What waits of the stream before it has no place in this one."""
         if self.rates:
-            self._sequencer = Sequencer()
+            self.sequencer = Sequencer()
             self.backlog.put(Gap(0, "the stream changed"))
         self.rates = Rates(info)
         self.backlog.put(info)
@@ -151,6 +153,7 @@ class Receiver:
     def _measure(self, item: Chunk | Gap, rate: Rates) -> None:
         if isinstance(item, Gap):
             self._arrears.seconds = 0.0
+            self._caught_up &= item.reason != OTHER_DEVICE  # Its chunks have waited on purpose.
             return rate.gap(item.missing)
         self.heard = time.monotonic()
         self._tally.last_sample = time.time()
