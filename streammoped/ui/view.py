@@ -145,7 +145,11 @@ def stacked(traces: list[Trace], start: float, end: float) -> list[Any]:
     samples = samples - np.median(samples, axis=0)
     scale = 9 * np.median(np.quantile(np.abs(samples), 0.6, axis=0)) or 1.0
     rows = np.column_stack([times[shown], np.clip(samples / scale, -1.5, 1.5) - np.arange(samples.shape[1])])
-    return rounded(rows[:: max(1, int(len(rows) * TRACE_SECONDS / (end - start) / _MAX_POINTS))].T)
+    every = max(1, int(len(rows) * TRACE_SECONDS / (end - start) / _MAX_POINTS))
+    rows = rows[::every]
+    # A line across a gap would look like a flat signal.
+    rows[1:, 1:][np.diff(rows[:, 0]) > (every + 1) / traces[0].rate] = np.nan
+    return rounded(rows.T)
 
 
 def rounded(values: Floats) -> list[Any]:

@@ -60,6 +60,13 @@ def test_the_screen_shows_an_alarm_logs_its_acknowledgement_and_never_hides_sile
     expect(page.locator("#state")).to_contain_text("CONNECTION LOST")
 
 
+def test_the_traces_break_at_a_gap():
+    view, monitor, _ = bed("a", 40)
+    view.update(monitor.gap(64) + monitor.push(seizure()[:256]))
+    times, first, *_ = view.frame()["traces"]
+    assert [time for time, value in zip(times, first, strict=True) if value is None] == [pytest.approx(40.5, abs=0.02)]
+
+
 def test_other_sites_and_those_without_the_token_are_refused(page, monkeypatch):
     with Screen(ScreenOptions("127.0.0.1:0")) as screen:
         screen.views["a"], url = BedView("a"), f"{screen.url}/api/rebaseline?bed=a"

@@ -90,7 +90,7 @@ class SignalLoss:
             return []
         self._since = now
         words = f"no samples have come for {seconds:.0f} s; check the amplifier and its connection"
-        return [] if self.open else [self._raise(now, now, "silence", words, self._channels)]
+        return [] if self.open else [self._raise(now, now, "silence", words)]
 
     def forget(self) -> None:
         """What was away before now is of no more interest."""
@@ -109,11 +109,11 @@ class SignalLoss:
     def _raise_on_signal(self, now: float, good: Bools) -> Finding:
         if not self.lost:
             words = "samples are lost too often to watch in full; check the amplifier's connection"
-            return self._raise(self._began, now, "gaps", words, self._channels)
+            return self._raise(self._began, now, "gaps", words)
         lost = [name for name, ok in zip(self._channels, good, strict=True) if not ok]
         return self._raise(self._began, now, "channels", f"only {_tally(good)}; check {self._to_check}", lost)
 
-    def _raise(self, began: float, now: float, cause: str, words: str, channels: Sequence[str]) -> Finding:
+    def _raise(self, began: float, now: float, cause: str, words: str, channels: Sequence[str] = ()) -> Finding:
         self.open, self._owed = True, 0.0
         about = {"kind": "technical", "cause": cause, "detectors": ["quality"], "channels": list(channels), "bands": []}
         return Finding("alarm", began, now, "technical", f"technical: {words}", about)
