@@ -148,7 +148,7 @@ def test_no_way_of_leaving_a_ward_leaves_an_alarm_open(broker, start, send, cli,
     assert ward.stop() == 0
     write("state", *names[1:], more=f'sink = ["http://127.0.0.1:{free_port()}"]')
     ward = start("ward", config)
-    until(lambda: ward.events("alarm_end") and ward.metric("alarm") == 3)
+    until(lambda: ward.events("alarm_end") and ward.metric("alarm") == ward.metric("connected") == 3)
     send(client, range(80, 82), "at-once")
     until(lambda: ward.events("gap"))  # Its webhook is down, so that this bed is slow to stop.
     write("state", *names[1:])
