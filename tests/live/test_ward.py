@@ -44,10 +44,12 @@ def test_the_beds_of_a_killed_ray_node_are_monitored_again(broker, start, send, 
     small = {"object_store_memory": 80 << 20, "node_ip_address": "127.0.0.1"}
     cluster = Cluster(initialize_head=True, head_node_args={"num_cpus": 0, "include_dashboard": False, **small})
     try:
-        doomed = cluster.add_node(num_cpus=1, **small)
         config, client, state = tmp_path / "ward.toml", broker.client("streammoped/bed/events"), tmp_path / "state"
         config.write_text(f'{SHARED}checkpoint_every = 0.1\n[[bed]]\nsource = "{broker.url}/bed"\n')
         ward = start("ward", config, "--ray", cluster.address, "--state", "state", cwd=tmp_path)
+        # Only now: all nodes have one address, and the command must not join the one that dies.
+        until(lambda: ward.metric("state", state="unreachable"))
+        doomed = cluster.add_node(num_cpus=1, **small)
         until(lambda: ward.metric("connected"))
         send(client, range(40))
         until(lambda: ward.events("ready") and (state / "bed/checkpoint.npz").exists())
