@@ -22,7 +22,7 @@ def scored(job):
         cut = missing if monitor.calibration and len(piece) == size else 0
         events += monitor.push(piece[: len(piece) - cut]) + (monitor.gap(cut) if cut else [])
     # Gaps stay in the time that is scored, so that the rows compare.
-    events = [event for event in events + monitor.finish() if event.type != "gap"]
+    events = [one for one in events + monitor.finish() if one.type != "gap" and one.get("cause") != "gaps"]
     return score_events(events, entry.seizures, monitor.status().time)
 
 
