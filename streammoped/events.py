@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any
 
 TYPES = (
@@ -83,3 +83,7 @@ def end_id(opened: str) -> str:
 
 def utc_text(when: datetime) -> str:
     return when.isoformat(timespec="milliseconds")
+
+
+def utc_now() -> str:
+    return utc_text(datetime.now(UTC))

@@ -6,7 +6,7 @@ from heapq import merge
 from pathlib import Path
 
 from ..errors import InputError, printable
-from ..events import TYPES, Event
+from ..events import TYPES, Event, utc_text
 from ..options import check_keys
 from ..service.store import LOG, read_events
 from . import flags
@@ -41,4 +41,4 @@ def _utc(text: str) -> str:
         when = datetime.fromisoformat(text)
     except ValueError:
         raise InputError(f"{text!r} is not a time; write it like 2026-01-31T08:00") from None
-    return when.replace(tzinfo=when.tzinfo or UTC).astimezone(UTC).isoformat(timespec="milliseconds")
+    return utc_text(when.replace(tzinfo=when.tzinfo or UTC).astimezone(UTC))

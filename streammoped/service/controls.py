@@ -1,7 +1,6 @@
 """What people ask of a monitor."""
 
 from collections import deque
-from collections.abc import Callable
 
 from ..events import Event
 from ..monitor import Monitor
@@ -22,13 +21,14 @@ class Controls:
         self._requests.append((action, alarm))
 
     def carry_out(self, monitor: Monitor) -> list[Event]:
-        actions: dict[str, Callable[[], list[Event]]] = {
-            "rebaseline": monitor.rebaseline,
-            "new-patient": monitor.new_patient,
-        }
         events = []
         for action, alarm in dict.fromkeys(self._requests.popleft() for _ in range(len(self._requests))):
-            events += actions[action]() if action in actions else self._acknowledge(monitor, alarm)
+            if action == "rebaseline":
+                events += monitor.rebaseline()
+            elif action == "new-patient":
+                events += monitor.new_patient()
+            else:
+                events += self._acknowledge(monitor, alarm)
         return events
 
     def _acknowledge(self, monitor: Monitor, alarm: str) -> list[Event]:

@@ -142,12 +142,12 @@ class MonitorKeeper:
         message = "the settings changed; the calibration still holds"
         # A given calibration that a baseline has replaced does not come back: it may be the last patient's.
         if self._given is None or self._given == self._mark.began_with != _digest(old.calibration):
-            new = self._make(info, new.settings, None)
             message = message if old.calibration else "the stream or the settings changed; the baseline starts again"
             try:
                 new = self._make(info, new.settings, old.calibration)
             except InputError as error:
                 message = f"{str(error).rpartition('; ')[0]}; taking a new baseline"
+                new = self._make(info, new.settings, None)
         return new, [*old.finish(wait=False), new.event("status", message, state="changed")]
 
     def _suits(self, old: Monitor, new: Monitor) -> bool:

@@ -5,11 +5,10 @@ import logging
 import random
 import time
 from dataclasses import replace
-from datetime import UTC, datetime
 from typing import Any
 
 from ..errors import InputError, printable
-from ..events import Event, utc_text
+from ..events import Event, utc_now
 from ..monitor import Monitor
 from ..plugins import Source
 from ..states import BedState
@@ -155,7 +154,7 @@ class Shift:
             bed.halted = None
         fault = receiver.fault()
         self._emit([] if bed.halted else self._news(fault))
-        bed.tick(fault, receiver.detail)
+        bed.tick(fault, receiver.detail(fault))
         if self._saves.due(receiver.heard):
             self._save()
 
@@ -218,7 +217,7 @@ class Shift:
 
 def _at_present(events: list[Event]) -> list[Event]:
     """For what happens by the clock: the stream's own time may have stood still for hours."""
-    return [replace(event, utc=utc_text(datetime.now(UTC))) for event in events]
+    return [replace(event, utc=utc_now()) for event in events]
 
 
 class _SaveTimes:

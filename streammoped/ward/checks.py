@@ -19,9 +19,14 @@ async def check_bed(spec: Spec, info: StreamInfo | None, *, holds_state: bool) -
     if "state" in spec and not holds_state:
         await on_thread(_check_state, Path(spec["state"]))
     for url in sink_urls(spec.get("source", ""), spec):
-        sink = await on_thread(open_sink, url, spec["name"])
-        with suppress(Exception):
-            await sink.close()
+        await check_sink(url, spec["name"])
+
+
+async def check_sink(url: str, stream: str) -> None:
+    """Raise whatever keeps it from opening."""
+    sink = await on_thread(open_sink, url, stream)
+    with suppress(Exception):
+        await sink.close()
 
 
 def _check_files(spec: Spec, info: StreamInfo | None) -> None:

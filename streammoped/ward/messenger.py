@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import Iterable
-from contextlib import suppress
 from typing import Any
 
 from ..events import Event
@@ -32,8 +31,7 @@ class _WhenNeeded(Sink):
 
     async def close(self) -> None:
         if self._sink:
-            with suppress(Exception):
-                await self._sink.close()
+            await self._sink.close()
 
 
 class Messenger:

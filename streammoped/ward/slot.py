@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Any
 
 from ..errors import cause_of
@@ -17,6 +16,7 @@ from ..service.tally import Tally
 from ..states import BedState
 from ..threads import on_thread
 from ..ui.view import BedView
+from .checks import check_sink
 from .config import Spec
 
 _RETRY_SECONDS = 5.0
@@ -107,11 +107,10 @@ class Slot:
         bed.observers[:] = [self._view]
 
     async def _opens(self, bed: Bed, url: str) -> bool:
-        if not await bed.wait(opening := on_thread(open_sink, url, bed.name)) or opening.exception():
-            return False
-        with suppress(Exception):
-            await opening.result().close()
-        return True
+        checking = asyncio.create_task(check_sink(url, bed.name))
+        opened = await bed.wait(checking) and not checking.exception()
+        checking.cancel()
+        return opened
 
     async def _fail(self, bed: Bed, cause: str) -> None:
         bed.tally.warn("failed", f"failed: {cause}; trying again")

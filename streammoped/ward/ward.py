@@ -73,7 +73,7 @@ class Ward:
             options = build(ScreenOptions, self._values)
             screen = stack.enter_context(Screen(options)) if options.ui else None
             messenger = Messenger(self._config.spec(NAME, {}), program_sink(self._on_event))
-            chores = [asyncio.create_task(chore) for chore in (self._follow_file(), self._see_off_leftovers())]
+            chores = [asyncio.create_task(chore) for chore in (self._follow_file(messenger), self._see_off_leftovers())]
             stack.push_async_callback(self._close, chores, messenger)
             while not self._stopped:
                 self._follow_searches()
@@ -97,12 +97,12 @@ class Ward:
         except OSError as error:
             log.warning("cannot look for the alarms of beds that are gone: %s", error)
 
-    async def _follow_file(self) -> None:
+    async def _follow_file(self, messenger: Messenger) -> None:
         while True:
             await asyncio.sleep(1.0)
             try:
                 if (values := await on_thread(self._load)) is not None:
-                    await asyncio.wait_for(self._reload(values), _RELOAD_SECONDS)
+                    await asyncio.wait_for(self._reload(values, messenger), _RELOAD_SECONDS)
             except TimeoutError:
                 self._refuse("a file or a node that it needs does not answer")
             except Exception as error:
@@ -113,7 +113,7 @@ class Ward:
         log.warning("the old configuration stays: %s", cause)
         self._wake.set()
 
-    async def _reload(self, values: Mapping[str, Any]) -> None:
+    async def _reload(self, values: Mapping[str, Any], messenger: Messenger) -> None:
         """Whatever it would start is tried first."""
         config = await on_thread(WardConfig.from_values, values)
         for url in config.discover:
@@ -124,6 +124,7 @@ class Ward:
             changed["the options for beds that are found"] = config.spec(NAME, {})
         await self._beds.check(changed)
         self._config, self._refusal = config, None
+        messenger.follow(config.spec(NAME, {}))
         log.info("the configuration was reloaded")
         self._wake.set()
 
@@ -160,7 +161,6 @@ class Ward:
         faults = [search.fault for search in self._searches.values() if search.fault]
         self._gauges.update(config_ok=not self._refusal, refused_beds=len(refused), failed_searches=len(faults))
         full = f"over max_beds = {self._config.max_beds}, so not monitored: {', '.join(refused)}"[:1000]
-        messenger.follow(self._config.spec(NAME, {}))
         for topic, fault, mended in (
             ("config", self._refusal and f"the old configuration stays: {self._refusal}", "the file is in use again"),
             ("beds", full if refused else None, "every bed that was found is monitored"),

@@ -3,12 +3,11 @@
 import json
 from collections.abc import Mapping
 from contextlib import AsyncExitStack, suppress
-from datetime import UTC, datetime
 from typing import Any
 
 import aiomqtt
 
-from streammoped.events import Event, utc_text
+from streammoped.events import Event, utc_now
 from streammoped.plugins import Sink
 
 from .broker import Broker, topic
@@ -63,4 +62,4 @@ class MqttSink(Sink):
 
 
 def _dated(status: Mapping[str, Any]) -> str:
-    return json.dumps({**status, "utc": utc_text(datetime.now(UTC))})
+    return json.dumps({**status, "utc": utc_now()})

@@ -2,9 +2,8 @@
 
 from collections import deque
 from collections.abc import Iterable
-from datetime import UTC, datetime
 
-from ...events import Event, end_id, utc_text
+from ...events import Event, end_id, utc_now
 
 TIERS = ("alarm", "warning")
 _REMEMBERED_ENDS = 256
@@ -21,7 +20,7 @@ class Ledger:
             self.open[event.id] = event
             if event.id in self.ended:  # The same samples were sent again after a crash.
                 self.ended.remove(event.id)
-        elif (tier := event.type.removesuffix("_end")) in TIERS and tier != event.type:
+        elif (tier := event.type.removesuffix("_end")) in TIERS:
             if event[tier] in self.ended:
                 return False
             self.open.pop(event[tier], None)
@@ -49,5 +48,4 @@ def end_of(opened: Event, reason: str, time: float) -> Event:
     details = {"kind": opened["kind"], "reason": reason, "message": reason, opened.type: opened.id}
     if opened["kind"] == "episode":
         details["duration"] = round(time - opened.time, 3)
-    now = utc_text(datetime.now(UTC))
-    return Event(f"{opened.type}_end", end_id(opened.id), opened.stream, time, time, now, details)
+    return Event(f"{opened.type}_end", end_id(opened.id), opened.stream, time, time, utc_now(), details)

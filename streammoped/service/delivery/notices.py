@@ -2,12 +2,11 @@
 
 import logging
 import time
-from datetime import UTC, datetime
 from typing import Any
 from uuid import uuid4
 
 from ...errors import printable
-from ...events import Event, utc_text
+from ...events import Event, utc_now
 from ...monitoring.intake.signal_loss import WAIT_SECONDS
 from .ledger import end_of
 from .outbox import Outbox
@@ -29,7 +28,7 @@ class Notices:
         return self._event("status", {"state": state, **details, "message": message})
 
     def _event(self, type: str, details: dict[str, Any]) -> Event:
-        seconds, now = round(self.time, 6), utc_text(datetime.now(UTC))
+        seconds, now = round(self.time, 6), utc_now()
         return Event(type, uuid4().hex[:20], self._stream, seconds, seconds, now, details)
 
     def of_outage(self, cause: str | None) -> list[Event]:

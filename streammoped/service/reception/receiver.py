@@ -84,10 +84,9 @@ class Receiver:
             return BedState.OVERLOADED
         return None
 
-    @property
-    def detail(self) -> str:
+    def detail(self, fault: BedState | None) -> str:
         """A few words beside the fault, for the screen."""
-        return self.explain(BedState.WRONG_RATE) if self.fault() is BedState.WRONG_RATE else self.link.detail
+        return self.explain(fault) if fault is BedState.WRONG_RATE else self.link.detail
 
     def explain(self, fault: BedState | None) -> str:
         match fault:
