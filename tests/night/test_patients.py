@@ -218,14 +218,17 @@ def test_silence_alarms_anew_after_a_crash_that_left_the_checkpoint_behind(tmp_p
     assert len({one.id for one in Night(tmp_path).run(story).logged() if one.type == "alarm"}) == 2
 
 
-def test_the_last_patients_baseline_does_not_come_back_from_a_full_disk(tmp_path):
+@pytest.mark.parametrize("killed", [False, True])
+def test_the_last_patients_baseline_does_not_come_back_from_a_full_disk(tmp_path, killed):
+    """It goes at once, and does not wait for the next try at writing."""
+
     async def story(night):
         await night.send(CALM, 0, 40)
         night.disk = "full"
         await night.send(CALM, 40, 60)
         night.service.new_patient()
-        await night.wait(6)
-        await night.restart()
+        await night.wait(1)
+        await night.restart(killed=killed)
         await night.send(CALM, 60, 65)
         assert night.service.state == "baseline"
 

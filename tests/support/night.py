@@ -2,6 +2,7 @@
 
 import asyncio
 import errno
+import random
 import shutil
 import threading
 import time
@@ -72,6 +73,7 @@ class Night:
                 self.sink = self.disk = None
                 await self.stop()
 
+        random.seed(0)  # It spaces the checkpoints.
         monotonic, wall = time.monotonic, time.time
         with ExitStack() as stack:
             stack.enter_context(patch("time.monotonic", lambda: monotonic() + self._skipped))

@@ -44,7 +44,7 @@ class Archive:
         #: The log's own number for row 0, once it is open.
         self._base: int | None = None
         self._recorded: Mapping[str, int] = {}
-        self._logging, self._saving = Attempts(), Attempts()
+        self._logging, self._saving, self._dropping = Attempts(), Attempts(), Attempts()
         self._wake_log, self._wake_checkpoint = asyncio.Event(), asyncio.Event()
         self._reading: asyncio.Future[bytes | None] | None = None
         #: Whether the log has opened, or failed to.
@@ -52,19 +52,20 @@ class Archive:
 
     @property
     def trouble(self) -> str | None:
-        return self._logging.trouble or self._saving.trouble
+        return self._logging.trouble or self._saving.trouble or (self._dropping.trouble if self._obsolete else None)
 
     @property
     def stuck(self) -> bool:
-        return self._logging.is_stuck(bool(self._rows)) or self._saving.is_stuck(bool(self._checkpoint))
+        jobs = ((self._logging, self._rows), (self._saving, self._checkpoint), (self._dropping, self._obsolete))
+        return any(attempts.is_stuck(bool(work)) for attempts, work in jobs)
 
     @property
     def failing(self) -> bool:
-        return bool(self._logging.cause or self._saving.cause)
+        return bool(self._logging.cause or self._saving.cause or self._dropping.cause)
 
     @property
     def unsaved(self) -> bool:
-        return bool(self._rows or self._checkpoint)
+        return bool(self._rows or self._checkpoint or self._obsolete)
 
     @property
     def busy(self) -> bool:
@@ -103,7 +104,7 @@ class Archive:
 
     def drop_checkpoint(self) -> None:
         """The one on disk is another patient's. It goes first, since that works on a full disk too."""
-        self._obsolete, self._saving.due = True, 0.0
+        self._obsolete, self._checkpoint = True, None
         self._wake_checkpoint.set()
 
     def hurry(self) -> None:
@@ -137,9 +138,11 @@ class Archive:
     async def keep_checkpoint(self) -> None:
         while True:
             if self._obsolete:
-                self._obsolete = False
-                await self._try(self._saving, self.store.drop_checkpoint)
-                self._obsolete |= bool(self._saving.cause)
+                await self._try(self._dropping, self.store.drop_checkpoint)
+                self._obsolete = bool(self._dropping.cause)
+                continue
+            if (pause := self._saving.due - time.monotonic()) > 0:  # A new patient does not wait for it.
+                await woken(self._wake_checkpoint, pause)
                 continue
             newest = self._checkpoint
             if not newest or (self._rows and self._rows[0][0] <= newest[1]):
