@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any
 
+from .errors import InputError
+
 TYPES = (
     "ready",
     "alert",
@@ -19,7 +21,10 @@ TYPES = (
     "acknowledge",
     "warning",
     "warning_end",
+    "mark",
 )
+#: The ``reason`` when somebody says so.
+NEW_PATIENT = "there is a new patient"
 COMMON_FIELDS = ("type", "id", "stream", "time", "detected_at", "utc")
 
 
@@ -83,6 +88,15 @@ def end_id(opened: str) -> str:
 
 def utc_text(when: datetime) -> str:
     return when.isoformat(timespec="milliseconds")
+
+
+def parse_time(text: str) -> datetime:
+    """An ISO time from the user, which is UTC unless it says."""
+    try:
+        when = datetime.fromisoformat(text)
+        return when.replace(tzinfo=when.tzinfo or UTC).astimezone(UTC)
+    except (ValueError, OverflowError):
+        raise InputError(f"{text!r} is not a time; write it like 2026-01-31T08:00") from None
 
 
 def utc_now() -> str:

@@ -14,9 +14,11 @@ from ._arrays import Floats
 from .detectors.registry import detector_class
 from .eeg.channels import canonical
 from .eeg.policy import EegPolicy
+from .eeg.trends.epochs import Trends
+from .eeg.units import check_unit, scales
 from .engine.checks import as_samples
 from .errors import InputError
-from .events import Event
+from .events import NEW_PATIENT, Event
 from .monitoring import checkpoint
 from .monitoring.calibration.record import Calibration
 from .monitoring.intake.dropouts import MAX_BRIDGE_SECONDS
@@ -91,6 +93,16 @@ class Monitor:
         return self._stamps.start
 
     @property
+    def time(self) -> float:
+        """The seconds of the stream so far, missing samples included."""
+        return self._samples / self.rate
+
+    @property
+    def utc(self) -> datetime | None:
+        """``time`` on the clock, where that is known."""
+        return self._stamps.clock(self.time)
+
+    @property
     def calibration(self) -> Calibration | None:
         """None until the baseline is complete."""
         return self._pipeline.bank.calibration if self._pipeline.bank else None
@@ -110,7 +122,7 @@ class Monitor:
         """Say that ``missing`` samples were lost before the next ones; 0 if it is not known how many."""
         if not 0 <= missing < 2**53:
             raise InputError(f"a gap of {missing} samples is impossible; give 0 where the length is unknown")
-        events, began, missing = self._announce(), self._time, int(missing)
+        events, began, missing = self._announce(), self.time, int(missing)
         ended = []
         if bridged := 0 < missing < MAX_BRIDGE_SECONDS * self.rate:
             events += self._bridge(missing)
@@ -124,16 +136,16 @@ class Monitor:
             resumes = self._pipeline.intake.grid.known_at(bank.span)
             details |= {"refilling": True, "resumes_at": round(resumes, 6)}
             message += f"; refilling, and cannot detect in full until {resumes:.2f} s"
-        return events + self._stamp_repeatable([Finding("gap", began, self._time, "", message, details), *ended])
+        return events + self._stamp_repeatable([Finding("gap", began, self.time, "", message, details), *ended])
 
     def silence(self, seconds: float) -> list[Event]:
         """Say that no samples have come for ``seconds``. In time that raises the technical alarm."""
-        findings = self._pipeline.silence(seconds, self._time)
+        findings = self._pipeline.silence(seconds, self.time)
         return [self._stamps.stamp(finding, repeatable=True, occasion=f" {seconds}") for finding in findings]
 
     def set_clock(self, utc: datetime) -> None:
         """Say what time it was at the end of the samples so far. Later events count their ``utc`` from there."""
-        self._stamps.set_clock(self._time, utc)
+        self._stamps.set_clock(self.time, utc)
 
     def feed(self, item: Chunk | Gap) -> list[Event]:
         """``push`` or ``gap``, for what a source gives."""
@@ -141,11 +153,11 @@ class Monitor:
 
     def rebaseline(self) -> list[Event]:
         """Take a new baseline from the next samples. Until it is complete the old one stays in use."""
-        self._pipeline.start_baseline(self._time)
+        self._pipeline.start_baseline(self.time)
         message = f"taking a new baseline of {self.settings.baseline:g} s"
         return [*self._announce(), self.event("status", message, state="baseline")]
 
-    def new_patient(self, reason: str = "there is a new patient") -> list[Event]:
+    def new_patient(self, reason: str = NEW_PATIENT) -> list[Event]:
         """End what is open, forget the baseline, and take a new one from the next samples."""
         self._announced, self._held = True, 0
         findings = self._pipeline.forget(self._samples, reason)
@@ -154,17 +166,17 @@ class Monitor:
 
     def end_alarms(self, reason: str) -> list[Event]:
         """End the open alarms, and an episode's warning. If their cause goes on they are raised again."""
-        return self._stamp_repeatable(self._pipeline.end_alarms(self._time, reason))
+        return self._stamp_repeatable(self._pipeline.end_alarms(self.time, reason))
 
     def finish(self, *, wait: bool = True) -> list[Event]:
         """Say that the stream is over, and end what is open. With ``wait``, slow detectors catch up first."""
         events = self._announce()
-        findings = self._pipeline.finish(self._time, "the stream ended", wait=wait)
+        findings = self._pipeline.finish(self.time, "the stream ended", wait=wait)
         return events + [self._stamps.stamp(finding) for finding in findings]
 
     def event(self, type: str, message: str, **details: Any) -> Event:
         """Make an event of the caller's own, such as a ``status``, at the stream's present time."""
-        return self._stamps.stamp(Finding(type, self._time, self._time, message, message, details), repeatable=True)
+        return self._stamps.stamp(Finding(type, self.time, self.time, message, message, details), repeatable=True)
 
     def status(self) -> Status:
         pipeline = self._pipeline
@@ -172,7 +184,7 @@ class Monitor:
         return Status(
             state=pipeline.phase.value,
             samples=self._samples,
-            time=self._time,
+            time=self.time,
             alarm=tuple(self._stamps.open["alarm"].values()),
             evidence=episodes.evidence if episodes else 0.0,
             detectors=pipeline.detectors(),
@@ -185,6 +197,17 @@ class Monitor:
         pipeline = self._pipeline
         samples_ago = None if time is None else pipeline.samples_since(time)
         return pipeline.bank.tpdm(pipeline.history, samples_ago) if pipeline.bank else None
+
+    def start_trends(self, unit: str | Sequence[str] = ()) -> Trends:
+        """Measure each 10 s from here on. ``unit`` is that of the samples, such as "uV", or one for each channel."""
+        if isinstance(unit, str):
+            check_unit(unit)
+            unit = [unit] * len(self.channels)
+        if len(unit) not in (0, len(self.channels)):
+            raise InputError(f"there are {len(unit)} units for {len(self.channels)} channels; give one, or one each")
+        trends = Trends(self.channels, self._pipeline.intake.grid, self.settings.preset == "eeg", scales(unit))
+        self._pipeline.tap = trends.observe
+        return trends
 
     def checkpoint(self) -> bytes:
         """Everything that ``restore`` needs to go on as if there had been no stop."""
@@ -230,10 +253,6 @@ class Monitor:
             raise InputError(f"the checkpoint is damaged ({error}); delete it to take a new baseline") from None
         return monitor
 
-    @property
-    def _time(self) -> float:
-        return self._samples / self.rate
-
     def _announce(self) -> list[Event]:
         """The ``ready`` of a calibration that was given ahead of time, once."""
         if self._announced or not (bank := self._pipeline.bank):
@@ -247,7 +266,7 @@ class Monitor:
     def _bridge(self, missing: int) -> list[Event]:
         """At least one sample is held, so that the step across the gap is not taken for a pop."""
         held = missing if missing <= _HOLD_SECONDS * self.rate else 1
-        self._pipeline.loss.dropout(self._time, missing / self.rate)
+        self._pipeline.loss.dropout(self.time, missing / self.rate)
         self._samples += missing - held
         self._pipeline.intake.skip(missing - held)
         return self._consume(np.full((held, len(self.channels)), BRIDGE))

@@ -25,6 +25,8 @@ class StreamInfo:
     device: str = ""
     #: Whether it is played at some speed, so that the pace of its arrival says nothing of its rate.
     replay: bool = False
+    #: When a file says that it began, on the recorder's own clock, with no zone. Only its time of day is shown.
+    local_start: datetime | None = None
 
 
 @dataclass(frozen=True)

@@ -42,6 +42,10 @@ def _sinks(index: int) -> Callable[[Snapshot], dict[str, float]]:
     return lambda bed: {name: values[index] for name, values in bed["sinks"].items()}
 
 
+def _trend(name: str, scale: float = 1.0) -> Callable[[Snapshot], dict[str, float]]:
+    return lambda bed: {side: scale * value for side, value in bed["trends"].get(name, {}).items()}
+
+
 #: Each metric's name, its help, the label beside ``stream`` if any, and its value or values by that label.
 METRICS: list[tuple[str, str, str | None, Callable[[Snapshot], Any]]] = [
     ("samples_total", "Samples monitored.", None, lambda bed: bed["samples"]),
@@ -98,6 +102,18 @@ METRICS: list[tuple[str, str, str | None, Callable[[Snapshot], Any]]] = [
     ),
     ("store_failing", "Whether writes have failed or hung for 10 s.", None, lambda bed: bed["store_failing"]),
     ("store_errors_total", "Failed writes to the state folder.", None, lambda bed: bed["store_errors"]),
+    ("journal_failing", "Whether signal or trends are not being kept.", None, lambda bed: bed["journal_failing"]),
+    ("recorded_seconds", "The minutes that hold recorded signal.", None, lambda bed: bed["recorded"]),
+    ("recorded_bytes", "The size of the recording.", None, lambda bed: bed["recorded_bytes"]),
+    ("unrecorded_seconds_total", "Signal that could not be recorded.", None, lambda bed: bed["unrecorded"]),
+    ("disk_low", "Whether recorded signal went early in the last 10 min.", None, lambda bed: bed["short_of_room"]),
+    ("alarm_share_ratio", "The share of the last hour in an episode's alarm.", None, lambda bed: bed["alarm_share"]),
+    ("suppression_ratio", "The share of the last minute that is suppressed.", "side", _trend("suppression")),
+    ("spectral_edge_hertz", "95% of the power lies below this.", "side", _trend("sef95")),
+    ("alpha_delta_ratio", "Alpha power over delta power.", "side", _trend("alpha_delta")),
+    ("aeeg_lower_volts", "The lower margin of the amplitude-integrated EEG.", "side", _trend("aeeg_low", 1e-6)),
+    ("aeeg_upper_volts", "Its upper margin.", "side", _trend("aeeg_high", 1e-6)),
+    ("asymmetry_ratio", "Right less left power, over their sum.", None, lambda bed: _trend("asymmetry")(bed).get("")),
 ]
 
 

@@ -25,6 +25,7 @@ COMMANDS = {
     "streams": "list the LSL streams in sight",
     "publish": "play a recording out over LSL or MQTT",
     "events": "query the event log of a state folder",
+    "export": "write what a monitor recorded as EDF+",
     "ward": "monitor many beds",
 }
 

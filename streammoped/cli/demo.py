@@ -16,7 +16,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     values, demo = flags.merged(args), demo_recording()
-    info = StreamInfo("demo", demo.channels, demo.rate)
+    info = StreamInfo("demo", demo.channels, demo.rate, units=("uV",) * len(demo.channels))
     log.info(
         "Synthetic EEG, with a discharge from %g to %g s. Research software, not a medical device.",
         *demo.discharge,

@@ -1,12 +1,11 @@
 import argparse
 from collections import deque
 from collections.abc import Iterable
-from datetime import UTC, datetime
 from heapq import merge
 from pathlib import Path
 
 from ..errors import InputError, printable
-from ..events import TYPES, Event, utc_text
+from ..events import TYPES, Event, parse_time, utc_text
 from ..options import check_keys
 from ..service.store import LOG, read_events
 from . import flags
@@ -27,18 +26,10 @@ def run(args: argparse.Namespace) -> int:
     if not (logs := [*folder.glob(LOG), *sorted(folder.glob(f"*/{LOG}"))]):
         raise InputError(f"there is no event log in {folder}; name the folder that was given to --state")
     check_keys(types := args.type.split(",") if args.type else TYPES, TYPES, "--type")
-    since = _utc(args.since) if args.since else ""
+    since = utc_text(parse_time(args.since)) if args.since else ""
     found = merge(*map(read_events, logs), key=lambda event: event.utc or "")
     events: Iterable[Event] = (event for event in found if event.type in types and (event.utc or "") >= since)
     for event in events if args.last is None else deque(events, max(args.last, 0)):
-        line = f"{event.utc}  {event.stream}  {event.type:<11} {event['message']}"
+        line = f"{event.utc}  {event.stream}  {event.type:<11} {event['message']}  [{event.id}]"
         print(event.to_json() if values.get("json") else printable(line))
     return 0
-
-
-def _utc(text: str) -> str:
-    try:
-        when = datetime.fromisoformat(text)
-    except ValueError:
-        raise InputError(f"{text!r} is not a time; write it like 2026-01-31T08:00") from None
-    return utc_text(when.replace(tzinfo=when.tzinfo or UTC).astimezone(UTC))

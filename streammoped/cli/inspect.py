@@ -31,6 +31,7 @@ def run(args: argparse.Namespace) -> int:
         ("rate", f"{facts['rate']:g} Hz"),
         ("length", f"{facts['samples']} samples, {facts['seconds']:g} s"),
         ("channels", f"{len(facts['channels'])}: {', '.join(facts['channels'])}"),
+        ("unit", ", ".join(dict.fromkeys(unit or "unknown" for unit in facts["units"])) or "unknown"),
         ("left out", recording.selection.describe_left_out() or "none"),
         *(("note", note) for note in facts["notes"]),
     ]
@@ -65,6 +66,7 @@ def _facts(recording: Recording) -> dict[str, Any]:
         "samples": samples,
         "seconds": (samples + missing) / info.rate,
         "channels": info.channels,
+        "units": info.units,
         "left_out": recording.selection.left_out,
         "gaps": gaps,
         "annotations": [asdict(one) for one in recording.annotations()],

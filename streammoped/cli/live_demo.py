@@ -1,6 +1,7 @@
 """The whole live path in one process: a publisher, LSL, the service and its metrics."""
 
 import asyncio
+import tempfile
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,8 +18,8 @@ _URL = "lsl://demo"
 
 def run_live(info: StreamInfo, samples: Floats, values: Mapping[str, Any]) -> int:
     items = paced(iter([Chunk(samples)]), info.rate, values.get("speed") or 4.0)
-    with this_machine_only():
-        service = make_service(_URL, {"metrics": "127.0.0.1:0", **values})
+    with this_machine_only(), tempfile.TemporaryDirectory() as state:
+        service = make_service(_URL, {"metrics": "127.0.0.1:0", "state": state, "record": 1, **values})
 
         async def both() -> None:
             sending = asyncio.create_task(publish_lsl(_URL, info, items))

@@ -5,17 +5,24 @@ import logging
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from streammoped_adapters.files.export import Export
-from streammoped_adapters.files.recording import paced
+from streammoped_adapters.files.recording import Pace
 
+from ..eeg.trends.meter import LEAST_RATE_HZ
+from ..eeg.units import UNKNOWN_UNIT, scales
 from ..errors import InputError, printable
 from ..events import Event
+from ..journal.blocks import Block, Spool
+from ..journal.journal import Entry, Journal
+from ..journal.rows import Trend
 from ..monitor import Monitor
 from ..options import add_flags, build
 from ..plots import panels
+from ..review.tables import TrendTable
 from ..service.controls import Controls
 from ..settings import Settings
 from ..states import BedState
@@ -34,6 +41,7 @@ log = logging.getLogger(__name__)
 OUTPUTS = {
     "plot": "draw the signal, the statistics and the TPDMs (.png, .svg, .pdf)",
     "report": "write a self-contained page (.html)",
+    "trends": "write band powers, aEEG and more, for each channel and 10 s (.csv)",
     "events_tsv": "write the events as a BIDS events.tsv",
     "annotations": "write the events for mne.read_annotations (.txt)",
 }
@@ -41,7 +49,9 @@ OUTPUTS = {
 
 def configure(parser: argparse.ArgumentParser) -> None:
     flags.add_common(parser, calibration=True)
-    parser.add_argument("--speed", type=float, metavar="X", help="1 for real time (default: at once; with --ui, 1)")
+    parser.add_argument(
+        "--speed", type=float, metavar="X", help="1 for real time, 0 for at once (default: 0; with --ui, 1)"
+    )
     for name, job in OUTPUTS.items():
         parser.add_argument("--" + name.replace("_", "-"), metavar="FILE", help=job)
     add_flags(parser, Settings, "monitor")
@@ -66,6 +76,23 @@ def short_of_baseline(monitor: Monitor) -> InputError:
     return InputError(f"{monitor.stream}: {cause}; lower --baseline, or give a --calibration")
 
 
+def _keep_block(journal: Journal, spool: Spool, entry: Entry) -> None:
+    if isinstance(entry, Block) and not journal.trouble:
+        try:
+            spool.add(entry)
+        except OSError as error:
+            journal.trouble = f"{error}; set TMPDIR to a folder with more room"
+            log.warning("the signal after %.0f s cannot be reviewed: %s", entry.start.time, journal.trouble)
+
+
+def _trend_writer(stack: ExitStack, path: Path) -> Callable[[Entry], None]:
+    try:
+        table = TrendTable(stack.enter_context(path.open("w", encoding="utf-8")), with_utc=False)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}; choose another path") from None
+    return lambda entry: table.write(entry) if isinstance(entry, Trend) else None
+
+
 class Playback:
     """With ``several`` recordings, events name their stream and so do the output files."""
 
@@ -73,7 +100,7 @@ class Playback:
         self, info: StreamInfo, values: Mapping[str, Any], screen: "Screen | None", several: bool = False
     ) -> None:
         self._json, self._several = bool(values.get("json")), several
-        self._speed = values.get("speed") or (1.0 if screen else None)
+        self._speed = values.get("speed", 1.0 if screen else None)
         self._paths = {name: Path(values[name]) for name in OUTPUTS if values.get(name)}
         for name, path in self._paths.items():
             if not path.parent.is_dir():
@@ -92,7 +119,9 @@ class Playback:
         )
         self._digest = Digest(monitor) if self._paths.keys() & {"plot", "report"} else None
         self._controls = Controls()
-        self._view = BedView(info.name, self._controls) if screen else None
+        self._controls.skipping = not self._speed
+        self._journal = self._make_journal(info, bool(screen))
+        self._view = BedView(info.name, self._controls, self._journal) if screen else None
         if screen and self._view:
             self._view.attach(monitor)
             screen.views[info.name] = self._view
@@ -102,6 +131,22 @@ class Playback:
         self._all = self._json or values.get("all", True)
         self._exports: list[Export] = []
 
+    def _make_journal(self, info: StreamInfo, on_screen: bool) -> Journal | None:
+        if not (on_screen or self._paths.keys() & {"report", "trends"}):
+            return None
+        journal = Journal(live=False, recording=on_screen)
+        journal.forgo_recall()
+        journal.begin(self._monitor, info, info)
+        is_eeg = bool(journal.trends and journal.trends.is_eeg)
+        if "trends" in self._paths and not is_eeg:
+            raise InputError(f"{info.name}: --trends needs the preset eeg, and {LEAST_RATE_HZ:g} Hz or more")
+        if is_eeg and scales(info.units) is None:
+            log.info(printable(f"{info.name}: {UNKNOWN_UNIT}"))
+        if on_screen:
+            journal.signal = spool = Spool()
+            journal.keepers.append(partial(_keep_block, journal, spool))
+        return journal
+
     def run(self, items: Iterator[Chunk | Gap], done: Callable[[], float] | None) -> None:
         """Whatever stops it, the outputs hold all that happened until then."""
         monitor = self._monitor
@@ -109,16 +154,19 @@ class Playback:
             for name, kind in (("events_tsv", "bids"), ("annotations", "mne")):
                 if name in self._paths:
                     self._exports.append(stack.enter_context(Export(self._paths[name], kind)))
+            if self._journal and "trends" in self._paths:
+                self._journal.keepers.append(_trend_writer(stack, self._paths["trends"]))
             try:
-                for wait, item in paced(items, monitor.rate, self._speed):
-                    time.sleep(wait)
+                for item in self._paced(items):
                     self._feed(item)
-                    if done and not self._speed:
+                    if done and self._controls.skipping:
                         self._progress(done(), 1)
             finally:
                 self._tell(monitor.finish())
                 self._progress.clear()
                 self._exports = []
+                if self._journal:
+                    self._journal.flush()
                 if self._view:
                     self._view.link(BedState.ENDED, "the recording is over")
                 if self._digest and monitor.calibration:
@@ -138,17 +186,29 @@ class Playback:
             time.sleep(0.2)
             self._tell([])
 
+    def _paced(self, items: Iterator[Chunk | Gap]) -> Iterator[Chunk | Gap]:
+        pace = Pace(self._monitor.rate, self._speed)
+        for item in items:
+            for wait, piece in [(0.0, item)] if self._controls.skipping else pace.pieces(item):
+                time.sleep(0 if self._controls.skipping else wait)
+                yield piece
+
     def _feed(self, item: Chunk | Gap) -> None:
         if isinstance(item, Gap):
             self._tell(self._monitor.gap(item.missing, item.reason))
             return
         size = max(1, int(self._monitor.rate)) if self._digest else len(item.samples)
         for start in range(0, len(item.samples), size):
-            self._tell(self._monitor.push(item.samples[start : start + size]))
+            events = self._monitor.push(samples := item.samples[start : start + size])
+            if self._journal:
+                self._journal.add(samples)
+            self._tell(events)
 
     def _tell(self, events: list[Event]) -> None:
+        events = events + self._controls.carry_out(self._monitor) + self._controls.take_said()
+        if self._journal:
+            self._journal.note(events)
         if self._view:
-            events = events + self._controls.carry_out(self._monitor)
             self._view.update(events)
         if self._digest:
             self._digest.note(events)
@@ -161,10 +221,10 @@ class Playback:
                 print(event_line(event, self._json, self._several), flush=True)
 
     def _write(self, digest: Digest) -> None:
-        if "report" in self._paths:
+        if "report" in self._paths and self._journal:
             from ..ui.report import write_report
 
-            write_report(self._paths["report"], digest)
+            write_report(self._paths["report"], digest, self._journal)
         if "plot" in self._paths:
             from ..plots.replay import draw
 

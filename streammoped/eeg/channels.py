@@ -11,6 +11,7 @@ from .._arrays import Floats
 from ..errors import InputError, suggest
 from ..options import option
 from ..stream import StreamInfo
+from .units import check_unit, scales
 
 #: The 10-20 electrodes, and roughly where they are: x to the right and y to the nose, on a unit head.
 ELECTRODES = {
@@ -23,6 +24,7 @@ ELECTRODES = {
 
 _PREFIX = re.compile(r"^(EEG|POL)[\s._:-]+(?=[A-Za-z])", re.I)
 _SUFFIX = re.compile(r"([\s_-]+(REF\d?|LE|AR|AVG?|CAR|G2)|\s*[(\[][uµμmn]?V[)\]]|\.+)$", re.I)
+_UNIT_IN_LABEL = re.compile(r"[(\[]([uµμmn]?V)[)\]]$", re.I)
 _ELECTRODE = re.compile(r"(FP|AF|F|FC|FT|C|T|CP|TP|P|PO|O|I)(Z|\d|10)H?")
 _EAR = re.compile(r"[AM][12](-[AM][12])?")
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
@@ -44,13 +46,19 @@ _BESIDE_EEG = _words(
     "resp|effort|temp|spo2|sao2|pulse|pleth|ppg|gsr|eda|photic|phot|dc|hr|hl|vb|reref|loc|roc|chin|airflow|flow"
     "|thor|abdo?|snore|other|vns|ibi|burst|suppr|mk|erg|exg(?=[1-8]$)"
 )
+MONTAGES = ("recorded", "average", "bipolar")
 _EEG_KINDS = ("", "eeg", "ecog", "seeg", "dbs", "exg")
 
 
 @dataclass(frozen=True)
 class ChannelOptions:
     channels: tuple[str, ...] = option((), "the channels to use (default: the EEG channels)", "A,B")
-    montage: str = option("recorded", "how they are referenced", choices=("recorded", "average", "bipolar"))
+    montage: str = option("recorded", "how they are referenced", choices=MONTAGES)
+    unit: str | None = option(None, "of the samples, over what the source says: uV, mV, V, 0.02235uV", "UNIT")
+
+    def __post_init__(self) -> None:
+        if self.unit is not None:
+            check_unit(self.unit)
 
 
 @dataclass(frozen=True)
@@ -59,12 +67,18 @@ class Selection:
     info: StreamInfo
     columns: list[int]
     left_out: dict[str, str]
+    #: Those columns, before the montage.
+    picked: StreamInfo
+    #: What brings them to one unit, if a montage joins channels that differ in theirs.
+    factors: Floats | None = None
     average: bool = False
     pairs: list[tuple[int, int]] = field(default_factory=list)
 
     def derive(self, picked: Floats) -> Floats:
         """The montage, from the samples of ``columns``."""
         with np.errstate(invalid="ignore", over="ignore"):
+            if self.factors is not None:
+                picked = picked * self.factors
             if self.pairs:
                 first, second = np.transpose(self.pairs)
                 return picked[:, first] - picked[:, second]
@@ -87,6 +101,11 @@ def canonical(label: str) -> str:
     return "-".join(_OLD_NAMES.get(part, part) for part in re.split(r"\s*-\s*", tidy(label).upper()))
 
 
+def electrodes_of(label: str) -> tuple[str, ...]:
+    """The scalp electrodes that a channel names, without any ear."""
+    return tuple(part for part in canonical(label.partition("#")[0]).split("-") if _ELECTRODE.fullmatch(part))
+
+
 def select_channels(info: StreamInfo, options: ChannelOptions, rates: Sequence[float] = ()) -> Selection:
     """Choose channels. ``rates`` gives each one's rate, where they can differ."""
     names = _unique([tidy(label) or f"ch{index + 1}" for index, label in enumerate(info.channels)])
@@ -106,17 +125,32 @@ def select_channels(info: StreamInfo, options: ChannelOptions, rates: Sequence[f
         main = max(counts, key=lambda rate: (counts[rate], rate))
         reasons = {i: f"at {rate:g} Hz, not {main:g} Hz" for i, rate in enumerate(rates) if rate != main} | reasons
         columns = [column for column in range(len(names)) if column not in reasons]
-    info = replace(
-        info, channels=tuple(names[column] for column in columns), rate=rates[columns[0]], kinds=(), units=()
-    )
-    selection = Selection(info, columns, {names[column]: reasons[column] for column in sorted(reasons)})
-    if options.montage == "average" and len(columns) < 2:
+    units = tuple(options.unit or _unit(info, column) for column in columns)
+    chosen_names = tuple(names[column] for column in columns)
+    info = replace(info, channels=chosen_names, rate=rates[columns[0]], kinds=(), units=units if any(units) else ())
+    selection = Selection(info, columns, {names[column]: reasons[column] for column in sorted(reasons)}, info)
+    if options.montage == "recorded":
+        return selection
+    if options.montage == "bipolar":
+        return _bipolar(_in_one_unit(selection))
+    if len(columns) < 2:
         raise InputError("an average reference needs at least 2 channels; use --montage recorded")
-    return (
-        _bipolar(selection)
-        if options.montage == "bipolar"
-        else replace(selection, average=options.montage == "average")
-    )
+    return replace(_in_one_unit(selection), average=True)
+
+
+def _unit(info: StreamInfo, column: int) -> str:
+    stated = info.units[column].strip() if column < len(info.units) else ""
+    in_label = _UNIT_IN_LABEL.search(info.channels[column].strip())
+    return stated or (in_label[1] if in_label else "")
+
+
+def _in_one_unit(selection: Selection) -> Selection:
+    """That of the first channel."""
+    info = selection.info
+    if (sizes := scales(info.units)) is None:
+        return replace(selection, info=replace(info, units=()))
+    factors = sizes / sizes[0] if np.ptp(sizes) else None
+    return replace(selection, info=replace(info, units=info.units[:1] * len(sizes)), factors=factors)
 
 
 def _unique(names: list[str]) -> list[str]:
@@ -182,6 +216,5 @@ def _bipolar(selection: Selection) -> Selection:
         raise InputError("no two channels are neighbours in the 10-20 bipolar chains; use --montage recorded")
     derived = tuple("-".join(names[index].split("-")[0] for index in pair) for pair in pairs)
     unused = {name: "in no bipolar pair" for i, name in enumerate(names) if not any(i in pair for pair in pairs)}
-    return Selection(
-        replace(selection.info, channels=derived), selection.columns, selection.left_out | unused, pairs=pairs
-    )
+    info = replace(selection.info, channels=derived, units=selection.info.units[:1] * len(derived))
+    return replace(selection, info=info, left_out=selection.left_out | unused, pairs=pairs)

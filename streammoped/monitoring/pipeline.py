@@ -63,6 +63,8 @@ class FramePipeline:
         self._renews = calibration is None or bool(settings.adapt)
         #: A baseline that was asked for is judged on its own, whatever the old one's scale.
         self._own_scale = False
+        #: Is shown each batch, as the observers are, and its frames too.
+        self.tap: Callable[[Frames, Trace], None] | None = None
         if calibration is None:
             self.start_baseline(0.0)
 
@@ -127,9 +129,15 @@ class FramePipeline:
         self._since_tick = (self._since_tick + len(good)) % self._tick
         if self.bank and self._since_tick == 0:
             self._follow(self.bank, frames.grid.known_at(frames.end))
-        for observer in observers:
-            observer(_trace(frames, advances))
+        if observers or self.tap:
+            self._show(frames, _trace(frames, advances), observers)
         return sorted(findings, key=lambda finding: finding.detected_at)
+
+    def _show(self, frames: Frames, trace: Trace, observers: list[Callable[[Trace], None]]) -> None:
+        if self.tap:
+            self.tap(frames, trace)
+        for observer in observers:
+            observer(trace)
 
     def _track(self, frames: Frames, good: Bools) -> dict[str, Advance]:
         recent = self.history.add(frames, frames.samples / self.bank.gains if self.bank else frames.samples, good)

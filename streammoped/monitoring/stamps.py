@@ -38,14 +38,15 @@ class Stamps:
             event_id = end_id(details[tier])
         elif finding.type == "alarm" and (warning := self.open["warning"].get(finding.key)):
             details["warning"] = warning.id
-        event = Event(finding.type, event_id, self.stream, time, detected_at, self._utc(time), details)
+        utc = utc_text(when) if (when := self.clock(time)) else None
+        event = Event(finding.type, event_id, self.stream, time, detected_at, utc, details)
         if finding.type in self.open:
             self.open[finding.type][finding.key] = event
         return event
 
-    def _utc(self, time: float) -> str | None:
+    def clock(self, time: float) -> datetime | None:
         try:
-            return utc_text(self._anchor[1] + timedelta(seconds=time - self._anchor[0])) if self._anchor else None
+            return self._anchor[1] + timedelta(seconds=time - self._anchor[0]) if self._anchor else None
         except OverflowError:  # After a gap of thousands of years.
             return None
 

@@ -10,6 +10,7 @@ from ..events import Event
 from ..monitor import Monitor
 from ..plugins import Sink
 from ..states import BedState
+from .chronicle import Chronicle
 from .controls import Controls
 from .delivery.notices import Notices
 from .delivery.outbox import Outbox
@@ -49,6 +50,7 @@ class Bed:
         self.notices = Notices(name)
         store = Store(Path(options.state), options.retain_events) if options.state else None
         self.outbox = Outbox(sinks, options.retain_events, self.tally, store)
+        self.chronicle = Chronicle(store, options.record, self.tally)
         self.occupant: Occupant | None = None
         #: Why it is out of service, if it is: FAILED or ENDED, and the words.
         self.halted: tuple[BedState, str] | None = None
@@ -65,15 +67,18 @@ class Bed:
             self.start()
             await self.outbox.recalling()
             self.emit(self.outbox.ledger.ends(REMOVED, self.notices.time))
-        await self.outbox.flush()
+        self.emit(self.controls.take_said())
+        await asyncio.gather(self.outbox.flush(), self.chronicle.flush())
         self.emit(self.outbox.ledger.ends(STOPPED, self.notices.time, keep=self.outbox.logged_alarms()))
         self.report()
+        await self.chronicle.close()
         await self.outbox.close(patient=lambda: not self.stopped)
 
     def start(self) -> None:
         """Its sinks are told its state before any event."""
         self.report()
         self.outbox.start()
+        self.chronicle.start()
 
     def stop(self, reason: str = STOPPED) -> None:
         self.stopped = reason
@@ -94,6 +99,7 @@ class Bed:
 
     def emit(self, events: list[Event]) -> None:
         events = [event for event in events if self.outbox.add(event)]
+        self.chronicle.note(events)
         for observer in self.observers:
             observer.update(events)
 
@@ -104,7 +110,8 @@ class Bed:
         failure = self.halted[1] if self.halted and self.halted[0] is BedState.FAILED else None
         if self.halted and not self.occupant:  # At each tick, since the log may open at any of them.
             self.end_alarms("the monitor failed" if failure else self.halted[1])
-        self.emit(self.notices.of_outbox(self.outbox) + self.notices.of_outage(failure))
+        news = self.notices.of_outbox(self.outbox) + self.notices.of_outage(failure) + self.chronicle.tick(self.notices)
+        self.emit(news + self.controls.take_said())
         self.report()
 
     async def wait(self, work: asyncio.Future[Any] | None, seconds: float = float("inf")) -> bool:
@@ -131,4 +138,4 @@ class Bed:
     def snapshot(self) -> dict[str, Any]:
         """Its health, for the metrics."""
         health = self.occupant.snapshot(self.state) if self.occupant else self.tally.snapshot(self.state)
-        return health | self.outbox.snapshot()
+        return health | self.outbox.snapshot() | self.chronicle.snapshot()

@@ -82,7 +82,7 @@ class Service:
             if bed.options.metrics:
                 await stack.enter_async_context(serve_metrics(bed.options.metrics, lambda: [bed.snapshot()]))
             if self._screen.ui:
-                bed.observers.append(view := BedView(bed.name, bed.controls))
+                bed.observers.append(view := BedView(bed.name, bed.controls, bed.chronicle.journal))
                 stack.enter_context(Screen(self._screen)).views[bed.name] = view
             stack.callback(bed.outbox.log_losses)
             await stack.enter_async_context(bed)

@@ -71,7 +71,7 @@ class MonitorKeeper:
         self._given = _digest(calibration)
         self._longest_absence = absence
         self._mark = _Bookmark()
-        self._selection: Selection | None = None
+        self.selection: Selection | None = None
         self._absence = Absence()
         self._clock: WallClock | None = None
         #: While another thread has the monitor: its status from just before.
@@ -121,14 +121,14 @@ class MonitorKeeper:
         return old is None or (old.channels, old.rate) == (new.channels, new.rate)
 
     def begin(self, info: StreamInfo) -> tuple[Monitor, list[Event]]:
-        self.info, self._selection = info, select_channels(info, self._channels)
-        left_out = self._selection.describe_left_out() or "none"
+        self.info, self.selection = info, select_channels(info, self._channels)
+        left_out = self.selection.describe_left_out() or "none"
         log.info(printable(f"{self.name}: {info.rate:g} Hz; channels left out: {left_out}"))
         recorded = info.start and abs(time.time() - info.start.timestamp()) > _RECORDING_SECONDS
         self._clock = None if recorded else WallClock()
         device = hashlib.sha256(ascii(info.device).encode()).hexdigest() if info.device else None
         swapped = bool(device and self._mark.device and device != self._mark.device)
-        self.monitor, events = self._suitable(self._selection.info)
+        self.monitor, events = self._suitable(self.selection.info)
         self._mark.began_with, self._mark.device = self._given, device or self._mark.device
         if swapped:
             events += self._learn_anew(self.monitor, f"the signal is from another amplifier ({info.device})")
@@ -167,12 +167,12 @@ class MonitorKeeper:
         )
 
     async def feed(self, item: Chunk | Gap) -> list[Event]:
-        if not (monitor := self.monitor) or not self._selection:
+        if not (monitor := self.monitor) or not self.selection:
             raise InputError("the source gave samples before a StreamInfo; its adapter must describe the stream first")
         events = []
         if isinstance(item, Chunk):
             events = self._before_chunk(monitor, item)
-            item = Chunk(self._selection.derive(np.asarray(item.samples, float)[:, self._selection.columns]))
+            item = Chunk(self.selection.derive(np.asarray(item.samples, float)[:, self.selection.columns]))
         else:
             self._absence.gap(item.missing / monitor.rate)
             if self._clock:

@@ -3,6 +3,8 @@ from dataclasses import dataclass
 from ..errors import InputError
 from ..options import option
 
+MAX_RECORD_HOURS = 720
+
 
 @dataclass(frozen=True)
 class ServiceOptions:
@@ -14,8 +16,13 @@ class ServiceOptions:
     checkpoint_every: float = option(10.0, "longest time between checkpoints", "SECONDS")
     retain_events: int = option(100_000, "the event log keeps this many", "N")
     absence: float = option(1800.0, "after this long with no signal, a new baseline is taken", "SECONDS")
+    record: float | None = option(None, "keep this much raw signal under --state, and alarms' for longer", "HOURS")
 
     def __post_init__(self) -> None:
+        if self.record is not None and not 0 <= self.record <= MAX_RECORD_HOURS:
+            raise InputError(f"record is {self.record:g}; choose up to {MAX_RECORD_HOURS} hours, or 0 for none")
+        if self.record and not self.state:
+            raise InputError("--record needs a folder to keep the signal in; give --state DIR")
         for name in ("stall", "checkpoint_every", "retain_events", "absence"):
             if getattr(self, name) <= 0:
                 raise InputError(f"{name} is {getattr(self, name):g}; choose a value above 0")

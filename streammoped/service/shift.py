@@ -9,6 +9,7 @@ from typing import Any
 
 from ..errors import InputError, printable
 from ..events import Event, utc_now
+from ..journal.timeline import is_break
 from ..monitor import Monitor
 from ..plugins import Source
 from ..states import BedState
@@ -24,8 +25,8 @@ from .tasks import cancel, woken
 
 #: After these a checkpoint is written at once.
 _MILESTONES = ("ready", "alarm", "alarm_end", "warning", "warning_end")
-#: How long the start waits for the checkpoint.
-_CHECKPOINT_SECONDS = 15.0
+#: How long the start waits for the checkpoint, and then to learn where the journal ends.
+_CHECKPOINT_SECONDS, _JOURNAL_SECONDS = 15.0, 3.0
 #: A bed that has failed counts as mended when it has taken samples, or has run for this long.
 _PROBATION_SECONDS = 10.0
 _SILENT = (BedState.WAITING, BedState.STALLED, BedState.DISCONNECTED)
@@ -62,7 +63,9 @@ class Shift:
         try:
             if not await bed.wait(reading, _CHECKPOINT_SECONDS):
                 raise TimeoutError("it does not answer")
-            if (data := reading.result()) is not None:
+            data = reading.result()
+            await bed.wait(bed.chronicle.start(), _JOURNAL_SECONDS)
+            if data is not None:
                 await self._restore(data, archive)
         except archive.PASSING_ERRORS as error:
             if bed.stopped:
@@ -134,13 +137,17 @@ class Shift:
             monitor, events = self._keeper.begin(entry)
             events = _at_present(events)
             self._attach(monitor)
+            assert self._keeper.selection
+            self._bed.chronicle.begin(monitor, self._keeper.selection)
         else:
             events = await self._keeper.feed(entry)
+            self._bed.chronicle.add(entry)
             self._bed.halted = None
         self._emit(events)
         self._receiver.done_with(entry)
 
     def _attach(self, monitor: Monitor) -> None:
+        self._bed.chronicle.attach(monitor)
         for observer in self._bed.observers:
             observer.attach(monitor)
 
@@ -178,7 +185,7 @@ class Shift:
     def _emit(self, events: list[Event]) -> None:
         asked = _at_present(self._bed.controls.carry_out(self._keeper.monitor)) if self._keeper.monitor else []
         events = events + asked
-        if any(event.type == "status" and "reason" in event.details for event in events):
+        if any(map(is_break, events)):
             self._begin_patient()
         self._bed.emit(events)
         if any(event.type in _MILESTONES or event.get("state") == "baseline" for event in events):

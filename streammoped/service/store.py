@@ -42,7 +42,7 @@ class Store:
     """InputError means that the folder is not this monitor's to use. Any other error may pass."""
 
     def __init__(self, folder: Path, retain: int) -> None:
-        self._folder = folder
+        self.folder = folder
         self._retain = retain
         self._lock: sqlite3.Connection | None = None
         self._db: sqlite3.Connection | None = None
@@ -51,17 +51,18 @@ class Store:
         #: What was found damaged, for the bed to report.
         self.troubles: list[str] = []
 
-    def _claim(self) -> None:
+    def claim(self) -> None:
+        """Before anything in the folder is touched."""
         with self._claiming:
             if self._closed:
                 raise OSError("the monitor has let go of it")
             if not self._lock:
                 with self._refusals():
-                    self._folder.mkdir(parents=True, exist_ok=True, mode=0o700)
-                    if not os.access(self._folder, os.W_OK):
+                    self.folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+                    if not os.access(self.folder, os.W_OK):
                         raise PermissionError(errno.EACCES, "it is not writable")
                     # An open write transaction on a file of its own is a lock that dies with its process.
-                    lock = sqlite3.connect(self._folder / "lock", timeout=1, check_same_thread=False)
+                    lock = sqlite3.connect(_private(self.folder / "lock"), timeout=1, check_same_thread=False)
                     lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
                 self._lock = lock
 
@@ -75,23 +76,23 @@ class Store:
                 raise
             cause = "another monitor is using it" if locked else error
             raise InputError(
-                f"cannot use the state folder {self._folder}: {cause}; give each monitor a writable one"
+                f"cannot use the state folder {self.folder}: {cause}; give each monitor a writable one"
             ) from None
 
     def read_checkpoint(self) -> bytes | None:
         """The first thing to ask for, so it also refuses a folder whose log is of a later release."""
-        self._claim()
-        with suppress(sqlite3.Error), closing(_connect_to_read(self._folder / LOG)) as db:
-            _check_version(db, self._folder)
-        path = self._folder / CHECKPOINT
+        self.claim()
+        with suppress(sqlite3.Error), closing(_connect_to_read(self.folder / LOG)) as db:
+            _check_version(db, self.folder)
+        path = self.folder / CHECKPOINT
         with self._refusals():
             return path.read_bytes() if path.exists() else None
 
     def write_checkpoint(self, data: bytes) -> None:
-        self._claim()
-        draft = self._folder / f"{CHECKPOINT}.new"
+        self.claim()
+        draft = self.folder / f"{CHECKPOINT}.new"
         try:
-            with draft.open("wb") as file:
+            with _private(draft).open("wb") as file:
                 file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
@@ -99,11 +100,11 @@ class Store:
             draft.unlink(missing_ok=True)  # What room there is, the log needs more.
             raise
         if not self._closed:
-            draft.replace(self._folder / CHECKPOINT)
+            draft.replace(self.folder / CHECKPOINT)
 
     def drop_checkpoint(self) -> None:
-        self._claim()
-        (self._folder / CHECKPOINT).unlink(missing_ok=True)
+        self.claim()
+        (self.folder / CHECKPOINT).unlink(missing_ok=True)
 
     def set_checkpoint_aside(self, cause: str) -> None:
         try:
@@ -113,14 +114,14 @@ class Store:
         self.troubles.append(f"{cause}; {fate}, and a new baseline is taken")
 
     def _set_aside(self, name: str) -> str:
-        (self._folder / name).replace(self._folder / f"{name}.damaged")
+        (self.folder / name).replace(self.folder / f"{name}.damaged")
         return f"it is kept as {name}.damaged"
 
     def open_log(self, sinks: Sequence[str]) -> History:
-        self._claim()
-        db = sqlite3.connect(self._folder / LOG, check_same_thread=False)
+        self.claim()
+        db = sqlite3.connect(_private(self.folder / LOG), check_same_thread=False)
         try:
-            if _check_version(db, self._folder) < VERSION:
+            if _check_version(db, self.folder) < VERSION:
                 db.executescript(_SCHEMA)
             db.execute("PRAGMA synchronous = FULL")
             history = _read_history(db, sinks)
@@ -151,6 +152,13 @@ class Store:
         with self._writing:
             if self._db:
                 self._db.close()
+
+
+def _private(path: Path) -> Path:
+    """A new file is for its owner alone. One that is there is not opened: closing it would drop SQLite's locks."""
+    with suppress(FileExistsError):
+        path.touch(0o600, exist_ok=False)
+    return path
 
 
 def _read_history(db: sqlite3.Connection, sinks: Sequence[str]) -> History:

@@ -44,6 +44,8 @@ class Tally:
         health = {name: copy(value) for name, value in vars(self).items() if not name.startswith("_")}
         health |= {"state": state.value, "connected": False, "lag": 0.0, "rate": None, "wrong_rate": False}
         health |= {"sinks": {}, "failing_sinks": [], "store_failing": False, "alarms": [], "warnings": []}
+        health |= {"trends": {}, "alarm_share": None, "journal_failing": False, "short_of_room": False}
+        health |= {"recorded": 0, "recorded_bytes": 0, "unrecorded": 0.0}
         if status is None:
             return health | {"evidence": 0.0, "bad_channels": 0, "detectors": {}}
         return health | {

@@ -9,10 +9,13 @@ from .._arrays import Floats
 from ..events import Event
 from ..monitor import Monitor
 from ..monitoring.status import Trace
+from ..review.pages import MAX_TRACES
 
-MAX_EVENTS, MAX_EXCERPTS = 5000, 40
-_BINS, _MAX_TRACES = 2048, 64
-_BEFORE_SECONDS, _AFTER_SECONDS = 15.0, 10.0
+MAX_EVENTS = 5000
+#: Each kind of alarm has its own share.
+_MAX_EXCERPTS = {"episode": 40, "technical": 4}
+_BINS = 2048
+_BEFORE_SECONDS, EXCERPT_SECONDS = 20.0, 30.0
 
 
 class Outline:
@@ -57,24 +60,26 @@ class Digest:
     def __init__(self, monitor: Monitor) -> None:
         self._monitor = monitor
         self.stream, self.channels, self.rate = monitor.stream, monitor.channels, monitor.rate
-        self.signal = Outline(min(len(self.channels), _MAX_TRACES), 0.02)
+        self.signal = Outline(min(len(self.channels), MAX_TRACES), 0.02)
         self.statistics: dict[str, Outline] = {}
         self.events: list[Event] = []
         self.counts: Counter[str] = Counter()
+        self.alarms: Counter[str] = Counter()
+        self.band, self.has_alarms, self.gap_seconds = monitor.settings.band, False, 0.0
         self.excerpts: list[Excerpt] = []
         self._strongest: list[tuple[Event, tuple[Floats, Floats]]] = []
         self.seconds = 0.0
         self._recent: deque[Trace] = deque()
 
     def observe(self, trace: Trace) -> None:
-        self.signal.add(trace.start + np.arange(len(trace.samples)) / trace.rate, trace.samples[:, :_MAX_TRACES])
+        self.signal.add(trace.start + np.arange(len(trace.samples)) / trace.rate, trace.samples[:, :MAX_TRACES])
         self.seconds = trace.start + len(trace.samples) / trace.rate
         for name, (times, ratios) in trace.statistics.items():
             if name not in self.statistics:
                 self.statistics[name] = Outline(1, 0.02)
             self.statistics[name].add(times, ratios[:, None])
         self._recent.append(trace)
-        while self._recent[0].start < trace.start - 3 * _BEFORE_SECONDS:
+        while self._recent[0].start < trace.start - 2 * _BEFORE_SECONDS:
             self._recent.popleft()
         for excerpt in self.excerpts:
             if trace.start < excerpt.until:
@@ -85,11 +90,18 @@ class Digest:
             self.counts[event.type] += 1
             if len(self.events) < MAX_EVENTS * (2 if event.type.startswith(("alarm", "warning")) else 1):
                 self.events.append(event)
-            if event.type == "alarm" and len(self.excerpts) < MAX_EXCERPTS:
-                now = event.detected_at
-                self.excerpts.append(Excerpt(event, list(self._recent), now - _BEFORE_SECONDS, now + _AFTER_SECONDS))
+            if event.type == "alarm":
+                self._note_alarm(event)
+            self.has_alarms |= event.type == "ready" and event["alarms"]
+            self.gap_seconds += event["duration"] if event.type == "gap" else 0.0
             if event.type == "change" and event["detector"] == "moped" and (pair := self._monitor.tpdm(event.time)):
                 self._strongest = sorted([*self._strongest, (event, pair)], key=lambda one: one[0]["statistic"])[-3:]
+
+    def _note_alarm(self, alarm: Event) -> None:
+        self.alarms[alarm["kind"]] += 1
+        if self.alarms[alarm["kind"]] <= _MAX_EXCERPTS[alarm["kind"]]:
+            since = alarm.detected_at - _BEFORE_SECONDS
+            self.excerpts.append(Excerpt(alarm, list(self._recent), since, since + EXCERPT_SECONDS))
 
     def matrices(self) -> list[tuple[str, Floats]]:
         """The TPDMs on both sides of MOPED's three strongest changes."""

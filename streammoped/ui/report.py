@@ -1,41 +1,88 @@
 """One self-contained page for a replay."""
 
-import json
 from pathlib import Path
 from string import Template
+from typing import Any
 
 import numpy as np
+import orjson
 
-from ..errors import InputError
-from .digest import Digest
-from .view import rounded, stacked
+from ..errors import InputError, printable
+from ..journal.journal import Journal
+from ..journal.timeline import Placed
+from ..review.overview import brief, overview
+from ..review.pages import MAX_TRACES, on_grid, pack
+from .digest import EXCERPT_SECONDS, MAX_EVENTS, Digest, Excerpt
+from .view import rounded
 
 _STATIC = Path(__file__).parent / "static"
+#: These keep the page under 10 MB.
+_EXCERPT_VALUES, _EXCERPT_POINTS, _EVENT_BYTES = 1_600_000, 3000, 1_500_000
 
 
-def write_report(path: Path, digest: Digest) -> None:
+def write_report(path: Path, digest: Digest, journal: Journal) -> None:
     data = {
-        "name": digest.stream,
-        "channels": digest.channels,
+        "name": printable(digest.stream),
+        "channels": len(digest.channels),
         "rate": digest.rate,
+        "band": digest.band,
         "seconds": digest.seconds,
         "counts": digest.counts,
-        "events": [event.to_dict() for event in digest.events],
-        "spans": digest.spans("alarm"),
-        "warning_spans": digest.spans("warning"),
+        "summary": _summary(digest, journal),
+        "trends": overview(journal),
+        "excerpts": _excerpts(digest, journal),
         "statistics": {name: rounded(np.array(outline.peaks())) for name, outline in digest.statistics.items()},
-        "alarms": [{**one.alarm, "traces": stacked(one.traces, one.since, one.until)} for one in digest.excerpts],
+        "events": _events(digest),
     }
     page = Template(_read("report.html")).substitute(
         style=_read("vendor/uPlot.min.css", "style.css"),
-        script=_read("vendor/uPlot.iife.min.js", "charts.js", "report.js"),
+        script=_read("vendor/uPlot.iife.min.js", "page.js", "charts.js", "traces.js", "trends.js", "report.js"),
         licence=_read("vendor/uPlot.LICENSE.txt"),
-        data=json.dumps(data).replace("<", "\\u003c"),  # No name can close the element that holds it.
+        # No name can close the element that holds it.
+        data=orjson.dumps(data, option=orjson.OPT_SERIALIZE_NUMPY).decode().replace("<", "\\u003c"),
     )
     try:
         path.write_text(page, encoding="utf-8")
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}; choose another path") from None
+
+
+def _summary(digest: Digest, journal: Journal) -> dict[str, Any]:
+    summary: dict[str, Any] = {"gap_seconds": digest.gap_seconds, "has_alarms": digest.has_alarms}
+    for kind in ("episode", "technical"):
+        spans = journal.timeline.spans("alarm", kind)
+        lengths = [(digest.seconds if span.until is None else span.until) - span.detected for span in spans]
+        summary[kind] = {"count": digest.alarms[kind], "seconds": sum(lengths), "longest": max(lengths, default=0.0)}
+    return summary | {"worst_hour": float(journal.timeline.rows()["alarm_share"].max(initial=0.0))}
+
+
+def _excerpts(digest: Digest, journal: Journal) -> dict[str, Any]:
+    """By their alarms' ids, episodes first, as many as there is room for."""
+    pages, room = {}, _EXCERPT_VALUES
+    for excerpt in sorted(digest.excerpts, key=lambda one: one.alarm["kind"] != "episode"):
+        if not (excerpt.traces and journal.info):
+            continue
+        count = max(1, round(EXCERPT_SECONDS * excerpt.traces[0].rate))
+        if (room := room - min(count, _EXCERPT_POINTS) * min(len(digest.channels), MAX_TRACES)) < 0:
+            break
+        pages[excerpt.alarm.id] = pack(
+            _samples(excerpt, count), excerpt.since, journal.info, excerpt.traces[0].rate, _EXCERPT_POINTS
+        )
+    return pages
+
+
+def _samples(excerpt: Excerpt, count: int) -> np.ndarray:
+    pieces = ((trace.start, trace.samples[:, :MAX_TRACES]) for trace in excerpt.traces)
+    return on_grid(pieces, excerpt.since, count, excerpt.traces[0].rate)
+
+
+def _events(digest: Digest) -> list[dict[str, Any]]:
+    events, room = [], _EVENT_BYTES
+    for event in digest.events[:MAX_EVENTS]:
+        events.append(brief(Placed(event.detected_at, event)))
+        if (room := room - len(orjson.dumps(events[-1]).replace(b"<", b"\\u003c"))) < 0:
+            break
+    return events
 
 
 def _read(*names: str) -> str:

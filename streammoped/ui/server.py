@@ -6,6 +6,7 @@ import ipaddress
 import logging
 import os
 import threading
+from collections import Counter
 from concurrent.futures import Future
 from pathlib import Path
 from typing import Any, Self
@@ -15,12 +16,16 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 from streammoped_adapters.web import parse_address, serve
 
-from ..errors import InputError
+from ..errors import InputError, printable
+from ..review.desk import QUESTIONS, STATEMENTS
+from ..threads import on_thread
 from .options import ScreenOptions
 from .view import View
 
 STATIC = Path(__file__).parent / "static"
 _LEAST_TOKEN = 16
+#: Of one question about one bed, at a time.
+_MAX_ASKING = 8
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'; base-uri 'none'",
     "X-Content-Type-Options": "nosniff",
@@ -39,6 +44,7 @@ class Screen:
         self._address, self._token = options.ui or "", _read_token(options.ui_token_file)
         if not self._token and not _is_loopback(parse_address(self._address)[0]):
             raise InputError("off loopback the screen needs a token; set STREAMMOPED_UI_TOKEN, or give --ui-token-file")
+        self._asking = Counter[tuple[str, str]]()
         self._started: Future[str] = Future()
         self._stopped: Future[None] = Future()
         self._thread = threading.Thread(target=lambda: asyncio.run(self._serve()), name="streammoped-ui", daemon=True)
@@ -56,8 +62,14 @@ class Screen:
     async def _serve(self) -> None:
         @web.middleware
         async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
-            self._admit(request)
-            response = await handler(request)
+            try:
+                self._admit(request)
+                response = await handler(request)
+            except InputError as error:
+                response = web.Response(status=400, text=printable(str(error)))
+            except web.HTTPException as refusal:
+                refusal.headers.update(_HEADERS)
+                raise
             response.headers.update(_HEADERS)
             if self._token and "token" in request.query:
                 response.set_cookie("streammoped", self._token, httponly=True, samesite="Strict")
@@ -65,9 +77,10 @@ class Screen:
 
         app = web.Application(middlewares=[guard], client_max_size=4096)
         app.add_routes([web.get("/", _page), web.static("/static", STATIC), web.get("/api/beds", self._beds)])
-        app.add_routes(
-            [web.get("/api/bed", self._bed), web.post("/api/{action:acknowledge|rebaseline|new-patient}", self._act)]
-        )
+        app.router.add_get("/api/bed", self._bed)
+        app.router.add_post("/api/{action:acknowledge|rebaseline|new-patient|skip}", self._act)
+        app.router.add_get(f"/api/{{question:{'|'.join(QUESTIONS)}}}", self._ask)
+        app.router.add_post(f"/api/{{question:{'|'.join(STATEMENTS)}}}", self._ask)
         try:
             async with serve(app, self._address) as url:
                 self._started.set_result(url)
@@ -104,6 +117,25 @@ class Screen:
             self._view(request).request, request.match_info["action"], request.query.get("alarm", "")
         )
         return _json({})
+
+    async def _ask(self, request: web.Request) -> web.Response:
+        """A disk that hangs holds up only so many of these, and nothing else on the screen."""
+        view, question = self._view(request), request.match_info["question"]
+        try:
+            values = orjson.loads(await request.read()) if request.method == "POST" else dict(request.query)
+        except orjson.JSONDecodeError:
+            values = None
+        if not isinstance(values, dict):
+            raise InputError("the request is not a JSON object")
+        key = (request.query["bed"], question)
+        if self._asking[key] >= _MAX_ASKING:
+            raise web.HTTPServiceUnavailable(text="The monitor is still busy with earlier requests.")
+        self._asking[key] += 1
+        answering = on_thread(view.ask, question, values)
+        answering.add_done_callback(lambda _: self._asking.subtract([key]))
+        if not isinstance(answer := await asyncio.shield(answering), bytes):
+            return _json(answer)
+        return web.Response(body=answer, headers={"Content-Disposition": "attachment"})
 
 
 async def _page(request: web.Request) -> web.FileResponse:

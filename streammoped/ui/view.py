@@ -1,24 +1,34 @@
-"""What the screen knows of one bed. The monitor's driver calls ``update``; the server reads from its own thread."""
+"""What the screen knows of one bed. The monitor's driver calls ``update``; the server reads from its own threads."""
 
 import time
 from collections import deque
-from dataclasses import asdict
+from collections.abc import Mapping
+from dataclasses import asdict, replace
 from typing import Any, Protocol
 
 import numpy as np
 
 from .._arrays import Floats
 from ..eeg.channels import ELECTRODES, canonical
-from ..events import Event
+from ..events import NEW_PATIENT, Event
+from ..journal.journal import Journal
+from ..journal.timeline import Span
 from ..monitor import Monitor
 from ..monitoring.status import Status, Trace
+from ..review.desk import Desk
+from ..review.marks import acknowledgement
+from ..review.overview import clock
+from ..review.pages import MAX_TRACES, centred, describe, usual_spacing
 from ..service.controls import Controls
 from ..states import BedState
+from ..stream import StreamInfo
 
 TRACE_SECONDS, STATISTIC_SECONDS = 10.0, 120.0
 #: A view that has had no samples, or no word from its driver, for this long is stale.
 STALE_SECONDS = 3.0
-_MAX_TRACES, _MAX_POINTS, _MAX_EVENTS = 64, 1280, 60
+_MAX_POINTS, _MAX_EVENTS = 1280, 60
+#: An alarm that ended with nobody there asks for this long to be acknowledged. The screen is told of so many.
+_MISSED_SECONDS, _MAX_MISSED = 86400.0, 20
 _PLACES = {name.upper(): place for name, place in ELECTRODES.items()}
 
 
@@ -28,20 +38,23 @@ class View(Protocol):
     def summary(self) -> dict[str, Any]: ...
     def frame(self) -> dict[str, Any]: ...
     def request(self, action: str, alarm: str) -> None: ...
+    def ask(self, question: str, values: Mapping[str, Any]) -> Any: ...
 
 
 class BedView:
     """Observes a bed, and passes what is asked on the screen to its ``controls``, if it has any."""
 
-    def __init__(self, name: str, controls: Controls | None = None) -> None:
+    def __init__(self, name: str, controls: Controls | None = None, journal: Journal | None = None) -> None:
         self._name = name
         self._controls = controls or Controls()
+        self._journal = journal or Journal(live=True)
+        self._desk = Desk(name, self._journal, self._controls.say)
         self._monitor: Monitor | None = None
         self._status: Status | None = None
         self._matrices: tuple[Floats, Floats] | None = None
         self._traces: deque[Trace] = deque(maxlen=256)
         self._statistics: dict[str, deque[tuple[float, float]]] = {}
-        self._events: deque[Event] = deque(maxlen=_MAX_EVENTS)
+        self._events: deque[dict[str, Any]] = deque(maxlen=_MAX_EVENTS)
         self._fault: BedState | None = None
         self._detail = ""
         self._fed = self._refreshed = self._watched = -np.inf
@@ -57,14 +70,25 @@ class BedView:
         self._fault, self._detail = fault, detail
 
     def update(self, events: list[Event]) -> None:
+        for event in events:
+            self._list(event)
         if not (monitor := self._monitor):
             return
-        self._events.extend(events)
         now = time.monotonic()
         watched = now - self._watched < STALE_SECONDS
         if events or now - self._refreshed >= (0.2 if watched else 0.9):
             self._status, self._refreshed = monitor.status(), now
             self._matrices = monitor.tpdm() if watched else None
+
+    def _list(self, event: Event) -> None:
+        """Of gaps that follow each other only the last is listed."""
+        if event.get("reason") == NEW_PATIENT and event.type == "status":
+            self._events.clear()
+            self._traces.clear()
+            self._statistics = {}
+        if event.type == "gap" and self._events and self._events[-1]["type"] == "gap":
+            self._events.pop()
+        self._events.append({**event, "at": self._journal.place(event)})
 
     def _observe(self, trace: Trace) -> None:
         self._fed = time.monotonic()
@@ -83,26 +107,57 @@ class BedView:
                 points.popleft()
 
     def request(self, action: str, alarm: str) -> None:
-        self._controls.request(action, alarm)
+        """To acknowledge an alarm that is over is to acknowledge those that were missed before it."""
+        if action != "acknowledge":
+            return self._controls.request(action)
+        alarms = [span for span in self._alarms() if not span.acknowledged]
+        for named in (span for span in alarms if span.event.id == alarm):
+            missed = [one for one in alarms if None not in (one.until, named.until) and one.at < named.at]
+            for span in (*missed, named):
+                self._controls.say(
+                    acknowledgement(span.event, self._status.time if self._status else 0.0, self._journal.live)
+                )
+
+    def ask(self, question: str, values: Mapping[str, Any]) -> Any:
+        return self._desk.ask(question, values)
+
+    def _alarms(self) -> list[Span]:
+        """Those that are open, and episodes' that ended unacknowledged. The monitor's own rest on no journal."""
+        said = {event["alarm"] for event in self._controls.waiting() if event.type == "acknowledge"}
+        journal, timeline = self._journal, self._journal.timeline
+        ours = self._status.alarm if self._status else ()
+        spans = [replace(timeline.span(one.id) or Span(journal.place(one), one), until=None) for one in ours]
+        spans += [one for one in timeline.spans("alarm", "technical")[-1:] if _is_outage(one)]
+        if (end := journal.axis.end) and not self._controls.skipping:
+            since = max(timeline.began, end.at - _MISSED_SECONDS)
+            ended = (one for one in timeline.spans("alarm", "episode") if one.until and one.until > since)
+            spans += [one for one in ended if not (one.acknowledged or one.event.id in said or one.event in ours)]
+        return [replace(one, acknowledged=True) if one.event.id in said else one for one in spans]
 
     @property
     def state(self) -> BedState:
         if self._fault or not self._status:
             return self._fault or BedState.WAITING
-        slowest = STALE_SECONDS + (2 / self._traces[-1].rate if self._traces else 0)
+        traces = list(self._traces)
+        slowest = STALE_SECONDS + (2 / traces[-1].rate if traces else 0)
         stale = time.monotonic() - min(self._fed, self._refreshed) > slowest
         return BedState.STALE if stale else BedState(self._status.state)
 
     def summary(self) -> dict[str, Any]:
-        status, state, acknowledged = self._status, self.state, self._controls.acknowledged
+        status, state, journal = self._status, self.state, self._journal
+        alarms, now = self._alarms(), journal.now
         return {
             "name": self._name,
             "state": state.value,
             "meaning": asdict(state.meaning),
             "detail": self._detail if self._fault else "",
             "time": status.time if status else 0.0,
+            "now": now and now.at,
+            "clock": clock(journal),
+            "skipping": self._controls.skipping,
             "evidence": status.evidence if status else 0.0,
-            "alarms": [{**one, "acknowledged": one.id in acknowledged} for one in status.alarm] if status else [],
+            "alarms": [_alarm(span) for span in alarms if span.until is None],
+            "missed": [_alarm(span) for span in alarms if span.until is not None][-_MAX_MISSED:],
             "warnings": [one.to_dict() for one in status.warning] if status else [],
             "quality": dict(status.quality) if status else {},
             "detectors": {name: asdict(one) for name, one in status.detectors.items()} if status else {},
@@ -110,21 +165,44 @@ class BedView:
 
     def frame(self) -> dict[str, Any]:
         self._watched = time.monotonic()
-        channels, traces = self._monitor.channels if self._monitor else (), list(self._traces)
+        monitor, traces = self._monitor, list(self._traces)
+        info = self._journal.info or StreamInfo(self._name, monitor.channels if monitor else (), 0.0)
         end = traces[-1].start + len(traces[-1].samples) / traces[-1].rate if traces else 0.0
         statistics = {name: np.array(list(points)).reshape(-1, 2) for name, points in list(self._statistics.items())}
+        rows, spacing = _stacked(traces, end - TRACE_SECONDS, info.units)
         return {
             **self.summary(),
-            "channels": channels,
-            "places": [place_on_head(name) for name in channels],
+            "channels": info.channels,
+            "places": [place_on_head(name) for name in info.channels],
+            "rate": info.rate,
+            "is_eeg": bool(monitor and monitor.settings.preset == "eeg"),
+            "band": monitor and monitor.settings.band,
             "end": end,
-            "traces": stacked(traces, end - TRACE_SECONDS, end),
+            "origin": self._journal.axis.place(end).at - end,
+            "traces": rows,
+            "layout": describe(info) | {"spacing": spacing},
             "statistics": {
                 name: rounded(points[points[:, 0] > end - STATISTIC_SECONDS].T) for name, points in statistics.items()
             },
-            "tpdm": [rounded(matrix[:_MAX_TRACES, :_MAX_TRACES]) for matrix in self._matrices or ()],
-            "events": [event.to_dict() for event in reversed(list(self._events))],
+            "tpdm": [rounded(matrix[:MAX_TRACES, :MAX_TRACES]) for matrix in self._matrices or ()],
+            "events": list(self._events)[::-1],
+            "journal": self._journal.trouble,
         }
+
+
+def _is_outage(span: Span) -> bool:
+    """Whether it is the open alarm of a bed that has no monitor."""
+    return span.until is None and span.event.get("cause") == "monitor"
+
+
+def _alarm(span: Span) -> dict[str, Any]:
+    return {
+        **span.event,
+        "at": span.at,
+        "raised": span.detected,
+        "until": span.until,
+        "acknowledged": span.acknowledged,
+    }
 
 
 def place_on_head(channel: str) -> list[float] | None:
@@ -133,23 +211,19 @@ def place_on_head(channel: str) -> list[float] | None:
     return np.mean(places, axis=0).tolist() if places else None
 
 
-def stacked(traces: list[Trace], start: float, end: float) -> list[Any]:
-    """Times, then each channel around minus its index. One scale serves all, so that sizes can be compared."""
+def _stacked(traces: list[Trace], start: float, units: tuple[str, ...]) -> tuple[list[Any], float]:
+    """Times, then each channel around minus its index; and what the distance between two channels stands for."""
     if not traces:
-        return []
+        return [], 1.0
     times = np.concatenate([trace.start + np.arange(len(trace.samples)) / trace.rate for trace in traces])
-    shown = (times >= start) & (times <= end)
-    samples = np.concatenate([trace.samples[:, :_MAX_TRACES] for trace in traces])[shown]
-    if not len(samples):
-        return []
-    samples = samples - np.median(samples, axis=0)
-    scale = 9 * np.median(np.quantile(np.abs(samples), 0.6, axis=0)) or 1.0
-    rows = np.column_stack([times[shown], np.clip(samples / scale, -1.5, 1.5) - np.arange(samples.shape[1])])
-    every = max(1, int(len(rows) * TRACE_SECONDS / (end - start) / _MAX_POINTS))
-    rows = rows[::every]
+    every = max(1, int(TRACE_SECONDS * traces[0].rate / _MAX_POINTS))
+    shown = np.flatnonzero(times >= min(start, times[-1]))[::every]
+    samples = centred(np.concatenate([trace.samples[:, :MAX_TRACES] for trace in traces])[shown], units)
+    spacing = usual_spacing(samples)
+    rows = np.column_stack([times[shown], np.clip(samples / spacing, -50, 50) - np.arange(samples.shape[1])])
     # A line across a gap would look like a flat signal.
     rows[1:, 1:][np.diff(rows[:, 0]) > (every + 1) / traces[0].rate] = np.nan
-    return rounded(rows.T)
+    return rounded(rows.T), spacing
 
 
 def rounded(values: Floats) -> list[Any]:

@@ -4,6 +4,9 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
+from ..errors import InputError
+from ..journal.journal import Journal
+from ..service.controls import Controls
 from ..service.embedding import OnEvent, program_sink
 from ..service.tally import Tally
 from ..states import BedState
@@ -13,6 +16,7 @@ from .messenger import Messenger
 
 #: A shard's news is old after this long. Its first may take the second value.
 _NEWS_SECONDS, _STARTING_SECONDS = 4.0, 30.0
+_ANSWER_SECONDS = 20.0
 _ABSENT = "its Ray actor is starting or does not answer, or its node is lost"
 
 
@@ -21,7 +25,9 @@ class RemoteBed:
         self._given, self.spec = spec, with_absolute_paths(spec)
         self._name, self._actor = spec["name"], actor
         self.messenger = Messenger(spec, program_sink(on_event))
-        self._absent = BedView(self._name)
+        #: These hold the alarm of its outage, which the bed itself never hears of.
+        self._controls, self._journal = Controls(), Journal(live=True)
+        self._absent = BedView(self._name, self._controls, self._journal)
         self._absent.link(BedState.UNREACHABLE, _ABSENT)
         self._snapshot, self._summary = Tally(self._name).snapshot(BedState.UNREACHABLE), self._absent.summary()
         self._made, self._heard = time.monotonic(), 0.0
@@ -54,7 +60,9 @@ class RemoteBed:
         self.messenger.tell([end for end in ends if logged_too or end.get("alarm", "") == own])
 
     def tick(self) -> None:
-        self.messenger.tell(self.messenger.notices.of_outage(None if self.current else _ABSENT))
+        events = self.messenger.notices.of_outage(None if self.current else _ABSENT) + self._controls.take_said()
+        self.messenger.tell(events)
+        self._journal.note(events)
         if self.current:
             self.messenger.tell_news("shard", None, "reachable", "its Ray actor answers again")
         elif self._heard or time.monotonic() - self._made > _STARTING_SECONDS:
@@ -69,10 +77,18 @@ class RemoteBed:
             health["alarms"] = [*health["alarms"], "technical"]
         if not self.current:
             health |= {"state": BedState.UNREACHABLE.value, "connected": False, "evidence": 0.0, "detectors": {}}
+            health["trends"] = {}
         return health
 
     def summary(self) -> dict[str, Any]:
-        return dict(self._summary) if self.current else self._absent.summary() | {"alarms": self._summary["alarms"]}
+        if self.current:
+            return dict(self._summary)
+        summary = self._absent.summary()
+        return (
+            summary | {key: [*self._summary[key], *summary[key]] for key in ("alarms", "missed")}
+            if self._heard
+            else summary
+        )
 
     def frame(self) -> dict[str, Any]:
         try:
@@ -81,7 +97,19 @@ class RemoteBed:
             return self._absent.frame() | self.summary()
 
     def request(self, action: str, alarm: str) -> None:
-        self._call("request", action, alarm)
+        if action == "acknowledge" and self._journal.timeline.span(alarm):
+            self._absent.request(action, alarm)
+        else:
+            self._call("request", action, alarm)
+
+    def ask(self, question: str, values: Mapping[str, Any]) -> Any:
+        try:
+            answer, refusal = self._actor.ask.remote(self._name, question, values).future().result(_ANSWER_SECONDS)
+        except Exception:
+            refusal = _ABSENT
+        if refusal:
+            raise InputError(refusal)
+        return answer
 
     def _call(self, *arguments: str) -> Any:
         return self._actor.view.remote(self._name, *arguments).future().result(2)

@@ -8,7 +8,7 @@ from uuid import uuid4
 
 from ..errors import InputError
 from ..events import Event
-from ..threads import OwnThreads
+from ..threads import OwnThreads, on_thread
 from .config import Spec
 from .local import LocalBeds
 
@@ -41,6 +41,13 @@ class Shard:
 
     async def view(self, name: str, method: str, *arguments: str) -> Any:
         return getattr(self._beds.views[name], method)(*arguments)
+
+    async def ask(self, name: str, question: str, values: Mapping[str, Any]) -> tuple[Any, str | None]:
+        """The answer, or why there is none."""
+        try:
+            return await on_thread(self._beds.views[name].ask, question, values), None
+        except InputError as error:
+            return None, str(error)
 
     async def request_all(self, action: str) -> None:
         self._beds.request_all(action)

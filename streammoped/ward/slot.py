@@ -103,7 +103,7 @@ class Slot:
 
     def _show(self, bed: Bed) -> None:
         """On a view that holds nothing of an earlier monitor."""
-        self._view = BedView(bed.name, bed.controls)
+        self._view = BedView(bed.name, bed.controls, bed.chronicle.journal)
         bed.observers[:] = [self._view]
 
     async def _opens(self, bed: Bed, url: str) -> bool:
@@ -136,3 +136,6 @@ class Slot:
 
     def request(self, action: str, alarm: str) -> None:
         self._view.request(action, alarm)
+
+    def ask(self, question: str, values: Mapping[str, Any]) -> Any:
+        return self._view.ask(question, values)

@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Iterator
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 from streammoped.errors import InputError
 from streammoped.stream import Chunk, Gap, StreamInfo
 
+from .padding import PADDING, Padding
 from .reader import CHUNK_VALUES, MAX_ANNOTATIONS, Annotation, Reader
 
 MAX_RECORD_BYTES = 64 << 20
@@ -27,7 +29,8 @@ class EdfReader(Reader):
             self._read_header()
             signals = self._decode(bytes(self._record_bytes), 1).signals
             self.rates = [float(signal.sampling_frequency) for signal in signals]
-            self.info = StreamInfo(path.stem, tuple(signal.label for signal in signals), max(self.rates))
+            labels, units = zip(*((signal.label, signal.physical_dimension) for signal in signals), strict=True)
+            self.info = StreamInfo(path.stem, labels, max(self.rates), units=units, local_start=self._start())
         except InputError:
             raise
         except (ValueError, ArithmeticError, IndexError, AttributeError):
@@ -65,6 +68,15 @@ class EdfReader(Reader):
         elif self._claimed == self._records + 1 or (rest and self._claimed < 0):
             self.notes = [f"the last record ({self._records + 1}) is cut short, and is left out"]
 
+    def _start(self) -> datetime | None:
+        try:
+            day, month, year, hour, minute, second = (
+                int(self._header[at : at + 2]) for at in (168, 171, 174, 176, 179, 182)
+            )
+            return datetime(year + (1900 if year >= 85 else 2000), month, day, hour, minute, second)
+        except ValueError:
+            return None
+
     def _decode(self, data: bytes, records: int) -> Any:
         self._header[_RECORD_COUNT] = f"{records:<8}".encode()
         read = edfio.read_bdf if self._width == 3 else edfio.read_edf
@@ -78,9 +90,18 @@ class EdfReader(Reader):
                 yield first, file.read(min(size, self._records - first) * self._record_bytes)
 
     def read(self, columns: list[int]) -> Iterator[Chunk | Gap]:
-        rate, expected = self.rates[columns[0]], None
+        padding = Padding(self.rates[columns[0]])
+        return padding.cut(self._read(columns, padding))
+
+    def _read(self, columns: list[int], padding: Padding) -> Iterator[Chunk | Gap]:
+        rate, expected, origin = self.rates[columns[0]], None, None
         for first, data in self._batches():
             records = len(data) // self._record_bytes
+            origin = next(self._tals(data, 0), [0.0])[0] if origin is None else origin
+            for record in range(records if PADDING.encode() in data else 0):
+                for began, duration, texts in self._tals(data, record):
+                    if PADDING.encode() in texts.split(b"\x14"):
+                        padding.add(began - origin, duration)
             with warnings.catch_warnings(action="ignore"):  # A range of zero width leaves values unscaled.
                 signals = self._decode(data, records).signals
                 try:

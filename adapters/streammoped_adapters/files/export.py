@@ -58,10 +58,10 @@ class Export:
             return
         channels = event.get("channel") or ",".join(event.get("channels", ()))
         texts = (event.get("detector"), channels, event.get("p_value"), event["message"], event.id, event.get("kind"))
-        print(event.time, duration, event.type, event.detected_at, *map(_cell, texts), sep="\t", file=self._file)
+        print(event.time, duration, event.type, event.detected_at, *map(cell, texts), sep="\t", file=self._file)
 
 
-def _cell(value: object) -> str:
+def cell(value: object) -> str:
     """Text that stays in its cell, and that no spreadsheet takes for a formula."""
     text = re.sub(r"[\x00-\x1f\x85\u2028\u2029]", " ", str(value or "n/a")).replace('"', "'").strip()
     return "'" + text if text.startswith(("=", "+", "-", "@")) else text

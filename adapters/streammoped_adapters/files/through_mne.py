@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from datetime import timedelta
 from pathlib import Path
 
 from streammoped.errors import InputError, require
@@ -22,7 +23,11 @@ class MneReader(Reader):
             raise InputError(f"MNE cannot read it ({cause}); check its companion files, or export it as EDF") from None
         self.format = f"{type(raw).__name__.removeprefix('Raw') or 'FIF'} (through MNE)"
         kinds = tuple(raw.get_channel_types())
-        self.info = StreamInfo(path.name.split(".")[0], tuple(raw.ch_names), float(raw.info["sfreq"]), kinds=kinds)
+        volts = mne.io.constants.FIFF.FIFF_UNIT_V
+        units = tuple("V" if one["unit"] == volts else "" for one in raw.info["chs"])
+        began = raw.info["meas_date"] and raw.info["meas_date"].replace(tzinfo=None) + timedelta(seconds=raw.first_time)
+        name, rate = path.name.split(".")[0], float(raw.info["sfreq"])
+        self.info = StreamInfo(name, tuple(raw.ch_names), rate, kinds=kinds, units=units, local_start=began)
 
     def read(self, columns: list[int]) -> Iterator[Chunk | Gap]:
         total = int(self._raw.n_times)

@@ -36,8 +36,11 @@ class XdfReader(Reader):
         except (KeyError, TypeError, IndexError):
             described = []
         described = described if len(described) == count else [{}] * count
-        labels, kinds = ([((one or {}).get(key) or [""])[0] or "" for one in described] for key in ("label", "type"))
-        self.info = StreamInfo(path.stem, tuple(labels), rate, kinds=tuple(kinds))
+        labels, kinds, units = (
+            tuple(str(((one or {}).get(key) or [""])[0] or "") for one in described)
+            for key in ("label", "type", "unit")
+        )
+        self.info = StreamInfo(path.stem, labels, rate, kinds=kinds, units=units)
         step, tolerance = measure_clock(stream["time_stamps"])
         self._gaps = GapFinder(1 / rate if rate else step, max(tolerance, _JITTER_SECONDS), patience=PATIENCE_SECONDS)
         self.notes = [f"the stream is {_field(stream, 'name')!r}"]

@@ -21,6 +21,8 @@ async def publish_lsl(url: str, info: StreamInfo, items: Iterator[tuple[float, C
     lsl, name = liblsl(), Query(url).name
     about = lsl.StreamInfo(name, "EEG", len(info.channels), info.rate, "double64", name)
     about.set_channel_labels(list(info.channels))
+    if info.units:
+        about.set_channel_units(list(info.units))
     about.desc().append_child_value(REPLAY, "true")
     outlet = lsl.StreamOutlet(about)
     log.info("publishing %s; waiting for a listener", url)

@@ -22,6 +22,7 @@ def encode(info: StreamInfo, chunk: Chunk, binary: bool = False) -> bytes:
         "first_sample": chunk.first_sample,
         "rate": info.rate,
         "channels": info.channels,
+        **({"unit": info.units[0] if len(set(info.units)) == 1 else info.units} if info.units else {}),
     }
     if not binary:
         return orjson.dumps(
@@ -60,7 +61,14 @@ def decode(payload: bytes, name: str, arrived: float | None = None) -> tuple[Str
             chunk = Chunk(samples.astype(float), str(run), int(first), arrived)
     except (ValueError, TypeError, OverflowError):
         return Rejected("shape", f"its samples are not rows of {len(channels)} numbers")
-    return StreamInfo(name, tuple(channels), float(rate)), chunk
+    return StreamInfo(name, tuple(channels), float(rate), units=_units(header.get("unit"), len(channels))), chunk
+
+
+def _units(stated: object, count: int) -> tuple[str, ...]:
+    """One for all, or one each. Anything else leaves the unit unknown, and costs no samples."""
+    units = stated if isinstance(stated, list) else [stated] * count
+    fit = len(units) == count and all(isinstance(one, str) and len(one) <= _MAX_NAME for one in units)
+    return tuple(map(str, units)) if fit else ()
 
 
 def _split(payload: bytes) -> tuple[dict[str, Any], Any]:

@@ -13,10 +13,10 @@ _HIGH_PASS_ORDER = 2
 
 
 class Filter:
-    """A Butterworth filter for each channel. The result does not depend on how the input is cut."""
+    """Second-order ``sections`` for each channel. The result does not depend on how the input is cut."""
 
-    def __init__(self, channels: int, rate: float, band: tuple[float, float], decimation: int) -> None:
-        self._sections = _design(rate, band)
+    def __init__(self, channels: int, sections: Floats, decimation: int = 1) -> None:
+        self._sections = sections
         self._decimation = decimation
         self.memory = np.zeros((len(self._sections), 2, channels))
 
@@ -26,16 +26,26 @@ class Filter:
 
 
 @lru_cache(maxsize=32)
-def _design(rate: float, band: tuple[float, float]) -> Floats:
+def band_pass(rate: float, band: tuple[float, float]) -> Floats:
     low, high = band
-    parts = [(_HIGH_PASS_ORDER, low, "highpass"), (_LOW_PASS_ORDER, high, "lowpass")]
-    sections = [np.empty((0, 6))]
-    for order, corner, kind in parts:
-        if 0 < corner < rate / 2:
-            from scipy.signal import butter  # Slow to import, and not every preset filters.
+    parts = [butterworth(_HIGH_PASS_ORDER, low, "highpass", rate), butterworth(_LOW_PASS_ORDER, high, "lowpass", rate)]
+    return np.concatenate(parts)
 
-            sections.append(butter(order, corner, kind, fs=rate, output="sos"))
-    return np.concatenate(sections)
+
+@lru_cache(maxsize=64)
+def butterworth(order: int, corner: float, kind: str, rate: float) -> Floats:
+    """No section, if the corner is outside what the rate can hold."""
+    if not 0 < corner < rate / 2:
+        return np.empty((0, 6))
+    from scipy.signal import butter  # Slow to import, and not every preset filters.
+
+    return np.asarray(butter(order, corner, kind, fs=rate, output="sos"))
+
+
+def gain(sections: Floats, rate: float, frequencies: Floats) -> Floats:
+    from scipy.signal import sosfreqz
+
+    return np.abs(sosfreqz(sections, frequencies, fs=rate)[1])
 
 
 @kernel()

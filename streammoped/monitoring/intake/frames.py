@@ -8,7 +8,7 @@ import numpy as np
 from ..._arrays import Floats, Ints
 from ...detectors.base import WorkingSignal
 from ..timing import Finding, Grid
-from .filtering import Filter
+from .filtering import Filter, band_pass
 from .inspector import STEP, Inspector
 from .quality import Quality
 from .reports import QualityReports
@@ -24,6 +24,8 @@ class Frames:
     #: For each frame and channel: its Problem, and the mean absolute step of its raw samples.
     problems: Ints
     steps: Floats
+    #: The samples before the filter, at the stream's rate.
+    mended: Floats
 
     @property
     def end(self) -> int:
@@ -34,7 +36,7 @@ class Intake:
     def __init__(self, signal: WorkingSignal, grid: Grid, inspector: Inspector) -> None:
         self._inspector = inspector
         low, high = signal.settings.band or (0.0, np.inf)
-        self._filter = Filter(len(signal.channels), grid.rate, (low, high), grid.decimation)
+        self._filter = Filter(len(signal.channels), band_pass(grid.rate, (low, high)), grid.decimation)
         self.quality = Quality(len(signal.channels), grid, inspector.flat_seconds)
         self._reports = QualityReports(signal.channels)
         self.grid = grid
@@ -57,7 +59,7 @@ class Intake:
         self._inspector.diagnose(measures, samples, usual_step)
         problems, repairs = self.quality.judge(measures)
         findings = self._reports.advance(problems, repairs, self.grid, self.position)
-        frames = Frames(self.grid, self.position, samples, problems, measures[:, :, STEP])
+        frames = Frames(self.grid, self.position, samples, problems, measures[:, :, STEP], mended)
         self.position = frames.end
         return frames, findings
 

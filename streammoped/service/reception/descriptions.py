@@ -36,13 +36,15 @@ class Descriptions:
             return [chunk]
         self._waiting[chunk.first_sample or 0] = chunk
         if chunk.first_sample is not None and len(self._waiting) < _CONFIRMATIONS:
-            return [Rejected("changed", f"it has other channels or another rate: {_shown(offered)}")]
+            return [Rejected("changed", f"it has other channels, units or rate: {_shown(offered)}")]
         self.accepted, waited, self._waiting = offered, self._waiting, {}
         return [offered, *waited.values()]
 
 
 def _is_same(one: StreamInfo, other: StreamInfo | None) -> bool:
-    return other is not None and (one.channels, one.rate, one.device) == (other.channels, other.rate, other.device)
+    if other is None or (one.units and other.units and one.units != other.units):
+        return False
+    return (one.channels, one.rate, one.device) == (other.channels, other.rate, other.device)
 
 
 def _shown(info: StreamInfo) -> str:

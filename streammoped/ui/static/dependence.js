@@ -17,7 +17,7 @@ function drawMatrix(svg, matrix, channels) {
   svg.replaceChildren(...matrix.flatMap((row, i) => [
     shape("text", { ...font, x: -2, y: (i + 0.5) * cell, "text-anchor": "end" }, channels[i]),
     shape("text", { ...font, transform: `translate(${(i + 0.5) * cell} -2) rotate(-90)` }, channels[i]),
-    ...row.map((value, j) => shape("rect", { x: j * cell, y: i * cell, width: cell, height: cell, fill: "#0b2c4a", opacity: i === j ? 0 : value / largest })),
+    ...row.map((value, j) => shape("rect", { x: j * cell, y: i * cell, width: cell, height: cell, fill: theme.colour("left"), opacity: i === j ? 0 : value / largest })),
   ]));
 }
 
@@ -30,13 +30,13 @@ function drawHead(svg, bed) {
   const [before, after = []] = bed.tpdm;
   const moves = after.flatMap((row, i) => row.slice(0, i).map((value, j) => ({ i, j, by: value - before[i][j] })));
   const lines = moves.sort((a, b) => Math.abs(b.by) - Math.abs(a.by)).slice(0, 8).map(({ i, j, by }) =>
-    shape("path", { d: `M${places[i]}L${places[j]}`, stroke: by > 0 ? "#c24e00" : INK, "stroke-width": Math.min(8, 5 * Math.abs(by)), "stroke-dasharray": by > 0 ? "none" : "4 3" }));
+    shape("path", { d: `M${places[i]}L${places[j]}`, stroke: by > 0 ? "#d95f0e" : theme.colour("left"), "stroke-width": Math.min(8, 5 * Math.abs(by)), "stroke-dasharray": by > 0 ? "none" : "4 3" }));
   const involved = bed.alarms.flatMap((alarm) => alarm.channels);
   const dots = bed.channels.slice(0, 64).flatMap((name, index) => {
     const [x, y] = places[index], dark = involved.includes(name);
     return [
-      shape("circle", { cx: x, cy: y, r: 11, fill: dark ? "#a3120a" : bed.quality[name] ? "#ffd84d" : "#fff", stroke: "#44525f" }),
-      shape("text", { x, y: y + 3, "text-anchor": "middle", "font-size": name.length > 4 ? 5 : 8.5, fill: dark ? "#fff" : "#000" }, name),
+      shape("circle", { cx: x, cy: y, r: 11, fill: dark ? "#a3120a" : theme.colour(bed.quality[name] ? "stripe" : "panel"), stroke: theme.colour("muted") }),
+      shape("text", { x, y: y + 3, "text-anchor": "middle", "font-size": name.length > 4 ? 5 : 8.5, fill: dark ? "#fff" : theme.colour("text") }, name),
     ];
   });
   const outline = { fill: "none", stroke: "#8794a0", "stroke-width": 1.5 };

@@ -1,33 +1,19 @@
-// Polls the server, and shows one bed or the overview of all.
+// Polls the server, and shows one bed or the overview of all. Every bed's alarms are heard on either.
 "use strict";
 
+// A connection that is lost for this long sounds.
+const LOST_SECONDS = 3;
+
 const query = new URLSearchParams(location.search);
-let chosen = query.get("bed");
-let charts = {};
-const shown = new Map();
+const sound = new Sound();
+let chosen = query.get("bed"), beds = [], bedsDue = 0, lastAnswer = performance.now(), review, live, known;
 
 if (query.has("token")) {
   query.delete("token");
   history.replaceState(null, "", `?${query}`);
 }
 
-// Rebuild a part only when its content changed, so that no button vanishes under a finger.
-function show(id, content, build) {
-  const key = JSON.stringify(content);
-  if (shown.get(id) !== key) byId(id).replaceChildren(...build(content));
-  shown.set(id, key);
-}
-
-async function call(path, parameters = {}, options = {}) {
-  const reply = await fetch(`api/${path}?${new URLSearchParams(parameters)}`, { ...options, signal: AbortSignal.timeout(3000) });
-  if (!reply.ok) throw new Error(await reply.text());
-  return reply.json();
-}
-
-function act(action, alarm = "") {
-  call(action, { bed: chosen, alarm }, { method: "POST", headers: { "Content-Type": "application/json" } })
-    .catch(() => alert("The request did not reach the monitor."));
-}
+const act = (action, alarm = "", bed = chosen) => tell(action, { bed, alarm }).catch(() => (byId("refused").hidden = false));
 
 function banner(text, fault, frozen) {
   Object.assign(byId("state"), { textContent: text, className: fault ? "banner fault" : "banner" });
@@ -37,77 +23,120 @@ function banner(text, fault, frozen) {
 const failures = (bed) => Object.keys(bed.detectors).filter((name) => ["failed", "behind"].includes(bed.detectors[name].state));
 const isFaulty = (bed) => bed.meaning.fault || failures(bed).length > 0;
 const stateText = (bed) => [bed.meaning.words, bed.detail, ...failures(bed).map((name) => `DETECTOR ${name} IS DOWN`)].filter(Boolean).join(" · ");
-const alarmTitle = (alarm) => (alarm.kind === "technical" ? "⚠ TECHNICAL ALARM" : "▲ ALARM") + (alarm.acknowledged ? " (acknowledged)" : "");
 const warningText = (warning) => `△ ${warning.kind === "baseline" ? "Baseline warning" : "Warning"}: ${warning.message}`;
+const calling = (bed) => (bed.skipping ? [] : [...bed.alarms.filter((alarm) => !alarm.acknowledged), ...bed.missed]);
+const linkTo = (name, ...children) => Object.assign(element("a", "", ...children), { href: `?${new URLSearchParams({ bed: name })}` });
 
-function alarmBanner(alarm) {
-  const button = Object.assign(element("button", "", "Acknowledge"), { onclick: () => act("acknowledge", alarm.id), hidden: alarm.acknowledged });
-  return element("div", `banner alarm ${alarm.acknowledged ? "acknowledged" : ""}`, `${alarmTitle(alarm)}: ${alarm.message}`, button);
+// The open alarms, and the last of those that ended with nobody there: each with its words.
+function alarmsOf(bed) {
+  const clock = new Clock(bed.clock), last = bed.missed.at(-1), before = bed.missed.length - 1;
+  const time = (alarm) => (alarm.utc && bed.clock.live ? new Date(Date.parse(alarm.utc) + 1000 * (alarm.raised - alarm.at)).toLocaleTimeString("en-GB") : clock.text(alarm.raised));
+  const title = (alarm) => `${alarm.kind === "technical" ? "⚠ TECHNICAL ALARM" : "▲ ALARM"} at ${time(alarm)}`;
+  const open = bed.alarms.map((alarm) => [alarm, `${title(alarm)}${alarm.acknowledged ? " (acknowledged)" : ""}: ${withoutKind(alarm.message)}`]);
+  if (!last) return open;
+  return [...open, [last, `${title(last)} is over, and was not acknowledged${before ? `; nor were at least ${before} before it` : ""}`]];
 }
 
-function drawCharts(bed) {
-  const names = Object.keys(bed.statistics);
-  if (charts.key !== JSON.stringify([bed.channels, names])) {
-    for (const id of ["traces", "statistics"]) byId(id).replaceChildren();
-    charts = {
-      key: JSON.stringify([bed.channels, names]),
-      traces: traceChart(byId("traces"), bed.channels),
-      statistics: names.map((name, index) => statisticChart(byId("statistics"), name, index === names.length - 1)),
-    };
-  }
-  charts.traces.setData(bed.traces);
-  names.forEach((name, index) => {
-    const state = bed.detectors[name]?.state;
-    charts.statistics[index](bed.statistics[name], bed.end - 120, bed.end, state === "watching" ? "" : state);
-  });
+const alarmClass = (alarm) => `alarm ${alarm.kind} ${alarm.acknowledged ? "acknowledged" : ""}`;
+const acknowledger = (alarm, bed) => Object.assign(button("Acknowledge", () => act("acknowledge", alarm.id, bed)), { hidden: alarm.acknowledged });
+
+function alarmBanner([alarm, words]) {
+  const look = Object.assign(button("Review", () => review.open(alarm.at, alarm)), { hidden: alarm.kind === "technical" });
+  return element("div", `banner ${alarmClass(alarm)}`, element("span", "words", words), look, acknowledger(alarm, chosen));
 }
 
 function showBed(bed) {
+  review ??= new Review(chosen);
+  live ??= new Live((at, event) => review.open(at, event));
   byId("bed").hidden = false;
   byId("name").textContent = bed.name;
-  byId("clock").textContent = `${bed.time.toFixed(0)} s`;
-  document.title = `${bed.alarms.length ? "ALARM " : ""}${bed.name}`;
-  banner(stateText(bed), isFaulty(bed), !bed.meaning.current);
-  show("alarms", bed.alarms, (alarms) => alarms.map(alarmBanner));
+  byId("clock").textContent = bed.now === null ? "" : new Clock(bed.clock).fullText(bed.now);
+  byId("skip").hidden = bed.clock.live || bed.skipping || bed.state === "ended";
+  document.title = `${bed.alarms.length || bed.missed.length ? "ALARM " : ""}${bed.name}`;
+  const isOver = !bed.clock.live && bed.state === "ended";
+  banner(stateText(bed) + (bed.journal ? ` · NOT RECORDING: ${bed.journal}` : ""), (isFaulty(bed) && !isOver) || bed.journal, !bed.meaning.current);
+  const alarms = alarmsOf(bed);
+  show("alarms", alarms.map(([alarm, words]) => [alarm.id, words]), () => alarms.map(alarmBanner));
   show("warnings", bed.warnings, (warnings) => warnings.map((warning) => element("div", "banner warning", warningText(warning))));
-  show("events", bed.events, (events) => events.map(eventRow));
-  show("quality", bed.quality, (quality) => Object.entries(quality).map(([name, problem]) =>
-    element("span", problem ? "fault" : "", problem ? `✕ ${name}: ${problem}` : `✓ ${name}`)));
-  if (!bed.traces.length) return;
-  drawCharts(bed);
-  drawMatrix(byId("tpdm"), bed.tpdm[1], bed.channels);
-  drawHead(byId("head"), bed);
+  review.follow(bed);
+  live.show(bed);
+  if (isOver && review.at === null && review.overview?.now === bed.now) {
+    const first = review.overview.spans.find((span) => span.type === "alarm" && span.kind === "episode");
+    review.open(0, first);
+  }
 }
 
-function showOverview(beds) {
-  const urgency = (bed) =>
-    [bed.alarms.some((alarm) => !alarm.acknowledged), bed.alarms.length, isFaulty(bed), bed.warnings.length, true].findIndex(Boolean);
+function showOthers(others) {
+  const alarmed = others.filter((bed) => calling(bed).length).map((bed) => [bed.name, calling(bed).some((alarm) => alarm.kind === "episode")]);
+  show("others", alarmed, () => (alarmed.length ? [element(
+    "div", `banner alarm other ${alarmed.some(([, isEpisode]) => isEpisode) ? "episode" : "technical"}`, "▲ ALARM AT ANOTHER BED:",
+    ...alarmed.slice(0, 8).map(([name, isEpisode]) => linkTo(name, name + (isEpisode ? "" : " (technical)"))),
+    alarmed.length > 8 ? `and ${alarmed.length - 8} more` : "")] : []));
+}
+
+function showOverview() {
+  const isCalling = (bed, kind) => calling(bed).some((alarm) => alarm.kind === kind);
+  const urgency = (bed) => [isCalling(bed, "episode"), isCalling(bed, "technical"), bed.alarms.length, isFaulty(bed), bed.warnings.length, true].findIndex(Boolean);
   beds.sort((a, b) => urgency(a) - urgency(b) || a.name.localeCompare(b.name, undefined, { numeric: true }));
-  const alarmed = beds.filter((bed) => bed.alarms.length).length, faulty = beds.filter(isFaulty).length;
-  banner(`${beds.length} beds: ${alarmed} in alarm, ${faulty} with a fault`, faulty > 0 || !beds.length, false);
+  const alarmed = beds.filter((bed) => bed.alarms.length || bed.missed.length).length, faulty = beds.filter(isFaulty).length;
+  banner(`${beds.length} beds: ${alarmed} in alarm, ${faulty} with a fault`, faulty > 0, false);
+  document.title = `${alarmed ? "ALARM " : ""}streammoped`;
   byId("overview").hidden = false;
-  const cards = beds.map((bed) => [bed.name, urgency(bed), [...bed.alarms.map((alarm) => `${alarmTitle(alarm)}: ${alarm.message}`), ...bed.warnings.map(warningText), stateText(bed)]]);
-  show("overview", cards, () => cards.map(([name, level, lines]) => Object.assign(
-    element("a", `card ${["alarm", "alarm acknowledged", "fault", "warning", "calm"][level]}`, element("strong", "", name), ...lines.map((line) => element("div", "", line))),
-    { href: `?${new URLSearchParams({ bed: name })}` })));
+  const cards = beds.map((bed) => [bed.name, urgency(bed), [...alarmsOf(bed).map(([, words]) => words), ...bed.warnings.map(warningText), stateText(bed)], calling(bed).map((alarm) => alarm.id)]);
+  show("overview", cards, () => cards.map(([name, level, lines, ids]) => element(
+    "div", `card ${["alarm episode", "alarm technical", "alarm acknowledged", "fault", "warning", "calm"][level]}`,
+    linkTo(name, element("strong", "", name), ...lines.map((line) => element("div", "", line))),
+    ids.length ? button("Acknowledge", () => ids.forEach((id) => act("acknowledge", id, name))) : "")));
+}
+
+// A new alarm at this bed also ends a review.
+function alertTo(bed, others) {
+  const own = bed ? calling(bed) : [];
+  if (known && own.some((alarm) => !known.has(alarm.id))) review.interrupt();
+  known = new Set(own.map((alarm) => alarm.id));
+  return [...own, ...others.flatMap(calling)];
+}
+
+let causes = [];
+
+async function update() {
+  if (chosen === null || (!query.has("alone") && performance.now() >= bedsDue)) {
+    beds = await ask("beds");
+    bedsDue = performance.now() + 1000;
+  }
+  if (chosen === null && beds.length === 1 && !query.has("all") && byId("overview").hidden) chosen = beds[0].name;
+  const others = query.has("alone") && chosen !== null ? [] : beds.filter((bed) => bed.name !== chosen);
+  const bed = chosen === null ? null : await ask("bed", { bed: chosen });
+  causes = alertTo(bed, others);
+  if (bed) {
+    showBed(bed);
+    showOthers(others);
+  } else if (beds.length) showOverview();
+  else banner("NO DATA: no bed is being monitored", true, true);
 }
 
 async function poll() {
   try {
-    if (chosen === null) {
-      const beds = await call("beds");
-      if (beds.length === 1 && !query.has("all") && byId("overview").hidden) chosen = beds[0].name;
-      else if (beds.length) showOverview(beds);
-      else banner("NO DATA: no bed is being monitored", true, true);
-    }
-    if (chosen !== null) showBed(await call("bed", { bed: chosen }));
+    await update();
+    lastAnswer = performance.now();
   } catch (error) {
     banner(`CONNECTION LOST: this screen is not being updated (${error.message})`, true, true);
   }
+  const isLost = performance.now() - lastAnswer > 1000 * LOST_SECONDS;
+  sound.set(isLost ? [...causes, { id: "connection", kind: "technical" }] : causes);
   setTimeout(poll, chosen === null ? 1000 : 200);
 }
 
-byId("rebaseline").onclick = () => confirm("Take the next signal as this bed's normal?") && act("rebaseline");
-byId("new-patient").onclick = () =>
-  confirm("End this bed's alarms and forget its baseline? It is not watched until it has a new one.") && act("new-patient");
+// A dialog of the browser's own would stop the page, and so the alarms.
+function confirmed(id, question) {
+  byId(id).onclick = () => {
+    const close = () => byId("question").replaceChildren();
+    byId("question").replaceChildren(question, button("Yes", () => { act(id); close(); }), button("No", close));
+  };
+}
+
+confirmed("rebaseline", "Take the next signal as this bed's normal?");
+confirmed("new-patient", "End this bed's alarms, forget its baseline and clear its trends? It is not watched until it has a new baseline.");
+byId("skip").onclick = () => act("skip");
+byId("refused").onclick = () => (byId("refused").hidden = true);
 poll();

@@ -29,6 +29,7 @@ _BRAINFLOW = {14: (4, (200,)), 23: (8, (250,)), 31: (16, (125, 250))}
 class Columns:
     names: list[str]
     kinds: list[str]
+    units: list[str]
     format: str = "text"
     rate: float = 0.0
     no_rate: str = "it has no time column"
@@ -59,7 +60,7 @@ def understand(layout: Layout, preamble: str, rows: list[list[str]], options: Fi
         else "empty"
         for i, (name, numeric) in enumerate(zip(layout.names, layout.numeric, strict=True))
     ]
-    columns = Columns(list(layout.names), kinds)
+    columns = Columns(list(layout.names), kinds, layout.units)
     if stated := _STATED_RATE.search(preamble):
         columns.rate = float(stated[1])
     width, headless = len(kinds), not any(layout.names)
@@ -81,7 +82,7 @@ def understand(layout: Layout, preamble: str, rows: list[list[str]], options: Fi
         if (clock := _time_column(columns, layout, options, values(0))) is not None:
             _use_clock(columns, clock, values(clock), layout.numeric[clock], options.rate or columns.rate)
         if layout.names[:5] == ["timestamps", "TP9", "AF7", "AF8", "TP10"]:
-            columns.format = "muse-lsl"
+            columns.format, columns.units = "muse-lsl", ["uV"] * 6
         lower = [name.lower() for name in layout.names]
         parts = [lower.index(part) for part in ("year", "month", "day") if part in lower]
         texts = [i for i, kind in enumerate(kinds) if not layout.numeric[i] and re.search(r"\d[-/.:]\w", rows[0][i])]
@@ -97,7 +98,7 @@ def read_time(cell: str, layout: Layout, column: int) -> float | None:
 
 def _board(columns: Columns, name: str, count: int, counter: Floats) -> None:
     """A packet counter, ``count`` EEG channels, then others. The counter shows gaps; the stamps are too rough."""
-    columns.format = name
+    columns.format, columns.units = name, ["", *["uV"] * count]
     for index in range(len(columns.kinds)):
         columns.kinds[index] = "index" if index == 0 else "eeg" if index <= count else columns.kinds[index] or "other"
         columns.names[index] = columns.names[index] or (f"ch{index}" if 0 < index <= count else f"column {index + 1}")

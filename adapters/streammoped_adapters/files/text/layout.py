@@ -22,6 +22,8 @@ class Layout:
     numeric: list[bool]
     #: How many lines come before the first row of data.
     preamble: int
+    #: The row of units under the names, if there is one.
+    units: list[str]
 
 
 def find_layout(lines: list[str], decimal: str | None) -> Layout:
@@ -50,12 +52,12 @@ def find_layout(lines: list[str], decimal: str | None) -> Layout:
     ]
     if not any(numeric):
         raise InputError(f"it holds no column of numbers (a row reads {sample[0][:40]!r}); give one sample a row")
-    first, names = _find_header(filled, delimiter, numeric)
+    first, names, units = _find_header(filled, delimiter, numeric)
     data = [
         split(line, delimiter) for index, line in filled[: 5 * _SAMPLED_ROWS] if index >= first and not is_comment(line)
     ]
     cells = [cell for row in data for cell, wanted in zip(row, numeric, strict=False) if wanted]
-    return Layout(delimiter, decimal or _find_decimal(cells), names, numeric, first)
+    return Layout(delimiter, decimal or _find_decimal(cells), names, numeric, first, units)
 
 
 def _is_number(cell: str) -> bool:
@@ -74,8 +76,10 @@ def _may_be_one_column(body: list[str]) -> bool:
     return not named and all(re.fullmatch(r"[+-]?\d+(,\d+([eE][+-]?\d+)?)?", line.strip()) for line in sample)
 
 
-def _find_header(filled: list[tuple[int, str]], delimiter: str, numeric: list[bool]) -> tuple[int, list[str]]:
-    """The line where the data begin, and the columns' names."""
+def _find_header(
+    filled: list[tuple[int, str]], delimiter: str, numeric: list[bool]
+) -> tuple[int, list[str], list[str]]:
+    """The line where the data begin, the columns' names, and any units."""
     width, headers = len(numeric), list[tuple[bool, list[str]]]()
     needed = max(index for index, wanted in enumerate(numeric) if wanted) + 1
     for index, line in filled:  # noqa: B007
@@ -97,9 +101,8 @@ def _find_header(filled: list[tuple[int, str]], delimiter: str, numeric: list[bo
     else:
         raise InputError("it has a header and no samples; give a file with samples in it")
     rows = [row for comment, row in headers if not comment] or [row for _, row in headers if width > 1]
-    if len(rows) > 1 and all(_UNIT.fullmatch(cell) for cell in rows[-1]):
-        rows.pop()  # A row of units.
-    return index, rows[-1] if rows else [""] * width
+    unit_row = rows.pop() if len(rows) > 1 and all(_UNIT.fullmatch(cell) for cell in rows[-1]) else []
+    return index, rows[-1] if rows else [""] * width, unit_row
 
 
 def _find_decimal(cells: list[str]) -> str:

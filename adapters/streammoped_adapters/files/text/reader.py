@@ -40,7 +40,8 @@ class TextReader(Reader):
         self._columns = columns = understand(layout, "\n".join(head[: layout.preamble]), rows, options)
         self.format, self.no_rate = columns.format, columns.no_rate
         name = "stdin" if piped else Path(path.name.removesuffix(".gz")).stem
-        self.info = StreamInfo(name, tuple(columns.names), columns.rate, kinds=tuple(columns.kinds))
+        units = (*columns.units, *[""] * len(columns.names))[: len(columns.names)]
+        self.info = StreamInfo(name, tuple(columns.names), columns.rate, kinds=tuple(columns.kinds), units=units)
         self.notes = ["decimal commas"] * (layout.decimal == ",")
         if self._lines.encoding == "cp1252" and not options.encoding:
             self.notes.append("it is not Unicode, so names are read as cp1252; --encoding says otherwise")

@@ -1,0 +1,171 @@
+import argparse
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from streammoped_adapters.files.seizures.sidecars import base_name
+
+from ..errors import InputError, printable
+from ..journal.blocks import Block
+from ..journal.disk.folder import FOLDER, JournalFolder
+from ..journal.disk.retention import surroundings
+from ..journal.timeline import Placed, timeline_of
+from ..review.export import Part, Style, parts_of
+from ..review.spans import between, clock_text, holdings
+from ..review.tables import MARKS_HEADER, TrendTable, marks_table
+from ..service.store import LOG, read_events
+from . import flags
+from .console import ProgressLine, tell
+
+_COARSE_MICROVOLTS = 1.0
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", nargs="?", metavar="STATE", help="the folder that was given to --state")
+    parser.add_argument("-o", "--output", type=Path, metavar="FILE.edf", help="the signal; FILE.bdf has 24 bits")
+    parser.add_argument("--event", metavar="ID", help="only the minutes around this event")
+    for flag, edge in (("--since", "from"), ("--until", "up to")):
+        parser.add_argument(
+            flag, metavar="TIME", help=f"only {edge} this ISO time (UTC unless it says), or event's 'time'"
+        )
+    parser.add_argument("--fill", action="store_true", help="pad the gaps, for tools such as MNE that would close them")
+    parser.add_argument("--trends", type=Path, metavar="FILE.csv", help="the trends, which need no --record")
+    flags.add_common(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    values = flags.merged(args)
+    _check(args)
+    try:
+        export = _Export(args, Path(args.folder or values.get("state") or "."), bool(values.get("json")))
+        if args.output:
+            export.signal(args.output)
+        if args.trends:
+            export.trends(args.trends)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"cannot export: {error}; check the folders, and the room in them") from None
+    return 0
+
+
+def _check(args: argparse.Namespace) -> None:
+    if not (args.output or args.trends):
+        raise InputError("there is nothing to write; give -o FILE.edf, or --trends FILE.csv")
+    if args.output and args.output.suffix.lower() not in (".edf", ".bdf"):
+        raise InputError(f"{args.output} is no name for the signal; end it in .edf or .bdf")
+    if args.event is not None and (args.since or args.until or not args.event):
+        raise InputError("--event takes an event's id, and no --since or --until; give one or the other")
+    for path in filter(None, (args.output, args.trends)):
+        if path.is_dir() or not path.parent.is_dir() or path.suffix == ".sqlite" or args.output == args.trends:
+            raise InputError(f"cannot write {path}; name a file of its own, in a folder that exists")
+
+
+def _open(state: Path) -> JournalFolder:
+    if not (state / FOLDER).is_dir():
+        if beds := sorted(path.parent for path in state.glob(f"*/{LOG}")):
+            raise InputError(f"{state} is a ward's folder; name one bed's, such as {beds[0]}")
+        raise InputError(f"nothing was recorded in {state}; name the folder of a monitor run with --state and --record")
+    (folder := JournalFolder(state)).scan()
+    return folder
+
+
+class _Export:
+    def __init__(self, args: argparse.Namespace, state: Path, as_json: bool) -> None:
+        self._args, self._json = args, as_json
+        self._folder = folder = _open(state)
+        self._events = folder.read_events()
+        self._timeline = timeline_of(self._events)
+        self._event = self._find(args.event) if args.event else None
+        self._span = surroundings(self._event) if self._event else between(folder, args.since, args.until)
+
+    def _find(self, key: str) -> Placed:
+        """An end, or an acknowledgement, stands for its alarm."""
+        if not (placed := next((one for one in self._events if one.event.id == key), None)):
+            log = self._folder.state / LOG
+            if log.exists() and any(event.id == key for event in read_events(log)):
+                raise InputError(f"nothing was kept of the time of the event {key}; choose a later one")
+            raise InputError(f"there is no event {key!r}; 'streammoped events {self._folder.state}' lists the ids")
+        event = placed.event
+        owners = {"alarm_end": "alarm", "acknowledge": "alarm", "warning_end": "warning"}
+        owner = event[owners.get(event.type, "id")]
+        return self._timeline.span(owner) or placed
+
+    def signal(self, path: Path) -> None:
+        with parts_of(self._blocks(), self._timeline.breaks, path.parent) as parts:
+            if event := self._event:
+                parts = [part for part in parts if part.start.at <= event.detected and event.at <= part.end.at][-1:]
+            if not parts:
+                raise InputError(f"no signal was recorded{self._words()}; {holdings(self._folder)}")
+            if len(parts) > 1:
+                tell(f"the stream or the patient changed, so there are {len(parts)} files; {path} is the newest")
+            for age, part in reversed(list(enumerate(reversed(parts)))):
+                self._write(part, path.with_stem(f"{path.stem}-earlier{age}") if age else path)
+
+    def _words(self) -> str:
+        return " at that event" if self._event else " in that span" if self._args.since or self._args.until else ""
+
+    def _blocks(self) -> Iterator[Block]:
+        progress = ProgressLine("blocks read")
+        for count, block in enumerate(self._folder.read(*self._span)):
+            progress(count, None)
+            yield block
+        progress.clear()
+
+    def _write(self, part: Part, path: Path) -> None:
+        style = Style(wide=path.suffix.lower() == ".bdf", fill=self._args.fill)
+        with _replacing(path, "wb") as file:
+            step = part.write(file, self._timeline, self._events, style)
+        seconds, gaps = sum(one.count for one in part.stretches) / part.rate, len(part.stretches) - 1
+        since, until = clock_text(part.start), clock_text(part.end)
+        words = f"{seconds:g} s of {len(part.units)} channel(s), with {gaps} gap(s), from {since} to {until}"
+        self._tell(path, words, seconds=seconds, gaps=gaps, since=since, until=until, time=round(part.start.time, 6))
+        if gaps and not style.fill:
+            tell("some tools, MNE among them, close an EDF's gaps and so misplace its annotations; --fill is for those")
+        if set(part.units) != {"uV"}:
+            tell("the unit is not known; the monitor takes it with --unit")
+        elif step > _COARSE_MICROVOLTS and not style.wide:
+            tell(f"the range is so wide that a step is up to {step:.3g} uV; name the file .bdf for finer ones")
+        self._write_marks(part, path.with_name(f"{base_name(path)}_events.tsv"))
+
+    def _write_marks(self, part: Part, path: Path) -> None:
+        """A table from an earlier export must not pass for this one's, and any other is not ours to replace."""
+        marks = [(annotation, placed.event) for annotation, placed in part.overlapping(self._timeline.marks())]
+        if path.exists() and not path.read_bytes().startswith(MARKS_HEADER.encode()):
+            return tell(f"{path} is not an export's, and is left as it is; evaluate would read it, and not the marks")
+        if not marks:
+            return path.unlink(missing_ok=True)
+        with _replacing(path, "w", encoding="utf-8") as file:
+            file.write(marks_table(marks))
+        self._tell(path, f"{len(marks)} mark(s)", marks=len(marks))
+        alarms = {placed.event.id for _, placed in part.overlapping(self._timeline.spans("alarm", "episode"))}
+        if unmarked := alarms - {mark.get("alarm") for _, mark in marks}:
+            tell(f"{len(unmarked)} alarm(s) are not marked; evaluate and fit take what is not marked as background")
+
+    def trends(self, path: Path) -> None:
+        with _replacing(path, "w", encoding="utf-8") as file:
+            table, count = TrendTable(file, with_utc=True), 0
+            for trend in self._folder.read_trends(*self._span):
+                table.write(trend)
+                count += bool(trend.channels)
+            if not count:
+                raise InputError(f"no trends were kept{self._words()}; they need the preset eeg, and last two days")
+        self._tell(path, f"the trends of {count} epochs of 10 s", epochs=count)
+
+    def _tell(self, path: Path, words: str, **facts: object) -> None:
+        print(json.dumps({"file": str(path), **facts}) if self._json else printable(f"{path}: {words}"))
+
+
+@contextmanager
+def _replacing(path: Path, mode: str, encoding: str | None = None) -> Iterator[Any]:
+    """The file is its owner's alone, and appears whole or not at all."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        with open(draft, mode, encoding=encoding, opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+            yield file
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,1 @@
+"""What each 10 s of EEG comes to, for reading hours at a glance. docs/trends.md defines each measure."""

@@ -1,0 +1,128 @@
+"""The raw signal, in blocks of a few seconds."""
+
+import bisect
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._arrays import Floats
+from ..stream import StreamInfo
+from .moments import Moment
+
+#: Faster streams are not recorded. This is 256 channels at 4 kHz.
+MAX_VALUES_A_SECOND = 1 << 20
+_BLOCK_SECONDS = 2.0
+_SPOOL_RESERVE_BYTES = 256 << 20
+
+Interval = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Block:
+    """Consecutive samples from ``start`` on, shaped (time, channels), before any montage or filter."""
+
+    start: Moment
+    rate: float
+    channels: tuple[str, ...]
+    units: tuple[str, ...]
+    samples: NDArray[np.float32]
+
+    @property
+    def end(self) -> Moment:
+        return self.start.after(len(self.samples) / self.rate)
+
+    @property
+    def layout(self) -> tuple[object, ...]:
+        return self.rate, self.channels, self.units
+
+    def between(self, since: float, until: float) -> "Block":
+        """It may be empty."""
+        first, last = (round(min(max((at - self.start.at) * self.rate, 0), len(self.samples))) for at in (since, until))
+        return replace(self, start=self.start.after(first / self.rate), samples=self.samples[first:last])
+
+
+class Signal(Protocol):
+    """Where blocks are kept. It may be read from any thread."""
+
+    def read(self, since: float, until: float) -> Iterator[Block]:
+        """What there is between these two, in order."""
+
+    def held(self) -> list[Interval]:
+        """Roughly where there is some."""
+
+
+class Cutter:
+    """Blocks end a whole number of their lengths after a break, so what a crash leaves fills an EDF's records."""
+
+    def __init__(self, info: StreamInfo) -> None:
+        self.info = info
+        self._size = max(1, round(_BLOCK_SECONDS * info.rate))
+        self._start: Moment | None = None
+        self._parts: list[NDArray[np.float32]] = []
+        #: The samples that the present block has room for, and where the next should be.
+        self._room, self._next = self._size, np.nan
+
+    def add(self, start: Moment, samples: Floats) -> list[Block]:
+        blocks, rate = [], self.info.rate
+        if not abs(start.at - self._next) < 0.5 / rate:
+            blocks, self._room = self.flush(), self._size
+        self._next = start.at + len(samples) / rate
+        with np.errstate(over="ignore"):
+            values = samples.astype("<f4")
+        done = 0
+        while done < len(values):
+            self._start = self._start or start.after(done / rate)
+            self._parts.append(part := values[done : done + self._room])
+            done, self._room = done + len(part), self._room - len(part)
+            if not self._room:
+                blocks, self._room = blocks + self.flush(), self._size
+        return blocks
+
+    def flush(self) -> list[Block]:
+        start, parts, info = self._start, self._parts, self.info
+        self._start, self._parts = None, []
+        return [Block(start, info.rate, info.channels, info.units, np.concatenate(parts))] if start else []
+
+
+class Spool:
+    """Blocks in a file that has no name, and so goes with the program. It leaves the disk some room."""
+
+    def __init__(self, folder: Path | None = None) -> None:
+        self._folder = folder or Path(tempfile.gettempdir())
+        self._file = tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115
+        self._reserve = min(_SPOOL_RESERVE_BYTES, shutil.disk_usage(self._folder).free // 4)
+        #: Each block without its samples, where they are in the file, and how many there are.
+        self._index: list[tuple[Block, int, int]] = []
+
+    def add(self, block: Block) -> None:
+        """Raises OSError when there is no room."""
+        if shutil.disk_usage(self._folder).free < self._reserve + block.samples.nbytes:
+            raise OSError(f"{self._folder} is nearly full")
+        offset = self._file.tell()
+        self._file.write(block.samples.tobytes())
+        self._file.flush()
+        self._index.append((replace(block, samples=block.samples[:0].copy()), offset, len(block.samples)))
+
+    def read(self, since: float, until: float) -> Iterator[Block]:
+        first, last = (bisect.bisect(self._index, at, key=lambda entry: entry[0].start.at) for at in (since, until))
+        for empty, offset, count in self._index[max(first - 1, 0) : last]:
+            data = os.pread(self._file.fileno(), 4 * count * len(empty.channels), offset)
+            block = replace(empty, samples=np.frombuffer(data, "<f4").reshape(count, -1)).between(since, until)
+            if len(block.samples):
+                yield block
+
+    def held(self) -> list[Interval]:
+        if not self._index:
+            return []
+        last, _, count = self._index[-1]
+        return [(self._index[0][0].start.at, last.start.at + count / last.rate)]
+
+    def close(self) -> None:
+        self._file.close()

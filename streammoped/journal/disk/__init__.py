@@ -1,0 +1,1 @@
+"""The journal in a state folder. docs/recording.md gives the format."""

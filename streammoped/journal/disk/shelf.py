@@ -1,0 +1,72 @@
+"""A folder of records, in a file for each minute or hour of the axis. All calls block."""
+
+import math
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from ..journal import Entry
+from .records import decode
+
+_NAME = re.compile(r"\d+\.smpj", re.ASCII)
+
+
+class Shelf:
+    """One writer may append and delete while any number of threads and processes read."""
+
+    def __init__(self, folder: Path, period: int) -> None:
+        self._folder, self.period = folder, period
+        #: Each file's bytes, by the number of its period.
+        self.sizes: dict[int, int] = {}
+
+    def scan(self) -> None:
+        sizes = {}
+        for path in self._folder.iterdir() if self._folder.is_dir() else ():
+            try:
+                if _NAME.fullmatch(path.name):
+                    sizes[int(path.stem)] = path.stat().st_size
+            except FileNotFoundError:
+                continue
+        self.sizes = sizes
+
+    def _path(self, number: int) -> Path:
+        return self._folder / f"{number:010d}.smpj"
+
+    def append(self, at: float, record: bytes, *, sync: bool = False) -> None:
+        number = max(int(at // self.period), 0)
+        if number not in self.sizes:
+            for folder in (self._folder.parent, self._folder):
+                folder.mkdir(mode=0o700, exist_ok=True)
+        with open(self._path(number), "ab", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
+            self.sizes[number] = file.tell()
+            file.write(record)
+            file.flush()
+            self.sizes[number] = file.tell()
+            if sync:
+                os.fsync(file.fileno())
+
+    def delete(self, number: int) -> None:
+        self._path(number).unlink(missing_ok=True)
+        del self.sizes[number]
+
+    def numbers(self) -> list[int]:
+        return sorted(self.sizes.copy())
+
+    def read(self, since: float = -math.inf, until: float = math.inf) -> Iterator[Entry]:
+        """All of each file whose period touches this span."""
+        for number in self.numbers():
+            if since < (number + 1) * self.period and number * self.period <= until:
+                yield from self.read_file(number)
+
+    def read_file(self, number: int) -> Iterator[Entry]:
+        try:
+            return decode(self._path(number).read_bytes())
+        except FileNotFoundError:
+            return iter(())
+
+    def last(self) -> Entry | None:
+        for number in reversed(self.numbers()):
+            if entries := list(self.read_file(number)):
+                return entries[-1]
+        return None

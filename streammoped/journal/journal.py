@@ -1,0 +1,153 @@
+"""Following a monitor, and handing on its signal, trends and events with their places."""
+
+import time
+from collections import deque
+from collections.abc import Callable
+from datetime import UTC
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats
+from ..eeg.trends.epochs import Trends
+from ..events import Event
+from ..monitor import Monitor
+from ..stream import Gap, StreamInfo
+from .blocks import Block, Cutter, Signal
+from .moments import Axis, Moment
+from .rows import Rows, Trend, headline, make_trend
+from .timeline import MAX_EVENTS, Placed, Timeline, is_break
+
+#: A day and an hour of a live bed, and a month of a replay.
+LIVE_ROWS, _REPLAY_ROWS = 25 * 360, 31 * 8640
+#: With no samples for this long, the present moves on without them. After the second, the trends are not current.
+_SILENT_SECONDS, _STALE_SECONDS = 3.0, 30.0
+
+Entry = Block | Trend | Placed
+
+
+class Journal:
+    """After each item that the monitor took, call ``add`` or ``gap``, and then ``note`` with its events.
+
+    Each entry goes to the ``keepers``. Blocks are made only with ``recording``.
+    """
+
+    def __init__(self, *, live: bool, recording: bool = False) -> None:
+        self.live, self.recording = live, recording
+        self.axis, self.timeline = Axis(live), Timeline(LIVE_ROWS if live else _REPLAY_ROWS)
+        self.keepers: list[Callable[[Entry], None]] = []
+        #: Where the signal can be read back, if anywhere.
+        self.signal: Signal | None = None
+        #: The stream as it is monitored.
+        self.info: StreamInfo | None = None
+        self.trends: Trends | None = None
+        #: Where this program's first sample is, and why entries are not being kept, if that is so.
+        self.first = np.inf
+        self.trouble: str | None = None
+        self._monitor: Monitor | None = None
+        self._cutter: Cutter | None = None
+        self._last_row: Rows | None = None
+        self._fed = time.monotonic()
+        #: The alarms and warnings that a restored monitor had open.
+        self._resumed: list[Event] = []
+        #: The events so far, until the stored ones have been recalled.
+        self._early: deque[Placed] | None = deque(maxlen=MAX_EVENTS)
+
+    def attach(self, monitor: Monitor) -> None:
+        if monitor is not self._monitor:
+            self._monitor, self.info, self.trends = monitor, None, None
+            self.axis.begin(monitor.start.isoformat() if monitor.start else "")
+            status = monitor.status()
+            self._resumed = [*status.alarm, *status.warning]
+            self._keep_resumed_open(self.timeline)
+
+    def _keep_resumed_open(self, timeline: Timeline) -> None:
+        for event in self._resumed:
+            timeline.keep_open(Placed(self.axis.place(event.time).at, event))
+
+    def begin(self, monitor: Monitor, monitored: StreamInfo, recorded: StreamInfo | None) -> None:
+        """``recorded`` describes the samples that ``add`` will get, if they are to be kept."""
+        self.attach(monitor)
+        self.flush()
+        self.info, self.trends = monitored, monitor.start_trends(monitored.units)
+        self._cutter = Cutter(recorded) if recorded and self.recording else None
+
+    def add(self, samples: Floats) -> None:
+        if not (monitor := self._monitor):
+            return
+        seconds, clock = len(samples) / monitor.rate, self._clock(monitor)
+        start = self.axis.advance(monitor.time - seconds, seconds, None if clock is None else clock - seconds)
+        self._fed, self.first = time.monotonic(), min(self.first, start.at)
+        for block in self._cutter.add(start, samples) if self._cutter else ():
+            self._keep(block)
+
+    def _clock(self, monitor: Monitor) -> float | None:
+        if utc := monitor.utc:
+            return utc.timestamp()
+        began = self.info and self.info.local_start
+        return began.replace(tzinfo=UTC).timestamp() + monitor.time if began else None
+
+    def gap(self, gap: Gap) -> None:
+        if not gap.missing:
+            self.axis.interrupt()
+
+    def place(self, event: Event) -> float:
+        """Of one that has just been made. A mark may be of any time, and says where."""
+        return float(event["position"]) if event.type == "mark" else self.axis.place(event.time).at
+
+    def note(self, events: list[Event]) -> None:
+        for event in events:
+            placed = Placed(self.place(event), event)
+            self.timeline.note(placed)
+            if self._early is not None:
+                self._early.append(placed)
+            self._keep(placed)
+            if is_break(event) and self.trends:
+                self.trends.forget()
+                self._last_row = None
+        for epoch in self.trends.take() if self.trends else ():
+            assert self.trends
+            end = self.axis.place(epoch.time)
+            trend = make_trend(end, epoch, self.trends, self.timeline.alarm_share(end.at))
+            self.timeline.add_row(trend.row)
+            self._last_row = trend.row
+            self._keep(trend)
+
+    def flush(self) -> None:
+        """Hand on the samples that do not fill a block."""
+        for block in self._cutter.flush() if self._cutter else ():
+            self._keep(block)
+
+    def _keep(self, entry: Entry) -> None:
+        for keeper in self.keepers:
+            keeper(entry)
+
+    def recall(self, past: Timeline) -> None:
+        """Put what was stored before what has happened since the start."""
+        self._keep_resumed_open(past)
+        for placed in self._early or ():
+            past.note(placed)
+        past.take_rows(self.timeline)
+        self.timeline, self._early = past, None
+
+    def forgo_recall(self) -> None:
+        self._early = None
+
+    @property
+    def silent_for(self) -> float:
+        return time.monotonic() - self._fed
+
+    @property
+    def now(self) -> Moment | None:
+        """Live, it moves on while no samples come."""
+        end = self.axis.end
+        if not (end and end.clock and self.live) or (late := time.time() - end.clock) < _SILENT_SECONDS:
+            return end
+        return end.after(min(late, self.silent_for))
+
+    def snapshot(self) -> dict[str, Any]:
+        """The newest trends, for the metrics."""
+        row, end = self._last_row, self.now
+        current = row is not None and self.silent_for < _STALE_SECONDS
+        share = self.timeline.alarm_share(end.at) if end else 0.0
+        return {"trends": headline(np.asarray(row)) if current else {}, "alarm_share": share}

@@ -1,0 +1,1 @@
+"""Looking back through a journal: pages of signal, trends over hours, marks, and files for other tools."""

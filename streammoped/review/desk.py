@@ -1,0 +1,108 @@
+"""Answering a screen's questions about one bed's past. They come on other threads than the monitor's, and may block."""
+
+import io
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from streammoped_adapters.files.reader import Annotation
+
+from ..errors import InputError
+from ..events import Event
+from ..journal.blocks import Block
+from ..journal.disk.retention import surroundings
+from ..journal.journal import Journal
+from ..journal.timeline import Placed
+from ..options import build, option
+from .export import Style, parts_of
+from .marks import Mark, marking, withdrawal
+from .overview import overview
+from .pages import PageOptions, read_page
+from .tables import marks_table
+
+#: Those that only read, and those that make events.
+QUESTIONS, STATEMENTS = ("trends", "page", "export", "marks"), ("mark", "withdraw")
+_MAX_EXPORT_VALUES = 100_000_000
+_NOT_RECORDING = "no signal is kept; start the monitor with --state DIR --record HOURS"
+
+
+@dataclass(frozen=True)
+class _Where:
+    hours: float = option(0.0, "how many to show; 0 for all")
+    at: float | None = option(None, "a place on the journal's axis")
+    event: str = option("", "the id of an alarm, a warning or a mark")
+
+
+class Desk:
+    """``say`` logs an event."""
+
+    def __init__(self, stream: str, journal: Journal, say: Callable[[Event], None]) -> None:
+        self._stream, self._journal, self._say = stream, journal, say
+
+    def ask(self, question: str, values: Mapping[str, Any]) -> Any:
+        """Plain values, or the bytes of a file."""
+        try:
+            return getattr(self, f"_{question}")(values)
+        except OSError as error:
+            raise InputError(f"the disk refuses: {error}") from None
+
+    def _trends(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        where = build(_Where, values)
+        if not 0 <= where.hours <= 24:
+            raise InputError("choose up to 24 hours, or 0 for all")
+        return overview(self._journal, where.hours, where.at)
+
+    def _page(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        page = read_page(self._read, build(PageOptions, values))
+        return {"page": page} if page else {"missing": self._why_missing}
+
+    @property
+    def _why_missing(self) -> str:
+        return "no signal was kept of this time" if self._journal.recording else _NOT_RECORDING
+
+    def _read(self, since: float, until: float) -> Iterator[Block]:
+        """The present patient's signal."""
+        signal = self._journal.signal
+        return signal.read(max(since, self._journal.timeline.began), until) if signal else iter(())
+
+    def _export(self, values: Mapping[str, Any]) -> bytes:
+        """The surroundings of an event, or else of a place."""
+        where, timeline = build(_Where, values), self._journal.timeline
+        placed = timeline.span(where.event) or self._mark_by_id(where.event)
+        if not placed and (where.event or where.at is None):
+            raise InputError("there is no such event")
+        placed = placed or Placed(where.at or 0.0, Event("", "", "", 0.0, 0.0))
+        since, until = surroundings(placed)
+
+        def bounded(block: Block) -> Block:
+            if (until - since) * block.rate * len(block.channels) > _MAX_EXPORT_VALUES:
+                raise InputError("that is too large for the screen; use 'streammoped export'")
+            return block
+
+        with parts_of(map(bounded, self._read(since, until)), list(timeline.breaks)) as parts:
+            if not parts:
+                raise InputError(self._why_missing)
+            part, file = next((one for one in parts if one.end.at > placed.at), parts[-1]), io.BytesIO()
+            part.write(file, timeline, list(timeline.changes), Style(live=self._journal.live))
+        return file.getvalue()
+
+    def _marks(self, values: Mapping[str, Any]) -> bytes:
+        """Those of a replay, in the recording's own time."""
+        if self._journal.live:
+            raise InputError("a live bed's marks go with their signal; use 'streammoped export'")
+        marks = self._journal.timeline.marks()
+        return marks_table((Annotation(one.at, one.event["duration"], ""), one.event) for one in marks).encode()
+
+    def _mark_by_id(self, key: str) -> Placed | None:
+        return next((one for one in self._journal.timeline.marks() if one.event.id == key), None)
+
+    def _mark(self, values: Mapping[str, Any]) -> dict[str, str]:
+        for event in (events := marking(self._journal, self._stream, build(Mark, values))):
+            self._say(event)
+        return {"id": events[-1].id}
+
+    def _withdraw(self, values: Mapping[str, Any]) -> dict[str, str]:
+        if not (mark := self._mark_by_id(build(_Where, values).event)):
+            raise InputError("there is no such mark")
+        self._say(event := withdrawal(self._journal, mark))
+        return {"id": event.id}

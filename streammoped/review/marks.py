@@ -1,0 +1,73 @@
+"""What a person says of the past, as events."""
+
+import hashlib
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any
+from uuid import uuid4
+
+from ..errors import InputError, printable
+from ..events import Event, utc_now, utc_text
+from ..journal.journal import Journal
+from ..journal.moments import Moment
+from ..journal.timeline import Placed
+from ..options import option
+
+_LABELS = {"seizure": "a seizure", "artefact": "an artefact"}
+MAX_NOTE, _LONGEST_SECONDS = 500, 86400.0
+
+
+@dataclass(frozen=True)
+class Mark:
+    label: str | None = option(None, "what it is", choices=[*_LABELS])
+    at: float | None = option(None, "its onset, on the journal's axis")
+    duration: float = option(0.0, "in seconds")
+    alarm: str | None = option(None, "the id of the alarm that it judges")
+    note: str = option("", "in the person's own words")
+
+
+def marking(journal: Journal, stream: str, mark: Mark) -> list[Event]:
+    """A mark takes the place of any other on the same alarm."""
+    if not mark.label or mark.at is None:
+        raise InputError("a mark needs a label and an onset")
+    if mark.alarm and not journal.timeline.span(mark.alarm):
+        raise InputError("there is no such alarm")
+    if not 0 < mark.duration <= _LONGEST_SECONDS:
+        raise InputError("a mark must end after its onset, and within a day")
+    if len(mark.note) > MAX_NOTE:
+        raise InputError(f"the note is over {MAX_NOTE} characters; shorten it")
+    end, rows = journal.axis.end, journal.timeline.rows()
+    earliest = min([*rows["at"][:1] - 10, *(span.at for span in journal.timeline.spans()), journal.first])
+    if not end or not earliest <= mark.at < end.at:
+        raise InputError("that onset is outside the time that was monitored")
+    note = printable(mark.note).strip()
+    what = f"{'the alarm' if mark.alarm else 'an episode with no alarm'} was marked as {_LABELS[mark.label]}"
+    details = {"label": mark.label, "duration": round(min(mark.duration, end.at - mark.at), 3), "note": note}
+    details |= {"alarm": mark.alarm} if mark.alarm else {}
+    earlier = [one for one in journal.timeline.marks() if mark.alarm and one.event.get("alarm") == mark.alarm]
+    made = _event(journal, stream, mark.at, details | {"message": f"{what}: {note}" if note else what})
+    return [*(withdrawal(journal, one) for one in earlier), made]
+
+
+def withdrawal(journal: Journal, mark: Placed) -> Event:
+    details = {
+        "label": "none",
+        "withdraws": mark.event.id,
+        "message": f"the mark ({mark.event['label']}) was withdrawn",
+    }
+    return _event(journal, mark.event.stream, mark.at, details)
+
+
+def _event(journal: Journal, stream: str, at: float, details: dict[str, Any]) -> Event:
+    end = journal.axis.end or Moment(at, 0.0, None)
+    moment = journal.timeline.moment(at, end)
+    utc = utc_text(datetime.fromtimestamp(moment.clock, UTC)) if journal.live and moment.clock else None
+    time = round(moment.time, 3)
+    return Event("mark", uuid4().hex[:20], stream, time, max(time, round(end.time, 6)), utc, details | {"position": at})
+
+
+def acknowledgement(alarm: Event, time: float, live: bool) -> Event:
+    """Its id follows from the alarm's, so two screens that acknowledge at once say one thing."""
+    key = hashlib.sha256(f"acknowledgement of {alarm.id}".encode()).hexdigest()[:20]
+    details = {"alarm": alarm.id, "message": "the alarm was acknowledged on the screen"}
+    return Event("acknowledge", key, alarm.stream, round(time, 6), round(time, 6), utc_now() if live else None, details)

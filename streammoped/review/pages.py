@@ -1,0 +1,152 @@
+"""A page of signal for a person to read: in a montage, filtered, and small enough to send."""
+
+import base64
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from itertools import groupby, pairwise
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats
+from ..eeg.channels import MONTAGES, ChannelOptions, Selection, electrodes_of, select_channels
+from ..eeg.sides import LEFT, MIDDLE, RIGHT, side_of
+from ..eeg.units import scales
+from ..errors import InputError
+from ..journal.blocks import Block
+from ..monitoring.intake.filtering import butterworth
+from ..options import option
+from ..stream import StreamInfo
+
+MAX_TRACES = 64
+#: Each filter's pass band, and the mains that it takes out.
+FILTERS = {"0.5-70": (0.5, 70.0, (50.0, 60.0)), "1-30": (1.0, 30.0, ()), "none": (0.0, np.inf, ())}
+_MAX_POINTS, _MAX_VALUES, _LONGEST_SECONDS = 2600, 20_000_000, 86400.0
+#: Read on both sides of a page, for the filter to settle in.
+_MARGIN_SECONDS = 4.0
+_MISSING = -32768
+
+
+@dataclass(frozen=True)
+class PageOptions:
+    at: float = option(0.0, "where the page begins")
+    seconds: float = option(10.0, "its length")
+    montage: str = option("recorded", "how it is referenced", choices=MONTAGES)
+    filter: str = option("0.5-70", "its pass band", choices=[*FILTERS])
+
+
+def read_page(read: Callable[[float, float], Iterable[Block]], options: PageOptions) -> dict[str, Any] | None:
+    """None if no signal was kept there. Where the stream changes on a page, the later one is shown."""
+    if not 0 < options.seconds <= _LONGEST_SECONDS:
+        raise InputError("a page must be longer than nothing, and shorter than a day")
+    since, until = options.at - _MARGIN_SECONDS, options.at + options.seconds + _MARGIN_SECONDS
+    blocks: list[Block] = []
+    for block in read(since, until):
+        if (until - since) * block.rate * len(block.channels) > _MAX_VALUES:
+            raise InputError("that page holds too many samples; choose a shorter one")
+        blocks.append(block)
+    shown = [block for block in blocks if block.end.at > options.at and block.start.at < options.at + options.seconds]
+    if not shown:
+        return None
+    last = shown[-1]
+    info = StreamInfo("", last.channels, last.rate, units=last.units)
+    selections = _montages(info)
+    montage = options.montage if options.montage in selections else "recorded"
+    selection, margin = selections[montage], round(_MARGIN_SECONDS * last.rate)
+    count = max(1, round(options.seconds * last.rate))
+    start = last.start.at + round((options.at - last.start.at) * last.rate) / last.rate
+    pieces = ((block.start.at, block.samples) for block in blocks if block.layout == last.layout)
+    samples = selection.derive(on_grid(pieces, start - margin / last.rate, count + 2 * margin, last.rate))
+    samples = _filtered(samples[:, :MAX_TRACES], last.rate, *FILTERS[options.filter])[margin : margin + count]
+    return pack(samples, start, selection.info, last.rate, _MAX_POINTS) | {
+        "montage": montage,
+        "montages": [*selections],
+    }
+
+
+def _montages(info: StreamInfo) -> dict[str, Selection]:
+    selections = {}
+    for montage in MONTAGES:
+        try:
+            selections[montage] = select_channels(info, ChannelOptions(info.channels, montage))
+        except InputError:
+            continue
+    return selections
+
+
+def on_grid(pieces: Iterable[tuple[float, np.ndarray]], start: float, count: int, rate: float) -> Floats:
+    """``count`` rows from ``start`` on, NaN where no piece has any. There must be a piece."""
+    grid = None
+    for began, samples in pieces:
+        grid = np.full((count, samples.shape[1]), np.nan) if grid is None else grid
+        first = round((began - start) * rate)
+        part = samples[max(-first, 0) : max(count - first, 0)]
+        grid[max(first, 0) :][: len(part)] = part
+    assert grid is not None
+    return grid
+
+
+def _filtered(samples: Floats, rate: float, low: float, high: float, mains: Sequence[float]) -> Floats:
+    """Forwards and backwards, so that no wave is shifted. Missing values stay missing."""
+    if not low or low >= rate / 4:
+        return samples
+    from scipy.signal import iirnotch, sosfiltfilt
+
+    sections = [butterworth(1, low, "highpass", rate), butterworth(4, high, "lowpass", rate)]
+    sections += [np.concatenate(iirnotch(tone, 15, rate))[None] for tone in mains if tone < 0.48 * rate]
+    known = np.isfinite(samples)
+    for channel in np.flatnonzero(~known.all(axis=0)):
+        rows = np.flatnonzero(known[:, channel])
+        samples[:, channel] = np.interp(np.arange(len(samples)), rows, samples[rows, channel]) if len(rows) else 0.0
+    return np.where(known, sosfiltfilt(np.concatenate(sections), samples, axis=0, padlen=0), np.nan)
+
+
+def pack(samples: Floats, start: float, info: StreamInfo, rate: float, points: int) -> dict[str, Any]:
+    """As 16-bit numbers around each channel's median. Past ``points``, each few become their least and largest."""
+    samples = centred(samples[:, :MAX_TRACES], info.units)
+    spacing, step = usual_spacing(samples), 1 / rate
+    if len(samples) > points:
+        group = -(-2 * len(samples) // points)
+        starts = np.arange(0, len(samples), group)
+        low, high = (pick.reduceat(samples, starts) for pick in (np.fmin, np.fmax))
+        rising = samples[starts] <= samples[np.minimum(starts + group, len(samples)) - 1]
+        ends = [np.where(rising, low, high), np.where(rising, high, low)]
+        samples, step = np.stack(ends, axis=1).reshape(2 * len(starts), -1), step * group / 2
+    size = spacing / 1000
+    digits = np.where(np.isfinite(samples), np.clip(samples / size, -32767, 32767).round(), _MISSING)
+    values = base64.b64encode(digits.T.astype("<i2").tobytes()).decode()
+    return {"start": start, "step": step, "size": size, "spacing": spacing, "values": values} | describe(info)
+
+
+def centred(samples: Floats, units: Sequence[str]) -> Floats:
+    """Around each channel's median, and in microvolts if the units are known."""
+    ordered = np.sort(np.where(np.isfinite(samples), samples, np.nan), axis=0)
+    middle = np.take_along_axis(ordered, np.isfinite(ordered).sum(axis=0, keepdims=True) // 2, axis=0)
+    sizes = scales(units)
+    with np.errstate(all="ignore"):
+        return (samples - middle) * (1.0 if sizes is None else sizes[: samples.shape[1]])
+
+
+def usual_spacing(samples: Floats) -> float:
+    """A distance between traces that suits these. One serves all channels, so that sizes can be compared."""
+    sizes = [np.quantile(known, 0.6) for row in np.abs(samples.T) if len(known := row[np.isfinite(row)])]
+    return float(9 * np.median([size for size in sizes if size > 0] or [1 / 9]))
+
+
+def describe(info: StreamInfo) -> dict[str, Any]:
+    """The names and the unit, and the columns in groups: bipolar chains, or else left, middle and right."""
+    names = info.channels[:MAX_TRACES]
+    sides, electrodes = [side_of(name) for name in names], [electrodes_of(name) for name in names]
+    links = [len(one) == len(after) == 2 and one[1] == after[0] for one, after in pairwise(electrodes)]
+    if sum(links) >= len(names) / 3:
+        chains = np.cumsum([0, *np.logical_not(links)]).tolist()
+        groups = [list(group) for _, group in groupby(range(len(names)), key=lambda column: chains[column])]
+    else:
+        groups = [[column for column, one in enumerate(sides) if one == side] for side in (LEFT, MIDDLE, RIGHT)]
+    return {
+        "channels": names,
+        "of": len(info.channels),
+        "sides": sides,
+        "groups": [group for group in groups if group],
+        "unit": None if scales(info.units) is None else "µV",
+    }

@@ -1,0 +1,111 @@
+"""A bed's journal with its scribe. Whatever goes wrong in them is told of, and never reaches the monitor."""
+
+import asyncio
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from ..eeg.channels import Selection
+from ..eeg.units import UNKNOWN_UNIT
+from ..errors import cause_of, printable
+from ..events import Event
+from ..journal.blocks import MAX_VALUES_A_SECOND
+from ..journal.journal import Journal
+from ..monitor import Monitor
+from ..stream import Chunk, Gap
+from .delivery.notices import Notices
+from .delivery.scribe import Scribe
+from .store import Store
+from .tally import Tally
+
+#: After this long with no samples, those that do not fill a block are written.
+_FLUSH_SECONDS = 2.0
+
+log = logging.getLogger(__name__)
+
+
+class Chronicle:
+    def __init__(self, store: Store | None, hours: float | None, tally: Tally) -> None:
+        self.journal = Journal(live=True, recording=bool(hours))
+        self._name = tally.stream
+        self._scribe = Scribe(self.journal, store, hours, tally) if store else None
+        self._columns: list[int] = []
+        #: A fault of our own, and a stream that is too fast to record. Both last until the next stream begins.
+        self._failure: str | None = None
+        self._refusal: str | None = None
+        if not store:
+            self.journal.forgo_recall()
+
+    def start(self) -> asyncio.Future[None] | None:
+        """Returns what is done once samples would be placed after those that are stored."""
+        if self._scribe:
+            self._scribe.start()
+        return self._scribe.opened if self._scribe else None
+
+    @contextmanager
+    def _guard(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            if not self._failure:
+                self._failure = cause_of(error)
+                log.warning(printable(f"{self._name}: the journal failed: {self._failure}; detection goes on"))
+
+    def attach(self, monitor: Monitor) -> None:
+        with self._guard():
+            self.journal.attach(monitor)
+
+    def begin(self, monitor: Monitor, selection: Selection) -> None:
+        self._columns, self._failure, self._refusal = selection.columns, None, None
+        if self.journal.recording and len(self._columns) * monitor.rate > MAX_VALUES_A_SECOND:
+            self._refusal = f"a stream of over {MAX_VALUES_A_SECOND:,} values a second is not recorded"
+        with self._guard():
+            self.journal.begin(monitor, selection.info, None if self._refusal else selection.picked)
+        if (trends := self.journal.trends) and trends.is_eeg and not trends.microvolts:
+            log.info(printable(f"{self._name}: {UNKNOWN_UNIT}"))
+
+    def add(self, item: Chunk | Gap) -> None:
+        with self._guard():
+            if isinstance(item, Gap):
+                self.journal.gap(item)
+            else:
+                self.journal.add(item.samples[:, self._columns] if self.journal.recording else item.samples)
+
+    def note(self, events: list[Event]) -> None:
+        with self._guard():
+            self.journal.note(events)
+
+    @property
+    def trouble(self) -> str | None:
+        return self._failure or self._refusal or (self._scribe.trouble if self._scribe else None)
+
+    def tick(self, notices: Notices) -> list[Event]:
+        """Tell of what has changed."""
+        if self.journal.silent_for > _FLUSH_SECONDS:
+            self.journal.flush()
+        events, self.journal.trouble = [], self.trouble
+        if notices.is_news("journal", bool(trouble := self.trouble) or None):
+            words = f"cannot keep the signal or the trends: {trouble}" if trouble else "keeping the journal again"
+            events.append(notices.make("journal-failing" if trouble else "journal-recovered", words))
+        short = bool(self._scribe and self._scribe.short_of_room)
+        if notices.is_news("room", short or None):
+            words = (
+                "the disk is nearly full, so the oldest recording goes early" if short else "the disk has room again"
+            )
+            events.append(notices.make("disk-low" if short else "disk-ok", words))
+        return events
+
+    def snapshot(self) -> dict[str, Any]:
+        stored = self._scribe.snapshot() if self._scribe else {}
+        return self.journal.snapshot() | stored | {"journal_failing": bool(self.trouble)}
+
+    async def flush(self) -> None:
+        """Give the disk a moment."""
+        self.journal.flush()
+        if self._scribe:
+            await self._scribe.flush()
+
+    async def close(self) -> None:
+        if self._scribe:
+            await self._scribe.close()

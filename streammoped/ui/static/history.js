@@ -1,0 +1,66 @@
+// One bed's trends, and its list of alarms and marks.
+"use strict";
+
+const REFRESH_SECONDS = 5, MAX_LISTED = 200;
+
+const markOn = (overview, span) => overview.marks.find((mark) => mark.alarm === span.id);
+const spanTitle = (span) => (span.type === "warning" ? "warning" : span.kind === "episode" ? "alarm" : "technical alarm");
+
+class BedHistory {
+  constructor(bed, onPick, onChange) {
+    Object.assign(this, { bed, onPick, onChange, until: null, asked: 0, due: 0, news: null, overview: null });
+    this.trends = new Trends(byId("trends"), onPick);
+    byId("hours").onchange = () => this.move(this.trends.cursor === undefined ? null : this.trends.cursor + this.seconds / 2);
+    byId("earlier").onclick = () => this.move(this.overview.end - this.seconds / 2);
+    byId("later").onclick = () => this.move(this.overview.end + this.seconds / 2);
+  }
+
+  get seconds() { return 3600 * byId("hours").value; }
+
+  move(until) {
+    this.until = this.seconds && until !== null && until < this.overview?.now ? until : null;
+    this.refresh();
+  }
+
+  // Every few seconds, and sooner when there is `news`.
+  follow(news) {
+    const wait = news === this.news ? 0 : 1000 * (REFRESH_SECONDS - 0.5);
+    if (performance.now() + wait < this.due) return;
+    this.news = news;
+    this.refresh();
+  }
+
+  async refresh() {
+    const asked = ++this.asked;
+    this.due = Infinity;
+    try {
+      const overview = await ask("trends", { bed: this.bed, hours: byId("hours").value, ...(this.until === null ? {} : { at: this.until }) }, 10);
+      if (asked === this.asked) this.show(overview);
+    } catch (error) {
+      byId("trends-note").textContent = `NOT UPDATED: ${error.message}`;
+    }
+    if (asked === this.asked) this.due = performance.now() + 1000 * REFRESH_SECONDS;
+  }
+
+  show(overview) {
+    this.overview = overview;
+    this.trends.show(overview);
+    const clock = new Clock(overview.clock);
+    byId("trends-note").textContent = overview.end < overview.now ? `PAST: up to ${clock.fullText(overview.end)}` : overview.at.length ? "" : "None yet";
+    byId("earlier").disabled = !this.seconds || overview.start <= overview.first;
+    byId("later").disabled = overview.end >= overview.now;
+    show("trends-key", [overview.spectrogram?.range, overview.microvolts, overview.held.length > 0], () => trendsKey(overview));
+    const alarms = overview.spans.filter((span) => span.type === "alarm");
+    const entries = [...alarms, ...overview.marks.filter((mark) => !alarms.some((alarm) => alarm.id === mark.alarm))];
+    const rows = entries.sort((a, b) => b.at - a.at).slice(0, MAX_LISTED).map((entry) => [entry, clock.text(entry.at), markOn(overview, entry)?.label]);
+    show("past-alarms", rows, () => (rows.length ? rows.map((row) => this.row(...row)) : [tableRow(["None"])]));
+    this.onChange(overview);
+  }
+
+  row(entry, time, label) {
+    const length = entry.type === "mark" ? inWords(entry.duration) : entry.until === null ? "open" : inWords(entry.until - entry.at);
+    const what = entry.type === "mark" ? "mark" : spanTitle(entry) + (label ? `, marked ${label}` : "");
+    const row = tableRow([button(time, null, "link"), length, what, withoutKind(entry.message)], entry.kind === "episode" ? "important clickable" : "clickable");
+    return Object.assign(row, { onclick: () => this.onPick(entry.at, entry) });
+  }
+}

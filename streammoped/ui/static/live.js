@@ -1,0 +1,49 @@
+// The present of one bed: its traces, statistics, channels and latest events.
+"use strict";
+
+class Live {
+  constructor(onPick) {
+    Object.assign(this, { onPick, traces: new Traces(byId("traces"), 520), gain: null, chosen: false, names: null });
+    for (const [id, steps] of [["larger", -1], ["smaller", 1]]) {
+      byId(id).onclick = () => Object.assign(this, { gain: this.gain + steps, chosen: true });
+    }
+  }
+
+  show(bed) {
+    const clock = new Clock(bed.clock);
+    const rows = bed.events.map((event) => [event, event.utc && bed.clock.live ? new Date(event.utc).toLocaleTimeString("en-GB") : clock.text(event.at)]);
+    show("events", rows.map(([event]) => event.id), () => rows.map(([event, time]) => Object.assign(
+      tableRow([button(time, null, "link"), event.type, event.message], event.type === "alarm" ? "important clickable" : "clickable"),
+      { onclick: () => this.onPick(event.at, event) })));
+    show("quality", bed.quality, (quality) => Object.entries(quality).map(([name, problem]) =>
+      element("span", problem ? "fault" : "", problem ? `✕ ${name}: ${problem}` : `✓ ${name}`)));
+    byId("live-title").textContent = `Live, last 10 s${bed.band?.length ? `, ${bed.band.join(" to ")} Hz` : ""}`;
+    this.drawTraces(bed, clock);
+    this.drawStatistics(bed, clock);
+    drawMatrix(byId("tpdm"), bed.tpdm[1], bed.channels);
+    drawHead(byId("head"), bed);
+  }
+
+  // The gain stays, so that sizes can be compared over time, unless it is far off while all is calm.
+  drawTraces(bed, clock) {
+    const [times, ...rows] = bed.traces, { spacing } = bed.layout, suits = gainFor(spacing);
+    const calm = !bed.alarms.length && !bed.warnings.length && bed.evidence < 0.05;
+    if (times && (this.gain === null || (!this.chosen && calm && Math.abs(suits - this.gain) > 3))) this.gain = suits;
+    const values = rows.map((row, index) => row.map((value) => (value === null ? NaN : (value + index) * spacing)));
+    const page = times && { ...bed.layout, times: times.map((time) => time + bed.origin), values };
+    this.traces.show({ page, missing: "No signal yet", start: bed.origin + bed.end - 10, seconds: 10, spacing: spacingOf(this.gain), clock, isEeg: bed.is_eeg });
+  }
+
+  drawStatistics(bed, clock) {
+    const names = Object.keys(bed.statistics), end = bed.origin + bed.end;
+    if (this.names !== JSON.stringify(names)) {
+      byId("statistics").replaceChildren();
+      this.names = JSON.stringify(names);
+      this.charts = names.map((name, index) => statisticChart(byId("statistics"), name, index === names.length - 1));
+    }
+    names.forEach((name, index) => {
+      const [times, ratios] = bed.statistics[name], state = bed.detectors[name]?.state;
+      this.charts[index]([times.map((time) => time + bed.origin), ratios], end - 120, end, clock, state === "watching" ? "" : state);
+    });
+  }
+}

@@ -1,0 +1,93 @@
+// A page of signal, as EEG is read: negative up, left and right grouped, with a scale bar and clock time.
+"use strict";
+
+const MISSING = -32768;
+const GAINS = [1, 1.5, 2, 3, 5, 7];
+
+// Round distances between two traces are numbered: 0 is 1, 6 is 10, and so on.
+const spacingOf = (gain) => GAINS[((gain % 6) + 6) % 6] * 10 ** Math.floor(gain / 6);
+const gainFor = (spacing) => Math.round(6 * Math.log10(spacing));
+
+function unpack(page) {
+  const digits = new Int16Array(bytesOf(page.values).buffer), count = digits.length / page.channels.length;
+  return {
+    ...page,
+    times: Float64Array.from({ length: count }, (_, index) => page.start + index * page.step),
+    values: page.channels.map((_, row) =>
+      Float64Array.from(digits.subarray(row * count, (row + 1) * count), (digit) => (digit === MISSING ? NaN : digit * page.size))),
+  };
+}
+
+// The shading of alarms, warnings and marks, from an overview.
+function shadesOf({ spans, marks, now }) {
+  return [
+    ...spans.map((span) => ({
+      since: span.raised,
+      until: span.until ?? now,
+      colour: span.type === "warning" ? "warning-shade" : span.kind === "episode" ? "alarm-shade" : "technical-shade",
+      label: span.type === "warning" ? "warning" : span.kind === "episode" ? "ALARM" : "technical alarm",
+    })),
+    ...marks.map((mark) => ({ since: mark.at, until: mark.at + mark.duration, colour: "mark", label: `marked: ${mark.label}`, bar: true })),
+  ];
+}
+
+// It shows {page, start, seconds, spacing, clock, isEeg}, and perhaps `shades`, or in place of a page `missing`.
+class Traces extends Drawing {
+  constructor(parent, height = 470) {
+    super(parent, "Traces");
+    this.least = height;
+  }
+
+  draw({ page, missing, start, seconds, spacing, clock, isEeg, shades = [] }) {
+    const names = (page?.channels ?? []).map((name) => name.slice(0, 16));
+    const rows = names.length + 0.5 * ((page?.groups.length ?? 1) - 1) + 1;
+    const top = 16, plot = Math.max(Math.min(this.least, page ? 90 * rows : Infinity), 15 * rows), pitch = plot / rows;
+    this.begin(top + plot + 38, 14 + 7 * Math.max(4, ...names.map((name) => name.length)), start, start + seconds);
+    for (const at of clock.ticks(start, start + seconds, 31).places) this.line(this.x(at), top, this.x(at), top + plot);
+    this.drawShades(shades, top, plot);
+    this.timeAxis(clock, top + plot);
+    if (!page) return this.text(missing, (this.left + this.right) / 2, top + plot / 2, "center", "text", "14px");
+    let base = top + pitch;
+    for (const group of page.groups) {
+      for (const row of group) {
+        const colour = isEeg && page.sides[row] !== "middle" ? page.sides[row] : "ink";
+        this.text(names[row], this.left - 6, base, "right", colour, "12px");
+        this.clipped(top, plot, () => this.drawTrace(page.times, page.values[row], base, ((isEeg ? 1 : -1) * pitch) / spacing, colour));
+        base += pitch;
+      }
+      base += pitch / 2;
+    }
+    this.drawScale(page, spacing, pitch, top + plot + 36, isEeg);
+  }
+
+  drawTrace(times, values, base, scale, colour) {
+    const pen = this.pen;
+    Object.assign(pen, { strokeStyle: theme.colour(colour), lineWidth: 1, lineJoin: "round" });
+    pen.beginPath();
+    for (let index = 0, down = false; index < times.length; index++) {
+      const known = Number.isFinite(values[index]);
+      if (known) pen[down ? "lineTo" : "moveTo"](this.x(times[index]), base + scale * values[index]);
+      down = known;
+    }
+    pen.stroke();
+  }
+
+  drawShades(shades, top, plot) {
+    let free = 0;
+    for (const { since, until, colour, label, bar } of shades.filter((one) => one.until > this.start && one.since < this.end).sort((a, b) => a.since - b.since)) {
+      this.block(since, until, top, bar ? 4 : plot, colour);
+      const x = Math.max(this.x(since), this.left, free);
+      this.text(label, x, top - 8, "left", "text", "600 11px");
+      free = x + this.pen.measureText(label).width + 12;
+    }
+  }
+
+  drawScale(page, spacing, pitch, bottom, isEeg) {
+    const size = spacingOf(gainFor((spacing * 30) / pitch)), height = (size / spacing) * pitch, x = this.width - 2;
+    const words = `${brief(size)} ${page.unit ?? "(unit unknown)"}${isEeg ? ", negative up" : ""}`;
+    const part = page.of > page.channels.length ? `the first ${page.channels.length} of ${page.of} channels; ` : "";
+    this.text(part + words, x - 6, bottom - 5, "right", "text", "600 12px");
+    this.line(x, bottom, x, bottom - height, "text", 3);
+    this.canvas.setAttribute("aria-label", `Traces; the scale bar is ${words}`);
+  }
+}
