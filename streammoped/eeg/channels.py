@@ -147,7 +147,7 @@ def _unit(info: StreamInfo, column: int) -> str:
 def _in_one_unit(selection: Selection) -> Selection:
     """That of the first channel."""
     info = selection.info
-    if (sizes := scales(info.units)) is None:
+    if (sizes := scales(info.units)) is None or np.isnan(sizes).any():
         return replace(selection, info=replace(info, units=()))
     factors = sizes / sizes[0] if np.ptp(sizes) else None
     return replace(selection, info=replace(info, units=info.units[:1] * len(sizes)), factors=factors)

@@ -34,6 +34,6 @@ def check_unit(unit: str) -> None:
 
 
 def scales(units: Sequence[str]) -> Floats | None:
-    """What turns each channel into microvolts. None unless that is known for all of them."""
-    sizes = [microvolts(unit) for unit in units]
-    return np.array(sizes) if sizes and None not in sizes else None
+    """What turns each channel into microvolts. That is NaN for one in no known unit, and None if half are so."""
+    sizes = np.array([microvolts(unit) for unit in units], float)
+    return sizes if 2 * np.isfinite(sizes).sum() > len(sizes) else None

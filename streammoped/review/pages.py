@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Bools, Floats
 from ..eeg.channels import MONTAGES, ChannelOptions, Selection, electrodes_of, select_channels
 from ..eeg.sides import LEFT, MIDDLE, RIGHT, side_of
 from ..eeg.units import scales
@@ -96,9 +96,16 @@ def _filtered(samples: Floats, rate: float, low: float, high: float, mains: Sequ
     sections += [np.concatenate(iirnotch(tone, 15, rate))[None] for tone in mains if tone < 0.48 * rate]
     known = np.isfinite(samples)
     for channel in np.flatnonzero(~known.all(axis=0)):
-        rows = np.flatnonzero(known[:, channel])
-        samples[:, channel] = np.interp(np.arange(len(samples)), rows, samples[rows, channel]) if len(rows) else 0.0
+        _bridge(samples[:, channel], known[:, channel], max(1, round(rate / 10)))
     return np.where(known, sosfiltfilt(np.concatenate(sections), samples, axis=0, padlen=0), np.nan)
+
+
+def _bridge(values: Floats, known: Bools, near: int) -> None:
+    """Join the mean levels on the two sides of each hole. A step to one loud sample would bend the waves beside it."""
+    for start, end in np.flatnonzero(np.diff(known, prepend=True, append=True)).reshape(-1, 2):
+        sides = [side[np.isfinite(side)] for side in (values[max(start - near, 0) : start], values[end : end + near])]
+        levels = [side.mean() for side in sides if len(side)] or [0.0]
+        values[start:end] = np.linspace(levels[0], levels[-1], end - start)
 
 
 def pack(samples: Floats, start: float, info: StreamInfo, rate: float, points: int) -> dict[str, Any]:
@@ -124,7 +131,7 @@ def centred(samples: Floats, units: Sequence[str]) -> Floats:
     middle = np.take_along_axis(ordered, np.isfinite(ordered).sum(axis=0, keepdims=True) // 2, axis=0)
     sizes = scales(units)
     with np.errstate(all="ignore"):
-        return (samples - middle) * (1.0 if sizes is None else sizes[: samples.shape[1]])
+        return (samples - middle) * (1.0 if sizes is None else np.nan_to_num(sizes[: samples.shape[1]], nan=1.0))
 
 
 def usual_spacing(samples: Floats) -> float:
@@ -143,10 +150,12 @@ def describe(info: StreamInfo) -> dict[str, Any]:
         groups = [list(group) for _, group in groupby(range(len(names)), key=lambda column: chains[column])]
     else:
         groups = [[column for column, one in enumerate(sides) if one == side] for side in (LEFT, MIDDLE, RIGHT)]
+    if (sizes := scales(info.units)) is not None:
+        names = tuple(f"{name} (no µV)" if np.isnan(size) else name for name, size in zip(names, sizes, strict=False))
     return {
         "channels": names,
         "of": len(info.channels),
         "sides": sides,
         "groups": [group for group in groups if group],
-        "unit": None if scales(info.units) is None else "µV",
+        "unit": None if sizes is None else "µV",
     }

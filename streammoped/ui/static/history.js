@@ -49,7 +49,7 @@ class BedHistory {
     byId("trends-note").textContent = overview.end < overview.now ? `PAST: up to ${clock.fullText(overview.end)}` : overview.at.length ? "" : "None yet";
     byId("earlier").disabled = !this.seconds || overview.start <= overview.first;
     byId("later").disabled = overview.end >= overview.now;
-    show("trends-key", [overview.spectrogram?.range, overview.microvolts, overview.held.length > 0], () => trendsKey(overview));
+    show("trends-key", [overview.spectrogram?.range, overview.microvolts, overview.held.length > 0, overview.marks.length > 0], () => trendsKey(overview));
     const alarms = overview.spans.filter((span) => span.type === "alarm");
     const entries = [...alarms, ...overview.marks.filter((mark) => !alarms.some((alarm) => alarm.id === mark.alarm))];
     const rows = entries.sort((a, b) => b.at - a.at).slice(0, MAX_LISTED).map((entry) => [entry, clock.text(entry.at), markOn(overview, entry)?.label]);

@@ -32,9 +32,15 @@ class Clock {
 
   seconds(at) {
     if (!this.known) return at;
-    const [place, time] = this.anchors.find(([place]) => place >= at) ?? this.anchors.at(-1);
+    const [[place, time]] = this.from(at).anchors;
     const unix = time + at - place;
     return this.live ? unix - 60 * new Date(1000 * unix).getTimezoneOffset() : unix;
+  }
+
+  // One that runs evenly from this place, as the seconds of a page must.
+  from(at) {
+    const anchor = this.anchors.find(([place]) => place >= at) ?? this.anchors.at(-1);
+    return new Clock({ live: this.live, anchors: anchor ? [anchor] : [] });
   }
 
   text(at, step = 1) {
@@ -151,9 +157,11 @@ class Drawing {
 
   timeAxis(clock, y) {
     const { places, step } = clock.ticks(this.start, this.end, (this.right - this.left) / 72);
+    // A stream that is played fast has little time on the clock between them.
+    const fine = new Set(places.map((at) => clock.text(at, step))).size < places.length;
     for (const at of places) {
       this.line(this.x(at), y, this.x(at), y + 4, "muted");
-      if (this.x(at) < this.width - 32) this.text(clock.text(at, step), this.x(at), y + 12, "center");
+      if (this.x(at) < this.width - 32) this.text(clock.text(at, fine ? 1 : step), this.x(at), y + 12, "center");
     }
   }
 }

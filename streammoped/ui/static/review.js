@@ -113,7 +113,7 @@ class Review {
     if (!this.shown) return;
     const { selection, event, overview } = this, clock = new Clock(overview.clock), shades = shadesOf(overview);
     if (selection && !this.markHere()) shades.push({ since: selection.at, until: selection.at + selection.duration, colour: "past", label: "to be marked", bar: true });
-    this.traces.show({ ...this.shown, spacing: spacingOf(this.gain ?? 0), clock, isEeg: this.isEeg, shades });
+    this.traces.show({ ...this.shown, spacing: spacingOf(this.gain ?? 0), clock: clock.from(this.shown.start), isEeg: this.isEeg, shades });
     this.heading();
     byId("review-event").textContent = event ? `${clock.text(event.at)} ${event.type}: ${withoutKind(event.message)}` : "";
     byId("mark-hint").textContent = this.hint(clock);

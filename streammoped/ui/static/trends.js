@@ -111,7 +111,7 @@ class Trends extends Drawing {
       const [top, height, colour] = [[14, 6, "warning"], [4, 6, "technical"], [0, 13, "alarm"]][order(span)];
       this.block(span.at, span.until ?? now, top, height, colour, 3);
     }
-    for (const mark of marks) this.text(mark.label === "seizure" ? "S" : "A", Math.min(this.x(mark.at + mark.duration) + 4, this.right), 7, "left", "mark", "800 13px");
+    for (const mark of marks) this.text(mark.label === "seizure" ? "S" : "A", Math.min(this.x(mark.at), this.right - 4), 21, "left", "mark", "800 13px");
   }
 
   drawLane(lane, top, data) {
@@ -187,8 +187,8 @@ class Trends extends Drawing {
 }
 
 // What the colours of the events' lane and of the spectrum mean.
-function trendsKey({ spectrogram, microvolts, held }) {
-  const keys = [["alarm", "alarm"], ["technical", "technical"], ["warning", "warning"], ["muted", "change point"], ...(held.length ? [["kept", "signal kept"]] : []), ["blank", "bad or no signal"]];
+function trendsKey({ spectrogram, microvolts, held, marks }) {
+  const keys = [["alarm", "alarm"], ["technical", "technical"], ["warning", "warning"], ["muted", "change point"], ...(marks.length ? [["mark", "marked: S seizure, A artefact"]] : []), ...(held.length ? [["kept", "signal kept"]] : []), ["blank", "bad or no signal"]];
   if (spectrogram) keys.push(["heat", `${spectrogram.range.join(" to ")} dB${microvolts ? " of 1 µV²/Hz" : ", unit unknown"}`]);
   return keys.map(([name, words]) => element("span", "", element("i", `key-${name}`), words));
 }
