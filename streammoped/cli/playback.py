@@ -5,24 +5,18 @@ import logging
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from streammoped_adapters.files.export import Export
 from streammoped_adapters.files.recording import Pace
 
-from ..eeg.trends.meter import LEAST_RATE_HZ
-from ..eeg.units import UNKNOWN_UNIT, scales
 from ..errors import InputError, printable
 from ..events import Event
-from ..journal.blocks import Block, Spool
-from ..journal.journal import Entry, Journal
-from ..journal.rows import Trend
+from ..journal.journal import Journal
 from ..monitor import Monitor
 from ..options import add_flags, build
 from ..plots import panels
-from ..review.tables import TrendTable
 from ..service.controls import Controls
 from ..settings import Settings
 from ..states import BedState
@@ -32,6 +26,7 @@ from ..ui.options import ScreenOptions
 from ..ui.view import BedView
 from . import flags
 from .console import ProgressLine, event_line
+from .replay_journal import open_journal, write_trends
 from .summary import Summary
 
 if TYPE_CHECKING:
@@ -76,23 +71,6 @@ def short_of_baseline(monitor: Monitor) -> InputError:
     return InputError(f"{monitor.stream}: {cause}; lower --baseline, or give a --calibration")
 
 
-def _keep_block(journal: Journal, spool: Spool, entry: Entry) -> None:
-    if isinstance(entry, Block) and not journal.trouble:
-        try:
-            spool.add(entry)
-        except OSError as error:
-            journal.trouble = f"{error}; set TMPDIR to a folder with more room"
-            log.warning("the signal after %.0f s cannot be reviewed: %s", entry.start.time, journal.trouble)
-
-
-def _trend_writer(stack: ExitStack, path: Path) -> Callable[[Entry], None]:
-    try:
-        table = TrendTable(stack.enter_context(path.open("w", encoding="utf-8")), with_utc=False)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}; choose another path") from None
-    return lambda entry: table.write(entry) if isinstance(entry, Trend) else None
-
-
 class Playback:
     """With ``several`` recordings, events name their stream and so do the output files."""
 
@@ -120,7 +98,9 @@ class Playback:
         self._digest = Digest(monitor) if self._paths.keys() & {"plot", "report"} else None
         self._controls = Controls()
         self._controls.skipping = not self._speed
-        self._journal = self._make_journal(info, bool(screen))
+        self._journal: Journal | None = None
+        if screen or self._paths.keys() & {"report", "trends"}:
+            self._journal = open_journal(monitor, info, with_signal=bool(screen), needs_eeg="trends" in self._paths)
         self._view = BedView(info.name, self._controls, self._journal) if screen else None
         if screen and self._view:
             self._view.attach(monitor)
@@ -131,22 +111,6 @@ class Playback:
         self._all = self._json or values.get("all", True)
         self._exports: list[Export] = []
 
-    def _make_journal(self, info: StreamInfo, on_screen: bool) -> Journal | None:
-        if not (on_screen or self._paths.keys() & {"report", "trends"}):
-            return None
-        journal = Journal(live=False, recording=on_screen)
-        journal.forgo_recall()
-        journal.begin(self._monitor, info, info)
-        is_eeg = bool(journal.trends and journal.trends.is_eeg)
-        if "trends" in self._paths and not is_eeg:
-            raise InputError(f"{info.name}: --trends needs the preset eeg, and {LEAST_RATE_HZ:g} Hz or more")
-        if is_eeg and scales(info.units) is None:
-            log.info(printable(f"{info.name}: {UNKNOWN_UNIT}"))
-        if on_screen:
-            journal.signal = spool = Spool()
-            journal.keepers.append(partial(_keep_block, journal, spool))
-        return journal
-
     def run(self, items: Iterator[Chunk | Gap], done: Callable[[], float] | None) -> None:
         """Whatever stops it, the outputs hold all that happened until then."""
         monitor = self._monitor
@@ -155,7 +119,7 @@ class Playback:
                 if name in self._paths:
                     self._exports.append(stack.enter_context(Export(self._paths[name], kind)))
             if self._journal and "trends" in self._paths:
-                self._journal.keepers.append(_trend_writer(stack, self._paths["trends"]))
+                write_trends(self._journal, self._paths["trends"], stack)
             try:
                 for item in self._paced(items):
                     self._feed(item)

@@ -18,6 +18,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--ray", metavar="ADDRESS", help="run the beds on this Ray cluster")
     parser.add_argument("--metrics", metavar="HOST:PORT", help="serve /metrics, /healthz and /readyz here")
     parser.add_argument("--state", metavar="DIR", help="keep each bed's state in a folder under this one")
+    parser.add_argument("--record", type=float, metavar="HOURS", help="keep this much of each bed's raw signal there")
     parser.add_argument("--json", action="store_true", default=None, help="print JSON, one object a line")
     add_flags(parser, ScreenOptions, "screen")
 

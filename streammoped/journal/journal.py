@@ -29,10 +29,10 @@ Entry = Block | Trend | Placed
 class Journal:
     """After each item that the monitor took, call ``add`` or ``gap``, and then ``note`` with its events.
 
-    Each entry goes to the ``keepers``. Blocks are made only with ``recording``.
+    Each entry goes to the ``keepers``. Blocks are made only with ``recording``. If it is ``stored``, call ``recall``.
     """
 
-    def __init__(self, *, live: bool, recording: bool = False) -> None:
+    def __init__(self, *, live: bool, recording: bool = False, stored: bool = False) -> None:
         self.live, self.recording = live, recording
         self.axis, self.timeline = Axis(live), Timeline(LIVE_ROWS if live else _REPLAY_ROWS)
         self.keepers: list[Callable[[Entry], None]] = []
@@ -51,7 +51,7 @@ class Journal:
         #: The alarms and warnings that a restored monitor had open.
         self._resumed: list[Event] = []
         #: The events so far, until the stored ones have been recalled.
-        self._early: deque[Placed] | None = deque(maxlen=MAX_EVENTS)
+        self._early: deque[Placed] | None = deque(maxlen=MAX_EVENTS) if stored else None
 
     def attach(self, monitor: Monitor) -> None:
         if monitor is not self._monitor:
@@ -105,10 +105,13 @@ class Journal:
             if is_break(event) and self.trends:
                 self.trends.forget()
                 self._last_row = None
-        for epoch in self.trends.take() if self.trends else ():
-            assert self.trends
+        if self.trends:
+            self._take(self.trends)
+
+    def _take(self, trends: Trends) -> None:
+        for epoch in trends.take():
             end = self.axis.place(epoch.time)
-            trend = make_trend(end, epoch, self.trends, self.timeline.alarm_share(end.at))
+            trend = make_trend(end, epoch, trends, self.timeline.alarm_share(end.at))
             self.timeline.add_row(trend.row)
             self._last_row = trend.row
             self._keep(trend)
@@ -129,9 +132,6 @@ class Journal:
             past.note(placed)
         past.take_rows(self.timeline)
         self.timeline, self._early = past, None
-
-    def forgo_recall(self) -> None:
-        self._early = None
 
     @property
     def silent_for(self) -> float:

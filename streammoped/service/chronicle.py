@@ -27,15 +27,13 @@ log = logging.getLogger(__name__)
 
 class Chronicle:
     def __init__(self, store: Store | None, hours: float | None, tally: Tally) -> None:
-        self.journal = Journal(live=True, recording=bool(hours))
+        self.journal = Journal(live=True, recording=bool(hours), stored=bool(store))
         self._name = tally.stream
         self._scribe = Scribe(self.journal, store, hours, tally) if store else None
         self._columns: list[int] = []
         #: A fault of our own, and a stream that is too fast to record. Both last until the next stream begins.
         self._failure: str | None = None
         self._refusal: str | None = None
-        if not store:
-            self.journal.forgo_recall()
 
     def start(self) -> asyncio.Future[None] | None:
         """Returns what is done once samples would be placed after those that are stored."""

@@ -1,0 +1,50 @@
+"""A replay's journal: signal for the screen to review, and trends for the report and the table."""
+
+import logging
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+
+from ..eeg.trends.meter import LEAST_RATE_HZ
+from ..eeg.units import UNKNOWN_UNIT, scales
+from ..errors import InputError, printable
+from ..journal.blocks import Block, Spool
+from ..journal.journal import Entry, Journal
+from ..journal.rows import Trend
+from ..monitor import Monitor
+from ..review.tables import TrendTable
+from ..stream import StreamInfo
+
+log = logging.getLogger(__name__)
+
+
+def open_journal(monitor: Monitor, info: StreamInfo, *, with_signal: bool, needs_eeg: bool) -> Journal:
+    journal = Journal(live=False, recording=with_signal)
+    journal.begin(monitor, info, info)
+    is_eeg = bool(journal.trends and journal.trends.is_eeg)
+    if needs_eeg and not is_eeg:
+        raise InputError(f"{info.name}: --trends needs the preset eeg, and {LEAST_RATE_HZ:g} Hz or more")
+    if is_eeg and scales(info.units) is None:
+        log.info(printable(f"{info.name}: {UNKNOWN_UNIT}"))
+    if with_signal:
+        journal.signal = spool = Spool()
+        journal.keepers.append(partial(_keep_block, journal, spool))
+    return journal
+
+
+def _keep_block(journal: Journal, spool: Spool, entry: Entry) -> None:
+    if isinstance(entry, Block) and not journal.trouble:
+        try:
+            spool.add(entry)
+        except OSError as error:
+            journal.trouble = f"{error}; set TMPDIR to a folder with more room"
+            log.warning("the signal after %.0f s cannot be reviewed: %s", entry.start.time, journal.trouble)
+
+
+def write_trends(journal: Journal, path: Path, stack: ExitStack) -> None:
+    """From now on, until the ``stack`` closes."""
+    try:
+        table = TrendTable(stack.enter_context(path.open("w", encoding="utf-8")), with_utc=False)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}; choose another path") from None
+    journal.keepers.append(lambda entry: table.write(entry) if isinstance(entry, Trend) else None)
