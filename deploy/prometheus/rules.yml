@@ -27,6 +27,12 @@ groups:
         for: 2m
       - alert: EventsDropped
         expr: increase(streammoped_sink_dropped_events_total[10m]) > 0
+      - alert: NotRecording
+        expr: streammoped_journal_failing == 1
+        for: 1m
+      - alert: DiskLow
+        expr: streammoped_disk_low == 1
+        for: 1m
       - alert: ConfigurationRefused
         expr: streammoped_ward_config_ok == 0
         for: 1m

@@ -27,6 +27,8 @@ tests:
       - {series: 'streammoped_wrong_rate{stream="a"}', values: "0 0 1x4"}
       - {series: 'streammoped_store_failing{stream="a"}', values: "0 0 1x4"}
       - {series: 'streammoped_sink_failing{stream="a"}', values: "0 0 1x4"}
+      - {series: 'streammoped_journal_failing{stream="a"}', values: "0 0 1x4"}
+      - {series: 'streammoped_disk_low{stream="a"}', values: "0 0 1x4"}
       - {series: 'streammoped_sink_dropped_events_total{stream="a"}', values: "0 0 3x4"}
     alert_rule_test:
       - {eval_time: 1m, alertname: ConfigurationRefused, exp_alerts: []}
@@ -36,5 +38,7 @@ tests:
       - {eval_time: 5m, alertname: DiscoveryFailing, exp_alerts: [{exp_labels: {}}]}
       - {eval_time: 5m, alertname: WrongRate, exp_alerts: [{exp_labels: {stream: a}}]}
       - {eval_time: 5m, alertname: EventsNotDelivered, exp_alerts: [{exp_labels: {stream: a}}]}
+      - {eval_time: 5m, alertname: NotRecording, exp_alerts: [{exp_labels: {stream: a}}]}
+      - {eval_time: 5m, alertname: DiskLow, exp_alerts: [{exp_labels: {stream: a}}]}
       - {eval_time: 5m, alertname: SinkFailing, exp_alerts: [{exp_labels: {stream: a}}]}
       - {eval_time: 5m, alertname: EventsDropped, exp_alerts: [{exp_labels: {stream: a}}]}

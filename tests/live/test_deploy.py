@@ -44,7 +44,7 @@ def test_systemd_accepts_the_unit(tmp_path):
 def test_a_real_prometheus_answers_every_query_of_the_dashboard(broker, start, send, tmp_path):
     monitor = start("monitor", f"{broker.url}/bed", "--name", 'a"b\\c', *QUICK_FLAGS)
     until(lambda: monitor.metric("connected"))
-    send(broker.client(), range(40))
+    send(broker.client(), range(40), channels=["C3", "C4", "O1", "O2"], unit="uV")
     config, address = tmp_path / "prometheus.yml", f"127.0.0.1:{free_port()}"
     config.write_text(
         (DEPLOY / "prometheus/prometheus.yml")
@@ -61,8 +61,9 @@ def test_a_real_prometheus_answers_every_query_of_the_dashboard(broker, start, s
         return status == 200 and json.loads(body)["data"]["result"]
 
     try:
-        for panel in json.loads((DEPLOY / "grafana/dashboard.json").read_text())["panels"]:
-            assert until(lambda panel=panel: answer(panel["targets"][0]["expr"]))[0]["metric"]["stream"] == 'a"b\\c'
+        panels = json.loads((DEPLOY / "grafana/dashboard.json").read_text())["panels"]
+        for query in (target["expr"] for panel in panels for target in panel["targets"]):
+            assert until(lambda query=query: answer(query))[0]["metric"]["stream"] == 'a"b\\c'
     finally:
         server.kill()
         server.wait()
