@@ -4,6 +4,7 @@ import json
 import re
 
 import numpy as np
+import pytest
 from streammoped_adapters.lsl import source
 from streammoped_adapters.lsl.library import liblsl
 from support.live import isolated, until
@@ -21,8 +22,9 @@ def test_gives_the_events_of_a_replay_and_markers_and_survives_a_killed_outlet(s
     monitor = start("monitor", "lsl://bed", "--sink", "lsl://marks", *QUICK_FLAGS)
     markers = pylsl.StreamInlet(pylsl.resolve_byprop("name", "marks", timeout=90)[0])
     markers.open_stream(30)
-    publisher = start("publish", path, "lsl://bed", "--rate", RATE, "--speed", 25, metrics=False)
+    publisher = start("publish", path, "lsl://bed", "--rate", RATE, "--speed", 25, "--unit", "nV", metrics=False)
     until(lambda: monitor.metric("samples_total") == 12_800)
+    assert monitor.metric("aeeg_upper_volts") == pytest.approx(500e-9, rel=0.5)
     expected = essence(Monitor(CHANNELS, RATE, **QUICK).push(seizure()))
     until(lambda: essence(monitor.events()) == expected, 10)
     assert json.loads(markers.pull_sample(30)[0][0])["type"] == "ready"

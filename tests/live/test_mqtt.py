@@ -1,7 +1,9 @@
+import json
 import subprocess
 from pathlib import Path
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from streammoped_adapters.mqtt.broker import topic
@@ -31,6 +33,16 @@ def test_messages_round_trip(rows, binary):
 def test_a_damaged_message_is_rejected_or_well_formed(start, noise, length):
     result = decode(SAMPLE[:start] + noise + SAMPLE[start + length :], "bed")
     assert isinstance(result, Rejected) or result[1].samples.shape[1] == len(result[0].channels)
+
+
+@pytest.mark.parametrize(
+    ("unit", "units"), [("uV", ("uV", "uV")), (["V", "g"], ("V", "g")), (["uV"], ()), (5, ()), ("x" * 999, ())]
+)
+def test_a_unit_is_one_for_all_or_one_each_and_a_wrong_one_costs_no_samples(unit, units):
+    message = {"run": "a", "first_sample": 0, "rate": 1, "channels": ["a", "b"], "samples": [[1, 2]], "unit": unit}
+    info, chunk = decode(json.dumps(message).encode(), "bed")
+    assert (info.units, chunk.samples.tolist()) == (units, [[1, 2]])
+    assert decode(encode(info, chunk, True), "bed")[0] == info
 
 
 def test_the_binary_message_of_version_1_opens_and_names_stay_one_topic_level():

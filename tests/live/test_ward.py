@@ -1,11 +1,13 @@
 import asyncio
+import json
 import signal
 import time
 from pathlib import Path
 from shutil import copytree
+from urllib.request import Request
 
 import pytest
-from support.live import free_port, isolated, until
+from support.live import free_port, get, isolated, until
 from support.signals import CHANNELS, QUICK, RATE, essence, parse, seizure
 
 from streammoped import InputError, Monitor
@@ -37,6 +39,14 @@ def test_lists_finds_limits_and_reloads_beds_and_one_fault_stays_in_its_bed(brok
     assert essence(ours) == essence(Monitor(CHANNELS, RATE, **QUICK).push(seizure()))
 
 
+def assert_its_first_seconds_can_be_reviewed(url):
+    first = json.loads(get(f"{url}/api/trends?bed=bed")[1])["first"]
+    assert json.loads(get(f"{url}/api/page?bed=bed&at={first}")[1])["page"]["of"] == len(CHANNELS)
+    assert "no such event" in get(f"{url}/api/export?bed=bed&event=x")[1]
+    mark = json.dumps({"label": "seizure", "at": first + 1, "duration": 5}).encode()
+    assert get(Request(f"{url}/api/mark?bed=bed", mark, {"Content-Type": "application/json"}))[0] == 200
+
+
 @isolated
 def test_the_beds_of_a_killed_ray_node_are_monitored_again(broker, start, send, cli, capsys, tmp_path):
     from ray.cluster_utils import Cluster
@@ -46,7 +56,8 @@ def test_the_beds_of_a_killed_ray_node_are_monitored_again(broker, start, send, 
     try:
         config, client, state = tmp_path / "ward.toml", broker.client("streammoped/bed/events"), tmp_path / "state"
         config.write_text(f'{SHARED}checkpoint_every = 0.1\n[[bed]]\nsource = "{broker.url}/bed"\n')
-        ward = start("ward", config, "--ray", cluster.address, "--state", "state", cwd=tmp_path)
+        words = ("--state", "state", "--record", 1, "--ui", screen := f"127.0.0.1:{free_port()}")
+        ward = start("ward", config, "--ray", cluster.address, *words, cwd=tmp_path)
         # Only now: all nodes have one address, and the command must not join the one that dies.
         until(lambda: ward.metric("state", state="unreachable"))
         doomed = cluster.add_node(num_cpus=1, **small)
@@ -63,6 +74,8 @@ def test_the_beds_of_a_killed_ray_node_are_monitored_again(broker, start, send, 
         until(lambda: ward.events("gap"))
         resumed = time.monotonic()
         until(lambda: ward.events("alarm"))
+        assert_its_first_seconds_can_be_reviewed(f"http://{screen}")
+        until(lambda: ward.events("mark"))
         config.write_text(config.read_text() + 'calibration = "absent.json"')
         until(lambda: "config-refused" in ward.states("ward"))
         ward.process.send_signal(signal.SIGUSR2)

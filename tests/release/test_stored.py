@@ -1,15 +1,20 @@
 """What users stored with a release opens whole. The fixtures are never regenerated."""
 
 import asyncio
+import csv
 import json
+from dataclasses import astuple
 from pathlib import Path
 from shutil import copytree
 
 import numpy as np
 import pytest
+from streammoped_adapters.files.recording import Recording
 from support.signals import QUICK, of_type, seizure, write_csv
 
 from streammoped import Calibration, Monitor
+from streammoped.journal.disk.folder import JournalFolder
+from streammoped.journal.rows import headline
 from streammoped.monitoring import checkpoint
 from streammoped.monitoring.sealed import checksum
 from streammoped.service import Service
@@ -69,6 +74,24 @@ def test_a_checkpoint_from_before_a_setting_existed_still_matches(tmp_path, sett
 def test_a_calibration_opens_also_from_before_a_setting_existed(setting):
     calibration = Calibration.parse(without((FIXTURES / "calibration-1.json").read_bytes(), setting), "the fixture")
     assert of_type(Monitor(["C3", "C4"], 64, calibration=calibration).push(seizure(rate=64, channels=2)), "alarm")
+
+
+def test_a_journal_of_version_1_is_exported_whole_and_a_monitor_adds_to_it(tmp_path, cli):
+    """It holds 90 s of a 6 Hz tone, of 20 uV on C3 and 40 on C4, with an alarm and a mark."""
+    state = copytree(FIXTURES / "journal-1", tmp_path / "state")
+    assert cli("export", state, "-o", path := tmp_path / "x.edf", "--trends", tmp_path / "x.csv").returncode == 0
+    tone = np.sin(2 * np.pi * 6 * np.arange(90 * 64) / 64)
+    assert Recording(path).table().samples == pytest.approx(np.outer(tone, [20, 40]), abs=0.01)
+    assert {(40, 10, "seizure"), (35, 20, "alarm/episode: synthetic")} <= set(
+        map(astuple, Recording(path).annotations())
+    )
+    last = list(csv.DictReader((tmp_path / "x.csv").read_text().splitlines()))[-1]
+    assert (last["time"], last["channel"], float(last["theta"])) == ("90", "C4", pytest.approx(800, rel=0.01))
+    resume(state, seizure(20, strength=0, rate=64, channels=2), ["C3", "C4"], record=1, unit="uV")
+    seen = JournalFolder(state)
+    rows = seen.read_timeline(seen.scan()).rows()
+    assert rows["time"].tolist() == [*range(10, 91, 10), 10, 20]
+    assert headline(rows[8:9])["theta"] == pytest.approx({"left": 200, "right": 800}, rel=0.05)
 
 
 def test_a_model_of_version_1_opens_and_is_used():

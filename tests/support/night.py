@@ -9,6 +9,7 @@ import time
 from contextlib import ExitStack
 from unittest.mock import patch
 
+from streammoped.journal.disk.shelf import Shelf
 from streammoped.plugins import Sink, Source
 from streammoped.service import Service, embedding
 from streammoped.service.store import Store, read_events
@@ -82,11 +83,12 @@ class Night:
             stack.enter_context(patch.object(embedding, "open_sink", lambda url, name: self._receiver))
             for name in ("read_checkpoint", "open_log", "write", "write_checkpoint"):
                 stack.enter_context(patch.object(Store, name, self._on_disk(name, getattr(Store, name))))
+            stack.enter_context(patch.object(Shelf, "append", self._on_disk("write_journal", Shelf.append)))
             asyncio.run(main())
         return self
 
     def _on_disk(self, name, call):
-        def guarded(store, *arguments):
+        def guarded(store, *arguments, **named):
             while self.disk == "hung" or (self.disk, name) == ("hung checkpoint", "write_checkpoint"):
                 self._stuck.add(threading.current_thread())
                 self.most_stuck = max(self.most_stuck, len(self._stuck))
@@ -94,7 +96,7 @@ class Night:
             self._stuck.discard(threading.current_thread())
             if self.disk == "full" and name.startswith("write"):
                 raise OSError(errno.ENOSPC, "No space left on device")
-            return call(store, *arguments)
+            return call(store, *arguments, **named)
 
         return guarded
 

@@ -1,0 +1,99 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from streammoped import InputError
+from streammoped.events import Event
+from streammoped.journal.blocks import Block
+from streammoped.journal.disk import records, retention
+from streammoped.journal.disk.folder import LEAST_HOURS, JournalFolder
+from streammoped.journal.disk.writer import Records, Writer
+from streammoped.journal.moments import Axis, Moment
+from streammoped.journal.timeline import MAX_EVENTS, Placed, timeline_of
+
+
+def block(at):
+    return Block(Moment(at, at, at), 4.0, ("C3", "\ud800"), (), np.full((8, 2), at, "<f4"))
+
+
+def alarm(at, kind="episode", length=30):
+    details = {"kind": kind, "message": ""}
+    return [
+        Placed(at, Event("alarm", f"{kind}{at}", "bed", at, at + 10, None, details)),
+        Placed(at + length, Event("alarm_end", "", "bed", 0, 0, None, details | {"alarm": f"{kind}{at}"})),
+    ]
+
+
+@given(st.data())
+def test_damage_anywhere_costs_only_the_records_that_it_touches(data):
+    whole = [records.encode(block(at)) for at in range(5)]
+    hit = data.draw(st.integers(0, 4))
+    cut = data.draw(st.integers(5, len(whole[hit]) - 1))
+    whole[hit] = whole[hit][:cut] + data.draw(st.binary(max_size=30) | st.just(records.MAGIC + bytes(13)))
+    found = [one.start.at for one in records.decode(b"".join(whole))]
+    assert [at for at in found if at != hit] == [at for at in range(5) if at != hit]
+    assert all((one.samples == one.start.at).all() for one in records.decode(b"".join(whole)))
+
+
+def test_a_later_version_is_refused():
+    data = bytearray(records.encode(block(0)))
+    data[4] = 2
+    with pytest.raises(InputError, match="has version 2"):
+        list(records.decode(bytes(data)))
+
+
+def test_the_last_hours_stay_and_so_do_the_minutes_around_an_alarm():
+    worth = retention.worth_of_minutes(timeline_of(alarm(630) + alarm(3000, length=86400)))
+    minutes = list(range(200))
+    kept = sorted(set(minutes) - set(retention.expired(minutes, worth, 0.5)))
+    assert kept == [*range(8, 14), *range(48, 63), *range(169, 200)]
+    assert retention.by_worth([7, 8, 20, 21, 22, 23, 24], worth) == [7, 20, 8, 21, 22, 23, 24]
+
+
+def test_alarms_minutes_are_bounded_and_technical_ones_go_before_older_episodes():
+    events = [one for hour in range(100) for one in alarm(3600 * hour + 600, "episode" if hour < 30 else "technical")]
+    minutes = list(range(6000))
+    kept = set(minutes) - set(retention.expired(minutes, retention.worth_of_minutes(timeline_of(events)), 1))
+    assert len(kept) == 61 + retention.ALARM_MINUTES
+    assert {60 * hour + 10 for hour in range(30)} <= kept
+
+
+def test_trends_and_events_outlast_two_days_only_beside_kept_signal(tmp_path):
+    writer, made = Writer(folder := JournalFolder(tmp_path), hours=1), Records()
+    writer.write(made.make(block(3600 * 3)))
+    for hour in range(100):
+        writer.write(made.make(alarm(3600 * hour)[0]))
+    writer.tidy()
+    folder.scan()
+    assert folder.events.numbers() == [3, *range(99 - LEAST_HOURS, 100)]
+
+
+def test_a_flood_of_one_kind_crowds_out_no_other():
+    flood = [one for second in range(MAX_EVENTS + 1) for one in alarm(100 + second / 10, "technical")]
+    assert len(timeline_of(alarm(0) + flood).spans("alarm", "episode")) == 1
+    made, gap = Records(), Placed(5.0, Event("gap", "", "bed", 0, 0))
+    assert sum(bool(made.make(gap)) for _ in range(3000)) == 2000
+    assert made.make(alarm(6)[0])
+
+
+def test_the_share_in_alarm_is_of_the_last_hour():
+    timeline = timeline_of(alarm(0, length=370) + alarm(1000, "technical", 500) + alarm(3000)[:1])
+    assert [round(3600 * timeline.alarm_share(at)) for at in (5, 400, 3110, 3790, 9000)] == [0, 360, 460, 960, 3600]
+
+
+@given(st.lists(st.tuples(st.sampled_from(["on", "gap", "unknown", "back", "new"]), st.floats(-1e9, 1e9)), max_size=12))
+def test_the_axis_never_goes_back_whatever_the_stream_and_the_clock_do(steps):
+    axis, time, clock = Axis(live=True), 0.0, 1.8e9
+    axis.advance(time, 1.5, clock)
+    for number, (step, jump) in enumerate(steps):
+        end, clock = axis.end, clock + jump
+        time = {"gap": end.time + 7.25, "back": end.time - 1, "new": 0.0}.get(step, end.time)
+        if step == "new":
+            axis.begin(str(number))
+        if step == "unknown":
+            axis.interrupt()
+        start = axis.advance(time, 1.5, clock)
+        counted = {"on": 0, "gap": 7.25}.get(step)
+        assert start.at - end.at >= 1 if counted is None else start.at - end.at == counted
+        assert axis.place(time + 1).at == start.at + 1
