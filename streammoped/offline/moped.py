@@ -89,7 +89,7 @@ def segment_moped(
     if joint and len(pairs) > 1:
         null = _joint_null(null, np.array([curve.max() for curve in observed]))
     thresholds = np.quantile(null, 1 - alpha, axis=0).tolist()
-    scales = tuple(Scale(*pair, *rest) for pair, *rest in zip(pairs, observed, thresholds, strict=True))
+    scales = tuple(Scale(*pair, curve, level) for pair, curve, level in zip(pairs, observed, thresholds, strict=True))
     changes = _merge(scales, null, eta, pareto, channels)
     edges = [0, *(change.position for change in changes), len(x)]
     tpdms = tuple(tpdm(pareto[start:stop], max(1, (stop - start) // 20)) for start, stop in pairwise(edges))

@@ -5,7 +5,7 @@ import hashlib
 import logging
 import time
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 from typing import Any
 
@@ -98,7 +98,7 @@ class MonitorKeeper:
             raise InputError(f"the checkpoint is damaged ({error})") from None
         monitor = Monitor.restore(saved, live=True, model=self._settings.model or "")
         stored = {name: state[name] for name in asdict(self._mark) if name in state}
-        self._mark = _Bookmark(**stored | {"place": (run, expected, last_seen)})
+        self._mark = replace(_Bookmark(**stored), place=(run, expected, last_seen))
         self._absence = Absence(last_seen)
         self.monitor = monitor
 
