@@ -84,6 +84,8 @@ class Playback:
             if not path.parent.is_dir():
                 raise InputError(f"cannot write {path}: its folder does not exist; create it")
             self._paths[name] = path.with_name(f"{info.name}_{path.name}") if several else path
+        if len({path.resolve() for path in self._paths.values()}) < len(self._paths):
+            raise InputError("two outputs have one name; give each its own")
         if "plot" in self._paths:
             panels.check_target(str(self._paths["plot"]))
         self._monitor = monitor = Monitor(

@@ -139,7 +139,7 @@ def select_channels(info: StreamInfo, options: ChannelOptions, rates: Sequence[f
 
 
 def _unit(info: StreamInfo, column: int) -> str:
-    stated = info.units[column].strip() if column < len(info.units) else ""
+    stated = info.units[column].strip().removesuffix("-") if column < len(info.units) else ""
     in_label = _UNIT_IN_LABEL.search(info.channels[column].strip())
     return stated or (in_label[1] if in_label else "")
 

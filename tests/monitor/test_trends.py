@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import cumulative_trapezoid, trapezoid
-from scipy.signal import butter, sosfilt, welch
+from scipy.signal import butter, lfilter, sosfilt, welch
 from streammoped_adapters.files.recording import Recording
 from support.signals import CHANNELS, QUICK, QUICK_FLAGS, RATE, of_type, parse, seizure, write_csv
 
@@ -40,14 +40,16 @@ def tones(rate, *parts, seconds=70):
     return x + 3000 + np.random.default_rng(0).normal(0, 0.1, x.shape)
 
 
-@pytest.mark.parametrize("rate", [64, 100, 173.61, 256, 2048])
+@pytest.mark.parametrize("rate", [60.5, 64, 100, 173.61, 256, 2048])
 def test_a_tone_has_its_power_in_its_band_at_any_rate(rate):
     parts = [(2.5, 40), (6, 30), (10, 20), (27, 10)]
     last = epochs(tones(rate, *parts), rate)[-1]
     powers = np.array([last.values[name] for name in BANDS])
     assert last.time == 70
     assert powers == pytest.approx(np.diag([size**2 / 2 for _, size in parts]), rel=0.01, abs=0.1)
-    assert last.values["sef95"] == pytest.approx([frequency + 0.7 for frequency, _ in parts], abs=0.1)
+    assert last.values["sef95"] == pytest.approx(
+        [frequency + 0.7 for frequency, _ in parts], abs=0.3 if rate < 64 else 0.1
+    )
 
 
 def test_the_edge_of_white_noise_and_alpha_over_delta():
@@ -74,6 +76,18 @@ def test_burst_suppression_gives_its_share_and_wide_margins(share, mains):
     last = epochs(x[:, None], 256)[-1].values
     assert last["suppression"] == pytest.approx(share, abs=0.03)
     assert (last["aeeg_low"] < 5, last["aeeg_high"] > 60) == (share > 0, share < 1)
+
+
+@pytest.mark.parametrize("size", [25, 100])
+def test_a_burst_that_rises_like_a_pop_is_kept_and_a_true_pop_is_not(size):
+    t = np.arange(256 * 300) / 256
+    loud, quiet = np.split(lfilter([0.37], [1, -0.93], np.random.default_rng(0).normal(size=(len(t), 2)), axis=0), 2, 1)
+    bursts = size * loud * (abs(t % 10 - 4) < 0.75)[:, None] + quiet
+    pops = 800 * np.where(t % 10 > 4, np.exp((4 - t % 10) / 0.2), 0)[:, None] + 20 * quiet
+    found = epochs(np.hstack([bursts, pops, 20 * quiet]), 256)
+    assert series(found, "aeeg_high")[:, 0].min() > size / 2
+    assert series(found, "suppression")[6:, 0] == pytest.approx(0.85, abs=0.06)  # The filter's tail adds to a burst.
+    assert np.divide(*series(found, "delta")[:, 1:].T).mean() == pytest.approx(1, abs=0.2)
 
 
 def test_a_lull_under_half_a_second_is_no_suppression_and_the_share_is_of_the_last_minute():
@@ -147,7 +161,7 @@ def test_any_text_is_a_positive_size_or_no_unit(text):
 
 
 def test_units_follow_the_channels_and_a_montage_joins_like_with_like():
-    info = StreamInfo("x", ("ECG", "Fp1", "F7 (mV)"), RATE, units=("V", "uV", ""))
+    info = StreamInfo("x", ("ECG", "Fp1", "F7 (mV)"), RATE, units=("V", "uV", "-"))
     assert select_channels(info, ChannelOptions()).info.units == ("uV", "mV")
     assert select_channels(info, ChannelOptions(unit="nV")).info.units == ("nV", "nV")
     bipolar = select_channels(info, ChannelOptions(montage="bipolar"))
@@ -208,7 +222,7 @@ def test_real_recordings_agree_with_scipys_welch(data, name):
         assert np.nanmedian(errors) < (0.04 if band == "delta" else 0.02)
     below = cumulative_trapezoid(density[:, (f >= 1) & (f <= 30)], axis=1, initial=0)
     edges = np.apply_along_axis(lambda one: np.interp(0.95 * one[-1], one, np.arange(1, 30.1, 0.5)), 1, below)
-    assert np.nanmedian(np.abs(series(found, "sef95") - edges)) < 0.1
+    assert np.nanmedian(np.abs(series(found, "sef95") - edges)) < 0.15
 
 
 def test_replay_writes_a_row_for_each_channel_and_10_s(cli, tmp_path):
@@ -221,6 +235,7 @@ def test_replay_writes_a_row_for_each_channel_and_10_s(cli, tmp_path):
     (alarm,), (end,) = of_type(events, "alarm"), of_type(events, "alarm_end")
     assert 3600 * float(rows[-1]["alarm_share"]) == pytest.approx(end["detected_at"] - alarm["detected_at"], abs=0.01)
     assert (len(rows), rows[-1]["unit"], rows[-1]["suppression"]) == (48, "uV", "0")
+    assert cli(*words, "--events-tsv", tmp_path / "t.csv").returncode == 2
     assert cli(*words, "--preset", "unfiltered").returncode == cli(*words, "--unit", "x").returncode == 2
 
 

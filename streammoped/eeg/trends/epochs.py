@@ -7,11 +7,11 @@ from itertools import groupby
 
 import numpy as np
 
-from ..._arrays import Bools, Floats
+from ..._arrays import Floats
 from ...monitoring.intake.frames import Frames
 from ...monitoring.status import Trace
 from ...monitoring.timing import Grid
-from .meter import LEAST_RATE_HZ, Meter
+from .meter import LEAST_RATE_HZ, Meter, Prepared
 
 EPOCH_SECONDS = 10.0
 _MAX_WAITING = 8640
@@ -43,7 +43,7 @@ class Trends:
         self._failure: Exception | None = None
         #: The epoch that is being filled, its samples with their quality, and its statistics by name.
         self._number = -1
-        self._parts: list[tuple[Floats, Bools]] = []
+        self._parts: list[Prepared] = []
         self._ratios: dict[str, list[Floats]] = {}
 
     @property
@@ -81,7 +81,8 @@ class Trends:
                 self._close()
             self._number = number
             if prepared:
-                self._parts.append((prepared[0][first:last], prepared[1][first:last]))
+                samples, problems, steps = prepared
+                self._parts.append((samples[first:last], problems[first:last], steps[first:last]))
             since, until = (grid.seconds(frames.start + frame * grid.frame) for frame in (first, last))
             for name, (times, ratios) in trace.statistics.items():
                 if last - first < count:
@@ -96,8 +97,7 @@ class Trends:
             return
         spectrum, values = None, dict[str, Floats]()
         if self._meter:
-            samples, good = (np.concatenate(parts) for parts in zip(*self._parts, strict=True))
-            spectrum, values = self._meter.measure(self._number, samples, good)
+            spectrum, values = self._meter.measure(self._number, *map(np.concatenate, zip(*self._parts, strict=True)))
         peaks = (
             np.fmax.reduce(np.concatenate([[np.nan], *self._ratios.get(name, [])]))
             for name in ("evidence", "statistic")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._arrays import Bools, Floats
+from ..._arrays import Bools, Floats, Ints
 from ...monitoring.intake.filtering import Filter, band_pass, gain
 from ...monitoring.intake.frames import Frames
 from ...monitoring.intake.quality import Problem
@@ -15,10 +15,29 @@ MEASURES = (*BANDS, "sef95", "suppression", "aeeg_low", "aeeg_high", "alpha_delt
 #: Below this the spectrum would not reach 30 Hz.
 LEAST_RATE_HZ = 60.0
 _BAND_HZ, _DECIMATED_HZ = (0.5, 30.0), 100.0
+#: Below this a low-pass would leave nothing of the spectrum's top to correct.
+_LOW_PASS_RATE_HZ = 64.0
+#: A jump is a burst's onset, and no pop, if this many frames after it have steps so many times the epoch's calm ones.
+_BURST_FRAMES, _BURST_RATIO = 2, 5.0
 #: A fault is noticed this many frames after it began, at most.
 _NOTICE_FRAMES = 2
 #: No amplifier is as quiet as this. The electrodes are shorted, or the unit is not the one stated.
 _IMPOSSIBLE_MICROVOLTS = 0.1
+
+#: The filtered samples shaped (frames, time, channels); and for each frame and channel, its Problem and its mean step.
+Prepared = tuple[Floats, Ints, Floats]
+
+
+def _good(problems: Ints, steps: Floats) -> Bools:
+    """To cut out a burst that rises from suppression like a pop would leave a trace that looks inactive."""
+    good, popped = problems < Problem.NOISE, problems == Problem.POP
+    for channel in np.flatnonzero(popped.any(axis=0) & good.any(axis=0)):
+        calm = np.quantile(steps[good[:, channel], channel], 0.25)
+        if np.sum(steps[popped[:, channel], channel] > _BURST_RATIO * calm) >= _BURST_FRAMES:
+            good[:, channel] |= popped[:, channel]
+    for _ in range(_NOTICE_FRAMES):
+        good[:-1] &= good[1:]
+    return good
 
 
 class Meter:
@@ -27,7 +46,7 @@ class Meter:
     def __init__(self, channels: tuple[str, ...], grid: Grid, scales: Floats | None) -> None:
         size = grid.frame * grid.decimation
         decimation = max(step for step in range(1, max(1, int(grid.rate / _DECIMATED_HZ)) + 1) if size % step == 0)
-        sections = band_pass(grid.rate, _BAND_HZ)
+        sections = band_pass(grid.rate, _BAND_HZ if grid.rate >= _LOW_PASS_RATE_HZ else (_BAND_HZ[0], np.inf))
         self._filter = Filter(len(channels), sections, decimation)
         self._count, self._rate, self._frame = len(channels), grid.rate / decimation, size // decimation
         self._welch = Welch(self._rate, lambda frequencies: gain(sections, grid.rate, frequencies))
@@ -39,29 +58,29 @@ class Meter:
     def forget(self) -> None:
         self._aeeg, self._suppression = Aeeg(self._count, self._rate), Suppression(self._count, self._rate)
 
-    def prepare(self, frames: Frames) -> tuple[Floats, Bools]:
-        """The filtered samples shaped (frames, time, channels), and which frames of each channel are good."""
-        good = (frames.problems < Problem.NOISE) & (frames.steps > 0)
+    def prepare(self, frames: Frames) -> Prepared:
+        problems = np.where(frames.steps > 0, frames.problems, Problem.FLAT)
         if frames.start == 0 or self._offset is None:  # These samples do not follow on from the last.
-            self._filter.memory[:], self._offset, good[0] = 0.0, frames.mended[0].copy(), False
-        return self._filter.apply(frames.mended - self._offset).reshape(len(good), self._frame, -1), good
+            self._filter.memory[:], self._offset, problems[0] = 0.0, frames.mended[0].copy(), Problem.NOT_FINITE
+        samples = self._filter.apply(frames.mended - self._offset)
+        return samples.reshape(len(problems), self._frame, -1), problems, frames.steps
 
-    def measure(self, epoch: int, samples: Floats, good: Bools) -> tuple[Floats, dict[str, Floats]]:
+    def measure(self, epoch: int, samples: Floats, problems: Ints, steps: Floats) -> tuple[Floats, dict[str, Floats]]:
         """Each channel's spectrum, and its ``MEASURES``."""
-        for _ in range(_NOTICE_FRAMES):
-            good[:-1] &= good[1:]
-        samples, good = samples.reshape(-1, self._count), good.repeat(self._frame, axis=0)
+        samples, good = samples.reshape(-1, self._count), _good(problems, steps).repeat(self._frame, axis=0)
         if self._scales is not None:
             samples = samples * self._scales
         with np.errstate(all="ignore"):
             density = self._welch.density(np.ascontiguousarray(samples.T), good.T)
+            low, high = self._aeeg.margins(samples, good)
+            believable = (high >= _IMPOSSIBLE_MICROVOLTS) & (self._scales is not None)
+            density[~believable & (self._scales is not None)] = np.nan
             values = band_powers(density)
             total = np.sum(list(values.values()), axis=0)
             values["sef95"] = spectral_edge(density)
             values["alpha_delta"] = values["alpha"] / values["delta"]
             values["asymmetry"] = self._asymmetry(total)
-            values["aeeg_low"], values["aeeg_high"] = self._aeeg.margins(samples, good)
-            believable = (values["aeeg_high"] >= _IMPOSSIBLE_MICROVOLTS) & (self._scales is not None)
+            values["aeeg_low"], values["aeeg_high"] = low, high
             values["suppression"] = np.where(
                 believable, self._suppression.share(epoch, samples, good & believable), np.nan
             )
