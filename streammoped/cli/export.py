@@ -2,16 +2,17 @@ import argparse
 import json
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
 from streammoped_adapters.files.seizures.sidecars import base_name
 
 from ..errors import InputError, printable
-from ..journal.blocks import Block
+from ..journal.blocks import Block, Spool
 from ..journal.disk.folder import FOLDER, JournalFolder
 from ..journal.disk.retention import surroundings
+from ..journal.disk.writer import reserve
 from ..journal.timeline import Placed, timeline_of
 from ..review.export import Part, Style, parts_of
 from ..review.spans import between, clock_text, holdings
@@ -21,6 +22,8 @@ from . import flags
 from .console import ProgressLine, tell
 
 _COARSE_MICROVOLTS = 1.0
+#: An epoch may be closed this long before its nominal end.
+_EDGE_SECONDS = 0.25
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -48,7 +51,7 @@ def run(args: argparse.Namespace) -> int:
     except BrokenPipeError:
         raise
     except OSError as error:
-        raise InputError(f"cannot export: {error}; check the folders, and the room in them") from None
+        raise InputError(f"cannot export: {error}; choose another folder or disk, or a shorter span") from None
     return 0
 
 
@@ -57,11 +60,13 @@ def _check(args: argparse.Namespace) -> None:
         raise InputError("there is nothing to write; give -o FILE.edf, or --trends FILE.csv")
     if args.output and args.output.suffix.lower() not in (".edf", ".bdf"):
         raise InputError(f"{args.output} is no name for the signal; end it in .edf or .bdf")
+    if args.trends and args.trends.suffix.lower() != ".csv":
+        raise InputError(f"{args.trends} is no name for the trends; end it in .csv")
     if args.event is not None and (args.since or args.until or not args.event):
         raise InputError("--event takes an event's id, and no --since or --until; give one or the other")
     for path in filter(None, (args.output, args.trends)):
-        if path.is_dir() or not path.parent.is_dir() or path.suffix == ".sqlite" or args.output == args.trends:
-            raise InputError(f"cannot write {path}; name a file of its own, in a folder that exists")
+        if path.is_dir() or not path.parent.is_dir():
+            raise InputError(f"cannot write {path}; name a file in a folder that exists")
 
 
 def _open(state: Path) -> JournalFolder:
@@ -80,7 +85,11 @@ class _Export:
         self._events = folder.read_events()
         self._timeline = timeline_of(self._events)
         self._event = self._find(args.event) if args.event else None
-        self._span = surroundings(self._event) if self._event else between(folder, args.since, args.until)
+        if event := self._event:
+            (since, until), stay = surroundings(event), self._timeline.stay(event.at)
+            self._span = max(since, stay[0]), min(until, stay[1])
+        else:
+            self._span = between(folder, args.since, args.until)
 
     def _find(self, key: str) -> Placed:
         """An end, or an acknowledgement, stands for its alarm."""
@@ -95,15 +104,21 @@ class _Export:
         return self._timeline.span(owner) or placed
 
     def signal(self, path: Path) -> None:
-        with parts_of(self._blocks(), self._timeline.breaks, path.parent) as parts:
+        style = Style(wide=path.suffix.lower() == ".bdf", fill=self._args.fill)
+        with closing(Spool(path.parent, self._reserve(path.parent))) as spool:
+            parts = parts_of(self._blocks(), self._timeline, spool)
             if event := self._event:
                 parts = [part for part in parts if part.start.at <= event.detected and event.at <= part.end.at][-1:]
             if not parts:
                 raise InputError(f"no signal was recorded{self._words()}; {holdings(self._folder)}")
-            if len(parts) > 1:
-                tell(f"the stream or the patient changed, so there are {len(parts)} files; {path} is the newest")
-            for age, part in reversed(list(enumerate(reversed(parts)))):
-                self._write(part, path.with_stem(f"{path.stem}-earlier{age}") if age else path)
+            spool.check_room(sum(part.size(style) for part in parts))
+            for part, name in zip(parts, _names(path, len(parts)), strict=True):
+                self._write(part, name, style)
+
+    def _reserve(self, folder: Path) -> int:
+        """With less room on its disk, a monitor would delete signal."""
+        shares_disk = folder.stat().st_dev == self._folder.state.stat().st_dev
+        return reserve(self._folder) * 5 // 4 if shares_disk else 0
 
     def _words(self) -> str:
         return " at that event" if self._event else " in that span" if self._args.since or self._args.until else ""
@@ -115,8 +130,7 @@ class _Export:
             yield block
         progress.clear()
 
-    def _write(self, part: Part, path: Path) -> None:
-        style = Style(wide=path.suffix.lower() == ".bdf", fill=self._args.fill)
+    def _write(self, part: Part, path: Path, style: Style) -> None:
         with _replacing(path, "wb") as file:
             step = part.write(file, self._timeline, self._events, style)
         seconds, gaps = sum(one.count for one in part.stretches) / part.rate, len(part.stretches) - 1
@@ -124,39 +138,57 @@ class _Export:
         words = f"{seconds:g} s of {len(part.units)} channel(s), with {gaps} gap(s), from {since} to {until}"
         self._tell(path, words, seconds=seconds, gaps=gaps, since=since, until=until, time=round(part.start.time, 6))
         if gaps and not style.fill:
-            tell("some tools, MNE among them, close an EDF's gaps and so misplace its annotations; --fill is for those")
+            tell("MNE would close the gaps and misplace the events, and pyedflib refuses gaps; use --fill for those")
         if set(part.units) != {"uV"}:
             tell("the unit is not known; the monitor takes it with --unit")
         elif step > _COARSE_MICROVOLTS and not style.wide:
             tell(f"the range is so wide that a step is up to {step:.3g} uV; name the file .bdf for finer ones")
-        self._write_marks(part, path.with_name(f"{base_name(path)}_events.tsv"))
+        self._write_marks(part, path)
 
-    def _write_marks(self, part: Part, path: Path) -> None:
+    def _write_marks(self, part: Part, recording: Path) -> None:
         """A table from an earlier export must not pass for this one's, and any other is not ours to replace."""
         marks = [(annotation, placed.event) for annotation, placed in part.overlapping(self._timeline.marks())]
-        if path.exists() and not path.read_bytes().startswith(MARKS_HEADER.encode()):
-            return tell(f"{path} is not an export's, and is left as it is; evaluate would read it, and not the marks")
+        path = recording.with_name(f"{base_name(recording)}_events.tsv")
+        twin = recording.with_suffix(".edf" if recording.suffix.lower() == ".bdf" else ".bdf")
+        table, present = marks_table(marks), path.read_text("utf-8", "replace") if path.exists() else None
+        if present not in (None, table) and (twin.exists() or not str(present).startswith(MARKS_HEADER)):
+            return tell(f"{path} is another file's, and is left as it is; evaluate would read it, not the marks")
         if not marks:
             return path.unlink(missing_ok=True)
         with _replacing(path, "w", encoding="utf-8") as file:
-            file.write(marks_table(marks))
+            file.write(table)
         self._tell(path, f"{len(marks)} mark(s)", marks=len(marks))
         alarms = {placed.event.id for _, placed in part.overlapping(self._timeline.spans("alarm", "episode"))}
         if unmarked := alarms - {mark.get("alarm") for _, mark in marks}:
             tell(f"{len(unmarked)} alarm(s) are not marked; evaluate and fit take what is not marked as background")
 
     def trends(self, path: Path) -> None:
-        with _replacing(path, "w", encoding="utf-8") as file:
-            table, count = TrendTable(file, with_utc=True), 0
-            for trend in self._folder.read_trends(*self._span):
-                table.write(trend)
-                count += bool(trend.channels)
-            if not count:
-                raise InputError(f"no trends were kept{self._words()}; they need the preset eeg, and last two days")
-        self._tell(path, f"the trends of {count} epochs of 10 s", epochs=count)
+        """An epoch is the person's whose signal it ends in."""
+        trends = (one for one in self._folder.read_trends(*self._span) if one.channels)
+        stays = sorted({self._timeline.stay(one.end.at - _EDGE_SECONDS) for one in trends})
+        if not stays:
+            raise InputError(f"no trends were kept{self._words()}; they are of each whole 10 s, with the preset eeg")
+        for (since, until), name in zip(stays, _names(path, len(stays)), strict=True):
+            span = max(since + _EDGE_SECONDS, self._span[0]), min(until + _EDGE_SECONDS, self._span[1])
+            with _replacing(name, "w", encoding="utf-8") as file:
+                table, count = TrendTable(file, with_utc=True), 0
+                for trend in self._folder.read_trends(*span):
+                    table.write(trend)
+                    count += bool(trend.channels)
+            self._tell(name, f"the trends of {count} epochs of 10 s", epochs=count)
 
     def _tell(self, path: Path, words: str, **facts: object) -> None:
         print(json.dumps({"file": str(path), **facts}) if self._json else printable(f"{path}: {words}"))
+
+
+def _names(path: Path, count: int) -> list[Path]:
+    """For so many parts, oldest first."""
+    *earlier, stale = (path.with_stem(f"{path.stem}-earlier{age}") for age in range(1, count + 1))
+    if earlier:
+        tell(f"the stream or the patient changed, so there are {count} files; {path} is the newest")
+    if stale.exists():
+        tell(f"{stale} is left from another export, and is no part of this one")
+    return [*reversed(earlier), path]
 
 
 @contextmanager

@@ -92,19 +92,23 @@ class Cutter:
 
 
 class Spool:
-    """Blocks in a file that has no name, and so goes with the program. It leaves the disk some room."""
+    """Blocks in a file that has no name, and so goes with the program. It leaves the disk some room, and at least
+    ``reserve`` bytes."""
 
-    def __init__(self, folder: Path | None = None) -> None:
+    def __init__(self, folder: Path | None = None, reserve: int = 0) -> None:
         self._folder = folder or Path(tempfile.gettempdir())
         self._file = tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115
-        self._reserve = min(_SPOOL_RESERVE_BYTES, shutil.disk_usage(self._folder).free // 4)
+        self._reserve = max(reserve, min(_SPOOL_RESERVE_BYTES, shutil.disk_usage(self._folder).free // 4))
         #: Each block without its samples, where they are in the file, and how many there are.
         self._index: list[tuple[Block, int, int]] = []
 
+    def check_room(self, count: int) -> None:
+        """Raises OSError unless its disk can spare this many bytes."""
+        if shutil.disk_usage(self._folder).free < self._reserve + count:
+            raise OSError(f"the disk of {self._folder} has too little room")
+
     def add(self, block: Block) -> None:
-        """Raises OSError when there is no room."""
-        if shutil.disk_usage(self._folder).free < self._reserve + block.samples.nbytes:
-            raise OSError(f"{self._folder} is nearly full")
+        self.check_room(block.samples.nbytes)
         offset = self._file.tell()
         self._file.write(block.samples.tobytes())
         self._file.flush()

@@ -92,6 +92,12 @@ class Timeline:
         """Where somebody last said that there is a new patient."""
         return max((one.at for one in list(self.breaks) if one.event["reason"] == NEW_PATIENT), default=-math.inf)
 
+    def stay(self, at: float) -> tuple[float, float]:
+        """From the last break up to ``at``, until the next: a time that is surely one person's."""
+        places = [one.at for one in list(self.breaks)]
+        since = max((place for place in places if place <= at), default=-math.inf)
+        return since, min((place for place in places if place > at), default=math.inf)
+
     def rows(self) -> Rows:
         return np.frombuffer(b"".join(list(self._rows)), ROW)
 

@@ -22,7 +22,7 @@ from .tables import marks_table
 
 #: Those that only read, and those that make events.
 QUESTIONS, STATEMENTS = ("trends", "page", "export", "marks"), ("mark", "withdraw")
-_MAX_EXPORT_VALUES = 100_000_000
+_MAX_EXPORT_VALUES = 30_000_000
 _NOT_RECORDING = "no signal is kept; start the monitor with --state DIR --record HOURS"
 
 
@@ -79,11 +79,10 @@ class Desk:
                 raise InputError("that is too large for the screen; use 'streammoped export'")
             return block
 
-        with parts_of(map(bounded, self._read(since, until)), list(timeline.breaks)) as parts:
-            if not parts:
-                raise InputError(self._why_missing)
-            part, file = next((one for one in parts if one.end.at > placed.at), parts[-1]), io.BytesIO()
-            part.write(file, timeline, list(timeline.changes), Style(live=self._journal.live))
+        if not (parts := parts_of(map(bounded, self._read(since, until)), timeline)):
+            raise InputError(self._why_missing)
+        part, file = next((one for one in parts if one.end.at > placed.at), parts[-1]), io.BytesIO()
+        part.write(file, timeline, list(timeline.changes), Style(live=self._journal.live))
         return file.getvalue()
 
     def _marks(self, values: Mapping[str, Any]) -> bytes:

@@ -1,12 +1,8 @@
 """Recorded signal as EDF+, with its events."""
 
-import bisect
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from itertools import groupby
-from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
@@ -17,13 +13,16 @@ from streammoped_adapters.files.reader import Annotation
 
 from ..eeg.reasons import listed
 from ..eeg.units import microvolts
-from ..events import utc_text
-from ..journal.blocks import Block, Spool
+from ..journal.blocks import Block, Interval, Spool
+from ..journal.moments import Moment
 from ..journal.timeline import Placed, Span, Timeline
+from .spans import clock_text
 
 #: These are told by the alarm, the warning or the mark that they belong to.
 _NOT_ANNOTATED = ("alarm", "alarm_end", "warning", "warning_end", "mark")
 _MAX_NOTES = 1000
+#: The clock is noted again where it is this far from the count, and at most this often.
+_CLOCK_OFF_SECONDS, _CLOCK_EVERY_SECONDS = 1.0, 60.0
 
 
 @dataclass(frozen=True)
@@ -38,9 +37,10 @@ class Style:
 class Part:
     """What goes into one file: one stream's signal, of one person. Voltages become microvolts."""
 
-    def __init__(self, first: Block, spool: Spool) -> None:
+    def __init__(self, first: Block, stay: Interval, spool: Spool | None) -> None:
         self.start, self.end, self.rate = first.start, first.start, first.rate
-        self._names, self._spool = first.channels, spool
+        self.stay, self.layout, self._names = stay, first.layout, first.channels
+        self._spool, self._blocks = spool, list[Block]()
         units = first.units or ("",) * len(first.channels)
         sizes = [microvolts(unit) for unit in units]
         self.units = ["uV" if size else unit for size, unit in zip(sizes, units, strict=True)]
@@ -49,6 +49,8 @@ class Part:
         self._whole = np.ones(len(units), bool)
         self.stretches: list[Stretch] = []
         self._holes: list[Annotation] = []
+        #: The first sample, and those at which the clock had left the count.
+        self._clocks = [first.start]
 
     def _first_sample(self, block: Block) -> int:
         return round((block.start.at - self.start.at) * self.rate)
@@ -59,7 +61,8 @@ class Part:
             block = block.between(self.end.at, np.inf)
         if not (count := len(block.samples)):
             return
-        self._spool.add(block)
+        (self._spool.add if self._spool else self._blocks.append)(block)
+        self._note_clock(block.start)
         first, self.end = self._first_sample(block), block.end
         if last and first <= last.end:
             self.stretches[-1] = Stretch(last.first, last.count + count)
@@ -72,6 +75,25 @@ class Part:
         self._whole &= (values == values.round()).all(axis=0, where=known)
         if not known.all():
             self._note_hole(first, known)
+
+    def _note_clock(self, moment: Moment) -> None:
+        last = self._clocks[-1]
+        if moment.clock is None or last.clock is None or len(self._clocks) >= _MAX_NOTES:
+            return
+        is_due = last is self.start or moment.at - last.at >= _CLOCK_EVERY_SECONDS
+        if is_due and abs(moment.clock - last.clock - moment.at + last.at) >= _CLOCK_OFF_SECONDS:
+            self._clocks.append(moment)
+
+    def _clock_notes(self) -> Iterator[Annotation]:
+        for moment in self._clocks:
+            which = "the first sample is" if moment is self.start else "the clock was corrected: this sample is"
+            text = f"{which} at {clock_text(moment)}, and {moment.time:.3f} s into the stream"
+            yield Annotation(moment.at - self.start.at, 0.0, text)
+
+    def size(self, style: Style) -> int:
+        """Of its file, in bytes and on the generous side."""
+        count = self.stretches[-1].end if style.fill else sum(one.count for one in self.stretches)
+        return round(1.1 * count * len(self.units) * (3 if style.wide else 2))
 
     def _note_hole(self, first: int, known: np.ndarray) -> None:
         rows = first + np.flatnonzero(~known.all(axis=1))
@@ -89,14 +111,14 @@ class Part:
             self._holes.append(Annotation(onset, end - onset, text))
 
     def overlapping(self, events: Iterable[Placed]) -> list[tuple[Annotation, Placed]]:
-        """Those that touch it, each with its time in the file. Its text is that of the EDF."""
+        """This person's that touch it, each with its time in the file. Its text is that of the EDF."""
         found, length = [], self.end.at - self.start.at
         for placed in events:
             event = placed.event
             end = placed.at + event.get("duration", 0.0)
             if isinstance(placed, Span):
                 end = self.end.at if placed.until is None else placed.until
-            if placed.at <= self.end.at and end >= self.start.at:
+            if self.stay[0] <= placed.at < self.stay[1] and placed.at <= self.end.at and end >= self.start.at:
                 onset, end = (min(max(at - self.start.at, 0.0), length) for at in (placed.at, end))
                 about = event.get("detector") or event.get("kind") or event.get("problem")
                 text = f"{event.type}{f'/{about}' if about else ''}: {event['message']}"
@@ -113,37 +135,27 @@ class Part:
         annotations = [annotation for annotation, _ in self.overlapping(events)] + self._holes
         start = None if self.start.clock is None else datetime.fromtimestamp(self.start.clock, UTC)
         if start and style.live:
-            annotations.append(Annotation(0.0, 0.0, f"the first sample is at {utc_text(start)}"))
+            annotations += self._clock_notes()
             start = start.astimezone()
         bounds = zip(self._low.tolist(), self._high.tolist(), self._whole.tolist(), strict=True)
         channels = [Channel(name, unit, *one) for name, unit, one in zip(self._names, self.units, bounds, strict=True)]
         layout = Layout(self.stretches, self.rate, style.fill)
         writer = EdfWriter(file, channels, layout, annotations, start, style.wide)
-        for block in self._spool.read(self.start.at, self.end.at):
+        for block in self._spool.read(self.start.at, self.end.at) if self._spool else self._blocks:
             writer.add(self._first_sample(block), block.samples * self._scales)
         writer.finish()
         return float(writer.steps.max(where=~self._whole | (writer.steps > 1), initial=0.0))
 
 
-@contextmanager
-def parts_of(blocks: Iterable[Block], breaks: Sequence[Placed], scratch: Path | None = None) -> Iterator[list[Part]]:
-    """A new part begins where the stream changes, and at ``breaks``. The signal is copied to ``scratch`` first,
-    since a monitor may delete it meanwhile."""
-    places = sorted(one.at for one in breaks)
-
-    def pieces() -> Iterator[tuple[object, Block]]:
-        for block in blocks:
-            first, last = (bisect.bisect(places, moment.at) for moment in (block.start, block.end))
-            edges = [-np.inf, *places[first:last], np.inf]
-            for index in range(last - first + 1):
-                if len((piece := block.between(edges[index], edges[index + 1])).samples):
-                    yield (first + index, block.layout), piece
-
-    with closing(Spool(scratch)) as spool:
-        parts: list[Part] = []
-        for _, group in groupby(pieces(), key=lambda entry: entry[0]):
-            for count, (_, block) in enumerate(group):
-                if not count:
-                    parts.append(Part(block, spool))
-                parts[-1].add(block)
-        yield parts
+def parts_of(blocks: Iterable[Block], timeline: Timeline, spool: Spool | None = None) -> list[Part]:
+    """A new part begins where the stream changes, and at each break. The signal is copied first, to the ``spool`` or
+    else to memory, since a monitor may delete it meanwhile."""
+    parts: list[Part] = []
+    for block in blocks:
+        while len(block.samples):
+            stay = timeline.stay(block.start.at + 0.75 / block.rate)
+            if not parts or (parts[-1].stay, parts[-1].layout) != (stay, block.layout):
+                parts.append(Part(block, stay, spool))
+            parts[-1].add(block.between(-np.inf, stay[1]))
+            block = block.between(stay[1], np.inf)
+    return parts

@@ -1,3 +1,6 @@
+import shutil
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -36,11 +39,31 @@ def test_damage_anywhere_costs_only_the_records_that_it_touches(data):
     assert all((one.samples == one.start.at).all() for one in records.decode(b"".join(whole)))
 
 
+def test_one_flipped_bit_anywhere_costs_one_record():
+    first, second = records.encode(block(0)), records.encode(block(1))
+    for position in range(len(first)):
+        (damaged := bytearray(first))[position] ^= 2
+        assert [one.start.at for one in records.decode(bytes(damaged) + second)] == [1]
+
+
+def test_a_folder_that_somebody_deletes_is_made_again(tmp_path):
+    writer = Writer(folder := JournalFolder(tmp_path), 1)
+    writer.write(Records().make(block(0)))
+    shutil.rmtree(tmp_path / "journal")
+    writer.write(Records().make(block(2)))
+    assert [one.start.at for one in folder.read(0, 60)] == [2]
+
+
+def test_a_marks_surroundings_do_not_reach_to_when_it_was_made():
+    mark = Event("mark", "m", "bed", 500, 9000, None, {"duration": 10})
+    assert retention.surroundings(Placed(500, mark)) == (380, 630)
+
+
 def test_a_later_version_is_refused():
-    data = bytearray(records.encode(block(0)))
-    data[4] = 2
+    with patch.object(records, "VERSION", 2):
+        data = records.encode(block(0))
     with pytest.raises(InputError, match="has version 2"):
-        list(records.decode(bytes(data)))
+        list(records.decode(data))
 
 
 def test_the_last_hours_stay_and_so_do_the_minutes_around_an_alarm():

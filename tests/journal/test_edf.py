@@ -1,6 +1,7 @@
 """What is exported is read back by our reader, by edfio and by MNE."""
 
 import warnings
+from dataclasses import replace
 from datetime import UTC, datetime
 
 import edfio
@@ -24,8 +25,9 @@ START = Moment(1.8e9, 0.0, datetime(2031, 5, 6, 3, 0, tzinfo=UTC).timestamp())
 def export(path, pieces, rate=100.0, names=("C3", "C4"), units=(), events=(), **style):
     """``pieces`` are (first sample, samples)."""
     blocks = [Block(START.after(first / rate), rate, names, units, x.astype("<f4")) for first, x in pieces]
-    with parts_of(blocks, []) as (part,), path.open("wb") as file:
-        part.write(file, timeline_of(events), events, Style(**style))
+    (part,) = parts_of(blocks, timeline := timeline_of(events))
+    with path.open("wb") as file:
+        part.write(file, timeline, events, Style(**style))
     return path
 
 
@@ -98,6 +100,17 @@ def test_missing_values_are_held_and_said_and_a_dead_channel_is_written(tmp_path
     samples = recording.table().samples
     assert samples[150:260, 0] == pytest.approx(x[149, 0]) and samples[:, 1] == pytest.approx(0)
     assert [(one.onset, one.duration) for one in recording.annotations() if "missing" in one.text] == [(0, 4)]
+
+
+def test_a_step_of_the_clock_is_noted_where_it_is(tmp_path):
+    starts = [START, START.after(2), replace(START.after(4), clock=START.clock + 3604)]
+    (part,) = parts_of([Block(one, 100.0, ("C3", "C4"), (), noise(200)) for one in starts], timeline := timeline_of([]))
+    with (tmp_path / "x.edf").open("wb") as file:
+        part.write(file, timeline, [], Style())
+    assert [(one.onset, one.text) for one in edfio.read_edf(tmp_path / "x.edf").annotations] == [
+        (0, "the first sample is at 2031-05-06T03:00:00.000+00:00, and 0.000 s into the stream"),
+        (4, "the clock was corrected: this sample is at 2031-05-06T04:00:04.000+00:00, and 4.000 s into the stream"),
+    ]
 
 
 def test_long_and_foreign_names_stay_apart_and_a_repeated_block_is_written_once(tmp_path):

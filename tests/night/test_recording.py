@@ -23,6 +23,7 @@ from streammoped.service.delivery import scribe
 from streammoped.stream import Chunk, Gap
 
 X = seizure(900, onset=200, length=20)
+Usage = namedtuple("Usage", "total used free")
 
 
 def journal(night):
@@ -163,6 +164,40 @@ def test_a_new_patient_has_their_own_trends_and_their_own_file(tmp_path, cli):
     assert Recording(tmp_path / "x-earlier1.edf").table().samples == pytest.approx(X[: 260 * 128])
 
 
+def test_nothing_of_a_patient_who_left_in_alarm_is_in_the_next_ones_files(tmp_path, cli):
+    async def story(night):
+        await rush(night, 0, 220)
+        mark(night, label="seizure", at=journal(night).first + 200, duration=60, note="private")
+        night.service.new_patient()
+        await night.wait(1)
+        await rush(night, 300, 360)
+
+    night = Night(tmp_path, record=1, stall=60).run(story)
+    assert night.events("alarm_end")[0].reason == "there is a new patient"
+    new = exported(cli, night, "--trends", tmp_path / "x.csv")
+    texts = [
+        {one.text.partition(":")[0] for one in file.annotations()}
+        for file in (new, Recording(tmp_path / "x-earlier1.edf"))
+    ]
+    assert [found & {"seizure", "alarm/episode"} for found in texts] == [set(), {"seizure", "alarm/episode"}]
+    assert [path.name for path in tmp_path.glob("*.tsv")] == ["x-earlier1_events.tsv"]
+    assert [len((tmp_path / name).read_text().splitlines()) // 4 for name in ("x-earlier1.csv", "x.csv")] == [22, 6]
+    exported(cli, night, "--event", night.events("ready")[1].id, "--trends", tmp_path / "e.csv", name="e.edf")
+    assert (tmp_path / "e.csv").read_text() == (tmp_path / "x.csv").read_text()
+    again = cli("export", night.folder, "-o", tmp_path / "x.edf", "--until", 220)
+    assert "x-earlier1.edf is left from another export" in again.stderr
+    exported(cli, night, "--until", 100, name="x.bdf")
+    assert "private" in (tmp_path / "x_events.tsv").read_text()
+
+
+@pytest.mark.parametrize("spare", [0, 150_000])
+def test_an_export_that_would_crowd_out_the_recording_is_refused(tmp_path, cli, spare):
+    night = Night(tmp_path, record=1, stall=60).run(lambda night: rush(night, 0, 200))
+    with patch.object(shutil, "disk_usage", lambda _: Usage(10 << 20, 0, (5 << 19) + spare)):
+        done = cli("export", night.folder, "-o", tmp_path / "x.edf")
+    assert (done.returncode, "too little room" in done.stderr, list(tmp_path.glob("*.edf*"))) == (2, True, [])
+
+
 def test_marks_are_logged_and_evaluate_reads_their_export(tmp_path, cli):
     async def story(night):
         await rush(night, 0, 400)
@@ -192,12 +227,11 @@ def test_marks_are_logged_and_evaluate_reads_their_export(tmp_path, cli):
 
 
 def test_a_disk_that_fills_costs_the_oldest_signal_then_all_of_it_and_says_so(tmp_path, cli):
-    usage = namedtuple("usage", "total used free")
     room = [5 << 19]
 
     def disk_usage(_):
         used = sum(path.stat().st_size for path in tmp_path.rglob("signal/*"))
-        return usage(5 << 19, used, room[0] - used)
+        return Usage(5 << 19, used, room[0] - used)
 
     async def story(night):
         room[0] = (1 << 19) + 600_000
@@ -263,6 +297,7 @@ def test_a_fault_in_the_trends_is_an_event_and_costs_neither_alarm_nor_signal(tm
         (["monitor", "mqtt://127.0.0.1:1/bed", "--record", 1e6, "--state", "s"], "up to 720 hours"),
         (["export", "s"], "nothing to write"),
         (["export", "s", "-o", "x.csv"], "end it in .edf or .bdf"),
+        (["export", "s", "--trends", "s/checkpoint.npz"], "end it in .csv"),
         (["export", "s", "-o", "absent/x.edf"], "a folder that exists"),
         (["export", "s", "-o", "x.edf"], "nothing was recorded in s"),
         (["export", "s", "-o", "x.edf", "--event", "a", "--since", 0], "one or the other"),

@@ -20,7 +20,7 @@ from ..rows import ROW, Trend
 from ..timeline import Placed
 
 MAGIC, VERSION = b"SMPJ", 1
-#: The magic, the version, the lengths of the JSON header and of the values, and the CRC-32 of those two.
+#: The magic, the version, the lengths of the JSON header and of the values, and a checksum.
 _PREFIX = struct.Struct("<4sBIII")
 
 
@@ -35,7 +35,12 @@ def encode(entry: Entry) -> bytes:
     else:
         header, values = {"at": entry.at, "event": entry.event.to_dict()}, b""
     text = json.dumps(header).encode()
-    return _PREFIX.pack(MAGIC, VERSION, len(text), len(values), zlib.crc32(values, zlib.crc32(text))) + text + values
+    body = text + values
+    return _PREFIX.pack(MAGIC, VERSION, len(text), len(values), _checksum(VERSION, body)) + body
+
+
+def _checksum(version: int, body: bytes | memoryview) -> int:
+    return zlib.crc32(body, zlib.crc32(bytes([version])))
 
 
 def decode(data: bytes) -> Iterator[Entry]:
@@ -44,7 +49,7 @@ def decode(data: bytes) -> Iterator[Entry]:
     while (start := data.find(MAGIC, position)) >= 0 and start + _PREFIX.size <= len(data):
         _, version, text, values, checksum = _PREFIX.unpack_from(data, start)
         body = view[start + _PREFIX.size :][: text + values]
-        if not text or len(body) < text + values or zlib.crc32(body) != checksum:
+        if not text or len(body) < text + values or _checksum(version, body) != checksum:
             position = start + 1
             continue
         if version != VERSION:

@@ -18,8 +18,10 @@ _ORDINARY, _TECHNICAL, _EPISODE, _SEIZURE, _NEWEST = range(5)
 def surroundings(placed: Placed) -> Interval:
     if isinstance(placed, Span):
         end = math.inf if placed.until is None else placed.until
+    elif placed.event.type == "mark":
+        end = placed.at + placed.event.get("duration", 0.0)
     else:
-        end = max(placed.detected, placed.at + placed.event.get("duration", 0.0) * (placed.event.type == "mark"))
+        end = placed.detected
     return placed.at - BEFORE_SECONDS, min(end, placed.at + _LONGEST_SECONDS) + AFTER_SECONDS
 
 

@@ -35,7 +35,8 @@ class Shelf:
 
     def append(self, at: float, record: bytes, *, sync: bool = False) -> None:
         number = max(int(at // self.period), 0)
-        if number not in self.sizes:
+        if not self._folder.exists():  # Also if somebody has deleted it.
+            self.sizes = {}
             for folder in (self._folder.parent, self._folder):
                 folder.mkdir(mode=0o700, exist_ok=True)
         with open(self._path(number), "ab", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:

@@ -56,6 +56,12 @@ class Records:
         )
 
 
+def reserve(folder: JournalFolder) -> int:
+    """The bytes that its recording leaves free. Of beds that share a disk, the one that holds most gives way first."""
+    fifth = shutil.disk_usage(folder.state).total // 5
+    return min(max(fifth, _RESERVE_BYTES[0]), _RESERVE_BYTES[1]) + sum(folder.signal.sizes.values()) // 100
+
+
 class Writer:
     """``hours`` of signal are kept. With None, what an earlier run recorded stays until the disk is full."""
 
@@ -96,10 +102,7 @@ class Writer:
                     shelf.delete(hour)
 
     def _make_room(self, wanted: int) -> bool:
-        """Of beds that share a disk, the one that holds most is the first to find it full."""
-        disk = shutil.disk_usage(self._folder.state)
-        reserve = min(max(disk.total // 5, _RESERVE_BYTES[0]), _RESERVE_BYTES[1])
-        lacking = reserve + wanted + sum(self._folder.signal.sizes.values()) // 100 - disk.free
+        lacking = reserve(self._folder) + wanted - shutil.disk_usage(self._folder.state).free
         return lacking <= 0 or self._give_up(lacking)
 
     def _give_up(self, count: int) -> bool:
