@@ -168,10 +168,10 @@ class Playback:
             events = self._monitor.push(samples := item.samples[start : start + size])
             if self._journal:
                 self._journal.add(samples)
-            self._tell(events)
+            self._tell(events + self._controls.carry_out(self._monitor))
 
     def _tell(self, events: list[Event]) -> None:
-        events = events + self._controls.carry_out(self._monitor) + self._controls.take_said()
+        events = events + self._controls.take_said()
         if self._journal:
             self._journal.note(events)
         if self._view:

@@ -30,10 +30,11 @@ class Placed:
 
 @dataclass(frozen=True)
 class Span(Placed):
-    """An alarm or a warning. ``until`` is None while it is open."""
+    """An alarm or a warning. ``until`` is None while it is open. What it was about had ``ended`` before that."""
 
     until: float | None = None
     acknowledged: bool = False
+    ended: float | None = None
 
 
 class Timeline:
@@ -54,7 +55,7 @@ class Timeline:
         if event.type in ("alarm", "warning"):
             _put(self._spans.setdefault((event.type, event["kind"]), {}), event.id, Span(placed.at, event))
         elif event.type in ("alarm_end", "warning_end"):
-            self._change(event[event.type.removesuffix("_end")], until=placed.detected)
+            self._change(event[event.type.removesuffix("_end")], until=placed.detected, ended=placed.at)
         elif event.type == "acknowledge":
             self._change(event["alarm"], acknowledged=True)
         elif event.type == "mark":
@@ -75,7 +76,7 @@ class Timeline:
     def keep_open(self, placed: Placed) -> None:
         """Say that an alarm or a warning from before a restart goes on."""
         if self.span(placed.event.id):
-            self._change(placed.event.id, until=None)
+            self._change(placed.event.id, until=None, ended=None)
         else:
             self.note(placed)
 

@@ -16,7 +16,7 @@ from ..journal.timeline import Placed
 from ..options import build, option
 from .export import Style, parts_of
 from .marks import Mark, marking, withdrawal
-from .overview import overview
+from .overview import clock, events_between, overview
 from .pages import PageOptions, read_page
 from .tables import marks_table
 
@@ -53,8 +53,14 @@ class Desk:
         return overview(self._journal, where.hours, where.at)
 
     def _page(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        page = read_page(self._read, build(PageOptions, values))
-        return {"page": page} if page else {"missing": self._why_missing}
+        """With its own events and clock, since it may lie outside the trends that are shown."""
+        page = read_page(self._read, options := build(PageOptions, values))
+        timeline, end = self._journal.timeline, options.at + options.seconds
+        rows = timeline.rows()
+        about = events_between(timeline, options.at, end) | {
+            "clock": clock(self._journal, rows[rows["at"] >= options.at][:1])
+        }
+        return about | ({"page": page} if page else {"missing": self._why_missing})
 
     @property
     def _why_missing(self) -> str:
@@ -95,10 +101,10 @@ class Desk:
     def _mark_by_id(self, key: str) -> Placed | None:
         return next((one for one in self._journal.timeline.marks() if one.event.id == key), None)
 
-    def _mark(self, values: Mapping[str, Any]) -> dict[str, str]:
+    def _mark(self, values: Mapping[str, Any]) -> dict[str, Any]:
         for event in (events := marking(self._journal, self._stream, build(Mark, values))):
             self._say(event)
-        return {"id": events[-1].id}
+        return {"id": events[-1].id, "replaced": len(events) - 1}
 
     def _withdraw(self, values: Mapping[str, Any]) -> dict[str, str]:
         if not (mark := self._mark_by_id(build(_Where, values).event)):

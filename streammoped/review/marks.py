@@ -14,7 +14,7 @@ from ..journal.timeline import Placed
 from ..options import option
 
 _LABELS = {"seizure": "a seizure", "artefact": "an artefact"}
-MAX_NOTE, _LONGEST_SECONDS = 500, 86400.0
+MAX_NOTE, _SHORTEST_SECONDS, _LONGEST_SECONDS = 500, 0.01, 86400.0
 
 
 @dataclass(frozen=True)
@@ -27,26 +27,33 @@ class Mark:
 
 
 def marking(journal: Journal, stream: str, mark: Mark) -> list[Event]:
-    """A mark takes the place of any other on the same alarm."""
+    """The withdrawals of the marks that it replaces, and then the mark."""
     if not mark.label or mark.at is None:
         raise InputError("a mark needs a label and an onset")
     if mark.alarm and not journal.timeline.span(mark.alarm):
         raise InputError("there is no such alarm")
-    if not 0 < mark.duration <= _LONGEST_SECONDS:
+    if not _SHORTEST_SECONDS <= mark.duration <= _LONGEST_SECONDS:
         raise InputError("a mark must end after its onset, and within a day")
     if len(mark.note) > MAX_NOTE:
         raise InputError(f"the note is over {MAX_NOTE} characters; shorten it")
     end, rows = journal.axis.end, journal.timeline.rows()
     earliest = min([*rows["at"][:1] - 10, *(span.at for span in journal.timeline.spans()), journal.first])
-    if not end or not earliest <= mark.at < end.at:
-        raise InputError("that onset is outside the time that was monitored")
+    if not end or not max(earliest, journal.timeline.began) <= mark.at < end.at:
+        raise InputError("that onset is outside the time that this patient was monitored")
     note = printable(mark.note).strip()
     what = f"{'the alarm' if mark.alarm else 'an episode with no alarm'} was marked as {_LABELS[mark.label]}"
     details = {"label": mark.label, "duration": round(min(mark.duration, end.at - mark.at), 3), "note": note}
     details |= {"alarm": mark.alarm} if mark.alarm else {}
-    earlier = [one for one in journal.timeline.marks() if mark.alarm and one.event.get("alarm") == mark.alarm]
+    earlier = [one for one in journal.timeline.marks() if _replaces(mark, mark.at, one)]
     made = _event(journal, stream, mark.at, details | {"message": f"{what}: {note}" if note else what})
     return [*(withdrawal(journal, one) for one in earlier), made]
+
+
+def _replaces(mark: Mark, at: float, earlier: Placed) -> bool:
+    """One alarm may hold several seizures, or be an artefact. Seizures that overlap are one."""
+    if mark.label == earlier.event["label"] == "seizure":
+        return bool(at < earlier.at + earlier.event["duration"] and earlier.at < at + mark.duration)
+    return bool(mark.alarm) and mark.alarm == earlier.event.get("alarm")
 
 
 def withdrawal(journal: Journal, mark: Placed) -> Event:

@@ -12,7 +12,7 @@ from ..eeg.trends.spectrum import FREQUENCIES
 from ..journal.journal import Journal
 from ..journal.moments import Moment
 from ..journal.rows import SIDE_NAMES, Rows, from_spectra, spectra
-from ..journal.timeline import Placed, Timeline
+from ..journal.timeline import Placed, Span, Timeline
 
 _MAX_COLUMNS, _MAX_CHANGES, _MAX_SPANS, _MAX_MESSAGE = 1080, 1500, 1500, 240
 #: What "all" shows at least, and live at most.
@@ -42,7 +42,7 @@ def overview(journal: Journal, hours: float = 0.0, until: float | None = None) -
         "clock": clock(journal, shown),
         "held": [(max(since, first), min(end, now.at)) for since, end in held if end > first],
         **_columns(shown, step),
-        **_events(timeline, start, start + seconds),
+        **events_between(timeline, start, start + seconds),
     }
 
 
@@ -106,24 +106,28 @@ def _spectrogram(decibels: Floats, microvolts: bool) -> dict[str, Any]:
     return {"range": [float(low), float(high)], "frequencies": FREQUENCIES, "values": values}
 
 
-def _events(timeline: Timeline, start: float, end: float) -> dict[str, Any]:
+def events_between(timeline: Timeline, start: float, end: float) -> dict[str, Any]:
     start = max(start, timeline.began)
     spans = []
     for kind in (("alarm", "episode"), ("alarm", "technical"), ("warning", None)):
         inside = [one for one in timeline.spans(*kind) if (math.inf if one.until is None else one.until) > start]
         spans += [one for one in inside if one.at <= end][-_MAX_SPANS:]
     changes = [one.at for one in list(timeline.changes) if start <= one.at <= end]
-    marks = [one for one in timeline.marks() if start <= one.at <= end]
+    marks = [one for one in timeline.marks() if start - one.event["duration"] < one.at <= end]
+    marks = [one for one in marks if one.at >= timeline.began]
     return {
-        "spans": [
-            brief(one) | {"kind": one.event["kind"], "raised": one.detected, "until": one.until} for one in spans
-        ],
+        "spans": [span_brief(one) for one in spans],
         "marks": [
             brief(one) | {key: one.event.get(key) for key in ("label", "duration", "note", "alarm")} for one in marks
         ],
         "changes": changes[:: len(changes) // _MAX_CHANGES + 1],
         "breaks": [brief(one) for one in list(timeline.breaks) if start <= one.at <= end][-_MAX_SPANS:],
     }
+
+
+def span_brief(span: Span) -> dict[str, Any]:
+    times = {"raised": span.detected, "ended": span.ended or span.until, "until": span.until}
+    return brief(span) | {"kind": span.event["kind"]} | times
 
 
 def brief(placed: Placed) -> dict[str, Any]:

@@ -119,10 +119,18 @@ def pack(samples: Floats, start: float, info: StreamInfo, rate: float, points: i
         rising = samples[starts] <= samples[np.minimum(starts + group, len(samples)) - 1]
         ends = [np.where(rising, low, high), np.where(rising, high, low)]
         samples, step = np.stack(ends, axis=1).reshape(2 * len(starts), -1), step * group / 2
-    size = spacing / 1000
-    digits = np.where(np.isfinite(samples), np.clip(samples / size, -32767, 32767).round(), _MISSING)
+    sizes = peaks(samples) / 32767
+    digits = np.where(np.isfinite(samples), (samples / sizes).round(), _MISSING)
     values = base64.b64encode(digits.T.astype("<i2").tobytes()).decode()
-    return {"start": start, "step": step, "size": size, "spacing": spacing, "values": values} | describe(info)
+    return {"start": start, "step": step, "sizes": sizes.tolist(), "spacing": spacing, "values": values} | describe(
+        info
+    )
+
+
+def peaks(samples: Floats) -> Floats:
+    """Each channel's largest size, or 1 if it has none."""
+    largest = np.abs(samples).max(axis=0, where=np.isfinite(samples), initial=0.0)
+    return np.where(largest > 1e-300, largest, 1.0)
 
 
 def centred(samples: Floats, units: Sequence[str]) -> Floats:

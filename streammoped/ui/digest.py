@@ -15,7 +15,8 @@ MAX_EVENTS = 5000
 #: Each kind of alarm has its own share.
 _MAX_EXCERPTS = {"episode": 40, "technical": 4}
 _BINS = 2048
-_BEFORE_SECONDS, EXCERPT_SECONDS = 20.0, 30.0
+#: An excerpt begins so long before the alarm, or up to twice as long if its onset needs that.
+_BEFORE_SECONDS, _BEFORE_ONSET_SECONDS, EXCERPT_SECONDS = 20.0, 3.0, 30.0
 
 
 class Outline:
@@ -100,7 +101,8 @@ class Digest:
     def _note_alarm(self, alarm: Event) -> None:
         self.alarms[alarm["kind"]] += 1
         if self.alarms[alarm["kind"]] <= _MAX_EXCERPTS[alarm["kind"]]:
-            since = alarm.detected_at - _BEFORE_SECONDS
+            lead = alarm.detected_at - alarm.time + _BEFORE_ONSET_SECONDS
+            since = alarm.detected_at - min(max(lead, _BEFORE_SECONDS), 2 * _BEFORE_SECONDS - 2)
             self.excerpts.append(Excerpt(alarm, list(self._recent), since, since + EXCERPT_SECONDS))
 
     def matrices(self) -> list[tuple[str, Floats]]:

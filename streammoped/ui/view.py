@@ -10,6 +10,7 @@ import numpy as np
 
 from .._arrays import Floats
 from ..eeg.channels import ELECTRODES, canonical
+from ..errors import InputError
 from ..events import NEW_PATIENT, Event
 from ..journal.journal import Journal
 from ..journal.timeline import Span
@@ -17,8 +18,8 @@ from ..monitor import Monitor
 from ..monitoring.status import Status, Trace
 from ..review.desk import Desk
 from ..review.marks import acknowledgement
-from ..review.overview import clock
-from ..review.pages import MAX_TRACES, centred, describe, usual_spacing
+from ..review.overview import clock, span_brief
+from ..review.pages import MAX_TRACES, centred, describe, peaks, usual_spacing
 from ..service.controls import Controls
 from ..states import BedState
 from ..stream import StreamInfo
@@ -108,6 +109,8 @@ class BedView:
 
     def request(self, action: str, alarm: str) -> None:
         """To acknowledge an alarm that is over is to acknowledge those that were missed before it."""
+        if action == "skip" and self._journal.live:
+            raise InputError("only a replay can skip to its end")
         if action != "acknowledge":
             return self._controls.request(action)
         alarms = [span for span in self._alarms() if not span.acknowledged]
@@ -158,7 +161,7 @@ class BedView:
             "evidence": status.evidence if status else 0.0,
             "alarms": [_alarm(span) for span in alarms if span.until is None],
             "missed": [_alarm(span) for span in alarms if span.until is not None][-_MAX_MISSED:],
-            "warnings": [one.to_dict() for one in status.warning] if status else [],
+            "warnings": [{**one, "at": journal.place(one)} for one in status.warning] if status else [],
             "quality": dict(status.quality) if status else {},
             "detectors": {name: asdict(one) for name, one in status.detectors.items()} if status else {},
         }
@@ -169,7 +172,7 @@ class BedView:
         info = self._journal.info or StreamInfo(self._name, monitor.channels if monitor else (), 0.0)
         end = traces[-1].start + len(traces[-1].samples) / traces[-1].rate if traces else 0.0
         statistics = {name: np.array(list(points)).reshape(-1, 2) for name, points in list(self._statistics.items())}
-        rows, spacing = _stacked(traces, end - TRACE_SECONDS, info.units)
+        rows, scales = _stacked(traces, end - TRACE_SECONDS, info.units)
         return {
             **self.summary(),
             "channels": info.channels,
@@ -180,7 +183,8 @@ class BedView:
             "end": end,
             "origin": self._journal.axis.place(end).at - end,
             "traces": rows,
-            "layout": describe(info) | {"spacing": spacing},
+            "layout": describe(info) | scales,
+            "began": max(self._journal.timeline.began, 0.0),
             "statistics": {
                 name: rounded(points[points[:, 0] > end - STATISTIC_SECONDS].T) for name, points in statistics.items()
             },
@@ -196,13 +200,7 @@ def _is_outage(span: Span) -> bool:
 
 
 def _alarm(span: Span) -> dict[str, Any]:
-    return {
-        **span.event,
-        "at": span.at,
-        "raised": span.detected,
-        "until": span.until,
-        "acknowledged": span.acknowledged,
-    }
+    return {**span_brief(span), **span.event, "acknowledged": span.acknowledged}
 
 
 def place_on_head(channel: str) -> list[float] | None:
@@ -211,19 +209,19 @@ def place_on_head(channel: str) -> list[float] | None:
     return np.mean(places, axis=0).tolist() if places else None
 
 
-def _stacked(traces: list[Trace], start: float, units: tuple[str, ...]) -> tuple[list[Any], float]:
-    """Times, then each channel around minus its index; and what the distance between two channels stands for."""
+def _stacked(traces: list[Trace], start: float, units: tuple[str, ...]) -> tuple[list[Any], dict[str, Any]]:
+    """Times, then each channel in its own one of the ``sizes``; and a ``spacing`` that suits them all."""
     if not traces:
-        return [], 1.0
+        return [], {"spacing": 1.0, "sizes": []}
     times = np.concatenate([trace.start + np.arange(len(trace.samples)) / trace.rate for trace in traces])
     every = max(1, int(TRACE_SECONDS * traces[0].rate / _MAX_POINTS))
     shown = np.flatnonzero(times >= min(start, times[-1]))[::every]
     samples = centred(np.concatenate([trace.samples[:, :MAX_TRACES] for trace in traces])[shown], units)
-    spacing = usual_spacing(samples)
-    rows = np.column_stack([times[shown], np.clip(samples / spacing, -50, 50) - np.arange(samples.shape[1])])
+    sizes = peaks(samples) / 10
+    rows = np.column_stack([times[shown], samples / sizes])
     # A line across a gap would look like a flat signal.
     rows[1:, 1:][np.diff(rows[:, 0]) > (every + 1) / traces[0].rate] = np.nan
-    return rounded(rows.T), spacing
+    return rounded(rows.T), {"spacing": usual_spacing(samples), "sizes": sizes.tolist()}
 
 
 def rounded(values: Floats) -> list[Any]:

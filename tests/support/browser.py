@@ -63,6 +63,8 @@ def hear(page, kind):
 def hear_nothing(page):
     """No tune is looping, and the last tone has died away."""
     until(lambda: page.evaluate("!sound.source && !pitch()"))
+    page.wait_for_timeout(1200)  # The page has asked again.
+    assert page.evaluate("!sound.source")
 
 
 def click_on(page, drawing, at):
@@ -85,7 +87,7 @@ class Bedside:
         self.view.attach(self.monitor)
 
     def push(self, samples):
-        events = self.monitor.push(samples)
+        self.events = events = self.monitor.push(samples)
         self.journal.add(samples)
         self.tell(events)
         return self

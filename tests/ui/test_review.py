@@ -1,5 +1,6 @@
 import base64
 import json
+import re
 from datetime import date, time
 
 import edfio
@@ -9,7 +10,7 @@ from playwright.sync_api import expect
 from streammoped_adapters.mqtt.messages import encode
 from support.browser import NAMES, Bedside, click_on, hear, hear_nothing
 from support.live import Process, free_port, get, scratch_broker, until
-from support.signals import QUICK_FLAGS, RATE, parse, seizure, write_csv
+from support.signals import QUICK_FLAGS, RATE, of_type, parse, seizure, write_csv
 
 from streammoped import InputError
 from streammoped.journal.blocks import Block
@@ -116,6 +117,60 @@ def test_a_replay_skips_to_its_end_and_a_missed_seizure_is_marked_there(page, cl
     assert [one["label"] for one in replay.events("mark")] == ["seizure", "none"]
 
 
+def test_marks_follow_an_open_alarm_can_be_several_in_one_and_go_with_their_patient(page, screen):
+    x, one = seizure(4200, onset=60, length=60), Bedside("a")
+    screen.views = {"a": one.push(x[: 70 * 128]).view}
+    onset = one.journal.timeline.spans("alarm")[0].at
+
+    def press(name):
+        page.get_by_role("button", name=name, exact=True).click()
+        one.answer(page)
+        return [
+            (mark.event["label"], round(mark.at - onset), round(mark.event["duration"]))
+            for mark in one.journal.timeline.marks()
+        ]
+
+    def choose(start, end):
+        for at in (start, end):
+            click_on(page, "review.traces", onset + at)
+
+    page.goto(screen.url)
+    expect(page.locator("#past-alarms")).to_contain_text("open")
+    page.get_by_role("button", name="Review", exact=True).click()
+    expect(page.locator("#mark-hint")).to_contain_text("still open")
+    expect(page.locator("#review-event")).to_contain_text(re.compile(r"since \d\d:\d\d:\d\d"))
+    page.select_option("#hours", "1")
+    (end,) = of_type(one.push(x[70 * 128 :]).events, "alarm_end")
+    expect(page.locator("#past-alarms")).to_have_text("None")
+    expect(page.locator("#mark-length")).to_have_value(f"{end.duration:g}")
+    assert press("Artefact") == [("artefact", 0, round(end.duration))]
+    page.focus("#montage")
+    start = page.evaluate("review.shown.start")
+    page.keyboard.press("ArrowRight")
+    until(lambda: page.evaluate("review.shown.start") == start + 10)
+    first = round(start + 10 - onset)
+    choose(first + 1, first + 3)
+    assert press("Seizure") == [("seizure", first + 1, 2)]
+    choose(first + 5, first + 7)
+    assert press("Seizure") == [("seizure", first + 1, 2), ("seizure", first + 5, 2)]
+    choose(first + 6, first + 9)
+    assert press("Seizure") == [("seizure", first + 1, 2), ("seizure", first + 6, 3)]
+    expect(page.locator("#review-said")).to_contain_text("in place of 1")
+    until(lambda: page.evaluate("review.markHere()?.duration > 2.5"))
+    assert press("Withdraw") == [("seizure", first + 1, 2)]
+    one.tell(one.monitor.new_patient())
+    expect(page.locator("#review")).to_be_hidden()
+    with pytest.raises(InputError, match="this patient"):
+        one.view.ask("mark", {"at": onset, "label": "seizure", "duration": 5})
+
+
+def test_a_burst_on_a_suppressed_page_keeps_its_size():
+    x = np.random.default_rng(0).normal(0, 0.5, (2560, 1))
+    x[1000:1200, 0] = 300 * np.sin(np.arange(200) / 4)
+    page = read_page(lambda *_: [Block(Moment(0, 0, None), 256, ("C3",), ("uV",), x)], PageOptions(filter="none"))
+    assert np.frombuffer(base64.b64decode(page["values"]), "<i2") * page["sizes"][0] == pytest.approx(x[:, 0], abs=0.1)
+
+
 def test_a_bed_that_does_not_record_says_how_to():
     view = Bedside("a", recording=False).push(seizure()).view
     assert "--record" in view.ask("page", {"at": view.summary()["now"] - 20})["missing"]
@@ -164,7 +219,7 @@ def test_a_page_is_in_its_montage_with_chains_grouped_without_drift_or_mains_and
         ["Fz-Cz", "Cz-Pz"],
     ]
     assert (page["unit"], page["sides"][3:5]) == ("µV", ["left", "right"])
-    assert digits[0, :1280] * page["size"] == pytest.approx(-20 * np.sin(2 * np.pi * 10 * t[:1280]), abs=1)
+    assert digits[0, :1280] * page["sizes"][0] == pytest.approx(-20 * np.sin(2 * np.pi * 10 * t[:1280]), abs=1)
     assert np.flatnonzero(digits[0] == -32768).tolist() == list(range(7 * 256, 8 * 256))
 
 

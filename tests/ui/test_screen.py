@@ -75,6 +75,24 @@ def test_the_ward_hears_each_kind_of_alarm_until_it_is_acknowledged_and_silence_
     hear_nothing(page)
 
 
+def test_the_page_of_a_bed_that_left_still_hears_the_others_and_a_phone_shows_every_banner(page, screen):
+    other = bed("b", 50)
+    screen.views = {"a": bed("a", 72).view, "b": other.view}
+    page.set_viewport_size({"width": 390, "height": 700})
+    page.goto(f"{screen.url}/?bed=a")
+    expect(page.locator("#past-alarms")).to_contain_text("open")
+    page.get_by_role("button", name="Review", exact=True).click()
+    other.tell(other.monitor.silence(60))
+    for part in ("#alarms .words", "#others a", "#to-live"):
+        expect(page.locator(part)).to_be_in_viewport(ratio=1)
+    page.evaluate("scrollBy(0, 200)")
+    page.click("#to-live")
+    del screen.views["a"]
+    hear(page, "technical")
+    other.push(X[50 * 128 : 72 * 128])
+    hear(page, "episode")
+
+
 def test_the_screen_says_when_the_browser_holds_sound_back(page, screen):
     """Playwright's own scripts count as a touch, so the page reports by itself."""
     screen.views = {"a": bed("a", 72).view}
@@ -121,14 +139,14 @@ def test_the_traces_break_at_a_gap_and_are_in_microvolts():
     frame = one.push(X[:256]).view.frame()
     times, first, *_ = frame["traces"]
     assert [time for time, value in zip(times, first, strict=True) if value is None] == [pytest.approx(40.5, abs=0.02)]
-    assert np.nanstd(np.array(first, float)) * frame["layout"]["spacing"] == pytest.approx(15, rel=0.25)
+    assert np.nanstd(np.array(first, float)) * frame["layout"]["sizes"][0] == pytest.approx(15, rel=0.25)
 
 
 def test_other_sites_and_those_without_the_token_are_refused(page, monkeypatch):
     foreign = [{"Origin": "http://other.example"}, {"Host": "other.example"}]
     with Screen(ScreenOptions("127.0.0.1:0")) as screen:
         screen.views["a"] = BedView("a")
-        for path, status in {"rebaseline": 200, "skip": 200, "mark": 400, "withdraw": 400}.items():
+        for path, status in {"rebaseline": 200, "skip": 400, "mark": 400, "withdraw": 400}.items():
             url, attempts = f"{screen.url}/api/{path}?bed=a", [{}, *foreign, {"Content-Type": "text/plain"}]
             assert [page.request.post(url, data={}, headers=one).status for one in attempts] == [status, 403, 403, 403]
             assert get(url)[0] == 405

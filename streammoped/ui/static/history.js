@@ -3,7 +3,6 @@
 
 const REFRESH_SECONDS = 5, MAX_LISTED = 200;
 
-const markOn = (overview, span) => overview.marks.find((mark) => mark.alarm === span.id);
 const spanTitle = (span) => (span.type === "warning" ? "warning" : span.kind === "episode" ? "alarm" : "technical alarm");
 
 class BedHistory {
@@ -52,15 +51,16 @@ class BedHistory {
     show("trends-key", [overview.spectrogram?.range, overview.microvolts, overview.held.length > 0, overview.marks.length > 0], () => trendsKey(overview));
     const alarms = overview.spans.filter((span) => span.type === "alarm");
     const entries = [...alarms, ...overview.marks.filter((mark) => !alarms.some((alarm) => alarm.id === mark.alarm))];
-    const rows = entries.sort((a, b) => b.at - a.at).slice(0, MAX_LISTED).map((entry) => [entry, clock.text(entry.at), markOn(overview, entry)?.label]);
+    const rows = entries.sort((a, b) => b.at - a.at).slice(0, MAX_LISTED).map((entry) => [
+      entry, clock.text(entry.raised ?? entry.at), clock.message(entry), overview.marks.find((mark) => mark.alarm === entry.id)?.label]);
     show("past-alarms", rows, () => (rows.length ? rows.map((row) => this.row(...row)) : [tableRow(["None"])]));
-    this.onChange(overview);
+    this.onChange();
   }
 
-  row(entry, time, label) {
-    const length = entry.type === "mark" ? inWords(entry.duration) : entry.until === null ? "open" : inWords(entry.until - entry.at);
+  row(entry, time, message, label) {
+    const length = entry.type === "mark" ? inWords(entry.duration) : entry.until === null ? "open" : inWords(entry.ended - entry.at);
     const what = entry.type === "mark" ? "mark" : spanTitle(entry) + (label ? `, marked ${label}` : "");
-    const row = tableRow([button(time, null, "link"), length, what, withoutKind(entry.message)], entry.kind === "episode" ? "important clickable" : "clickable");
+    const row = tableRow([button(time, null, "link"), length, what, message], entry.kind === "episode" ? "important clickable" : "clickable");
     return Object.assign(row, { onclick: () => this.onPick(entry.at, entry) });
   }
 }

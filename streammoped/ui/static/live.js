@@ -11,13 +11,13 @@ class Live {
 
   show(bed) {
     const clock = new Clock(bed.clock);
-    const rows = bed.events.map((event) => [event, event.utc && bed.clock.live ? new Date(event.utc).toLocaleTimeString("en-GB") : clock.text(event.at)]);
+    const rows = bed.events.map((event) => [event, clock.near(event, event.at + (["alarm", "warning"].includes(event.type) ? event.detected_at - event.time : 0))]);
     show("events", rows.map(([event]) => event.id), () => rows.map(([event, time]) => Object.assign(
-      tableRow([button(time, null, "link"), event.type, event.message], event.type === "alarm" ? "important clickable" : "clickable"),
+      tableRow([button(time, null, "link"), event.type, clock.message(event)], event.type === "alarm" ? "important clickable" : "clickable"),
       { onclick: () => this.onPick(event.at, event) })));
     show("quality", bed.quality, (quality) => Object.entries(quality).map(([name, problem]) =>
       element("span", problem ? "fault" : "", problem ? `✕ ${name}: ${problem}` : `✓ ${name}`)));
-    byId("live-title").textContent = `Live, last 10 s${bed.band?.length ? `, ${bed.band.join(" to ")} Hz` : ""}`;
+    byId("live-title").textContent = `${bed.clock.live ? "Live" : "Replay"}, last 10 s${bed.band?.length ? `, ${bed.band.join(" to ")} Hz` : ""}`;
     this.drawTraces(bed, clock);
     this.drawStatistics(bed, clock);
     drawMatrix(byId("tpdm"), bed.tpdm[1], bed.channels);
@@ -26,10 +26,10 @@ class Live {
 
   // The gain stays, so that sizes can be compared over time, unless it is far off while all is calm.
   drawTraces(bed, clock) {
-    const [times, ...rows] = bed.traces, { spacing } = bed.layout, suits = gainFor(spacing);
+    const [times, ...rows] = bed.traces, { spacing, sizes } = bed.layout, suits = gainFor(spacing);
     const calm = !bed.alarms.length && !bed.warnings.length && bed.evidence < 0.05;
     if (times && (this.gain === null || (!this.chosen && calm && Math.abs(suits - this.gain) > 3))) this.gain = suits;
-    const values = rows.map((row, index) => row.map((value) => (value === null ? NaN : (value + index) * spacing)));
+    const values = rows.map((row, index) => row.map((value) => (value === null ? NaN : value * sizes[index])));
     const page = times && { ...bed.layout, times: times.map((time) => time + bed.origin), values };
     this.traces.show({ page, missing: "No signal yet", start: bed.origin + bed.end - 10, seconds: 10, spacing: spacingOf(this.gain), clock, isEeg: bed.is_eeg });
   }

@@ -12,7 +12,6 @@ function element(tag, className, ...children) {
 const button = (text, onclick, className = "") => Object.assign(element("button", className, text), { onclick, type: "button" });
 const tableRow = (cells, className = "") => element("tr", className, ...cells.map((cell) => element("td", "", cell)));
 const bytesOf = (base64) => Uint8Array.from(atob(base64), (letter) => letter.charCodeAt(0));
-const withoutKind = (message) => message.replace(/^technical: /, "");
 const brief = (number) => String(Number(number.toPrecision(2)));
 
 function inWords(seconds) {
@@ -49,6 +48,17 @@ class Clock {
     const two = (number) => String(Math.floor(number)).padStart(2, "0"), day = ((seconds % 86400) + 86400) % 86400;
     const hours = this.known ? two(day / 3600) : Math.floor(seconds / 3600);
     return `${hours}:${two((day / 60) % 60)}` + (step < 60 || !this.known ? `:${two(day % 60)}` : "");
+  }
+
+  // Of a place near an event, by the event's own clock if it has one.
+  near(event, at = event.at) {
+    return event.utc && this.live ? new Date(Date.parse(event.utc) + 1000 * (at - event.at)).toLocaleTimeString("en-GB") : this.text(at);
+  }
+
+  // An event's message, with an alarm's or a warning's onset on this clock.
+  message(event) {
+    if (!["alarm", "warning"].includes(event.type)) return event.message;
+    return event.message.replace(/^technical: /, "").replace(/, since [\d.]+ s/, (seconds) => (this.near(event) ? `, since ${this.near(event)}` : seconds));
   }
 
   // With the day, where that is not plain.

@@ -10,13 +10,13 @@ const count = (type) => counts[type] ?? 0;
 function showSummary() {
   const { episode, technical } = summary;
   const unit = trends.microvolts ? "µV" : "unknown, so amplitudes are in the recording's own; give --unit";
-  const episodes = episode.count ? `${episode.count}, for ${inWords(episode.seconds)} in all (${percent(episode.seconds / report.seconds)} of the time); the longest ${inWords(episode.longest)}` : "none";
+  const episodes = episode.count ? `${episode.count}, open for ${inWords(episode.seconds)} in all (${percent(episode.seconds / report.seconds)} of the time); the longest ${inWords(episode.longest)}` : "none";
   const rows = [
     ["Recording", `${inWords(report.seconds)}, ${clock.known ? `from ${clock.fullText(0)} to ${clock.fullText(report.seconds)} on the recorder's clock` : "with no clock: times count from its start"}`],
     ["Signal", `${report.channels} channel(s) at ${report.rate} Hz; the unit is ${unit}`],
     ["Episode alarms", summary.has_alarms ? episodes : "off"],
     ...(episode.count ? [["Worst hour", `${percent(summary.worst_hour)} of it in alarm`]] : []),
-    ["Technical alarms", technical.count ? `${technical.count}, for ${inWords(technical.seconds)} in all` : "none"],
+    ["Technical alarms", technical.count ? `${technical.count}, open for ${inWords(technical.seconds)} in all` : "none"],
     ["Gaps", count("gap") ? `${count("gap")}, of ${inWords(summary.gap_seconds)} in all` : "none"],
     ["Other events", ["warning", "alert", "change", "quality"].map((type) => `${count(type)} ${type}`).join(", ")],
   ];
@@ -28,7 +28,7 @@ function excerpt(parent, page) {
   const whole = { start: page.start, seconds: page.times.length * page.step }, gainOf = (steps) => () => draw({ gain: view.gain + steps });
   const view = { ...whole, gain: gainFor(page.spacing) };
   const words = `${report.band?.length ? `Filtered ${report.band.join(" to ")} Hz. ` : ""}Click for a page of 10 s, and again for all.`;
-  parent.append(element("div", "tools", element("h2", "", words), button("Larger", gainOf(-1)), button("Smaller", gainOf(1))));
+  parent.append(element("div", "tools", element("h2", "", words), ...(isEeg ? [button("Larger", gainOf(-1)), button("Smaller", gainOf(1))] : [])));
   const traces = new Traces(parent);
   const draw = (changes) => traces.show({ page, ...Object.assign(view, changes), spacing: spacingOf(view.gain), clock, isEeg, shades });
   traces.canvas.classList.add("clickable");
@@ -40,9 +40,9 @@ function excerpt(parent, page) {
 function showAlarms(kind, parent, heading) {
   const alarms = alarmsOf(kind), rest = element("table", "");
   for (const alarm of alarms) {
-    const length = inWords((alarm.until ?? report.seconds) - alarm.raised), page = report.excerpts[alarm.id];
-    const words = `${kind === "episode" ? "▲ Alarm" : "⚠ Technical alarm"} at ${clock.fullText(alarm.raised)}, for ${length}: ${withoutKind(alarm.message)}`;
-    const node = page ? element("section", "", element("div", `banner alarm ${kind}`, words)) : tableRow([clock.fullText(alarm.raised), length, withoutKind(alarm.message)]);
+    const length = inWords((alarm.ended ?? report.seconds) - alarm.at), page = report.excerpts[alarm.id];
+    const words = `${kind === "episode" ? "▲ Alarm" : "⚠ Technical alarm"} at ${clock.fullText(alarm.raised)}: ${clock.message(alarm)}; it lasted ${length}`;
+    const node = page ? element("section", "", element("div", `banner alarm ${kind}`, words)) : tableRow([clock.fullText(alarm.raised), length, clock.message(alarm)]);
     (page ? parent : rest).append(Object.assign(node, { id: `alarm-${alarm.id}` }));
     if (page) excerpt(node, unpack(page));
   }

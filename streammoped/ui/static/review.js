@@ -1,9 +1,12 @@
 // Reading the past a page at a time, and marking it. It takes the place of the live traces.
 "use strict";
 
+// The newest signal can be read after this long.
+const WRITTEN_SECONDS = 5;
+
 class Review {
   constructor(bed) {
-    Object.assign(this, { bed, at: null, gain: null, asked: 0, isOpen: false, isEeg: true, now: null, selection: null });
+    Object.assign(this, { bed, at: null, gain: null, asked: 0, due: 0, isOpen: false, isEeg: true, now: null, selection: null });
     this.history = new BedHistory(bed, (at, event) => this.open(at, event), () => this.isOpen && this.draw());
     this.traces = new Traces(byId("page"), 400);
     this.traces.canvas.classList.add("clickable");
@@ -12,14 +15,15 @@ class Review {
       "page-back": () => this.turn(-1), "page-on": () => this.turn(1), "to-live": () => this.close(), "to-review": () => this.resume(),
       "page-larger": () => this.zoom(-1), "page-smaller": () => this.zoom(1),
       "mark-seizure": () => this.mark("seizure"), "mark-artefact": () => this.mark("artefact"), "mark-withdraw": () => this.withdraw(),
-      export: () => this.export(), "export-marks": () => this.attempt(download("marks", { bed }, `${bed}_events.tsv`), "The marks were saved."),
+      export: () => this.export(), "export-marks": () => this.attempt(download("marks", { bed }, `${bed}_events.tsv`), () => "The marks were saved."),
     };
     for (const [id, action] of Object.entries(actions)) byId(id).onclick = action;
     for (const id of ["montage", "filter", "length"]) byId(id).onchange = () => this.load();
     byId("mark-length").oninput = () => this.select(this.selection.at, Number(byId("mark-length").value), this.selection.alarm);
     const keys = { ArrowLeft: "page-back", ArrowRight: "page-on", ArrowUp: "page-larger", ArrowDown: "page-smaller", Escape: "to-live" };
     addEventListener("keydown", (event) => {
-      if (!this.isOpen || !keys[event.key] || event.altKey || event.target.matches("input, select")) return;
+      const isTaken = event.target.matches(["ArrowUp", "ArrowDown"].includes(event.key) ? "input, select" : "input");
+      if (!this.isOpen || !keys[event.key] || event.altKey || isTaken) return;
       event.preventDefault();
       actions[keys[event.key]]();
     });
@@ -28,37 +32,52 @@ class Review {
   get seconds() { return byId("length").value * this.stretch; }
   get overview() { return this.history.overview; }
 
+  // Of the page, and of the trends.
+  get spans() { return [...(this.shown?.spans ?? []), ...this.overview.spans]; }
+  get marks() { return [...(this.shown?.marks ?? []), ...this.overview.marks]; }
+
   // With each frame of the live bed.
   follow(bed) {
     // A slow sensor's page holds as many samples as 10 s of slow EEG.
-    const stretch = Math.max(1, Math.round(32 / (bed.rate || 32)));
+    const stretch = Math.max(1, Math.round(32 / (bed.rate || 32))), news = bed.events[0]?.id;
     if (stretch !== this.stretch) for (const option of byId("length").options) option.textContent = inWords(option.value * stretch);
     if (!bed.is_eeg && this.isEeg && bed.rate) byId("filter").value = "none";
-    Object.assign(this, { stretch, isEeg: bed.is_eeg || !bed.rate, now: bed.now, live: bed.clock.live });
+    if (bed.began !== this.began) this.forget();
+    Object.assign(this, { stretch, news, isEeg: bed.is_eeg || !bed.rate, now: bed.now, live: bed.clock.live, began: bed.began });
     byId("export-marks").hidden = this.live;
-    this.history.follow(bed.events[0]?.id);
-    if (this.isOpen) this.heading();
+    byId("to-live").textContent = this.live ? "Back to live" : "Back to the replay";
+    this.history.follow(news);
+    if (!this.isOpen) return;
+    this.heading();
+    const { shown } = this, isFilling = shown && shown.now < this.now && shown.now < shown.start + shown.seconds + WRITTEN_SECONDS;
+    if (performance.now() > this.due && (isFilling || shown?.news !== news)) this.load();
   }
 
-  open(at, event) {
+  // There is a new patient.
+  forget() {
+    Object.assign(this, { at: null, shown: null, event: null, selection: null, asked: this.asked + 1, due: 0 });
+    byId("mark-note").value = "";
+    this.close();
+  }
+
+  async open(at, event) {
     if (!this.overview) return;
-    this.event = this.overview.spans.find((span) => span.id === event?.id) ?? event;
-    this.at = event ? event.at - this.seconds / 5 : at - this.seconds / 2;
-    const isAlarm = this.event?.type === "alarm" && this.event.kind === "episode";
-    const mark = this.event?.type === "mark" ? this.event : isAlarm && markOn(this.overview, this.event);
-    this.selection = null;
+    Object.assign(this, { event, selection: null, endIsNext: false, at: event ? event.at - this.seconds / 5 : at - this.seconds / 2 });
+    byId("mark-note").value = byId("review-said").textContent = "";
+    await this.resume();
+    if (!event || event !== this.event) return;
+    const alarm = this.spans.find((span) => span.id === event.id && span.type === "alarm" && span.kind === "episode");
+    const mark = this.marks.find((one) => one.id === event.id || one.alarm === event.id);
+    this.event = this.spans.find((span) => span.id === event.id) ?? event;
+    byId("mark-note").value = mark?.note ?? "";
     if (mark) this.select(mark.at, mark.duration, mark.alarm);
-    else if (isAlarm) this.select(event.at, (this.event.until ?? this.now) - event.at, event.id);
-    byId("mark-note").value = (mark && mark.note) || "";
-    byId("review-said").textContent = "";
-    this.endIsNext = false;
-    this.resume();
+    else if (alarm) this.select(alarm.at, null, alarm.id);
   }
 
   resume() {
     this.setOpen(true);
     byId("review").scrollIntoView({ block: "nearest" });
-    this.load();
+    return this.load();
   }
 
   close() { this.setOpen(false); }
@@ -88,13 +107,16 @@ class Review {
   }
 
   async load() {
-    const asked = ++this.asked, seconds = this.seconds;
-    this.at = Math.max(Math.min(this.at, this.now - seconds), this.overview.first);
+    const asked = ++this.asked, { seconds, now, news } = this;
+    this.due = Infinity;
+    this.at = Math.max(Math.min(this.at, now - seconds), this.overview.first, this.began);
     this.history.trends.point(this.at + seconds / 2);
     const parameters = { bed: this.bed, at: this.at, seconds, montage: byId("montage").value, filter: byId("filter").value };
-    const { page, missing } = await ask("page", parameters, 10).catch((error) => ({ missing: error.message }));
+    const answer = await ask("page", parameters, 10).catch((error) => ({ missing: error.message }));
     if (asked !== this.asked) return;
-    this.shown = { page: page && unpack(page), missing, start: parameters.at, seconds };
+    const { page } = answer;
+    this.shown = { spans: [], marks: [], clock: this.overview.clock, ...answer, page: page && unpack(page), start: parameters.at, seconds, now, news };
+    this.due = performance.now() + 1000;
     if (page) {
       this.gain ??= gainFor(page.spacing);
       for (const option of byId("montage").options) option.disabled = !page.montages.includes(option.value);
@@ -106,27 +128,31 @@ class Review {
   heading() {
     if (!this.shown) return;
     const { start } = this.shown, ago = this.live ? `, ${inWords(this.now - start)} ago` : "";
-    byId("review-time").textContent = `${new Clock(this.overview.clock).fullText(start)}${ago}`;
+    byId("review-time").textContent = `${new Clock(this.shown.clock).fullText(start)}${ago}`;
   }
 
   draw() {
     if (!this.shown) return;
-    const { selection, event, overview } = this, clock = new Clock(overview.clock), shades = shadesOf(overview);
-    if (selection && !this.markHere()) shades.push({ since: selection.at, until: selection.at + selection.duration, colour: "past", label: "to be marked", bar: true });
-    this.traces.show({ ...this.shown, spacing: spacingOf(this.gain ?? 0), clock: clock.from(this.shown.start), isEeg: this.isEeg, shades });
+    this.followAlarm();
+    const { selection, event } = this, clock = new Clock(this.shown.clock).from(this.shown.start), shades = shadesOf({ ...this.shown, now: this.now });
+    const mark = this.markHere(), isMarked = mark && mark.at === selection.at && Math.abs(mark.duration - selection.duration) < 0.01;
+    if (selection && !isMarked) shades.push({ since: selection.at, until: selection.at + selection.duration, colour: "past", label: "to be marked", bar: true });
+    this.traces.show({ ...this.shown, spacing: spacingOf(this.gain ?? 0), clock, isEeg: this.isEeg, shades });
     this.heading();
-    byId("review-event").textContent = event ? `${clock.text(event.at)} ${event.type}: ${withoutKind(event.message)}` : "";
+    byId("review-event").textContent = event ? `${clock.text(event.raised ?? event.at)} ${event.type}: ${clock.message(event)}` : "";
     byId("mark-hint").textContent = this.hint(clock);
     byId("mark-fields").hidden = !selection;
     byId("mark-seizure").textContent = selection?.alarm ? "Seizure" : "Missed seizure";
     byId("mark-artefact").hidden = !selection?.alarm;
-    byId("mark-withdraw").hidden = !this.markHere();
+    byId("mark-withdraw").hidden = !mark;
   }
 
   hint(clock) {
     if (!this.selection) return "To mark a seizure, click on the traces where it starts.";
     const from = `From ${clock.text(this.selection.at)}`;
-    return this.endIsNext ? `${from}; now click where it ends.` : `${from}; click on the traces to move it.`;
+    if (this.endIsNext) return `${from}; now click where it ends.`;
+    if (this.spans.find((span) => span.id === this.selection.alarm)?.until === null) return `${from}. The alarm is still open, so a mark made now ends early.`;
+    return `${from}; click on the traces to choose another span.`;
   }
 
   pick(at) {
@@ -134,41 +160,44 @@ class Review {
     const [onset, duration] = isEnd ? [selection.at, at - selection.at] : [at, selection?.alarm ? Math.max(selection.at + selection.duration - at, 10) : 10];
     const overlaps = (span) => span.type === "alarm" && span.kind === "episode" && span.at < onset + duration && (span.until ?? this.now) > onset;
     this.endIsNext = !isEnd;
-    this.select(onset, duration, this.overview.spans.find(overlaps)?.id);
+    this.select(onset, duration, this.spans.find(overlaps)?.id);
   }
 
+  // With no `duration` it is the alarm's episode, which may still grow.
   select(at, duration, alarm) {
     this.selection = { at, duration, alarm };
-    if (document.activeElement !== byId("mark-length")) byId("mark-length").value = Math.round(10 * duration) / 10;
+    this.isWhole = duration === null;
     this.draw();
   }
 
+  followAlarm() {
+    const { selection } = this, alarm = selection && this.isWhole && this.spans.find((span) => span.id === selection.alarm);
+    if (alarm) selection.duration = Math.max((alarm.ended ?? this.now) - alarm.at, 1);
+    if (selection && document.activeElement !== byId("mark-length")) byId("mark-length").value = Math.round(10 * selection.duration) / 10;
+  }
+
   markHere() {
-    const { at, alarm } = this.selection ?? {};
-    return this.overview.marks.find((mark) => (alarm ? mark.alarm === alarm : mark.at === at));
+    const { at, duration } = this.selection ?? {};
+    return this.marks.find((mark) => mark.at < at + duration && at < mark.at + mark.duration);
   }
 
-  async mark(label) {
-    const earlier = !this.selection.alarm && this.markHere(), values = { ...this.selection, label, note: byId("mark-note").value };
+  mark(label) {
     this.endIsNext = false;
-    if (await this.attempt(tell("mark", { bed: this.bed }, values), `Marked as ${label}.`) && earlier) {
-      await this.attempt(tell("withdraw", { bed: this.bed }, { event: earlier.id }), `Marked as ${label}.`);
-    }
+    const told = tell("mark", { bed: this.bed }, { ...this.selection, label, note: byId("mark-note").value });
+    return this.attempt(told, ({ replaced }) => `Marked as ${label}${replaced ? `, in place of ${replaced} earlier mark(s)` : ""}.`);
   }
 
-  withdraw() { return this.attempt(tell("withdraw", { bed: this.bed }, { event: this.markHere().id }), "The mark was withdrawn."); }
+  withdraw() { return this.attempt(tell("withdraw", { bed: this.bed }, { event: this.markHere().id }), () => "The mark was withdrawn."); }
 
   // The event that was opened, while it is near; or else the minutes around this page.
   export() {
-    const { event, at } = this, isListed = ["alarm", "warning", "mark"].includes(event?.type);
+    const { event, at } = this, isListed = [...this.spans, ...this.marks].some(({ id }) => id === event?.id);
     const isNear = isListed && at > event.at - 120 && at < Math.min(event.until ?? Infinity, event.at + (event.duration ?? 600)) + 120;
-    const name = `${this.bed}_${new Clock(this.overview.clock).fullText(isNear ? event.at : at).replace(/\W+/g, "-")}.edf`;
-    return this.attempt(download("export", { bed: this.bed, ...(isNear ? { event: event.id } : { at }) }, name), "The EDF file was saved.");
+    const name = `${this.bed}_${new Clock(this.shown.clock).fullText(isNear ? event.at : at).replace(/\W+/g, "-")}.edf`;
+    return this.attempt(download("export", { bed: this.bed, ...(isNear ? { event: event.id } : { at }) }, name), () => "The EDF file was saved.");
   }
 
   async attempt(work, words) {
-    const failure = await work.then(() => null, (error) => `NOT DONE: ${error.message}`);
-    byId("review-said").textContent = failure ?? words;
-    return !failure;
+    byId("review-said").textContent = await work.then(words, (error) => `NOT DONE: ${error.message}`);
   }
 }

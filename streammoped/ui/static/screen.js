@@ -6,7 +6,9 @@ const LOST_SECONDS = 3;
 
 const query = new URLSearchParams(location.search);
 const sound = new Sound();
-let chosen = query.get("bed"), beds = [], bedsDue = 0, lastAnswer = performance.now(), review, live, known;
+let chosen = query.get("bed"), beds = [], bedsDue = 0, lastAnswer = performance.now(), review, live;
+// The alarms that sound. They stay as they were while the server does not answer.
+const causes = { own: [], others: [] };
 
 if (query.has("token")) {
   query.delete("token");
@@ -23,16 +25,15 @@ function banner(text, fault, frozen) {
 const failures = (bed) => Object.keys(bed.detectors).filter((name) => ["failed", "behind"].includes(bed.detectors[name].state));
 const isFaulty = (bed) => bed.meaning.fault || failures(bed).length > 0;
 const stateText = (bed) => [bed.meaning.words, bed.detail, ...failures(bed).map((name) => `DETECTOR ${name} IS DOWN`)].filter(Boolean).join(" · ");
-const warningText = (warning) => `△ ${warning.kind === "baseline" ? "Baseline warning" : "Warning"}: ${warning.message}`;
+const warningsOf = (bed) => bed.warnings.map((warning) => `△ ${warning.kind === "baseline" ? "Baseline warning" : "Warning"}: ${new Clock(bed.clock).message(warning)}`);
 const calling = (bed) => (bed.skipping ? [] : [...bed.alarms.filter((alarm) => !alarm.acknowledged), ...bed.missed]);
 const linkTo = (name, ...children) => Object.assign(element("a", "", ...children), { href: `?${new URLSearchParams({ bed: name })}` });
 
 // The open alarms, and the last of those that ended with nobody there: each with its words.
 function alarmsOf(bed) {
   const clock = new Clock(bed.clock), last = bed.missed.at(-1), before = bed.missed.length - 1;
-  const time = (alarm) => (alarm.utc && bed.clock.live ? new Date(Date.parse(alarm.utc) + 1000 * (alarm.raised - alarm.at)).toLocaleTimeString("en-GB") : clock.text(alarm.raised));
-  const title = (alarm) => `${alarm.kind === "technical" ? "⚠ TECHNICAL ALARM" : "▲ ALARM"} at ${time(alarm)}`;
-  const open = bed.alarms.map((alarm) => [alarm, `${title(alarm)}${alarm.acknowledged ? " (acknowledged)" : ""}: ${withoutKind(alarm.message)}`]);
+  const title = (alarm) => `${alarm.kind === "technical" ? "⚠ TECHNICAL ALARM" : "▲ ALARM"} at ${clock.near(alarm, alarm.raised)}`;
+  const open = bed.alarms.map((alarm) => [alarm, `${title(alarm)}${alarm.acknowledged ? " (acknowledged)" : ""}: ${clock.message(alarm)}`]);
   if (!last) return open;
   return [...open, [last, `${title(last)} is over, and was not acknowledged${before ? `; nor were at least ${before} before it` : ""}`]];
 }
@@ -52,12 +53,14 @@ function showBed(bed) {
   byId("name").textContent = bed.name;
   byId("clock").textContent = bed.now === null ? "" : new Clock(bed.clock).fullText(bed.now);
   byId("skip").hidden = bed.clock.live || bed.skipping || bed.state === "ended";
-  document.title = `${bed.alarms.length || bed.missed.length ? "ALARM " : ""}${bed.name}`;
+  document.title = `${bed.alarms.length || bed.missed.length ? "ALARM " : causes.others.length ? "ALARM AT ANOTHER BED " : ""}${bed.name}`;
   const isOver = !bed.clock.live && bed.state === "ended";
+  byId("rebaseline").hidden = byId("new-patient").hidden = isOver;
+  document.body.classList.toggle("sensors", !bed.is_eeg && bed.rate > 0);
   banner(stateText(bed) + (bed.journal ? ` · NOT RECORDING: ${bed.journal}` : ""), (isFaulty(bed) && !isOver) || bed.journal, !bed.meaning.current);
   const alarms = alarmsOf(bed);
   show("alarms", alarms.map(([alarm, words]) => [alarm.id, words]), () => alarms.map(alarmBanner));
-  show("warnings", bed.warnings, (warnings) => warnings.map((warning) => element("div", "banner warning", warningText(warning))));
+  show("warnings", warningsOf(bed), (texts) => texts.map((text) => element("div", "banner warning", text)));
   review.follow(bed);
   live.show(bed);
   if (isOver && review.at === null && review.overview?.now === bed.now) {
@@ -82,7 +85,7 @@ function showOverview() {
   banner(`${beds.length} beds: ${alarmed} in alarm, ${faulty} with a fault`, faulty > 0, false);
   document.title = `${alarmed ? "ALARM " : ""}streammoped`;
   byId("overview").hidden = false;
-  const cards = beds.map((bed) => [bed.name, urgency(bed), [...alarmsOf(bed).map(([, words]) => words), ...bed.warnings.map(warningText), stateText(bed)], calling(bed).map((alarm) => alarm.id)]);
+  const cards = beds.map((bed) => [bed.name, urgency(bed), [...alarmsOf(bed).map(([, words]) => words), ...warningsOf(bed), stateText(bed)], calling(bed).map((alarm) => alarm.id)]);
   show("overview", cards, () => cards.map(([name, level, lines, ids]) => element(
     "div", `card ${["alarm episode", "alarm technical", "alarm acknowledged", "fault", "warning", "calm"][level]}`,
     linkTo(name, element("strong", "", name), ...lines.map((line) => element("div", "", line))),
@@ -90,14 +93,11 @@ function showOverview() {
 }
 
 // A new alarm at this bed also ends a review.
-function alertTo(bed, others) {
-  const own = bed ? calling(bed) : [];
-  if (known && own.some((alarm) => !known.has(alarm.id))) review.interrupt();
-  known = new Set(own.map((alarm) => alarm.id));
-  return [...own, ...others.flatMap(calling)];
+function alertTo(bed) {
+  const known = new Set(causes.own.map((alarm) => alarm.id));
+  causes.own = calling(bed);
+  if (causes.own.some((alarm) => !known.has(alarm.id))) review?.interrupt();
 }
-
-let causes = [];
 
 async function update() {
   if (chosen === null || (!query.has("alone") && performance.now() >= bedsDue)) {
@@ -106,11 +106,13 @@ async function update() {
   }
   if (chosen === null && beds.length === 1 && !query.has("all") && byId("overview").hidden) chosen = beds[0].name;
   const others = query.has("alone") && chosen !== null ? [] : beds.filter((bed) => bed.name !== chosen);
-  const bed = chosen === null ? null : await ask("bed", { bed: chosen });
-  causes = alertTo(bed, others);
-  if (bed) {
-    showBed(bed);
+  causes.others = others.flatMap(calling);
+  if (chosen !== null) {
     showOthers(others);
+    if (beds.length && others.length === beds.length) causes.own = []; // It has left the ward.
+    const bed = await ask("bed", { bed: chosen });
+    alertTo(bed);
+    showBed(bed);
   } else if (beds.length) showOverview();
   else banner("NO DATA: no bed is being monitored", true, true);
 }
@@ -123,7 +125,7 @@ async function poll() {
     banner(`CONNECTION LOST: this screen is not being updated (${error.message})`, true, true);
   }
   const isLost = performance.now() - lastAnswer > 1000 * LOST_SECONDS;
-  sound.set(isLost ? [...causes, { id: "connection", kind: "technical" }] : causes);
+  sound.set([...causes.own, ...causes.others, ...(isLost ? [{ id: "connection", kind: "technical" }] : [])]);
   setTimeout(poll, chosen === null ? 1000 : 200);
 }
 
@@ -139,4 +141,5 @@ confirmed("rebaseline", "Take the next signal as this bed's normal?");
 confirmed("new-patient", "End this bed's alarms, forget its baseline and clear its trends? It is not watched until it has a new baseline.");
 byId("skip").onclick = () => act("skip");
 byId("refused").onclick = () => (byId("refused").hidden = true);
+new ResizeObserver(() => document.documentElement.style.setProperty("--top", `${byId("top").offsetHeight}px`)).observe(byId("top"));
 poll();

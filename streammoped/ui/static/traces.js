@@ -14,7 +14,7 @@ function unpack(page) {
     ...page,
     times: Float64Array.from({ length: count }, (_, index) => page.start + index * page.step),
     values: page.channels.map((_, row) =>
-      Float64Array.from(digits.subarray(row * count, (row + 1) * count), (digit) => (digit === MISSING ? NaN : digit * page.size))),
+      Float64Array.from(digits.subarray(row * count, (row + 1) * count), (digit) => (digit === MISSING ? NaN : digit * page.sizes[row]))),
   };
 }
 
@@ -32,6 +32,7 @@ function shadesOf({ spans, marks, now }) {
 }
 
 // It shows {page, start, seconds, spacing, clock, isEeg}, and perhaps `shades`, or in place of a page `missing`.
+// Other sensors than EEG need not share a unit, so each fills its own lane.
 class Traces extends Drawing {
   constructor(parent, height = 470) {
     super(parent, "Traces");
@@ -42,7 +43,7 @@ class Traces extends Drawing {
     const names = (page?.channels ?? []).map((name) => name.slice(0, 16));
     const rows = names.length + 0.5 * ((page?.groups.length ?? 1) - 1) + 1;
     const top = 16, plot = Math.max(Math.min(this.least, page ? 90 * rows : Infinity), 15 * rows), pitch = plot / rows;
-    this.begin(top + plot + 38, 14 + 7 * Math.max(4, ...names.map((name) => name.length)), start, start + seconds);
+    this.begin(top + plot + 38, 14 + 7 * Math.max(isEeg ? 4 : 7, ...names.map((name) => name.length)), start, start + seconds);
     for (const at of clock.ticks(start, start + seconds, 31).places) this.line(this.x(at), top, this.x(at), top + plot);
     this.drawShades(shades, top, plot);
     this.timeAxis(clock, top + plot);
@@ -52,7 +53,9 @@ class Traces extends Drawing {
       for (const row of group) {
         const colour = isEeg && page.sides[row] !== "middle" ? page.sides[row] : "ink";
         this.text(names[row], this.left - 6, base, "right", colour, "12px");
-        this.clipped(top, plot, () => this.drawTrace(page.times, page.values[row], base, ((isEeg ? 1 : -1) * pitch) / spacing, colour));
+        const peak = isEeg ? 0 : page.values[row].reduce((most, value) => (Math.abs(value) > most ? Math.abs(value) : most), 0);
+        this.clipped(top, plot, () => this.drawTrace(page.times, page.values[row], base, isEeg ? pitch / spacing : (-0.45 * pitch) / (peak || 1), colour));
+        if (!isEeg && pitch > 26) this.text(`±${brief(peak)}`, this.left - 6, base + 12, "right");
         base += pitch;
       }
       base += pitch / 2;
@@ -84,10 +87,10 @@ class Traces extends Drawing {
 
   drawScale(page, spacing, pitch, bottom, isEeg) {
     const size = spacingOf(gainFor((spacing * 30) / pitch)), height = (size / spacing) * pitch, x = this.width - 2;
-    const words = `${brief(size)} ${page.unit ?? "(unit unknown)"}${isEeg ? ", negative up" : ""}`;
+    const words = isEeg ? `${brief(size)} ${page.unit ?? "(unit unknown)"}, negative up` : `each channel on its own scale${page.unit ? `, in ${page.unit}` : ""}`;
     const part = page.of > page.channels.length ? `the first ${page.channels.length} of ${page.of} channels; ` : "";
     this.text(part + words, x - 6, bottom - 5, "right", "text", "600 12px");
-    this.line(x, bottom, x, bottom - height, "text", 3);
-    this.canvas.setAttribute("aria-label", `Traces; the scale bar is ${words}`);
+    if (isEeg) this.line(x, bottom, x, bottom - height, "text", 3);
+    this.canvas.setAttribute("aria-label", `Traces; the scale: ${words}`);
   }
 }

@@ -69,7 +69,10 @@ class Trends extends Drawing {
     this.canvas.classList.add("clickable");
     this.canvas.onclick = ({ offsetX }) => this.data && offsetX >= this.left && onPick(this.at(offsetX), this.eventNear(offsetX));
     this.canvas.onmousemove = ({ offsetX }) => {
-      if (this.data) this.canvas.title = `${this.clock.fullText(this.at(offsetX))} ${this.eventNear(offsetX)?.message ?? ""}`;
+      if (this.data) {
+        const event = this.eventNear(offsetX);
+        this.canvas.title = `${this.clock.fullText(this.at(offsetX))} ${event ? this.clock.message(event) : ""}`;
+      }
     };
   }
 
@@ -188,7 +191,7 @@ class Trends extends Drawing {
 
 // What the colours of the events' lane and of the spectrum mean.
 function trendsKey({ spectrogram, microvolts, held, marks }) {
-  const keys = [["alarm", "alarm"], ["technical", "technical"], ["warning", "warning"], ["muted", "change point"], ...(marks.length ? [["mark", "marked: S seizure, A artefact"]] : []), ...(held.length ? [["kept", "signal kept"]] : []), ["blank", "bad or no signal"]];
+  const keys = [["alarm", "alarm"], ["technical", "technical"], ["warning", "warning"], ["muted", "change point"], ...(marks.length ? [["mark", "marked: S seizure, A artefact"]] : []), ...(held.length ? [["kept", "signal kept"]] : []), ["blank", "bad signal, or not known"]];
   if (spectrogram) keys.push(["heat", `${spectrogram.range.join(" to ")} dB${microvolts ? " of 1 µV²/Hz" : ", unit unknown"}`]);
   return keys.map(([name, words]) => element("span", "", element("i", `key-${name}`), words));
 }
