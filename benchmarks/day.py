@@ -1,6 +1,7 @@
 """A day of synthetic EEG through `monitor` over a real mosquitto, sped up, with a fault every few minutes of it.
 
 Usage: day.py [HOURS]. It has 19 channels at 256 Hz, four messages to a second of signal, and a discharge each hour.
+The last two hours are recorded.
 """
 
 import fcntl
@@ -59,6 +60,7 @@ class Day:
         output, writing = os.pipe()
         fcntl.fcntl(writing, fcntl.F_SETPIPE_SZ, 4096)
         words = ("--state", self.state, "--sink", f"http://127.0.0.1:{server.server_port}", "--checkpoint-every", 0.5)
+        words += ("--record", 2)
         self.service = Process(folder, "monitor", f"{broker.url}/bed", *words, stdout=writing)
         threading.Thread(target=self.read, args=(output,), daemon=True).start()
         until(lambda: self.service.metric("connected"))
@@ -114,7 +116,7 @@ class Day:
             sent.wait_for_publish(60)
             self.catch_up()
         process = psutil.Process(self.service.process.pid)
-        stored = sum(path.stat().st_size for path in self.state.iterdir()) >> 10
+        stored = sum(path.stat().st_size for path in self.state.rglob("*")) >> 10
         return [hour + 1, process.memory_info().rss >> 20, process.num_threads(), process.num_fds(), stored]
 
     def catch_up(self):
