@@ -83,11 +83,11 @@ def test_a_burst_that_rises_like_a_pop_is_kept_and_a_true_pop_is_not(size):
     t = np.arange(256 * 300) / 256
     loud, quiet = np.split(lfilter([0.37], [1, -0.93], np.random.default_rng(0).normal(size=(len(t), 2)), axis=0), 2, 1)
     bursts = size * loud * (abs(t % 10 - 4) < 0.75)[:, None] + quiet
-    pops = 800 * np.where(t % 10 > 4, np.exp((4 - t % 10) / 0.2), 0)[:, None] + 20 * quiet
-    found = epochs(np.hstack([bursts, pops, 20 * quiet]), 256)
+    pops = 800 * np.where(t % 10 > 4, np.exp((4 - t % 10) / 0.1), 0)[:, None] + quiet
+    found = epochs(np.hstack([bursts, pops, quiet]), 256)
     assert series(found, "aeeg_high")[:, 0].min() > size / 2
     assert series(found, "suppression")[6:, 0] == pytest.approx(0.85, abs=0.06)  # The filter's tail adds to a burst.
-    assert np.divide(*series(found, "delta")[:, 1:].T).mean() == pytest.approx(1, abs=0.2)
+    assert (series(found, "aeeg_high")[:, 1].max() < 4, series(found, "suppression")[:, 1].min()) == (True, 1)
 
 
 def test_a_lull_under_half_a_second_is_no_suppression_and_the_share_is_of_the_last_minute():

@@ -81,8 +81,8 @@ class Trends:
                 self._close()
             self._number = number
             if prepared:
-                samples, problems, steps = prepared
-                self._parts.append((samples[first:last], problems[first:last], steps[first:last]))
+                samples, problems, swings = prepared
+                self._parts.append((samples[first:last], problems[first:last], swings[first:last]))
             since, until = (grid.seconds(frames.start + frame * grid.frame) for frame in (first, last))
             for name, (times, ratios) in trace.statistics.items():
                 if last - first < count:

@@ -17,23 +17,24 @@ LEAST_RATE_HZ = 60.0
 _BAND_HZ, _DECIMATED_HZ = (0.5, 30.0), 100.0
 #: Below this a low-pass would leave nothing of the spectrum's top to correct.
 _LOW_PASS_RATE_HZ = 64.0
-#: A jump is a burst's onset, and no pop, if this many frames after it have steps so many times the epoch's calm ones.
+#: A jump is a burst's onset, and no pop, if this many frames after it swing so many times as far as the calm ones.
 _BURST_FRAMES, _BURST_RATIO = 2, 5.0
 #: A fault is noticed this many frames after it began, at most.
 _NOTICE_FRAMES = 2
 #: No amplifier is as quiet as this. The electrodes are shorted, or the unit is not the one stated.
 _IMPOSSIBLE_MICROVOLTS = 0.1
 
-#: The filtered samples shaped (frames, time, channels); and for each frame and channel, its Problem and its mean step.
+#: The filtered samples shaped (frames, time, channels); and for each frame and channel, its Problem and its swing.
+#: That is the mean step less the net one, so a pop's smooth decay has none.
 Prepared = tuple[Floats, Ints, Floats]
 
 
-def _good(problems: Ints, steps: Floats) -> Bools:
+def _good(problems: Ints, swings: Floats) -> Bools:
     """To cut out a burst that rises from suppression like a pop would leave a trace that looks inactive."""
     good, popped = problems < Problem.NOISE, problems == Problem.POP
     for channel in np.flatnonzero(popped.any(axis=0) & good.any(axis=0)):
-        calm = np.quantile(steps[good[:, channel], channel], 0.25)
-        if np.sum(steps[popped[:, channel], channel] > _BURST_RATIO * calm) >= _BURST_FRAMES:
+        calm = np.quantile(swings[good[:, channel], channel], 0.25)
+        if np.sum(swings[popped[:, channel], channel] > _BURST_RATIO * calm) >= _BURST_FRAMES:
             good[:, channel] |= popped[:, channel]
     for _ in range(_NOTICE_FRAMES):
         good[:-1] &= good[1:]
@@ -63,11 +64,13 @@ class Meter:
         if frames.start == 0 or self._offset is None:  # These samples do not follow on from the last.
             self._filter.memory[:], self._offset, problems[0] = 0.0, frames.mended[0].copy(), Problem.NOT_FINITE
         samples = self._filter.apply(frames.mended - self._offset)
-        return samples.reshape(len(problems), self._frame, -1), problems, frames.steps
+        raw = frames.mended.reshape(len(problems), -1, self._count)
+        swings = frames.steps - np.abs(raw[:, -1] - raw[:, 0]) / raw.shape[1]
+        return samples.reshape(len(problems), self._frame, -1), problems, swings
 
-    def measure(self, epoch: int, samples: Floats, problems: Ints, steps: Floats) -> tuple[Floats, dict[str, Floats]]:
+    def measure(self, epoch: int, samples: Floats, problems: Ints, swings: Floats) -> tuple[Floats, dict[str, Floats]]:
         """Each channel's spectrum, and its ``MEASURES``."""
-        samples, good = samples.reshape(-1, self._count), _good(problems, steps).repeat(self._frame, axis=0)
+        samples, good = samples.reshape(-1, self._count), _good(problems, swings).repeat(self._frame, axis=0)
         if self._scales is not None:
             samples = samples * self._scales
         with np.errstate(all="ignore"):
