@@ -6,9 +6,11 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
+from streammoped_adapters.files.reader import Annotation
 from streammoped_adapters.files.seizures.sidecars import base_name
 
 from ..errors import InputError, printable
+from ..events import Event
 from ..journal.blocks import Block, Spool
 from ..journal.disk.folder import FOLDER, JournalFolder
 from ..journal.disk.retention import surroundings
@@ -24,6 +26,8 @@ from .console import ProgressLine, tell
 _COARSE_MICROVOLTS = 1.0
 #: An epoch may be closed this long before its nominal end.
 _EDGE_SECONDS = 0.25
+#: An event counts as recorded if there is signal this near it.
+_NEAR_SECONDS = 5.0
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -86,7 +90,7 @@ class _Export:
         self._timeline = timeline_of(self._events)
         self._event = self._find(args.event) if args.event else None
         if event := self._event:
-            (since, until), stay = surroundings(event), self._timeline.stay(event.at)
+            (since, until), stay = surroundings(event), self._timeline.stay_of(event)
             self._span = max(since, stay[0]), min(until, stay[1])
         else:
             self._span = between(folder, args.since, args.until)
@@ -108,12 +112,25 @@ class _Export:
         with closing(Spool(path.parent, self._reserve(path.parent))) as spool:
             parts = parts_of(self._blocks(), self._timeline, spool)
             if event := self._event:
-                parts = [part for part in parts if part.start.at <= event.detected and event.at <= part.end.at][-1:]
+                since, until = event.at - _NEAR_SECONDS, event.detected + _NEAR_SECONDS
+                parts = [part for part in parts if part.start.at <= until and since <= part.end.at][-1:]
             if not parts:
                 raise InputError(f"no signal was recorded{self._words()}; {holdings(self._folder)}")
             spool.check_room(sum(part.size(style) for part in parts))
-            for part, name in zip(parts, _names(path, len(parts)), strict=True):
+            files = list(zip(parts, _names(path, len(parts)), strict=True))
+            for part, name in files:
+                self._check_twin(part, name)
+            for part, name in files:
                 self._write(part, name, style)
+
+    def _check_twin(self, part: Part, path: Path) -> None:
+        """X.edf and X.bdf share one table of marks."""
+        twin = path.with_suffix(".edf" if path.suffix.lower() == ".bdf" else ".bdf")
+        if twin.exists() and (_read(_table_of(path)) or MARKS_HEADER) != marks_table(self._marks(part)):
+            raise InputError(f"{path} would share {_table_of(path)} with {twin}, which has other marks; rename it")
+
+    def _marks(self, part: Part) -> list[tuple[Annotation, Event]]:
+        return [(one, placed.event) for one, placed in part.overlapping(self._timeline.marks(), self._timeline)]
 
     def _reserve(self, folder: Path) -> int:
         """With less room on its disk, a monitor would delete signal."""
@@ -147,18 +164,16 @@ class _Export:
 
     def _write_marks(self, part: Part, recording: Path) -> None:
         """A table from an earlier export must not pass for this one's, and any other is not ours to replace."""
-        marks = [(annotation, placed.event) for annotation, placed in part.overlapping(self._timeline.marks())]
-        path = recording.with_name(f"{base_name(recording)}_events.tsv")
-        twin = recording.with_suffix(".edf" if recording.suffix.lower() == ".bdf" else ".bdf")
-        table, present = marks_table(marks), path.read_text("utf-8", "replace") if path.exists() else None
-        if present not in (None, table) and (twin.exists() or not str(present).startswith(MARKS_HEADER)):
-            return tell(f"{path} is another file's, and is left as it is; evaluate would read it, not the marks")
+        marks, path = self._marks(part), _table_of(recording)
+        if not (_read(path) or MARKS_HEADER).startswith(MARKS_HEADER):
+            return tell(f"{path} is not an export's, and is left as it is; evaluate would read it, and not the marks")
         if not marks:
             return path.unlink(missing_ok=True)
         with _replacing(path, "w", encoding="utf-8") as file:
-            file.write(table)
+            file.write(marks_table(marks))
         self._tell(path, f"{len(marks)} mark(s)", marks=len(marks))
-        alarms = {placed.event.id for _, placed in part.overlapping(self._timeline.spans("alarm", "episode"))}
+        episodes = part.overlapping(self._timeline.spans("alarm", "episode"), self._timeline)
+        alarms = {placed.event.id for _, placed in episodes}
         if unmarked := alarms - {mark.get("alarm") for _, mark in marks}:
             tell(f"{len(unmarked)} alarm(s) are not marked; evaluate and fit take what is not marked as background")
 
@@ -179,6 +194,14 @@ class _Export:
 
     def _tell(self, path: Path, words: str, **facts: object) -> None:
         print(json.dumps({"file": str(path), **facts}) if self._json else printable(f"{path}: {words}"))
+
+
+def _table_of(recording: Path) -> Path:
+    return recording.with_name(f"{base_name(recording)}_events.tsv")
+
+
+def _read(path: Path) -> str | None:
+    return path.read_text("utf-8", "replace") if path.exists() else None
 
 
 def _names(path: Path, count: int) -> list[Path]:

@@ -104,8 +104,9 @@ class Spool:
 
     def check_room(self, count: int) -> None:
         """Raises OSError unless its disk can spare this many bytes."""
-        if shutil.disk_usage(self._folder).free < self._reserve + count:
-            raise OSError(f"the disk of {self._folder} has too little room")
+        if (lacking := self._reserve + count - shutil.disk_usage(self._folder).free) > 0:
+            needed = f"at least {lacking / 1e6:.1f} MB more is needed, since {self._reserve / 1e6:.0f} MB stay free"
+            raise OSError(f"the disk of {self._folder.absolute()} has too little room: {needed}")
 
     def add(self, block: Block) -> None:
         self.check_room(block.samples.nbytes)

@@ -14,6 +14,8 @@ from .rows import ROW, Rows
 #: Of each kind of alarm or warning, of changes, and of marks.
 MAX_EVENTS = 5000
 _HOUR = 3600.0
+#: Places that are this near differ only by rounding.
+SAME_PLACE_SECONDS = 1e-3
 
 
 @dataclass(frozen=True)
@@ -99,6 +101,11 @@ class Timeline:
         since = max((place for place in places if place <= at), default=-math.inf)
         return since, min((place for place in places if place > at), default=math.inf)
 
+    def stay_of(self, placed: Placed) -> tuple[float, float]:
+        """Time stands still in a stall, so what came before a break may share its place."""
+        looks_ahead = is_break(placed.event) or placed.event.type == "mark"
+        return self.stay(placed.at + (SAME_PLACE_SECONDS if looks_ahead else -SAME_PLACE_SECONDS))
+
     def rows(self) -> Rows:
         return np.frombuffer(b"".join(list(self._rows)), ROW)
 
@@ -114,7 +121,7 @@ class Timeline:
 
     def alarm_share(self, at: float) -> float:
         """Of the hour up to ``at``, the share in which an episode's alarm was open."""
-        since = max(at - _HOUR, self.began)
+        since = max(at - _HOUR, self.stay(at)[0])
         spans = [(one.detected, at if one.until is None else one.until) for one in self.spans("alarm", "episode")]
         return sum(max(min(end, at) - max(start, since), 0.0) for start, end in spans) / _HOUR
 

@@ -1,6 +1,7 @@
 """Answering a screen's questions about one bed's past. They come on other threads than the monitor's, and may block."""
 
 import io
+import threading
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +13,7 @@ from ..events import Event
 from ..journal.blocks import Block
 from ..journal.disk.retention import surroundings
 from ..journal.journal import Journal
-from ..journal.timeline import Placed
+from ..journal.timeline import Placed, timeline_of
 from ..options import build, option
 from .export import Style, parts_of
 from .marks import Mark, marking, withdrawal
@@ -34,10 +35,13 @@ class _Where:
 
 
 class Desk:
-    """``say`` logs an event."""
+    """``say`` logs an event, and ``waiting`` gives those that it has not logged yet."""
 
-    def __init__(self, stream: str, journal: Journal, say: Callable[[Event], None]) -> None:
+    def __init__(
+        self, stream: str, journal: Journal, say: Callable[[Event], None], waiting: Callable[[], list[Event]] = list
+    ) -> None:
         self._stream, self._journal, self._say = stream, journal, say
+        self._waiting, self._marking = waiting, threading.Lock()
 
     def ask(self, question: str, values: Mapping[str, Any]) -> Any:
         """Plain values, or the bytes of a file."""
@@ -57,7 +61,7 @@ class Desk:
         page = read_page(self._read, options := build(PageOptions, values))
         timeline, end = self._journal.timeline, options.at + options.seconds
         rows = timeline.rows()
-        about = events_between(timeline, options.at, end) | {
+        about = events_between(self._journal, options.at, end, timeline.began) | {
             "clock": clock(self._journal, rows[rows["at"] >= options.at][:1])
         }
         return about | ({"page": page} if page else {"missing": self._why_missing})
@@ -87,7 +91,8 @@ class Desk:
 
         if not (parts := parts_of(map(bounded, self._read(since, until)), timeline)):
             raise InputError(self._why_missing)
-        part, file = next((one for one in parts if one.end.at > placed.at), parts[-1]), io.BytesIO()
+        own = [one for one in parts if one.stay == timeline.stay_of(placed)] or parts
+        part, file = next((one for one in own if one.end.at > placed.at), own[-1]), io.BytesIO()
         part.write(file, timeline, list(timeline.changes), Style(live=self._journal.live))
         return file.getvalue()
 
@@ -98,12 +103,17 @@ class Desk:
         marks = self._journal.timeline.marks()
         return marks_table((Annotation(one.at, one.event["duration"], ""), one.event) for one in marks).encode()
 
+    def _standing_marks(self) -> list[Placed]:
+        said = [Placed(event["position"], event) for event in self._waiting() if event.type == "mark"]
+        return timeline_of([*self._journal.timeline.marks(), *said]).marks()
+
     def _mark_by_id(self, key: str) -> Placed | None:
-        return next((one for one in self._journal.timeline.marks() if one.event.id == key), None)
+        return next((one for one in self._standing_marks() if one.event.id == key), None)
 
     def _mark(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        for event in (events := marking(self._journal, self._stream, build(Mark, values))):
-            self._say(event)
+        with self._marking:
+            for event in (events := marking(self._journal, self._stream, build(Mark, values), self._standing_marks())):
+                self._say(event)
         return {"id": events[-1].id, "replaced": len(events) - 1}
 
     def _withdraw(self, values: Mapping[str, Any]) -> dict[str, str]:

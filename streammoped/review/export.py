@@ -15,7 +15,7 @@ from ..eeg.reasons import listed
 from ..eeg.units import microvolts
 from ..journal.blocks import Block, Interval, Spool
 from ..journal.moments import Moment
-from ..journal.timeline import Placed, Span, Timeline
+from ..journal.timeline import SAME_PLACE_SECONDS, Placed, Span, Timeline
 from .spans import clock_text
 
 #: These are told by the alarm, the warning or the mark that they belong to.
@@ -110,7 +110,7 @@ class Part:
         if len(self._holes) < _MAX_NOTES:
             self._holes.append(Annotation(onset, end - onset, text))
 
-    def overlapping(self, events: Iterable[Placed]) -> list[tuple[Annotation, Placed]]:
+    def overlapping(self, events: Iterable[Placed], timeline: Timeline) -> list[tuple[Annotation, Placed]]:
         """This person's that touch it, each with its time in the file. Its text is that of the EDF."""
         found, length = [], self.end.at - self.start.at
         for placed in events:
@@ -118,7 +118,8 @@ class Part:
             end = placed.at + event.get("duration", 0.0)
             if isinstance(placed, Span):
                 end = self.end.at if placed.until is None else placed.until
-            if self.stay[0] <= placed.at < self.stay[1] and placed.at <= self.end.at and end >= self.start.at:
+            touches = placed.at - SAME_PLACE_SECONDS <= self.end.at and end + SAME_PLACE_SECONDS >= self.start.at
+            if touches and timeline.stay_of(placed) == self.stay:
                 onset, end = (min(max(at - self.start.at, 0.0), length) for at in (placed.at, end))
                 about = event.get("detector") or event.get("kind") or event.get("problem")
                 text = f"{event.type}{f'/{about}' if about else ''}: {event['message']}"
@@ -132,7 +133,7 @@ class Part:
             *timeline.marks(),
             *(one for one in others if one.event.type not in _NOT_ANNOTATED),
         ]
-        annotations = [annotation for annotation, _ in self.overlapping(events)] + self._holes
+        annotations = [annotation for annotation, _ in self.overlapping(events, timeline)] + self._holes
         start = None if self.start.clock is None else datetime.fromtimestamp(self.start.clock, UTC)
         if start and style.live:
             annotations += self._clock_notes()

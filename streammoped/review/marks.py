@@ -26,8 +26,8 @@ class Mark:
     note: str = option("", "in the person's own words")
 
 
-def marking(journal: Journal, stream: str, mark: Mark) -> list[Event]:
-    """The withdrawals of the marks that it replaces, and then the mark."""
+def marking(journal: Journal, stream: str, mark: Mark, standing: list[Placed]) -> list[Event]:
+    """The withdrawals of the ``standing`` marks that it overlaps, and then the mark."""
     if not mark.label or mark.at is None:
         raise InputError("a mark needs a label and an onset")
     if mark.alarm and not journal.timeline.span(mark.alarm):
@@ -44,16 +44,9 @@ def marking(journal: Journal, stream: str, mark: Mark) -> list[Event]:
     what = f"{'the alarm' if mark.alarm else 'an episode with no alarm'} was marked as {_LABELS[mark.label]}"
     details = {"label": mark.label, "duration": round(min(mark.duration, end.at - mark.at), 3), "note": note}
     details |= {"alarm": mark.alarm} if mark.alarm else {}
-    earlier = [one for one in journal.timeline.marks() if _replaces(mark, mark.at, one)]
+    earlier = [one for one in standing if -mark.duration < mark.at - one.at < one.event["duration"]]
     made = _event(journal, stream, mark.at, details | {"message": f"{what}: {note}" if note else what})
     return [*(withdrawal(journal, one) for one in earlier), made]
-
-
-def _replaces(mark: Mark, at: float, earlier: Placed) -> bool:
-    """One alarm may hold several seizures, or be an artefact. Seizures that overlap are one."""
-    if mark.label == earlier.event["label"] == "seizure":
-        return bool(at < earlier.at + earlier.event["duration"] and earlier.at < at + mark.duration)
-    return bool(mark.alarm) and mark.alarm == earlier.event.get("alarm")
 
 
 def withdrawal(journal: Journal, mark: Placed) -> Event:

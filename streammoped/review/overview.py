@@ -12,7 +12,7 @@ from ..eeg.trends.spectrum import FREQUENCIES
 from ..journal.journal import Journal
 from ..journal.moments import Moment
 from ..journal.rows import SIDE_NAMES, Rows, from_spectra, spectra
-from ..journal.timeline import Placed, Span, Timeline
+from ..journal.timeline import Placed, Span
 
 _MAX_COLUMNS, _MAX_CHANGES, _MAX_SPANS, _MAX_MESSAGE = 1080, 1500, 1500, 240
 #: What "all" shows at least, and live at most.
@@ -21,12 +21,14 @@ _SHORTEST_SECONDS, _LONGEST_LIVE_SECONDS = 180.0, 86400.0
 _DECIBELS = (-12.0, 26.0)
 
 
-def overview(journal: Journal, hours: float = 0.0, until: float | None = None) -> dict[str, Any]:
-    """``hours`` up to ``until`` or the present; with 0, all that there is. It leaves out an earlier patient."""
+def overview(
+    journal: Journal, hours: float = 0.0, until: float | None = None, *, whole: bool = False
+) -> dict[str, Any]:
+    """``hours`` up to ``until`` or the present; with 0, all that there is. Only the ``whole`` has earlier patients."""
     timeline, now = journal.timeline, journal.now or Moment(0.0, 0.0, None)
-    rows = timeline.rows()
-    rows = rows[rows["at"] > timeline.began + EPOCH_SECONDS / 2]
-    first = max(min([*rows["at"][:1] - EPOCH_SECONDS, journal.first, now.at]), timeline.began)
+    rows, began = timeline.rows(), -math.inf if whole else timeline.began
+    rows = rows[rows["at"] > began + EPOCH_SECONDS / 2]
+    first = max(min([*rows["at"][:1] - EPOCH_SECONDS, journal.first, now.at]), began)
     longest = _LONGEST_LIVE_SECONDS if journal.live else math.inf
     seconds = hours * 3600 or min(max(now.at - first, _SHORTEST_SECONDS * journal.live, EPOCH_SECONDS), longest)
     end = now.at if until is None else min(max(until, first + seconds), now.at)
@@ -42,7 +44,7 @@ def overview(journal: Journal, hours: float = 0.0, until: float | None = None) -
         "clock": clock(journal, shown),
         "held": [(max(since, first), min(end, now.at)) for since, end in held if end > first],
         **_columns(shown, step),
-        **events_between(timeline, start, start + seconds),
+        **events_between(journal, start, start + seconds, began),
     }
 
 
@@ -106,17 +108,18 @@ def _spectrogram(decibels: Floats, microvolts: bool) -> dict[str, Any]:
     return {"range": [float(low), float(high)], "frequencies": FREQUENCIES, "values": values}
 
 
-def events_between(timeline: Timeline, start: float, end: float) -> dict[str, Any]:
-    start = max(start, timeline.began)
+def events_between(journal: Journal, start: float, end: float, began: float) -> dict[str, Any]:
+    """Nothing from before the patient ``began``, and no date from a file."""
+    timeline, start = journal.timeline, max(start, began)
     spans = []
     for kind in (("alarm", "episode"), ("alarm", "technical"), ("warning", None)):
         inside = [one for one in timeline.spans(*kind) if (math.inf if one.until is None else one.until) > start]
         spans += [one for one in inside if one.at <= end][-_MAX_SPANS:]
     changes = [one.at for one in list(timeline.changes) if start <= one.at <= end]
     marks = [one for one in timeline.marks() if start - one.event["duration"] < one.at <= end]
-    marks = [one for one in marks if one.at >= timeline.began]
+    marks = [one for one in marks if one.at >= began]
     return {
-        "spans": [span_brief(one) for one in spans],
+        "spans": [span_brief(one) | {"utc": one.event.utc if journal.live else None} for one in spans],
         "marks": [
             brief(one) | {key: one.event.get(key) for key in ("label", "duration", "note", "alarm")} for one in marks
         ],

@@ -29,7 +29,7 @@ def write_report(path: Path, digest: Digest, journal: Journal) -> None:
         "seconds": digest.seconds,
         "counts": digest.counts,
         "summary": _summary(digest, journal),
-        "trends": overview(journal),
+        "trends": overview(journal, whole=True),
         "excerpts": _excerpts(digest, journal),
         "statistics": {name: rounded(np.array(outline.peaks())) for name, outline in digest.statistics.items()},
         "events": _events(digest),

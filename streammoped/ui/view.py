@@ -49,7 +49,7 @@ class BedView:
         self._name = name
         self._controls = controls or Controls()
         self._journal = journal or Journal(live=True)
-        self._desk = Desk(name, self._journal, self._controls.say)
+        self._desk = Desk(name, self._journal, self._controls.say, self._controls.waiting)
         self._monitor: Monitor | None = None
         self._status: Status | None = None
         self._matrices: tuple[Floats, Floats] | None = None

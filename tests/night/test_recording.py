@@ -186,8 +186,24 @@ def test_nothing_of_a_patient_who_left_in_alarm_is_in_the_next_ones_files(tmp_pa
     assert (tmp_path / "e.csv").read_text() == (tmp_path / "x.csv").read_text()
     again = cli("export", night.folder, "-o", tmp_path / "x.edf", "--until", 220)
     assert "x-earlier1.edf is left from another export" in again.stderr
-    exported(cli, night, "--until", 100, name="x.bdf")
+    assert "has other marks" in cli("export", night.folder, "-o", tmp_path / "x.bdf", "--until", 100).stderr
     assert "private" in (tmp_path / "x_events.tsv").read_text()
+
+
+def test_the_alarm_of_an_unplugged_patient_stays_theirs_and_a_break_between_frames_can_be_exported(tmp_path, cli):
+    async def story(night):
+        await night.send(X, 0, 45)
+        night.message(X[5760:5797], 5760)
+        await night.wait(40)
+        night.service.new_patient()
+        await night.wait(1)
+        await night.send(X, 0, 20, 5797 / RATE)
+
+    night = Night(tmp_path, record=1).run(story)
+    for event, length in ((night.events("alarm")[0], 5797), (night.events("status", state="baseline")[0], 20 * 128)):
+        clip = exported(cli, night, "--event", event.id)
+        assert len(clip.table().samples) == length
+        assert any(event.message in one.text for one in clip.annotations())
 
 
 @pytest.mark.parametrize("spare", [0, 150_000])

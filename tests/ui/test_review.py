@@ -164,6 +164,14 @@ def test_marks_follow_an_open_alarm_can_be_several_in_one_and_go_with_their_pati
         one.view.ask("mark", {"at": onset, "label": "seizure", "duration": 5})
 
 
+def test_a_mark_that_is_sent_twice_before_it_is_logged_is_one():
+    bed = Bedside("a").push(seizure(25, strength=0, onset=0))
+    for _ in range(2):
+        bed.view.ask("mark", {"at": bed.journal.first + 5, "label": "seizure", "duration": 5})
+    bed.tell(bed.controls.take_said())
+    assert len(bed.journal.timeline.marks()) == 1
+
+
 def test_a_burst_on_a_suppressed_page_keeps_its_size():
     x = np.random.default_rng(0).normal(0, 0.5, (2560, 1))
     x[1000:1200, 0] = 300 * np.sin(np.arange(200) / 4)

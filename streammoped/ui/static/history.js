@@ -50,9 +50,11 @@ class BedHistory {
     byId("later").disabled = overview.end >= overview.now;
     show("trends-key", [overview.spectrogram?.range, overview.microvolts, overview.held.length > 0, overview.marks.length > 0], () => trendsKey(overview));
     const alarms = overview.spans.filter((span) => span.type === "alarm");
-    const entries = [...alarms, ...overview.marks.filter((mark) => !alarms.some((alarm) => alarm.id === mark.alarm))];
+    const marksOn = (id) => overview.marks.filter((mark) => mark.alarm === id);
+    const isTold = (mark) => alarms.some((alarm) => alarm.id === mark.alarm) && marksOn(mark.alarm).length === 1;
+    const entries = [...alarms, ...overview.marks.filter((mark) => !isTold(mark))];
     const rows = entries.sort((a, b) => b.at - a.at).slice(0, MAX_LISTED).map((entry) => [
-      entry, clock.text(entry.raised ?? entry.at), clock.message(entry), overview.marks.find((mark) => mark.alarm === entry.id)?.label]);
+      entry, clock.near(entry, entry.raised), clock.message(entry), [...new Set(marksOn(entry.id).map((mark) => mark.label))].join(" and ")]);
     show("past-alarms", rows, () => (rows.length ? rows.map((row) => this.row(...row)) : [tableRow(["None"])]));
     this.onChange();
   }

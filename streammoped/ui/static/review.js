@@ -32,6 +32,12 @@ class Review {
   get seconds() { return byId("length").value * this.stretch; }
   get overview() { return this.history.overview; }
 
+  // Near an event it is that event's own, so that the two agree also where a stream is played fast.
+  get clock() {
+    const { event, shown, live } = this, isNear = live && event?.utc && Math.abs(shown.start - event.at) < 120;
+    return new Clock(isNear ? { live, anchors: [[event.at, Date.parse(event.utc) / 1000]] } : shown.clock).from(shown.start);
+  }
+
   // Of the page, and of the trends.
   get spans() { return [...(this.shown?.spans ?? []), ...this.overview.spans]; }
   get marks() { return [...(this.shown?.marks ?? []), ...this.overview.marks]; }
@@ -50,7 +56,7 @@ class Review {
     if (!this.isOpen) return;
     this.heading();
     const { shown } = this, isFilling = shown && shown.now < this.now && shown.now < shown.start + shown.seconds + WRITTEN_SECONDS;
-    if (performance.now() > this.due && (isFilling || shown?.news !== news)) this.load();
+    if (performance.now() > this.due && (isFilling || shown?.failed || shown?.news !== news)) this.load();
   }
 
   // There is a new patient.
@@ -112,7 +118,7 @@ class Review {
     this.at = Math.max(Math.min(this.at, now - seconds), this.overview.first, this.began);
     this.history.trends.point(this.at + seconds / 2);
     const parameters = { bed: this.bed, at: this.at, seconds, montage: byId("montage").value, filter: byId("filter").value };
-    const answer = await ask("page", parameters, 10).catch((error) => ({ missing: error.message }));
+    const answer = await ask("page", parameters, 10).catch((error) => ({ missing: error.message, failed: true }));
     if (asked !== this.asked) return;
     const { page } = answer;
     this.shown = { spans: [], marks: [], clock: this.overview.clock, ...answer, page: page && unpack(page), start: parameters.at, seconds, now, news };
@@ -128,18 +134,18 @@ class Review {
   heading() {
     if (!this.shown) return;
     const { start } = this.shown, ago = this.live ? `, ${inWords(this.now - start)} ago` : "";
-    byId("review-time").textContent = `${new Clock(this.shown.clock).fullText(start)}${ago}`;
+    byId("review-time").textContent = `${this.clock.fullText(start)}${ago}`;
   }
 
   draw() {
     if (!this.shown) return;
     this.followAlarm();
-    const { selection, event } = this, clock = new Clock(this.shown.clock).from(this.shown.start), shades = shadesOf({ ...this.shown, now: this.now });
+    const { selection, event, clock } = this, shades = shadesOf({ ...this.shown, now: this.now });
     const mark = this.markHere(), isMarked = mark && mark.at === selection.at && Math.abs(mark.duration - selection.duration) < 0.01;
     if (selection && !isMarked) shades.push({ since: selection.at, until: selection.at + selection.duration, colour: "past", label: "to be marked", bar: true });
     this.traces.show({ ...this.shown, spacing: spacingOf(this.gain ?? 0), clock, isEeg: this.isEeg, shades });
     this.heading();
-    byId("review-event").textContent = event ? `${clock.text(event.raised ?? event.at)} ${event.type}: ${clock.message(event)}` : "";
+    byId("review-event").textContent = event ? `${clock.near(event, event.raised)} ${event.type}: ${clock.message(event)}` : "";
     byId("mark-hint").textContent = this.hint(clock);
     byId("mark-fields").hidden = !selection;
     byId("mark-seizure").textContent = selection?.alarm ? "Seizure" : "Missed seizure";
@@ -159,6 +165,7 @@ class Review {
     const selection = this.selection, isEnd = this.endIsNext && at > selection.at;
     const [onset, duration] = isEnd ? [selection.at, at - selection.at] : [at, selection?.alarm ? Math.max(selection.at + selection.duration - at, 10) : 10];
     const overlaps = (span) => span.type === "alarm" && span.kind === "episode" && span.at < onset + duration && (span.until ?? this.now) > onset;
+    if (!isEnd && this.marks.some((mark) => mark.note === byId("mark-note").value && !(mark.at <= at && at < mark.at + mark.duration))) byId("mark-note").value = "";
     this.endIsNext = !isEnd;
     this.select(onset, duration, this.spans.find(overlaps)?.id);
   }
@@ -193,7 +200,7 @@ class Review {
   export() {
     const { event, at } = this, isListed = [...this.spans, ...this.marks].some(({ id }) => id === event?.id);
     const isNear = isListed && at > event.at - 120 && at < Math.min(event.until ?? Infinity, event.at + (event.duration ?? 600)) + 120;
-    const name = `${this.bed}_${new Clock(this.shown.clock).fullText(isNear ? event.at : at).replace(/\W+/g, "-")}.edf`;
+    const name = `${this.bed}_${this.clock.fullText(isNear ? event.at : at).replace(/\W+/g, "-")}.edf`;
     return this.attempt(download("export", { bed: this.bed, ...(isNear ? { event: event.id } : { at }) }, name), () => "The EDF file was saved.");
   }
 
