@@ -114,10 +114,10 @@ class Desk:
         with self._marking:
             for event in (events := marking(self._journal, self._stream, build(Mark, values), self._standing_marks())):
                 self._say(event)
-        return {"id": events[-1].id, "replaced": len(events) - 1}
+        return {"id": events[-1].id, "withdrawn": [event["withdraws"] for event in events[:-1]]}
 
-    def _withdraw(self, values: Mapping[str, Any]) -> dict[str, str]:
+    def _withdraw(self, values: Mapping[str, Any]) -> dict[str, Any]:
         if not (mark := self._mark_by_id(build(_Where, values).event)):
             raise InputError("there is no such mark")
         self._say(event := withdrawal(self._journal, mark))
-        return {"id": event.id}
+        return {"id": event.id, "withdrawn": [mark.event.id]}

@@ -156,7 +156,6 @@ def test_marks_follow_an_open_alarm_can_be_several_in_one_and_go_with_their_pati
     choose(first + 6, first + 9)
     assert press("Seizure") == [("seizure", first + 1, 2), ("seizure", first + 6, 3)]
     expect(page.locator("#review-said")).to_contain_text("in place of 1")
-    until(lambda: page.evaluate("review.markHere()?.duration > 2.5"))
     assert press("Withdraw") == [("seizure", first + 1, 2)]
     one.tell(one.monitor.new_patient())
     expect(page.locator("#review")).to_be_hidden()

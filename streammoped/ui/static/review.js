@@ -6,7 +6,7 @@ const WRITTEN_SECONDS = 5;
 
 class Review {
   constructor(bed) {
-    Object.assign(this, { bed, at: null, gain: null, asked: 0, due: 0, isOpen: false, isEeg: true, now: null, selection: null });
+    Object.assign(this, { bed, at: null, gain: null, asked: 0, due: 0, isOpen: false, isEeg: true, now: null, selection: null, withdrawn: new Set() });
     this.history = new BedHistory(bed, (at, event) => this.open(at, event), () => this.isOpen && this.draw());
     this.traces = new Traces(byId("page"), 400);
     this.traces.canvas.classList.add("clickable");
@@ -40,7 +40,7 @@ class Review {
 
   // Of the page, and of the trends.
   get spans() { return [...(this.shown?.spans ?? []), ...this.overview.spans]; }
-  get marks() { return [...(this.shown?.marks ?? []), ...this.overview.marks]; }
+  get marks() { return [...(this.shown?.marks ?? []), ...this.overview.marks].filter(({ id }) => !this.withdrawn.has(id)); }
 
   // With each frame of the live bed.
   follow(bed) {
@@ -190,11 +190,19 @@ class Review {
 
   mark(label) {
     this.endIsNext = false;
-    const told = tell("mark", { bed: this.bed }, { ...this.selection, label, note: byId("mark-note").value });
-    return this.attempt(told, ({ replaced }) => `Marked as ${label}${replaced ? `, in place of ${replaced} earlier mark(s)` : ""}.`);
+    const told = this.state("mark", { ...this.selection, label, note: byId("mark-note").value });
+    return this.attempt(told, ({ length }) => `Marked as ${label}${length ? `, in place of ${length} earlier mark(s)` : ""}.`);
   }
 
-  withdraw() { return this.attempt(tell("withdraw", { bed: this.bed }, { event: this.markHere().id }), () => "The mark was withdrawn."); }
+  // Gives the ids of the marks that this withdraws. They go at once, and not with the next page.
+  async state(what, values) {
+    const { withdrawn } = await tell(what, { bed: this.bed }, values);
+    withdrawn.forEach((id) => this.withdrawn.add(id));
+    this.draw();
+    return withdrawn;
+  }
+
+  withdraw() { return this.attempt(this.state("withdraw", { event: this.markHere().id }), () => "The mark was withdrawn."); }
 
   // The event that was opened, while it is near; or else the minutes around this page.
   export() {
