@@ -6,9 +6,9 @@ import tempfile
 import time
 from pathlib import Path
 
-import edfio
 import numpy as np
 import psutil
+from _edf import write_repeated
 from _report import best_seconds, table
 
 from streammoped import Monitor
@@ -18,11 +18,7 @@ X = eeg.background(600)
 
 
 def write_edf(path, repeats):
-    signals = [edfio.EdfSignal(column, 256, label=name) for name, column in zip(eeg.CHANNELS, X.T, strict=True)]
-    whole, start = edfio.Edf(signals).to_bytes(), 256 * 20
-    with path.open("wb") as file:
-        file.write(whole[:236] + f"{600 * repeats:<8}".encode() + whole[244:start])
-        file.writelines([whole[start:]] * repeats)
+    write_repeated(path, X, repeats)
 
 
 def write_csv(path, repeats):

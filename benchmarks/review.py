@@ -8,9 +8,9 @@ import sys
 import time
 from pathlib import Path
 
-import edfio
 import numpy as np
-from _corpus import BACKGROUND
+from _corpus import BACKGROUND, load
+from _edf import write_repeated
 from _report import table
 from scipy.integrate import trapezoid
 from scipy.signal import butter, sosfilt, welch
@@ -29,10 +29,10 @@ from support.live import Process, free_port, get, scratch_broker, until
 
 def welch_errors(entry):
     """Shaped (plain or without drift, bands, epochs and channels)."""
-    recording = entry.open()
-    x, rate = recording.table().samples, recording.info.rate
-    monitor = Monitor(recording.info.channels, rate, baseline=len(x) / rate + 1)
-    trends = monitor.start_trends(recording.info.units)
+    info, x = load(entry)
+    rate = info.rate
+    monitor = Monitor(info.channels, rate, baseline=len(x) / rate + 1)
+    trends = monitor.start_trends(info.units)
     epochs = [epoch for part in np.array_split(x, 100) for epoch in (monitor.push(part), trends.take())[1]]
     ours = np.array([[epoch.values[band] for epoch in epochs] for band in BANDS])
     errors = []
@@ -56,12 +56,7 @@ def write_day(path):
     eeg.inject(x, 256, 3000, eeg.discharge(40, 256), 80 * eeg.field("T7", 0.6))
     for second in (600, 2400):
         x[second * 256 : (second + 45) * 256] = 0
-    columns = zip(eeg.CHANNELS, x.T, strict=True)
-    signals = [edfio.EdfSignal(column, 256, label=name, physical_dimension="uV") for name, column in columns]
-    whole, start = edfio.Edf(signals).to_bytes(), 256 * 20
-    with path.open("wb") as file:
-        file.write(whole[:236] + b"86400   " + whole[244:start])
-        file.writelines([whole[start:]] * 24)
+    write_repeated(path, x, 24, "uV")
 
 
 def seconds(work):

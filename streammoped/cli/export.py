@@ -1,6 +1,7 @@
 import argparse
 import json
 import os
+import shutil
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -135,7 +136,7 @@ class _Export:
     def _reserve(self, folder: Path) -> int:
         """With less room on its disk, a monitor would delete signal."""
         shares_disk = folder.stat().st_dev == self._folder.state.stat().st_dev
-        return reserve(self._folder) * 5 // 4 if shares_disk else 0
+        return reserve(self._folder, shutil.disk_usage(folder).total) * 5 // 4 if shares_disk else 0
 
     def _words(self) -> str:
         return " at that event" if self._event else " in that span" if self._args.since or self._args.until else ""
@@ -150,7 +151,7 @@ class _Export:
     def _write(self, part: Part, path: Path, style: Style) -> None:
         with _replacing(path, "wb") as file:
             step = part.write(file, self._timeline, self._events, style)
-        seconds, gaps = sum(one.count for one in part.stretches) / part.rate, len(part.stretches) - 1
+        seconds, gaps = part.count / part.rate, len(part.stretches) - 1
         since, until = clock_text(part.start), clock_text(part.end)
         words = f"{seconds:g} s of {len(part.units)} channel(s), with {gaps} gap(s), from {since} to {until}"
         self._tell(path, words, seconds=seconds, gaps=gaps, since=since, until=until, time=round(part.start.time, 6))

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from ..eeg.trends.meter import LEAST_RATE_HZ
-from ..eeg.units import UNKNOWN_UNIT, scales
+from ..eeg.units import UNKNOWN_UNIT
 from ..errors import InputError, printable
 from ..journal.blocks import Block, Spool
 from ..journal.journal import Entry, Journal
@@ -21,10 +21,10 @@ log = logging.getLogger(__name__)
 def open_journal(monitor: Monitor, info: StreamInfo, *, with_signal: bool, needs_eeg: bool) -> Journal:
     journal = Journal(live=False, recording=with_signal)
     journal.begin(monitor, info, info)
-    is_eeg = bool(journal.trends and journal.trends.is_eeg)
-    if needs_eeg and not is_eeg:
+    trends = journal.trends
+    if needs_eeg and not (trends and trends.is_eeg):
         raise InputError(f"{info.name}: --trends needs the preset eeg, and {LEAST_RATE_HZ:g} Hz or more")
-    if is_eeg and scales(info.units) is None:
+    if trends and trends.is_eeg and not trends.microvolts:
         log.info(printable(f"{info.name}: {UNKNOWN_UNIT}"))
     if with_signal:
         journal.signal = spool = Spool()

@@ -61,9 +61,8 @@ class Desk:
         page = read_page(self._read, options := build(PageOptions, values))
         timeline, end = self._journal.timeline, options.at + options.seconds
         rows = timeline.rows()
-        about = events_between(self._journal, options.at, end, timeline.began) | {
-            "clock": clock(self._journal, rows[rows["at"] >= options.at][:1])
-        }
+        about = events_between(self._journal, options.at, end, timeline.began)
+        about["clock"] = clock(self._journal, rows[rows["at"] >= options.at][:1])
         return about | ({"page": page} if page else {"missing": self._why_missing})
 
     @property
@@ -104,7 +103,7 @@ class Desk:
         return marks_table((Annotation(one.at, one.event["duration"], ""), one.event) for one in marks).encode()
 
     def _standing_marks(self) -> list[Placed]:
-        said = [Placed(event["position"], event) for event in self._waiting() if event.type == "mark"]
+        said = [Placed(self._journal.place(event), event) for event in self._waiting() if event.type == "mark"]
         return timeline_of([*self._journal.timeline.marks(), *said]).marks()
 
     def _mark_by_id(self, key: str) -> Placed | None:

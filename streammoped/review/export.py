@@ -61,7 +61,10 @@ class Part:
             block = block.between(self.end.at, np.inf)
         if not (count := len(block.samples)):
             return
-        (self._spool.add if self._spool else self._blocks.append)(block)
+        if self._spool:
+            self._spool.add(block)
+        else:
+            self._blocks.append(block)
         self._note_clock(block.start)
         first, self.end = self._first_sample(block), block.end
         if last and first <= last.end:
@@ -90,9 +93,14 @@ class Part:
             text = f"{which} at {clock_text(moment)}, and {moment.time:.3f} s into the stream"
             yield Annotation(moment.at - self.start.at, 0.0, text)
 
+    @property
+    def count(self) -> int:
+        """Of its samples, without those of gaps."""
+        return sum(one.count for one in self.stretches)
+
     def size(self, style: Style) -> int:
         """Of its file, in bytes and on the generous side."""
-        count = self.stretches[-1].end if style.fill else sum(one.count for one in self.stretches)
+        count = self.stretches[-1].end if style.fill else self.count
         return round(1.1 * count * len(self.units) * (3 if style.wide else 2))
 
     def _note_hole(self, first: int, known: np.ndarray) -> None:

@@ -116,8 +116,7 @@ def events_between(journal: Journal, start: float, end: float, began: float) -> 
         inside = [one for one in timeline.spans(*kind) if (math.inf if one.until is None else one.until) > start]
         spans += [one for one in inside if one.at <= end][-_MAX_SPANS:]
     changes = [one.at for one in list(timeline.changes) if start <= one.at <= end]
-    marks = [one for one in timeline.marks() if start - one.event["duration"] < one.at <= end]
-    marks = [one for one in marks if one.at >= began]
+    marks = [one for one in timeline.marks() if began <= one.at <= end and start - one.event["duration"] < one.at]
     return {
         "spans": [span_brief(one) | {"utc": one.event.utc if journal.live else None} for one in spans],
         "marks": [

@@ -122,9 +122,8 @@ def pack(samples: Floats, start: float, info: StreamInfo, rate: float, points: i
     sizes = peaks(samples) / 32767
     digits = np.where(np.isfinite(samples), (samples / sizes).round(), _MISSING)
     values = base64.b64encode(digits.T.astype("<i2").tobytes()).decode()
-    return {"start": start, "step": step, "sizes": sizes.tolist(), "spacing": spacing, "values": values} | describe(
-        info
-    )
+    page = {"start": start, "step": step, "sizes": sizes.tolist(), "spacing": spacing, "values": values}
+    return page | describe(info)
 
 
 def peaks(samples: Floats) -> Floats:

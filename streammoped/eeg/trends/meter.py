@@ -76,17 +76,17 @@ class Meter:
         with np.errstate(all="ignore"):
             density = self._welch.density(np.ascontiguousarray(samples.T), good.T)
             low, high = self._aeeg.margins(samples, good)
-            believable = (high >= _IMPOSSIBLE_MICROVOLTS) & (self._scales is not None)
-            density[~believable & (self._scales is not None)] = np.nan
+            suppression = np.full(self._count, np.nan)
+            if self._scales is not None:
+                believable = high >= _IMPOSSIBLE_MICROVOLTS
+                density[~believable] = np.nan  # And so is every measure.
+                suppression = self._suppression.share(epoch, samples, good & believable)
             values = band_powers(density)
             total = np.sum(list(values.values()), axis=0)
             values["sef95"] = spectral_edge(density)
             values["alpha_delta"] = values["alpha"] / values["delta"]
             values["asymmetry"] = self._asymmetry(total)
-            values["aeeg_low"], values["aeeg_high"] = low, high
-            values["suppression"] = np.where(
-                believable, self._suppression.share(epoch, samples, good & believable), np.nan
-            )
+            values |= {"aeeg_low": low, "aeeg_high": high, "suppression": suppression}
         return density, {name: np.where(total > 0, values[name], np.nan) for name in MEASURES}
 
     def _asymmetry(self, power: Floats) -> Floats:

@@ -56,10 +56,9 @@ class Records:
         )
 
 
-def reserve(folder: JournalFolder) -> int:
+def reserve(folder: JournalFolder, disk_bytes: int) -> int:
     """The bytes that its recording leaves free. Of beds that share a disk, the one that holds most gives way first."""
-    fifth = shutil.disk_usage(folder.state).total // 5
-    return min(max(fifth, _RESERVE_BYTES[0]), _RESERVE_BYTES[1]) + sum(folder.signal.sizes.values()) // 100
+    return min(max(disk_bytes // 5, _RESERVE_BYTES[0]), _RESERVE_BYTES[1]) + sum(folder.signal.sizes.values()) // 100
 
 
 class Writer:
@@ -102,7 +101,8 @@ class Writer:
                     shelf.delete(hour)
 
     def _make_room(self, wanted: int) -> bool:
-        lacking = reserve(self._folder) + wanted - shutil.disk_usage(self._folder.state).free
+        disk = shutil.disk_usage(self._folder.state)
+        lacking = reserve(self._folder, disk.total) + wanted - disk.free
         return lacking <= 0 or self._give_up(lacking)
 
     def _give_up(self, count: int) -> bool:
