@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ._arrays import Floats
 from .detectors.registry import detector_class
-from .eeg.channels import canonical
+from .eeg.electrodes import canonical
 from .eeg.policy import EegPolicy
 from .eeg.trends.epochs import Trends
 from .eeg.units import check_unit, scales

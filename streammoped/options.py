@@ -42,7 +42,7 @@ def add_flags(parser: argparse.ArgumentParser, group: type, title: str) -> None:
         about = field.metadata
         settings: dict[str, Any] = {"default": argparse.SUPPRESS, "help": about["help"]}
         if _plain(hints[field.name]) is bool:
-            settings["action"] = argparse.BooleanOptionalAction if field.default else "store_true"
+            settings["action"] = "store_true" if field.default is False else argparse.BooleanOptionalAction
         else:
             settings["action"] = "append" if about["repeat"] else "store"
             settings["metavar"] = about["metavar"] or "|".join(about["choices"]) or None

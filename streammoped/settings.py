@@ -34,6 +34,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     },
     "unfiltered": _SHARED | {"band": (), "working_rate": 0.0},
 }
+_EEG_PRESETS = ("eeg", "paper")
 #: The settings that thresholds depend on: a calibration supplies them, and refuses other values.
 CALIBRATED = (
     "preset",
@@ -106,6 +107,10 @@ class Settings:
     def caution(self) -> float:
         """The sensitivity, as a number from 1 (fewest alarms) to -1 (earliest)."""
         return 1 - 2 * self.sensitivity
+
+    def wants_only_eeg(self, calibrated: "Settings | None" = None) -> bool:
+        """Whether other signals are left out by default. ``calibrated`` are the settings of a calibration."""
+        return (self.preset or (calibrated and calibrated.preset) or "eeg") in _EEG_PRESETS
 
     def over(self, fallback: dict[str, Any]) -> "Settings":
         """These settings, with ``fallback`` in the place of those that were left out."""

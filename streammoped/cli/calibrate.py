@@ -24,10 +24,10 @@ def run(args: argparse.Namespace) -> int:
     if Path(args.output).resolve() == Path(args.path).resolve():
         raise InputError(f"{args.output} is the recording, and would be overwritten; name another file")
     values = flags.merged(args)
-    recording = files.open_recording(args.path, values)
+    recording = files.open_for_monitor(args.path, values)
     info, events = recording.info, []
     monitor = Monitor(info.channels, info.rate, settings=build(Settings, values), stream=info.name)
-    files.tell_notes(recording)
+    files.tell_left_out(recording)
     for item in _in_seconds(recording.chunks(), info.rate):
         events = monitor.feed(item)
         if monitor.calibration:

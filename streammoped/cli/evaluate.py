@@ -8,7 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from streammoped_adapters.files.recording import Recording, find_recordings
+from streammoped_adapters.files.formats import find_recordings
+from streammoped_adapters.files.recording import Recording
 from streammoped_adapters.files.seizures.find import Seizures
 from streammoped_adapters.files.seizures.sidecars import base_name
 from streammoped_adapters.files.seizures.szcore import write_szcore
@@ -93,7 +94,7 @@ class _Evaluation:
         self._headed = False
 
     def add(self, path: Path) -> None:
-        recording = files.open_recording(path, self._values)
+        recording = files.open_for_monitor(path, self._values)
         seizures = self._seizures(recording)
         variants = [replace(self._settings, sensitivity=one) for one in self._totals]
         runs = dict(zip(self._totals, replay(recording, variants, self._values.get("calibration")), strict=True))
@@ -102,7 +103,7 @@ class _Evaluation:
         if not monitor.calibration:
             raise short_of_baseline(monitor)
         seconds = monitor.status().time
-        notes = [*seizures.notes, *annotations.check_times(path, seizures.spans, seconds)]
+        notes = [*recording.reader.notes, *seizures.notes, *annotations.check_times(path, seizures.spans, seconds)]
         written = self._write(path, Timeline.from_events(events, seconds)) if self._args.szcore else None
         scores = {one: score_events(kept, seizures.spans, seconds) for one, (_, kept) in runs.items()}
         for sensitivity, score in scores.items():

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
-from streammoped_adapters.files.recording import Recording, find_recordings
+from streammoped_adapters.files.formats import find_recordings
+from streammoped_adapters.files.recording import Recording
 from streammoped_adapters.files.seizures.people import person_from_name, read_people
 
 from ..eeg.scoring import Span
@@ -42,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
     collection, taken, passed_over = Collection(rng), Counter[str](), Counter[str]()
     for done, (path, person) in enumerate(people.items()):
         progress(done, len(people))
-        recording = files.open_recording(path, values)
+        recording = files.open_for_monitor(path, values)
         seizures = annotations.seizures_of(recording, args, "--annotations")
         taken.update(seizures.taken)
         passed_over.update(seizures.passed_over)

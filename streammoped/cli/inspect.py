@@ -16,12 +16,12 @@ _SHOWN = 20
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("path", metavar="FILE")
     flags.add_common(parser)
-    files.configure(parser)
+    files.configure(parser, preset=True)
 
 
 def run(args: argparse.Namespace) -> int:
     values = flags.merged(args)
-    recording = files.open_recording(args.path, values)
+    recording = files.open_recording(args.path, values, tell=False)
     facts = _facts(recording)
     if values.get("json"):
         print(json.dumps(facts))

@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Mapping
 from typing import Any
 
-from streammoped_adapters.files.recording import paced
+from streammoped_adapters.files.pacing import paced
 from streammoped_adapters.lsl.library import this_machine_only
 from streammoped_adapters.lsl.publish import publish_lsl
 

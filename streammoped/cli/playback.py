@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from streammoped_adapters.files.export import Export
-from streammoped_adapters.files.recording import Pace
+from streammoped_adapters.files.pacing import Pace
 
 from ..errors import InputError, printable
 from ..events import Event

@@ -4,7 +4,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
-from streammoped_adapters.files.recording import find_recordings
+from streammoped_adapters.files.formats import find_recordings
 
 from ..errors import InputError
 from . import files, flags, playback
@@ -24,11 +24,11 @@ def run(args: argparse.Namespace) -> int:
             raise InputError(f"{output} is a recording, and would be overwritten; name another file")
 
     def replay(path: Path) -> None:
-        recording = files.open_recording(path, values)
+        recording = files.open_for_monitor(path, values)
         names[name := recording.info.name] += 1
         info = replace(recording.info, name=name if names[name] == 1 else f"{name}#{names[name]}")
         player = playback.Playback(info, values, screen, several=len(paths) > 1)
-        files.tell_notes(recording)
+        files.tell_left_out(recording)
         player.run(recording.chunks(), lambda: recording.reader.progress)
         if path == paths[-1]:
             player.linger()

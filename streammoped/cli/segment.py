@@ -28,7 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--plot", metavar="FILE", help="draw the result (.png, .svg, .pdf)")
     parser.add_argument("--seed", type=int, metavar="N", help="seed of the resampling")
     flags.add_common(parser)
-    files.configure(parser)
+    files.configure(parser, preset=True)
     chosen = re.search(r"--method[ =](\S+)", " ".join(parser.get_default("words")))
     method = chosen[1] if chosen and chosen[1] in METHODS else "moped"
     add_flags(parser, _group(method), f"options of {method}")
@@ -56,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
         **options,
     )
     progress.clear()
-    files.tell_notes(recording)
+    files.tell_left_out(recording)
     for note in [f"{len(table.gaps)} gap(s) are joined over"] * bool(table.gaps and rate) + result.notes():
         log.info(printable(note))
     if not values.get("json"):

@@ -30,10 +30,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     values = flags.merged(args)
     source, target = _paths(args)
-    recording = files.open_recording(source, values)
+    recording = files.open_for_monitor(source, values)
     if os.path.exists(target) and source.exists() and target.samefile(source):
         raise InputError(f"{target} is the recording, and would be overwritten; name another file")
-    files.tell_notes(recording)
+    files.tell_left_out(recording)
     ((monitor, events),) = replay(recording, [build(Settings, values)], values.get("calibration"))
     timeline = Timeline.from_events(events, monitor.status().time)
     try:

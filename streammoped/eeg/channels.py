@@ -11,48 +11,19 @@ from .._arrays import Floats
 from ..errors import InputError, suggest
 from ..options import option
 from ..stream import StreamInfo
+from .electrodes import ELECTRODE, canonical, tidy
+from .roles import reasons_to_leave_out
 from .units import check_unit, scales
 
-#: The 10-20 electrodes, and roughly where they are: x to the right and y to the nose, on a unit head.
-ELECTRODES = {
-    "Fp1": (-0.3, 0.95), "Fp2": (0.3, 0.95),
-    "F7": (-0.8, 0.6), "F3": (-0.4, 0.5), "Fz": (0.0, 0.5), "F4": (0.4, 0.5), "F8": (0.8, 0.6),
-    "T7": (-1.0, 0.0), "C3": (-0.5, 0.0), "Cz": (0.0, 0.0), "C4": (0.5, 0.0), "T8": (1.0, 0.0),
-    "P7": (-0.8, -0.6), "P3": (-0.4, -0.5), "Pz": (0.0, -0.5), "P4": (0.4, -0.5), "P8": (0.8, -0.6),
-    "O1": (-0.3, -0.95), "O2": (0.3, -0.95),
-}  # fmt: skip
-
-_PREFIX = re.compile(r"^(EEG|POL)[\s._:-]+(?=[A-Za-z])", re.I)
-_SUFFIX = re.compile(r"([\s_-]+(REF\d?|LE|AR|AVG?|CAR|G2)|\s*[(\[][uµμmn]?V[)\]]|\.+)$", re.I)
-_UNIT_IN_LABEL = re.compile(r"[(\[]([uµμmn]?V)[)\]]$", re.I)
-_ELECTRODE = re.compile(r"(FP|AF|F|FC|FT|C|T|CP|TP|P|PO|O|I)(Z|\d|10)H?")
-_EAR = re.compile(r"[AM][12](-[AM][12])?")
-_OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
-_CHAINS = ("FP1 F7 T7 P7 O1", "FP2 F8 T8 P8 O2", "FP1 F3 C3 P3 O1", "FP2 F4 C4 P4 O2", "FZ CZ PZ")
-
-
-def _words(pattern: str) -> re.Pattern[str]:
-    return re.compile(rf"(?<![a-z])({pattern})s?(?![a-z])", re.I)
-
-
-#: Names that never hold a signal, names of other signals, and names that are other signals beside EEG only.
-_BOOKKEEPING = _words(
-    "time|timestamp|date|datetime|index|idx|counter|t?obs|year|month|day|epoch|marker|label|class|target|event"
-    "|status|trig(ger)?|sti|stim|annotation|unnamed|not used|battery|packet|package|interpolated|cq"
-    r"|^(sample|row|id|n|seq)( ?(no|num|number|id))?$|eyedetection"
-)
-_OTHER_SIGNALS = _words("e[ck]g|[hvlr]?eog|emg|acc(el(erometer)?)?[xyz]?|gyro(scope)?[xyz]?|aux|digital|analog")
-_BESIDE_EEG = _words(
-    "resp|effort|temp|spo2|sao2|pulse|pleth|ppg|gsr|eda|photic|phot|dc|hr|hl|vb|reref|loc|roc|chin|airflow|flow"
-    "|thor|abdo?|snore|other|vns|ibi|burst|suppr|mk|erg|exg(?=[1-8]$)"
-)
 MONTAGES = ("recorded", "average", "bipolar")
-_EEG_KINDS = ("", "eeg", "ecog", "seeg", "dbs", "exg")
+_UNIT_IN_LABEL = re.compile(r"[(\[\uff08]([uµμmn]?V)[)\]\uff09]$", re.I)
+_CHAINS = ("FP1 F7 T7 P7 O1", "FP2 F8 T8 P8 O2", "FP1 F3 C3 P3 O1", "FP2 F4 C4 P4 O2", "FZ CZ PZ")
+_NAMES_SHOWN = 20
 
 
 @dataclass(frozen=True)
 class ChannelOptions:
-    channels: tuple[str, ...] = option((), "the channels to use (default: the EEG channels)", "A,B")
+    channels: tuple[str, ...] = option((), "the channels to use (default: the EEG, or else every signal)", "A,B")
     montage: str = option("recorded", "how they are referenced", choices=MONTAGES)
     unit: str | None = option(None, "of the samples, over what the source says: uV, mV, V, 0.02235uV", "UNIT")
 
@@ -91,23 +62,19 @@ class Selection:
         return ", ".join(f"{name} ({reason})" for name, reason in self.left_out.items())
 
 
-def tidy(label: str) -> str:
-    """A label without its type prefix and reference suffix: ``EEG Fp1-REF`` is ``Fp1``."""
-    return _SUFFIX.sub("", _PREFIX.sub("", label.strip())) or label.strip()
+def select_channels(
+    info: StreamInfo,
+    options: ChannelOptions,
+    rates: Sequence[float] = (),
+    *,
+    only_eeg: bool = True,
+    known: Sequence[str] = (),
+) -> Selection:
+    """Choose channels. ``rates`` gives each one's rate, where they can differ.
 
-
-def canonical(label: str) -> str:
-    """What two spellings of one channel have in common. T3 is T7."""
-    return "-".join(_OLD_NAMES.get(part, part) for part in re.split(r"\s*-\s*", tidy(label).upper()))
-
-
-def electrodes_of(label: str) -> tuple[str, ...]:
-    """The scalp electrodes that a channel names, without any ear."""
-    return tuple(part for part in canonical(label.partition("#")[0]).split("-") if _ELECTRODE.fullmatch(part))
-
-
-def select_channels(info: StreamInfo, options: ChannelOptions, rates: Sequence[float] = ()) -> Selection:
-    """Choose channels. ``rates`` gives each one's rate, where they can differ."""
+    ``known`` are the channels of a baseline. They are kept to, if the default would differ from them only in
+    channels that are not EEG. So a release that reads names otherwise costs no baseline.
+    """
     names = _unique([tidy(label) or f"ch{index + 1}" for index, label in enumerate(info.channels)])
     rates = rates or [info.rate] * len(names)
     if options.channels:
@@ -119,11 +86,7 @@ def select_channels(info: StreamInfo, options: ChannelOptions, rates: Sequence[f
             raise InputError(f"the chosen channels have different rates ({listed} Hz); choose ones of one rate")
         reasons = {column: "not chosen" for column in range(len(names)) if column not in columns}
     else:
-        reasons = _reasons(info)
-        if not (counts := Counter(rate for column, rate in enumerate(rates) if column not in reasons)):
-            raise InputError(f"none of {', '.join(names[:20])} looks like a signal; choose with --channels")
-        main = max(counts, key=lambda rate: (counts[rate], rate))
-        reasons = {i: f"at {rate:g} Hz, not {main:g} Hz" for i, rate in enumerate(rates) if rate != main} | reasons
+        reasons = _default_reasons(info, names, rates, only_eeg, known)
         columns = [column for column in range(len(names)) if column not in reasons]
     units = tuple(options.unit or _unit(info, column) for column in columns)
     chosen_names = tuple(names[column] for column in columns)
@@ -139,7 +102,7 @@ def select_channels(info: StreamInfo, options: ChannelOptions, rates: Sequence[f
 
 
 def _unit(info: StreamInfo, column: int) -> str:
-    stated = info.units[column].strip().removesuffix("-") if column < len(info.units) else ""
+    stated = info.units[column].strip() if column < len(info.units) else ""
     in_label = _UNIT_IN_LABEL.search(info.channels[column].strip())
     return stated or (in_label[1] if in_label else "")
 
@@ -176,28 +139,22 @@ def _find(wanted: str, labels: Sequence[str], names: list[str]) -> int:
     raise InputError(f"there is no channel {wanted!r}; {suggest(wanted, names[:64])}")
 
 
-def _reasons(info: StreamInfo) -> dict[int, str]:
-    """Why each channel that is not used by default is left out. A name that says nothing is kept."""
-    labels, keys = info.channels, [canonical(label) for label in info.channels]
-    kinds = [kind.lower() for kind in info.kinds] or [""] * len(labels)
-    electrodes = [bool(_ELECTRODE.fullmatch(key.split("-")[0])) for key in keys]
-    marked = [bool(re.match(r"EEG|EXG Channel", label.strip(), re.I)) for label in labels]
-    is_eeg = any(electrodes) or any(marked) or "eeg" in kinds or {"A1", "A2", "A3"} <= set(keys)
-    never, others = {}, {}
-    for column, (label, key, kind) in enumerate(zip(labels, keys, kinds, strict=True)):
-        if kind in ("text", "time", "index", "empty", "stim"):
-            never[column] = kind
-        elif not electrodes[column] and (word := _BOOKKEEPING.search(label) or re.fullmatch(r"[-.]+", label)):
-            never[column] = f"not a signal: {word[0].lower()}"
-        elif word := _OTHER_SIGNALS.search(label) or (_BESIDE_EEG.search(label) if is_eeg else None):
-            others[column] = f"not EEG: {word[0].lower()}"
-        elif kind not in _EEG_KINDS and not electrodes[column]:
-            others[column] = f"not EEG: {kind}"
-        elif _EAR.fullmatch(key) and sum(electrodes) >= 2 and "A3" not in keys:
-            others[column] = "ear reference"
-        elif sum(marked) >= 2 and not marked[column] and not electrodes[column]:
-            others[column] = "not marked as EEG"
-    return never | others if len(never) + len(others) < len(labels) else never
+def _default_reasons(
+    info: StreamInfo, names: list[str], rates: Sequence[float], only_eeg: bool, known: Sequence[str]
+) -> dict[int, str]:
+    reasons, beside_eeg = reasons_to_leave_out(info, only_eeg), reasons_to_leave_out(info, True)
+    columns = set(range(len(names)))
+    if not (signals := columns - reasons.keys()):
+        raise InputError(f"none of {', '.join(names[:_NAMES_SHOWN])} looks like a signal; choose with --channels")
+    eeg = signals - beside_eeg.keys() or signals
+    counts = Counter(rates[column] for column in eeg)
+    main = max(counts, key=lambda rate: (counts[rate], rate))
+    slower = {column: f"at {rate:g} Hz, not {main:g} Hz" for column, rate in enumerate(rates) if rate != main}
+    learnt = {column for column in columns - slower.keys() if names[column] in known}
+    if known and len(learnt) == len(known) and eeg - slower.keys() <= learnt:
+        usual = slower | reasons
+        return {column: usual.get(column, "not in the baseline") for column in columns - learnt}
+    return slower | reasons
 
 
 def _bipolar(selection: Selection) -> Selection:
@@ -205,7 +162,7 @@ def _bipolar(selection: Selection) -> Selection:
     names = selection.info.channels
     parts = [canonical(name).split("-") for name in names]
     references = Counter(part[-1] for part in parts if len(part) > 1)
-    if sum(count for name, count in references.items() if _ELECTRODE.fullmatch(name)) > max(
+    if sum(count for name, count in references.items() if ELECTRODE.fullmatch(name)) > max(
         references.values(), default=0
     ):
         raise InputError("these channels are bipolar already; use --montage recorded")

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from .channels import electrodes_of
+from .electrodes import electrodes_of
 
 LEFT, MIDDLE, RIGHT = "left", "middle", "right"
 

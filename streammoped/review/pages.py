@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Bools, Floats
-from ..eeg.channels import MONTAGES, ChannelOptions, Selection, electrodes_of, select_channels
+from ..eeg.channels import MONTAGES, ChannelOptions, Selection, select_channels
+from ..eeg.electrodes import electrodes_of
 from ..eeg.sides import LEFT, MIDDLE, RIGHT, side_of
 from ..eeg.units import scales
 from ..errors import InputError

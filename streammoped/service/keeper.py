@@ -50,6 +50,8 @@ class _Bookmark:
     device: str | None = None
     #: False until the first chunk after an upgrade from a release that kept its baseline through any absence.
     expires: bool = False
+    #: Whether an earlier release chose the channels, by rules that may have been others.
+    inherited_channels: bool = True
     #: The sequencer's.
     habits: dict[str, Any] | None = None
 
@@ -110,7 +112,7 @@ class MonitorKeeper:
 
     def check(self, info: StreamInfo) -> Monitor:
         """A new monitor for the stream. InputError says why there can be none."""
-        return self._make(select_channels(info, self._channels).info, self._settings, self._calibration)
+        return self._make(self._select(info).info, self._settings, self._calibration)
 
     def welcomes(self, info: StreamInfo) -> bool:
         """Whether the stream can be monitored, and is that of the monitor there is."""
@@ -121,18 +123,27 @@ class MonitorKeeper:
         return old is None or (old.channels, old.rate) == (new.channels, new.rate)
 
     def begin(self, info: StreamInfo) -> tuple[Monitor, list[Event]]:
-        self.info, self.selection = info, select_channels(info, self._channels)
+        self.info, self.selection = info, self._select(info)
         left_out = self.selection.describe_left_out() or "none"
         log.info(printable(f"{self.name}: {info.rate:g} Hz; channels left out: {left_out}"))
         recorded = info.start and abs(time.time() - info.start.timestamp()) > _RECORDING_SECONDS
         self._clock = None if recorded else WallClock()
         device = hashlib.sha256(ascii(info.device).encode()).hexdigest() if info.device else None
         swapped = bool(device and self._mark.device and device != self._mark.device)
+        self._mark.inherited_channels &= bool(self.monitor and self.monitor.channels == self.selection.info.channels)
         self.monitor, events = self._suitable(self.selection.info)
         self._mark.began_with, self._mark.device = self._given, device or self._mark.device
         if swapped:
             events += self._learn_anew(self.monitor, f"the signal is from another amplifier ({info.device})")
         return self.monitor, events
+
+    def _select(self, info: StreamInfo) -> Selection:
+        given, old = self._calibration, self.monitor
+        only_eeg = self._settings.wants_only_eeg(given.settings if given else None)
+        known = given.channels if given else ()
+        if old and not given and self._mark.inherited_channels and old.settings.wants_only_eeg() == only_eeg:
+            known = old.channels
+        return select_channels(info, self._channels, only_eeg=only_eeg, known=known)
 
     def _suitable(self, info: StreamInfo) -> tuple[Monitor, list[Event]]:
         """Keep the monitor if it still suits the stream, or else its calibration if that does."""

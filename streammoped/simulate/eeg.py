@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import Floats
-from ..eeg.channels import ELECTRODES
+from ..eeg.electrodes import ELECTRODES
 
 CHANNELS = tuple(ELECTRODES)
 #: The background's root mean square between 1 and 25 Hz, in microvolts.

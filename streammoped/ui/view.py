@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from .._arrays import Floats
-from ..eeg.channels import ELECTRODES, canonical
+from ..eeg.electrodes import ELECTRODES, canonical
 from ..errors import InputError
 from ..events import NEW_PATIENT, Event
 from ..journal.journal import Journal

@@ -1,5 +1,6 @@
 import pytest
-from streammoped_adapters.files.recording import Recording, find_recordings
+from streammoped_adapters.files.formats import find_recordings
+from streammoped_adapters.files.recording import Recording
 from streammoped_adapters.files.seizures.find import find_seizures
 from streammoped_adapters.files.seizures.labels import LabelChoice
 

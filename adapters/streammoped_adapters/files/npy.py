@@ -13,12 +13,12 @@ from .reader import CHUNK_VALUES, Reader
 
 
 class NpyReader(Reader):
-    """The longer axis is time."""
+    """The longer axis is time, unless ``transpose`` says which is."""
 
     format = "NumPy array"
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, path: Path, transpose: bool | None = None) -> None:
+        self._path, self._transpose = path, transpose
         self._length, width = self._map().shape
         self.info = StreamInfo(path.stem, ("",) * width, 0.0)
 
@@ -29,10 +29,10 @@ class NpyReader(Reader):
             raise InputError("it is cut short, or holds objects; save a numeric array again") from None
         if array.dtype.kind not in "fiu" or array.ndim not in (1, 2) or not array.size:
             raise InputError(f"it holds {array.dtype} of shape {array.shape}; save numbers shaped (time, channels)")
-        if array.ndim == 2 and array.shape[1] > array.shape[0]:
-            self.notes = [f"its shape is {array.shape}, and is read as (channels, time)"]
+        if array.ndim == 2 and self._transpose is None and array.shape[1] > array.shape[0]:
+            self.note(f"its shape is {array.shape}, and is read as (channels, time); --no-transpose says otherwise")
             return array.T
-        return array.reshape(len(array), -1)
+        return array.T if array.ndim == 2 and self._transpose else array.reshape(len(array), -1)
 
     def read(self, columns: list[int]) -> Iterator[Chunk]:
         size = max(1, CHUNK_VALUES // len(self.info.channels))

@@ -1,4 +1,4 @@
-"""Samples that only fill out an EDF record. They are marked as MNE marks them, and are read as a gap."""
+"""Samples that only fill out a record or a pause. They are marked as MNE marks them, and are read as a gap."""
 
 import heapq
 from collections.abc import Iterator
@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from streammoped.stream import Chunk, Gap
 
 PADDING = "BAD_ACQ_SKIP"
+PAUSED = "the recording was paused"
 
 
 class Padding:
@@ -23,6 +24,9 @@ class Padding:
         """Padding and the pause beside it make one gap. At the file's end it makes none."""
         position = missing = 0
         for item in items:
+            if isinstance(item, Gap) and not item.missing:
+                yield item
+                continue
             if isinstance(item, Gap):
                 position, missing = position + item.missing, missing + item.missing
                 continue
@@ -33,7 +37,7 @@ class Padding:
                     missing += count
                 else:
                     if missing:
-                        yield Gap(missing, "the recording was paused")
+                        yield Gap(missing, PAUSED)
                     yield Chunk(samples[:count])
                     missing = 0
                 position, samples = position + count, samples[count:]

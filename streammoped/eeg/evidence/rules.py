@@ -10,7 +10,7 @@ import numpy as np
 from ..._arrays import Bools, Floats, Ints
 from ..._jit import kernel
 from ...monitoring.intake.quality import Problem
-from ..channels import canonical
+from ..electrodes import canonical
 from . import measures
 
 BANDS = {"delta": (1.0, 3.0), "theta": (3.0, 7.5), "alpha": (7.5, 13.0), "beta": (13.0, 25.0)}

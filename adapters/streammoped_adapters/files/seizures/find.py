@@ -9,6 +9,8 @@ from pathlib import Path
 from streammoped.eeg.scoring import Span
 from streammoped.errors import InputError, printable
 
+from ..edf.records import Records
+from ..formats import is_edf
 from ..reader import Annotation
 from ..recording import Recording
 from .formats import read_annotations
@@ -69,12 +71,21 @@ def _settle(sources: list[Seizures], recording: Recording) -> Seizures:
 
 def _from_file(path: Path, recording: Recording, choice: LabelChoice) -> Seizures | None:
     try:
-        annotations = read_annotations(path, recording.path)
+        annotations = _from_edf(path, recording) if is_edf(path) else read_annotations(path, recording.path)
     except InputError as error:
         raise InputError(f"{path}: {recording.blank(str(error))}") from None
     except OSError as error:
         raise InputError(f"cannot read the annotations {path}: {error.strerror}; check the path") from None
     return None if annotations is None else _interpret(annotations, path, recording, choice)
+
+
+def _from_edf(path: Path, recording: Recording) -> list[Annotation]:
+    """Their times count from that file's start, which may be another than the recording's."""
+    records = Records(path)
+    recording.reader.keep_private(records.header.patient)
+    theirs, ours = records.header.start, recording.info.local_start
+    shift = (theirs - ours).total_seconds() if theirs and ours else 0.0
+    return [replace(one, onset=one.onset + shift) for one in records.annotations()]
 
 
 def _interpret(annotations: list[Annotation], source: Path, recording: Recording, choice: LabelChoice) -> Seizures:

@@ -9,6 +9,7 @@ import numpy as np
 
 from streammoped.errors import InputError
 
+from ..compression import plain_name
 from ..reader import Annotation
 from ..text import cells
 from ..text.lines import Lines
@@ -131,7 +132,7 @@ def _seconds(times: dict[int, tuple[str, str]]) -> list[tuple[float, float]]:
 
 def _chb_mit(text: str, recording: Path) -> list[Annotation] | None:
     for name, entry in re.findall(r"File Name:\s*(\S+)(.*?)(?=File Name:|\Z)", text, re.S):
-        if name.lower() != recording.name.lower():
+        if name.lower() != plain_name(recording).name.lower():
             continue
         starts = re.findall(r"Seizure(?: +\d+)? +Start Time:\s*(\d+\.?\d*)", entry, re.I)
         ends = re.findall(r"Seizure(?: +\d+)? +End Time:\s*(\d+\.?\d*)", entry, re.I)
@@ -145,7 +146,7 @@ def _chb_mit(text: str, recording: Path) -> list[Annotation] | None:
 
 def _helsinki(path: Path, recording: Path) -> list[Annotation] | None:
     """One column a neonate and one row a second. Of the annotators' files side by side, the majority counts."""
-    number, votes = re.sub(r"\D", "", recording.stem), []
+    number, votes = re.sub(r"\D", "", plain_name(recording).stem), []
     is_one_of_several = re.fullmatch(r"annotations_2017_.", path.stem)
     for file in sorted(path.parent.glob("annotations_2017_?.csv")) if is_one_of_several else [path]:
         rows = [cells.split(line, ",") for line in _lines(file) if line.strip()]

@@ -42,12 +42,19 @@ def _key(name: str) -> str:
     return re.sub(r"[\W_]", "", name).lower()
 
 
+def _decode(raw: bytes) -> str:
+    try:
+        return decode(raw)
+    except UnicodeDecodeError:
+        return raw.decode("cp1252")
+
+
 def _rows(table: Path) -> list[tuple[int, list[str]]]:
     try:
         with table.open("rb") as file:
             if len(raw := file.read(_MAX_BYTES + 1)) > _MAX_BYTES:
                 raise InputError(f"{table} is over {_MAX_BYTES >> 20} MB; give a table of files and people")
-        text = decode(raw).replace("\0", "")
+        text = _decode(raw).replace("\0", "")
         reader = csv.reader(io.StringIO(text, newline=None), delimiter=max("\t;,", key=text.count))
         return [(reader.line_num, cells) for row in reader if any(cells := [cell.strip() for cell in row])]
     except OSError as error:

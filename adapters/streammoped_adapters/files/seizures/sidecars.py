@@ -3,6 +3,8 @@
 import re
 from pathlib import Path
 
+from ..compression import plain_name
+
 _OWN_ENDINGS = ("_events.tsv", ".csv_bi", ".tse_bi", ".tse")
 _SHARED_NAME = re.compile(r".*summary\.txt|annotations_2017_.*\.csv", re.I)
 _TUSZ_STARTS = (b"# version = csv_v", b"channel,start_time,")
@@ -50,7 +52,7 @@ def unread_beside(recording: Path) -> list[Path]:
 
 
 def _stem(recording: Path) -> str:
-    return Path(re.sub(r"\.gz$", "", recording.name, flags=re.I)).stem
+    return plain_name(recording).stem
 
 
 def _beside(recording: Path) -> list[Path]:

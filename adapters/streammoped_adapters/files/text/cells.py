@@ -2,14 +2,14 @@
 
 import csv
 import re
-from datetime import UTC, datetime
 
 NAN = float("nan")
+#: Where two fit equally well, the earlier is taken.
+DELIMITERS = ("\t", ";", "|", ",", " ")
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "?"}
 _SPELLING = str.maketrans({"\u2212": "-", "\u00a0": None, "\u202f": None, "\u2019": None, "'": None})
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{group} ]\d{{3}})+([{mark}]\d*)?") for mark, group in (".,", ",.")}
 _COMMENT = re.compile(r'[\s"]*(#(?!N/A|[A-Z/0]+[!?])|%|//|```)')
-_CLOCK = re.compile(r"(\d+):(\d\d):(\d\d(?:[.,]\d+)?)")
 
 
 def is_comment(line: str) -> bool:
@@ -45,12 +45,6 @@ def number(cell: str, decimal: str) -> float | None:
         return None
 
 
-def moment(cell: str) -> float | None:
-    """The seconds that an ISO date and time, or a time of day, stands for."""
-    if clock := _CLOCK.fullmatch(cell):
-        return int(clock[1]) * 3600 + int(clock[2]) * 60 + float(clock[3].replace(",", "."))
-    try:
-        when = datetime.fromisoformat(cell)
-    except ValueError:
-        return None
-    return when.replace(tzinfo=when.tzinfo or UTC).timestamp()
+def is_number(cell: str) -> bool:
+    """With either decimal mark."""
+    return not is_missing(cell) and (number(cell, ".") is not None or number(cell, ",") is not None)

@@ -1,28 +1,31 @@
-"""What a table's columns mean: known amplifiers' layouts, and the column that keeps time."""
+"""What a table's columns mean: which are signals, which keeps time, and which label a row."""
 
 import re
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 
 from streammoped._arrays import Floats
+from streammoped.eeg.roles import is_bookkeeping, looks_like_eeg, names_a_channel, words_of
 from streammoped.errors import InputError, suggest
 
-from ...timestamps import measure_clock, round_rate
+from ...timestamps import JITTER_SECONDS, round_rate
 from ..options import FileOptions
-from .cells import moment, number
+from .cells import is_missing, is_number, number
+from .clock import AGREEMENT, Clock, PacketCounter, Rate, direction, find_rate, stated_unit, unix_unit
+from .dates import Dates, is_date_or_time
+from .headsets import Headset, recognise
 from .layout import Layout
 
-_TIME_NAME = re.compile(r"(^|[\W_])(time(stamp)?s?|date(time)?|zeit|temps)($|[\W_])|^(t|sec(ond)?s?|ms)(\W|_|$)", re.I)
-_UNITS = {
-    "s|secs?|seconds?": 1.0,
-    "ms|msec|millis(econds?)?": 1e-3,
-    "[uµμ]s|micros(econds?)?": 1e-6,
-    "ns": 1e-9,
-}
-_STATED_RATE = re.compile(r"sampl\w*[ _]?(?:rate|freq\w*)\W{0,6}(?:hz\W{0,4})?(\d+(?:\.\d+)?)\s*(?:hz|$)", re.I | re.M)
-#: BrainFlow writes no header. By the number of columns up to the timestamp: EEG channels, possible rates.
-_BRAINFLOW = {14: (4, (200,)), 23: (8, (250,)), 31: (16, (125, 250))}
+_TIME_WORD = re.compile("(unix)?time(stamp)?s?|date(time)?|elapsed|clock|ts|zeit(stempel)?|datum|temps|tiempo|tempo")
+_STATED_RATE = re.compile(
+    r"(?:sampl(?:ing|e)[ _]?(?:rate|freq\w*)|samplerate|\bsampling(?=:)|\bs?rate\b(?=\W+[\d.]+ ?k?hz)|\bfs\b|\bsfreq)"
+    r"\W{0,6}(?:hz\W{0,4})?(?:eeg_)?(\d{1,9}(?:\.\d+)?)\s*(k(?=hz))?(?:hz|sps|[,;\t\"](?!\d)|$)",
+    re.I | re.M,
+)
+_COMMON_RATES = (125, 128, 200, 250, 256, 500, 512, 1000, 1024, 1600, 2000, 2048, 4000, 4096, 8000, 16000)
+_FEWEST_STEPS = 4
 
 
 @dataclass
@@ -31,121 +34,225 @@ class Columns:
     kinds: list[str]
     units: list[str]
     format: str = "text"
+    is_eeg: bool = True
     rate: float = 0.0
     no_rate: str = "it has no time column"
-    #: The column that gaps are found in, its step and tolerance, and the value at which it wraps, if it does.
-    clock: int | None = None
-    step: float = 0.0
-    tolerance: float = 0.0
-    wrap: int = 0
-    #: One second in that column's unit; 0 for a counter, which has no jitter.
-    second: float = 0.0
+    #: What gaps are found by, and whether the newest row comes first.
+    clock: Clock | None = None
+    backwards: bool = False
     #: The columns that, joined, label a row with its date.
     dates: list[int] = field(default_factory=list)
+    #: The columns in which text makes an event of a row that has no values.
+    events: list[int] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
 
-def understand(layout: Layout, preamble: str, rows: list[list[str]], options: FileOptions) -> Columns:
-    """``rows`` are the first rows of data."""
-
-    def values(column: int) -> Floats:
-        return np.array([read_time(row[column], layout, column) for row in rows], dtype=float)
-
-    kinds = [
-        ""
-        if numeric
-        else "text"
-        if any(moment(row[i]) or number(row[i], ".") is None for row in rows)
-        else ""
-        if name
-        else "empty"
-        for i, (name, numeric) in enumerate(zip(layout.names, layout.numeric, strict=True))
-    ]
-    columns = Columns(list(layout.names), kinds, layout.units)
-    if stated := _STATED_RATE.search(preamble):
-        columns.rate = float(stated[1])
-    width, headless = len(kinds), not any(layout.names)
-    stamp = next((i for i in (width - 2, width - 1) if headless and i + 1 in _BRAINFLOW and values(i)[0] > 1e9), None)
-    if "OpenBCI" in preamble:
-        stated = re.search(r"Number of channels = (\d+)", preamble)
-        _board(
-            columns,
-            "OpenBCI GUI",
-            int(stated[1]) if stated else 16 if width > 19 else 8 if width > 10 else 4,
-            values(0),
-        )
-    elif stamp is not None:
-        count, rates = _BRAINFLOW[stamp + 1]
-        measured = (len(rows) - 1) / max(float(np.ptp(values(stamp))), 1e-9)
-        columns.rate = float(min(rates, key=lambda rate: abs(rate - measured)))
-        _board(columns, "BrainFlow", count, values(0))
-    else:
-        if (clock := _time_column(columns, layout, options, values(0))) is not None:
-            _use_clock(columns, clock, values(clock), layout.numeric[clock], options.rate or columns.rate)
-        if layout.names[:5] == ["timestamps", "TP9", "AF7", "AF8", "TP10"]:
-            columns.format, columns.units = "muse-lsl", ["uV"] * 6
-        lower = [name.lower() for name in layout.names]
-        parts = [lower.index(part) for part in ("year", "month", "day") if part in lower]
-        texts = [i for i, kind in enumerate(kinds) if not layout.numeric[i] and re.search(r"\d[-/.:]\w", rows[0][i])]
-        columns.dates = texts[:1] or (
-            parts if "year" in lower else [i for i, name in enumerate(lower) if name == "date"]
-        )
-    return columns
+def understand(layout: Layout, titles: str, rows: list[list[str]], options: FileOptions) -> Columns:
+    """``rows`` are the first rows of samples, each with a cell for every name."""
+    return _Survey(layout, titles, rows, options).columns
 
 
-def read_time(cell: str, layout: Layout, column: int) -> float | None:
-    return number(cell, layout.decimal) if layout.numeric[column] else moment(cell)
+class _Survey:
+    def __init__(self, layout: Layout, titles: str, rows: list[list[str]], options: FileOptions) -> None:
+        self._layout, self._rows, self._options = layout, rows, options
+        self._values = cache(self._read_values)
+        names, width = layout.names, len(layout.names)
+        units = (layout.header.units + [""] * width)[:width]
+        self.columns = columns = Columns(list(names), [self._kind(column) for column in range(width)], units)
+        columns.events = list(range(layout.width, width))
+        self._known = self._known_rate(titles)
+        columns.rate = self._known.hertz
+        if headset := recognise(names, titles, self._values):
+            self._name_headset(headset)
+        else:
+            columns.notes.append(layout.header.note)
+            columns.is_eeg = looks_like_eeg(names)
+            self._mark_counters()
+        self._find_dates()
+        if options.time_column == "none":
+            columns.backwards = False
+        elif options.time_column:
+            self._keep_time(self._chosen_column(options.time_column), insist=True)
+        elif headset:
+            self._time_headset(headset)
+        elif not any(self._keep_time(column) for column in self._time_columns()):
+            self._note_disorder()
 
+    def _read_values(self, column: int) -> Floats:
+        values = np.array([number(row[column], self._layout.decimal) for row in self._rows], dtype=float)
+        return np.where(np.abs(values) < 1e20, values, np.nan)
 
-def _board(columns: Columns, name: str, count: int, counter: Floats) -> None:
-    """A packet counter, ``count`` EEG channels, then others. The counter shows gaps; the stamps are too rough."""
-    columns.format, columns.units = name, ["", *["uV"] * count]
-    for index in range(len(columns.kinds)):
-        columns.kinds[index] = "index" if index == 0 else "eeg" if index <= count else columns.kinds[index] or "other"
-        columns.names[index] = columns.names[index] or (f"ch{index}" if 0 < index <= count else f"column {index + 1}")
-    steps = np.diff(counter) % 256
-    if len(steps) and (step := float(np.median(steps))) and np.mean(steps == step) > 0.9 and counter.max() > 201:
-        columns.clock, columns.step, columns.tolerance, columns.wrap = 0, step, step / 2, 256
+    def _kind(self, column: int) -> str:
+        if self._layout.numeric[column]:
+            return ""
+        cells = {row[column] for row in self._rows}
+        if not all(map(is_missing, cells)):
+            return "" if all(is_missing(cell) or is_number(cell) for cell in cells) else "text"
+        is_dead_channel = names_a_channel(self._layout.names[column]) and any(cells)
+        return "" if is_dead_channel else "empty"
 
+    def _known_rate(self, titles: str) -> Rate:
+        found = _STATED_RATE.search(titles)
+        if stated := found and float(found[1]) * (1000 if found[2] else 1):
+            return Rate(stated, "its header")
+        return Rate(self._options.rate or 0.0, "--rate")
 
-def _time_column(columns: Columns, layout: Layout, options: FileOptions, first: Floats) -> int | None:
-    """Also marks an unnamed first column that only counts rows."""
-    names, steps = layout.names, np.diff(first)
-    unnamed = not names[0] and len(names) > 1 and len(steps) > 3
-    if unnamed and (steps == 1).all():
-        columns.kinds[0] = "index"
-    if options.time_column == "none":
-        return None
-    if options.time_column:
-        if options.time_column not in names:
-            raise InputError(f"there is no column {options.time_column!r}; {suggest(options.time_column, names)}")
-        return names.index(options.time_column)
-    named = [index for index, name in enumerate(names) if _TIME_NAME.search(name)]
-    rising = len(steps) > 3 and (steps >= 0).all() and first[-1] > first[0] and columns.kinds[0] != "index"
-    found = [index for index in named if "date" not in names[index].lower()] or named
-    return found[0] if found else 0 if rising and (unnamed or not layout.numeric[0]) else None
+    def _name_headset(self, headset: Headset) -> None:
+        columns = self.columns
+        columns.format = headset.format
+        columns.notes += headset.notes
+        columns.events += [] if headset.events is None else [headset.events]
+        roles = {headset.counter: "index", headset.stamps: "time", headset.markers: "stim", headset.events: "text"}
+        for column, name in enumerate(columns.names):
+            if column in headset.eeg:
+                columns.kinds[column], columns.units[column] = "eeg", "uV"
+                columns.names[column] = name or f"ch{headset.eeg.index(column) + 1}"
+            else:
+                columns.kinds[column] = roles.get(column) or columns.kinds[column] or "other"
+                columns.names[column] = name or f"column {column + 1}"
 
+    def _time_headset(self, headset: Headset) -> None:
+        """Its stamps are those of delivery, so a rate from them is a guess. A counter shows gaps better."""
+        columns = self.columns
+        if headset.stamps is not None:
+            clock = self._clock_of(headset.stamps)
+            clock.measure(clock.survey(self._rows), 1.0)
+            if clock.step > 0:
+                columns.clock = clock
+                clock.tolerance = max(clock.tolerance, JITTER_SECONDS * (headset.format == "BrainFlow"))
+            self._rate_headset(headset, 1 / clock.step if clock.step > 0 else 0.0)
+        if headset.counter is not None:
+            counts = self._values(headset.counter)
+            wrap = 256 if headset.format != "Emotiv" else int(np.nan_to_num(counts).max()) + 1
+            steps = np.diff(counts) % max(wrap, 1)
+            step = float(np.nan_to_num(np.median(steps))) if len(steps) else 0.0
+            whole_turn = 201 < counts.max() < 256 or (headset.format == "Emotiv" and wrap in (128, 129, 256))
+            if step and np.mean(steps == step) > 0.9 and whole_turn:
+                used = [headset.counter] + ([headset.stamps] if columns.clock and headset.stamps else [])
+                stamped_rate = 1 / columns.clock.step if columns.clock else 0.0
+                columns.clock = PacketCounter(used, self._layout.decimal, step, wrap, stamped_rate)
 
-def _use_clock(columns: Columns, clock: int, times: Floats, numeric: bool, known_rate: float) -> None:
-    name = columns.names[clock] or "the first column"
-    if name in ("T", "t") and np.mean(np.diff(times) >= 0) < 0.9:
-        return  # A signal that happens to be called T.
-    columns.kinds[clock] = "time"
-    stated = [unit for words, unit in _UNITS.items() if re.search(rf"(^|[\W_])({words})($|[\W_])", name, re.I)]
-    latest = times[np.isfinite(times)].max(initial=0.0)
-    units = stated or [unit for unit in _UNITS.values() if 1e9 < latest * unit < 4e9]
-    second = 1 / units[0] if units else 1.0
-    step, tolerance = measure_clock(times, second)
-    if step <= 0:
-        columns.no_rate = f"its time column ({name}) does not hold rising numbers or ISO times"
-        return
-    columns.clock, columns.step, columns.tolerance, columns.second = clock, step, tolerance, second
-    units = units or ([1.0] if not numeric or step < 0.9 else [])
-    if not units:
-        columns.no_rate = f"its time column ({name}) rises by {step:g}, in seconds, milliseconds or samples"
-        return
-    measured = round_rate(1 / (step * units[0]))
-    if known_rate and not any(abs(known_rate * step * unit - 1) < 0.02 for unit in (units[0], 1e-3)):
-        raise InputError(
-            f"its time column gives {measured:g} Hz, not {known_rate:g} Hz; leave out --rate, or say --time-column none"
-        )
-    columns.rate = known_rate or measured
+    def _rate_headset(self, headset: Headset, measured: float) -> None:
+        columns, known = self.columns, self._known
+        if known.hertz:
+            if measured and abs(known.hertz / measured - 1) > 2 * AGREEMENT:
+                columns.notes.append(f"its stamps give {round_rate(measured):g} Hz; {known.note} is believed")
+            return
+        if not measured:
+            columns.no_rate = "its stamps do not rise"
+            return
+        columns.rate = round_rate(measured)
+        # Over a few seconds, delivery's jitter moves the measure by several percent.
+        for rates, slack in ((headset.rates, 0.15 if len(self._rows) < 2000 else 0.05), (_COMMON_RATES, AGREEMENT)):
+            if abs((nearest := min(rates, key=lambda rate: abs(rate / measured - 1))) / measured - 1) < slack:
+                columns.rate = float(nearest)
+                break
+        columns.notes.append(f"its rate is taken from its stamps: {columns.rate:g} Hz; --rate overrides")
+        if headset.format == "Mind Monitor" and measured < 32:
+            columns.notes.append("that is too slow for EEG; set Mind Monitor's recording interval to Constant")
+
+    def _mark_counters(self) -> None:
+        """Counters and clocks that their names do not give away."""
+        columns = self.columns
+        has_channels = columns.is_eeg and sum(map(names_a_channel, columns.names)) >= 2
+        for column, name in enumerate(columns.names):
+            is_unnamed_first = column == 0 and not name and len(columns.names) > 1
+            is_stranger = has_channels and not names_a_channel(name) and not name.upper().startswith("EEG")
+            if columns.kinds[column] or not (is_unnamed_first or is_stranger) or len(self._rows) <= _FEWEST_STEPS:
+                continue
+            steps = np.diff(self._values(column))
+            by_one = max(np.mean(steps == 1), np.mean(steps == -1)) > 0.95
+            if by_one or (is_stranger and np.mean(steps >= 0) > 0.95 and np.mean(steps > 0) > 0.3):
+                columns.kinds[column] = "index"
+
+    def _find_dates(self) -> None:
+        columns, first = self.columns, self._rows[0]
+        lower = [name.lower() for name in columns.names]
+        texts = [column for column, kind in enumerate(columns.kinds) if kind == "text"]
+        if dated := [column for column in texts if is_date_or_time(first[column])]:
+            columns.dates = [min(dated, key=lambda column: not Dates([first[column]]).has_days)]
+        elif "year" in lower:
+            columns.dates = [lower.index(part) for part in ("year", "month", "day") if part in lower]
+            parts = zip(columns.dates, (372, 31, 1), strict=False)
+            days = np.nansum([self._values(column) * size for column, size in parts], axis=0)
+            columns.backwards = direction(days, strict=False) < 0
+        else:
+            named = [column for column, name in enumerate(lower) if name == "date"]
+            columns.dates = [*(column for column in texts if re.search(r"\d[-/.:]\w", first[column])), *named][:1]
+
+    def _chosen_column(self, wanted: str) -> int:
+        names = [name or f"ch{column + 1}" for column, name in enumerate(self.columns.names)]
+        if wanted not in names:
+            raise InputError(f"there is no column {wanted!r}; {suggest(wanted, names[:64])}")
+        return names.index(wanted)
+
+    def _is_named_time(self, column: int) -> bool:
+        """Whether its whole name speaks of time. ``response_time`` is a signal, unless it only rises."""
+        words = words_of(re.sub("[µμ]", "u", name := self.columns.names[column]))
+        if not any(map(_TIME_WORD.fullmatch, words)):
+            return len(words) == 2 and words[0] == "t" and bool(stated_unit(name))
+        return is_bookkeeping(name) or all(_TIME_WORD.fullmatch(word) or stated_unit(word) for word in words)
+
+    def _time_columns(self) -> list[int]:
+        """Those that may keep time, the likeliest first."""
+        ranks = {column: rank for column in range(len(self.columns.names)) if (rank := self._time_rank(column))}
+        return sorted(ranks, key=lambda column: (ranks[column], not self._is_named_time(column)))
+
+    def _time_rank(self, column: int) -> int | None:
+        """1 for a time, 2 for a date, 3 for a name that may be a signal's, 4 for values that look like times."""
+        names, kind = self.columns.names, self.columns.kinds[column]
+        name, words = names[column], words_of(names[column])
+        if kind == "text":
+            cells = [row[column] for row in self._rows[:_FEWEST_STEPS] if is_date_or_time(row[column])]
+            return (1 if ":" in cells[0] else 2) if cells else None
+        if self._is_named_time(column):
+            return 2 if "date" in words else 1
+        if any(map(_TIME_WORD.fullmatch, words)) or re.match(r"t(\W|$)", name, re.I):
+            return 3
+        if len(words) == 1 and name.isalpha() and stated_unit(name):
+            return None if {"year", "day", "hour"} & set(map(str.lower, names)) else 3
+        if len(self._rows) <= _FEWEST_STEPS or len(names) == 1 or (name and kind != "index"):
+            return None
+        return 4 if unix_unit(self._values(column)) or (column == 0 and kind != "index") else None
+
+    def _clock_of(self, column: int) -> Clock:
+        if self._layout.numeric[column]:
+            return Clock([column], self._layout.decimal)
+        parts = {column: Dates([row[column] for row in self._rows])}
+        for other in self.columns.dates if not parts[column].has_days else ():
+            days = Dates([row[other] for row in self._rows])
+            if other != column and not self._layout.numeric[other] and days.has_days and not days.has_times:
+                parts[other] = days
+        return Clock(list(parts), self._layout.decimal, list(parts.values()))
+
+    def _keep_time(self, column: int, insist: bool = False) -> bool:
+        columns, clock = self.columns, self._clock_of(column)
+        times, name = clock.survey(self._rows), columns.names[column] or f"ch{column + 1}"
+        is_sure = insist or bool(clock.dates) or self._is_named_time(column)
+        way = direction(times, strict=not is_sure) if np.isfinite(times).mean() > 0.5 else 0
+        if insist:
+            columns.kinds[column] = "time"
+        if not way or (way < 0 and not is_sure and name != "t"):
+            if is_sure:
+                columns.no_rate = f"its time column ({name}) holds no numbers or dates that rise or fall"
+                columns.kinds[column] = "time"
+            return False
+        unit = stated_unit(name) or stated_unit(columns.units[column])
+        if clock.dates:
+            unit = None if len(clock.dates) == 1 and re.fullmatch(r"\d+:\d\d", self._rows[0][column]) else 1.0
+        rate = find_rate(clock, times[::way], name, unit, self._known)
+        columns.kinds[column], columns.backwards = "time", way < 0
+        columns.clock = clock if clock.step > 0 else None
+        columns.rate = rate.hertz
+        if rate.hertz:
+            columns.notes.append(rate.note if clock.step > 0 else "")
+        else:
+            columns.no_rate = rate.note
+        return True
+
+    def _note_disorder(self) -> None:
+        columns = self.columns
+        for column, kind in enumerate(columns.kinds):
+            if kind == "time" and len({row[column] for row in self._rows}) > 1:
+                columns.notes.append(f"{columns.names[column] or 'a time column'} is in no order, or cannot be read")
+                return

@@ -6,103 +6,116 @@ from dataclasses import dataclass
 
 from streammoped.errors import InputError
 
-from .cells import is_comment, is_missing, number, split
+from .cells import DELIMITERS, is_comment, is_missing, is_number, number, split
+from .dates import is_date_or_time
+from .header import Header, Shape, find_header
+from .rows import is_blank
 
-_DELIMITERS = ("\t", ";", ",", "|", " ")
 _SAMPLED_ROWS = 200
-_UNIT = re.compile(r"[(\[]?([uµμmn]?[Vs]|sec|-|)[)\]]?")
 
 
 @dataclass(frozen=True)
 class Layout:
     delimiter: str
     decimal: str
-    #: The columns' names, all empty where there is no header.
-    names: list[str]
+    header: Header
+    #: For each of the header's columns.
     numeric: list[bool]
-    #: How many lines come before the first row of data.
-    preamble: int
-    #: The row of units under the names, if there is one.
-    units: list[str]
+    #: The cells of most rows.
+    width: int
+
+    @property
+    def names(self) -> list[str]:
+        return self.header.names
+
+    def cells(self, line: str) -> list[str]:
+        """No cells for a comment or an empty row. Empty cells after the last column are dropped."""
+        if is_comment(line) or not any(cells := split(line, self.delimiter)):
+            return []
+        return cells if any(cells[len(self.names) :]) else cells[: len(self.names)]
 
 
 def find_layout(lines: list[str], decimal: str | None) -> Layout:
-    filled = [(index, line) for index, line in enumerate(lines) if line.strip(' \t,;|"')]
-    body = [line for _, line in filled if not is_comment(line)][:_SAMPLED_ROWS]
+    filled = [(index, line) for index, line in enumerate(lines) if not is_blank(line)]
+    body = [line for _, line in filled if not is_comment(line)]
     if not body:
         raise InputError("it is empty; give a file with samples in it")
-    sample = body[len(body) // 2 :]
-    candidates = [one for one in _DELIMITERS if one in sample[0].strip(" ") and (one, decimal) != (",", ",")]
-    delimiter = max(candidates, key=lambda one: _numeric_share(sample, one), default="\t")
-    if _numeric_share(sample, "\0") > _numeric_share(sample, delimiter) or not _numeric_share(sample, delimiter):
-        delimiter = "\t"
+    first = body[:_SAMPLED_ROWS]
+    delimiter = _find_delimiter(first, decimal)
+    shape = _find_shape(first[len(first) // 2 :], delimiter) or _find_shape(body, delimiter)
+    if not shape:
+        row = first[len(first) // 2][:40]
+        raise InputError(f"it holds no column of numbers (a row reads {row!r}); give one sample a row")
+    header, width = find_header(filled, shape), len(shape.numeric)
+    data = [line for index, line in filled[: 5 * _SAMPLED_ROWS] if index >= header.lines and not is_comment(line)]
+    cells = [
+        cell for line in data for cell, wanted in zip(split(line, delimiter), shape.numeric, strict=False) if wanted
+    ]
+    numeric = shape.numeric + [False] * (len(header.names) - width)
+    return Layout(delimiter, decimal or _find_decimal(cells), header, numeric, width)
+
+
+def _find_delimiter(body: list[str], decimal: str | None) -> str:
+    sample = body[len(body) // 2 :][:30]
+    present = [one for one in DELIMITERS if 2 * sum(one in line.strip(" ") for line in sample) > len(sample)]
+    marks = [one for one in present if one != " " and (one, decimal) != (",", ",")]
+    delimiter = max(marks, key=lambda one: _count_numbers(sample, one)[0], default="\t")
+    if " " in present and _numeric_share(sample, " ") > _numeric_share(sample, delimiter):
+        confirmed = marks and _has_header(body, delimiter) and not _has_header(body, " ")
+        delimiter = delimiter if confirmed and _numeric_share(sample, delimiter) else " "
+    if _numeric_share(sample, "\0") > _numeric_share(sample, delimiter):
+        return "\t"
     if delimiter == "," and decimal is None and _may_be_one_column(body):
-        if "," in body[0] or _is_number(body[0].strip()):
+        if "," in body[0] or is_number(body[0].strip()):
             raise InputError(
                 f"{sample[0].strip()!r} could be two columns, or one with a decimal comma; "
                 "say --decimal point or --decimal comma"
             )
-        delimiter = "\t"
-    rows = [split(line, delimiter) for line in sample]
-    width = Counter(map(len, rows)).most_common(1)[0][0]
-    rows = [row for row in rows if len(row) == width]
-    numeric = [
-        2 * sum(map(_is_number, cells)) > sum(not is_missing(cell) for cell in cells)
-        for cells in zip(*rows, strict=True)
-    ]
-    if not any(numeric):
-        raise InputError(f"it holds no column of numbers (a row reads {sample[0][:40]!r}); give one sample a row")
-    first, names, units = _find_header(filled, delimiter, numeric)
-    data = [
-        split(line, delimiter) for index, line in filled[: 5 * _SAMPLED_ROWS] if index >= first and not is_comment(line)
-    ]
-    cells = [cell for row in data for cell, wanted in zip(row, numeric, strict=False) if wanted]
-    return Layout(delimiter, decimal or _find_decimal(cells), names, numeric, first, units)
+        return "\t"
+    return delimiter
 
 
-def _is_number(cell: str) -> bool:
-    return not is_missing(cell) and (number(cell, ".") is not None or number(cell, ",") is not None)
+def _count_numbers(lines: list[str], delimiter: str) -> tuple[int, int]:
+    """The cells that hold a number, and all that hold anything."""
+    cells = [cell for line in lines for cell in split(line, delimiter) if not is_missing(cell)]
+    return sum(map(is_number, cells)), len(cells)
 
 
 def _numeric_share(lines: list[str], delimiter: str) -> float:
-    cells = [cell for line in lines[:30] for cell in split(line, delimiter) if not is_missing(cell)]
-    return sum(map(_is_number, cells)) / max(len(cells), 1)
+    numbers, cells = _count_numbers(lines, delimiter)
+    return numbers / max(cells, 1)
+
+
+def _has_header(body: list[str], delimiter: str) -> bool:
+    """Whether a line of words has as many cells as the rows have."""
+    width = len(split(body[-1], delimiter))
+    return any(len(cells := split(line, delimiter)) == width and not any(map(is_number, cells)) for line in body[:20])
 
 
 def _may_be_one_column(body: list[str]) -> bool:
     """Whether every row reads like ``-12,375``, under no header of two names."""
     sample = body[len(body) // 2 :]
-    named = any(len(cells := split(line, ",")) == 2 and not _is_number(cells[1]) for line in body[:20])
+    named = any(len(cells := split(line, ",")) == 2 and not is_number(cells[1]) for line in body[:20])
     return not named and all(re.fullmatch(r"[+-]?\d+(,\d+([eE][+-]?\d+)?)?", line.strip()) for line in sample)
 
 
-def _find_header(
-    filled: list[tuple[int, str]], delimiter: str, numeric: list[bool]
-) -> tuple[int, list[str], list[str]]:
-    """The line where the data begin, the columns' names, and any units."""
-    width, headers = len(numeric), list[tuple[bool, list[str]]]()
-    needed = max(index for index, wanted in enumerate(numeric) if wanted) + 1
-    for index, line in filled:  # noqa: B007
-        comment = is_comment(line)
-        row = split(line.lstrip("#%/ ") if comment and not re.match("#[,;\t]", line) else line, delimiter)
-        values = [cell for cell, wanted in zip(row, numeric, strict=False) if wanted]
-        numbers = [cell for cell in values if _is_number(cell)]
-        words = sum(not is_missing(cell) for cell in values) - len(numbers)
-        counting = numbers in ([str(i + base) for i in range(len(numbers))] for base in (0, 1))
-        numbered = not headers and counting and len(numbers) >= (2 if len(numbers) < len(values) else 3)
-        units = bool(headers) and all(_UNIT.fullmatch(cell) for cell in row)
-        if not (comment or numbered or units) and len(numbers) >= words and (len(row) >= needed or headers):
-            break
-        if (needed - 1 <= len(row) and not any(row[width:]) and 2 * sum(map(bool, row)) >= min(needed, len(row))) and (
-            len(row) >= needed or (not comment and width > 2)
-        ):
-            # R leaves out the name of its first column.
-            headers.append((comment, ([""] * (len(row) < needed) + row + [""] * width)[:width]))
-    else:
-        raise InputError("it has a header and no samples; give a file with samples in it")
-    rows = [row for comment, row in headers if not comment] or [row for _, row in headers if width > 1]
-    unit_row = rows.pop() if len(rows) > 1 and all(_UNIT.fullmatch(cell) for cell in rows[-1]) else []
-    return index, rows[-1] if rows else [""] * width, unit_row
+def _find_shape(sample: list[str], delimiter: str) -> Shape | None:
+    rows = [row for line in sample if any(map(is_number, row := split(line, delimiter)))]
+    if not rows:
+        return None
+    width = Counter(map(len, rows)).most_common(1)[0][0]
+    columns = [
+        [cell for cell in cells if not is_missing(cell)]
+        for cells in zip(*(row for row in rows if len(row) == width), strict=True)
+    ]
+    numeric = [2 * sum(map(is_number, cells)) > len(cells) for cells in columns]
+    dated = [
+        bool(cells) and not numbers and all(map(is_date_or_time, cells[:5]))
+        for cells, numbers in zip(columns, numeric, strict=True)
+    ]
+    first = [int(cell) for cell in columns[0] if cell.isascii() and cell.isdigit() and len(cell) < 19]
+    counts = len(first) == len(columns[0]) and first == sorted(set(first))
+    return Shape(delimiter, numeric, dated, counts) if any(numeric) else None
 
 
 def _find_decimal(cells: list[str]) -> str:
@@ -113,7 +126,7 @@ def _find_decimal(cells: list[str]) -> str:
     if only["."] or only[","]:
         return max(only, key=lambda mark: len(only[mark]))
     with_comma = [cell for cell in cells if "," in cell]
-    if with_comma and len(with_comma) < sum(map(_is_number, cells)):
+    if with_comma and len(with_comma) < sum(map(is_number, cells)):
         raise InputError(
             f"{with_comma[0]!r} could have a decimal comma or a thousands mark; say --decimal comma or --decimal point"
         )

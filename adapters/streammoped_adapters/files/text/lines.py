@@ -3,13 +3,14 @@
 import codecs
 import gzip
 import sys
-import zlib
 from collections.abc import Iterator
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 from streammoped.errors import InputError
+
+from ..compression import GZIP_FAULTS, GZIP_START
 
 MAX_LINE_CHARACTERS = 1 << 20
 _BLOCK_BYTES = 1 << 19
@@ -21,41 +22,55 @@ _MARKS = {
 }
 
 
+class LongLine(InputError):
+    pass
+
+
 class Lines:
     """Blocks of lines from a file, or from standard input for the path ``-``."""
 
-    def __init__(self, path: Path, encoding: str | None = None) -> None:
-        self._path = path
+    def __init__(self, path: Path, encoding: str | None = None, longest: int = MAX_LINE_CHARACTERS) -> None:
+        self._path, self._longest = path, longest
         self.encoding = encoding
         self.progress = 0.0
 
     def __iter__(self) -> Iterator[list[str]]:
-        decoder, rest, count = None, "", 0
+        unfinished, length, count, after_return = list[str](), 0, 0, False
         try:
-            for block in self._blocks():
-                if decoder is None:
-                    self.encoding = self.encoding or _guess_encoding(block)
-                    decoder = codecs.getincrementaldecoder(self.encoding)("replace")
-                text = rest + decoder.decode(block).replace("\ufeff", "")
-                held = "\r" if text.endswith("\r") else ""  # Its line feed may be in the next block.
-                *lines, rest = text.removesuffix("\r").replace("\r\n", "\n").replace("\r", "\n").split("\n")
-                rest, count = rest + held, count + len(lines)
-                yield lines
-                if len(rest) > MAX_LINE_CHARACTERS:
-                    raise InputError(f"row {count + 1} is over 1 MB long; save one sample a row")
-        except (EOFError, zlib.error, gzip.BadGzipFile):
+            for text in self._texts():
+                whole = text.removeprefix("\n") if after_return else text
+                after_return = text.endswith("\r")  # Its line feed may be in the next block.
+                *lines, rest = whole.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+                if lines:
+                    lines[0] = "".join([*unfinished, lines[0]])
+                    unfinished, length, count = [], 0, count + len(lines)
+                    yield lines
+                unfinished.append(rest)
+                if (length := length + len(rest)) > self._longest:
+                    raise LongLine(f"row {count + 1} is over {self._longest >> 20} MB long; save one sample a row")
+        except GZIP_FAULTS:
             raise InputError(f"its compression is damaged after row {count}; copy it again") from None
-        except LookupError:
-            raise InputError(f"there is no encoding {self.encoding!r}; try one such as cp1251") from None
-        yield [rest.rstrip("\r\x1a")]
+        except UnicodeError:
+            raise InputError(f"it is not text in {self.encoding}; give another --encoding, or none") from None
+        yield ["".join(unfinished).rstrip("\x1a")]
+
+    def _texts(self) -> Iterator[str]:
+        decoder = None
+        for block in self._blocks():
+            if decoder is None:
+                self.encoding = self.encoding or _guess_encoding(block)
+                decoder = codecs.getincrementaldecoder(self.encoding)("replace")
+            if text := decoder.decode(block).replace("\ufeff", ""):
+                yield text
 
     def _blocks(self) -> Iterator[bytes]:
         piped = str(self._path) == "-"
         size = 0 if piped else self._path.stat().st_size
         file: Any
         with nullcontext(sys.stdin.buffer) if piped else self._path.open("rb") as file:
-            source = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
-            while block := source.read1(_BLOCK_BYTES):
+            source = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == GZIP_START else file
+            # A file's first block is whole, so that it shows the encoding. A pipe's is what has come.
+            while block := (source.read if size and not self.progress else source.read1)(_BLOCK_BYTES):
                 self.progress = file.tell() / size if size else 0.0
                 yield block
 

@@ -10,115 +10,216 @@ from streammoped._arrays import Floats
 from streammoped.errors import InputError
 from streammoped.stream import Chunk, Gap, StreamInfo
 
-from ...timestamps import PATIENCE_SECONDS, GapFinder
+from ..compression import plain_name
 from ..options import FileOptions
-from ..reader import Reader
-from .cells import NAN, is_comment, number, split
-from .columns import read_time, understand
+from ..reader import CHUNK_VALUES, MAX_TABLE_VALUES, Reader
+from . import transposed
+from .cells import is_missing, is_number, number
+from .columns import understand
 from .layout import find_layout
-from .lines import Lines
+from .lines import Lines, LongLine
+from .rows import EmptyRows, is_blank, join_quoted
 
 _HEAD_LINES, _PIPED_HEAD_LINES, _HEAD_CHARACTERS = 5000, 300, 8 << 20
 
 
 class TextReader(Reader):
     def __init__(self, path: Path, options: FileOptions) -> None:
-        piped = str(path) == "-"
-        self._lines = Lines(path, options.encoding)
-        self._blocks, head = iter(self._lines), list[str]()
-        wanted = _PIPED_HEAD_LINES if piped else _HEAD_LINES
-        for block in self._blocks:
-            head += block
-            if len(head) >= wanted or sum(map(len, head)) > _HEAD_CHARACTERS:
-                break
+        self._path, self._options, self._piped = path, options, str(path) == "-"
+        self._lines, self._blocks = self._open()
+        wanted = _PIPED_HEAD_LINES if self._piped else _HEAD_LINES
+        head = self._read_head(wanted)
         mark = {"point": ".", "comma": ",", None: None}[options.decimal]
         self._layout = layout = find_layout(head[:wanted], mark)
-        self._head = head[layout.preamble :]
-        rows = [row for line in self._head[:wanted] if len(row := self._cells(line)) == len(layout.names)]
-        if not rows:
-            raise InputError(f"row {layout.preamble + 1} and those after it differ in length; give one sample a row")
-        self._columns = columns = understand(layout, "\n".join(head[: layout.preamble]), rows, options)
-        self.format, self.no_rate = columns.format, columns.no_rate
-        name = "stdin" if piped else Path(path.name.removesuffix(".gz")).stem
-        units = (*columns.units, *[""] * len(columns.names))[: len(columns.names)]
-        self.info = StreamInfo(name, tuple(columns.names), columns.rate, kinds=tuple(columns.kinds), units=units)
-        self.notes = ["decimal commas"] * (layout.decimal == ",")
+        self._first_row = self._find_first_row(head)
+        self._head = head[self._first_row :]
+        self._columns = columns = understand(
+            layout, "\n".join(head[: layout.header.lines]), self._rows(wanted), options
+        )
+        self._fill_late_columns()
+        self.format, self.no_rate, self.is_eeg = columns.format, columns.no_rate, columns.is_eeg
+        name = "stdin" if self._piped else plain_name(path).stem
+        kinds, units = tuple(columns.kinds), tuple(columns.units)
+        self.info = StreamInfo(name, tuple(columns.names), columns.rate, kinds=kinds, units=units)
+        self.note("decimal commas" * (layout.decimal == ","), *columns.notes)
         if self._lines.encoding == "cp1252" and not options.encoding:
-            self.notes.append("it is not Unicode, so names are read as cp1252; --encoding says otherwise")
+            self.note("it is not Unicode, so names are read as cp1252; --encoding says otherwise")
+        if columns.backwards:
+            self.note("its time runs backwards, so it is read from the last row up; --time-column none keeps the order")
         #: Set this to a list before reading, to have it filled with each row's date.
         self.labels: list[str] | None = None
-        self._counted = NAN
+        self._events = 0
+
+    def _open(self) -> tuple[Lines, Iterator[list[str]]]:
+        if self._options.transpose:
+            lines = Lines(self._path, self._options.encoding, transposed.MAX_CHARACTERS)
+            return lines, transposed.transpose(lines)
+        lines = Lines(self._path, self._options.encoding)
+        return lines, join_quoted(lines)
+
+    def _read_head(self, wanted: int) -> list[str]:
+        head, size = list[str](), 0
+        try:
+            for block in self._blocks:
+                head += block
+                if len(head) >= wanted or (size := size + sum(map(len, block))) > _HEAD_CHARACTERS:
+                    break
+        except LongLine as error:
+            cause = str(error).partition(";")[0]
+            raise InputError(f"{cause}, so it looks like one channel a row; {transposed.REMEDY}") from None
+        if self._options.transpose is None and len(head) < wanted:
+            self.note(transposed.check_shape(head, self._lines.progress or 1.0))
+        return head
+
+    def _find_first_row(self, head: list[str]) -> int:
+        """Empty cells right below the header are samples too, if there are several."""
+        first = start = self._layout.header.lines
+        while start and is_blank(head[start - 1]):
+            start -= 1
+        return start if first - start > 1 and any(self._layout.names) else first
+
+    def _rows(self, most: int) -> list[list[str]]:
+        layout = self._layout
+        least, width = int(np.flatnonzero(layout.numeric)[-1]) + 1, len(layout.names)
+        rows = [row for line in self._head[:most] if least <= len(row := layout.cells(line)) <= width]
+        if not (rows := [row + [""] * (width - len(row)) for row in rows if any(map(is_number, row))]):
+            raise InputError(
+                f"row {layout.header.lines + 1} and those after it differ in length; give one sample a row"
+            )
+        return rows
+
+    def _fill_late_columns(self) -> None:
+        """A named column that is empty at first is a channel if numbers come in it later."""
+        columns, layout = self._columns, self._layout
+        empty = [i for i, kind in enumerate(columns.kinds[: layout.width]) if kind == "empty" and layout.names[i]]
+        if not empty or columns.format != "text":
+            return
+        if not self._path.is_file():
+            self.note("columns that are empty in the first rows are left out; --channels takes them")
+            return
+        try:
+            lines = (line for block in self._open()[1] for line in block)
+            for row, line in enumerate(lines):
+                cells = layout.cells(line) if '"' in line else line.split(layout.delimiter)
+                if row > layout.header.lines and any(column < len(cells) and cells[column] for column in empty):
+                    for column in [one for one in empty if one < len(cells) and not is_missing(cells[one].strip())]:
+                        if cells[column].strip() != layout.names[column] and layout.cells(line):
+                            columns.kinds[column] = "" if is_number(cells[column].strip()) else "text"
+                            empty.remove(column)
+                    if not empty:
+                        return
+        except InputError:
+            return  # Reading meets it too, after the samples before it.
 
     def read(self, columns: list[int]) -> Iterator[Chunk | Gap]:
-        clock, row = self._columns.clock, self._layout.preamble + 1
-        patience = PATIENCE_SECONDS * self._columns.second
-        gaps = GapFinder(self._columns.step, self._columns.tolerance, patience=patience)
-        wanted = columns if clock is None else [*columns, clock]
-        for lines in chain([self._head], self._blocks):
-            values, error = self._parse(lines, wanted, row)
-            row, self.progress = row + len(lines), self._lines.progress
-            if len(values) and clock is not None:
-                yield from gaps.split(values[:, :-1], self._unwrap(values[:, -1]))
-            elif len(values):
-                yield Chunk(values)
-            if error:
-                yield from gaps.flush()
-                raise InputError(error)
+        clock = self._columns.clock
+        batches = self._batches(columns)
+        if self._columns.backwards:
+            batches = self._reversed(batches)
+        if not clock:
+            yield from (Chunk(values) for values in batches)
+            return
+        gaps = clock.gap_finder()
+        try:
+            for values in batches:
+                yield from gaps.split(values[:, :-1], values[:, -1])
+        except InputError:
+            yield from gaps.flush()
+            raise
         yield from gaps.flush()
+        self.note(*(dates.note for dates in clock.dates))
+        if clock.steps_back:
+            where = f"{clock.steps_back} time(s), first after sample {clock.first_back}"
+            self.note(
+                f"its time {'turns' if self._columns.backwards else 'steps back'} {where}; no row is moved for that"
+            )
 
-    def _unwrap(self, times: Floats) -> Floats:
-        if not (wrap := self._columns.wrap):
-            return times
-        start = times[0] - self._columns.step if np.isnan(self._counted) else self._counted
-        times = start + np.cumsum(np.diff(times, prepend=start) % wrap)
-        self._counted = times[-1]
-        return times
+    def _batches(self, columns: list[int]) -> Iterator[Floats]:
+        """The values of ``columns`` and, if there is a clock, their time. In the file's order."""
+        layout, clock, row = self._layout, self._columns.clock, self._first_row + 1
+        empty = EmptyRows(self._head[:_HEAD_LINES], len(layout.names), layout.delimiter)
+        blocks: Iterator[list[str]] = chain([self._head], self._blocks)
+        for lines in blocks if clock else empty.fill(blocks):
+            values, error = self._parse(lines, columns, row)
+            row, self.progress = row + len(lines), self._lines.progress
+            if len(values) and clock:
+                times = clock.follow(values[:, len(columns) :], self._columns.backwards)
+                yield np.column_stack([values[:, : len(columns)], times])
+            elif len(values):
+                yield values
+            if error:
+                raise InputError(f"once transposed, {error}" if self._options.transpose else error)
+        self.note(*empty.notes(), f"{self._events} row(s) hold an event and no sample" * bool(self._events))
 
-    def _cells(self, line: str) -> list[str]:
-        """No cells for a comment or an empty row. Empty cells after the last column are dropped."""
-        if is_comment(line) or not any(cells := split(line, self._layout.delimiter)):
-            return []
-        width = len(self._layout.names)
-        return cells if any(cells[width:]) else cells[:width]
+    def _reversed(self, batches: Iterator[Floats]) -> Iterator[Floats]:
+        held, size = [], 0
+        for values in batches:
+            held.append(values)
+            if (size := size + values.size) > MAX_TABLE_VALUES:
+                raise InputError(f"it runs backwards and has over {MAX_TABLE_VALUES:,} values; sort it by time")
+        if self.labels:
+            self.labels.reverse()
+        while held:
+            values = held.pop()[::-1]
+            yield from np.array_split(values, 1 + values.size // CHUNK_VALUES)
 
-    def _parse(self, lines: list[str], wanted: list[int], first_row: int) -> tuple[Floats, str | None]:
-        """The values up to the first damaged row, and what is wrong with that row."""
-        layout, dates = self._layout, self._columns.dates if self.labels is not None else []
-        if not dates and (tidy := self._parse_tidy(lines, wanted)) is not None:
+    def _parse(self, lines: list[str], columns: list[int], first_row: int) -> tuple[Floats, str | None]:
+        """The values up to the first damaged row, and what is wrong with that row. The clock's come last."""
+        layout, clock = self._layout, self._columns.clock
+        dates = self._columns.dates if self.labels is not None else []
+        if not dates and (tidy := self._parse_tidy(lines, columns)) is not None:
             return tidy, None
-        rows, error, width = [], None, len(layout.names)
-        needed = max(*wanted, *dates, *np.flatnonzero(layout.numeric)) + 1
+        stamps = clock.columns if clock else []
+        rows, error, width, wanted = [], None, len(layout.names), columns + stamps
+        needed = max(*stamps, *dates, *np.flatnonzero(layout.numeric), 0) + 1
         for row, line in enumerate(lines, first_row):
-            if not (cells := self._cells(line)):
+            if not (cells := layout.cells(line)):
                 continue
             if not needed <= len(cells) <= width:
-                error = f"row {row} has {len(cells)} cells, not {width}; mend or remove it"
+                error = f"row {row} has {len(cells)} cells, not {layout.width}; mend or remove it"
                 break
-            values = [number(cells[column], layout.decimal) for column in wanted]
-            if (clock := self._columns.clock) is not None:
-                values[-1] = read_time(cells[clock], layout, clock) if cells[clock] else NAN
+            cells += [""] * (width - len(cells))
+            if self._is_event(cells):
+                self._events += 1
+                continue
+            values = [number(cells[column], layout.decimal) for column in columns]
+            values += [clock.read(cells[column], part) for part, column in enumerate(stamps)] if clock else []
             if None in values:
-                column = wanted[values.index(None)]
-                where = layout.names[column] or column + 1
-                error = f"row {row}, column {where}: {cells[column][:30]!r} is not a number; mend or empty it"
+                column = wanted[place := values.index(None)]
+                where, what = layout.names[column] or column + 1, "a number" if place < len(columns) else "a time"
+                error = f"row {row}, column {where}: {cells[column][:30]!r} is not {what}; mend or empty it"
                 break
             rows.append(values)
             if dates and self.labels is not None:
                 self.labels.append("-".join(cells[column].zfill(2) for column in dates))
         return np.array(rows, dtype=float).reshape(-1, len(wanted)), error
 
-    def _parse_tidy(self, lines: list[str], wanted: list[int]) -> Floats | None:
-        layout, lines = self._layout, [line for line in lines if line]
+    def _is_event(self, cells: list[str]) -> bool:
+        if not any(cells[column] for column in self._columns.events):
+            return False
+        kinds = zip(cells, self._columns.kinds, self._layout.numeric, strict=True)
+        return not any(cell and numeric and kind != "time" for cell, kind, numeric in kinds)
+
+    def _parse_tidy(self, lines: list[str], columns: list[int]) -> Floats | None:
+        layout, clock, lines = self._layout, self._columns.clock, [line for line in lines if line]
         text, spaced = "\n".join(lines), layout.delimiter == " "
         cells = len(text.split()) if spaced else text.count(layout.delimiter) + len(lines)
-        if not text.strip() or cells != len(lines) * len(layout.names) or any(mark in text for mark in "#%"):
+        if not text.strip() or cells != len(lines) * layout.width or any(mark in text for mark in "#%"):
             return None
         if layout.decimal == ",":
             if "." in text or layout.delimiter == ",":
                 return None
             lines = text.replace(",", ".").split("\n")
-        try:
+
+        def load(wanted: list[int], kind: type) -> np.ndarray:
             delimiter = None if spaced else layout.delimiter
-            return np.loadtxt(lines, delimiter=delimiter, usecols=wanted, ndmin=2, comments=None, quotechar='"')
+            return np.loadtxt(lines, kind, None, delimiter, usecols=wanted, ndmin=2, quotechar='"')
+
+        try:
+            if not clock or not clock.dates:
+                return load(columns + (clock.columns if clock else []), float)
+            values, stamps = load(columns, float), load(clock.columns, object).tolist()
         except ValueError:
             return None
+        times = [[clock.read(cell.strip(), part) for part, cell in enumerate(row)] for row in stamps]
+        return None if any(None in row for row in times) else np.hstack([values, np.array(times, dtype=float)])

@@ -1,0 +1,86 @@
+"""edfio decodes one batch of records at a time, which keeps memory flat."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import edfio
+import numpy as np
+
+from streammoped._arrays import Floats
+from streammoped.errors import InputError
+from streammoped.stream import Chunk, Gap, StreamInfo
+
+from ..compression import plain_name
+from ..padding import PADDING, PAUSED, Padding
+from ..reader import Annotation, Reader
+from .header import DAMAGED
+from .records import RecordClock, Records
+
+
+class EdfReader(Reader):
+    def __init__(self, path: Path, encoding: str | None = None) -> None:
+        self._records = records = Records(path, encoding)
+        header = records.header
+        if header.only_annotations:
+            raise InputError(
+                "it holds only annotations; give the recording that they belong to, "
+                "and for evaluate this file as --annotations"
+            )
+        self._signals = signals = [signal for signal in header.signals if not signal.is_text]
+        self.format, self.rates = header.format, [signal.samples / header.seconds for signal in signals]
+        labels = tuple(signal.label for signal in signals)
+        units = tuple(signal.unit if signal.has_range else "" for signal in signals)
+        self.info = StreamInfo(plain_name(path).stem, labels, max(self.rates), units=units, local_start=header.start)
+        self.keep_private(header.patient)
+        if 0 < header.claimed < records.count:
+            self.note(f"the header counts {header.claimed} records; all {records.count} in the file are read")
+        elif header.claimed == records.count + 1 or (records.rest and header.claimed < 0):
+            self.note(f"the last record ({records.count + 1}) is cut short, and is left out")
+
+    def read(self, columns: list[int]) -> Iterator[Chunk | Gap]:
+        for signal in (self._signals[column] for column in columns):
+            if signal.has_range is None:
+                raise InputError(f"the range of {signal.label} is no number; leave it out with --channels")
+            if not signal.has_range:
+                self.note(f"the range of {signal.label} has no width, so its values are the converter's counts")
+        padding = Padding(self.rates[columns[0]])
+        return padding.cut(self._read(columns, padding))
+
+    def _read(self, columns: list[int], padding: Padding) -> Iterator[Chunk | Gap]:
+        records, rate = self._records, self.rates[columns[0]]
+        clock = RecordClock(records.header.seconds, rate)
+        for first, data in records.batches():
+            count = len(data) // records.size
+            stamped = range(count if records.can_pause else first == 0)
+            pauses = [clock.take(records.onset(data, record)) for record in stamped]
+            for record in range(count if PADDING.encode() in data else 0):
+                for began, duration, texts in records.lists(data, record):
+                    if PADDING.encode() in texts.split(b"\x14"):
+                        padding.add(clock.time(began), duration)
+            samples = self._decode(data, count, columns)
+            size, start = len(samples) // count, 0
+            for record, missing in enumerate(pauses if records.can_pause else ()):
+                if missing != 0:
+                    yield Chunk(samples[start * size : record * size])
+                    if missing is None:
+                        raise InputError(f"record {first + record + 1} has no valid start time; export it again")
+                    yield Gap(missing, PAUSED)
+                    start = record
+            self.progress = (first + count) / records.count
+            yield Chunk(samples[start * size :])
+        if clock.earliest > 0.5 / rate:
+            self.note(f"records are stamped up to {clock.earliest:.3g} s early, and are read one after another")
+        if (claimed := records.header.claimed) > records.count + 1:
+            raise InputError(f"it ends in record {records.count + 1}, and its header claims {claimed}; copy it again")
+
+    def _decode(self, data: bytes, count: int, columns: list[int]) -> Floats:
+        header = self._records.header
+        read = edfio.read_bdf if header.width == 3 else edfio.read_edf
+        try:
+            signals = read(header.counting(count) + data, header_encoding="latin-1").signals
+            return np.array([signals[column].data for column in columns]).T
+        except (ValueError, ArithmeticError, IndexError):
+            raise InputError(DAMAGED) from None
+
+    def annotations(self) -> list[Annotation]:
+        return self._records.annotations(RecordClock(self._records.header.seconds, self.info.rate))

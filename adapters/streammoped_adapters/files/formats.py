@@ -1,0 +1,111 @@
+"""Which files are recordings, and which reader opens each. Libraries load only for their own format."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from streammoped.errors import InputError
+
+from .compression import is_packed, plain_name, unpacked
+from .edf.header import read_header
+from .options import FileOptions
+from .reader import Reader
+from .seizures.sidecars import is_tusz_table
+from .text.reader import TextReader
+from .through_mne.formats import FIELDTRIP, check_not_orphan, format_of, main_file
+
+_TEXT = (".csv", ".tsv", ".txt")
+_EDF, _XDF = (".edf", ".bdf"), (".xdf", ".xdfz")
+#: Files that lie beside recordings and are none.
+_SIDECARS = (
+    "events.tsv",
+    "channels.tsv",
+    "electrodes.tsv",
+    "scans.tsv",
+    "participants.tsv",
+    "sessions.tsv",
+    "summary.txt",
+    "annotations.txt",
+    "intervalmarker.csv",
+)
+
+
+def open_reader(path: Path, options: FileOptions) -> Reader:
+    """By content where a format has a signature, else by suffix."""
+    path = main_file(path)
+    suffix, start = plain_name(path).suffix.lower(), _start(path)
+    if path.is_file() and not start:
+        raise InputError("it is empty; give a file with samples in it")
+    if is_edf(path):
+        from .edf.reader import EdfReader
+
+        return EdfReader(path, options.encoding)
+    if start.startswith(b"XDF:") or suffix in _XDF:
+        from .xdf.reader import XdfReader
+
+        return XdfReader(path, options)
+    kind, is_array = format_of(path), start.startswith(b"\x93NUMPY")
+    if (is_array or (kind and suffix != ".fif")) and path.is_file() and is_packed(path):
+        raise InputError("this format cannot be read while it is packed; unpack it with gunzip")
+    if is_array:
+        from .npy import NpyReader
+
+        return NpyReader(path, options.transpose)
+    if kind:
+        from .through_mne.reader import MneReader
+
+        return MneReader(path, kind)
+    if start.startswith(b"PK\x03\x04"):
+        raise InputError("it is a zip archive or a workbook; unpack it, or save the sheet as CSV")
+    check_not_orphan(path)
+    return TextReader(path, options)
+
+
+def is_edf(path: Path) -> bool:
+    suffix, start = plain_name(path).suffix.lower(), _start(path)
+    return start == b"\xffBIOSEMI" or suffix in _EDF or (start == b"0       " and suffix not in _TEXT)
+
+
+def _start(path: Path) -> bytes:
+    if not path.is_file():
+        return b""
+    with unpacked(path) as file:
+        return file.read(8)
+
+
+def find_recordings(paths: Sequence[str]) -> list[Path]:
+    """The paths, with each folder replaced by the recordings below it."""
+    found = []
+    for path in map(Path, paths):
+        if not path.is_dir() or format_of(path):
+            found.append(path)
+        elif inside := sorted(_recordings_below(path)):
+            found += inside
+        else:
+            raise InputError(f"{path} holds no recording; give a folder of EDF, CSV or similar files")
+    return found
+
+
+def _recordings_below(top: Path) -> Iterator[Path]:
+    for parent, folders, files in os.walk(top):
+        whole = [name for name in folders if format_of(Path(parent, name))]
+        folders[:] = [name for name in folders if name not in whole]
+        yield from (Path(parent, name) for name in whole)
+        yield from filter(_is_recording, (Path(parent, name) for name in files))
+
+
+def _is_recording(path: Path) -> bool:
+    """One that cannot be looked into is taken for one, so that its fault is told."""
+    name = plain_name(path).name.lower()
+    if name.endswith(_SIDECARS) or name.startswith((".", "readme", "license", "sha256", "annotations_")):
+        return False
+    with suppress(InputError, OSError):
+        if name.endswith(_EDF):
+            with unpacked(path) as file:
+                return not read_header(file).only_annotations
+        if name.endswith((*_XDF, ".npy", *_TEXT)):
+            return not is_tusz_table(path)
+        # Most of MATLAB's files are no recordings, so they are read only when they are named.
+        return main_file(path) == path and format_of(path) not in (None, FIELDTRIP)
+    return True

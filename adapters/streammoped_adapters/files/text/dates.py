@@ -1,0 +1,127 @@
+"""Dates and times of day, as people and spreadsheets write them."""
+
+import re
+from collections.abc import Sequence
+from datetime import UTC, date, datetime
+from itertools import pairwise
+
+DAY = 86_400
+_TIME = re.compile(
+    r"(?P<hour>\d{1,4}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?\s*(?P<half>[ap]m)?"
+    r"\s*(?:z|utc|gmt)?$",
+    re.I,
+)
+#: As a spreadsheet shortens a time with a fraction of a second.
+_MINUTES_AND_SECONDS = re.compile(r"(\d{1,4}):(\d\d[.,]\d+)")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_PART = r"(\d{1,4}|[a-z]{3,9})"
+_DATE = re.compile(rf"{_PART}[-/. ]+{_PART}(?:[-/., ]+(\d{{1,4}}))?\.?", re.I)
+_ORDERS = ("day, month, year", "month, day, year", "year, month, day")
+_EPOCH = date(1970, 1, 1)
+_LONGEST = 64
+
+
+def is_date_or_time(cell: str) -> bool:
+    return Dates([cell]).seconds(cell) is not None
+
+
+class Dates:
+    """Reads one column's cells as seconds. Whether 01/02 is in January is told from how the column's dates go on."""
+
+    def __init__(self, cells: Sequence[str]) -> None:
+        self._orders: tuple[str, ...] = _ORDERS
+        #: What was assumed.
+        self.note = ""
+        days = list(dict.fromkeys(day for cell in cells if (day := _split(cell)[0]) and _possible([day], _ORDERS)))
+        self._first = days[0] if days else ""
+        self._choose(days)
+        self._origin = _day_number(self._first, self._orders[0]) or 0
+        self._last: tuple[str, int | None] = ("", 0)
+        #: The seconds after which it starts again at 0, if it has no date.
+        self.wrap = 0 if days else 3600 if any(map(_MINUTES_AND_SECONDS.fullmatch, cells[:10])) else DAY
+        self.has_days = bool(days)
+        self.has_times = any(":" in cell for cell in cells[:10])
+
+    def seconds(self, cell: str) -> float | None:
+        if cell[4:5] == "-" == cell[7:8] and (moment := _iso(cell)) is not None:
+            return moment
+        day, seconds = _split(cell)
+        if seconds is None or not cell:
+            return None
+        if day != self._last[0]:
+            self._last = (day, self._days(day) if day else 0)
+        return None if self._last[1] is None else self._last[1] * DAY + seconds
+
+    def _days(self, day: str) -> int | None:
+        if len(self._orders) > 1 and day != self._first:
+            self._choose([self._first or day, day])
+        number, first = (_day_number(one, self._orders[0]) for one in (day, self._first))
+        return number if number is None or first is None else self._origin + number - first
+
+    def _choose(self, days: list[str]) -> None:
+        """The order in which the dates step most evenly, and then least."""
+        self._orders = _possible(days, self._orders) or self._orders
+        if len(self._orders) == 1 or len(set(days)) < 2:
+            return
+
+        def steps(order: str) -> tuple[int, int]:
+            numbers = [_day_number(day, order) or 0 for day in days]
+            sizes = [max(abs(after - before), 1) for before, after in pairwise(numbers)]
+            return round(max(sizes) / min(sizes)), sum(sizes)
+
+        best, second = sorted(self._orders, key=steps)[:2]
+        if steps(best)[0] == steps(second)[0] and steps(best) != steps(second):
+            self.note = f"dates such as {days[-1]} are read as {best}; write them as 2026-01-31 if that is wrong"
+        self._orders = (best,)
+
+
+def _iso(cell: str) -> float | None:
+    try:
+        when = datetime.fromisoformat(cell)
+        return when.replace(tzinfo=when.tzinfo or UTC).timestamp()
+    except (ValueError, OverflowError):
+        return None
+
+
+def _split(cell: str) -> tuple[str, float | None]:
+    """The date as it is written, and the seconds of the day. Those are None for what is no time."""
+    if len(cell) > _LONGEST:
+        return "", None
+    if short := _MINUTES_AND_SECONDS.fullmatch(cell):
+        return "", int(short[1]) * 60 + float(short[2].replace(",", "."))
+    if _iso(cell) is not None and cell[4:5] == "-":
+        return cell[:10], 0.0
+    if not (time := _TIME.search(cell)):
+        return cell, 0.0
+    hour = int(time["hour"])
+    if time["half"]:
+        hour = hour % 12 + 12 * (time["half"].lower() == "pm")
+    seconds = hour * 3600 + int(time["minute"]) * 60 + float(f"{time['second'] or 0}.{time['fraction'] or 0}")
+    return cell[: time.start()].rstrip(" ,T_"), seconds
+
+
+def _possible(days: list[str], orders: Sequence[str]) -> tuple[str, ...]:
+    return tuple(order for order in orders if all(_day_number(day, order) is not None for day in days))
+
+
+def _day_number(day: str, order: str) -> int | None:
+    if not (found := _DATE.fullmatch(day)):
+        return None
+    if found[3]:
+        parts = dict(zip(order.split(", "), found.groups(), strict=True))
+    else:
+        year, month = sorted(found.groups()[:2], key=lambda part: not (part.isdigit() and len(part) == 4))
+        if len(year) != 4 or "." in day:
+            return None
+        parts = {"year": year, "month": month, "day": "1"}
+    try:
+        month = parts["month"]
+        number = int(month) if month.isdigit() else _MONTHS.index(month[:3].lower()) + 1
+        if len(parts["year"]) not in (2, 4) or len(parts["day"]) > 2:
+            return None
+        whole = int(parts["year"])
+        if len(parts["year"]) == 2:
+            whole += 1900 if whole >= 69 else 2000
+        return (date(whole, number, int(parts["day"])) - _EPOCH).days
+    except ValueError:
+        return None

@@ -1,0 +1,1 @@
+"""XDF, through pyxdf."""

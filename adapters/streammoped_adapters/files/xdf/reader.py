@@ -1,0 +1,143 @@
+"""pyxdf holds the whole file in memory."""
+
+import itertools
+import logging
+from collections.abc import Iterator
+from logging.handlers import BufferingHandler
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyxdf
+
+from streammoped.eeg.roles import looks_like_eeg
+from streammoped.errors import InputError
+from streammoped.stream import Chunk, Gap, StreamInfo
+
+from ...timestamps import PATIENCE_SECONDS, GapFinder, measure_clock
+from ..compression import plain_name, unpacked, unpacked_size
+from ..options import FileOptions
+from ..reader import CHUNK_VALUES, MAX_ANNOTATIONS, Annotation, Reader
+from .markers import place
+from .mending import mended
+
+MAX_BYTES = 4 << 30
+#: Stamps come from a computer's clock, which is now and then this late with no sample lost.
+_JITTER_SECONDS = 0.05
+
+
+class XdfReader(Reader):
+    format = "XDF"
+    no_rate = "its stream has no regular rate"
+
+    def __init__(self, path: Path, options: FileOptions) -> None:
+        if unpacked_size(path, MAX_BYTES) > MAX_BYTES:
+            raise InputError(f"XDF is read whole, and this is over {MAX_BYTES >> 30} GB; convert it to EDF")
+        self._streams, self._damage = _load(path, options.encoding)
+        self._stream = stream = _choose(self._streams, options.stream)
+        rate, count = float(_field(stream, "nominal_srate")), stream["time_series"].shape[1]
+        try:
+            described = stream["info"]["desc"][0]["channels"][0]["channel"]
+        except (KeyError, TypeError, IndexError):
+            described = []
+        described = described if len(described) == count else [{}] * count
+        labels, kinds, units = (
+            tuple(str(((one or {}).get(key) or [""])[0] or "") for one in described)
+            for key in ("label", "type", "unit")
+        )
+        step, tolerance = measure_clock(stream["time_stamps"])
+        self.note(f"the stream is {_field(stream, 'name')!r}")
+        if rate and step and abs(step * rate - 1) > 0.01:  # One of the two is wrong, so --rate may settle it.
+            used = "--rate is used" if options.rate else f"the nominal {rate:g} Hz is used; --rate overrides"
+            self.note(f"its timestamps run at {1 / step:.4g} Hz, and {used}")
+            rate = options.rate or rate
+        self.info = StreamInfo(plain_name(path).stem, labels, rate, kinds=kinds, units=units)
+        self.is_eeg = _field(stream, "type").upper() == "EEG" or looks_like_eeg(labels)
+        self._given = options.rate
+        self._step, self._tolerance = 1 / rate if rate else step or 1.0, max(tolerance, _JITTER_SECONDS)
+
+    def read(self, columns: list[int]) -> Iterator[Chunk | Gap]:
+        yield from self._read(columns)
+        if self._damage:
+            raise InputError(
+                f"it is damaged, and {len(self._stream['time_stamps'])} samples could be read; copy it again"
+            )
+
+    def _read(self, columns: list[int]) -> Iterator[Chunk | Gap]:
+        samples, times = self._stream["time_series"], self._stream["time_stamps"]
+        gaps = GapFinder(self._step, self._tolerance, patience=PATIENCE_SECONDS)
+        resets = {int(start) for start, _ in self._stream["info"].get("clock_segments", [])[1:]}
+        edges = sorted({*range(0, len(times), max(1, CHUNK_VALUES // len(columns))), *resets, len(times)})
+        for start, stop in itertools.pairwise(edges):
+            self.progress = stop / len(times)
+            items = gaps.split(samples[start:stop, columns].astype(float), times[start:stop])
+            if start in resets or stop in resets or stop == len(times):
+                items += gaps.flush()
+            if start in resets:
+                missing = items.pop(0).missing if isinstance(items[0], Gap) else 0  # type: ignore[union-attr]
+                yield Gap(missing, "the clock was reset")
+            yield from items
+
+    def annotations(self) -> list[Annotation]:
+        found: list[Annotation] = []
+        for stream in self._streams:
+            if not _holds_markers(stream) or stream is self._stream or not len(stamps := stream["time_stamps"]):
+                continue
+            seconds = place(stamps, self._read([0]), self._stream["time_stamps"], self.info.rate or self._given or 1.0)
+            texts = (marker[0] if isinstance(marker[0], str) else f"{marker[0]:g}" for marker in stream["time_series"])
+            found += [Annotation(float(at), 0.0, text) for at, text in zip(seconds, texts, strict=False) if at >= 0]
+            self._note_markers(stream, int(np.isnan(seconds).sum()))
+        if len(found) > MAX_ANNOTATIONS:
+            self.note(f"only its first {MAX_ANNOTATIONS:,} markers are read")
+        return sorted(found, key=lambda one: one.onset)[:MAX_ANNOTATIONS]
+
+    def _note_markers(self, stream: Any, unplaced: int) -> None:
+        name, pair = _field(stream, "name"), (stream, self._stream)
+        if unplaced:
+            self.note(
+                f"{unplaced} marker(s) of {name!r} are left out: they lie outside the signal, or on another clock"
+            )
+        other_host = len({_field(one, "hostname") for one in pair}) > 1
+        if other_host and unplaced < len(stream["time_stamps"]) and not all(len(one["clock_times"]) for one in pair):
+            self.note(f"{name!r} is from another computer, and no offset of its clock is stored; its times may be off")
+
+
+def _load(path: Path, encoding: str | None) -> tuple[list[Any], bool]:
+    """The streams, and whether pyxdf skipped damage, which it only logs."""
+    log, handler = logging.getLogger("pyxdf"), BufferingHandler(1 << 30)
+    handler.setLevel(logging.ERROR)
+    log.addHandler(handler)
+    log.propagate = False
+    try:
+        with unpacked(path) as file:
+            return pyxdf.load_xdf(mended(file, encoding), dejitter_timestamps=False)[0], bool(handler.buffer)
+    except Exception as error:
+        raise InputError(f"it is not readable XDF ({type(error).__name__}); copy it again") from None
+    finally:
+        log.removeHandler(handler)
+
+
+def _field(stream: Any, name: str) -> str:
+    return str((stream["info"].get(name) or [""])[0])
+
+
+def _holds_markers(stream: Any) -> bool:
+    is_irregular = not float(_field(stream, "nominal_srate") or 0)
+    return _field(stream, "channel_format") == "string" or (is_irregular and "marker" in _field(stream, "type").lower())
+
+
+def _choose(streams: list[Any], wanted: str | None) -> Any:
+    filled = [one for one in streams if _field(one, "channel_format") != "string" and len(one["time_stamps"])]
+    if not filled:
+        raise InputError("none of its streams holds numeric samples; record it again")
+    if wanted:
+        matches = [one for one in filled if wanted in (_field(one, "name"), str(one["info"]["stream_id"]))]
+    else:
+        matches = [one for one in filled if _field(one, "type").upper() == "EEG"]
+        matches = matches or [one for one in filled if not _holds_markers(one)] or filled
+    if len(matches) != 1:
+        listed = ", ".join(
+            f"{one['info']['stream_id']} {_field(one, 'name')!r} ({_field(one, 'type')})" for one in filled
+        )
+        raise InputError(f"{len(matches)} of its streams match; choose with --stream from: {listed}")
+    return matches[0]

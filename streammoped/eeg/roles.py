@@ -1,0 +1,142 @@
+"""What a channel's name says that it holds: EEG, another signal, or bookkeeping such as a counter."""
+
+import re
+from collections.abc import Sequence
+
+from ..stream import StreamInfo
+from .electrodes import ELECTRODE, canonical, spelt_parts
+
+
+def _any_word(pattern: str) -> re.Pattern[str]:
+    return re.compile(rf"(?<![a-z])({pattern})s?(?![a-z])", re.I)
+
+
+_EEG_KINDS = ("", "eeg", "ecog", "seeg", "dbs", "exg")
+_NO_SIGNAL_KINDS = ("text", "time", "index", "empty", "stim")
+_MARKED = re.compile(r"\s*(EEG|EXG Channel)", re.I)
+_NUMBERED = re.compile(r"(ch(an(nel)?)?|e|electrode|exg)?[\s._-]*\d+", re.I)
+_EAR = re.compile(r"[AM][12](-[AM][12])?")
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[^\W\d_]+")
+_BRACKETS = re.compile(r"[(\[][^(\[]*[)\]]")
+
+# In any table, a name is bookkeeping if it has one of these words, and nothing else but the words that go with them.
+_RECORD_WORD = re.compile(
+    "(unix|sample|packet)?(times?|timestamps?|index|idx|counter)|stamp|ts|date|datetime|clock|millis|zeit(stempel)?"
+    "|t?obs|year|month|week|day|hour|minute|second|epoch|markers?|labels?|class|target|event|status|trig(ger)?|stim?"
+    "|annotations?|unnamed|anomaly|changepoint|batt(ery)?(level|percent)?|packet|package|interpolated|cq"
+)
+_COMPANION_WORD = re.compile(
+    "raw|original|unix|utc|local|lsl|system|device|host|elapsed|sample|row|frame|is|of|in|no|nr|num|number|id|value"
+    "|type|code|level|percent|pct|channel|formatted|hardware|int|[mnu]?s|m?secs?|seconds|milliseconds|min|h"
+)
+_RECORD_NAME = re.compile(
+    "(sample|row|frame|id|n|seq(uence)?) ?(no|nr|num|number|id|count)?|not used|eye ?detection|(contact|signal) quality"
+)
+# Beside EEG, one such word is enough. The first kind may be a part of a longer word, and may follow an electrode.
+_HEADSET_PART = re.compile("stamp|counter|battery|marker|trigger|quality|impedance|interpolat|packet|headband", re.I)
+_HEADSET_WORD = _any_word(
+    f"{_RECORD_WORD.pattern}|not used|(raw)?cq|eq|hsi|contact|horseshoe|is ?good|poor ?signal|imp|rssi|sync|valid\\w*"
+    "|bat|soc|charge|count|cnt|ctr|seq|sequence|tick|frame|mark|mrk|flag|sample (no|nr|num|number|id)"
+)
+
+_BODY_SIGNALS = _any_word("e[ck]g|[hvlr]?eog|emg")
+_OTHER_SIGNALS = _any_word(
+    f"{_BODY_SIGNALS.pattern}|acc(el(erometer)?)?[xyz]?|gyro(scope)?[xyz]?|mag(netometer)?[xyz]|aux|digital|analog"
+)
+_BESIDE_EEG = _any_word(
+    "resp|effort|temp|spo2|sao2|pulse|pleth|ppg|gsr|eda|photic|phot|dc|hr|hl|vb|reref|loc|roc|chin|airflow|flow"
+    "|thor|abdo?|snore|other|vns|ibi|burst|suppr|mk|erg|exg(?=[1-8]$)|delta|theta|alpha|beta|gamma|pow|mot|pm"
+)
+#: A table with so many numbered channels is taken to come from an amplifier.
+_AMPLIFIER_CHANNELS = 4
+
+
+def words_of(label: str) -> list[str]:
+    """In lower case, however they are joined: ``MarkerValueInt``, ``TIME_STAMP_ms``."""
+    return [word.lower() for word in _WORD.findall(label)]
+
+
+def is_bookkeeping(label: str) -> bool:
+    """Whether the whole name is that of a clock, a counter or a marker. ``heat_index`` is a signal."""
+    name = _BRACKETS.sub("", label).strip()
+    words = words_of(name)
+    if _RECORD_NAME.fullmatch(" ".join(words)) and not name[-1].isdigit():
+        return True
+    known = all(_RECORD_WORD.fullmatch(word) or _COMPANION_WORD.fullmatch(word) for word in words)
+    return known and any(_RECORD_WORD.fullmatch(word) for word in words)
+
+
+def names_a_channel(label: str) -> bool:
+    """Whether it is an electrode, or a number such as ``ch3`` or ``EEG 3``."""
+    return _is_electrode(label) or bool(_NUMBERED.fullmatch(_MARKED.sub("", label).strip()))
+
+
+def looks_like_eeg(labels: Sequence[str]) -> bool:
+    """Whether a table's names are EEG's. Many electrodes' names are also sensors', such as T1, P2 and Fz."""
+    channels = sum(map(names_a_channel, labels))
+    if any(map(_MARKED.match, labels)) or (channels and any(map(_BODY_SIGNALS.search, labels))):
+        return True
+    if sum(bool(_NUMBERED.fullmatch(label)) for label in labels) >= _AMPLIFIER_CHANNELS:
+        return True
+    spelt = [spelt_parts(label) for label in labels]
+    names = {parts[0] for parts in spelt}
+    likely = 0
+    for first, *reference in spelt:
+        if not (found := ELECTRODE.fullmatch(first)):
+            continue
+        row, place = found.groups()
+        has_reference = any(ELECTRODE.fullmatch(one) or _EAR.fullmatch(one) for one in reference)
+        if row in ("FP", "AF") or has_reference or (place == "Z" and not names & {f"{row}X", f"{row}Y"}):
+            return True
+        # Sensors are numbered from 1. Most rows of a cap are not.
+        likely += row == "O" or (place not in "Z012" and f"{row}1" not in names)
+    return likely >= 2
+
+
+def reasons_to_leave_out(info: StreamInfo, only_eeg: bool) -> dict[int, str]:
+    """Why each channel that is not used by default is left out. A name that says nothing is kept."""
+    kinds = [kind.lower() for kind in info.kinds] or [""] * len(info.channels)
+    from_headset = only_eeg or "eeg" in kinds or looks_like_eeg(info.channels)
+    never = {}
+    for column, (label, kind) in enumerate(zip(info.channels, kinds, strict=True)):
+        if kind in _NO_SIGNAL_KINDS:
+            never[column] = kind
+        elif word := _bookkeeping_word(label, from_headset):
+            never[column] = f"not a signal: {word}"
+    reasons = (_not_eeg(info.channels, kinds) if only_eeg else {}) | never
+    return reasons if len(reasons) < len(kinds) else never
+
+
+def _is_electrode(label: str) -> bool:
+    return bool(ELECTRODE.fullmatch(spelt_parts(label)[0]))
+
+
+def _bookkeeping_word(label: str, from_headset: bool) -> str:
+    if is_bookkeeping(label) or re.fullmatch(r"[-.]+", label):
+        return " ".join(words_of(_BRACKETS.sub("", label))) or label
+    if not from_headset:
+        return ""
+    found = _HEADSET_PART.search(label)
+    if not found and (not _is_electrode(label) or "CQ" in spelt_parts(label)):
+        found = _HEADSET_WORD.search(label) or _HEADSET_WORD.search(" ".join(words_of(label)))
+    return found[0].lower() if found else ""
+
+
+def _not_eeg(labels: Sequence[str], kinds: Sequence[str]) -> dict[int, str]:
+    keys = [canonical(label) for label in labels]
+    electrodes = list(map(_is_electrode, labels))
+    marked = [bool(_MARKED.match(label)) for label in labels]
+    has_eeg = any(electrodes) or any(marked) or "eeg" in kinds or {"A1", "A2", "A3"} <= set(keys)
+    has_ears = sum(electrodes) >= 2 and "A3" not in keys
+    only_marked = sum(marked) >= 2
+    reasons = {}
+    for column, (label, key, kind) in enumerate(zip(labels, keys, kinds, strict=True)):
+        if word := _OTHER_SIGNALS.search(label) or (_BESIDE_EEG.search(label) if has_eeg else None):
+            reasons[column] = f"not EEG: {word[0].lower()}"
+        elif kind not in _EEG_KINDS and not electrodes[column]:
+            reasons[column] = f"not EEG: {kind}"
+        elif has_ears and _EAR.fullmatch(key):
+            reasons[column] = "ear reference"
+        elif only_marked and not marked[column] and not electrodes[column]:
+            reasons[column] = "not marked as EEG"
+    return reasons
