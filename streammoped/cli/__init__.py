@@ -1,6 +1,7 @@
 """The command line. Each command is a module with ``configure(parser)`` and ``run(args) -> exit status``."""
 
 import argparse
+import io
 import logging
 import os
 import signal
@@ -40,6 +41,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     logging.basicConfig(format="%(message)s", level=logging.WARNING)
     for package in ("streammoped", "streammoped_adapters"):
         logging.getLogger(package).setLevel(logging.INFO)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Users' names may have letters that the terminal lacks.
+        sys.stdout.reconfigure(errors="backslashreplace")
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         args = _parse(list(sys.argv[1:] if argv is None else argv))

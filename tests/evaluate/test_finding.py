@@ -1,5 +1,6 @@
 import pytest
 from streammoped_adapters.files.formats import find_recordings
+from streammoped_adapters.files.options import FileOptions
 from streammoped_adapters.files.recording import Recording
 from streammoped_adapters.files.seizures.find import find_seizures
 from streammoped_adapters.files.seizures.labels import LabelChoice
@@ -95,3 +96,13 @@ def test_bad_annotations_name_their_fault(write_edf, tmp_path, text, cause):
     (tmp_path / "notes.txt").write_text(text)
     with pytest.raises(InputError, match=cause):
         find_seizures(Recording(write_edf()), tmp_path / "notes.txt")
+
+
+def test_a_side_file_in_a_code_page_is_read_with_a_note_or_as_told(write_edf, tmp_path):
+    path, label = write_edf(), "приступ"
+    (tmp_path / "eeg1_events.tsv").write_text(BIDS + "1\t1\tgeöffnet\n60\t15\tseizure\n", "cp1252")
+    found = find_seizures(Recording(path))
+    assert (found.spans, list(found.passed_over), "--encoding" in found.notes[0]) == ([(60, 75)], ["geöffnet"], True)
+    (tmp_path / "eeg1_events.tsv").write_text(BIDS + f"60\t15\t{label}\n", "cp1251")
+    found = find_seizures(Recording(path, FileOptions(encoding="cp1251")), choice=LabelChoice(take=(label,)))
+    assert (found.spans, found.notes) == ([(60, 75)], [])

@@ -1,17 +1,11 @@
-import struct
-
 import edfio
 import mne
 import numpy as np
 import pytest
 import pyxdf
-from streammoped_adapters.files.options import FileOptions
 from streammoped_adapters.files.recording import Recording
+from support.formats import xdf
 from support.signals import CHANNELS, QUICK_FLAGS, RATE, essence, of_type, parse, seizure, write_csv
-
-from streammoped import InputError
-from streammoped.eeg.channels import ChannelOptions, select_channels
-from streammoped.stream import StreamInfo
 
 
 def write_edf(path, x, annotations=()):
@@ -27,24 +21,6 @@ def write_edf(path, x, annotations=()):
     return path
 
 
-def write_xdf(path, x, streams=1):
-    def chunk(tag, stream, body):
-        return struct.pack("<BIHI", 4, len(body) + 6, tag, stream) + body
-
-    labels = "".join(f"<channel><label>{name}</label></channel>" for name in CHANNELS)
-    fields = f"<type>EEG</type><channel_count>4</channel_count><nominal_srate>{RATE}</nominal_srate>"
-    fields += f"<channel_format>float32</channel_format><desc><channels>{labels}</channels></desc>"
-    samples = struct.pack("<BI", 4, len(x)) + b"".join(
-        struct.pack("<Bd4f", 8, i / RATE, *row) for i, row in enumerate(x)
-    )
-    parts = [
-        chunk(2, n, f"<info><name>amp{n}</name>{fields}</info>".encode()) + chunk(3, n, samples)
-        for n in range(1, streams + 1)
-    ]
-    path.write_bytes(b"XDF:" + b"".join(parts))
-    return path
-
-
 def test_the_same_samples_give_the_same_events_in_every_format(cli, tmp_path):
     x = seizure()
     np.save(tmp_path / "x.npy", x)
@@ -55,7 +31,7 @@ def test_the_same_samples_give_the_same_events_in_every_format(cli, tmp_path):
         write_csv(tmp_path / "x.csv", x),
         write_edf(tmp_path / "x.EDF", x),
         write_edf(tmp_path / "x.bdf", x),
-        write_xdf(tmp_path / "x.xdf", x),
+        xdf(tmp_path / "x.xdf", ({"nominal_srate": RATE, "labels": CHANNELS}, np.arange(len(x)) / RATE, x)),
     )
     runs = [
         essence(parse(cli("replay", path, "--rate", RATE, "--json", *QUICK_FLAGS).stdout))
@@ -84,24 +60,6 @@ def test_edf_that_is_paused_uncounted_cut_short_or_boastful(cli, tmp_path):
     assert result.returncode == 2
     assert "record 80" in result.stderr
     assert of_type(parse(result.stdout), "alarm")
-
-
-def test_xdf_with_two_eeg_streams_asks_which(tmp_path):
-    path = write_xdf(tmp_path / "x.xdf", seizure(1, 0), streams=2)
-    with pytest.raises(InputError, match=r"--stream.*amp1.*amp2"):
-        Recording(path)
-    assert Recording(path, FileOptions(stream="amp2")).info.channels == tuple(CHANNELS)
-
-
-def test_channels_by_default_by_name_and_in_montages():
-    info, x = StreamInfo("x", ("EEG Fp1-REF", "eeg f7-ref", "T3", "ECG", "Status"), 100), np.array([[1.0, 3, 8]])
-    assert list(select_channels(info, ChannelOptions()).left_out) == ["ECG", "Status"]
-    assert select_channels(info, ChannelOptions(("t7", "FP1"))).columns == [2, 0]
-    bipolar = select_channels(info, ChannelOptions(montage="bipolar"))
-    assert (bipolar.info.channels, bipolar.derive(x).tolist()) == (("Fp1-f7", "f7-T3"), [[-2, -5]])
-    assert select_channels(info, ChannelOptions(montage="average")).derive(x).tolist() == [[-3, -1, 4]]
-    with pytest.raises(InputError, match="bipolar already"):
-        select_channels(StreamInfo("x", ("FP1-F7", "F7-T7"), 100), ChannelOptions(montage="bipolar"))
 
 
 @pytest.mark.parametrize(

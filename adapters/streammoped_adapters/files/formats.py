@@ -55,7 +55,7 @@ def open_reader(path: Path, options: FileOptions) -> Reader:
     if kind:
         from .through_mne.reader import MneReader
 
-        return MneReader(path, kind)
+        return MneReader(path, kind, options.encoding)
     if start.startswith(b"PK\x03\x04"):
         raise InputError("it is a zip archive or a workbook; unpack it, or save the sheet as CSV")
     check_not_orphan(path)

@@ -47,7 +47,8 @@ class Recording:
         known: Sequence[str] = (),
         tell: bool = False,
     ) -> None:
-        self.path, options = Path(path), options or FileOptions()
+        self.path = Path(path)
+        self.options = options = options or FileOptions()
         self._told: set[str] | None = set() if tell else None
         with self._naming_faults():
             if options.rate is not None and not 0 < options.rate <= MAX_RATE_HZ:

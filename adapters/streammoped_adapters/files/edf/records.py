@@ -101,7 +101,7 @@ class RecordClock:
             return None
         else:
             missing = max(0, round((late - self._owed) * self._rate))
-            self._owed = 0.0 if missing else min(max(self._owed - late, 0.0), limit)
+            self._owed = self.earliest if missing else min(max(self._owed - late, 0.0), limit)
             self._shift += late - missing / self._rate
             self.earliest = max(self.earliest, -late)
         self._expected = onset + self._seconds

@@ -13,6 +13,7 @@ from ..edf.records import Records
 from ..formats import is_edf
 from ..reader import Annotation
 from ..recording import Recording
+from ..text.lines import Lines
 from .formats import read_annotations
 from .labels import LabelChoice, Sense, sense_of
 from .pairing import Mark, pair
@@ -70,18 +71,22 @@ def _settle(sources: list[Seizures], recording: Recording) -> Seizures:
 
 
 def _from_file(path: Path, recording: Recording, choice: LabelChoice) -> Seizures | None:
+    text = Lines(path, recording.options.encoding)
     try:
-        annotations = _from_edf(path, recording) if is_edf(path) else read_annotations(path, recording.path)
+        annotations = _from_edf(path, recording) if is_edf(path) else read_annotations(path, text, recording.path)
     except InputError as error:
         raise InputError(f"{path}: {recording.blank(str(error))}") from None
     except OSError as error:
         raise InputError(f"cannot read the annotations {path}: {error.strerror}; check the path") from None
-    return None if annotations is None else _interpret(annotations, path, recording, choice)
+    if annotations is None:
+        return None
+    found = _interpret(annotations, path, recording, choice)
+    return replace(found, notes=[f"{path.name} {text.note}", *found.notes]) if text.note else found
 
 
 def _from_edf(path: Path, recording: Recording) -> list[Annotation]:
     """Their times count from that file's start, which may be another than the recording's."""
-    records = Records(path)
+    records = Records(path, recording.options.encoding)
     recording.reader.keep_private(records.header.patient)
     theirs, ours = records.header.start, recording.info.local_start
     shift = (theirs - ours).total_seconds() if theirs and ours else 0.0

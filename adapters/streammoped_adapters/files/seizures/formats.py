@@ -33,9 +33,9 @@ class _Columns:
     labels: list[int]
 
 
-def read_annotations(path: Path, recording: Path) -> list[Annotation] | None:
-    """None if the file is about several recordings, and not this one."""
-    lines = _lines(path)
+def read_annotations(path: Path, source: Lines, recording: Path) -> list[Annotation] | None:
+    """None if the file is about several recordings, and not this one. ``source`` is its text."""
+    lines = _lines(source)
     if any("File Name:" in line for line in lines):
         return _chb_mit("\n".join(lines), recording)
     for row, line in enumerate(lines[:_HEADER_WITHIN_ROWS], 1):
@@ -50,10 +50,10 @@ def read_annotations(path: Path, recording: Path) -> list[Annotation] | None:
     raise InputError("it has no header that is known; give it the columns onset, duration and trial_type")
 
 
-def _lines(path: Path) -> list[str]:
+def _lines(source: Lines) -> list[str]:
     lines, size = [], 0
     try:
-        for block in Lines(path):
+        for block in source:
             lines += block
             size += sum(map(len, block)) + len(block)
             if size > _MAX_CHARACTERS:
@@ -149,7 +149,7 @@ def _helsinki(path: Path, recording: Path) -> list[Annotation] | None:
     number, votes = re.sub(r"\D", "", plain_name(recording).stem), []
     is_one_of_several = re.fullmatch(r"annotations_2017_.", path.stem)
     for file in sorted(path.parent.glob("annotations_2017_?.csv")) if is_one_of_several else [path]:
-        rows = [cells.split(line, ",") for line in _lines(file) if line.strip()]
+        rows = [cells.split(line, ",") for line in _lines(Lines(file)) if line.strip()]
         if not rows or number not in rows[0]:
             return None
         column = rows[0].index(number)

@@ -7,7 +7,9 @@ NAN = float("nan")
 #: Where two fit equally well, the earlier is taken.
 DELIMITERS = ("\t", ";", "|", ",", " ")
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "?"}
-_SPELLING = str.maketrans({"\u2212": "-", "\u00a0": None, "\u202f": None, "\u2019": None, "'": None})
+_SPELLING = str.maketrans(
+    {"\u2212": "-", "\uff0d": "-", "\uff0e": ".", "\u00a0": None, "\u202f": None, "\u2019": None, "'": None}
+)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{group} ]\d{{3}})+([{mark}]\d*)?") for mark, group in (".,", ",.")}
 _COMMENT = re.compile(r'[\s"]*(#(?!N/A|[A-Z/0]+[!?])|%|//|```)')
 

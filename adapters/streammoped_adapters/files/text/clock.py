@@ -24,6 +24,7 @@ _UNITS = {
     "days|tage|jours": float(DAY),
 }
 _UNIX_UNITS = {"seconds": 1.0, "milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
+_IN_SECONDS = "in seconds"
 #: Two rates agree if they are within this share of each other.
 AGREEMENT = 0.02
 
@@ -127,6 +128,17 @@ def unix_unit(times: Floats) -> str:
     return next((name for name, seconds in _UNIX_UNITS.items() if 9e8 < middle * seconds < 4e9), "")
 
 
+def _assume_unit(clock: Clock, times: Floats, name: str) -> tuple[str, float]:
+    """In words, and in seconds."""
+    if clock.dates:
+        return "in hours and minutes", 1.0
+    if unix := unix_unit(times):
+        return f"Unix time in {unix}", _UNIX_UNITS[unix]
+    if "date" in name.lower() and 20_000 < np.nanmin(times) < 80_000:
+        return "in days, as spreadsheets count them", DAY
+    return _IN_SECONDS, 1.0
+
+
 @dataclass(frozen=True)
 class Rate:
     """0 Hz if there is none, and then ``note`` says why. Otherwise it says what was assumed."""
@@ -138,17 +150,16 @@ class Rate:
 def find_rate(clock: Clock, times: Floats, name: str, unit: float | None, known: Rate) -> Rate:
     """Measure the clock on its first ``times``, which rise. ``known`` has the rate that was stated, and by what."""
     column = f"its time column ({name})"
-    unix = "" if unit or clock.dates else unix_unit(times)
-    clock.measure(times, 1 / (unit or _UNIX_UNITS.get(unix, 1.0)))
+    assumed, seconds = ("", unit) if unit else _assume_unit(clock, times, name)
+    clock.measure(times, 1 / seconds)
     if not clock.step > 0:
         return known if known.hertz else Rate(0.0, f"{column} does not rise")
     measured = round_rate(clock.second / clock.step)
     if not known.hertz:
         if unit:
             return Rate(measured)
-        if not unix and not clock.dates and clock.step >= 0.9:
+        if assumed == _IN_SECONDS and clock.step >= 0.9:
             return Rate(0.0, f"{column} rises by {clock.step:g}, in seconds, milliseconds or samples")
-        assumed = f"Unix time in {unix}" if unix else "in hours and minutes" if clock.dates else "in seconds"
         return Rate(
             measured, f"{column} names no unit, and is assumed to be {assumed}: {measured:g} Hz; --rate overrides"
         )

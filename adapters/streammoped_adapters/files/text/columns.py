@@ -161,7 +161,7 @@ class _Survey:
             if columns.kinds[column] or not (is_unnamed_first or is_stranger) or len(self._rows) <= _FEWEST_STEPS:
                 continue
             steps = np.diff(self._values(column))
-            by_one = max(np.mean(steps == 1), np.mean(steps == -1)) > 0.95
+            by_one = max(np.mean(steps == 1), np.mean(steps == -1)) > 0.85
             if by_one or (is_stranger and np.mean(steps >= 0) > 0.95 and np.mean(steps > 0) > 0.3):
                 columns.kinds[column] = "index"
 

@@ -13,6 +13,7 @@ _TIME = re.compile(
 )
 #: As a spreadsheet shortens a time with a fraction of a second.
 _MINUTES_AND_SECONDS = re.compile(r"(\d{1,4}):(\d\d[.,]\d+)")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(.[\d:]+([.,]\d+)?(Z|[+-][\d:]+)?)?|\d{8}T[\d.]+(Z|[+-]\d+)?")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _PART = r"(\d{1,4}|[a-z]{3,9})"
 _DATE = re.compile(rf"{_PART}[-/. ]+{_PART}(?:[-/., ]+(\d{{1,4}}))?\.?", re.I)
@@ -43,7 +44,7 @@ class Dates:
         self.has_times = any(":" in cell for cell in cells[:10])
 
     def seconds(self, cell: str) -> float | None:
-        if cell[4:5] == "-" == cell[7:8] and (moment := _iso(cell)) is not None:
+        if (moment := _iso(cell)) is not None:
             return moment
         day, seconds = _split(cell)
         if seconds is None or not cell:
@@ -76,6 +77,8 @@ class Dates:
 
 
 def _iso(cell: str) -> float | None:
+    if not _ISO.fullmatch(cell):
+        return None
     try:
         when = datetime.fromisoformat(cell)
         return when.replace(tzinfo=when.tzinfo or UTC).timestamp()
@@ -89,7 +92,7 @@ def _split(cell: str) -> tuple[str, float | None]:
         return "", None
     if short := _MINUTES_AND_SECONDS.fullmatch(cell):
         return "", int(short[1]) * 60 + float(short[2].replace(",", "."))
-    if _iso(cell) is not None and cell[4:5] == "-":
+    if _iso(cell) is not None:
         return cell[:10], 0.0
     if not (time := _TIME.search(cell)):
         return cell, 0.0

@@ -114,8 +114,8 @@ def _could_name(line: _Line, shape: Shape) -> bool:
         return False
     if 2 * sum(bool(re.search(r"\w", cell)) for cell in cells) < min(shape.needed, len(cells)):
         return False
-    if len(cells) < shape.needed:
-        return len(cells) == shape.needed - 1 and not line.comment and width > 2
+    if len(cells) < max(shape.needed, min(width, 2)):
+        return 1 < len(cells) == shape.needed - 1 and not line.comment
     if len(cells) > width:  # The last columns are seldom filled, or else this is a title with commas in it.
         prose = shape.delimiter == " " or line.comment or any(":" in cell or "=" in cell for cell in cells)
         return not prose and width > 1 and len(cells) <= 2 * width - 1

@@ -56,7 +56,7 @@ def find_layout(lines: list[str], decimal: str | None) -> Layout:
 
 
 def _find_delimiter(body: list[str], decimal: str | None) -> str:
-    sample = body[len(body) // 2 :][:30]
+    sample = [line for line in body[len(body) // 2 :] if not is_missing(line.strip(' "'))][:30] or body[-1:]
     present = [one for one in DELIMITERS if 2 * sum(one in line.strip(" ") for line in sample) > len(sample)]
     marks = [one for one in present if one != " " and (one, decimal) != (",", ",")]
     delimiter = max(marks, key=lambda one: _count_numbers(sample, one)[0], default="\t")
@@ -76,9 +76,9 @@ def _find_delimiter(body: list[str], decimal: str | None) -> str:
 
 
 def _count_numbers(lines: list[str], delimiter: str) -> tuple[int, int]:
-    """The cells that hold a number, and all that hold anything."""
+    """The cells that hold a number or a date, and all that hold anything."""
     cells = [cell for line in lines for cell in split(line, delimiter) if not is_missing(cell)]
-    return sum(map(is_number, cells)), len(cells)
+    return sum(is_number(cell) or is_date_or_time(cell) for cell in cells), len(cells)
 
 
 def _numeric_share(lines: list[str], delimiter: str) -> float:
@@ -94,7 +94,7 @@ def _has_header(body: list[str], delimiter: str) -> bool:
 
 def _may_be_one_column(body: list[str]) -> bool:
     """Whether every row reads like ``-12,375``, under no header of two names."""
-    sample = body[len(body) // 2 :]
+    sample = [line for line in body[len(body) // 2 :] if not is_missing(line.strip())]
     named = any(len(cells := split(line, ",")) == 2 and not is_number(cells[1]) for line in body[:20])
     return not named and all(re.fullmatch(r"[+-]?\d+(,\d+([eE][+-]?\d+)?)?", line.strip()) for line in sample)
 

@@ -31,8 +31,15 @@ class Lines:
 
     def __init__(self, path: Path, encoding: str | None = None, longest: int = MAX_LINE_CHARACTERS) -> None:
         self._path, self._longest = path, longest
-        self.encoding = encoding
+        self._given = encoding
+        self.encoding = ""
         self.progress = 0.0
+
+    @property
+    def note(self) -> str:
+        """What was assumed, once it has been read."""
+        is_guess = self.encoding == "cp1252" and not self._given
+        return "is not Unicode, so it is read as cp1252; --encoding says otherwise" * is_guess
 
     def __iter__(self) -> Iterator[list[str]]:
         unfinished, length, count, after_return = list[str](), 0, 0, False
@@ -58,7 +65,7 @@ class Lines:
         decoder = None
         for block in self._blocks():
             if decoder is None:
-                self.encoding = self.encoding or _guess_encoding(block)
+                self.encoding = _guess_encoding(block, self._given)
                 decoder = codecs.getincrementaldecoder(self.encoding)("replace")
             if text := decoder.decode(block).replace("\ufeff", ""):
                 yield text
@@ -75,17 +82,22 @@ class Lines:
                 yield block
 
 
-def _guess_encoding(start: bytes) -> str:
+def _guess_encoding(start: bytes, given: str | None) -> str:
+    """``given`` is for what is not Unicode, so that one flag serves a recording and its side files."""
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
             return encoding
+    if given and codecs.lookup(given).name.startswith("utf"):
+        return given
     for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
         if start[offset:400:2].count(0) > 0.4 * len(start[:400]):
             return encoding
     if b"\0" in start[:2048]:
         raise InputError("it is neither text nor a known format; export it as EDF or CSV")
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start)
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+    # A code page seldom makes a valid letter of UTF-8 by chance, so one stray byte does not decide.
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(start)
+    faults = text.count("\ufffd")
+    letters = len(text) - len(text.encode("ascii", "ignore")) - faults
+    if given and (faults or not letters):
+        return given
+    return "cp1252" if faults and letters < 2 * faults else "utf-8"

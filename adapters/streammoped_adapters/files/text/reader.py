@@ -42,8 +42,7 @@ class TextReader(Reader):
         kinds, units = tuple(columns.kinds), tuple(columns.units)
         self.info = StreamInfo(name, tuple(columns.names), columns.rate, kinds=kinds, units=units)
         self.note("decimal commas" * (layout.decimal == ","), *columns.notes)
-        if self._lines.encoding == "cp1252" and not options.encoding:
-            self.note("it is not Unicode, so names are read as cp1252; --encoding says otherwise")
+        self.note(self._lines.note and f"it {self._lines.note}")
         if columns.backwards:
             self.note("its time runs backwards, so it is read from the last row up; --time-column none keeps the order")
         #: Set this to a list before reading, to have it filled with each row's date.
@@ -213,7 +212,10 @@ class TextReader(Reader):
 
         def load(wanted: list[int], kind: type) -> np.ndarray:
             delimiter = None if spaced else layout.delimiter
-            return np.loadtxt(lines, kind, None, delimiter, usecols=wanted, ndmin=2, quotechar='"')
+            values: np.ndarray = np.loadtxt(lines, kind, None, delimiter, usecols=wanted, ndmin=2, quotechar='"')
+            if len(values) < len(lines):
+                raise ValueError("a stray quote has joined rows")
+            return values
 
         try:
             if not clock or not clock.dates:

@@ -8,7 +8,7 @@ from streammoped.errors import InputError
 from streammoped.stream import MAX_CHANNELS
 
 from ..reader import CHUNK_VALUES
-from .cells import DELIMITERS, is_comment, is_number, split
+from .cells import DELIMITERS, is_comment, is_missing, is_number, split
 from .rows import is_blank
 
 MAX_CHARACTERS = 1 << 30
@@ -46,10 +46,10 @@ def transpose(blocks: Iterable[list[str]]) -> Iterator[list[str]]:
             raise InputError(f"it has over {8 * MAX_CHANNELS} rows, too many to be channels; leave out --transpose")
     if not lines:
         return
-    delimiter = _delimiter(max(lines, key=len)) or "\t"
+    delimiter = next(filter(None, map(_delimiter, reversed(lines))), "\t")
     widths = [_width(line, delimiter) for line in lines]
     # Titles are short. A channel that ends early is not taken for one, since it starts with numbers.
-    first = next(row for row, line in enumerate(lines) if 2 * widths[row] > max(widths) or _is_data(line, delimiter))
+    first = next(row for row, line in enumerate(lines) if 4 * widths[row] > max(widths) or _is_data(line, delimiter))
     if _numbers_the_samples(lines[first], delimiter) and first + 1 < len(lines):
         first += 1
     columns = zip_longest(*(_cells(line, delimiter) for line in lines[first:]), fillvalue="")
@@ -62,11 +62,12 @@ def _start(line: str, delimiter: str) -> list[str]:
 
 
 def _delimiter(line: str) -> str:
-    def numbers(delimiter: str) -> tuple[int, float]:
-        count = sum(map(is_number, cells := split(line[:2000], delimiter)))
-        return count, count / max(len(cells), 1)
-
-    return max((one for one in DELIMITERS if one in line[:2000].strip()), key=numbers, default="")
+    """The first that cuts the line into numbers, for the most part."""
+    for delimiter in DELIMITERS:
+        cells = [cell for cell in _start(line, delimiter) if not is_missing(cell)]
+        if delimiter in line[:2000].strip() and 2 * sum(map(is_number, cells)) >= len(cells):
+            return delimiter
+    return ""
 
 
 def _width(line: str, delimiter: str) -> int:

@@ -7,7 +7,7 @@ from typing import Any
 
 from streammoped.errors import InputError
 
-from ..compression import plain_name
+from ..compression import plain_name, unpacked
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,8 @@ class Format:
     package: str = ""
     #: False where MNE calls the values volts without knowing.
     has_units: bool = True
+    #: The suffixes of its text files, where MNE reads them only in the system's encoding.
+    texts: tuple[str, ...] = ()
 
 
 NEUROSCAN = Format("Neuroscan", "read_raw_cnt")
@@ -27,12 +29,14 @@ FIELDTRIP = Format("FieldTrip", "read_raw_fieldtrip", package="pymatreader", has
 _ANT = Format("ANT Neuro", "read_raw_ant", {"impedance_annotation": "boundary: impedance"}, "antio")
 _BCI2000 = Format("BCI2000", "read_raw_bci2k", {"preload": True}, has_units=False)
 _BRAINVISION = Format("BrainVision", "read_raw_brainvision")
-_CURRY = Format("Curry", "read_raw_curry", package="curryreader")
+_CURRY = Format(
+    "Curry", "read_raw_curry", package="curryreader", texts=(".cef", ".ceo", ".dap", ".dpa", ".dpo", ".rs3")
+)
 _EEGLAB_HDF5 = Format("EEGLAB", "read_raw_eeglab", package="pymatreader")
 _EGI = Format("EGI", "read_raw_egi")
 _KIT = Format("KIT", "read_raw_kit")
 _NEURALYNX = Format("Neuralynx", "read_raw_neuralynx", package="neo")
-_NICOLET = Format("Nicolet", "read_raw_nicolet", {"ch_type": "eeg"})
+_NICOLET = Format("Nicolet", "read_raw_nicolet", {"ch_type": "eeg"}, texts=(".head",))
 _BY_SUFFIX = {
     ".ahdr": _BRAINVISION,
     ".cdt": _CURRY,
@@ -43,7 +47,7 @@ _BY_SUFFIX = {
     ".egi": _EGI,
     ".fif": Format("FIF", "read_raw_fif"),
     ".gdf": Format("GDF", "read_raw_gdf"),
-    ".lay": Format("Persyst", "read_raw_persyst"),
+    ".lay": Format("Persyst", "read_raw_persyst", texts=(".lay",)),
     ".mat": FIELDTRIP,
     ".mefd": Format("MEF3", "read_raw_mef", package="pymef"),
     ".mff": Format("EGI MFF", "read_raw_egi", package="mffpy"),
@@ -103,7 +107,7 @@ def format_of(path: Path) -> Format | None:
         return _NEURALYNX if any(path.glob("*.ncs")) else None
     if not path.is_file() or suffix not in (*_BY_SUFFIX, ".dat", ".data", ".raw"):
         return None
-    with path.open("rb") as file:
+    with unpacked(path) as file:
         start = file.read(16)
     if suffix == ".cnt" and start.startswith((b"RIFF", b"RF64")):
         return _ANT

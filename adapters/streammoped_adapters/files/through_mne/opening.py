@@ -1,28 +1,30 @@
 """Opening a file with MNE: quietly, and with errors that name their cause."""
 
+import locale
 import re
-import sys
-import threading
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+import weakref
 from importlib.util import find_spec
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
 from streammoped.errors import InputError, require
 
+from ..reader import decode_text
 from .formats import FIELDTRIP, NEUROSCAN, Format
 from .neuroscan import read_neuroscan
+from .silence import silenced
 
+_MOST_TEXT_BYTES = 64 << 20
 #: What readers say of a file that holds trials and no continuous signal, and what reads that.
 _OF_TRIALS = re.compile("number of trials is|No raw data in", re.I)
 _EPOCH_READERS = {"read_raw_eeglab": "read_epochs_eeglab", "read_raw_fif": "read_epochs"}
 
 
-def open_raw(path: Path, kind: Format) -> tuple[Any, list[str]]:
+def open_raw(path: Path, kind: Format, encoding: str | None) -> tuple[Any, list[str]]:
     """MNE's ``Raw``, and notes on it."""
     mne = require("mne", "mne")
     if kind.package and not find_spec(kind.package):
@@ -30,12 +32,36 @@ def open_raw(path: Path, kind: Format) -> tuple[Any, list[str]]:
     if not hasattr(mne.io, kind.reader):
         raise InputError(f"MNE {mne.__version__} does not read {kind.name} files; run: pip install --upgrade mne")
     try:
-        with _silenced(), mne.use_log_level("critical"):
-            return _open(mne, path, kind)
+        with silenced(), warnings.catch_warnings(action="ignore"), mne.use_log_level("critical"):
+            if not (recoded := _recoded(path, kind, encoding)):
+                return _open(mne, path, kind)
+            folder = _mirror(path.parent, recoded)
+            raw, notes = _open(mne, Path(folder.name, path.name), kind)
+            weakref.finalize(raw, folder.cleanup)
+            return raw, notes
     except InputError:
         raise
     except Exception as error:
         raise _explained(error, kind) from None
+
+
+def _recoded(path: Path, kind: Format, encoding: str | None) -> dict[str, bytes]:
+    """The recording's text files that are not in UTF-8, as they would be in it. Windows reads them as they are."""
+    if not kind.texts or locale.getpreferredencoding().lower() != "utf-8":
+        return {}
+    own = [one for one in path.parent.iterdir() if one.name.startswith(path.stem) and one.suffix.lower() in kind.texts]
+    texts = {one.name: one.read_bytes() for one in own if one.stat().st_size < _MOST_TEXT_BYTES}
+    return {name: new for name, raw in texts.items() if (new := decode_text(raw, encoding).encode()) != raw}
+
+
+def _mirror(folder: Path, replaced: dict[str, bytes]) -> TemporaryDirectory[str]:
+    mirror = TemporaryDirectory(prefix="streammoped-")
+    for one in folder.absolute().iterdir():
+        if one.name in replaced:
+            Path(mirror.name, one.name).write_bytes(replaced[one.name])
+        else:
+            Path(mirror.name, one.name).symlink_to(one)
+    return mirror
 
 
 def _open(mne: Any, path: Path, kind: Format) -> tuple[Any, list[str]]:
@@ -86,24 +112,3 @@ def _explained(error: Exception, kind: Format) -> InputError:
 
 def _too_old(package: str) -> InputError:
     return InputError(f"this needs a newer {package}; run: pip install --upgrade {package}")
-
-
-class _OthersOutput:
-    """Standard output for all threads but the one that makes this."""
-
-    def __init__(self) -> None:
-        self._output, self._muted = sys.stdout, threading.get_ident()
-
-    def write(self, text: str) -> int:
-        return len(text) if threading.get_ident() == self._muted else self._output.write(text)
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._output, name)
-
-
-@contextmanager
-def _silenced() -> Iterator[None]:
-    """Some readers print, even a patient's date of birth. So it goes nowhere, while other threads' events go on."""
-    output: Any = _OthersOutput()
-    with redirect_stdout(output), warnings.catch_warnings(action="ignore"):
-        yield

@@ -17,15 +17,17 @@ from ..padding import PADDING, Padding
 from ..reader import CHUNK_VALUES, MAX_ANNOTATIONS, Annotation, Reader
 from .formats import Format
 from .opening import open_raw
+from .silence import silenced
 
 _JOINS = ("new segment", "boundary", "edge boundary")
 _PAUSES = (PADDING.lower(), "bad_disconnection")
+_MARGINS, _NEDF_BLOCK = (0, 7, 1000), 5
 _PATIENT_FIELDS = ("first_name", "middle_name", "last_name", "his_id")
 
 
 class MneReader(Reader):
-    def __init__(self, path: Path, kind: Format) -> None:
-        self._raw, notes = open_raw(path, kind)
+    def __init__(self, path: Path, kind: Format, encoding: str | None = None) -> None:
+        self._raw, notes = open_raw(path, kind, encoding)
         raw, self.format = self._raw, f"{kind.name} (through MNE)"
         self.note(*notes)
         volts = require("mne", "mne").io.constants.FIFF.FIFF_UNIT_V
@@ -70,10 +72,16 @@ class MneReader(Reader):
             yield Chunk(samples)
 
     def _samples(self, columns: list[int], start: int, stop: int) -> Floats:
-        try:
-            return self._raw.get_data(columns, start, stop, verbose="critical").T
-        except Exception as error:
-            raise InputError(f"it is damaged after sample {start} ({type(error).__name__}); copy it again") from None
+        """NEDF's reader fails inside a block, and those of NSx and Neuroscan on an edge. So a little more is read."""
+        for margin in _MARGINS:
+            first, last = max(start - margin, 0) // _NEDF_BLOCK * _NEDF_BLOCK, min(stop + margin, self._raw.n_times)
+            try:
+                with silenced():
+                    samples = self._raw.get_data(columns, first, last, verbose="critical")
+                return samples[:, start - first : stop - first].T
+            except Exception as error:
+                cause = type(error).__name__
+        raise InputError(f"it is damaged after sample {start} ({cause}); copy it again")
 
     def annotations(self) -> list[Annotation]:
         return [

@@ -1,0 +1,23 @@
+import pytest
+from streammoped_adapters.files.options import FileOptions
+from streammoped_adapters.files.recording import Recording
+
+
+@pytest.fixture(scope="session")
+def read(tmp_path_factory):
+    """Reads text, bytes or a path whole. The recording gets its ``samples``, ``gaps``, ``labels`` and ``notes``."""
+
+    def whole(content, only_eeg=True, **options):
+        path = content
+        if isinstance(content, str | bytes):
+            path = tmp_path_factory.mktemp("text") / "x.csv"
+            path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        recording = Recording(path, FileOptions(**options), need_rate=False, only_eeg=only_eeg)
+        table = recording.table()
+        recording.samples, recording.labels = table.samples, table.labels
+        recording.gaps = [(row, gap.missing) for row, gap in table.gaps]
+        recording.marks = [(one.onset, one.text) for one in recording.annotations()]
+        recording.notes = "\n".join(recording.reader.notes)
+        return recording
+
+    return whole
