@@ -42,8 +42,8 @@ class Columns:
     backwards: bool = False
     #: The columns that, joined, label a row with its date.
     dates: list[int] = field(default_factory=list)
-    #: The columns in which text makes an event of a row that has no values.
-    events: list[int] = field(default_factory=list)
+    #: From this column on, text makes an event of a row that has no values.
+    events: int | None = None
     notes: list[str] = field(default_factory=list)
 
 
@@ -59,7 +59,7 @@ class _Survey:
         names, width = layout.names, len(layout.names)
         units = (layout.header.units + [""] * width)[:width]
         self.columns = columns = Columns(list(names), [self._kind(column) for column in range(width)], units)
-        columns.events = list(range(layout.width, width))
+        columns.events = layout.width if layout.width < width else None
         self._known = self._known_rate(titles)
         columns.rate = self._known.hertz
         if headset := recognise(names, titles, self._values):
@@ -101,7 +101,7 @@ class _Survey:
         columns = self.columns
         columns.format = headset.format
         columns.notes += headset.notes
-        columns.events += [] if headset.events is None else [headset.events]
+        columns.events = headset.events or columns.events
         roles = {headset.counter: "index", headset.stamps: "time", headset.markers: "stim", headset.events: "text"}
         for column, name in enumerate(columns.names):
             if column in headset.eeg:

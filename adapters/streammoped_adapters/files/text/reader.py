@@ -166,6 +166,8 @@ class TextReader(Reader):
         """The values up to the first damaged row, and what is wrong with that row. The clock's come last."""
         layout, clock = self._layout, self._columns.clock
         dates = self._columns.dates if self.labels is not None else []
+        if self._columns.events is not None:
+            lines = ["" if self._is_event(line) else line for line in lines]
         if not dates and (tidy := self._parse_tidy(lines, columns)) is not None:
             return tidy, None
         stamps = clock.columns if clock else []
@@ -178,9 +180,6 @@ class TextReader(Reader):
                 error = f"row {row} has {len(cells)} cells, not {layout.width}; mend or remove it"
                 break
             cells += [""] * (width - len(cells))
-            if self._is_event(cells):
-                self._events += 1
-                continue
             values = [number(cells[column], layout.decimal) for column in columns]
             values += [clock.read(cells[column], part) for part, column in enumerate(stamps)] if clock else []
             if None in values:
@@ -193,11 +192,15 @@ class TextReader(Reader):
                 self.labels.append("-".join(cells[column].zfill(2) for column in dates))
         return np.array(rows, dtype=float).reshape(-1, len(wanted)), error
 
-    def _is_event(self, cells: list[str]) -> bool:
-        if not any(cells[column] for column in self._columns.events):
+    def _is_event(self, line: str) -> bool:
+        """Whether it has text in a column of events, and no values. Those that do are counted."""
+        layout = self._layout
+        if layout.delimiter * 2 not in line or not any((cells := layout.cells(line))[self._columns.events :]):
             return False
-        kinds = zip(cells, self._columns.kinds, self._layout.numeric, strict=True)
-        return not any(cell and numeric and kind != "time" for cell, kind, numeric in kinds)
+        kinds = zip(cells, self._columns.kinds, layout.numeric, strict=False)
+        found = not any(cell and numeric and kind != "time" for cell, kind, numeric in kinds)
+        self._events += found
+        return found
 
     def _parse_tidy(self, lines: list[str], columns: list[int]) -> Floats | None:
         layout, clock, lines = self._layout, self._columns.clock, [line for line in lines if line]

@@ -67,6 +67,9 @@ def _mirror(folder: Path, replaced: dict[str, bytes]) -> TemporaryDirectory[str]
 def _open(mne: Any, path: Path, kind: Format) -> tuple[Any, list[str]]:
     if kind is NEUROSCAN:
         return read_neuroscan(mne, path)
+    if kind.package == "antio":
+        # Its library crashes the process when it is asked for a date of birth that the file lacks.
+        require("antio.libeep", "mne").InputCNT._get_date_of_birth = lambda _: None
     if kind is FIELDTRIP:
         found = mne.io.read_raw_fieldtrip(path, None, _fieldtrip_variable(path))
     else:
@@ -104,6 +107,8 @@ def _explained(error: Exception, kind: Format) -> InputError:
     if isinstance(error, FileNotFoundError):
         cause = f"{Path(error.filename).name} is missing" if error.filename else text
         return InputError(f"this {kind.name} recording is not whole ({cause}); put all its files side by side")
+    if "gap_tolerance_ms" in text:
+        return InputError("it has pauses, which MNE reads only with an older neo; run: pip install 'neo<=0.14.4'")
     if isinstance(error, UnicodeError):
         return InputError(f"a text file of this {kind.name} recording is not in UTF-8; save it as UTF-8")
     cause = f"{type(error).__name__}: {text}" if text else type(error).__name__
