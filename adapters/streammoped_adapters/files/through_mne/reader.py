@@ -76,7 +76,7 @@ class MneReader(Reader):
         for margin in _MARGINS:
             first, last = max(start - margin, 0) // _NEDF_BLOCK * _NEDF_BLOCK, min(stop + margin, self._raw.n_times)
             try:
-                with silenced():
+                with silenced(), np.errstate(invalid="ignore"):
                     samples = self._raw.get_data(columns, first, last, verbose="critical")
                 return samples[:, start - first : stop - first].T
             except Exception as error:
