@@ -75,7 +75,7 @@ def select_channels(
     ``known`` are the channels of a baseline. They are kept to, if the default would differ from them only in
     channels that are not EEG. So a release that reads names otherwise costs no baseline.
     """
-    names = _unique([tidy(label) or f"ch{index + 1}" for index, label in enumerate(info.channels)])
+    names = channel_names(info)
     rates = rates or [info.rate] * len(names)
     if options.channels:
         columns = [_find(wanted, info.channels, names) for wanted in options.channels]
@@ -116,7 +116,9 @@ def _in_one_unit(selection: Selection) -> Selection:
     return replace(selection, info=replace(info, units=info.units[:1] * len(sizes)), factors=factors)
 
 
-def _unique(names: list[str]) -> list[str]:
+def channel_names(info: StreamInfo) -> list[str]:
+    """Tidy, and each its own."""
+    names = [tidy(label) or f"ch{index + 1}" for index, label in enumerate(info.channels)]
     seen: Counter[str] = Counter()
     unique = []
     for name in names:
@@ -151,7 +153,8 @@ def _default_reasons(
     main = max(counts, key=lambda rate: (counts[rate], rate))
     slower = {column: f"at {rate:g} Hz, not {main:g} Hz" for column, rate in enumerate(rates) if rate != main}
     learnt = {column for column in columns - slower.keys() if names[column] in known}
-    if known and len(learnt) == len(known) and eeg - slower.keys() <= learnt:
+    by_name = reasons_to_leave_out(replace(info, kinds=()), True)
+    if known and len(learnt) == len(known) and eeg - slower.keys() - by_name.keys() <= learnt:
         usual = slower | reasons
         return {column: usual.get(column, "not in the baseline") for column in columns - learnt}
     return slower | reasons

@@ -15,6 +15,7 @@ ELECTRODES = {
 ELECTRODE = re.compile(r"(FP|AF|F|FC|FT|C|T|CP|TP|P|PO|O|I)(Z|\d|10)H?")
 _PREFIX = re.compile(r"^(EEG|POL)[\s._:-]+(?=[A-Za-z])", re.I)
 _SUFFIX = re.compile(r"([\s_-]+(REF\d?|LE|AR|AVG?|CAR|G2)|\s*[(\[\uff08][uµμmn]?V[)\]\uff09]|\.+)$", re.I)
+_HEADSET_NAME = re.compile(r"(?:RAW_|I?ED_)?(\w+?)(?: VALUE)?")
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 
 
@@ -26,8 +27,8 @@ def tidy(label: str) -> str:
 def spelt_parts(label: str) -> list[str]:
     """The electrode and its reference if it names one, in upper case. Mind Monitor's ``RAW_TP9`` is ``TP9``."""
     name = tidy(label).upper()
-    if name.startswith("RAW_") and ELECTRODE.fullmatch(name[4:]):
-        return [name[4:]]
+    if (inner := _HEADSET_NAME.fullmatch(name)) and ELECTRODE.fullmatch(inner[1]):
+        return [inner[1]]
     return [part.strip() for part in name.split("-")]
 
 

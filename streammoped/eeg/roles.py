@@ -11,8 +11,10 @@ def _any_word(pattern: str) -> re.Pattern[str]:
     return re.compile(rf"(?<![a-z])({pattern})s?(?![a-z])", re.I)
 
 
+#: The kinds by which a source says that it has judged its channels already.
+USUAL, NOT_EEG, NO_SIGNAL = "usual", "not eeg", "not a signal"
 _EEG_KINDS = ("", "eeg", "ecog", "seeg", "dbs", "exg")
-_NO_SIGNAL_KINDS = ("text", "time", "index", "empty", "stim")
+_NO_SIGNAL_KINDS = ("text", "time", "index", "empty", "stim", NO_SIGNAL)
 _MARKED = re.compile(r"\s*(EEG|EXG Channel)", re.I)
 _NUMBERED = re.compile(r"(ch(an(nel)?)?|e|electrode|exg)?[\s._-]*\d+", re.I)
 _EAR = re.compile(r"[AM][12](-[AM][12])?")
@@ -27,16 +29,19 @@ _RECORD_WORD = re.compile(
 )
 _COMPANION_WORD = re.compile(
     "raw|original|unix|utc|local|lsl|system|device|host|elapsed|sample|row|frame|is|of|in|no|nr|num|number|id|value"
-    "|type|code|level|percent|pct|channel|formatted|hardware|int|[mnu]?s|m?secs?|seconds|milliseconds|min|h"
+    "|name|str|start|end|out|type|code|level|percent|pct|channel|formatted|hardware|int|[mnu]?s|m?secs?|seconds|milliseconds|min|h"
 )
 _RECORD_NAME = re.compile(
     "(sample|row|frame|id|n|seq(uence)?) ?(no|nr|num|number|id|count)?|not used|eye ?detection|(contact|signal) quality"
+    "|poor signal|sampl(e|ing) rate|cnt|bat"
 )
+# These need no others.
+_SURE_WORD = _any_word("counter|marker|trigger|timestamp|interpolated|annotation")
 # Beside EEG, one such word is enough. The first kind may be a part of a longer word, and may follow an electrode.
 _HEADSET_PART = re.compile("stamp|counter|battery|marker|trigger|quality|impedance|interpolat|packet|headband", re.I)
 _HEADSET_WORD = _any_word(
     f"{_RECORD_WORD.pattern}|not used|(raw)?cq|eq|hsi|contact|horseshoe|is ?good|poor ?signal|imp|rssi|sync|valid\\w*"
-    "|bat|soc|charge|count|cnt|ctr|seq|sequence|tick|frame|mark|mrk|flag|sample (no|nr|num|number|id)"
+    "|bat|count|cnt|ctr|seq|sequence|tick|frame|mark|mrk|flag|sample (no|nr|num|number|id)"
 )
 
 _BODY_SIGNALS = _any_word("e[ck]g|[hvlr]?eog|emg")
@@ -73,10 +78,8 @@ def names_a_channel(label: str) -> bool:
 
 def looks_like_eeg(labels: Sequence[str]) -> bool:
     """Whether a table's names are EEG's. Many electrodes' names are also sensors', such as T1, P2 and Fz."""
-    channels = sum(map(names_a_channel, labels))
-    if any(map(_MARKED.match, labels)) or (channels and any(map(_BODY_SIGNALS.search, labels))):
-        return True
-    if sum(bool(_NUMBERED.fullmatch(label)) for label in labels) >= _AMPLIFIER_CHANNELS:
+    numbered, has_body_signal = _count_numbered(labels), any(map(_BODY_SIGNALS.search, labels))
+    if any(map(_MARKED.match, labels)) or numbered >= (1 if has_body_signal else _AMPLIFIER_CHANNELS):
         return True
     spelt = [spelt_parts(label) for label in labels]
     names = {parts[0] for parts in spelt}
@@ -85,26 +88,31 @@ def looks_like_eeg(labels: Sequence[str]) -> bool:
         if not (found := ELECTRODE.fullmatch(first)):
             continue
         row, place = found.groups()
-        has_reference = any(ELECTRODE.fullmatch(one) or _EAR.fullmatch(one) for one in reference)
-        if row in ("FP", "AF") or has_reference or (place == "Z" and not names & {f"{row}X", f"{row}Y"}):
+        is_axis = names & {f"{row}X", f"{row}Y", "MZ", "TZ"}
+        if row in ("FP", "AF") or any(map(_EAR.fullmatch, reference)) or (place == "Z" and not is_axis):
             return True
         # Sensors are numbered from 1. Most rows of a cap are not.
-        likely += row == "O" or (place not in "Z012" and f"{row}1" not in names)
-    return likely >= 2
+        if place in "12" if row == "O" else place not in "Z012" and f"{row}1" not in names:
+            likely += 1 + any(map(ELECTRODE.fullmatch, reference))
+    return likely >= (1 if has_body_signal else 2)
 
 
 def reasons_to_leave_out(info: StreamInfo, only_eeg: bool) -> dict[int, str]:
     """Why each channel that is not used by default is left out. A name that says nothing is kept."""
     kinds = [kind.lower() for kind in info.kinds] or [""] * len(info.channels)
-    from_headset = only_eeg or "eeg" in kinds or looks_like_eeg(info.channels)
+    from_headset = only_eeg or "eeg" in kinds or looks_like_eeg(info.channels) or _count_numbered(info.channels) > 1
     never = {}
     for column, (label, kind) in enumerate(zip(info.channels, kinds, strict=True)):
         if kind in _NO_SIGNAL_KINDS:
             never[column] = kind
-        elif word := _bookkeeping_word(label, from_headset):
+        elif kind not in (USUAL, NOT_EEG) and (word := _bookkeeping_word(label, from_headset)):
             never[column] = f"not a signal: {word}"
     reasons = (_not_eeg(info.channels, kinds) if only_eeg else {}) | never
     return reasons if len(reasons) < len(kinds) else never
+
+
+def _count_numbered(labels: Sequence[str]) -> int:
+    return sum(bool(_NUMBERED.fullmatch(label)) for label in labels)
 
 
 def _is_electrode(label: str) -> bool:
@@ -114,10 +122,8 @@ def _is_electrode(label: str) -> bool:
 def _bookkeeping_word(label: str, from_headset: bool) -> str:
     if is_bookkeeping(label) or re.fullmatch(r"[-.]+", label):
         return " ".join(words_of(_BRACKETS.sub("", label))) or label
-    if not from_headset:
-        return ""
-    found = _HEADSET_PART.search(label)
-    if not found and (not _is_electrode(label) or "CQ" in spelt_parts(label)):
+    found = _HEADSET_PART.search(label) if from_headset else _SURE_WORD.search(" ".join(words_of(label)))
+    if from_headset and not found and (not _is_electrode(label) or "CQ" in spelt_parts(label)):
         found = _HEADSET_WORD.search(label) or _HEADSET_WORD.search(" ".join(words_of(label)))
     return found[0].lower() if found else ""
 
@@ -131,7 +137,11 @@ def _not_eeg(labels: Sequence[str], kinds: Sequence[str]) -> dict[int, str]:
     only_marked = sum(marked) >= 2
     reasons = {}
     for column, (label, key, kind) in enumerate(zip(labels, keys, kinds, strict=True)):
-        if word := _OTHER_SIGNALS.search(label) or (_BESIDE_EEG.search(label) if has_eeg else None):
+        if kind == USUAL:
+            continue
+        if kind == NOT_EEG:
+            reasons[column] = "not EEG"
+        elif word := _OTHER_SIGNALS.search(label) or (_BESIDE_EEG.search(label) if has_eeg else None):
             reasons[column] = f"not EEG: {word[0].lower()}"
         elif kind not in _EEG_KINDS and not electrodes[column]:
             reasons[column] = f"not EEG: {kind}"

@@ -42,6 +42,13 @@ def test_a_headsets_bookkeeping_is_no_channel_however_it_is_spelt(read, name, on
     assert chosen(read, ["AF3", "AF4", name], only_eeg=only_eeg) == ["AF3", "AF4"]
 
 
+def test_plain_bookkeeping_is_no_channel_in_any_table(read):
+    names = ["loop_counter", "Marker stream", "trigger_out", "class_name", "timestamp_end", "PoorSignal"]
+    assert chosen(read, ["Left", "Right", *names]) == ["Left", "Right"]
+    assert chosen(read, ["IED_COUNTER", "IED_AF3", "IED_RAW_CQ", "IED_GYROX"]) == ["IED_AF3"]
+    assert chosen(read, ["F3 Value", "F3 Quality", "F4 Value", "F4 Quality"]) == ["F3 Value", "F4 Value"]
+
+
 def test_beside_eeg_a_counter_or_a_clock_is_known_by_its_values(read):
     rows = (f"{i % 16},{a},{b},{i * 3.9:.0f},{1.7e12 + 4 * i:.0f}" for i, (a, b) in enumerate(NOISE.reshape(-1, 2)))
     found = read("\n".join(["Zähler,Fp1,Fp2,uptime,rx", *rows]))
@@ -57,6 +64,8 @@ def test_beside_eeg_a_counter_or_a_clock_is_known_by_its_values(read):
         "Fx,Fy,Fz,acc_x,gyro_z,temp",
         "O2,CO2,temp,flow,hr",
         "ECG,ABP,resp,SpO2",
+        "ECG,T1,T2,T1-T2,HR,resp",
+        "O2,O3,Fz,Mz,flow,temp",
         "A1,A2,A3,aux,analog,dc",
         "heat_index,response_time,target_temp,battery_temp,air_quality,packet_loss,events,N2,sample1",
     ],
@@ -98,18 +107,28 @@ def test_the_preset_decides_in_every_command_and_a_calibration_keeps_its_channel
 
 
 @pytest.mark.parametrize("earlier_release", [True, False])
-def test_a_bed_of_an_earlier_release_keeps_its_channels_and_so_its_baseline(tmp_path, earlier_release):
-    """That release left the accelerometer out by itself. This one does so only when told."""
-    path = write_csv(tmp_path / "x.csv", seizure(40, strength=0, channels=3), ["a", "b", "accel"])
+@pytest.mark.parametrize(
+    ("preset", "names", "earlier", "now"),
+    [
+        ("unfiltered", "a,b,accel", "a,b", "a,b,accel"),
+        ("eeg", "T1,T2,flow", "T1,T2", "T1,T2,flow"),
+        ("eeg", "AF3,AF4,RawCq", "AF3,AF4,RawCq", "AF3,AF4"),
+    ],
+)
+def test_a_bed_of_an_earlier_release_keeps_its_channels_and_so_its_baseline(
+    tmp_path, earlier_release, preset, names, earlier, now
+):
+    """That release chose the ``earlier`` channels by itself. This one does so only when told."""
+    path = write_csv(tmp_path / "x.csv", seizure(40, strength=0, channels=3), names.split(","))
 
     def run(**options):
-        options |= QUICK | {"preset": "unfiltered", "state": str(tmp_path / "state")}
+        options |= QUICK | {"preset": preset, "state": str(tmp_path / "state"), "detectors": "tails"}
         asyncio.run(Service(f"file://{path}?rate={RATE}&speed=1000", (events := []).append, **options).run())
-        return [list(event["channels"]) for event in of_type(events, "ready")]
+        return [",".join(event["channels"]) for event in of_type(events, "ready")]
 
-    assert run(channels="a,b") == [["a", "b"]]
+    assert run(channels=earlier) == [earlier]
     if earlier_release:
         stored = checkpoint.unpack((file := tmp_path / "state" / "checkpoint.npz").read_bytes())
         del stored["inherited_channels"]
         file.write_bytes(checkpoint.pack(stored))
-    assert run() + run() == ([] if earlier_release else [["a", "b", "accel"]])
+    assert run() + run() == ([] if earlier_release else [now])

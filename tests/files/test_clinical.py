@@ -27,6 +27,10 @@ WRITERS = {
     "p1.day1.ns3": formats.blackrock,
     "p1.day1.nedf": formats.nedf,
     "p1.day1.set": formats.eeglab,
+    "p1.day1.SET": formats.eeglab,
+    "p1.day1.LAY": formats.persyst,
+    "p1.day1.EEG": formats.nihon_kohden,
+    "p1.day1.vhdr": partial(formats.brainvision, data="renamed.eeg"),
 }
 
 
@@ -42,7 +46,7 @@ def test_each_format_opens_by_itself_and_is_one_recording_of_its_folder(read, cl
     assert (found.info.name, found.info.rate, found.info.units[0]) == ("p1.day1", RATE, "V")
     np.testing.assert_allclose(found.samples[:, :3] * 1e6, X, atol=0.05)
     assert find_recordings([str(tmp_path)]) == [path]
-    for part in tmp_path.iterdir():
+    for part in [tmp_path, *tmp_path.rglob("*")]:
         assert [facts["samples"] for facts in parse(cli("inspect", part, "--json").stdout)] == [len(X)]
 
 
@@ -89,11 +93,54 @@ def test_a_pause_is_a_gap_with_none_of_its_filler(read, tmp_path, name, pause_at
 
 
 def test_trials_are_pieces_with_gaps_between(read, tmp_path):
-    mne.make_fixed_length_epochs(raw_array(), 2, verbose=False).save(tmp_path / "x-epo.fif", verbose=False)
+    raw = raw_array().set_annotations(mne.Annotations(4.5, 1, "seizure"))
+    mne.make_fixed_length_epochs(raw, 2, verbose=False).save(tmp_path / "x-epo.fif", verbose=False)
+    assert (4.5, "seizure") in read(tmp_path / "x-epo.fif").marks
     for path in (tmp_path / "x-epo.fif", formats.eeglab(tmp_path / "x.set", X, trials=4)):
         found = read(path)
         assert (found.gaps, "4 trials" in found.notes) == ([(500, 0), (1000, 0), (1500, 0)], True)
         np.testing.assert_allclose(found.samples * 1e6, X, atol=0.05)
+
+
+@pytest.mark.parametrize(
+    ("text", "code", "option"), [("öffnet", "utf-8", None), ("öffnet", "cp1252", None), ("приступ", "cp1251", "cp1251")]
+)
+def test_notes_in_each_encoding(read, tmp_path, text, code, option):
+    assert read(formats.nihon_kohden(tmp_path / "x.EEG", X, [(1, text.encode(code))]), encoding=option).marks == [
+        (1, text)
+    ]
+    assert read(formats.brainvision(tmp_path / "y.vhdr", X, text, code), encoding=option).marks == [
+        (1, f"Comment/{text}")
+    ]
+
+
+def test_persysts_pauses_are_gaps_also_past_midnight_and_its_comments_move_with_their_samples(read, tmp_path):
+    text = (path := formats.persyst(tmp_path / "x.lay", X, "a")).read_text()
+    times = "[SampleTimes]\n0=86390\n250=86391.2\n500=22\n[Comments]\n3,0,0,100,b\n99,0,0,100,c"
+    path.write_text(text.replace("[Comments]", times))
+    found = read(path)
+    assert (found.gaps, found.marks) == ([(500, 7450)], [(1, "a"), (pytest.approx(32.8), "b")])
+    assert "1 annotation(s) lie outside" in found.notes
+    path.write_text(text.replace("Hand=", "Eve Surname, born 1903"))
+    with pytest.raises(InputError, match=r"line \*\*\* does not"):
+        read(path)
+
+
+def test_a_folder_has_each_recording_once_and_hides_none(tmp_path):
+    for name in (
+        "a_raw.fif",
+        "a_raw-1.fif",
+        "a-eve.fif",
+        "b-1.fif",
+        "CSC1.ncs",
+        "p/s_split-01_eeg.fif",
+        "p/s_split-02_eeg.fif",
+    ):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_bytes(bytes(100))
+    assert find_recordings([str(tmp_path)]) == [
+        tmp_path / name for name in ("", "a_raw.fif", "b-1.fif", "p/s_split-01_eeg.fif")
+    ]
 
 
 def test_side_files_in_cp1252_are_read_and_the_patient_stays_out_of_the_output(read, cli, tmp_path):
@@ -129,7 +176,9 @@ def test_what_is_missing_packed_or_damaged_is_told_in_full(read, tmp_path):
     (tmp_path / "d.cnt").write_bytes(formats.neuroscan(tmp_path / "d.cnt", X).read_bytes()[:5000])
     (tmp_path / "e.xlsx").write_bytes(b"PK\x03\x04" + bytes(100))
     (tmp_path / "f.gdf").write_bytes(bytes(100))
+    formats.brainvision(tmp_path / "g.vhdr", X).unlink()
     for name, remedy in {
+        "g.eeg": r"put its \.vhdr file beside it",
         "a.lay": "dat file.*side by side$",
         "b.cdt.dpa": "put b.cdt beside it$",
         "c.raw.gz": "gunzip$",

@@ -1,7 +1,7 @@
 """EDF as recorders really write it."""
 
 import gzip
-from datetime import time
+from datetime import date, time
 
 import edfio
 import numpy as np
@@ -92,9 +92,10 @@ def test_records_stamped_early_are_no_gap_and_hide_no_pause(read_edf, early, pau
 
 def test_notes_follow_stamps_that_drift_and_a_record_far_too_early_is_refused(read_edf):
     found = read_edf(edf(onsets=0.25 + np.arange(20) * 0.98, notes=[(0.25 + 15 * 0.98, b"a")]))
-    assert (found.gaps, found.marks, "0.02 s early" in found.notes) == ([], [(pytest.approx(15), "a")], True)
-    with pytest.raises(InputError, match="record 11"):
-        read_edf(edf(onsets=np.arange(20) % 10))
+    assert (found.gaps, found.marks, "0.38 s early" in found.notes) == ([], [(pytest.approx(15), "a")], True)
+    for onsets, record in ((np.arange(20) % 10, 11), (np.arange(20) * 0.6, 3)):
+        with pytest.raises(InputError, match=f"record {record} "):
+            read_edf(edf(onsets=onsets))
 
 
 def test_gzip_is_read_and_its_damage_is_told(read_edf):
@@ -107,10 +108,11 @@ def test_gzip_is_read_and_its_damage_is_told(read_edf):
             read_edf(content, "x.edf.gz")
 
 
-def test_a_file_of_annotations_says_so_and_serves_evaluate(cli, tmp_path):
-    (recording := tmp_path / "night.edf").write_bytes(edf(seizure(channels=2)))
-    notes = [edfio.EdfAnnotation(30, 15, "seizure")]
-    began = edfio.Recording(startdate=edfio.read_edf(recording).startdate)
+@pytest.mark.parametrize(("first", "year", "onset"), [(0, 2020, 30), (0.75, 2020, 30.75), (0, 1985, 60)])
+def test_a_file_of_annotations_says_so_and_serves_evaluate(cli, tmp_path, first, year, onset):
+    (recording := tmp_path / "night.edf").write_bytes(edf(seizure(channels=2), first + np.arange(100)))
+    notes = [edfio.EdfAnnotation(onset, 15, "seizure")]
+    began = edfio.Recording(startdate=date(year, 1, 1))
     edfio.Edf([], recording=began, starttime=time(10, 0, 30), annotations=notes).write(marks := tmp_path / "marks.edf")
     assert "holds only annotations" in (message := cli("inspect", marks).stderr) and "--annotations" in message
     assert find_recordings([str(tmp_path)]) == [recording]

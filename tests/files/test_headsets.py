@@ -94,3 +94,13 @@ def test_a_table_that_only_has_unix_time_in_that_place_is_no_brainflow(read):
     found = read(text([*row[:5], 1.7e9 + index / 100, row[5]] for index, row in enumerate(X)))
     assert (found.reader.format, found.info.rate) == ("text", 100)
     np.testing.assert_array_equal(found.samples, X[:, :6])
+
+
+def test_stamps_in_milliseconds_give_the_rate_and_the_length_of_a_gap(read):
+    assert (
+        read(text([["timestamps", *MUSE], *([1.7e12 + i * 1000 / 256, *row[:4]] for i, row in enumerate(X))])).info.rate
+        == 256
+    )
+    title = "%OpenBCI Raw EXG Data\n%Number of channels = 2\n%Sample Rate = 250 Hz\nSample Index,a,b,Timestamp\n"
+    rows = ([i % 256, *X[i % 1000, :2], 1.7e12 + 4 * i] for i in [*range(700), *range(1700, 2400)])
+    assert read(title + text(rows)).gaps == [(700, 1000)]

@@ -159,3 +159,23 @@ def test_the_encoding_is_guessed_in_words_and_a_given_one_is_for_what_is_not_uni
     for content, encoding in ((text.encode("cp1251"), "cp1251"), (text, "cp1251"), (text.encode() + b"#\xe9", None)):
         found = read(content, encoding=encoding)
         assert (found.info.channels[:2], found.notes) == (("жёлтый", "яд"), "")
+
+
+def test_a_turned_table_keeps_its_time_its_years_and_its_title(read):
+    def turned(first, title=""):
+        return read(title + "\n".join(",".join(map(str, row)) for row in [first, ["a", *X[:, 0]]]), transpose=True)
+
+    assert turned(["Time (ms)", *range(400)]).info.rate == 1000
+    assert turned(["b", *X[:, 1]], "Sampling rate: 250 Hz\n").info.rate == 250
+    found = turned(["country", *range(1600, 2000)])
+    assert (found.info.channels, found.labels[0]) == (("a",), "1600")
+
+
+def test_a_quoted_note_may_have_lines_that_start_with_numbers(read):
+    note = '"checked\n2026-03-04 10:30\n12, 13 were loose\nby us"'
+    np.testing.assert_array_equal(read(rows("{x},ok").replace("ok", note, 3)).samples, X)
+
+
+def test_empty_cells_that_begin_a_lone_column_count(read):
+    assert len(read("\n" * 50 + rows("{t}")).samples) == 450
+    assert "passed over" in read("a\n\n" + rows("{t}")).notes

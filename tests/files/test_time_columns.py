@@ -24,7 +24,7 @@ def dates(form, step, rows=ROWS, start=datetime(2020, 1, 2, 23, 55)):
         *[(name, 60) for name in ("Time (min)", "time_minutes", "Zeit [min]", "elapsedMin", "minutes", "t/min")],
         *[(name, 1e-3) for name in ("timeMs", "TIME_MS", "t [ms]", "millis", "TimeInMilliseconds", "Time (mS)")],
         *[("Time (µs)", 1e-6), ("t_us", 1e-6), ("timestamp_ns", 1e-9), ("Time (h)", 3600), ("time_days", 86400)],
-        *[("Time/s", 1), ("seconds", 1)],
+        *[("Time/s", 1), ("seconds", 1), ("Time (d)", 86400), ("Time (1/100 s)", 0.01), ("Time (10 ms)", 0.01)],
     ],
 )
 def test_the_unit_is_read_from_the_name_and_is_no_guess(read, name, seconds):
@@ -108,5 +108,26 @@ def test_time_that_steps_back_or_is_in_no_order_is_said(read):
     assert (found.info.rate, "time is in no order" in found.notes) == (0, True)
 
 
-def test_a_signal_that_falls_is_no_clock(read):
-    assert read(table("T", 90 - ROWS / 10)).info.channels == ("T", "a", "b")
+@pytest.mark.parametrize(("name", "values"), [("T", 90 - ROWS / 10), ("t", 90 * 0.99**ROWS), ("h", ROWS), ("s", ROWS)])
+def test_a_signal_that_rises_or_falls_is_no_clock(read, name, values):
+    assert read(table(name, values)).info.channels == (name, "a", "b")
+
+
+def test_rising_dates_overrule_a_falling_column_of_times(read):
+    laps = [f"{day},{60 - row / 100}" for row, day in enumerate(dates("%F", 86400))]
+    np.testing.assert_array_equal(read(table("date,time", laps)).samples, X)
+
+
+def test_months_quarters_and_seconds_that_fall_are_turned(read):
+    months = [datetime(1970 + row // 12, row % 12 + 1, 1).strftime("%b-%y") for row in ROWS]
+    for name, times in (
+        ("when", months),
+        ("when", [f"{1800 + row // 4}-Q{row % 4 + 1}" for row in ROWS]),
+        ("Seconds", ROWS),
+    ):
+        np.testing.assert_array_equal(read(table(name, times[::-1], ROWS[::-1])).samples, X)
+
+
+def test_a_name_tells_minutes_and_seconds_from_hours_and_a_zone_from_a_unit(read):
+    assert read(table("Time (mm:ss)", dates("%M:%S", 1, start=datetime(2020, 1, 1)))).info.rate == 1
+    assert read(table("Time (US/Eastern)", 1.7e9 + ROWS / 4)).info.rate == 4

@@ -44,9 +44,16 @@ def test_a_marker_is_not_placed_by_guess_when_the_clock_was_set_back(read, tmp_p
     assert (found.marks, "1 marker(s)" in found.notes) == ([(10, "a"), (50, "a")], True)
 
 
+def test_markers_are_not_moved_by_stamps_that_stray_or_come_in_bunches(read, tmp_path):
+    strays = 1000 + ROWS / RATE + 150 * np.isin(ROWS, [640, 641, 642]) - 900 * np.isin(ROWS, [1640, 1641])
+    for stamps in (strays, 1000 + (ROWS // 32 * 32 + 31) / RATE):
+        found = read(xdf(tmp_path / "x.xdf", signal(stamps=stamps), markers(-0.05, 0.2, 30.1, 60.05)))
+        assert [time for time, _ in found.marks] == pytest.approx([0, 0.2, 30.1, 60], abs=0.02)
+
+
 def test_numbers_serve_as_markers(read, tmp_path):
-    codes = {"type": "Markers", "name": "codes"}, [1030], [[7]]
-    assert read(xdf(tmp_path / "x.xdf", signal(type=""), codes)).marks == [(30, "7")]
+    codes = {"type": "Markers", "name": "codes"}, [1030], [[1234567]]
+    assert read(xdf(tmp_path / "x.xdf", signal(type=""), codes)).marks == [(30, "1234567")]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "latin-1"])

@@ -106,6 +106,38 @@ def curry(path, x, comment="", encoding="utf-8"):
     return path
 
 
+def nihon_kohden(path, x, notes=()):
+    """``notes`` are the seconds, under a minute, and bytes of each. A count is a little under 0.1 uV."""
+    version, width = b"EEG-1100C V01.00", x.shape[1]
+    header, block, log = bytearray(0x17FE), bytearray(0x27 + 10 * width), bytearray(0x414)
+    header[:16] = header[0x81:0x91] = log[:16] = log[0x401:0x411] = version
+    for part in (header, log):
+        struct.pack_into("<BI", part, 0x91, 1, 0x400)
+    struct.pack_into("<BI", header, 0x411, 1, len(header))
+    struct.pack_into("<HI", block, 0x1A, RATE, 10 * len(x) // RATE)
+    block[0], block[0x26], block[0x27::10], log[0x412] = 1, width, range(width), len(notes)
+    counts = np.column_stack([(x * 10.24).round(), np.zeros(len(x))]) + 32768
+    path.write_bytes(header + block + counts.astype("<u2").tobytes())
+    entries = ((text.ljust(20, b"\0") + b"%06d" % seconds).ljust(45, b"\0") for seconds, text in notes)
+    path.with_suffix(".LOG").write_bytes(log + b"".join(entries))
+    return path
+
+
+def brainvision(path, x, comment="a", encoding="utf-8", data=None):
+    data = data or f"{path.stem}.eeg"
+    common = f"[Common Infos]\nCodepage={'UTF-8' if encoding == 'utf-8' else 'ANSI'}\nDataFile={data}\n"
+    header = f"Brain Vision Data Exchange Header File Version 1.0\n{common}MarkerFile={path.stem}.vmrk\n"
+    header += f"DataFormat=BINARY\nDataOrientation=MULTIPLEXED\nNumberOfChannels=3\nSamplingInterval={10**6 // RATE}\n"
+    header += "[Binary Infos]\nBinaryFormat=INT_16\n[Channel Infos]\n"
+    path.write_text(header + "".join(f"Ch{index}={name},,1,µV\n" for index, name in enumerate(NAMES, 1)), encoding)
+    marks = f"[Marker Infos]\nMk1=Comment,{comment},{RATE + 1},1,0\n"
+    path.with_suffix(".vmrk").write_text(
+        f"Brain Vision Data Exchange Marker File, Version 1.0\n{common}{marks}", encoding
+    )
+    path.with_name(data).write_bytes(x.astype("<i2").tobytes())
+    return path
+
+
 def persyst(path, x, comment="", encoding="utf-8"):
     lines = [
         *("[FileInfo]", f"File={path.stem}.dat", "FileType=Interleaved", f"SamplingRate={RATE}", "HeaderLength=0"),

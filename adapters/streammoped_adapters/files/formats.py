@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 
 from streammoped.errors import InputError
@@ -13,7 +14,7 @@ from .options import FileOptions
 from .reader import Reader
 from .seizures.sidecars import is_tusz_table
 from .text.reader import TextReader
-from .through_mne.formats import FIELDTRIP, check_not_orphan, format_of, main_file
+from .through_mne.formats import FIELDTRIP, check_not_orphan, format_of, is_one_recording, is_part, main_file
 
 _TEXT = (".csv", ".tsv", ".txt")
 _EDF, _XDF = (".edf", ".bdf"), (".xdf", ".xdfz")
@@ -33,6 +34,10 @@ _SIDECARS = (
 
 def open_reader(path: Path, options: FileOptions) -> Reader:
     """By content where a format has a signature, else by suffix."""
+    if path.is_dir() and not format_of(path):
+        if len(inside := list(islice(_recordings_below(path), 2))) != 1:
+            raise InputError(f"it is a folder with {'several recordings' if inside else 'no recording'}; name one file")
+        path = inside[0]
     path = main_file(path)
     suffix, start = plain_name(path).suffix.lower(), _start(path)
     if path.is_file() and not start:
@@ -78,7 +83,7 @@ def find_recordings(paths: Sequence[str]) -> list[Path]:
     """The paths, with each folder replaced by the recordings below it."""
     found = []
     for path in map(Path, paths):
-        if not path.is_dir() or format_of(path):
+        if not path.is_dir() or is_one_recording(path):
             found.append(path)
         elif inside := sorted(_recordings_below(path)):
             found += inside
@@ -89,7 +94,9 @@ def find_recordings(paths: Sequence[str]) -> list[Path]:
 
 def _recordings_below(top: Path) -> Iterator[Path]:
     for parent, folders, files in os.walk(top):
-        whole = [name for name in folders if format_of(Path(parent, name))]
+        if format_of(Path(parent)):  # Neuralynx's files make one recording, among any others.
+            yield Path(parent)
+        whole = [name for name in folders if is_one_recording(Path(parent, name))]
         folders[:] = [name for name in folders if name not in whole]
         yield from (Path(parent, name) for name in whole)
         yield from filter(_is_recording, (Path(parent, name) for name in files))
@@ -107,5 +114,5 @@ def _is_recording(path: Path) -> bool:
         if name.endswith((*_XDF, ".npy", *_TEXT)):
             return not is_tusz_table(path)
         # Most of MATLAB's files are no recordings, so they are read only when they are named.
-        return main_file(path) == path and format_of(path) not in (None, FIELDTRIP)
+        return not is_part(path) and format_of(path) not in (None, FIELDTRIP)
     return True

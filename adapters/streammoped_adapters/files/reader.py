@@ -47,6 +47,10 @@ class Reader(ABC):
         """As the file words them, so they may name the patient."""
         return []
 
+    def placed(self, annotations: list[Annotation]) -> list[Annotation]:
+        """Another file's annotations, which count from ``info.local_start``, among these samples."""
+        return annotations
+
     def note(self, *texts: str) -> None:
         self.notes = list(dict.fromkeys([*self.notes, *filter(None, texts)]))
 

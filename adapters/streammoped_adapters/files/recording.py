@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from streammoped._arrays import Floats
-from streammoped.eeg.channels import ChannelOptions, select_channels
+from streammoped.eeg.channels import ChannelOptions, channel_names, select_channels
+from streammoped.eeg.roles import NO_SIGNAL, NOT_EEG, USUAL, reasons_to_leave_out
 from streammoped.errors import InputError, printable
 from streammoped.stream import MAX_RATE_HZ, Chunk, Gap
 
@@ -63,6 +64,17 @@ class Recording:
             if need_rate and not (stated or options.rate):
                 raise InputError(f"the rate is unknown: {reader.no_rate}; give it with --rate HZ")
         self.info = replace(self.selection.info, rate=stated or options.rate or 0.0)
+
+    def offer_all(self) -> tuple[str, ...]:
+        """Read every column of numbers, for a bed to choose among. Returns their kinds, which say what is usual."""
+        reader, usual = self.reader, self.selection.columns
+        names, no_signal = channel_names(reader.info), reasons_to_leave_out(reader.info, only_eeg=False)
+        kinds = reader.info.kinds or ("",) * len(names)
+        rates = reader.rates or [0.0] * len(names)
+        columns = [i for i, kind in enumerate(kinds) if kind not in ("text", "time") and rates[i] == rates[usual[0]]]
+        self.selection = select_channels(reader.info, ChannelOptions(tuple(names[i] for i in columns)), reader.rates)
+        self.info = replace(self.selection.info, rate=self.info.rate)
+        return tuple(USUAL if i in usual else NO_SIGNAL if i in no_signal else NOT_EEG for i in columns)
 
     def annotations(self, *, blanked: bool = True) -> list[Annotation]:
         """Text that is not ``blanked`` is for matching. It goes through ``blank`` before it is shown."""

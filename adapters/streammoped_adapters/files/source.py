@@ -5,7 +5,6 @@ from collections.abc import AsyncIterator
 from dataclasses import dataclass, replace
 from urllib.parse import parse_qsl, unquote
 
-from streammoped.eeg.roles import reasons_to_leave_out
 from streammoped.options import build, check_keys, names, option
 from streammoped.plugins import Item, Source
 from streammoped.threads import on_thread
@@ -26,17 +25,12 @@ class FileSource(Source):
         values = dict(parse_qsl(query))
         check_keys(values, names(FileOptions, _Speed), url)
         self._speed = build(_Speed, values).speed
-        self._recording = Recording(unquote(path), build(FileOptions, values), only_eeg=False, tell=True)
-        self.name = self._recording.info.name
-
-    def _kinds(self) -> tuple[str, ...]:
-        """Every signal is passed on. Which of them are wanted is for the monitor's preset to say."""
-        reader = self._recording.reader
-        others = reasons_to_leave_out(reader.info, reader.is_eeg)
-        return tuple("other" if column in others else "" for column in self._recording.selection.columns)
+        self._recording = recording = Recording(unquote(path), build(FileOptions, values), tell=True)
+        self._kinds = recording.offer_all()
+        self.name = recording.info.name
 
     async def read(self) -> AsyncIterator[Item]:
-        yield replace(self._recording.info, kinds=self._kinds(), replay=True)
+        yield replace(self._recording.info, kinds=self._kinds, replay=True)
         items, pace = self._recording.chunks(), Pace(self._recording.info.rate, self._speed)
         while item := await on_thread(lambda: next(items, None)):
             for wait, piece in pace.pieces(item):

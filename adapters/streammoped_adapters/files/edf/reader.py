@@ -1,12 +1,14 @@
 """edfio decodes one batch of records at a time, which keeps memory flat."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import edfio
 import numpy as np
 
 from streammoped._arrays import Floats
+from streammoped.eeg.roles import is_bookkeeping
 from streammoped.errors import InputError
 from streammoped.stream import Chunk, Gap, StreamInfo
 
@@ -40,8 +42,9 @@ class EdfReader(Reader):
     def read(self, columns: list[int]) -> Iterator[Chunk | Gap]:
         for signal in (self._signals[column] for column in columns):
             if signal.has_range is None:
-                raise InputError(f"the range of {signal.label} is no number; leave it out with --channels")
-            if not signal.has_range:
+                if not is_bookkeeping(signal.label):
+                    raise InputError(f"the range of {signal.label} is no number; leave it out with --channels")
+            elif not signal.has_range:
                 self.note(f"the range of {signal.label} has no width, so its values are the converter's counts")
         padding = Padding(self.rates[columns[0]])
         return padding.cut(self._read(columns, padding))
@@ -68,8 +71,8 @@ class EdfReader(Reader):
                     start = record
             self.progress = (first + count) / records.count
             yield Chunk(samples[start * size :])
-        if clock.earliest > 0.5 / rate:
-            self.note(f"records are stamped up to {clock.earliest:.3g} s early, and are read one after another")
+        if (early := max(clock.earliest, clock.drift)) > 0.5 / rate:
+            self.note(f"records are stamped up to {early:.3g} s early, and are read one after another")
         if (claimed := records.header.claimed) > records.count + 1:
             raise InputError(f"it ends in record {records.count + 1}, and its header claims {claimed}; copy it again")
 
@@ -84,3 +87,7 @@ class EdfReader(Reader):
 
     def annotations(self) -> list[Annotation]:
         return self._records.annotations(RecordClock(self._records.header.seconds, self.info.rate))
+
+    def placed(self, annotations: list[Annotation]) -> list[Annotation]:
+        self._records.annotations(clock := RecordClock(self._records.header.seconds, self.info.rate))
+        return [replace(one, onset=clock.time(one.onset)) for one in annotations]

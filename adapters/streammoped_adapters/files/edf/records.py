@@ -17,6 +17,8 @@ MAX_UNPACKED_BYTES = 256 << 30
 _TAL = re.compile(rb"([+-]\d{1,12}(?:[.,]\d*)?)(?:\x15(\d{1,12}(?:[.,]\d*)?))?\x14([^\x00]*)")
 #: A record may be stamped early by half its length, or by this.
 _EARLY_SECONDS = 0.25
+#: The share by which the stamps may run slow.
+_MOST_DRIFT = 0.05
 
 
 class Records:
@@ -85,6 +87,8 @@ class RecordClock:
         self._owed = 0.0
         #: The most that one was early by.
         self.earliest = 0.0
+        #: How much earlier the stamps have become in all, and the seconds of the records so far.
+        self.drift = self._recorded = 0.0
         #: How far the stamps are ahead of the count of samples: now, and from each of some stamps on.
         self._shift = 0.0
         self._stamps: list[float] = []
@@ -104,6 +108,9 @@ class RecordClock:
             self._owed = self.earliest if missing else min(max(self._owed - late, 0.0), limit)
             self._shift += late - missing / self._rate
             self.earliest = max(self.earliest, -late)
+            self.drift, self._recorded = self._shifts[0] - self._shift, self._recorded + self._seconds
+            if self.drift > limit + _MOST_DRIFT * self._recorded:
+                return None
         self._expected = onset + self._seconds
         if not self._shifts or abs(self._shift - self._shifts[-1]) > 0.5 / self._rate:
             self._stamps.append(onset)

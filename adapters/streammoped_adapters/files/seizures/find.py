@@ -19,6 +19,7 @@ from .labels import LabelChoice, Sense, sense_of
 from .pairing import Mark, pair
 from .sidecars import sidecars_of, unread_beside
 
+_LONGEST_SHIFT_SECONDS = 30 * 86_400
 _MARKING = (Sense.SEIZURE, Sense.START, Sense.END, Sense.BARE_END)
 
 
@@ -71,9 +72,8 @@ def _settle(sources: list[Seizures], recording: Recording) -> Seizures:
 
 
 def _from_file(path: Path, recording: Recording, choice: LabelChoice) -> Seizures | None:
-    text = Lines(path, recording.options.encoding)
     try:
-        annotations = _from_edf(path, recording) if is_edf(path) else read_annotations(path, text, recording.path)
+        annotations, note = (_from_edf if is_edf(path) else _from_text)(path, recording)
     except InputError as error:
         raise InputError(f"{path}: {recording.blank(str(error))}") from None
     except OSError as error:
@@ -81,16 +81,24 @@ def _from_file(path: Path, recording: Recording, choice: LabelChoice) -> Seizure
     if annotations is None:
         return None
     found = _interpret(annotations, path, recording, choice)
-    return replace(found, notes=[f"{path.name} {text.note}", *found.notes]) if text.note else found
+    return replace(found, notes=[f"{path.name} {note}", *found.notes]) if note else found
 
 
-def _from_edf(path: Path, recording: Recording) -> list[Annotation]:
+def _from_text(path: Path, recording: Recording) -> tuple[list[Annotation] | None, str]:
+    text = Lines(path, recording.options.encoding)
+    return read_annotations(path, text, recording.path), text.note
+
+
+def _from_edf(path: Path, recording: Recording) -> tuple[list[Annotation] | None, str]:
     """Their times count from that file's start, which may be another than the recording's."""
     records = Records(path, recording.options.encoding)
     recording.reader.keep_private(records.header.patient)
     theirs, ours = records.header.start, recording.info.local_start
     shift = (theirs - ours).total_seconds() if theirs and ours else 0.0
-    return [replace(one, onset=one.onset + shift) for one in records.annotations()]
+    note = f"starts {shift:+g} s from the recording, and its times are moved by that" * bool(shift)
+    if abs(shift) > _LONGEST_SHIFT_SECONDS:  # One of the two is anonymised.
+        shift, note = 0.0, "starts on quite another day, so its times are counted from the recording's start"
+    return recording.reader.placed([replace(one, onset=one.onset + shift) for one in records.annotations()]), note
 
 
 def _interpret(annotations: list[Annotation], source: Path, recording: Recording, choice: LabelChoice) -> Seizures:

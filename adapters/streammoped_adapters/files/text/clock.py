@@ -22,7 +22,10 @@ _UNITS = {
     "mins?|minutes?|minuten": 60.0,
     "h|hrs?|hours?|std|stunden|heures": 3600.0,
     "days|tage|jours": float(DAY),
+    "years|yrs?|jahre": 365.25 * DAY,
 }
+_SPELLINGS = {"[µμ]|u(?=S)": "u", "(?<=[mu])S": "s", r"\bUS/\w+": "", r"[(\[](d|day)[)\]]": " days"}
+_SIZE_OF_UNIT = re.compile(r"[(\[](\d{1,6}(?:\.\d{1,9})?)(?:/([1-9]\d{0,9}))? ?[a-z]+[)\]]")
 _UNIX_UNITS = {"seconds": 1.0, "milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
 _IN_SECONDS = "in seconds"
 #: Two rates agree if they are within this share of each other.
@@ -82,25 +85,30 @@ class Clock:
 
 
 class PacketCounter(Clock):
-    """A counter that starts again at ``wrap``. Stamps in seconds, if it has them, show how often it did so in a gap."""
+    """A counter that starts again at ``wrap``. Its ``stamps``, if it has them, show how often it did so in a gap."""
 
-    def __init__(self, columns: list[int], decimal: str, step: float, wrap: int, rate: float) -> None:
-        super().__init__(columns, decimal)
+    def __init__(self, column: int, decimal: str, step: float, wrap: int, stamps: Clock | None) -> None:
+        super().__init__([column, *(stamps.columns if stamps else ())], decimal)
         self.step, self.tolerance, self.second = step, step / 2, 0.0
-        self._turn, self._rate = wrap, rate
+        self._turn, self._stamps = wrap, stamps
         self._before: Floats | None = None
 
     def follow(self, values: Floats, backwards: bool) -> Floats:
         values = np.where(np.abs(values) < 1e15, values, NAN)
         changes = np.diff(values, axis=0, prepend=values[:1] * NAN if self._before is None else self._before)
         steps = np.nan_to_num(changes[:, 0] % self._turn, nan=self.step)
-        if values.shape[1] > 1:
-            turns = np.floor((changes[:, 1] * self._rate * self.step - steps) / self._turn + 0.25)
-            lost = (steps != self.step) | (changes[:, 1] > 2 * PATIENCE_SECONDS)
+        if stamps := self._stamps:
+            turns = np.floor((changes[:, 1] / stamps.step * self.step - steps) / self._turn + 0.25)
+            lost = (steps != self.step) | (changes[:, 1] > 2 * PATIENCE_SECONDS * stamps.second)
             steps += np.where(lost & (turns > 0), turns * self._turn, 0)
         times = np.nan_to_num(self._last) + np.cumsum(steps)
         self._before, self._last = values[-1:], times[-1]
         return times
+
+
+def is_even(times: Floats) -> bool:
+    steps = np.diff(times[np.isfinite(times)])
+    return bool(np.mean(np.abs(steps - np.median(steps)) <= 0.02 * abs(np.median(steps))) > 0.9)
 
 
 def direction(times: Floats, *, strict: bool) -> int:
@@ -116,10 +124,15 @@ def direction(times: Floats, *, strict: bool) -> int:
 
 
 def stated_unit(text: str) -> float | None:
-    """The seconds in the unit that a name holds: ``Time (min)``, ``timeMs``, ``t/µs``."""
-    words = words_of(re.sub("[µμ]", "u", text).replace("mS", "ms").replace("uS", "us"))
+    """The seconds in the unit that a name holds: ``Time (min)``, ``timeMs``, ``t/µs``, ``Time (1/100 s)``."""
+    for spelling, plain in _SPELLINGS.items():
+        text = re.sub(spelling, plain, text)
+    words = words_of(text)
     found = {seconds for pattern, seconds in _UNITS.items() for word in words if re.fullmatch(pattern, word)}
-    return found.pop() if len(found) == 1 else None
+    if len(found) != 1:
+        return None
+    size = _SIZE_OF_UNIT.search(text)
+    return found.pop() * (float(size[1]) / float(size[2] or 1) if size else 1.0) or None
 
 
 def unix_unit(times: Floats) -> str:

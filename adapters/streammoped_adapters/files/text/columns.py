@@ -13,12 +13,14 @@ from streammoped.errors import InputError, suggest
 from ...timestamps import JITTER_SECONDS, round_rate
 from ..options import FileOptions
 from .cells import is_missing, is_number, number
-from .clock import AGREEMENT, Clock, PacketCounter, Rate, direction, find_rate, stated_unit, unix_unit
+from .clock import AGREEMENT, Clock, PacketCounter, Rate, direction, find_rate, is_even, stated_unit, unix_unit
 from .dates import Dates, is_date_or_time
 from .headsets import Headset, recognise
 from .layout import Layout
 
 _TIME_WORD = re.compile("(unix)?time(stamp)?s?|date(time)?|elapsed|clock|ts|zeit(stempel)?|datum|temps|tiempo|tempo")
+_SECONDS = re.compile("secs?|seconds|ms|millis(econds)?", re.I)
+_MINUTES_FIRST = re.compile(r"\bm+(in)?:s+(ec)?\b", re.I)
 _STATED_RATE = re.compile(
     r"(?:sampl(?:ing|e)[ _]?(?:rate|freq\w*)|samplerate|\bsampling(?=:)|\bs?rate\b(?=\W+[\d.]+ ?k?hz)|\bfs\b|\bsfreq)"
     r"\W{0,6}(?:hz\W{0,4})?(?:eeg_)?(\d{1,9}(?:\.\d+)?)\s*(k(?=hz))?(?:hz|sps|[,;\t\"](?!\d)|$)",
@@ -116,21 +118,22 @@ class _Survey:
         columns = self.columns
         if headset.stamps is not None:
             clock = self._clock_of(headset.stamps)
-            clock.measure(clock.survey(self._rows), 1.0)
+            clock.measure(times := clock.survey(self._rows), 1.0)
+            if clock.step >= 0.5 and not clock.dates:  # No headset is that slow, so these are milliseconds.
+                clock.measure(times, 1000.0)
             if clock.step > 0:
                 columns.clock = clock
-                clock.tolerance = max(clock.tolerance, JITTER_SECONDS * (headset.format == "BrainFlow"))
-            self._rate_headset(headset, 1 / clock.step if clock.step > 0 else 0.0)
+                if headset.counter is not None:
+                    clock.tolerance = max(clock.tolerance, JITTER_SECONDS * clock.second)
+            self._rate_headset(headset, clock.second / clock.step if clock.step > 0 else 0.0)
         if headset.counter is not None:
-            counts = self._values(headset.counter)
-            wrap = 256 if headset.format != "Emotiv" else int(np.nan_to_num(counts).max()) + 1
+            counts = np.nan_to_num(self._values(headset.counter))
+            wrap = int(counts.max()) + 1 if headset.format == "Emotiv" else 256
             steps = np.diff(counts) % max(wrap, 1)
-            step = float(np.nan_to_num(np.median(steps))) if len(steps) else 0.0
-            whole_turn = 201 < counts.max() < 256 or (headset.format == "Emotiv" and wrap in (128, 129, 256))
+            step = float(np.median(steps)) if len(steps) else 0.0
+            whole_turn = wrap in (128, 129, 256) and 0.79 * wrap < counts.max() < wrap
             if step and np.mean(steps == step) > 0.9 and whole_turn:
-                used = [headset.counter] + ([headset.stamps] if columns.clock and headset.stamps else [])
-                stamped_rate = 1 / columns.clock.step if columns.clock else 0.0
-                columns.clock = PacketCounter(used, self._layout.decimal, step, wrap, stamped_rate)
+                columns.clock = PacketCounter(headset.counter, self._layout.decimal, step, wrap, columns.clock)
 
     def _rate_headset(self, headset: Headset, measured: float) -> None:
         columns, known = self.columns, self._known
@@ -162,7 +165,8 @@ class _Survey:
                 continue
             steps = np.diff(self._values(column))
             by_one = max(np.mean(steps == 1), np.mean(steps == -1)) > 0.85
-            if by_one or (is_stranger and np.mean(steps >= 0) > 0.95 and np.mean(steps > 0) > 0.3):
+            rises = np.mean(steps >= 0) > 0.95 and np.mean(steps > 0) > 0.3
+            if by_one or (is_stranger and rises and (not np.any(steps % 1) or unix_unit(self._values(column)))):
                 columns.kinds[column] = "index"
 
     def _find_dates(self) -> None:
@@ -190,13 +194,19 @@ class _Survey:
         """Whether its whole name speaks of time. ``response_time`` is a signal, unless it only rises."""
         words = words_of(re.sub("[µμ]", "u", name := self.columns.names[column]))
         if not any(map(_TIME_WORD.fullmatch, words)):
-            return len(words) == 2 and words[0] == "t" and bool(stated_unit(name))
+            return bool(_SECONDS.fullmatch(name) or (len(words) == 2 and words[0] == "t" and stated_unit(name)))
         return is_bookkeeping(name) or all(_TIME_WORD.fullmatch(word) or stated_unit(word) for word in words)
 
     def _time_columns(self) -> list[int]:
         """Those that may keep time, the likeliest first."""
         ranks = {column: rank for column in range(len(self.columns.names)) if (rank := self._time_rank(column))}
-        return sorted(ranks, key=lambda column: (ranks[column], not self._is_named_time(column)))
+
+        def order(column: int) -> tuple[bool, int, bool]:
+            """Rows are turned round only if no time or date says that they are in order."""
+            rises = ranks[column] <= 2 and direction(self._clock_of(column).survey(self._rows), strict=False) > 0
+            return not rises, ranks[column], not self._is_named_time(column)
+
+        return sorted(ranks, key=order)
 
     def _time_rank(self, column: int) -> int | None:
         """1 for a time, 2 for a date, 3 for a name that may be a signal's, 4 for values that look like times."""
@@ -209,7 +219,7 @@ class _Survey:
             return 2 if "date" in words else 1
         if any(map(_TIME_WORD.fullmatch, words)) or re.match(r"t(\W|$)", name, re.I):
             return 3
-        if len(words) == 1 and name.isalpha() and stated_unit(name):
+        if len(words) == 1 and name.isalpha() and len(name) > 3 and stated_unit(name):
             return None if {"year", "day", "hour"} & set(map(str.lower, names)) else 3
         if len(self._rows) <= _FEWEST_STEPS or len(names) == 1 or (name and kind != "index"):
             return None
@@ -232,14 +242,16 @@ class _Survey:
         way = direction(times, strict=not is_sure) if np.isfinite(times).mean() > 0.5 else 0
         if insist:
             columns.kinds[column] = "time"
-        if not way or (way < 0 and not is_sure and name != "t"):
+        if not way or (way < 0 and not is_sure and not ((name == "t" or stated_unit(name)) and is_even(times))):
             if is_sure:
                 columns.no_rate = f"its time column ({name}) holds no numbers or dates that rise or fall"
                 columns.kinds[column] = "time"
             return False
         unit = stated_unit(name) or stated_unit(columns.units[column])
-        if clock.dates:
-            unit = None if len(clock.dates) == 1 and re.fullmatch(r"\d+:\d\d", self._rows[0][column]) else 1.0
+        if len(clock.dates) == 1 and re.fullmatch(r"\d+:\d\d", self._rows[0][column]):
+            unit = 1 / 60 if _MINUTES_FIRST.search(name) else None  # It was read as hours and minutes.
+        elif clock.dates:
+            unit = 1.0
         rate = find_rate(clock, times[::way], name, unit, self._known)
         columns.kinds[column], columns.backwards = "time", way < 0
         columns.clock = clock if clock.step > 0 else None

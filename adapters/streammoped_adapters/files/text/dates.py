@@ -17,6 +17,7 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d(.[\d:]+([.,]\d+)?(Z|[+-][\d:]+)?)?|\d{8}T[\d
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _PART = r"(\d{1,4}|[a-z]{3,9})"
 _DATE = re.compile(rf"{_PART}[-/. ]+{_PART}(?:[-/., ]+(\d{{1,4}}))?\.?", re.I)
+_QUARTER = re.compile(r"(?:(\d{4})[-/ ]?)?Q([1-4])(?:[-/ ]?(\d{4}))?", re.I)
 _ORDERS = ("day, month, year", "month, day, year", "year, month, day")
 _EPOCH = date(1970, 1, 1)
 _LONGEST = 64
@@ -108,23 +109,30 @@ def _possible(days: list[str], orders: Sequence[str]) -> tuple[str, ...]:
 
 
 def _day_number(day: str, order: str) -> int | None:
+    if not (parts := _parts(day, order)):
+        return None
+    year, month, number = parts
+    if len(year) not in (2, 4) or len(number) > 2:
+        return None
+    try:
+        century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000
+        index = int(month) if month.isdigit() else _MONTHS.index(month[:3].lower()) + 1
+        return (date(century + int(year), index, int(number)) - _EPOCH).days
+    except ValueError:
+        return None
+
+
+def _parts(day: str, order: str) -> tuple[str, str, str] | None:
+    """The year, the month and the day, as they are written. A month or a quarter stands for its first day."""
+    if quarter := _QUARTER.fullmatch(day):
+        return quarter[1] or quarter[3] or "", str(3 * int(quarter[2]) - 2), "1"
     if not (found := _DATE.fullmatch(day)):
         return None
     if found[3]:
-        parts = dict(zip(order.split(", "), found.groups(), strict=True))
-    else:
-        year, month = sorted(found.groups()[:2], key=lambda part: not (part.isdigit() and len(part) == 4))
-        if len(year) != 4 or "." in day:
-            return None
-        parts = {"year": year, "month": month, "day": "1"}
-    try:
-        month = parts["month"]
-        number = int(month) if month.isdigit() else _MONTHS.index(month[:3].lower()) + 1
-        if len(parts["year"]) not in (2, 4) or len(parts["day"]) > 2:
-            return None
-        whole = int(parts["year"])
-        if len(parts["year"]) == 2:
-            whole += 1900 if whole >= 69 else 2000
-        return (date(whole, number, int(parts["day"])) - _EPOCH).days
-    except ValueError:
+        named = dict(zip(order.split(", "), found.groups(), strict=True))
+        return named["year"], named["month"], named["day"]
+    number, month = sorted(found.groups()[:2], key=lambda part: (not part.isdigit(), -len(part)))
+    if "." in day or (len(number) != 4 and month.isdigit()):
         return None
+    # Mar-26 is a month of 2026, or a day of some leap year.
+    return (number, month, "1") if len(number) == 4 or order.startswith("year") else ("2000", month, number)

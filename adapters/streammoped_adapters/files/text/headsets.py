@@ -61,7 +61,9 @@ def recognise(names: list[str], titles: str, values: Callable[[int], Floats]) ->
     if "OpenBCI" in titles:
         stated = re.search(r"Number of channels = (\d{1,3})", titles)
         count = int(stated[1]) if stated else 16 if len(names) > 19 else 8 if len(names) > 10 else 4
-        return Headset("OpenBCI GUI", list(range(1, min(count + 1, len(names)))), counter=0)
+        stamps = _place(names, "Timestamp")
+        stamps = stamps if stamps and unix_unit(values(stamps)) else None
+        return Headset("OpenBCI GUI", list(range(1, min(count + 1, len(names)))), 0, stamps, rates=(250, 125, 200))
     if not any(names):
         return _brainflow(len(names), values)
     if names[:5] == ["timestamps", "TP9", "AF7", "AF8", "TP10"]:
@@ -70,7 +72,7 @@ def recognise(names: list[str], titles: str, values: Callable[[int], Floats]) ->
     if upper[0] == "TIMESTAMP" and "RAW_TP9" in upper:
         raw = [column for column, name in enumerate(upper) if name.startswith("RAW_")]
         return Headset("Mind Monitor", raw, stamps=0, events=_place(upper, "ELEMENTS"), rates=(256, 220))
-    plain = [name.removeprefix("EEG.") for name in upper]
+    plain = [re.sub(r"^(EEG\.|I?ED_)", "", name) for name in upper]
     if "COUNTER" in plain and "INTERPOLATED" in plain:
         eeg = [column for column, name in enumerate(names) if electrodes_of(name) and "CQ" not in plain[column]]
         stamps = _place(upper, "TIMESTAMP")

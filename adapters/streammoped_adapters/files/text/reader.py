@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from streammoped._arrays import Floats
+from streammoped.eeg.roles import reasons_to_leave_out
 from streammoped.errors import InputError
 from streammoped.stream import Chunk, Gap, StreamInfo
 
@@ -14,7 +15,7 @@ from ..compression import plain_name
 from ..options import FileOptions
 from ..reader import CHUNK_VALUES, MAX_TABLE_VALUES, Reader
 from . import transposed
-from .cells import is_missing, is_number, number
+from .cells import NAN, is_missing, is_number, number
 from .columns import understand
 from .layout import find_layout
 from .lines import Lines, LongLine
@@ -64,6 +65,8 @@ class TextReader(Reader):
                 if len(head) >= wanted or (size := size + sum(map(len, block))) > _HEAD_CHARACTERS:
                     break
         except LongLine as error:
+            if self._options.transpose is not None:
+                raise
             cause = str(error).partition(";")[0]
             raise InputError(f"{cause}, so it looks like one channel a row; {transposed.REMEDY}") from None
         if self._options.transpose is None and len(head) < wanted:
@@ -75,7 +78,11 @@ class TextReader(Reader):
         first = start = self._layout.header.lines
         while start and is_blank(head[start - 1]):
             start -= 1
-        return start if first - start > 1 and any(self._layout.names) else first
+        below_title = start > 0 and not any(self._layout.names)
+        if first - start > 1 and not below_title:
+            return start
+        self.note("an empty row above the first value is passed over" * (first > start and self._layout.width == 1))
+        return first
 
     def _rows(self, most: int) -> list[list[str]]:
         layout = self._layout
@@ -171,6 +178,7 @@ class TextReader(Reader):
         if not dates and (tidy := self._parse_tidy(lines, columns)) is not None:
             return tidy, None
         stamps = clock.columns if clock else []
+        lenient = reasons_to_leave_out(self.info, only_eeg=False)  # A column of markers may hold words too.
         rows, error, width, wanted = [], None, len(layout.names), columns + stamps
         needed = max(*stamps, *dates, *np.flatnonzero(layout.numeric), 0) + 1
         for row, line in enumerate(lines, first_row):
@@ -181,6 +189,9 @@ class TextReader(Reader):
                 break
             cells += [""] * (width - len(cells))
             values = [number(cells[column], layout.decimal) for column in columns]
+            values = [
+                NAN if one is None and column in lenient else one for one, column in zip(values, columns, strict=True)
+            ]
             values += [clock.read(cells[column], part) for part, column in enumerate(stamps)] if clock else []
             if None in values:
                 column = wanted[place := values.index(None)]

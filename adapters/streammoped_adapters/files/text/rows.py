@@ -11,7 +11,7 @@ _BLOCK_LINES = 10_000
 _CLOSED = re.compile(r'(?:^|(?<=[,;\t| ]))"(?:[^"]|"")*+"')
 _OPENS = re.compile(r'(?:^|[,;\t| ])"')
 _CLOSES = re.compile(r'(?:[^"]|"")*+"(?:$|[,;\t| ])')
-_ONLY_NUMBERS = re.compile(r"\s*[-+]?\d[-+\d.:/ TeE]*[,;\t| ]\s*[-+]?\d")
+_NUMBER = re.compile(r"\s*[-+]?\d")
 _NOTHING = ' \t,;|"'
 
 
@@ -34,7 +34,7 @@ def join_quoted(blocks: Iterable[list[str]]) -> Iterator[list[str]]:
                     rows, held = rows + held, []
                 else:
                     rows, held = rows + held[1:], held[:1]
-            elif held and len(held) < _MOST_JOINED and not _ONLY_NUMBERS.match(line):
+            elif held and len(held) < _MOST_JOINED and not _is_row_like(line, held[0]):
                 held.append(line)
             else:
                 rows += held
@@ -42,6 +42,13 @@ def join_quoted(blocks: Iterable[list[str]]) -> Iterator[list[str]]:
                 rows += [] if held else [line]
         yield rows
     yield held
+
+
+def _is_row_like(line: str, opening: str) -> bool:
+    """Whether it starts with a number, and has as many cells as the row that opened a quote has before that."""
+    before = opening[: opening.rfind('"')]
+    mark = next((one for one in "\t;|," if before.rstrip(" ").endswith(one)), " " if before else ",")
+    return bool(_NUMBER.match(line)) and line.count(mark) >= max(before.count(mark), 1)
 
 
 def _is_open(line: str) -> bool:

@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from itertools import islice, zip_longest
+from itertools import chain, islice, zip_longest
 
+from streammoped.eeg.roles import is_bookkeeping, names_a_channel
 from streammoped.errors import InputError
 from streammoped.stream import MAX_CHANNELS
 
@@ -16,7 +17,7 @@ REMEDY = "read it so with --transpose"
 _PIECE_CHARACTERS = 1 << 13
 #: With no more rows than this, and so many times more columns, a table is of no use as it stands.
 _FEW_ROWS, _MANY_TIMES = 40, 4
-_FEWEST_COLUMNS = 32
+_FEWEST_COLUMNS, _FEWEST_SAMPLES = 32, 10
 
 
 def check_shape(head: list[str], share: float) -> str:
@@ -25,34 +26,36 @@ def check_shape(head: list[str], share: float) -> str:
     if not lines or not (delimiter := _delimiter(lines[-1])):
         return ""
     width, rows = _width(lines[len(lines) // 2], delimiter), round(len(lines) / share)
-    if width <= max(rows, _FEWEST_COLUMNS):
+    if width <= max(rows, _FEWEST_COLUMNS) or any(_names_channels(line, delimiter, width) for line in lines[:3]):
         return ""
-    named = any(_names_channels(line, delimiter, width) for line in lines[:3])
     shape = f"one channel a row ({rows} rows of {width} values)"
-    if not named and (width > MAX_CHANNELS or (rows <= _FEW_ROWS and width >= _MANY_TIMES * rows)):
-        other = ", or as it stands with --no-transpose" if 2 * rows > _FEW_ROWS else ""
+    if width > MAX_CHANNELS or (rows <= _FEW_ROWS and width >= _MANY_TIMES * rows):
+        other = ", or as it stands with --no-transpose" if rows >= _FEWEST_SAMPLES else ""
         raise InputError(f"it looks like {shape}; {REMEDY}{other}")
-    return "" if named else f"it may have {shape}; if so, {REMEDY}"
+    return f"it may have {shape}; if so, {REMEDY}"
 
 
 def transpose(blocks: Iterable[list[str]]) -> Iterator[list[str]]:
     """The same table with one sample a row, and tabs between its cells. The text is held whole."""
     lines, size = list[str](), 0
     for block in blocks:
-        lines += [line for line in block if not is_blank(line) and not is_comment(line)]
+        lines += [line for line in block if not is_blank(line)]
         if (size := size + sum(map(len, block))) > MAX_CHARACTERS:
             raise InputError(f"--transpose takes up to {MAX_CHARACTERS >> 30} GB; save one sample a row")
         if len(lines) > 8 * MAX_CHANNELS:
             raise InputError(f"it has over {8 * MAX_CHANNELS} rows, too many to be channels; leave out --transpose")
+    titles, lines = list(filter(is_comment, lines)), [line for line in lines if not is_comment(line)]
     if not lines:
         return
     delimiter = next(filter(None, map(_delimiter, reversed(lines))), "\t")
     widths = [_width(line, delimiter) for line in lines]
     # Titles are short. A channel that ends early is not taken for one, since it starts with numbers.
     first = next(row for row, line in enumerate(lines) if 4 * widths[row] > max(widths) or _is_data(line, delimiter))
-    if _numbers_the_samples(lines[first], delimiter) and first + 1 < len(lines):
-        first += 1
-    columns = zip_longest(*(_cells(line, delimiter) for line in lines[first:]), fillvalue="")
+    yield [f"# {title[:200]}".replace("\t", " ") for title in titles + lines[:first]]
+    rows = [_cells(line, delimiter) for line in lines[first:]]
+    if len(rows) > 1 and (name := _name_of_count(_start(lines[first], delimiter))) is not None:
+        rows[:1] = [chain([name], islice(rows[0], 1, None))] if name else []
+    columns = zip_longest(*rows, fillvalue="")
     while block := ["\t".join(cells) for cells in islice(columns, max(1, CHUNK_VALUES // 8 // len(lines)))]:
         yield block
 
@@ -81,19 +84,22 @@ def _is_data(line: str, delimiter: str) -> bool:
 
 
 def _names_channels(line: str, delimiter: str, width: int) -> bool:
-    """Whether it is a header of names that are more than a count."""
+    """Whether it is a header of names that are more than a count of samples."""
     cells = _start(line, delimiter)[1:-1]
     stems = {re.sub(r"\d+", "", cell) for cell in cells if not is_number(cell)}
-    return (
-        _width(line, delimiter) >= width - 1 and len(stems) > max(1, len(cells) // 20) and not _is_data(line, delimiter)
-    )
+    if _width(line, delimiter) < width - 1 or _is_data(line, delimiter):
+        return False
+    return len(stems) > max(1, len(cells) // 20) or all(map(names_a_channel, cells))
 
 
-def _numbers_the_samples(line: str, delimiter: str) -> bool:
-    """Whether it is a header such as 0, 1, 2 or V1, V2, V3."""
-    cells = _start(line, delimiter)[1:-1]
-    counts = [int(found[1]) if (found := re.fullmatch(r"[A-Za-z_]*(\d{1,9})", cell)) else -1 for cell in cells]
-    return len(counts) > 2 and any(counts == list(range(base, base + len(counts))) for base in (0, 1, 2))
+def _name_of_count(cells: list[str]) -> str | None:
+    """If a first row only counts the samples: the name that it gets, or nothing where it is of no use."""
+    counts = [int(found[1]) if (found := re.fullmatch(r"[A-Za-z_]*(\d{1,9})", cell)) else -1 for cell in cells[1:-1]]
+    if len(counts) < 3 or counts != list(range(counts[0], counts[0] + len(counts))) or is_bookkeeping(cells[0]):
+        return None
+    if counts[0] in (0, 1, 2):
+        return ""
+    return "year" if 1000 < counts[0] < 2200 and not is_number(cells[0]) else None
 
 
 def _cells(line: str, delimiter: str) -> Iterator[str]:

@@ -1,5 +1,8 @@
 """Which files are MNE's to read, by which of its readers, and what that needs. MNE itself is not imported here."""
 
+import codecs
+import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -23,12 +26,19 @@ class Format:
     #: The suffixes of its text files, where MNE reads them only in the system's encoding.
     texts: tuple[str, ...] = ()
 
+    @property
+    def needs_lower_case(self) -> bool:
+        """Whether its reader refuses a suffix in upper case."""
+        return self.name in ("BrainVision", "EEGLAB", "FIF", "Persyst")
+
 
 NEUROSCAN = Format("Neuroscan", "read_raw_cnt")
 FIELDTRIP = Format("FieldTrip", "read_raw_fieldtrip", package="pymatreader", has_units=False)
+NIHON_KOHDEN = Format("Nihon Kohden", "read_raw_nihon")
+PERSYST = Format("Persyst", "read_raw_persyst", texts=(".lay",))
 _ANT = Format("ANT Neuro", "read_raw_ant", {"impedance_annotation": "boundary: impedance"}, "antio")
 _BCI2000 = Format("BCI2000", "read_raw_bci2k", {"preload": True}, has_units=False)
-_BRAINVISION = Format("BrainVision", "read_raw_brainvision")
+_BRAINVISION = Format("BrainVision", "read_raw_brainvision", texts=(".ahdr", ".amrk", ".vhdr", ".vmrk"))
 _CURRY = Format(
     "Curry", "read_raw_curry", package="curryreader", texts=(".cef", ".ceo", ".dap", ".dpa", ".dpo", ".rs3")
 )
@@ -43,11 +53,11 @@ _BY_SUFFIX = {
     ".cnt": NEUROSCAN,
     ".con": _KIT,
     ".ds": Format("CTF", "read_raw_ctf"),
-    ".eeg": Format("Nihon Kohden", "read_raw_nihon"),
+    ".eeg": NIHON_KOHDEN,
     ".egi": _EGI,
     ".fif": Format("FIF", "read_raw_fif"),
     ".gdf": Format("GDF", "read_raw_gdf"),
-    ".lay": Format("Persyst", "read_raw_persyst", texts=(".lay",)),
+    ".lay": PERSYST,
     ".mat": FIELDTRIP,
     ".mefd": Format("MEF3", "read_raw_mef", package="pymef"),
     ".mff": Format("EGI MFF", "read_raw_egi", package="mffpy"),
@@ -73,27 +83,53 @@ _COMPANIONS = {
     ".eeg": (".vhdr", ".ahdr"),
     ".fdt": (".set",),
     ".head": (".data",),
+    ".log": (".eeg",),
     ".pnt": (".eeg",),
     ".rs3": (".dat",),
     ".vmrk": (".vhdr",),
 }
-#: Also the suffixes of whole recordings.
-_NOT_ONLY_COMPANIONS = (".dat", ".eeg")
+#: Text has these suffixes too. Where it is binary, one of these is missing.
+_HEADERS_OF = {".dat": ".lay, .dap or .vhdr", ".data": ".head", ".eeg": ".vhdr", ".log": ".eeg"}
+#: FIF files that hold no recording, or a later part of one.
+_OTHER_FIF = re.compile(r"([-_](ave|cov|eve|fwd|ica|inv|proj|src|trans)|_split-(?!0*1_)\d+_\w+)\.fif$", re.I)
 
 
 def main_file(path: Path) -> Path:
     """The file that stands for the recording which ``path`` is a part of."""
     if path.suffix.lower() == ".ncs" and path.is_file():
         return path.parent
+    if path.is_file() and path.resolve().parent.suffix.lower() in _FOLDERS:
+        return path.resolve().parent
     for suffix in _COMPANIONS.get(path.suffix.lower(), ()):
         if (found := _beside(path, suffix)) and (suffix or found.suffix.lower() == ".cdt"):
             return found
+    for header in sorted(path.parent.glob("*.vhdr")) if path.suffix.lower() == ".eeg" else ():
+        if re.search(rb"DataFile=" + re.escape(os.fsencode(path.name)) + rb"\s", header.read_bytes()):
+            return header
     return path
+
+
+def is_part(path: Path) -> bool:
+    """Whether it is no recording of its own, in a folder."""
+    first = re.sub(r"-\d+(\.fif)$", r"\1", path.name)  # MNE splits a large file so.
+    is_later = first != path.name and path.with_name(first).exists()
+    return is_later or bool(_OTHER_FIF.search(path.name)) or main_file(path) != path
+
+
+def is_one_recording(folder: Path) -> bool:
+    return folder.resolve().suffix.lower() in _FOLDERS
 
 
 def check_not_orphan(path: Path) -> None:
     suffix = path.suffix.lower()
-    if suffix in _COMPANIONS and suffix not in _NOT_ONLY_COMPANIONS and path.exists():
+    if not path.is_file():
+        return
+    if suffix in _HEADERS_OF:
+        with unpacked(path) as file:
+            start = file.read(2048)
+        if b"\0" in start and not start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            raise InputError(f"it is not text; put its {_HEADERS_OF[suffix]} file beside it, or export it as EDF")
+    elif suffix in _COMPANIONS:
         wanted = path.with_suffix(_COMPANIONS[suffix][0]).name
         raise InputError(f"it is only a part of a recording; put {wanted} beside it")
 
@@ -102,8 +138,8 @@ def format_of(path: Path) -> Format | None:
     """By suffix, and by content or companions where several formats, or text, have that suffix."""
     suffix = plain_name(path).suffix.lower()
     if path.is_dir():
-        if suffix in _FOLDERS:
-            return _BY_SUFFIX[suffix]
+        if is_one_recording(path):
+            return _BY_SUFFIX[path.resolve().suffix.lower()]
         return _NEURALYNX if any(path.glob("*.ncs")) else None
     if not path.is_file() or suffix not in (*_BY_SUFFIX, ".dat", ".data", ".raw"):
         return None
@@ -113,6 +149,8 @@ def format_of(path: Path) -> Format | None:
         return _ANT
     if suffix == ".set" and start.startswith(b"MATLAB 7.3"):
         return _EEGLAB_HDF5
+    if suffix == ".eeg":
+        return NIHON_KOHDEN if start.startswith((b"EEG-", b"QI-", b"DAE-")) else None
     if suffix == ".raw":
         return _EGI if 2 <= int.from_bytes(start[:4], "big") <= 7 else None
     if suffix == ".data":

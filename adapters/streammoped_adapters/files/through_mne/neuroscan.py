@@ -34,7 +34,7 @@ def read_neuroscan(mne: Any, path: Path) -> tuple[Any, list[str]]:
         width = 4 if _is_32_bit(data, header) else 2
         notes.append(f"its header does not give the size of a sample; the values show it to be {8 * width} bits")
     arguments = {"data_format": f"int{8 * width}", "recompute_n_samples": size < _LARGE_BYTES}
-    raw = mne.io.read_raw_cnt(path, **arguments, verbose="critical")
+    raw = mne.io.read_raw_cnt(path, **arguments)
     stated = _roughness(_samples(data, header.channels, width, header.run_bytes // width))
     if 2 * _roughness(_samples(data, header.channels, width, 1)) < stated:
         raw._raw_extras[0]["channel_offset"] = 1  # MNE has no argument for this.

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
@@ -13,10 +14,11 @@ from streammoped.errors import InputError, require
 from streammoped.stream import Chunk, Gap, StreamInfo
 
 from ..compression import plain_name
-from ..padding import PADDING, Padding
+from ..padding import PADDING, PAUSED, Padding
 from ..reader import CHUNK_VALUES, MAX_ANNOTATIONS, Annotation, Reader
-from .formats import Format
+from .formats import PERSYST, Format
 from .opening import open_raw
+from .persyst import pauses
 from .silence import silenced
 
 _JOINS = ("new segment", "boundary", "edge boundary")
@@ -36,11 +38,13 @@ class MneReader(Reader):
         name, rate = plain_name(path.resolve() if path.is_dir() else path).stem, float(raw.info["sfreq"])
         kinds = tuple(raw.get_channel_types())
         self.info = StreamInfo(name, tuple(raw.ch_names), rate, kinds=kinds, units=units, local_start=began)
+        #: The samples that were never recorded, before each of some that were.
+        self._pauses = pauses(path, rate) if kind is PERSYST else {}
         patient = raw.info["subject_info"] or {}
         self.keep_private(" ".join(str(patient.get(field) or "") for field in _PATIENT_FIELDS))
 
     def read(self, columns: list[int]) -> Iterator[Chunk | Gap]:
-        rate, marks = self.info.rate, self.annotations()
+        rate, marks = self.info.rate, self._marks()
         padding, joins = Padding(rate), set()
         for mark in marks:
             start, text = math.floor(mark.onset * rate + 0.501), mark.text.lower()
@@ -63,10 +67,11 @@ class MneReader(Reader):
 
     def _read(self, columns: list[int], joins: set[int]) -> Iterator[Chunk | Gap]:
         total = int(self._raw.n_times)
-        edges = sorted({*range(0, total, max(1, CHUNK_VALUES // len(self.info.channels))), *joins, total})
+        breaks = dict.fromkeys(joins, 0) | {sample: count for sample, count in self._pauses.items() if sample < total}
+        edges = sorted({*range(0, total, max(1, CHUNK_VALUES // len(self.info.channels))), *breaks, total})
         for start, stop in itertools.pairwise(edges):
-            if start in joins:
-                yield Gap(0, "pieces of the recording were joined")
+            if start in breaks:
+                yield Gap(breaks[start], PAUSED if breaks[start] else "pieces of the recording were joined")
             samples = self._samples(columns, start, stop)
             self.progress = stop / total
             yield Chunk(samples)
@@ -84,6 +89,15 @@ class MneReader(Reader):
         raise InputError(f"it is damaged after sample {start} ({cause}); copy it again")
 
     def annotations(self) -> list[Annotation]:
+        rate = self.info.rate
+
+        def paused_before(onset: float) -> float:
+            return sum(count for sample, count in self._pauses.items() if sample <= onset * rate) / rate
+
+        return [replace(one, onset=one.onset + paused_before(one.onset)) for one in self._marks()]
+
+    def _marks(self) -> list[Annotation]:
+        """Among the samples that the file holds."""
         return [
             Annotation(float(one["onset"] - self._raw.first_time), float(one["duration"]), str(one["description"]))
             for one in self._raw.annotations[:MAX_ANNOTATIONS]

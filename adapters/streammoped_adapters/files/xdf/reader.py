@@ -84,7 +84,9 @@ class XdfReader(Reader):
             if not _holds_markers(stream) or stream is self._stream or not len(stamps := stream["time_stamps"]):
                 continue
             seconds = place(stamps, self._read([0]), self._stream["time_stamps"], self.info.rate or self._given or 1.0)
-            texts = (marker[0] if isinstance(marker[0], str) else f"{marker[0]:g}" for marker in stream["time_series"])
+            texts = (
+                marker[0] if isinstance(marker[0], str) else f"{marker[0]:.12g}" for marker in stream["time_series"]
+            )
             found += [Annotation(float(at), 0.0, text) for at, text in zip(seconds, texts, strict=False) if at >= 0]
             self._note_markers(stream, int(np.isnan(seconds).sum()))
         if len(found) > MAX_ANNOTATIONS:
