@@ -17,6 +17,7 @@ _EEG_KINDS = ("", "eeg", "ecog", "seeg", "dbs", "exg")
 _NO_SIGNAL_KINDS = ("text", "time", "index", "empty", "stim", NO_SIGNAL)
 _MARKED = re.compile(r"\s*(EEG|EXG Channel)", re.I)
 _NUMBERED = re.compile(r"(ch(an(nel)?)?|e|electrode|exg)?[\s._-]*\d+", re.I)
+_CH = re.compile(r"ch(an(nel)?)?[\s._-]*\d+", re.I)
 _EAR = re.compile(r"[AM][12](-[AM][12])?")
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[^\W\d_]+")
 _BRACKETS = re.compile(r"[(\[][^(\[]*[)\]]")
@@ -33,9 +34,10 @@ _COMPANION_WORD = re.compile(
 )
 _RECORD_NAME = re.compile(
     "(sample|row|frame|id|n|seq(uence)?) ?(no|nr|num|number|id|count)?|not used|eye ?detection|(contact|signal) quality"
-    "|poor signal|sampl(e|ing) rate|cnt|bat"
+    "|poor signal|sampl(e|ing) rate"
 )
-# These need no others.
+# These need no others, unless the name is that of a quantity: a marker's position, the force on a trigger.
+_QUANTITY = _any_word("[xyz]|pos(ition)?|force|pressure|temp(erature)?|current|speed|flow|weight")
 _SURE_WORD = _any_word("counter|marker|trigger|timestamp|interpolated|annotation")
 # Beside EEG, one such word is enough. The first kind may be a part of a longer word, and may follow an electrode.
 _HEADSET_PART = re.compile("stamp|counter|battery|marker|trigger|quality|impedance|interpolat|packet|headband", re.I)
@@ -88,7 +90,7 @@ def looks_like_eeg(labels: Sequence[str]) -> bool:
         if not (found := ELECTRODE.fullmatch(first)):
             continue
         row, place = found.groups()
-        is_axis = names & {f"{row}X", f"{row}Y", "MZ", "TZ"}
+        is_axis = names & {f"{row}X", f"{row}Y", *(("MZ", "TZ") if row == "F" else ())}
         if row in ("FP", "AF") or any(map(_EAR.fullmatch, reference)) or (place == "Z" and not is_axis):
             return True
         # Sensors are numbered from 1. Most rows of a cap are not.
@@ -100,7 +102,12 @@ def looks_like_eeg(labels: Sequence[str]) -> bool:
 def reasons_to_leave_out(info: StreamInfo, only_eeg: bool) -> dict[int, str]:
     """Why each channel that is not used by default is left out. A name that says nothing is kept."""
     kinds = [kind.lower() for kind in info.kinds] or [""] * len(info.channels)
-    from_headset = only_eeg or "eeg" in kinds or looks_like_eeg(info.channels) or _count_numbered(info.channels) > 1
+    from_headset = (
+        only_eeg
+        or "eeg" in kinds
+        or looks_like_eeg(info.channels)
+        or sum(map(bool, map(_CH.fullmatch, info.channels))) > 1
+    )
     never = {}
     for column, (label, kind) in enumerate(zip(info.channels, kinds, strict=True)):
         if kind in _NO_SIGNAL_KINDS:
@@ -122,7 +129,9 @@ def _is_electrode(label: str) -> bool:
 def _bookkeeping_word(label: str, from_headset: bool) -> str:
     if is_bookkeeping(label) or re.fullmatch(r"[-.]+", label):
         return " ".join(words_of(_BRACKETS.sub("", label))) or label
-    found = _HEADSET_PART.search(label) if from_headset else _SURE_WORD.search(" ".join(words_of(label)))
+    found = _HEADSET_PART.search(label) if from_headset else None
+    if not found and not _QUANTITY.search(spaced := " ".join(words_of(label))):
+        found = _SURE_WORD.search(spaced)
     if from_headset and not found and (not _is_electrode(label) or "CQ" in spelt_parts(label)):
         found = _HEADSET_WORD.search(label) or _HEADSET_WORD.search(" ".join(words_of(label)))
     return found[0].lower() if found else ""

@@ -64,6 +64,7 @@ def test_beside_eeg_a_counter_or_a_clock_is_known_by_its_values(read):
         "Fx,Fy,Fz,acc_x,gyro_z,temp",
         "O2,CO2,temp,flow,hr",
         "ECG,ABP,resp,SpO2",
+        "Marker1_X,trigger_force,cnt,quality",
         "ECG,T1,T2,T1-T2,HR,resp",
         "O2,O3,Fz,Mz,flow,temp",
         "A1,A2,A3,aux,analog,dc",
@@ -132,3 +133,10 @@ def test_a_bed_of_an_earlier_release_keeps_its_channels_and_so_its_baseline(
         del stored["inherited_channels"]
         file.write_bytes(checkpoint.pack(stored))
     assert run() + run() == ([] if earlier_release else [now])
+
+
+def test_a_fault_in_a_column_that_a_bed_does_not_watch_does_not_stop_it(tmp_path):
+    path = write_csv(tmp_path / "x.csv", seizure(40, strength=0, channels=3), ["C3", "C4", "ECG"])
+    path.write_text(path.read_text() + "1,2,lead off\n")
+    asyncio.run(Service(f"file://{path}?rate={RATE}&speed=1000", (events := []).append, **QUICK).run())
+    assert [list(event["channels"]) for event in of_type(events, "ready")] == [["C3", "C4"]]

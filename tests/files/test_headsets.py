@@ -85,7 +85,7 @@ def test_brainflow_at_any_rate(read, rate, eeg, stamp, packet):
     assert (read(content, rate=100).info.rate, read(content, rate=100).gaps) == (100, [])
 
 
-@pytest.mark.parametrize("lost", [3, 300, 2000, 5120])
+@pytest.mark.parametrize("lost", [3, 300, 2000, 5121])
 def test_the_stamps_show_how_often_the_counter_turned_in_a_gap(read, lost):
     assert read(brainflow(1000, 8, 22, rows=[*range(1000), *range(1000 + lost, 2000 + lost)])).gaps == [(1000, lost)]
 
@@ -104,3 +104,10 @@ def test_stamps_in_milliseconds_give_the_rate_and_the_length_of_a_gap(read):
     title = "%OpenBCI Raw EXG Data\n%Number of channels = 2\n%Sample Rate = 250 Hz\nSample Index,a,b,Timestamp\n"
     rows = ([i % 256, *X[i % 1000, :2], 1.7e12 + 4 * i] for i in [*range(700), *range(1700, 2400)])
     assert read(title + text(rows)).gaps == [(700, 1000)]
+
+
+def test_a_stall_in_delivery_is_no_gap_while_the_counter_goes_on(read):
+    rows = (
+        [i % 256, *X[i % 1000, :8], *[0] * 13, 1.7e9 + (1999 if 1000 <= i < 2000 else i) / 250, 0] for i in range(6000)
+    )
+    assert read(text(rows, "\t")).gaps == []

@@ -24,7 +24,16 @@ def dates(form, step, rows=ROWS, start=datetime(2020, 1, 2, 23, 55)):
         *[(name, 60) for name in ("Time (min)", "time_minutes", "Zeit [min]", "elapsedMin", "minutes", "t/min")],
         *[(name, 1e-3) for name in ("timeMs", "TIME_MS", "t [ms]", "millis", "TimeInMilliseconds", "Time (mS)")],
         *[("Time (µs)", 1e-6), ("t_us", 1e-6), ("timestamp_ns", 1e-9), ("Time (h)", 3600), ("time_days", 86400)],
-        *[("Time/s", 1), ("seconds", 1), ("Time (d)", 86400), ("Time (1/100 s)", 0.01), ("Time (10 ms)", 0.01)],
+        *[
+            ("Time/s", 1),
+            ("seconds", 1),
+            ("Time (d)", 86400),
+            ("Time (1/100 s)", 0.01),
+            ("Time (10 ms)", 0.01),
+            ("time_ms (100 hz)", 1e-3),
+            ("min", 60),
+            ("us", 1e-6),
+        ],
     ],
 )
 def test_the_unit_is_read_from_the_name_and_is_no_guess(read, name, seconds):
@@ -108,7 +117,10 @@ def test_time_that_steps_back_or_is_in_no_order_is_said(read):
     assert (found.info.rate, "time is in no order" in found.notes) == (0, True)
 
 
-@pytest.mark.parametrize(("name", "values"), [("T", 90 - ROWS / 10), ("t", 90 * 0.99**ROWS), ("h", ROWS), ("s", ROWS)])
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [("T", 90 - ROWS / 10), ("t", 90 * 0.99**ROWS), ("h", ROWS), ("s", ROWS**2), ("MS", ROWS + X[:, 0])],
+)
 def test_a_signal_that_rises_or_falls_is_no_clock(read, name, values):
     assert read(table(name, values)).info.channels == (name, "a", "b")
 
@@ -131,3 +143,9 @@ def test_months_quarters_and_seconds_that_fall_are_turned(read):
 def test_a_name_tells_minutes_and_seconds_from_hours_and_a_zone_from_a_unit(read):
     assert read(table("Time (mm:ss)", dates("%M:%S", 1, start=datetime(2020, 1, 1)))).info.rate == 1
     assert read(table("Time (US/Eastern)", 1.7e9 + ROWS / 4)).info.rate == 4
+
+
+def test_words_and_days_with_no_year_are_no_clock(read):
+    for cells in ([f"Marker {6 - row // 100}" for row in ROWS], dates("%d-%b", 86400)):
+        found = read(table("event", cells), rate=250)
+        assert (found.gaps, found.samples.tolist()) == ([], X.tolist())

@@ -13,6 +13,7 @@ from .edf.header import read_header
 from .options import FileOptions
 from .reader import Reader
 from .seizures.sidecars import is_tusz_table
+from .text.lines import NotText
 from .text.reader import TextReader
 from .through_mne.formats import FIELDTRIP, check_not_orphan, format_of, is_one_recording, is_part, main_file
 
@@ -63,8 +64,12 @@ def open_reader(path: Path, options: FileOptions) -> Reader:
         return MneReader(path, kind, options.encoding)
     if start.startswith(b"PK\x03\x04"):
         raise InputError("it is a zip archive or a workbook; unpack it, or save the sheet as CSV")
-    check_not_orphan(path)
-    return TextReader(path, options)
+    check_not_orphan(path, is_text=True)
+    try:
+        return TextReader(path, options)
+    except NotText:
+        check_not_orphan(path, is_text=False)
+        raise
 
 
 def is_edf(path: Path) -> bool:

@@ -36,6 +36,8 @@ class Reader(ABC):
     notes: Sequence[str] = ()
     #: How much of the file has been read, from 0 to 1.
     progress = 0.0
+    #: Columns that are read in case somebody wants them. A fault in one makes NaN, and no error.
+    optional: frozenset[int] = frozenset()
     #: The words that the header holds about the patient, in lower case.
     private: frozenset[str] = frozenset()
 

@@ -73,7 +73,7 @@ class Recording:
         rates = reader.rates or [0.0] * len(names)
         columns = [i for i, kind in enumerate(kinds) if kind not in ("text", "time") and rates[i] == rates[usual[0]]]
         self.selection = select_channels(reader.info, ChannelOptions(tuple(names[i] for i in columns)), reader.rates)
-        self.info = replace(self.selection.info, rate=self.info.rate)
+        self.info, reader.optional = replace(self.selection.info, rate=self.info.rate), frozenset(columns) - set(usual)
         return tuple(USUAL if i in usual else NO_SIGNAL if i in no_signal else NOT_EEG for i in columns)
 
     def annotations(self, *, blanked: bool = True) -> list[Annotation]:

@@ -8,7 +8,6 @@ import edfio
 import numpy as np
 
 from streammoped._arrays import Floats
-from streammoped.eeg.roles import is_bookkeeping
 from streammoped.errors import InputError
 from streammoped.stream import Chunk, Gap, StreamInfo
 
@@ -40,11 +39,10 @@ class EdfReader(Reader):
             self.note(f"the last record ({records.count + 1}) is cut short, and is left out")
 
     def read(self, columns: list[int]) -> Iterator[Chunk | Gap]:
-        for signal in (self._signals[column] for column in columns):
+        for signal in (self._signals[column] for column in columns if column not in self.optional):
             if signal.has_range is None:
-                if not is_bookkeeping(signal.label):
-                    raise InputError(f"the range of {signal.label} is no number; leave it out with --channels")
-            elif not signal.has_range:
+                raise InputError(f"the range of {signal.label} is no number; leave it out with --channels")
+            if not signal.has_range:
                 self.note(f"the range of {signal.label} has no width, so its values are the converter's counts")
         padding = Padding(self.rates[columns[0]])
         return padding.cut(self._read(columns, padding))
@@ -81,9 +79,11 @@ class EdfReader(Reader):
         read = edfio.read_bdf if header.width == 3 else edfio.read_edf
         try:
             signals = read(header.counting(count) + data, header_encoding="latin-1").signals
-            return np.array([signals[column].data for column in columns]).T
+            samples = np.array([signals[column].data for column in columns]).T
         except (ValueError, ArithmeticError, IndexError):
             raise InputError(DAMAGED) from None
+        samples[:, [self._signals[column].has_range is None for column in columns]] = np.nan
+        return samples
 
     def annotations(self) -> list[Annotation]:
         return self._records.annotations(RecordClock(self._records.header.seconds, self.info.rate))

@@ -25,7 +25,7 @@ _UNITS = {
     "years|yrs?|jahre": 365.25 * DAY,
 }
 _SPELLINGS = {"[µμ]|u(?=S)": "u", "(?<=[mu])S": "s", r"\bUS/\w+": "", r"[(\[](d|day)[)\]]": " days"}
-_SIZE_OF_UNIT = re.compile(r"[(\[](\d{1,6}(?:\.\d{1,9})?)(?:/([1-9]\d{0,9}))? ?[a-z]+[)\]]")
+_SIZE_OF_UNIT = re.compile(r"[(\[](\d{1,6}(?:\.\d{1,9})?)(?:/([1-9]\d{0,9}))? ?([a-z]+)[)\]]")
 _UNIX_UNITS = {"seconds": 1.0, "milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
 _IN_SECONDS = "in seconds"
 #: Two rates agree if they are within this share of each other.
@@ -99,8 +99,7 @@ class PacketCounter(Clock):
         steps = np.nan_to_num(changes[:, 0] % self._turn, nan=self.step)
         if stamps := self._stamps:
             turns = np.floor((changes[:, 1] / stamps.step * self.step - steps) / self._turn + 0.25)
-            lost = (steps != self.step) | (changes[:, 1] > 2 * PATIENCE_SECONDS * stamps.second)
-            steps += np.where(lost & (turns > 0), turns * self._turn, 0)
+            steps += np.where((steps != self.step) & (turns > 0), turns * self._turn, 0)
         times = np.nan_to_num(self._last) + np.cumsum(steps)
         self._before, self._last = values[-1:], times[-1]
         return times
@@ -108,7 +107,7 @@ class PacketCounter(Clock):
 
 def is_even(times: Floats) -> bool:
     steps = np.diff(times[np.isfinite(times)])
-    return bool(np.mean(np.abs(steps - np.median(steps)) <= 0.02 * abs(np.median(steps))) > 0.9)
+    return len(steps) > 0 and bool(np.mean(np.abs(steps - np.median(steps)) <= 0.05 * abs(np.median(steps))) > 0.9)
 
 
 def direction(times: Floats, *, strict: bool) -> int:
@@ -124,15 +123,20 @@ def direction(times: Floats, *, strict: bool) -> int:
 
 
 def stated_unit(text: str) -> float | None:
-    """The seconds in the unit that a name holds: ``Time (min)``, ``timeMs``, ``t/µs``, ``Time (1/100 s)``."""
+    """The seconds in the unit that a name holds: ``Time (min)``, ``timeMs``, ``t/µs``."""
     for spelling, plain in _SPELLINGS.items():
         text = re.sub(spelling, plain, text)
     words = words_of(text)
     found = {seconds for pattern, seconds in _UNITS.items() for word in words if re.fullmatch(pattern, word)}
-    if len(found) != 1:
-        return None
-    size = _SIZE_OF_UNIT.search(text)
-    return found.pop() * (float(size[1]) / float(size[2] or 1) if size else 1.0) or None
+    return found.pop() if len(found) == 1 else None
+
+
+def size_of_unit(name: str, times: Floats) -> float:
+    """How many of its unit the column counts by: ``Time (1/100 s)``. In ``Time (5 min)`` it may be the step instead."""
+    if not (found := _SIZE_OF_UNIT.search(name)) or not stated_unit(found[3]):
+        return 1.0
+    size = float(found[1]) / float(found[2] or 1)
+    return 1.0 if not size or np.isclose(abs(np.nanmedian(np.diff(times))), size) else size
 
 
 def unix_unit(times: Floats) -> str:

@@ -13,13 +13,23 @@ from streammoped.errors import InputError, suggest
 from ...timestamps import JITTER_SECONDS, round_rate
 from ..options import FileOptions
 from .cells import is_missing, is_number, number
-from .clock import AGREEMENT, Clock, PacketCounter, Rate, direction, find_rate, is_even, stated_unit, unix_unit
-from .dates import Dates, is_date_or_time
+from .clock import (
+    AGREEMENT,
+    Clock,
+    PacketCounter,
+    Rate,
+    direction,
+    find_rate,
+    is_even,
+    size_of_unit,
+    stated_unit,
+    unix_unit,
+)
+from .dates import Dates, is_date_or_time, month_of
 from .headsets import Headset, recognise
 from .layout import Layout
 
 _TIME_WORD = re.compile("(unix)?time(stamp)?s?|date(time)?|elapsed|clock|ts|zeit(stempel)?|datum|temps|tiempo|tempo")
-_SECONDS = re.compile("secs?|seconds|ms|millis(econds)?", re.I)
 _MINUTES_FIRST = re.compile(r"\bm+(in)?:s+(ec)?\b", re.I)
 _STATED_RATE = re.compile(
     r"(?:sampl(?:ing|e)[ _]?(?:rate|freq\w*)|samplerate|\bsampling(?=:)|\bs?rate\b(?=\W+[\d.]+ ?k?hz)|\bfs\b|\bsfreq)"
@@ -163,10 +173,10 @@ class _Survey:
             is_stranger = has_channels and not names_a_channel(name) and not name.upper().startswith("EEG")
             if columns.kinds[column] or not (is_unnamed_first or is_stranger) or len(self._rows) <= _FEWEST_STEPS:
                 continue
-            steps = np.diff(self._values(column))
+            steps = np.diff(values := self._values(column))
             by_one = max(np.mean(steps == 1), np.mean(steps == -1)) > 0.85
             rises = np.mean(steps >= 0) > 0.95 and np.mean(steps > 0) > 0.3
-            if by_one or (is_stranger and rises and (not np.any(steps % 1) or unix_unit(self._values(column)))):
+            if by_one or (is_stranger and rises and (not np.any(steps % 1) or is_even(values) or unix_unit(values))):
                 columns.kinds[column] = "index"
 
     def _find_dates(self) -> None:
@@ -182,7 +192,10 @@ class _Survey:
             columns.backwards = direction(days, strict=False) < 0
         else:
             named = [column for column, name in enumerate(lower) if name == "date"]
-            columns.dates = [*(column for column in texts if re.search(r"\d[-/.:]\w", first[column])), *named][:1]
+            months = np.array([month_of(row[texts[0]]) for row in self._rows] if texts else [], dtype=float)
+            turns = [turn for turn in np.diff(months) % 12 if turn]
+            columns.backwards = len(turns) > 1 and all(turn == 11 for turn in turns)
+            columns.dates = [*(column for column in texts if re.search(r"\d[-/.:]\w|\w-\d", first[column])), *named][:1]
 
     def _chosen_column(self, wanted: str) -> int:
         names = [name or f"ch{column + 1}" for column, name in enumerate(self.columns.names)]
@@ -194,7 +207,7 @@ class _Survey:
         """Whether its whole name speaks of time. ``response_time`` is a signal, unless it only rises."""
         words = words_of(re.sub("[µμ]", "u", name := self.columns.names[column]))
         if not any(map(_TIME_WORD.fullmatch, words)):
-            return bool(_SECONDS.fullmatch(name) or (len(words) == 2 and words[0] == "t" and stated_unit(name)))
+            return len(words) == 2 and words[0] == "t" and bool(stated_unit(name))
         return is_bookkeeping(name) or all(_TIME_WORD.fullmatch(word) or stated_unit(word) for word in words)
 
     def _time_columns(self) -> list[int]:
@@ -219,8 +232,13 @@ class _Survey:
             return 2 if "date" in words else 1
         if any(map(_TIME_WORD.fullmatch, words)) or re.match(r"t(\W|$)", name, re.I):
             return 3
-        if len(words) == 1 and name.isalpha() and len(name) > 3 and stated_unit(name):
-            return None if {"year", "day", "hour"} & set(map(str.lower, names)) else 3
+        if len(words) == 1 and name.isalpha() and name != "h" and stated_unit(name):
+            is_calendar = {"year", "day", "hour"} & set(map(str.lower, names))
+            return (
+                3
+                if not is_calendar and (words[0].startswith(("sec", "ms", "mil")) or is_even(self._values(column)))
+                else None
+            )
         if len(self._rows) <= _FEWEST_STEPS or len(names) == 1 or (name and kind != "index"):
             return None
         return 4 if unix_unit(self._values(column)) or (column == 0 and kind != "index") else None
@@ -247,7 +265,8 @@ class _Survey:
                 columns.no_rate = f"its time column ({name}) holds no numbers or dates that rise or fall"
                 columns.kinds[column] = "time"
             return False
-        unit = stated_unit(name) or stated_unit(columns.units[column])
+        unit = (name != "s" and stated_unit(name)) or stated_unit(columns.units[column])  # s may be a distance.
+        unit = unit and unit * size_of_unit(name, times)
         if len(clock.dates) == 1 and re.fullmatch(r"\d+:\d\d", self._rows[0][column]):
             unit = 1 / 60 if _MINUTES_FIRST.search(name) else None  # It was read as hours and minutes.
         elif clock.dates:

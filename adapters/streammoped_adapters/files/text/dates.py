@@ -14,7 +14,10 @@ _TIME = re.compile(
 #: As a spreadsheet shortens a time with a fraction of a second.
 _MINUTES_AND_SECONDS = re.compile(r"(\d{1,4}):(\d\d[.,]\d+)")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(.[\d:]+([.,]\d+)?(Z|[+-][\d:]+)?)?|\d{8}T[\d.]+(Z|[+-]\d+)?")
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTHS = (
+    "january", "february", "march", "april", "may", "june", "july", "august", "september", "october", "november",
+    "december",
+)  # fmt: skip
 _PART = r"(\d{1,4}|[a-z]{3,9})"
 _DATE = re.compile(rf"{_PART}[-/. ]+{_PART}(?:[-/., ]+(\d{{1,4}}))?\.?", re.I)
 _QUARTER = re.compile(r"(?:(\d{4})[-/ ]?)?Q([1-4])(?:[-/ ]?(\d{4}))?", re.I)
@@ -116,7 +119,7 @@ def _day_number(day: str, order: str) -> int | None:
         return None
     try:
         century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000
-        index = int(month) if month.isdigit() else _MONTHS.index(month[:3].lower()) + 1
+        index = int(month) if month.isdigit() else month_of(month) or 0
         return (date(century + int(year), index, int(number)) - _EPOCH).days
     except ValueError:
         return None
@@ -131,8 +134,11 @@ def _parts(day: str, order: str) -> tuple[str, str, str] | None:
     if found[3]:
         named = dict(zip(order.split(", "), found.groups(), strict=True))
         return named["year"], named["month"], named["day"]
-    number, month = sorted(found.groups()[:2], key=lambda part: (not part.isdigit(), -len(part)))
-    if "." in day or (len(number) != 4 and month.isdigit()):
-        return None
-    # Mar-26 is a month of 2026, or a day of some leap year.
-    return (number, month, "1") if len(number) == 4 or order.startswith("year") else ("2000", month, number)
+    year, month = sorted(found.groups()[:2], key=lambda part: (not part.isdigit(), -len(part)))
+    return (year, month, "1") if len(year) == 4 and "." not in day else None
+
+
+def month_of(text: str) -> int | None:
+    """The first month that it names in English, from 1."""
+    words = re.findall("[a-z]{3,}", text.lower())
+    return next((number for word in words for number, name in enumerate(_MONTHS, 1) if name.startswith(word)), None)

@@ -75,7 +75,7 @@ def recognise(names: list[str], titles: str, values: Callable[[int], Floats]) ->
     plain = [re.sub(r"^(EEG\.|I?ED_)", "", name) for name in upper]
     if "COUNTER" in plain and "INTERPOLATED" in plain:
         eeg = [column for column, name in enumerate(names) if electrodes_of(name) and "CQ" not in plain[column]]
-        stamps = _place(upper, "TIMESTAMP")
+        stamps = _place(plain, "TIMESTAMP")
         counter = plain.index("COUNTER") if stamps is None else None
         return Headset("Emotiv", eeg, counter, stamps, rates=(128, 256)) if eeg else None
     return None

@@ -26,6 +26,10 @@ class LongLine(InputError):
     pass
 
 
+class NotText(InputError):
+    pass
+
+
 class Lines:
     """Blocks of lines from a file, or from standard input for the path ``-``."""
 
@@ -93,7 +97,7 @@ def _guess_encoding(start: bytes, given: str | None) -> str:
         if start[offset:400:2].count(0) > 0.4 * len(start[:400]):
             return encoding
     if b"\0" in start[:2048]:
-        raise InputError("it is neither text nor a known format; export it as EDF or CSV")
+        raise NotText("it is neither text nor a known format; export it as EDF or CSV")
     # A code page seldom makes a valid letter of UTF-8 by chance, so one stray byte does not decide.
     text = codecs.getincrementaldecoder("utf-8")("replace").decode(start)
     faults = text.count("\ufffd")

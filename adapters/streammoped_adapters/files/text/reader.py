@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from streammoped._arrays import Floats
-from streammoped.eeg.roles import reasons_to_leave_out
 from streammoped.errors import InputError
 from streammoped.stream import Chunk, Gap, StreamInfo
 
@@ -178,7 +177,6 @@ class TextReader(Reader):
         if not dates and (tidy := self._parse_tidy(lines, columns)) is not None:
             return tidy, None
         stamps = clock.columns if clock else []
-        lenient = reasons_to_leave_out(self.info, only_eeg=False)  # A column of markers may hold words too.
         rows, error, width, wanted = [], None, len(layout.names), columns + stamps
         needed = max(*stamps, *dates, *np.flatnonzero(layout.numeric), 0) + 1
         for row, line in enumerate(lines, first_row):
@@ -190,7 +188,8 @@ class TextReader(Reader):
             cells += [""] * (width - len(cells))
             values = [number(cells[column], layout.decimal) for column in columns]
             values = [
-                NAN if one is None and column in lenient else one for one, column in zip(values, columns, strict=True)
+                NAN if one is None and column in self.optional else one
+                for one, column in zip(values, columns, strict=True)
             ]
             values += [clock.read(cells[column], part) for part, column in enumerate(stamps)] if clock else []
             if None in values:

@@ -22,6 +22,7 @@ def is_blank(line: str) -> bool:
 def join_quoted(blocks: Iterable[list[str]]) -> Iterator[list[str]]:
     """A quoted cell runs on over lines, but never over a row of numbers: its quote may be a stray one."""
     held: list[str] = []
+    whole = ""
     for block in blocks:
         if not held and '"' not in "".join(block):
             yield block
@@ -34,21 +35,22 @@ def join_quoted(blocks: Iterable[list[str]]) -> Iterator[list[str]]:
                     rows, held = rows + held, []
                 else:
                     rows, held = rows + held[1:], held[:1]
-            elif held and len(held) < _MOST_JOINED and not _is_row_like(line, held[0]):
+            elif held and len(held) < _MOST_JOINED and not _is_row_like(line, held[0], whole):
                 held.append(line)
             else:
                 rows += held
                 held = [line] if _is_open(line) else []
                 rows += [] if held else [line]
+                whole = line if '"' not in line else whole
         yield rows
     yield held
 
 
-def _is_row_like(line: str, opening: str) -> bool:
-    """Whether it starts with a number, and has as many cells as the row that opened a quote has before that."""
+def _is_row_like(line: str, opening: str, whole: str) -> bool:
+    """Whether it starts with a number, and has as many cells as the last ``whole`` row, or those before the quote."""
     before = opening[: opening.rfind('"')]
     mark = next((one for one in "\t;|," if before.rstrip(" ").endswith(one)), " " if before else ",")
-    return bool(_NUMBER.match(line)) and line.count(mark) >= max(before.count(mark), 1)
+    return bool(_NUMBER.match(line)) and line.count(mark) >= max(whole.count(mark), before.count(mark), 1)
 
 
 def _is_open(line: str) -> bool:

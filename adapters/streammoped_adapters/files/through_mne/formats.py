@@ -1,6 +1,5 @@
 """Which files are MNE's to read, by which of its readers, and what that needs. MNE itself is not imported here."""
 
-import codecs
 import os
 import re
 from collections.abc import Mapping
@@ -101,7 +100,9 @@ def main_file(path: Path) -> Path:
     if path.is_file() and path.resolve().parent.suffix.lower() in _FOLDERS:
         return path.resolve().parent
     for suffix in _COMPANIONS.get(path.suffix.lower(), ()):
-        if (found := _beside(path, suffix)) and (suffix or found.suffix.lower() == ".cdt"):
+        found = _beside(path, suffix)
+        is_stranger = found and path.suffix.lower() == ".log" and format_of(found) is not NIHON_KOHDEN
+        if found and not is_stranger and (suffix or found.suffix.lower() == ".cdt"):
             return found
     for header in sorted(path.parent.glob("*.vhdr")) if path.suffix.lower() == ".eeg" else ():
         if re.search(rb"DataFile=" + re.escape(os.fsencode(path.name)) + rb"\s", header.read_bytes()):
@@ -120,16 +121,12 @@ def is_one_recording(folder: Path) -> bool:
     return folder.resolve().suffix.lower() in _FOLDERS
 
 
-def check_not_orphan(path: Path) -> None:
+def check_not_orphan(path: Path, *, is_text: bool) -> None:
     suffix = path.suffix.lower()
-    if not path.is_file():
-        return
     if suffix in _HEADERS_OF:
-        with unpacked(path) as file:
-            start = file.read(2048)
-        if b"\0" in start and not start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        if not is_text:
             raise InputError(f"it is not text; put its {_HEADERS_OF[suffix]} file beside it, or export it as EDF")
-    elif suffix in _COMPANIONS:
+    elif suffix in _COMPANIONS and path.is_file():
         wanted = path.with_suffix(_COMPANIONS[suffix][0]).name
         raise InputError(f"it is only a part of a recording; put {wanted} beside it")
 
