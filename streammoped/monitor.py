@@ -21,7 +21,6 @@ from .errors import InputError
 from .events import NEW_PATIENT, Event
 from .monitoring import checkpoint
 from .monitoring.calibration.record import Calibration
-from .monitoring.intake.dropouts import MAX_BRIDGE_SECONDS
 from .monitoring.intake.inspector import BRIDGE
 from .monitoring.pipeline import FramePipeline
 from .monitoring.policy import Policy
@@ -31,6 +30,7 @@ from .monitoring.status import Status, Trace
 from .monitoring.timing import Finding
 from .monitoring.upgrades import upgrade
 from .options import build, check_keys, names
+from .sensors.policy import SensorPolicy
 from .settings import Settings
 from .stream import Chunk, Gap
 
@@ -78,6 +78,7 @@ class Monitor:
         self.observers: list[Callable[[Trace], None]] = []
         policy = _choose_policy(replace(spec, grid=replace(spec.grid, rate=self.rate)))
         self._pipeline = FramePipeline(policy, calibration, live)
+        self._bridge_seconds = policy.bridge_seconds
         self._stamps = Stamps(stream, start)
         self._frame = spec.grid.frame * spec.grid.decimation
         self._partial = np.empty((self._frame, len(self.channels)))
@@ -124,7 +125,7 @@ class Monitor:
             raise InputError(f"a gap of {missing} samples is impossible; give 0 where the length is unknown")
         events, began, missing = self._announce(), self.time, int(missing)
         ended = []
-        if bridged := 0 < missing < MAX_BRIDGE_SECONDS * self.rate:
+        if bridged := 0 < missing < self._bridge_seconds * self.rate:
             events += self._bridge(missing)
         else:
             self._samples, self._held = self._samples + missing, 0
@@ -292,8 +293,8 @@ def _choose_policy(spec: PipelineSpec) -> Policy:
     settings = spec.signal.settings
     if settings.model and settings.preset != "eeg":
         raise InputError("only the preset eeg uses a model; leave out --model")
-    kind = EegPolicy if settings.preset == "eeg" else Policy
-    return kind(spec, no_episodes="they need the preset eeg and its band")
+    kind = {"eeg": EegPolicy, "sensors": SensorPolicy}.get(str(settings.preset), Policy)
+    return kind(spec, no_episodes="they need the preset eeg and its band, or the preset sensors")
 
 
 @cache

@@ -10,6 +10,7 @@ from .plugins import plugin_names
 
 MAX_BANDWIDTH = 100_000
 MAX_SCALES = 16
+_BASELINE_WINDOWS, _BLOCK_SAMPLES = 4, 25
 
 _SHARED: dict[str, Any] = {
     "baseline": 60.0,
@@ -33,6 +34,16 @@ PRESETS: dict[str, dict[str, Any]] = {
         "detectors": ("moped",),
     },
     "unfiltered": _SHARED | {"band": (), "working_rate": 0.0},
+    # Its baseline, its blocks and its rate of false alerts follow from the stream's rate.
+    "sensors": _SHARED
+    | {
+        "band": (),
+        "working_rate": 0.0,
+        "detectors": ("level", "moped", "fresped"),
+        "baseline": None,
+        "false_alerts_per_hour": None,
+        "block": None,
+    },
 }
 _EEG_PRESETS = ("eeg", "paper")
 #: The settings that thresholds depend on: a calibration supplies them, and refuses other values.
@@ -67,9 +78,11 @@ class Settings:
     """Everything that decides the monitor's events. A calibration or the preset fills in what is None."""
 
     preset: str | None = option(
-        None, "eeg (the default), paper (section 4.1 of MOPED) or unfiltered (any sensor)", choices=[*PRESETS]
+        None,
+        "eeg (the default), sensors (any other signal), paper (section 4.1 of MOPED) or unfiltered",
+        choices=[*PRESETS],
     )
-    baseline: float | None = option(None, "length of the baseline (default: 60)", "SECONDS")
+    baseline: float | None = option(None, "length of the baseline (default: 60; sensors: 4 windows or more)", "SECONDS")
     false_alerts_per_hour: float | None = option(None, "for each detector, on a stationary signal (default: 1)", "N")
     sensitivity: float = option(0.5, "of warnings and alarms, from 0 (fewest) to 1 (earliest)", "S")
     detectors: tuple[str, ...] | None = option(None, f"any of {', '.join(plugin_names('detectors'))}", "A,B")
@@ -124,8 +137,16 @@ class Settings:
         return self.over(PRESETS[str(preset)] | {"preset": preset})
 
     def at_rate(self, rate: float) -> "Settings":
-        """These settings with their windows in samples at the working ``rate``."""
-        settings = replace(self, window=None, bandwidth=self.bandwidths(rate))
+        """These settings with their windows in samples at the working ``rate``, and what else follows from that."""
+        lengths = self.bandwidths(rate)
+        settings = replace(
+            self,
+            window=None,
+            bandwidth=lengths,
+            baseline=self.baseline or min(max(_SHARED["baseline"], _BASELINE_WINDOWS * lengths[-1] / rate), 1e7),
+            false_alerts_per_hour=self.false_alerts_per_hour or max(min(1.0, rate), 1e-6),
+            block=min(max(_SHARED["block"], _BLOCK_SAMPLES / rate), 1e6) if self.block is None else self.block,
+        )
         if (count := len(settings.scales(rate))) > MAX_SCALES:
             raise InputError(f"{count} pairs of window and rank is too many; use at most {MAX_SCALES}")
         return settings

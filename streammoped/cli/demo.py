@@ -2,7 +2,9 @@ import argparse
 import logging
 from contextlib import ExitStack
 
+from .._arrays import Floats
 from ..simulate.eeg import demo_recording
+from ..simulate.machine import pump
 from ..stream import Chunk, StreamInfo
 from . import flags, playback
 
@@ -15,19 +17,30 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    values, demo = flags.merged(args), demo_recording()
-    info = StreamInfo("demo", demo.channels, demo.rate, units=("uV",) * len(demo.channels))
-    log.info(
-        "Synthetic EEG, with a discharge from %g to %g s. Research software, not a medical device.",
-        *demo.discharge,
-    )
+    values = flags.merged(args)
+    info, samples = _pump() if values.get("preset") == "sensors" else _eeg()
     if args.live:
         from .live_demo import run_live
 
-        return run_live(info, demo.data, values)
+        return run_live(info, samples, values)
     with ExitStack() as stack:
         screen = playback.open_screen(stack, values)
         player = playback.Playback(info, values, screen)
-        player.run(iter([Chunk(demo.data)]), None)
+        player.run(iter([Chunk(samples)]), None)
         player.linger()
     return 0
+
+
+def _eeg() -> tuple[StreamInfo, Floats]:
+    demo = demo_recording()
+    log.info(
+        "Synthetic EEG, with a discharge from %g to %g s. Research software, not a medical device.", *demo.discharge
+    )
+    return StreamInfo("demo", demo.channels, demo.rate, units=("uV",) * len(demo.channels)), demo.data
+
+
+def _pump() -> tuple[StreamInfo, Floats]:
+    demo = pump()
+    faults = " and ".join(f"{name} from {start:g} to {end:g} s" for name, (start, end) in demo.faults.items())
+    log.info("A synthetic pump that warms up all the time, with %s.", faults)
+    return StreamInfo("demo", demo.channels, demo.rate), demo.data

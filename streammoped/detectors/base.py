@@ -64,6 +64,8 @@ class Detector(ABC):
     min_channels: ClassVar[int] = 1
     #: Whether the statistic peaks at a change, so that ``change`` events can be located from it.
     locates: ClassVar[bool] = True
+    #: Whether a window may alert while a longer one is still over its threshold for an earlier change.
+    alerts_by_window: ClassVar[bool] = False
     #: Whether it is slow enough to need a thread of its own.
     background: ClassVar[bool] = False
     #: The most spans of resampled signal that calibration may scan. Rarer levels are extrapolated.

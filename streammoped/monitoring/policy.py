@@ -7,6 +7,7 @@ from typing import Any, Protocol, Self
 from .._arrays import Bools, Floats
 from ..detectors.base import Reference
 from .calibration.record import Calibration
+from .intake.dropouts import MAX_BRIDGE_SECONDS
 from .intake.frames import Frames
 from .intake.inspector import Inspector, PlainInspector
 from .spec import PipelineSpec
@@ -60,7 +61,10 @@ class EpisodeRule(Protocol):
 
 
 class Policy:
-    """This one suits any sensor: it knows no artefacts and no episodes. ``no_episodes`` tells the user why not."""
+    """This one knows no artefacts and no episodes. ``no_episodes`` tells the user why not."""
+
+    #: The windows carry on across a shorter gap than this.
+    bridge_seconds = MAX_BRIDGE_SECONDS
 
     def __init__(self, spec: PipelineSpec, no_episodes: str) -> None:
         self.spec = spec

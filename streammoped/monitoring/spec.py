@@ -81,6 +81,6 @@ def _pass_band(settings: Settings, rate: float) -> tuple[float, float]:
     if low >= rate / 4:
         raise InputError(
             f"a working rate of {rate:g} Hz is too low for the band {low:g} to {high:g} Hz; "
-            "for a slow sensor use --preset unfiltered"
+            "for a slow sensor use --preset sensors"
         )
     return low, min(high, rate / 2)

@@ -88,12 +88,12 @@ def test_the_paper_preset_works_on_one_sample_a_second():
 @given(st.integers(0, 999), st.integers(1, 9))
 def test_the_online_eta_criterion_equals_the_offline_one(seed, reach):
     curve = np.r_[np.random.default_rng(seed).uniform(0, 2, 80), np.zeros(10)]
-    marks = Peaks([reach], 5).watch(0, curve[:, None])
+    marks = Peaks([reach], [5]).watch(0, curve[:, None])
     assert [mark.row for mark in marks if mark.type == "change"] == local_maxima(curve, 1, reach)
 
 
 def test_a_plateau_gives_its_middle_and_an_excursion_one_alert():
-    marks = Peaks([4], 3).watch(0, np.array([0, 2, 0.9, 3, 3, 3, 0, 0, 0, 0, 0.0])[:, None])
+    marks = Peaks([4], [3]).watch(0, np.array([0, 2, 0.9, 3, 3, 3, 0, 0, 0, 0, 0.0])[:, None])
     assert [(mark.type, mark.row) for mark in marks] == [("alert", 1), ("change", 4)]
 
 

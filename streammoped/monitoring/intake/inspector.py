@@ -23,6 +23,8 @@ class Inspector(ABC):
 
     #: A channel that stands still for this long is flat.
     flat_seconds: float
+    #: Samples may stay away for this long without an alarm, if that is longer than is usual.
+    silent_seconds = 0.0
     #: What a person should look at when the signal is lost.
     to_check = "the sensors"
 

@@ -28,6 +28,7 @@ class SignalLoss:
         """``span`` working samples fill the windows."""
         self._span = span
         self._channels = channels
+        self._silent_seconds = max(WAIT_SECONDS, inspector.silent_seconds)
         self._to_check = inspector.to_check
         self._wait = max(WAIT_SECONDS - inspector.flat_seconds, _HOLD_SECONDS)
         self.open = False
@@ -86,7 +87,7 @@ class SignalLoss:
 
     def silence(self, seconds: float, now: float) -> list[Finding]:
         """No samples have come for ``seconds``."""
-        if seconds < WAIT_SECONDS:
+        if seconds < self._silent_seconds:
             return []
         self._since = now
         words = f"no samples have come for {seconds:.0f} s; check the amplifier and its connection"

@@ -25,14 +25,19 @@ class Mark:
 class Peaks:
     """Watches rows of ratios (statistic over threshold), one column a window.
 
-    An excursion gives one alert, and is over after ``quiet`` rows with no ratio above 1. A peak above 1 is
-    confirmed when nothing within its column's ``reach`` is higher; on a plateau it is the mid-point.
+    An excursion gives one alert, and is over after ``quiet`` rows with no ratio above 1. With ``by_window`` each
+    column has its own excursions, and one is no news while the last alert lies within twice its ``quiet``. A peak
+    above 1 is confirmed when nothing within its column's ``reach`` is higher; on a plateau it is the mid-point.
     """
 
-    def __init__(self, reaches: list[int], quiet: int) -> None:
+    def __init__(self, reaches: list[int], quiet: list[int], by_window: bool = False) -> None:
         self._reaches = reaches
         self._quiet = quiet
+        self._by_window = by_window
+        #: The last rows with a ratio above 1, in any column and in each, and the last with an alert.
         self._last_above: int | None = None
+        self._last_above_in: list[int | None] = [None] * len(reaches)
+        self._last_alert: int | None = None
         #: For each column: the open candidate [ratio, first row, last row], if any; and the falling
         #: staircase of [row, ratio] above 1 within reach, whose first step is the largest.
         self._candidates: list[list[Any] | None] = [None] * len(reaches)
@@ -43,17 +48,29 @@ class Peaks:
             return []
         marks = []
         for row, values in enumerate(np.nan_to_num(ratios).tolist(), first_row):
-            if (largest := max(values)) > 1:
-                if self._last_above is None or row - self._last_above > self._quiet:
-                    marks.append(Mark("alert", values.index(largest), row, row, largest))
+            if max(values) > 1:
+                if news := [window for window, ratio in enumerate(values) if ratio > 1 and self._is_news(window, row)]:
+                    window = max(news, key=values.__getitem__)
+                    marks.append(Mark("alert", window, row, row, values[window]))
+                    self._last_alert = row
                 self._last_above = row
             for window, ratio in enumerate(values):
                 if ratio > 1:
+                    self._last_above_in[window] = row
                     self._climb(window, row, ratio)
                 if (peak := self._candidates[window]) and row - peak[2] >= self._reaches[window]:
                     marks.append(Mark("change", window, (peak[1] + peak[2]) // 2, row, peak[0]))
                     self._candidates[window] = None
         return marks
+
+    def _is_news(self, window: int, row: int) -> bool:
+        def is_past(last: int | None, rows: int) -> bool:
+            return last is None or row - last > rows
+
+        quiet = self._quiet[window]
+        if not self._by_window:
+            return is_past(self._last_above, quiet)
+        return is_past(self._last_above_in[window], quiet) and is_past(self._last_alert, 2 * quiet)
 
     def rescale(self, factor: float) -> None:
         """The threshold has moved, so that the ratios so far are ``factor`` times what they were."""
@@ -81,6 +98,7 @@ class Peaks:
     def state(self) -> dict[str, Any]:
         return {
             "last_above": self._last_above,
+            "by_window": [list(self._last_above_in), self._last_alert],
             "candidates": [peak and list(peak) for peak in self._candidates],
             "stairs": [list(stairs) for stairs in self._stairs],
         }
@@ -88,3 +106,4 @@ class Peaks:
     def load(self, state: dict[str, Any]) -> None:
         self._last_above, self._candidates = state["last_above"], state["candidates"]
         self._stairs = state["stairs"]
+        self._last_above_in, self._last_alert = state.get("by_window", (self._last_above_in, None))

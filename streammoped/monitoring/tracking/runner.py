@@ -62,7 +62,8 @@ class DetectorRunner:
         """Forget the stretch so far."""
         eta, hop = self.detector.signal.settings.eta, self.detector.hop
         lags = [window.lag for window in self.detector.windows]
-        self._peaks = Peaks([max(1, int(eta * lag / hop)) for lag in lags], max(1, max(lags) // hop))
+        quiet = [max(1, (lag if self.detector.alerts_by_window else max(lags)) // hop) for lag in lags]
+        self._peaks = Peaks([max(1, int(eta * lag / hop)) for lag in lags], quiet, self.detector.alerts_by_window)
         self._reported: list[int] = []
         self._scan: Scanner | None = None
         self._latest: Floats | None = None
