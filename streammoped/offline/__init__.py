@@ -1,16 +1,17 @@
 """Offline change-point analysis, as in the papers."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from importlib import import_module
 from inspect import signature
 from typing import Any, Literal, get_args, get_origin
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Floats
 from ..errors import InputError, suggest
+from .preparation import folded, gather, low_passed, subsampled
 from .result import Change, Segmentation
+from .tail_fits import Calendar
 
 __all__ = ["METHODS", "Change", "Segmentation", "segment"]
 
@@ -27,17 +28,57 @@ METHODS = {
     "kim-lee": "extremes",
     "gpd-kl": "gpd_kl",
 }
-#: What is known about the data. Every method accepts these; those that have a use for one receive it.
-CONTEXT = ("channels", "rate", "seed", "progress")
+#: What is known about the data. Those methods that have a use for one receive it.
+CONTEXT = ("channels", "rate", "seed", "progress", "calendar")
+#: The methods whose segments of a folded series are seasons.
+_SEASONAL = [name for name, module in METHODS.items() if module == "extremes"]
 
 
-def segment(x: ArrayLike, method: str = "moped", **options: Any) -> Segmentation:
-    """Find the change points of ``x``, shaped (time, series) or (time,).
+def segment(
+    x: ArrayLike,
+    method: str = "moped",
+    *,
+    dates: ArrayLike | None = None,
+    lowpass: float | None = None,
+    subsample: int = 1,
+    fold: bool = False,
+    return_period: float = 100.0,
+    **options: Any,
+) -> Segmentation:
+    """Find the change points of ``x``: an array shaped (time, series) or (time,), or a pandas frame or series.
 
     ``options`` are the method's own (see its page in the docs), and for any method ``channels`` (names),
-    ``rate`` (Hz), ``seed`` and ``progress`` (called with steps done and their total).
+    ``rate`` (Hz), ``seed`` and ``progress`` (called with steps done and their total). ``dates`` label the samples.
+    The data are first filtered below ``lowpass`` Hz, and one sample in ``subsample`` is kept. ``fold`` turns a daily
+    series into days by years. Where dates span years, tails get the level of one in ``return_period`` years.
     """
     function = method_function(method)
+    accepted = _checked_options(function, method, options)
+    if not return_period > 0:
+        raise InputError(f"return_period is {return_period:g}; give the years, such as 100")
+    if fold and method not in _SEASONAL:
+        raise InputError(f"{method} does not take a folded series; choose a --method from {', '.join(_SEASONAL)}")
+    data = whole = gather(x, options.get("channels"), options.get("rate"), dates)
+    data = subsampled(data if lowpass is None else low_passed(data, lowpass), subsample)
+    if fold:
+        data = whole = folded(data)
+        if options.get("pool", "auto") == "auto":
+            options["pool"] = "raw"  # A wet year is no other quantity.
+    calendar = Calendar(data.rows_a_year, return_period, fold) if data.rows_a_year else None
+    options |= {"channels": data.channels, "rate": data.rate, "calendar": calendar}
+    result = function(data.x, **{name: value for name, value in options.items() if name in accepted})
+    result = result.counted_in(data.step, len(whole.x), data.labels)
+    analysed = data.x if result.analysed is None else result.analysed
+    result = replace(result, remarks=data.remarks + result.remarks, analysed=analysed)
+    if fold and calendar:
+        from .extremes.change_years import with_change_years
+
+        return with_change_years(result, calendar, options.get("seed", 0))
+    return result
+
+
+def _checked_options(function: Callable[..., Segmentation], method: str, options: dict[str, Any]) -> list[str]:
+    """Returns the names of those that ``function`` takes."""
     parameters = signature(function).parameters
     accepted = list(parameters)[1:]
     for name, value in options.items():
@@ -48,31 +89,10 @@ def segment(x: ArrayLike, method: str = "moped", **options: Any) -> Segmentation
             raise InputError(f"unknown {name} {value!r}; {suggest(str(value), get_args(kind))}")
     if options.get("seed", 0) < 0:
         raise InputError("the seed is negative; choose 0 or more")
-    data = _as_matrix(x)
-    names = options.get("channels")
-    options["channels"] = tuple(map(str, range(data.shape[1]) if names is None else names))
-    if len(options["channels"]) != data.shape[1]:
-        raise InputError(f"{len(options['channels'])} channel names for {data.shape[1]} series; give one each")
-    if len(bad := np.argwhere(~np.isfinite(data))):
-        row, column = bad[0]
-        raise InputError(
-            f"sample {row + 1} of series {options['channels'][column]} is missing or infinite "
-            f"({len(bad)} in all); fill or remove them"
-        )
-    return function(data, **{name: value for name, value in options.items() if name in accepted})
+    return accepted
 
 
 def method_function(method: str) -> Callable[..., Segmentation]:
     if method not in METHODS:
         raise InputError(f"unknown method {method!r}; {suggest(method, METHODS)}")
     return getattr(import_module(f".{METHODS[method]}", __name__), "segment_" + method.replace("-", "_"))
-
-
-def _as_matrix(x: ArrayLike) -> Floats:
-    try:
-        data = np.asarray(x, dtype=np.float64)
-    except (TypeError, ValueError):
-        raise InputError("the data are not numeric; pass an array shaped (time, series)") from None
-    if data.ndim not in (1, 2) or data.size == 0:
-        raise InputError(f"the data have shape {data.shape}; pass a non-empty array shaped (time, series)")
-    return np.ascontiguousarray(data.reshape(len(data), -1))

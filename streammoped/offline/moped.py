@@ -1,7 +1,7 @@
 """MOPED offline: Algorithms 1 to 3 of the paper, with block resampling and a joint threshold."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -15,6 +15,7 @@ from ..errors import InputError
 from ..settings import scale_pairs
 from ..statistics.resampling import Progress, block_permutation, p_value, replicate
 from .checks import check_length, check_resamples, check_share, check_varies
+from .dependence import examine
 from .result import Change, Segmentation
 from .search import local_maxima
 
@@ -44,7 +45,7 @@ def segment_moped(
     alpha: float = 0.1,
     permutations: int = 200,
     eta: float = 0.4,
-    block: int = 1,
+    block: int | None = None,
     joint: bool = True,
     seed: int = 0,
     channels: Sequence[str] = (),
@@ -57,7 +58,7 @@ def segment_moped(
     alpha: the chance of a false change
     permutations: how many resamples set the threshold
     eta: a change is the peak within eta * G on both sides
-    block: permute blocks of this many samples, for serially dependent data; 0 chooses the length
+    block: permute blocks of this many samples; 1 is the paper's test (default: as the data's memory calls for)
     joint: one level for all (G, k) together; without it each has level alpha, as in the paper
     """
     if x.shape[1] < 2:
@@ -71,12 +72,15 @@ def segment_moped(
     check_resamples(permutations, alpha)
     check_share(eta=eta)
     check_varies(x, channels)
-    if not 0 <= block <= len(x) // 4:
+    if block is not None and not 0 <= block <= len(x) // 4:
         raise InputError(f"block is {block}; choose from 0 to {len(x) // 4}, a quarter of the length")
 
     uniform = rankdata(x, axis=0) / (len(x) + 1)
     pareto = np.ascontiguousarray((1 - uniform) ** -0.5)
-    block = block or min(_block_length(uniform), pairs[0][0] // 4) or 1
+    remarks: tuple[str, ...] = ()
+    if not block:  # Whole rows are permuted, so ties and dependence across the series do no harm.
+        found = replace(examine(x, pairs[0][0] // 4), across=False, ties=False)
+        block, remarks = found.block, found.remarks("--block 1")
 
     def curves(samples: Floats) -> list[Floats]:
         return [MopedEngine(x.shape[1], *pair).update(samples) for pair in pairs]
@@ -93,7 +97,7 @@ def segment_moped(
     changes = _merge(scales, null, eta, pareto, channels)
     edges = [0, *(change.position for change in changes), len(x)]
     tpdms = tuple(tpdm(pareto[start:stop], max(1, (stop - start) // 20)) for start, stop in pairwise(edges))
-    return MopedSegmentation("moped", len(x), tuple(channels), changes, scales, tpdms)
+    return MopedSegmentation("moped", len(x), tuple(channels), changes, scales, tpdms, remarks=remarks)
 
 
 def _joint_null(null: Floats, observed: Floats) -> Floats:
@@ -101,14 +105,6 @@ def _joint_null(null: Floats, observed: Floats) -> Floats:
     pooled = np.vstack([null, observed])  # The data count as one more resample, which keeps the level exact.
     centre, spread = pooled.mean(axis=0), np.maximum(pooled.std(axis=0), 1e-12)
     return centre + spread * ((null - centre) / spread).max(axis=1, keepdims=True)
-
-
-def _block_length(uniform: Floats) -> int:
-    """Ten times the lag at which no channel's ranks are still clearly correlated; 1 if they never are."""
-    spectrum = np.abs(np.fft.rfft(uniform - 0.5, 2 * len(uniform), axis=0)) ** 2
-    covariance = np.fft.irfft(spectrum, axis=0)[: len(uniform)]
-    faded = np.abs(covariance / covariance[0]).max(axis=1) < max(0.1, 4 / np.sqrt(len(uniform)))
-    return 10 * (int(np.argmax(faded)) - 1) or 1
 
 
 def _merge(

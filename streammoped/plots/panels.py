@@ -10,7 +10,7 @@ from .._arrays import Floats
 from ..errors import InputError, require
 
 INK, MARK, LIMIT = "#1f4e79", "#d55e00", "#555555"
-_MAX_TRACES, _MAX_POINTS, _MAX_MAPS = 24, 3000, 6
+MOST_NAMES, _MAX_POINTS = 24, 3000
 
 
 def check_target(path: str) -> None:
@@ -31,16 +31,21 @@ def save(path: str, draw: Callable[[Any], None]) -> None:
             raise InputError(f"cannot write {path}: {error.strerror}; choose another path") from None
 
 
-def traces(axes: Any, times: Floats, samples: Floats, channels: Sequence[str]) -> None:
-    """Stacked, each on its own scale. A long signal is drawn as its envelope."""
-    samples, step = samples[:, :_MAX_TRACES], max(1, len(samples) // _MAX_POINTS)
-    centred = samples - np.nanmedian(samples, axis=0)
-    scale = np.nanquantile(np.abs(centred), 0.999, axis=0)
-    scaled = np.clip(0.6 * centred / np.where(scale > 0, scale, 1), -1.2, 1.2) - np.arange(samples.shape[1])
-    starts = np.arange(0, len(samples), step)
-    envelope = np.stack([np.minimum.reduceat(scaled, starts), np.maximum.reduceat(scaled, starts)], axis=1)
-    axes.plot(times[starts].repeat(2), envelope.reshape(-1, samples.shape[1]), color=INK, linewidth=0.4)
-    axes.set_yticks(-np.arange(samples.shape[1]), channels[:_MAX_TRACES])
+def envelope(times: Floats, samples: Floats) -> tuple[Floats, Floats]:
+    """A long signal as the least and the most of each short stretch, so that no extreme is lost."""
+    starts = np.arange(0, len(samples), max(1, len(samples) // _MAX_POINTS))
+    edges = np.stack([np.minimum.reduceat(samples, starts), np.maximum.reduceat(samples, starts)], axis=1)
+    return times[starts].repeat(2), edges.reshape(-1, samples.shape[1])
+
+
+def traces(axes: Any, times: Floats, samples: Floats, channels: Sequence[str], *, clipped: bool) -> None:
+    """Stacked, each on its own scale. ``clipped`` keeps an artefact from flattening the rest."""
+    centred = samples[:, :MOST_NAMES] - np.nanmedian(samples[:, :MOST_NAMES], axis=0)
+    scale = np.nanquantile(np.abs(centred), 0.999 if clipped else 1, axis=0)
+    scaled = np.clip(0.6 * centred / np.where(scale > 0, scale, 1), -1.2, 1.2) - np.arange(centred.shape[1])
+    axes.plot(*envelope(times, scaled), color=INK, linewidth=0.4)
+    axes.set_yticks(-np.arange(centred.shape[1]), channels[:MOST_NAMES], fontsize=9 if len(channels) < 12 else 7)
+    axes.set_ylabel(f"the first {MOST_NAMES} of {len(channels)}" * (len(channels) > MOST_NAMES))
     axes.margins(x=0, y=0.01)
 
 
@@ -52,14 +57,13 @@ def mark(all_axes: Sequence[Any], times: Sequence[float]) -> None:
 
 def heat_maps(figure: Any, matrices: Sequence[tuple[str, Floats]], channels: Sequence[str], label: str) -> None:
     """Titled matrices on one scale, with their diagonals left blank."""
-    shown = [(title, np.where(np.eye(len(one)), np.nan, one)) for title, one in matrices[:_MAX_MAPS]]
+    shown = [(title, np.where(np.eye(len(one)), np.nan, one)) for title, one in matrices]
     row = figure.subplots(1, len(shown), squeeze=False)[0]
     low, high = min(0, *(np.nanmin(one) for _, one in shown)), max(np.nanmax(one) for _, one in shown)
     for axes, (title, matrix) in zip(row, shown, strict=True):
         image = axes.imshow(matrix, vmin=low, vmax=high, cmap="viridis")
-        axes.set_title(title, fontsize=9)
-        if len(channels) <= _MAX_TRACES:
+        axes.set_title(title.replace(" to ", " to\n" if len(title) > 22 else " to "), fontsize=8)
+        if len(channels) <= MOST_NAMES:
             axes.set_xticks(range(len(channels)), channels, rotation=90, fontsize=6)
             axes.set_yticks(range(len(channels)), channels, fontsize=6)
-    more = f" (first {len(shown)} of {len(matrices)})" * (len(matrices) > len(shown))
-    figure.colorbar(image, ax=row, label=label + more, shrink=0.8)
+    figure.colorbar(image, ax=row, label=label.replace(" (", "\n("), shrink=0.8)

@@ -15,7 +15,7 @@ def draw(figure: Any, digest: Digest) -> None:
     rows = top.subplots(1 + len(statistics), 1, sharex=True, height_ratios=[5, *[1] * len(statistics)], squeeze=False)[
         :, 0
     ]
-    traces(rows[0], *digest.signal.envelope(), digest.channels)
+    traces(rows[0], *digest.signal.envelope(), digest.channels, clipped=digest.is_eeg)
     for axes, (name, outline) in zip(rows[1:], statistics.items(), strict=True):
         axes.plot(*outline.peaks(), color=INK, linewidth=0.9)
         axes.axhline(1, color=LIMIT, linestyle=":")

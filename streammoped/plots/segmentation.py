@@ -1,5 +1,7 @@
 """The figure of an offline result: the signal and its changes, above the method's own answer."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,98 +13,75 @@ from ..offline.gpd_kl import GpdKlSegmentation
 from ..offline.moped import MopedSegmentation
 from ..offline.result import Segmentation
 from ..offline.vccp import VccpSegmentation
-from .panels import INK, LIMIT, MARK, heat_maps, mark, traces
+from . import answers
+from .panels import INK, LIMIT, envelope, heat_maps, mark, traces
+from .time_axis import TimeAxis
+
+#: Up to so many series get a scale each.
+_OWN_SCALES = 4
+_MOST_POINTS = 20_000
 
 
-def draw(figure: Any, x: Floats, result: Segmentation, rate: float | None) -> None:
-    per_unit, top = rate or 1.0, figure
+def draw(figure: Any, result: Segmentation, rate: float | None) -> None:
+    x, axis, top = result.analysed, TimeAxis(result, rate), figure
+    assert x is not None
     figure.suptitle(f"{result.method}: {len(result.changes)} change(s), dashed")
-    spans = [f"{start / per_unit:g} to {stop / per_unit:g}" for start, stop in result.segments]
-    if isinstance(result, MopedSegmentation | VccpSegmentation):
-        top, bottom = figure.subfigures(2, 1, height_ratios=[1, 2] if isinstance(result, VccpSegmentation) else [2, 1])
-    rows = top.subplots(1 if isinstance(result, VccpSegmentation) else 2, 1, sharex=True, squeeze=False)[:, 0]
-    traces(rows[0], np.arange(len(x)) / per_unit, x, result.channels)
+    if isinstance(result, MopedSegmentation):
+        top, bottom = figure.subfigures(2, 1, height_ratios=[2, 1])
+        titles, label = _segments_that_matter(result, axis, 6)
+        heat_maps(
+            bottom, [(title, result.tpdms[index]) for index, title in titles.items()], result.channels, f"TPDM{label}"
+        )
+    elif isinstance(result, VccpSegmentation):
+        top, bottom = figure.subfigures(2, 1, height_ratios=[1, 2])
+        answers.networks(bottom, result, *_segments_that_matter(result, axis, 4))
+    curves = _curves(result, rate)
+    count = x.shape[1] if x.shape[1] <= _OWN_SCALES else 1
+    heights = [1.5 / count] * count + [1] * len(curves)
+    rows = top.subplots(len(heights), 1, sharex=True, squeeze=False, height_ratios=heights)[:, 0]
+    _signal(rows[:count], x, result, axis)
+    for axes, curve in zip(rows[count:], curves, strict=True):
+        curve(axes, result, axis)
+    mark(rows[:count] if isinstance(result, FrespedSegmentation) else rows, axis.at(result.change_points).tolist())
+    axis.label(rows[-1])
+
+
+def _curves(result: Segmentation, rate: float | None) -> list[Callable[[Any, Any, TimeAxis], None]]:
     match result:
         case MopedSegmentation():
-            _statistics(rows[1], result, per_unit)
-            heat_maps(bottom, list(zip(spans, result.tpdms, strict=True)), result.channels, "TPDM")
-        case VccpSegmentation():
-            _networks(bottom, result, spans)
+            return [answers.statistics]
         case FrespedSegmentation():
-            _time_by_frequency(rows[1], result, rate)
+            return [answers.by_channel, partial(answers.by_band, rate=rate), answers.by_time]
         case GpdKlSegmentation():
-            _divergence(rows[1], result, per_unit)
+            return [answers.divergence]
         case ExtremesSegmentation():
-            _exceedances(rows[1], x, result, per_unit)
-    mark(rows, [point / per_unit for point in result.change_points])
-    rows[-1].set_xlabel("seconds" if rate else "sample")
+            has_levels = any("return_level" in fit for fit in result.fits)
+            return [answers.exceedances, *[answers.return_levels] * has_levels]
+    return []
 
 
-def _statistics(axes: Any, result: MopedSegmentation, per_unit: float) -> None:
-    for scale in result.scales:
-        times = (scale.bandwidth + np.arange(len(scale.statistic))) / per_unit
-        (line,) = axes.plot(times, scale.statistic, linewidth=0.9, label=f"G = {scale.bandwidth}, k = {scale.rank}")
-        axes.axhline(scale.threshold, color=line.get_color(), linestyle=":")
-    axes.set_ylabel("T(G, t); threshold dotted")
-    axes.legend(ncols=3, frameon=False)
+def _signal(rows: Any, x: Floats, result: Segmentation, axis: TimeAxis) -> None:
+    times, threshold = axis.of_rows(np.arange(len(x))), getattr(result, "threshold", None)
+    if len(rows) == x.shape[1]:
+        for axes, series, name in zip(rows, x.T, result.channels, strict=True):
+            axes.plot(*envelope(times, series[:, None]), color=INK, linewidth=0.5)
+            axes.set_ylabel(name)
+    elif threshold is None:
+        traces(rows[0], times, x, result.channels, clipped=False)
+    else:  # The series are pooled, so they share a scale.
+        at, series = np.nonzero(x > max(threshold, np.sort(x, axis=None)[-_MOST_POINTS:][0]))
+        rows[0].plot(times[at], x[at, series], ".", color=INK, markersize=3)
+        rows[0].set_ylabel(f"the highest values of {x.shape[1]} series")
+    for axes in rows if threshold is not None else ():
+        axes.axhline(threshold, color=LIMIT, linestyle=":")
 
 
-def _time_by_frequency(axes: Any, result: FrespedSegmentation, rate: float | None) -> None:
-    per_unit = rate or 1.0
-    relative = np.log2(np.maximum((result.spectra / result.spectra.mean(axis=0)).mean(axis=1), 1e-9))
-    extent = (0, len(relative) * result.block / per_unit, 0, per_unit / 2)
-    image = axes.imshow(relative.T, origin="lower", aspect="auto", extent=extent, cmap="Greys", interpolation="nearest")
-    for change in result.local_changes:
-        colour = MARK if len(change.details["channels"]) == 1 else "#56b4e9"
-        axes.vlines(
-            [change.position / per_unit] * len(change.details["bands"]),
-            *np.transpose(change.details["bands"]),
-            colour,
-            alpha=0.5,
-            linewidth=3,
-        )
-    axes.set_title("bands that changed: in a spectrum (orange), in a coherence (blue)", fontsize=9)
-    axes.set_ylabel("Hz" if rate else "cycles a sample")
-    axes.figure.colorbar(image, ax=axes, label="log2 of power over its mean", location="bottom", shrink=0.4)
-
-
-def _divergence(axes: Any, result: GpdKlSegmentation, per_unit: float) -> None:
-    axes.plot(result.positions / per_unit, result.divergence, color=INK)
-    axes.set_ylabel("symmetric divergence (solid)")
-    right = axes.twinx()
-    right.plot(result.positions / per_unit, result.likelihood_ratio, color=LIMIT, linestyle=":")
-    right.set_ylabel("2 log likelihood ratio (dotted)")
-
-
-def _exceedances(axes: Any, x: Floats, result: ExtremesSegmentation, per_unit: float) -> None:
-    starts = np.arange(0, len(x) - (step := max(1, len(x) // 120)) + 1, step)
-    shares = [np.mean(x[start : start + step] > result.threshold) for start in starts]
-    axes.plot((starts + step / 2) / per_unit, shares, ".", color=LIMIT)
-    axes.stairs(
-        result.exceedance_rates,
-        np.array([0, *result.change_points, len(x)]) / per_unit,
-        baseline=None,
-        color=INK,
-        linewidth=2,
-    )
-    axes.set_ylabel(f"share over {result.threshold:.4g}")
-
-
-def _networks(figure: Any, result: VccpSegmentation, spans: list[str]) -> None:
-    angles = 2 * np.pi * np.arange(len(result.channels)) / len(result.channels)
-    places = np.column_stack([np.sin(angles), np.cos(angles)])
-    grid = figure.subplots(min(len(spans), 4), 3, squeeze=False)
-    for row, network, span in zip(grid, result.networks, spans, strict=False):
-        kinds = {
-            "Kendall's tau": network.tau,
-            "lower tail": network.lower_tail,
-            "upper tail": network.upper_tail,
-        }
-        for axes, (kind, matrix) in zip(row, kinds.items(), strict=True):
-            for edge in np.argwhere(np.triu(np.abs(matrix)) > 0.2):
-                weight = matrix[tuple(edge)]
-                axes.plot(*places[edge].T, "-" if weight > 0 else "--", color=INK, linewidth=5 * weight**2)
-            for place, name in zip(places, result.channels, strict=True):
-                axes.text(*place * 1.15, name, ha="center", va="center", fontsize=8)
-            axes.set(title=f"{span}: {kind} over 0.2", aspect=1, xlim=(-1.3, 1.3), ylim=(-1.3, 1.3))
-            axes.axis("off")
+def _segments_that_matter(result: Segmentation, axis: TimeAxis, most: int) -> tuple[dict[int, str], str]:
+    """The titles of those on both sides of the strongest changes, by their number; and words on any left out."""
+    strengths = [change.statistic / change.details.get("threshold", 1.0) for change in result.changes]
+    chosen = set() if strengths else {0}
+    for index in np.argsort(strengths)[::-1].tolist():
+        if len(chosen | {index, index + 1}) <= most:
+            chosen |= {index, index + 1}
+    words = f" (around the strongest of {len(strengths)} changes)" * (len(chosen) <= len(strengths))
+    return {index: axis.span(*result.segments[index]) for index in sorted(chosen)}, words

@@ -124,7 +124,7 @@ class Departures:
 
     def _raise(self, now: float) -> Finding:
         course, watch, names = self._course, self._watch, self._level.signal.channels
-        channels = strongest(watch.peak.max(axis=0), watch.run.any(axis=0), names)
+        channels = strongest(watch.peak.max(axis=0), watch.run.max(axis=0) > 0, names)
         first = names.index(channels[0])
         kind = int(watch.peak[:, first].argmax())
         change = in_words(kind, watch.before, watch.now, first, self._learnt)

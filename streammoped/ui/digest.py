@@ -59,6 +59,7 @@ class Digest:
     """Give it each trace through ``observe``, and call ``note`` after each push of a second or less."""
 
     def __init__(self, monitor: Monitor) -> None:
+        self.is_eeg = monitor.settings.wants_only_eeg()
         self._monitor = monitor
         self.stream, self.channels, self.rate = monitor.stream, monitor.channels, monitor.rate
         self.signal = Outline(min(len(self.channels), MAX_TRACES), 0.02)

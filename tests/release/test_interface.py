@@ -9,10 +9,12 @@ import streammoped
 from streammoped.states import BedState
 
 RELEASES = sorted((Path(__file__).parents[1] / "fixtures").glob("interface-*.txt"))
+#: Defaults that gave wrong results, and what took their place. Plain permutation found changes in most dependent noise.
+CORRECTED = {"segment[moped](block = 1, keyword-only)": "segment[moped](block = None, keyword-only)"}
 
 
 def lost(facts):
-    pinned = {line for path in RELEASES for line in path.read_text().splitlines()}
+    pinned = {CORRECTED.get(line, line) for path in RELEASES for line in path.read_text().splitlines()}
     return sorted(pinned - set(facts))
 
 

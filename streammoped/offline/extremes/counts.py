@@ -7,7 +7,9 @@ from scipy.special import xlogy
 
 from ..._arrays import Floats
 from ..checks import check_share
+from ..pooling import Pool
 from ..result import Change
+from ..tail_fits import Calendar
 from .panel import ExtremesSegmentation, Panel
 
 #: A longer series is searched on a grid of this many cells.
@@ -15,14 +17,21 @@ _MAX_CELLS = 1500
 
 
 def segment_bernoulli(
-    x: Floats, *, quantile: float = 0.95, epsilon: float = 0.082, channels: Sequence[str] = ()
+    x: Floats,
+    *,
+    quantile: float = 0.95,
+    epsilon: float = 0.082,
+    pool: Pool = "auto",
+    channels: Sequence[str] = (),
+    calendar: Calendar | None = None,
 ) -> ExtremesSegmentation:
     """Changes in how often one high level is exceeded. It has no test, and often finds a change in noise.
 
     quantile: the level, as a quantile of the whole panel
     epsilon: the shortest segment, as a share of the whole
+    pool: put the series on one scale first, where they differ (auto), never or always
     """
-    panel = Panel(x, quantile, epsilon, channels)
+    panel = Panel(x, quantile, epsilon, pool, channels, calendar)
     return panel.result("bernoulli", _partition(panel, [quantile]))
 
 
@@ -31,15 +40,18 @@ def segment_multinomial(
     *,
     quantiles: Sequence[float] = (0.95, 0.98, 0.99),
     epsilon: float = 0.082,
+    pool: Pool = "auto",
     channels: Sequence[str] = (),
+    calendar: Calendar | None = None,
 ) -> ExtremesSegmentation:
     """Changes in how often several high levels are exceeded. It has no test, and often finds a change in noise.
 
     quantiles: the levels, as quantiles of the whole panel
     epsilon: the shortest segment, as a share of the whole
+    pool: put the series on one scale first, where they differ (auto), never or always
     """
     check_share(quantile=max(quantiles, default=0))
-    panel = Panel(x, min(quantiles), epsilon, channels)
+    panel = Panel(x, min(quantiles), epsilon, pool, channels, calendar)
     return panel.result("multinomial", _partition(panel, sorted(quantiles)))
 
 

@@ -3,15 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from ..._arrays import Floats
+from ..._arrays import Floats, Ints
 from ...errors import InputError
-from ..checks import check_length, check_share
-from ..result import Change, Segmentation
+from ..checks import MAX_EXCESSES, check_length, check_share
+from ..pooling import Pool, pooled
+from ..result import Change, Segmentation, Table
+from ..tail_fits import LEAST_EXCEEDANCES, Calendar, describe_fits, fit_tail
 
-LEAST_EXCEEDANCES = 10
+#: The methods that see how large the excesses are, and not only how many.
+_OF_SIZES = ("gpd-lrt", "kim-lee")
 
 
 @dataclass(frozen=True)
@@ -19,39 +23,71 @@ class ExtremesSegmentation(Segmentation):
     #: The high quantile of the whole panel, and the share of each segment that exceeds it.
     threshold: float
     exceedance_rates: tuple[float, ...]
+    #: Of each segment: ``share`` and, where it has enough excesses, ``scale``, ``shape`` and any ``return_level``.
+    fits: tuple[dict[str, Any], ...]
+
+    def tables(self) -> dict[str, Table]:
+        return {"segments": [{"position": at, **fit} for (at, _), fit in zip(self.segments, self.fits, strict=True)]}
 
 
 class Panel:
-    """Checked data. ``shortest`` is the least length of a segment: epsilon times the whole."""
+    """Checked data, on one scale. ``shortest`` is the least length of a segment: epsilon times the whole."""
 
-    def __init__(self, x: Floats, quantile: float, epsilon: float, channels: Sequence[str]) -> None:
+    def __init__(
+        self, x: Floats, quantile: float, epsilon: float, pool: Pool, channels: Sequence[str], calendar: Calendar | None
+    ) -> None:
         check_share(quantile=quantile, epsilon=2 * epsilon)
-        self.x, self._channels, self.shortest = x, tuple(channels), max(1, int(np.ceil(epsilon * len(x))))
+        self._channels, self.shortest = tuple(channels), max(1, int(np.ceil(epsilon * len(x))))
         check_length(x, max(10, 2 * self.shortest))
-        if np.ptp(x) == 0:
+        if not np.ptp(x, axis=0).any():
             raise InputError("the series is constant, so it has no tail; choose another with --channels")
-        self.threshold = float(np.quantile(x, quantile))
-        if (count := np.count_nonzero(x > self.threshold)) < LEAST_EXCEEDANCES:
+        self.x, self._remarks = pooled(x, pool)
+        self.is_folded = bool(calendar and calendar.folded)
+        self._calendar = calendar if self.x is x else None  # A level in standard units is of no use.
+        self.threshold = float(np.quantile(self.x, quantile))
+        if (count := np.count_nonzero(self.x > self.threshold)) < LEAST_EXCEEDANCES:
             raise InputError(
                 f"too few exceedances: {count} over the {quantile:g} quantile, and this needs "
                 f"{LEAST_EXCEEDANCES}; lower the quantile or give more data"
             )
 
-    def largest_cusum(self, scores: Floats, start: int) -> tuple[int, float]:
-        """Where the centred running sum of a segment's ``scores`` strays most, and how far."""
-        bridge = np.abs(np.cumsum(scores - scores.mean()))[self.shortest - 1 : len(scores) - self.shortest]
-        return start + self.shortest + int(np.argmax(bridge)), float(bridge.max())
+    def largest_cusum(self, times: Ints, scores: Floats, length: int) -> tuple[int, float]:
+        """Where in a segment the centred running sum of its exceedances' ``scores`` strays most, and how far.
 
-    def result(self, method: str, changes: Sequence[Change]) -> ExtremesSegmentation:
+        The scores have a column for each alternative.
+        """
+        rows = np.array([np.bincount(times, column, length) for column in scores.T])
+        sums = np.cumsum(rows - rows.mean(axis=1, keepdims=True), axis=1)
+        bridge = np.abs(sums[:, self.shortest - 1 : length - self.shortest]).max(axis=0)
+        return self.shortest + int(np.argmax(bridge)), float(bridge.max())
+
+    def result(self, method: str, changes: Sequence[Change], remarks: tuple[str, ...] = ()) -> ExtremesSegmentation:
         ordered = sorted(changes, key=lambda change: change.position)
-        parts = np.split(self.x, [change.position for change in ordered])
-        rates = tuple(float(np.mean(part > self.threshold)) for part in parts)
+        fits = tuple(self._fit(part) for part in np.split(self.x, [change.position for change in ordered]))
         described = tuple(
-            replace(
-                change,
-                summary=f"values over {self.threshold:.4g} went from {before:.1%} to {after:.1%}",
-                details={**change.details, "rate_before": before, "rate_after": after},
-            )
-            for change, (before, after) in zip(ordered, pairwise(rates), strict=True)
+            self._describe(method, one, *sides) for one, sides in zip(ordered, pairwise(fits), strict=True)
         )
-        return ExtremesSegmentation(method, len(self.x), self._channels, described, self.threshold, rates)
+        rates = tuple(fit["share"] for fit in fits)
+        remarks = self._remarks + remarks
+        return ExtremesSegmentation(
+            method,
+            len(self.x),
+            self._channels,
+            described,
+            self.threshold,
+            rates,
+            fits,
+            remarks=remarks,
+            analysed=self.x,
+        )
+
+    def _fit(self, part: Floats) -> dict[str, Any]:
+        share = float(np.mean(part > self.threshold))
+        return {"share": share} if share * part.size > MAX_EXCESSES else fit_tail(part, self.threshold, self._calendar)
+
+    def _describe(self, method: str, change: Change, before: dict[str, Any], after: dict[str, Any]) -> Change:
+        shares = f"values over {self.threshold:.4g} went from {before['share']:.1%} to {after['share']:.1%}"
+        fits = describe_fits(before, after, self._calendar, *(("scale", "shape") if method in _OF_SIZES else ()))
+        parts = [*fits, shares] if method == "gpd-lrt" else [shares, *fits]
+        details = {"rate_before": before["share"], "rate_after": after["share"], "before": before, "after": after}
+        return replace(change, summary=", ".join(parts), details={**change.details, **details})

@@ -11,7 +11,11 @@ from scipy.special import kolmogorov
 from ..._arrays import Floats
 from ...statistics.resampling import p_value
 from ..checks import check_share
+from ..dependence import Null
+from ..pooling import Pool
 from ..result import Change
+from ..tail_fits import Calendar
+from .calibration import Calibrator
 from .panel import ExtremesSegmentation, Panel
 
 
@@ -21,16 +25,25 @@ def segment_quantile(
     quantile: float = 0.95,
     alpha: float = 0.05,
     epsilon: float = 0.082,
+    pool: Pool = "auto",
+    null: Null = "auto",
+    seed: int = 0,
     channels: Sequence[str] = (),
+    calendar: Calendar | None = None,
 ) -> ExtremesSegmentation:
     """Changes in one high quantile.
 
     quantile: which
     alpha: the level of each test for one more change
     epsilon: the shortest segment, as a share of the whole
+    pool: put the series on one scale first, where they differ (auto), never or always
+    null: critical values from the paper, from permuted rows, or from whichever the data call for
     """
-    panel = Panel(x, quantile, epsilon, channels)
-    return panel.result("quantile", _search(panel, np.array([quantile]), kolmogorov, alpha))
+    panel = Panel(x, quantile, epsilon, pool, channels, calendar)
+    calibrator = Calibrator(panel, null, seed)
+    return panel.result(
+        "quantile", _search(panel, np.array([quantile]), kolmogorov, calibrator, alpha), calibrator.remarks
+    )
 
 
 def segment_multi_quantile(
@@ -40,7 +53,11 @@ def segment_multi_quantile(
     high: float = 0.99,
     alpha: float = 0.05,
     epsilon: float = 0.082,
+    pool: Pool = "auto",
+    null: Null = "auto",
+    seed: int = 0,
     channels: Sequence[str] = (),
+    calendar: Calendar | None = None,
 ) -> ExtremesSegmentation:
     """Changes anywhere in a range of high quantiles.
 
@@ -48,22 +65,39 @@ def segment_multi_quantile(
     high: the highest quantile
     alpha: the level of each test for one more change
     epsilon: the shortest segment, as a share of the whole
+    pool: put the series on one scale first, where they differ (auto), never or always
+    null: critical values from the paper, from permuted rows, or from whichever the data call for
     """
     check_share(low=low, high=high)
-    panel, quantiles = Panel(x, min(low, high), epsilon, channels), np.linspace(min(low, high), max(low, high), 9)
-    null = _pillow_maxima(tuple(quantiles))
-    return panel.result("multi-quantile", _search(panel, quantiles, lambda value: p_value(null, value), alpha))
+    panel, quantiles = (
+        Panel(x, min(low, high), epsilon, pool, channels, calendar),
+        np.linspace(min(low, high), max(low, high), 9),
+    )
+    calibrator = Calibrator(panel, null, seed)
+    changes = _search(
+        panel, quantiles, lambda value: p_value(_pillow_maxima(tuple(quantiles)), value), calibrator, alpha
+    )
+    return panel.result("multi-quantile", changes, calibrator.remarks)
 
 
-def _search(panel: Panel, quantiles: Floats, tail: Callable[[float], float], alpha: float) -> list[Change]:
+def _search(
+    panel: Panel, quantiles: Floats, tail: Callable[[float], float], calibrator: Calibrator, alpha: float
+) -> list[Change]:
     check_share(alpha=alpha)
 
-    def candidate(start: int, stop: int) -> Change:
-        part, found = panel.x[start:stop], []
-        for quantile, level in zip(quantiles, np.quantile(part, quantiles), strict=True):
-            position, cusum = panel.largest_cusum((part > level).sum(axis=1), start)
-            found.append(Change(position, float(cusum / np.sqrt(part.size * quantile * (1 - quantile)))))
-        return max(found, key=lambda change: change.statistic)
+    def candidate(start: int, stop: int, level: float) -> Change:
+        part = panel.x[start:stop]
+        highs = np.quantile(part, quantiles)
+        over = part > highs[0]
+        scores = (part[over][:, None] > highs) / np.sqrt(part.size * quantiles * (1 - quantiles))
+        position, value = panel.largest_cusum(np.nonzero(over)[0], scores, len(part))
+        if calibrator.resamples:
+            chance = calibrator.chance(
+                lambda moved: panel.largest_cusum(moved, scores, len(part))[1], over, value, level
+            )
+        else:
+            chance = float(tail(value))
+        return Change(start + position, value, chance)
 
     def loss(part: Floats) -> float:
         residuals = [part - level for level in np.quantile(part, quantiles)]
@@ -72,10 +106,11 @@ def _search(panel: Panel, quantiles: Floats, tail: Callable[[float], float], alp
     changes: list[Change] = []
     while True:
         edges = sorted([0, len(panel.x), *(change.position for change in changes)])
-        candidates = [candidate(a, b) for a, b in pairwise(edges) if b - a >= 2 * panel.shortest]
-        largest = max((change.statistic for change in candidates), default=0.0)
-        if (chance := 1 - (1 - float(tail(largest))) ** (len(edges) - 1)) > alpha:
+        level = 1 - (1 - alpha) ** (1 / (len(edges) - 1))
+        candidates = [candidate(a, b, level) for a, b in pairwise(edges) if b - a >= 2 * panel.shortest]
+        if (least := min((change.p_value or 0.0 for change in candidates), default=1.0)) > level:
             return changes
+        chance = 1 - (1 - least) ** (len(edges) - 1)
         losses = [sum(map(loss, np.split(panel.x, sorted([*edges[1:-1], one.position])))) for one in candidates]
         changes.append(replace(candidates[int(np.argmin(losses))], p_value=chance))
 

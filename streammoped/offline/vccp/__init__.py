@@ -1,38 +1,54 @@
 """VCCP offline (Xiong and Cribben): changes in a vine copula."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import pairwise
-from typing import Literal
+from typing import Any, Literal
 
 from scipy.stats import false_discovery_control
 
 from ..._arrays import Floats
 from ...errors import InputError
 from ...statistics.resampling import Progress
-from ...statistics.vines import FAMILIES, VineFitter, moved_edges, network, pseudo_observations
+from ...statistics.vines import (
+    FAMILIES,
+    INDEPENDENCE,
+    Vine,
+    VineFitter,
+    edges,
+    moved_edges,
+    network,
+    pseudo_observations,
+)
 from ..checks import check_length, check_resamples, check_varies
-from ..result import Change, Segmentation
+from ..result import Change, Segmentation, Table
 from . import searches
+from .cost import check_time
+from .innovations import innovations
 from .splits import Splits
-
-#: Samples times pair copulas: beyond this a search takes hours.
-MAX_WORK = 1_000_000
 
 
 @dataclass(frozen=True)
 class Network:
-    """One segment's edges. Series that are not neighbours are linked given those between them."""
+    """One segment's edges. Beyond the first tree, a pair is linked given other series."""
 
     tau: Floats
     lower_tail: Floats
     upper_tail: Floats
+    #: Each pair copula's ``tree``, ``pair``, ``given``, ``family``, ``rotation``, ``tau`` and tails.
+    edges: Table = field(default_factory=list)
 
 
 @dataclass(frozen=True)
 class VccpSegmentation(Segmentation):
     networks: tuple[Network, ...]
+
+    def tables(self) -> dict[str, Table]:
+        """The edges that are not independent, by the start of their segment."""
+        segments = zip(self.segments, self.networks, strict=True)
+        edges = ({"position": start, **edge} for (start, _), network in segments for edge in network.edges)
+        return {"edges": [edge for edge in edges if edge["family"] != INDEPENDENCE]}
 
 
 def segment_vccp(
@@ -41,6 +57,8 @@ def segment_vccp(
     search: Literal["nbs", "obs", "wbs", "mosum"] = "nbs",
     test: Literal["vuong", "bootstrap"] = "vuong",
     families: Sequence[str] = FAMILIES,
+    independence: bool = True,
+    vine: Vine = "d",
     min_distance: int = 30,
     alpha: float = 0.05,
     trees: int | None = None,
@@ -48,6 +66,8 @@ def segment_vccp(
     resamples: int = 100,
     block: float = 3.0,
     intervals: int = 20,
+    null: Literal["auto", "paper"] = "auto",
+    max_minutes: float = 30.0,
     seed: int = 0,
     channels: Sequence[str] = (),
     progress: Progress | None = None,
@@ -57,6 +77,8 @@ def segment_vccp(
     search: adapted, old or wild binary segmentation, or moving sums
     test: the Vuong test, or the stationary bootstrap
     families: of pair copulas, from gaussian, student, clayton, gumbel and frank
+    independence: give a pair the independence copula unless a test speaks against it
+    vine: a path in the order of the series (d), a star (c), or the trees that fit best (r)
     min_distance: the shortest segment (delta)
     alpha: the false discovery rate
     trees: cut the vine off after this many trees (default: all)
@@ -64,6 +86,8 @@ def segment_vccp(
     resamples: of the bootstrap
     block: the bootstrap's mean block length
     intervals: that wild binary segmentation draws
+    null: break ties and take out each series' past where needed, or take the data as they are (paper)
+    max_minutes: refuse a search that would take longer
     """
     if x.shape[1] < 2:
         raise InputError("VCCP needs at least 2 channels and there is one; add some, or try --method gpd-kl")
@@ -72,10 +96,14 @@ def segment_vccp(
     check_length(x, 2 * min_distance, "lower min_distance")
     check_varies(x, channels)
     check_resamples(resamples if test == "bootstrap" else 100_000, alpha)
-    copulas = sum(range(x.shape[1] - 1, 0, -1)[:trees])
-    if len(x) * copulas > MAX_WORK:
-        raise InputError(f"{len(x)} samples and {copulas} pair copulas is too much work; thin them, or use --trees 1")
-    splits = Splits(pseudo_observations(x), VineFitter(families, trees, mle), min_distance, progress)
+    if not max_minutes > 0:
+        raise InputError(f"max_minutes is {max_minutes:g}; give more than 0")
+    series, remarks = innovations(x, seed) if null == "auto" else (x, ())
+    uniform = pseudo_observations(series)
+    fitter = VineFitter(families, trees, mle, vine=vine, independence=independence)
+    passes = 4 * resamples * (test == "bootstrap") + {"wbs": 10 * intervals, "mosum": 45}.get(search, 0)
+    check_time(uniform, fitter, trees, min_distance, passes, max_minutes)
+    splits = Splits(uniform, fitter, min_distance, progress)
     judge = splits.vuong if test == "vuong" else partial(splits.bootstrap, resamples=resamples, block=block, seed=seed)
     candidates = {
         "nbs": partial(searches.new_binary, splits, judge),
@@ -85,11 +113,30 @@ def segment_vccp(
     }[search]()
     adjusted = false_discovery_control([change.p_value for change in candidates])
     kept = [replace(one, p_value=float(p)) for one, p in zip(candidates, adjusted, strict=True) if p <= alpha]
-    matrices = [network(splits.vine(*span)) for span in pairwise([0, *(one.position for one in kept), len(x)])]
-    changes = tuple(_describe(one, *sides, channels) for one, sides in zip(kept, pairwise(matrices), strict=True))
-    return VccpSegmentation("vccp", len(x), tuple(channels), changes, tuple(Network(*one) for one in matrices))
+    vines = [splits.vine(*span) for span in pairwise([0, *(one.position for one in kept), len(x)])]
+    changes = tuple(_describe(one, *sides, channels) for one, sides in zip(kept, pairwise(vines), strict=True))
+    networks = tuple(Network(*network(one), edges(one, channels)) for one in vines)
+    return VccpSegmentation("vccp", len(x), tuple(channels), changes, networks, remarks=remarks)
 
 
-def _describe(change: Change, before: Floats, after: Floats, channels: Sequence[str]) -> Change:
-    edges = moved_edges(before, after, channels)
-    return replace(change, summary="copulas of " + ", ".join(map("~".join, edges)), details={"edges": edges})
+def _describe(change: Change, before: Any, after: Any, channels: Sequence[str]) -> Change:
+    pairs = moved_edges(network(before), network(after), channels)
+    old, new = ([_copula_of(pair, edges(vine, channels)) for pair in pairs] for vine in (before, after))
+    words = (
+        f"{'~'.join(pair)} ({_in_words(one)} to {_in_words(other)})"
+        for pair, one, other in zip(pairs, old, new, strict=True)
+    )
+    return replace(
+        change, summary="copulas of " + ", ".join(words), details={"edges": pairs, "before": old, "after": new}
+    )
+
+
+def _copula_of(pair: list[str], listed: Table) -> dict[str, Any]:
+    """A pair that a vine has cut off is independent."""
+    return next((edge for edge in listed if edge["pair"] == pair), {"pair": pair, "family": INDEPENDENCE, "tau": 0.0})
+
+
+def _in_words(copula: dict[str, Any]) -> str:
+    if copula["family"] == INDEPENDENCE:
+        return "independent"
+    return f"{copula['family']}{f' {turn}°' if (turn := copula['rotation']) else ''}, tau {copula['tau']:.2f}"

@@ -1,0 +1,72 @@
+"""What ``segment`` prints: changes as events, and a method's tables."""
+
+import json
+from typing import Any
+
+from streammoped_adapters.files.recording import Table
+
+from ..errors import printable
+from ..monitoring.stamps import Stamps
+from ..monitoring.timing import Finding
+from ..offline import Change, Segmentation
+from ..stream import StreamInfo
+
+
+class Output:
+    """``table`` is the file's, or None if the result's rows are others. With no ``rate``, times are in samples."""
+
+    def __init__(
+        self, result: Segmentation, info: StreamInfo, table: Table | None, rate: float | None, as_json: bool
+    ) -> None:
+        self._result, self._info, self._json = result, info, as_json
+        self._rate, self._gaps = (rate, table.gaps) if table else (None, [])
+        self._labels = table.labels if table else result.labels
+        self._unit = "sample" if table else "day"
+
+    def changes(self) -> None:
+        result, stamps = self._result, Stamps(self._info.name, self._info.start)
+        if not self._json:
+            size = f"{result.samples} {self._unit}s of {len(result.channels)} series"
+            print(f"{result.method}: {len(result.changes)} change(s) in {size}")
+        for change in result.changes:
+            event = stamps.stamp(self._finding(change))
+            print(event.to_json() if self._json else printable(f"  {event['message']}"))
+
+    def tables(self) -> None:
+        for title, rows in self._result.tables().items():
+            placed = [self._place(row["position"]) | row if "position" in row else row for row in rows]
+            if self._json:
+                print(json.dumps({"type": "table", "stream": self._info.name, "title": title, "rows": placed}))
+                continue
+            names = list(dict.fromkeys(name for row in placed for name in row))
+            cells = [names, *([_text(row.get(name)) for name in names] for row in placed)]
+            widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+            print(f"\n{title}" + ": none" * (not rows))
+            for line in cells if rows else ():
+                print(printable("  " + "  ".join(map(str.rjust, line, widths))))
+
+    def _time(self, position: int) -> float:
+        missing = sum(gap.missing for row, gap in self._gaps if row <= position)
+        return (position + missing) / self._rate if self._rate else position
+
+    def _place(self, position: int) -> dict[str, Any]:
+        time = {"time": self._time(position)} if self._rate else {}
+        return time | ({"label": self._labels[position]} if self._labels else {})
+
+    def _finding(self, change: Change) -> Finding:
+        method, position = self._result.method, change.position
+        details = {"detector": method, "position": position, "statistic": change.statistic, "p_value": change.p_value}
+        where = f"after {self._unit} {position}" + f" ({self._time(position):g} s)" * bool(self._rate)
+        if self._labels:
+            details["label"] = self._labels[position]
+            where += f", from {details['label']}"
+        chance = "" if change.p_value is None else f", p = {change.p_value:.2g}"
+        times = self._time(position), self._time(self._result.samples)
+        message = f"{where}{chance}: {change.summary}"
+        return Finding("change", *times, f"{method} {position}", message, details | dict(change.details))
+
+
+def _text(value: object) -> str:
+    if isinstance(value, list):
+        return ",".join(value) or "-"
+    return "-" if value is None else f"{value:.4g}" if isinstance(value, float) and abs(value) < 1e3 else str(value)

@@ -1,0 +1,42 @@
+"""A test's p-value: from its paper's limit law, or by moving the exceedances in time where that law does not hold."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._arrays import Bools, Ints
+from ...statistics.resampling import block_permutation
+from ..dependence import Null, examine
+from .panel import Panel
+
+RESAMPLES = 499
+_FEWEST_BLOCKS = 8
+
+
+class Calibrator:
+    def __init__(self, panel: Panel, null: Null, seed: int) -> None:
+        found = None if null == "paper" else examine(panel.x)
+        self.resamples = null == "resampled" or bool(found)
+        # Years are independent of each other. Turning each round undoes their seasons and keeps all else.
+        self._turns = panel.is_folded
+        how = "turns each year round by a random number of days" if self._turns else None
+        self.remarks = found.remarks("--null paper", how) if found else ()
+        self._block, self._seed = found.block if found else 1, seed
+
+    def chance(self, statistic: Callable[[Ints], float], over: Bools, observed: float, level: float) -> float:
+        """``statistic`` takes new times for the values that are ``over``, in the order of ``np.nonzero``.
+
+        The count stops once the chance is sure to be over ``level``.
+        """
+        (length, width), (times, series) = over.shape, np.nonzero(over)
+        rng, block = np.random.default_rng(self._seed), max(1, min(self._block, length // _FEWEST_BLOCKS))
+        reached = 1
+        for done in range(2, RESAMPLES + 2):
+            if self._turns:
+                moved = (times + rng.integers(length, size=width)[series]) % length
+            else:
+                moved = np.argsort(block_permutation(rng, length, block))[times]
+            reached += statistic(moved) >= observed * (1 - 1e-9)
+            if reached > max(level * (RESAMPLES + 1), 1):
+                return max(reached / done, level * (1 + 1e-9))
+        return min(reached / (RESAMPLES + 1), level)

@@ -1,0 +1,110 @@
+"""Each offline method's own panels."""
+
+from typing import Any
+
+import numpy as np
+
+from ..offline.extremes.panel import ExtremesSegmentation
+from ..offline.fresped import FrespedSegmentation
+from ..offline.gpd_kl import GpdKlSegmentation
+from ..offline.moped import MopedSegmentation
+from ..offline.vccp import VccpSegmentation
+from .panels import INK, LIMIT, MARK, MOST_NAMES
+from .time_axis import TimeAxis
+
+#: FreSpeD's changes, by how many channels they are of.
+_KINDS = {1: ("spectra", MARK), 2: ("coherences", "#56b4e9")}
+_WEAKEST_EDGE = 0.2
+
+
+def statistics(axes: Any, result: MopedSegmentation, axis: TimeAxis) -> None:
+    for scale in result.scales:
+        times = axis.of_rows(scale.bandwidth + np.arange(len(scale.statistic)))
+        (line,) = axes.plot(times, scale.statistic, linewidth=0.9, label=f"G = {scale.bandwidth}, k = {scale.rank}")
+        axes.axhline(scale.threshold, color=line.get_color(), linestyle=":")
+    axes.set_ylabel("T(G, t); threshold dotted")
+    axes.legend(ncols=3, frameon=False)
+
+
+def by_channel(axes: Any, result: FrespedSegmentation, axis: TimeAxis) -> None:
+    for size, marker in ((2, "|"), (1, "o")):
+        changes = [change for change in result.local_changes if len(change.details["channels"]) == size]
+        times = axis.at([change.position for change in changes]).repeat(size)
+        rows = [result.channels.index(name) for change in changes for name in change.details["channels"]]
+        axes.plot(times, rows, marker, color=_KINDS[size][1], markersize=4)
+    axes.set_ylim(len(result.channels) - 0.5, -0.5)
+    if len(result.channels) <= MOST_NAMES:
+        axes.set_yticks(range(len(result.channels)), result.channels, fontsize=6)
+    axes.set_ylabel("channel")
+
+
+def by_band(axes: Any, result: FrespedSegmentation, axis: TimeAxis, rate: float | None) -> None:
+    relative = np.log2(np.maximum((result.spectra / np.median(result.spectra, axis=0)).mean(axis=1), 1e-9))
+    edges = [*(low for low, _ in result.bands), result.bands[-1][1]]
+    image = axes.pcolormesh(axis.of_rows(np.arange(len(relative) + 1) * result.block), edges, relative.T, cmap="Greys")
+    for change in sorted(result.local_changes, key=lambda change: -len(change.details["channels"])):
+        bands, colour = change.details["bands"], _KINDS[len(change.details["channels"])][1]
+        axes.vlines(axis.at([change.position] * len(bands)), *np.transpose(bands), colour, alpha=0.4, linewidth=2)
+    axes.set_ylabel("Hz" if rate else "cycles a sample")
+    axes.figure.colorbar(image, ax=axes, label="log2 of power\nover its median", pad=0.01)
+
+
+def by_time(axes: Any, result: FrespedSegmentation, axis: TimeAxis) -> None:
+    for size, (name, colour) in _KINDS.items():
+        positions = [change.position for change in result.local_changes if len(change.details["channels"]) == size]
+        edges = axis.at([0, *positions, result.samples])
+        axes.stairs(range(len(positions) + 1), edges, baseline=None, color=colour, linewidth=1.5, label=name)
+    axes.set_ylabel("changes so far")
+    axes.legend(frameon=False, loc="upper left")
+
+
+def divergence(axes: Any, result: GpdKlSegmentation, axis: TimeAxis) -> None:
+    axes.plot(axis.of_rows(result.positions), result.divergence, color=INK)
+    axes.set_ylabel("symmetric divergence (solid)")
+    right = axes.twinx()
+    right.plot(axis.of_rows(result.positions), result.likelihood_ratio, color=LIMIT, linestyle=":")
+    right.set_ylabel("2 log likelihood ratio (dotted)")
+
+
+def exceedances(axes: Any, result: ExtremesSegmentation, axis: TimeAxis) -> None:
+    x = result.analysed
+    assert x is not None
+    starts = np.arange(0, len(x) - (step := max(1, len(x) // 120)) + 1, step)
+    shares = [np.mean(x[start : start + step] > result.threshold) for start in starts]
+    axes.plot(axis.of_rows(starts + step / 2), shares, ".", color=LIMIT)
+    _by_segment(axes, result, axis, "share", color=INK, linewidth=2)
+    axes.set_ylabel(f"share over {result.threshold:.4g}")
+
+
+def return_levels(axes: Any, result: ExtremesSegmentation, axis: TimeAxis) -> None:
+    _by_segment(axes, result, axis, "return_level", color=INK, linewidth=2, label="all years")
+    if axis.is_folded:
+        _by_segment(
+            axes, result, axis, "level_before", color=LIMIT, linestyle=":", label="before the season's best split"
+        )
+        _by_segment(axes, result, axis, "level_after", color=MARK, label="after it")
+        axes.legend(ncols=3, frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1))
+    axes.set_ylabel("return level")
+
+
+def _by_segment(axes: Any, result: ExtremesSegmentation, axis: TimeAxis, name: str, **style: Any) -> None:
+    values = np.array([fit.get(name) for fit in result.fits], float)
+    axes.stairs(values, axis.at([0, *result.change_points, result.samples]), baseline=None, **style)
+
+
+def networks(figure: Any, result: VccpSegmentation, titles: dict[int, str], left_out: str) -> None:
+    angles = 2 * np.pi * np.arange(len(result.channels)) / len(result.channels)
+    places = np.column_stack([np.sin(angles), np.cos(angles)])
+    figure.suptitle(f"edges over {_WEAKEST_EDGE}, dashed if negative{left_out}", fontsize=9)
+    for column, (index, title) in zip(figure.subplots(3, len(titles), squeeze=False).T, titles.items(), strict=True):
+        network = result.networks[index]
+        kinds = {"Kendall's tau": network.tau, "lower tail": network.lower_tail, "upper tail": network.upper_tail}
+        for axes, (kind, matrix) in zip(column, kinds.items(), strict=True):
+            for edge in np.argwhere(np.triu(np.abs(matrix)) > _WEAKEST_EDGE):
+                weight = matrix[tuple(edge)]
+                axes.plot(*places[edge].T, "-" if weight > 0 else "--", color=INK, linewidth=5 * weight**2)
+            for place, name in zip(places, result.channels, strict=True):
+                axes.text(*place * 1.15, name, ha="center", va="center", fontsize=7)
+            axes.set_title(f"{title}: {kind}", fontsize=8)
+            axes.set(aspect=1, xlim=(-1.3, 1.3), ylim=(-1.3, 1.3))
+            axes.axis("off")
