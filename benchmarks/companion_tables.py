@@ -1,4 +1,4 @@
-"""The four companion papers' simulations, beside their figures. Usage: companion_tables.py [PART ...]"""
+"""The two papers on extremes, the papers' own data, and times. Usage: companion_tables.py [PART ...]"""
 
 import sys
 import time
@@ -12,11 +12,6 @@ from streammoped.simulate.extremes import gpd_excesses, seasonal_panel
 from streammoped.simulate.fresped import autoregression
 from streammoped.simulate.vccp import tail_switch
 
-#: (channels, changing, changes): the paper's percentage with the right number, for VAR(2) and VAR(6).
-FRESPED = {
-    (2, 1, 1): (100, 99.6), (2, 2, 1): (99.9, 99.2), (2, 1, 5): (100, 98.2), (2, 2, 5): (100, 98.7),
-    (20, 1, 1): (99.8, 98.6), (20, 10, 1): (99.9, 99.4), (20, 20, 1): (99.9, 99.3),
-}  # fmt: skip
 #: The paper's true positive rates: GP, Beta and t with one change, then with two.
 EXTREMES = [
     ("gpd-lrt", {}, (51.4, 0, 81.0, 17.6, 0, 61.8)),
@@ -31,19 +26,6 @@ EXTREMES = [
 #: (n, tau): the paper's mean estimate and mean squared error, for a shape of 0.2 after the change.
 GPD_KL = {(500, 150): (167, 3126), (500, 250): (234, 8324), (1000, 250): (171, 50276),
           (1000, 500): (428, 50963), (2000, 500): (310, 171739), (2000, 1000): (821, 176083)}  # fmt: skip
-
-
-def fresped(runs=200):
-    def cell(order, sizes, paper):
-        found = [segment(autoregression(order, *sizes, seed=seed).data, "fresped") for seed in range(runs)]
-        return f"{100 * np.mean([len(one.changes) == sizes[2] for one in found]):.1f} ({paper})"
-
-    rows = ([*sizes, cell(2, sizes, paper[0]), cell(6, sizes, paper[1])] for sizes, paper in FRESPED.items())
-    table(
-        f"FreSpeD, {runs} runs: % right (paper)",
-        ["channels", "changing", "changes", "VAR(2)", "VAR(6)"],
-        rows,
-    )
 
 
 def extremes(runs=500):
@@ -82,31 +64,22 @@ def gpd_kl(runs=300):
     table(f"gpd-kl, {runs} runs", header, (row(*sizes, *paper) for sizes, paper in GPD_KL.items()))
 
 
-def vccp(runs=40):
-    def row(name, options):
-        changed = [segment(tail_switch(seed=seed).data, "vccp", **options).change_points for seed in range(runs)]
-        still = [segment(tail_switch(change=None, seed=seed).data, "vccp", **options).changes for seed in range(runs)]
-        found = np.mean([any(abs(point - 99) <= 10 for point in points) for points in changed])
-        return name, f"{found:.0%}", f"{np.mean([len(changes) for changes in still]):.2f}"
-
-    rows = (row(*one) for one in {"five families": {}, "Gaussian": {"families": ["gaussian"]}}.items())
-    table(f"VCCP, NBS and Vuong, {runs} runs", ["", "found within 10", "false changes a run, no change"], rows)
-
-
 def real():
     fort = np.loadtxt(DATA / "climate" / "Fort.csv", delimiter=",", skiprows=1)
     for estimator in ("likelihood", "divergence"):
         best = segment(fort[:, 5], "gpd-kl", threshold=0.4, estimator=estimator, permutations=999).estimate
         print(f"Fort Collins, {estimator}: {best.summary}; on {fort[best.position - 1, 2:5]}; p = {best.p_value}")
+    for least in (40, 41, 46, 47):
+        best = segment(fort[:, 5], "gpd-kl", threshold=0.4, estimator="divergence", min_excesses=least).estimate
+        print(f"Fort Collins, divergence, {least} excesses a side: after excess {best.details['excess']}")
     path = DATA / "seizure" / "michigan_19ch_100hz.csv"
     names = path.read_text().partition("\n")[0].split(",")
-    local = segment(np.loadtxt(path, delimiter=",", skiprows=1), "fresped", rate=100, channels=names).local_changes
-    near = [one for one in local if 33_000 <= one.position <= 37_000 and len(one.details["channels"]) == 1]
-    table(
-        f"Michigan: {len(local)} changes; spectra from 330 to 370 s",
-        ["s", "what"],
-        ((one.position / 100, one.summary) for one in near),
-    )
+    x = np.loadtxt(path, delimiter=",", skiprows=1)
+    for blocks in (7, 10):
+        result = segment(x, "fresped", rate=100, channels=names, min_blocks=blocks)
+        counts = (one.values() for one in result.tables()["by time"])
+        rows = ((position / 100, *rest) for position, *rest in counts if position <= 37_000)
+        table(f"Michigan up to 370 s, min_blocks {blocks}", ["s", "spectra", "coherences"], rows)
 
 
 def speed():
@@ -125,6 +98,6 @@ def speed():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (real, fresped, extremes, gpd_kl, vccp, speed)}
+    parts = {part.__name__: part for part in (real, extremes, gpd_kl, speed)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -35,7 +35,7 @@ def fixed():
         right, cover = [], []
         for seed in range(RUNS):
             run = scenario1(5000, channels, rho, changes, seed)
-            found = segment(run.data, bandwidth=1500, rank=150, seed=seed).change_points
+            found = segment(run.data, bandwidth=1500, rank=150, block=1, seed=seed).change_points
             right.append(len(found) == changes)
             cover.append(covering(run.change_points, found))
         share, (theirs, their_cover) = np.mean(right), PAPER[channels, rho][changes]
@@ -64,7 +64,7 @@ def levels():
     scales = {"bandwidth": [500, 1000, 1500], "rank": [0.05, 0.1, 0.2]}
     for channels, paper in ((2, "42.9%"), (8, "46.6%")):
         shares = (
-            false_share(lambda seed, d=channels: scenario1(5000, d, 0.6, 0, seed), joint=j, **scales)
+            false_share(lambda seed, d=channels: scenario1(5000, d, 0.6, 0, seed), joint=j, block=1, **scales)
             for j in (True, False)
         )
         yield f"9 scales, d = {channels}, rho = 0.6: joint threshold", *shares, paper

@@ -6,6 +6,7 @@ each channel and, as a second variant, the mean product of pairs, which is what 
 """
 
 import time
+from itertools import chain
 
 import numpy as np
 import ruptures
@@ -14,10 +15,12 @@ from changepoint_online import Focus, Gaussian
 from river import drift
 from scipy.special import ndtr, ndtri
 
-from streammoped import MopedEngine
+from streammoped import Monitor, MopedEngine
 from streammoped.simulate.moped import scenario1, scenario2
 
 SAMPLES, CHANGE, CHANNELS, WINDOW, RUNS = 3000, 1500, 4, 500, 40
+#: At 1 Hz, three detectors with this rate each have a 10% chance of a false alert in a run.
+PRESET = {"preset": "sensors", "bandwidth": WINDOW, "false_alerts_per_hour": 0.04}
 
 
 def late(values):
@@ -77,13 +80,45 @@ def runs(seed):
     return [*normal, (noise + 0.3 * (np.arange(SAMPLES) >= CHANGE)[:, None], noise)]
 
 
+def cell(changed, still):
+    above = changed > np.quantile(still.max(axis=1), 0.9)
+    delays = [first - CHANGE for first in above.argmax(axis=1) if first >= CHANGE]
+    return f"{len(delays) / RUNS:.0%}" + (f", {np.median(delays):.0f}" if delays else "")
+
+
+def calibrated(baseline):
+    monitor = Monitor(CHANNELS, 1.0, baseline=len(baseline), **PRESET)
+    monitor.push(baseline)
+    return monitor.calibration
+
+
+def ratios(z, calibration):
+    """Each detector's statistic over its threshold, shaped (samples, detectors). They are read every 10 samples."""
+    monitor, read = Monitor(CHANNELS, 1.0, calibration=calibration), []
+    for chunk in np.split(z, SAMPLES // 10):
+        monitor.push(chunk)
+        read.append([(one.statistic or 0) / (one.threshold or 1) for one in monitor.status().detectors.values()])
+    return np.repeat([np.zeros(3), *read], 10, axis=0)[1 : SAMPLES + 1]
+
+
+def preset_rows(data):
+    """The preset is not told the margins. Each pair of runs has a baseline of its own, which no other row sees."""
+    scores = []
+    for seed, scenarios in enumerate(data):
+        learnt = [calibrated(still) for _, still in runs(RUNS + seed)]
+        scores.append([[ratios(z, one) for z in pair] for pair, one in zip(scenarios, learnt, strict=True)])
+    by_scenario, quiet = np.moveaxis(scores, 0, 2), np.concatenate([scenarios[2][1] for scenarios in data])
+    began = time.process_time()
+    Monitor(CHANNELS, 1.0, calibration=learnt[2]).push(quiet)
+    rate = len(quiet) / (time.process_time() - began)
+    yield "`--preset sensors`", f"{rate:,.0f}", *(cell(*pair.max(axis=-1)) for pair in by_scenario)
+    yield "its `level` alone", "", *(cell(*pair[..., 0]) for pair in by_scenario)
+
+
 def row(name, detector, data):
     cells, began = [], time.process_time()
     for pairs in zip(*data, strict=True):
-        changed, still = (np.array([detector(z) for z in side]) for side in zip(*pairs, strict=True))
-        above = changed > np.quantile(still.max(axis=1), 0.9)
-        delays = [first - CHANGE for first in above.argmax(axis=1) if first >= CHANGE]
-        cells.append(f"{len(delays) / RUNS:.0%}" + (f", {np.median(delays):.0f}" if delays else ""))
+        cells.append(cell(*(np.array([detector(z) for z in side]) for side in zip(*pairs, strict=True))))
     rate = 6 * RUNS * SAMPLES / (time.process_time() - began)
     if "river" in name:  # The ladder is this benchmark's doing: time one detector for each series.
         detectors, began = [drift.PageHinkley() for _ in range(CHANNELS if "each" in name else 1)], time.process_time()
@@ -99,5 +134,5 @@ if __name__ == "__main__":
     table(
         f"Detected, and median delay in samples; {RUNS} runs",
         header,
-        (row(*one, everything) for one in DETECTORS.items()),
+        chain(preset_rows(everything), (row(*one, everything) for one in DETECTORS.items())),
     )
