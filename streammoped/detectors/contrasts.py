@@ -1,6 +1,7 @@
 """How a channel's newest window differs from its past, in a way that a steady drift does not show in."""
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from .._arrays import Floats
 from .._jit import kernel
@@ -13,6 +14,16 @@ MEASURES = ("mean", "spread")
 REACH = 5
 #: Added to the steps, in units of their usual size, so that a run of equal values has a logarithm.
 _STEP_FLOOR = 0.5
+#: A spike lies so many times further from the median around it than all but this share of the samples.
+_SPIKE, _SPIKE_SHARE, _AROUND = 6.0, 0.02, 9
+
+
+def without_spikes(baseline: Floats) -> Floats:
+    """One wild sample would set a channel's scale, and hide all that comes after it."""
+    around = np.column_stack([median_filter(channel, _AROUND, mode="mirror") for channel in baseline.T])
+    distance = np.abs(baseline - around)
+    reach = _SPIKE * np.quantile(distance, 1 - _SPIKE_SHARE, axis=0)
+    return np.where((distance > reach) & (reach > 0), around, baseline)
 
 
 def fit_units(baseline: Floats) -> Reference:
@@ -40,8 +51,9 @@ def in_words(kind: int, before: Floats, after: Floats, channel: int, units: Refe
         ratio = steps_of(after)[channel] / max(steps_of(before)[channel], 0.01)
         return f"{'rose' if new > old else 'fell'} to {ratio:.2g} times what it was"
     old, new = units["centre"][channel] + np.array([old, new]) * units["step"][channel]
-    digits = int(np.clip(2.5 + np.log10(max(abs(old), abs(new), 1e-300) / max(abs(new - old), 1e-300)), 3, 10))
-    return f"{'rose' if new > old else 'fell'} from {old:.{digits}g} to {new:.{digits}g}"
+    decimals = 1 - int(np.floor(np.log10(max(abs(new - old), 1e-300))))  # Two digits of the difference.
+    first, second = (f"{round(float(value), decimals) + 0.0:.10g}" for value in (old, new))
+    return f"{'rose' if new > old else 'fell'} from {first} to {second}"
 
 
 def window_means(rows: Floats, length: int) -> Floats:

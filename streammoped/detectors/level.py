@@ -20,6 +20,7 @@ from .contrasts import (
     steps_of,
     summarise,
     window_means,
+    without_spikes,
 )
 
 #: Each window is twice as long as the one before it, up to about G/2.
@@ -50,7 +51,7 @@ class Level(Detector):
         self.windows = tuple(Window(REACH * rows * self.hop, rows * self.hop) for rows in self._lengths)
 
     def fit(self, baseline: Floats) -> Reference:
-        units = fit_units(baseline)
+        units = fit_units(baseline := without_spikes(baseline))
         return units | self._measure(summarise(baseline, self.hop, units))
 
     def _measure(self, rows: Floats) -> Reference:
@@ -79,7 +80,7 @@ class Level(Detector):
 
     def null(self, baseline: Floats, reference: Reference, rng: np.random.Generator) -> Iterator[Floats]:
         """Blocks would cut a drift into steps. So what is new in each row is drawn, and scaled as the real rows are."""
-        rows = summarise(baseline, self.hop, reference)
+        rows = summarise(without_spikes(baseline), self.hop, reference)
         rows, steps = rows - rows.mean(axis=0), steps_of(rows)[1:]
         memory = (rows[1:] * rows[:-1]).sum(axis=0) / np.maximum((rows[:-1] ** 2).sum(axis=0), 1e-300)
         fresh, block = rows[1:] - memory * rows[:-1], -(-self.signal.block // self.hop)

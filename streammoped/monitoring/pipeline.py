@@ -117,7 +117,7 @@ class FramePipeline:
         good = frames.problems < Problem.NOISE
         if bank:
             findings = announcements.without_baseline(findings, self._channels, bank.calibrated)
-        findings += self.loss.advance(frames, good & bank.calibrated if bank else good)
+        findings += self.loss.advance(frames, self._policy.present(frames, good & bank.calibrated if bank else good))
         advances = self._track(frames, good)
         for advance in advances.values():
             findings += advance.findings

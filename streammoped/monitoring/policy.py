@@ -73,6 +73,10 @@ class Policy:
     def inspector(self) -> Inspector:
         return PlainInspector(len(self.spec.signal.channels), self.spec.grid)
 
+    def present(self, frames: Frames, watched: Bools) -> Bools:
+        """For each frame, the channels that are not lost. ``watched`` are those that the detectors can use."""
+        return watched
+
     def learn(self, baseline: Floats, usable: Bools) -> Reference:
         """What ``episodes`` needs of the baseline. The calibration keeps it as ``learnt``."""
         return {}

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Bools, Floats
 from ..detectors.base import strongest
 from ..detectors.contrasts import MEASURES, in_words, summarise
 from ..detectors.level import Level
@@ -14,7 +14,7 @@ from ..monitoring.calibration.record import Calibration
 from ..monitoring.intake.frames import Frames
 from ..monitoring.intake.quality import Problem
 from ..monitoring.timing import Finding
-from ..monitoring.tracking.runner import Advance
+from ..monitoring.tracking.runner import Advance, longest_span
 from .watch import Watch, window_rows
 
 #: A channel has a part in what the detector saw if its own contrast is this large.
@@ -27,21 +27,23 @@ class _Course:
     tier: str = ""
     onset: float = 0.0
     ended: float = 0.0
-    #: When the detector last went over its threshold, and when it last was over it.
-    crossed: float = 0.0
-    last_over: float = -1e18
 
 
 class Departures:
+    """Where the detector cannot see a channel (after a gap or a fault, or as it stands still), it is watched anyway."""
+
     def __init__(self, level: Level, calibration: Calibration) -> None:
         self._level, self._learnt, self._calibrated = level, calibration.learnt, calibration.usable
         self._reference = calibration.detectors[level.name].reference
         self._watch = Watch(window_rows(level), self._learnt, level.signal.settings.caution)
         self._row_seconds = level.hop / level.signal.rate
+        count = len(self._calibrated)
         #: The samples of the row that is not yet whole.
-        self._partial = np.empty((0, len(self._calibrated)))
+        self._partial = np.empty((0, count))
+        #: For each channel: the position at which it last was bad, and whether the open alarm has named it.
+        self._last_bad, self._named = np.zeros(count), np.zeros(count, bool)
         self._course = _Course()
-        self.gains = np.ones(len(self._calibrated))
+        self.gains = np.ones(count)
 
     @property
     def evidence(self) -> float:
@@ -65,25 +67,30 @@ class Departures:
     def gap(self, began: float, now: float) -> list[Finding]:
         """An open alarm stays, until the channels are seen to be back."""
         self._partial = self._partial[:0]
-        self._watch.rows[:] = np.nan
+        self._last_bad[:] = 0
+        self._watch.begin(self._calibrated & ~self._watch.watched)
+        self._watch.skip((now - began) / self._row_seconds)
         return []
 
     def silence(self, seconds: float, now: float) -> list[Finding]:
         return []
 
     def advance(self, frames: Frames, detectors: Mapping[str, Advance]) -> Advance:
-        ends, rows = self._rows(frames)
+        watch, (ends, rows) = self._watch, self._rows(frames)
         over = set(detectors[Level.name].over.tolist()) if Level.name in detectors else set()
-        if self._watch.is_idle and not over:
-            self._watch.extend(rows)
+        unseen = self._unseen(frames, ends)
+        if not (watch.watched.any() or over or unseen.any()):
+            watch.extend(rows)
             return Advance([], ends, np.zeros(len(ends)))
         findings, evidence = [], []
-        for end, row in zip(ends, rows, strict=True):
-            self._watch.extend(row[None])
+        for end, row, hidden in zip(ends, rows, unseen, strict=True):
+            has_past = self._calibrated | np.isfinite(watch.rows[-1])
+            watch.begin(hidden & has_past & ~watch.watched)
+            watch.extend(row[None])
             if end in over:
-                self._note_crossing(float(frames.grid.seconds(end)))
-            if not self._watch.is_idle:
-                self._watch.judge()
+                watch.begin((self._level.sizes(watch.rows, self._reference) > _INVOLVED) & self._calibrated)
+            if watch.watched.any():
+                watch.judge()
                 findings += self._decide(float(frames.grid.seconds(end)), frames.grid.known_at(end))
             evidence.append(self.evidence)
         return Advance(findings, ends, np.array(evidence))
@@ -91,66 +98,85 @@ class Departures:
     def _rows(self, frames: Frames) -> tuple[range, Floats]:
         """The rows that the frames complete, on the detector's grid, and the positions at which they end."""
         hop = self._level.hop
-        good = ((frames.problems < Problem.NOISE) & self._calibrated).repeat(frames.grid.frame, axis=0)
-        unseen = np.full((frames.start % hop - len(self._partial), good.shape[1]), np.nan)
-        samples = np.concatenate([unseen, self._partial, np.where(good, frames.samples, np.nan)])
+        valid = (frames.problems != Problem.NOT_FINITE).repeat(frames.grid.frame, axis=0)
+        missing = np.full((frames.start % hop - len(self._partial), valid.shape[1]), np.nan)
+        samples = np.concatenate([missing, self._partial, np.where(valid, frames.samples, np.nan)])
         self._partial = samples[len(samples) // hop * hop :].copy()
         return range((frames.start // hop + 1) * hop, frames.end + 1, hop), summarise(samples, hop, self._learnt)
 
-    def _note_crossing(self, time: float) -> None:
-        course = self._course
-        if time - course.last_over > 2 * window_rows(self._level) * self._row_seconds:
-            course.crossed = time
-        course.last_over = time
-        self._watch.begin(self._level.sizes(self._watch.rows, self._reference) > _INVOLVED)
+    def _unseen(self, frames: Frames, ends: range) -> Bools:
+        """For each row, the channels that the detector leaves out. One with no baseline counts while it is flat."""
+        starts = np.arange(frames.start, frames.end, frames.grid.frame)[:, None]
+        last_bad = np.maximum.accumulate(np.where(frames.problems >= Problem.NOISE, starts, self._last_bad))
+        self._last_bad = last_bad[-1]
+        left_out = starts - last_bad < longest_span(self._level)
+        unseen = np.where(self._calibrated, left_out, frames.problems == Problem.FLAT)
+        return unseen[(np.array(ends, int) - 1 - frames.start) // frames.grid.frame]
 
     def _decide(self, time: float, now: float) -> list[Finding]:
         course, watch, findings = self._course, self._watch, []
-        longest = watch.run.max()
-        if not course.tier and longest:
-            course.tier, course.onset = "warning", max(course.crossed - self._row_seconds, course.ended)
-            findings.append(self._raise(now))
-        if course.tier == "warning" and longest >= watch.lasting:
-            ending = self._end(now, now, "it became an alarm")
-            course.tier = "alarm"
-            findings += [self._raise(now), ending]
-        accepted = self._level.signal.settings.adapt
-        if self.in_alarm and accepted and time - course.onset >= accepted:
-            findings += self.close(now, "it is taken as the new normal")
-        elif course.tier and not longest:
-            findings.append(self._end(time, now, "it is back to normal" if self.in_alarm else "it faded"))
-            course.tier, course.ended = "", now
+        adapt = self._level.signal.settings.adapt or np.inf
+        accepted = (watch.run > watch.lasting) & (self._seconds_away(watch.run) >= adapt)
+        watch.release(accepted)
+        away, lasting = watch.run.max(axis=0) > 0, watch.run.max(axis=0) >= watch.lasting
+        self._named &= away
+        if not course.tier and away.any():
+            findings.append(self._raise("warning", away, time, now))
+        if course.tier == "warning" and lasting.any():
+            ending = self._end(now, "it became an alarm")
+            findings += [self._raise("alarm", away, time, now), ending]
+        elif self.in_alarm and (lasting & ~self._named).any():
+            findings.append(self._end(now, "another channel departed, and a new alarm takes its place"))
+            findings.append(self._raise("alarm", away & ~self._named, time, now))
+        elif self.in_alarm and not self._named.any():
+            findings += self.close(now, "it is taken as the new normal" if accepted.any() else "it is back to normal")
+        elif course.tier and not away.any():
+            findings += self.close(now, "it faded")
         return findings
 
-    def _raise(self, now: float) -> Finding:
+    def _seconds_away(self, run: Floats) -> Floats:
+        """A median moves half a window after the step."""
+        return (run + window_rows(self._level) / 2) * self._row_seconds
+
+    def _raise(self, tier: str, new: Bools, time: float, now: float) -> Finding:
         course, watch, names = self._course, self._watch, self._level.signal.channels
-        channels = strongest(watch.peak.max(axis=0), watch.run.max(axis=0) > 0, names)
+        course.tier = tier
+        course.onset = max(time - float(self._seconds_away(watch.run[:, new].max())), course.ended)
+        channels = strongest(watch.peak.max(axis=0) * new, new, names)
         first = names.index(channels[0])
         kind = int(watch.peak[:, first].argmax())
         change = in_words(kind, watch.before, watch.now, first, self._learnt)
         message = f"{'sustained' if self.in_alarm else 'new'} departure: the {MEASURES[kind]} of {channels[0]} {change}"
         message += f", with {', '.join(channels[1:])}" * (len(channels) > 1) + f", since {course.onset:.1f} s"
+        if self._named.any():
+            earlier = strongest(watch.peak.max(axis=0) * self._named, self._named, names)
+            message, channels = f"{message}; still away: {', '.join(earlier)}", channels + earlier
+        self._named |= new & self.in_alarm
         about = {"kind": "episode", "detectors": [Level.name], "channels": channels, "bands": []}
-        return Finding(course.tier, course.onset, now, "episode", message, about | {"measure": MEASURES[kind]})
+        return Finding(tier, course.onset, now, "episode", message, about | {"measure": MEASURES[kind]})
 
-    def _end(self, end: float, now: float, reason: str) -> Finding:
+    def _end(self, now: float, reason: str) -> Finding:
         course = self._course
-        details = {"kind": "episode", "duration": round(end - course.onset, 3), "reason": reason}
-        message = f"{reason}, after {end - course.onset:.0f} s"
-        return Finding(f"{course.tier}_end", end, now, "episode", message, details)
+        details = {"kind": "episode", "duration": round(now - course.onset, 3), "reason": reason}
+        message = f"{reason}, after {now - course.onset:.0f} s"
+        return Finding(f"{course.tier}_end", now, now, "episode", message, details)
 
     def close(self, now: float, reason: str) -> list[Finding]:
+        """Channels that are still away raise it again."""
         if not self._course.tier:
             return []
-        finding = self._end(now, now, reason)
-        self._watch.release(self._watch.run > 0)
+        finding = self._end(now, reason)
         self._course.tier, self._course.ended = "", now
+        self._named[:] = False
         return [finding]
 
     def state(self) -> dict[str, Any]:
-        return {"course": asdict(self._course), "partial": self._partial, "arrays": self._watch.memory()}
+        return {"course": asdict(self._course), "partial": self._partial, "arrays": self._memory()}
 
     def load(self, state: dict[str, Any]) -> None:
         self._course, self._partial = _Course(**state["course"]), state["partial"]
-        for name, stored in state["arrays"].items():
-            np.copyto(self._watch.memory()[name], stored)
+        for name, array in self._memory().items():
+            np.copyto(array, state["arrays"][name])
+
+    def _memory(self) -> dict[str, np.ndarray]:
+        return {"last_bad": self._last_bad, "named": self._named, **self._watch.memory()}

@@ -4,14 +4,32 @@ from .._arrays import Bools, Floats
 from ..detectors.base import Reference
 from ..detectors.level import Level
 from ..monitoring.calibration.record import Calibration
+from ..monitoring.intake.frames import Frames
 from ..monitoring.intake.inspector import Inspector, PlainInspector
+from ..monitoring.intake.quality import Problem
 from ..monitoring.policy import EpisodeRule, Policy
 from ..monitoring.spec import PipelineSpec
+from ..monitoring.timing import Grid
 from .departures import Departures
 from .watch import learn
 
 #: However slow the stream, so many missing samples are bridged, and so many may be late without an alarm.
 _BRIDGED_SAMPLES, _LATE_SAMPLES = 10, 5
+
+#: Up to so many samples count as a second does in a fast stream.
+_PATIENT_SAMPLES = 4
+
+
+class SensorInspector(PlainInspector):
+    device = "the source"
+
+    def __init__(self, channels: int, grid: Grid) -> None:
+        super().__init__(channels, grid)
+        self.silent_seconds = _LATE_SAMPLES / grid.rate
+        self.patience = max(1.0, _PATIENT_SAMPLES / grid.rate)
+
+    def restart(self) -> None:
+        """The value before the gap stands in for an invalid one better than 0 would."""
 
 
 class SensorPolicy(Policy):
@@ -21,9 +39,11 @@ class SensorPolicy(Policy):
         self.bridge_seconds = max(self.bridge_seconds, (_BRIDGED_SAMPLES + 0.5) / spec.grid.rate)
 
     def inspector(self) -> Inspector:
-        inspector = PlainInspector(len(self.spec.signal.channels), self.spec.grid)
-        inspector.silent_seconds = _LATE_SAMPLES / self.spec.grid.rate
-        return inspector
+        return SensorInspector(len(self.spec.signal.channels), self.spec.grid)
+
+    def present(self, frames: Frames, watched: Bools) -> Bools:
+        """A set point or a switch stands still. Only when all channels do has the source frozen."""
+        return watched | ((frames.problems < Problem.NOT_FINITE) & watched.any(axis=1, keepdims=True))
 
     def learn(self, baseline: Floats, usable: Bools) -> Reference:
         return learn(baseline, self._level) if self._level else {}

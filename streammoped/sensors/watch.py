@@ -3,98 +3,128 @@
 import warnings
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.stats import theilslopes
 
 from .._arrays import Bools, Floats
 from ..detectors.base import Reference
-from ..detectors.contrasts import fit_units, summarise, window_means
+from ..detectors.contrasts import fit_units, summarise, without_spikes
 from ..detectors.level import Level
 
 #: In scales of the baseline: a channel is away from the first on, and is back under the second.
 _AWAY, _BACK = 4.0, 2.0
-#: It is back too once this share of its largest departure is left, since machines do not return exactly.
-_LEFT_OVER = 0.25
-_LEAST_SCALE = 0.05
+#: Machines do not return exactly, so this share of the largest departure may be left, up to so many scales.
+_LEFT_OVER, _MOST_LEFT_OVER = 0.25, 8.0
+#: The least scale, and that of a channel which never moved in the baseline.
+_LEAST_SCALE, _NO_SCALE = 0.05, 1e-9
+#: How much more a median varies than a mean.
+_MEDIAN_NOISE = 1.25
 #: In windows: the past that is kept, the newest part that may hold the change, and what gives the level before it.
 _KEPT, _RECENT, _LEVEL = 18, 2, 4
 
 
 def window_rows(level: Level) -> int:
-    """How many rows are averaged: half of the detector's longest window."""
+    """Of how many rows the median is taken: half of the detector's longest window."""
     return max(2, level.windows[-1].lag // level.hop // 2)
 
 
 def learn(baseline: Floats, level: Level) -> Reference:
-    """The baseline's slope, and as a scale how far the means of a window stray from that line."""
+    """The baseline's range and slope, and as a scale how far the medians of a window stray from its course."""
+    baseline = without_spikes(baseline)
     units, length = fit_units(baseline), window_rows(level)
     rows = summarise(baseline, level.hop, units)
     times = np.arange(len(rows))[:, None, None] - (len(rows) - 1) / 2
     slope = (times * rows).sum(axis=0) / max((times**2).sum(), 1.0)
-    rows = rows - slope * times
-    scale = rows.std(axis=0) / np.sqrt(length)
-    if len(rows) > 2 * length:
-        scale = np.maximum(scale, window_means(rows, length).std(axis=0))
-    return units | {"slope": slope, "scale": np.maximum(scale * (1 + 2 * length / len(rows)), _LEAST_SCALE)}
+    levels, medians = (_medians(values, length) for values in (rows, rows - slope * times))
+    wander, lag = medians.std(axis=0), _LEVEL * length
+    if len(rows) >= 4 * lag:  # A slow cycle is no line, but each part of it nearly is.
+        wander = np.minimum(wander, (medians[2 * lag :] - 2 * medians[lag:-lag] + medians[: -2 * lag]).std(axis=0))
+    noise = _MEDIAN_NOISE * np.diff(rows, axis=0).std(axis=0) / np.sqrt(2 * length)
+    scale = np.maximum(np.maximum(noise, wander) * (1 + 2 * length / len(rows)), _LEAST_SCALE)
+    scale = np.where(np.ptp(baseline, axis=0) > 0, scale, _NO_SCALE)
+    return units | {"slope": slope, "scale": scale, "range": np.array([levels.min(axis=0), levels.max(axis=0)])}
+
+
+def _medians(rows: Floats, length: int) -> Floats:
+    return np.median(sliding_window_view(rows, min(length, len(rows)), axis=0), axis=-1)
 
 
 class Watch:
     """Rows come one by one, with NaN for a bad channel. Arrays are shaped (mean and spread, channels)."""
 
     def __init__(self, length: int, learnt: Reference, caution: float) -> None:
-        self._length, self._scale, self._usual_slope = length, learnt["scale"], learnt["slope"]
+        self._length, self._learnt = length, learnt
         self._away = _AWAY * 1.5**caution
-        #: One spike moves the mean for a window's length, so a departure must last longer.
-        self.lasting = int(np.ceil(1.5 * length * 1.25**caution))
-        shape = self._scale.shape
+        #: For so many rows a departure must last.
+        self.lasting = int(np.ceil(length * 1.5**caution))
+        shape = learnt["scale"].shape
         self.rows = np.full((_KEPT * length, *shape), np.nan)
-        #: Where each was before the change, or NaN if it is not being watched; its slope then; the rows since then.
-        self.before, self._slope, self._age = np.full(shape, np.nan), np.zeros(shape), np.zeros(shape)
-        #: The mean of the last window, and the same as far as a drift could have brought it there.
+        #: Where each was before the change, or NaN if it is not being watched; how far around there; the rows since.
+        self.before, self._slack, self._age = np.full(shape, np.nan), np.zeros(shape), np.zeros(shape)
+        #: The two slopes that it may have had then.
+        self._slopes = np.zeros((2, *shape))
+        #: The median of the last window, and the same as far as a drift could have brought it there.
         self.now, self._followed = np.zeros(shape), np.zeros(shape)
-        #: For how many rows it has been away, the most scales that it was, and the rows left for it to go away in.
-        self.run, self.peak, self._waiting = np.zeros(shape), np.zeros(shape), np.zeros(shape)
+        #: For how many rows it has been away, and the most scales that it was.
+        self.run, self.peak = np.zeros(shape), np.zeros(shape)
+        #: The rows left for it to go away in, and those for which it has been back.
+        self._waiting, self._back = np.zeros(shape), np.zeros(shape)
 
     @property
-    def is_idle(self) -> bool:
-        return bool(np.isnan(self.before).all())
+    def watched(self) -> Bools:
+        return np.isfinite(self.before)
 
     def extend(self, rows: Floats) -> None:
         self.rows = np.concatenate([self.rows, rows])[-len(self.rows) :]
 
     def begin(self, changed: Bools) -> None:
-        """Note where each of those that have just ``changed`` was before."""
+        """Note where each of those that may have ``changed`` was before. With no past, that is the baseline's range."""
         self._waiting[changed] = _RECENT * self._length
-        for kind, channel in np.argwhere(changed & np.isnan(self.before)):
-            values = self.rows[:, kind, channel]
-            known = np.flatnonzero(np.isfinite(values))
-            past = known[: max(len(known) - _RECENT * self._length, len(known) // 2)]
-            if len(past) < 4:
+        for kind, channel in np.argwhere(changed & ~self.watched):
+            at, values = (kind, channel), self.rows[:, kind, channel]
+            self._slopes[:, kind, channel] = self._learnt["slope"][at]
+            if not len(known := np.flatnonzero(np.isfinite(values))):
+                low, high = self._learnt["range"][:, kind, channel]
+                self.before[at], self._slack[at], self._age[at] = (low + high) / 2, (high - low) / 2, 0
                 continue
-            blocks = np.array_split(past, int(np.clip(2 * len(past) // self._length, 4, len(past))))
-            times, means = np.array([(block.mean(), values[block].mean()) for block in blocks]).T
-            self.before[kind, channel] = np.median(means[-2 * _LEVEL :])
-            self._slope[kind, channel] = theilslopes(means, times).slope
-            self._age[kind, channel] = len(values) - times[-2 * _LEVEL :].mean()
+            past = known[: max(len(known) - _RECENT * self._length, (len(known) + 1) // 2)]
+            blocks = np.array_split(past, min(max(2 * len(past) // self._length, 4), len(past)))
+            times, levels = np.array([(block.mean(), np.median(values[block])) for block in blocks]).T
+            self.before[at], self._slack[at] = np.median(levels[-2 * _LEVEL :]), 0
+            self._age[at] = len(values) - times[-2 * _LEVEL :].mean()
+            if len(blocks) >= 4:  # A short past leaves the baseline's slope open too.
+                sure = len(past) >= 2 * _LEVEL * self._length
+                self._slopes[: 1 + sure, kind, channel] = theilslopes(levels, times).slope
+
+    def skip(self, rows: float) -> None:
+        """So many rows were lost. Those before them must not be taken for the recent past."""
+        self._age += rows
+        self.rows[:] = np.nan
 
     def judge(self) -> None:
-        """Take the newest row into account. A channel with no good rows stays as it was."""
+        """Take the newest row into account. A channel with too few good rows stays as it was."""
+        window = self.rows[-self._length :]
         with warnings.catch_warnings(action="ignore"):
-            now = np.nanmean(self.rows[-self._length :], axis=0)
-        seen, lasting = np.isfinite(now) & np.isfinite(self.before), self.run >= self.lasting
+            now = np.nanmedian(window, axis=0)
+        seen = (2 * np.isfinite(window).sum(axis=0) >= self._length) & self.watched
+        lasting = self.run >= self.lasting
         self.now = np.where(seen, now, self.now)
         self._follow_drift(lasting)
-        distance = self._distance()
+        distance = self._distance() * seen
         self.peak = np.maximum(self.peak, distance)
-        away = distance > np.where(self.run > 0, np.maximum(_BACK, _LEFT_OVER * self.peak), self._away)
+        back = np.clip(_LEFT_OVER * self.peak, _BACK, _MOST_LEFT_OVER)
+        away = distance > np.where(self.run > 0, back, self._away)
+        self._back = np.where(seen, (self._back + 1) * ~away, self._back)
+        away |= lasting & (self._back < _RECENT * self._length)  # A return must last too.
         self.run = np.where(seen, (self.run + 1) * away, self.run)
         self.peak *= self.run > 0
-        self._waiting -= 1
+        self._waiting -= seen
         self.before[(self.run == 0) & (self._waiting <= 0)] = np.nan
         self.release(lasting & (self.run == 0))
 
     def _follow_drift(self, lasting: Bools) -> None:
         """During a lasting departure, the way back moves with whatever is as slow as the drift was."""
-        fastest = 2 * np.maximum(np.abs(self._slope), np.abs(self._usual_slope))
+        fastest = 2 * np.abs(self._slopes).max(axis=0)
         step = np.clip(self.now - self._followed, -fastest, fastest) * lasting
         self._followed = np.where(lasting, self._followed + step, self.now)
         self.before += step
@@ -102,14 +132,16 @@ class Watch:
 
     def _distance(self) -> Floats:
         """In scales. A drift may go on or stop, so anything between those is no departure."""
-        ways = self.before + np.array([0 * self._slope, self._slope, self._usual_slope]) * self._age
-        return np.nan_to_num(np.abs(self.now - np.clip(self.now, ways.min(axis=0), ways.max(axis=0))) / self._scale)
+        drifts = self._slopes * self._age
+        low = self.before + np.minimum(drifts.min(axis=0), 0) - self._slack
+        high = self.before + np.maximum(drifts.max(axis=0), 0) + self._slack
+        return np.nan_to_num(np.abs(self.now - np.clip(self.now, low, high)) / self._learnt["scale"])
 
     def release(self, which: Bools) -> None:
         """Where they are now is their normal. What they were while away must not become the next past."""
         self.before[which], self.run[which], self.peak[which] = np.nan, 0, 0
-        self.rows[: -self._length // 2, which] = np.nan
+        self.rows[: -self._length, which] = np.nan
 
     def memory(self) -> dict[str, Floats]:
-        names = ("rows", "before", "_slope", "_age", "now", "_followed", "run", "peak", "_waiting")
+        names = ("rows", "before", "_slack", "_age", "_slopes", "now", "_followed", "run", "peak", "_waiting", "_back")
         return {name.lstrip("_"): getattr(self, name) for name in names}

@@ -16,7 +16,9 @@ MAX_EVENTS = 5000
 _MAX_EXCERPTS = {"episode": 40, "technical": 4}
 _BINS = 2048
 #: An excerpt begins so long before the alarm, or up to twice as long if its onset needs that.
-_BEFORE_SECONDS, _BEFORE_ONSET_SECONDS, EXCERPT_SECONDS = 20.0, 3.0, 30.0
+_BEFORE_SECONDS, _BEFORE_ONSET_SECONDS, _EXCERPT_SECONDS = 20.0, 3.0, 30.0
+#: Those suit windows of this length. A slow sensor's excerpts are stretched, each second to at most so many samples.
+_WINDOW_SECONDS, _MOST_SAMPLES = 10.0, 1000
 
 
 class Outline:
@@ -62,7 +64,11 @@ class Digest:
         self.is_eeg = monitor.settings.wants_only_eeg()
         self._monitor = monitor
         self.stream, self.channels, self.rate = monitor.stream, monitor.channels, monitor.rate
-        self.signal = Outline(min(len(self.channels), MAX_TRACES), 0.02)
+        settings = monitor.settings
+        rate = min(settings.working_rate or self.rate, self.rate)
+        self.signal = Outline(min(len(self.channels), MAX_TRACES), max(0.02, 1.25 / rate))
+        stretch = min(settings.bandwidths(rate)[-1] / _WINDOW_SECONDS, _MOST_SAMPLES) / rate
+        self._stretch = max(1.0, stretch) if settings.preset == "sensors" else 1.0
         self.statistics: dict[str, Outline] = {}
         self.events: list[Event] = []
         self.counts: Counter[str] = Counter()
@@ -81,7 +87,7 @@ class Digest:
                 self.statistics[name] = Outline(1, 0.02)
             self.statistics[name].add(times, ratios[:, None])
         self._recent.append(trace)
-        while self._recent[0].start < trace.start - 2 * _BEFORE_SECONDS:
+        while self._recent[0].start < trace.start - 2 * _BEFORE_SECONDS * self._stretch:
             self._recent.popleft()
         for excerpt in self.excerpts:
             if trace.start < excerpt.until:
@@ -102,9 +108,9 @@ class Digest:
     def _note_alarm(self, alarm: Event) -> None:
         self.alarms[alarm["kind"]] += 1
         if self.alarms[alarm["kind"]] <= _MAX_EXCERPTS[alarm["kind"]]:
-            lead = alarm.detected_at - alarm.time + _BEFORE_ONSET_SECONDS
-            since = alarm.detected_at - min(max(lead, _BEFORE_SECONDS), 2 * _BEFORE_SECONDS - 2)
-            self.excerpts.append(Excerpt(alarm, list(self._recent), since, since + EXCERPT_SECONDS))
+            lead = (alarm.detected_at - alarm.time) / self._stretch + _BEFORE_ONSET_SECONDS
+            since = alarm.detected_at - self._stretch * min(max(lead, _BEFORE_SECONDS), 2 * _BEFORE_SECONDS - 2)
+            self.excerpts.append(Excerpt(alarm, list(self._recent), since, since + self._stretch * _EXCERPT_SECONDS))
 
     def matrices(self) -> list[tuple[str, Floats]]:
         """The TPDMs on both sides of MOPED's three strongest changes."""

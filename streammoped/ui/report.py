@@ -12,7 +12,7 @@ from ..journal.journal import Journal
 from ..journal.timeline import Placed
 from ..review.overview import brief, overview
 from ..review.pages import MAX_TRACES, on_grid, pack
-from .digest import EXCERPT_SECONDS, MAX_EVENTS, Digest, Excerpt
+from .digest import MAX_EVENTS, Digest, Excerpt
 from .view import rounded
 
 _STATIC = Path(__file__).parent / "static"
@@ -62,7 +62,7 @@ def _excerpts(digest: Digest, journal: Journal) -> dict[str, Any]:
     for excerpt in sorted(digest.excerpts, key=lambda one: one.alarm["kind"] != "episode"):
         if not (excerpt.traces and journal.info):
             continue
-        count = max(1, round(EXCERPT_SECONDS * excerpt.traces[0].rate))
+        count = max(1, round((excerpt.until - excerpt.since) * excerpt.traces[0].rate))
         if (room := room - min(count, _EXCERPT_POINTS) * min(len(digest.channels), MAX_TRACES)) < 0:
             break
         pages[excerpt.alarm.id] = pack(

@@ -30,7 +30,7 @@ def test_each_of_the_pumps_faults_is_one_alarm_that_ends_with_it():
     for alarm, end, (start, stop) in zip(alarms, ends, machine.faults.values(), strict=True):
         assert alarm.time == pytest.approx(start, abs=15)
         assert start < alarm.detected_at < start + 60
-        assert stop <= end.detected_at < stop + 60
+        assert stop <= end.detected_at < stop + 90
 
 
 def test_the_events_do_not_depend_on_chunks_or_on_a_restart_in_an_alarm():
@@ -63,10 +63,99 @@ def test_a_drift_is_no_change_and_does_not_hide_one():
 
 def test_a_spike_is_no_alarm():
     x = noise()
-    x[1000:1003, 0] += 40
+    x[[1000, 1001, 1020], 0] += 4000
     events = watch().push(x)
     assert of_level(events)
     assert of_type(events, "alarm") == []
+
+
+def alarms(x, monitor=None):
+    events = (monitor or watch()).push(x)
+    return [(one.type, *one.get("channels", [])) for one in events if one.type.startswith("alarm")]
+
+
+@pytest.mark.parametrize(
+    ("start", "stop", "size"), [(1000, 1020, 60), (1500, 1501, -240), (1200, 1700, 100), (1500, 1530, -10)]
+)
+def test_an_overshoot_a_spike_a_worse_time_or_a_pause_does_not_end_an_alarm(start, stop, size):
+    x = noise()
+    x[1000:, 0] += 10
+    x[start:stop, 0] += size
+    assert alarms(x) == [("alarm", "flow")]
+
+
+@pytest.mark.parametrize(("at", "value"), [(200, 9999), (200, 1100), (0, np.nan)])
+def test_one_wild_sample_in_the_baseline_does_not_blind_its_channel(at, value):
+    x = noise() + 1000
+    x[at, 0] = value
+    x[1500:, 0] += 5
+    assert alarms(x) == [("alarm", "flow")]
+
+
+@pytest.mark.parametrize("step", [0, 10])
+@pytest.mark.parametrize("hidden_by", ["a gap", "NaN", "NaN again and again", "a calibration"])
+def test_a_step_that_the_detector_could_not_see_is_an_alarm_and_no_step_is_none(hidden_by, step):
+    x, monitor = noise(), watch()
+    x[1000:, 0] += step
+    if "NaN" in hidden_by:
+        x[1000:1005, 0] = np.nan
+        x[np.flatnonzero(np.arange(2000) % 200 < 3)[9:], 0] = np.nan if "again" in hidden_by else x[1100, 0]
+    monitor.push(x[:1000])
+    if hidden_by == "a gap":
+        monitor.gap(500)
+    if hidden_by == "a calibration":
+        monitor = watch(calibration=monitor.calibration)
+    assert alarms(x[1000:], monitor) == [("alarm", "flow")] * bool(step)
+
+
+def test_a_drift_across_a_long_gap_is_no_alarm():
+    x, monitor = noise(9000) + 0.01 * np.arange(9000)[:, None], watch()
+    monitor.push(x[:2000])
+    monitor.gap(1000)
+    assert alarms(x[3000:5000], monitor) == []
+
+
+def test_a_second_fault_raises_its_own_alarm_and_is_not_accepted_with_the_first():
+    x = noise()
+    x[1000:, 0] += 10
+    x[1280:, 1] += 50
+    assert alarms(x) == [("alarm", "flow"), ("alarm_end",), ("alarm", "pressure", "flow")]
+    assert alarms(x[:1500], watch(adapt=300)) == [("alarm", "flow"), ("alarm_end",), ("alarm", "pressure")]
+
+
+def test_an_alarm_that_was_ended_is_raised_again_while_its_cause_goes_on():
+    x, monitor = noise(), watch()
+    x[1000:, 0] += 10
+    monitor.push(x[:1500])
+    monitor.end_alarms("the monitor was restarted")
+    assert alarms(x[1500:], monitor) == [("alarm", "flow")]
+
+
+def test_set_points_are_no_fault_and_one_that_moves_is_an_alarm():
+    x = noise()
+    x[:, 1:] = 7.0
+    x[1200:1500, 2] = 7.1
+    assert alarms(x) == [("alarm", "heat"), ("alarm_end",)]
+    x[1700:, 0] = 0.0
+    assert "technical" in [one["kind"] for one in of_type(watch().push(x), "alarm")]
+
+
+def test_a_slope_that_has_stopped_and_a_slow_cycle_hide_no_step():
+    x, time = noise(6000), np.arange(6000)
+    x[:, 0] += 0.1 * np.minimum(time, 400)
+    x[2500:, 0] += 10
+    assert alarms(x[:3000])[-1] == ("alarm", "flow")
+    x = noise(6000) + 25 * np.sin(2 * np.pi * time / 1440)[:, None]
+    x[5000:, 1] += 40
+    assert alarms(x, watch(baseline=2880)) == [("alarm", "pressure")]
+
+
+def test_one_missing_row_of_a_slow_stream_is_no_technical_alarm_and_half_of_them_is():
+    x, monitor = noise(), Monitor(NAMES, 1 / 60, preset="sensors")
+    events = monitor.push(x[:1000]) + monitor.gap(1) + monitor.push(x[1000:1100]) + monitor.gap(10)
+    assert of_type(events + monitor.push(x[1100:1200]), "alarm") == []
+    events = [event for row in x[1200:1300] for event in monitor.gap(1) + monitor.push(row[None])]
+    assert "check the source" in of_type(events, "alarm")[0].message
 
 
 def test_a_departure_stays_an_alarm_unless_adapt_accepts_it():

@@ -10,16 +10,17 @@ _RECOVERY, _LOSSY_SECONDS, _MOST_SECONDS = 0.3, 3.0, 5.0
 
 
 class Dropouts:
-    def __init__(self) -> None:
+    def __init__(self, patience: float) -> None:
+        self._patience = patience
         #: The seconds that were not made up for, at the end of the last gap.
         self._owed = self._last_end = 0.0
 
     def add(self, began: float, seconds: float) -> None:
         owed = self._owed_at(began) + seconds + min(2 * seconds, _SPOILT_SECONDS)
-        self._owed, self._last_end = min(owed, _MOST_SECONDS), began + seconds
+        self._owed, self._last_end = min(owed, _MOST_SECONDS * self._patience), began + seconds
 
     def is_lossy(self, now: float) -> bool:
-        return self._owed_at(now) > _LOSSY_SECONDS
+        return self._owed_at(now) > _LOSSY_SECONDS * self._patience
 
     def _owed_at(self, now: float) -> float:
         return max(self._owed - _RECOVERY * max(now - self._last_end, 0.0), 0.0)

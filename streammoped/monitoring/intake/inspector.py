@@ -25,8 +25,10 @@ class Inspector(ABC):
     flat_seconds: float
     #: Samples may stay away for this long without an alarm, if that is longer than is usual.
     silent_seconds = 0.0
-    #: What a person should look at when the signal is lost.
-    to_check = "the sensors"
+    #: A slow stream's gaps and recoveries may last so many times as long as is usual.
+    patience = 1.0
+    #: What a person should look at when channels are lost, and when samples are.
+    to_check, device = "the sensors", "the amplifier"
 
     @abstractmethod
     def mend(self, raw: Floats) -> tuple[Floats, Floats]:

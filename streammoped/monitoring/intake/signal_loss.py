@@ -29,11 +29,11 @@ class SignalLoss:
         self._span = span
         self._channels = channels
         self._silent_seconds = max(WAIT_SECONDS, inspector.silent_seconds)
-        self._to_check = inspector.to_check
-        self._wait = max(WAIT_SECONDS - inspector.flat_seconds, _HOLD_SECONDS)
+        self._to_check, self._device, self._patience = inspector.to_check, inspector.device, inspector.patience
+        self._wait = max(WAIT_SECONDS - inspector.flat_seconds, _HOLD_SECONDS * self._patience)
         self.open = False
         self.lost = False
-        self._dropouts = Dropouts()
+        self._dropouts = Dropouts(self._patience)
         self.lossy = False
         #: The stretches in a row that a gap ended before the windows had filled.
         self._short_stretches = 0
@@ -83,14 +83,14 @@ class SignalLoss:
         self._away[1] += now - began
         self._short_stretches += position < self._span
         if self._blind and not self.open:
-            self._owe(min(now - began, _GAP_SECONDS), began)
+            self._owe(min(now - began, _GAP_SECONDS * self._patience), began)
 
     def silence(self, seconds: float, now: float) -> list[Finding]:
         """No samples have come for ``seconds``."""
         if seconds < self._silent_seconds:
             return []
         self._since = now
-        words = f"no samples have come for {seconds:.0f} s; check the amplifier and its connection"
+        words = f"no samples have come for {seconds:.0f} s; check {self._device} and its connection"
         return [] if self.open else [self._raise(now, now, "silence", words)]
 
     def forget(self) -> None:
@@ -109,7 +109,7 @@ class SignalLoss:
 
     def _raise_on_signal(self, now: float, good: Bools) -> Finding:
         if not self.lost:
-            words = "samples are lost too often to watch in full; check the amplifier's connection"
+            words = f"samples are lost too often to watch in full; check {self._device}'s connection"
             return self._raise(self._began, now, "gaps", words)
         lost = [name for name, ok in zip(self._channels, good, strict=True) if not ok]
         return self._raise(self._began, now, "channels", f"only {_tally(good)}; check {self._to_check}", lost)
