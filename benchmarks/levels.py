@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 
 from streammoped import segment
 
-KINDS = ("independent", "AR(0.8)", "correlated, 0.7", "rounded", "t3", "all four")
+KINDS = ("independent", "AR(0.8)", "correlated, 0.7", "rounded", "t3", "all four", "GARCH")
 #: Each method's level, the data's shape, the runs, and the options that give the paper's test.
 PAPER = {"null": "paper"}
 METHODS = {
@@ -36,6 +36,11 @@ def data(kind, shape, seed, change=None):
     x = np.sqrt(1 - shared) * rng.normal(size=shape) + np.sqrt(shared) * rng.normal(size=(shape[0], 1))
     if every or kind.startswith("AR"):
         x = lfilter([0.6], [1, -0.8], x, axis=0, zi=0.8 * x[-1:])[0]
+    if kind == "GARCH":  # Calm and wild times cluster, as in prices.
+        variance = np.ones(shape[1])
+        for row in x:
+            row *= np.sqrt(variance)
+            variance = 0.02 + 0.08 * row**2 + 0.9 * variance
     if every or kind == "t3":
         x = stats.t(3).ppf(stats.norm.cdf(x))
     x = x * (1 + 0.25 * later * (change == "scale"))

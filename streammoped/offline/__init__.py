@@ -69,7 +69,7 @@ def segment(
     result = function(data.x, **{name: value for name, value in options.items() if name in accepted})
     result = result.counted_in(data.step, len(whole.x), data.labels)
     analysed = data.x if result.analysed is None else result.analysed
-    result = replace(result, remarks=data.remarks + result.remarks, analysed=analysed)
+    result = replace(result, remarks=data.remarks + result.remarks, given=analysed)
     if fold and calendar:
         from .extremes.change_years import with_change_years
 

@@ -1,6 +1,8 @@
 """Whether data are as the papers' tests assume: independent in time and across series, and without ties."""
 
 from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -12,14 +14,17 @@ from .._arrays import Floats
 Null = Literal["auto", "paper", "resampled"]
 #: The chance that one check takes independent data for dependent.
 _CHANCE = 0.001
-#: Scores are centred within so many stretches, so that a change is not taken for dependence.
-_STRETCHES, _STEP_SHARE = 8, 0.5
+#: Up to so many steps are taken out, so that changes do not pass for dependence. Each must explain so many variances.
+_MOST_STEPS, _STEP_GAIN = 8, 12.0
+_ROWS_A_STEP, _SHORTEST_STEP = 60, 10
+#: Memory is sought up to this share of the length.
+_REACH = 1 / 32
 #: A correlation under this is of no account. A block is so many times the last lag that has more.
 _FAINT, _BLOCK_LAGS = 0.1, 10
 _FEWEST_BLOCKS = 12
 #: Of the values in the upper tenth, the share that may repeat.
 _FEW_TIES = 0.1
-_MOST_VALUES = 4_000_000
+_MOST_VALUES, _MOST_SERIES = 4_000_000, 200
 
 
 @dataclass(frozen=True)
@@ -52,37 +57,76 @@ class Dependence:
 def examine(x: Floats, longest_block: int | None = None) -> Dependence:
     x = x[: max(1000, _MOST_VALUES // x.shape[1])]
     ranks = rankdata(x, axis=0) / (len(x) + 1)
-    scores = [_centred(score) for score in (ranks, np.abs(ranks - 0.5), 1.0 * (ranks > 0.9))]
-    wanted = _BLOCK_LAGS * max(map(_memory, scores)) or 1
+    scores = [_centred(score, []) for score in (ranks, np.abs(ranks - 0.5), 1.0 * (ranks > 0.9))]
+    of_level = _steps(scores[0], [])
+    residuals = [_centred(score, _steps(score, of_level)) for score in scores]
+    # Taking steps out shortens a memory, so its length is read from the scores as they were.
+    has_memory = any(_memory(one) or _faint_memory(one) for one in residuals)
+    wanted = _BLOCK_LAGS * max(1, *map(_memory, scores), *map(_faint_memory, scores)) if has_memory else 1
     block = max(1, min(wanted, len(x) // _FEWEST_BLOCKS, longest_block or wanted))
     top = x[x >= np.quantile(x, 0.9)]
     ties = len(np.unique(top)) < (1 - _FEW_TIES) * len(top)
-    return Dependence(block, wanted, any(map(_move_together, scores)), ties)
+    return Dependence(block, wanted, any(map(_move_together, residuals)), ties)
 
 
-def _centred(scores: Floats) -> Floats:
-    parts = np.array_split(scores, min(_STRETCHES, max(1, len(scores) // 40)))
-    pieces = [piece for part in parts for piece in _cut_at_a_step(part)]
-    centred = np.concatenate([piece - piece.mean(axis=0) for piece in pieces])
-    return centred / np.maximum(centred.std(axis=0), 1e-12)
+def _centred(scores: Floats, cuts: list[int]) -> Floats:
+    parts = np.split(scores, cuts)
+    return np.concatenate([(part - part.mean(axis=0)) / np.maximum(part.std(axis=0), 1e-9) for part in parts])
 
 
-def _cut_at_a_step(part: Floats) -> list[Floats]:
-    """In two, if a step explains most of how the rows' means vary."""
-    means, before = part.mean(axis=1) - part.mean(), np.arange(1, len(part))
-    explained = np.cumsum(means)[:-1] ** 2 * len(part) / (before * (len(part) - before))
-    is_step = explained.max(initial=0) > _STEP_SHARE * (means**2).sum()
-    return np.split(part, [int(explained.argmax()) + 1]) if is_step else [part]
+def _steps(scores: Floats, known: list[int]) -> list[int]:
+    """Where one series, or their sum, steps most clearly, beside the ``known`` places."""
+    series = np.column_stack([scores, scores.sum(axis=1)])
+
+    @cache
+    def best(start: int, stop: int) -> tuple[float, int]:
+        count = stop - start
+        before = np.arange(_SHORTEST_STEP, count - _SHORTEST_STEP + 1)
+        if not len(before):
+            return 0.0, start
+        sums = np.cumsum(_centred(series[start:stop], []), axis=0)[before - 1]
+        gains = (sums**2).max(axis=1) * count / (before * (count - before))
+        return float(gains.max()), start + int(before[gains.argmax()])
+
+    edges = [0, *known, len(scores)]
+    while len(edges) - 2 < min(_MOST_STEPS, len(scores) // _ROWS_A_STEP):
+        gain, at = max(best(*span) for span in pairwise(edges))
+        if gain < _STEP_GAIN + 2 * np.log(scores.shape[1]):
+            break
+        edges = sorted([*edges, at])
+        for index in range(1, len(edges) - 1):  # The earlier ones were placed with this one in view.
+            if edges[index] not in known:
+                edges[index] = best(edges[index - 1], edges[index + 1])[1]
+    return edges[1:-1]
+
+
+def _independent_series(scores: Floats) -> float:
+    """How many independent series these are worth, when their correlations are averaged."""
+    some = scores[:, :_MOST_SERIES]
+    squares = (some.T @ some / len(some)) ** 2
+    shared = (squares.sum() - squares.trace()) / max(some.shape[1] * (some.shape[1] - 1), 1)
+    return float(scores.shape[1] / (1 + (scores.shape[1] - 1) * max(shared - 1 / len(some), 0)))
+
+
+def _faint_memory(scores: Floats) -> int:
+    """The longest span whose sum is clearly correlated with the next one's, as where calm and wild times cluster."""
+    sums, values, found = np.cumsum(scores, axis=0), len(scores) * _independent_series(scores), 0
+    for span in 4 << np.arange(int(len(scores) * _REACH / 4).bit_length()):
+        spans = sums[span:] - sums[:-span]
+        correlation = (spans[span:] * spans[:-span]).mean() / max((spans**2).mean(), span)
+        if correlation > max(norm.isf(_CHANCE) * np.sqrt(2 / 3 * span / values), _FAINT):
+            found = int(span)
+    return found
 
 
 def _memory(scores: Floats) -> int:
     """The last lag at which one series, or all on average, are clearly correlated with their past."""
     length, width = scores.shape
     power = np.abs(np.fft.rfft(scores, 2 * length, axis=0)) ** 2
-    correlations = np.fft.irfft(power, axis=0)[1 : length // _STRETCHES + 2] / length
+    correlations = np.fft.irfft(power, axis=0)[1 : length // 8 + 2] / length
     # Those of rare events are skewed, so one series alone must stand out further than a normal law says.
     noise_of_one = (norm.isf(_CHANCE / width) + 1.5) / np.sqrt(length)
-    noise_of_all = norm.isf(_CHANCE) / np.sqrt(length * width)
+    noise_of_all = norm.isf(_CHANCE) / np.sqrt(length * _independent_series(scores))
     mean = correlations.mean(axis=1)
     clear = (np.abs(correlations).max(axis=1) > max(noise_of_one, _FAINT)) | (mean > max(noise_of_all, _FAINT))
     clear[0] |= mean[0] > max(noise_of_all, _FAINT / 3)

@@ -10,7 +10,7 @@ from .._arrays import Floats, Ints
 from ..errors import InputError
 from ..statistics.gpd import RunningFits, divergences
 from ..statistics.resampling import Progress, block_permutation, p_value, replicate
-from .checks import check_resamples, excesses_over
+from .checks import MAX_EXCESSES, check_resamples, excesses_over
 from .dependence import Null, examine
 from .pooling import Pool, pooled
 from .result import Change, Segmentation, Table
@@ -119,13 +119,14 @@ def segment_gpd_kl(
         *curves,
         threshold is None,
         remarks=remarks,
-        analysed=x,
+        given=x,
     )
 
 
 def _choose_threshold(x: Floats, least: int) -> tuple[float, tuple[str, ...]]:
-    """Values are excesses if they start at 0 and are seldom 0 itself, or if they are too few for a threshold."""
-    if x.min() >= 0 and np.mean(x == 0) < 0.05 and (x.min() < np.median(x) / 4 or x.size < 4 * least):
+    """Values are excesses if they are densest near 0 and seldom 0 itself, or if they are too few for a threshold."""
+    is_like = np.mean(x < np.median(x) / 2) > 0.22 and x.size <= MAX_EXCESSES
+    if x.min() >= 0 and np.mean(x == 0) < 0.05 and (is_like or x.size < 4 * least):
         level, why = 0.0, "the values are taken as excesses, over 0"
     else:
         share = float(np.clip(4 * least / x.size, 0.05, 0.5))

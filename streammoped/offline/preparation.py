@@ -1,6 +1,8 @@
 """What may be done to the data before any method sees it: names and dates, a low-pass, subsampling and folding."""
 
+import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,6 +15,7 @@ from ..errors import InputError
 DAYS = 365
 _YEAR_SECONDS = 365.25 * 86_400
 _FILTER_ORDER = 4
+_ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([ T][\d:.]+)?)?$")
 
 
 @dataclass(frozen=True)
@@ -29,11 +32,11 @@ class Data:
 
     @property
     def rows_a_year(self) -> float | None:
-        """Where the dates span a year or more."""
+        """Of the input, before any subsampling, where its dates span a year or more."""
         if self.folded or self.dates is None:
             return DAYS if self.folded else None
         years = float((self.dates[-1] - self.dates[0]) / np.timedelta64(1, "s")) / _YEAR_SECONDS
-        return (len(self.dates) - 1) / self.step / years if years >= 1 else None
+        return (len(self.dates) - 1) / years if years >= 1 else None
 
 
 class DateLabels(Sequence[str]):
@@ -59,6 +62,9 @@ def gather(x: ArrayLike, channels: Sequence[str] | None, rate: float | None, dat
         index = index.to_timestamp() if hasattr(index, "to_timestamp") else index
         if dates is None and hasattr(index, "tz"):
             dates = index.tz_localize(None).to_numpy()
+        elif dates is None and len(index) and _ISO_DATE.match(str(index[0])):
+            with suppress(ValueError):
+                dates = np.array([str(label) for label in index], "datetime64[us]")
         frame = frame.drop(columns=dated.columns)
         for name, column in frame.items():
             try:
@@ -78,6 +84,8 @@ def gather(x: ArrayLike, channels: Sequence[str] | None, rate: float | None, dat
     if dates is None:
         return Data(matrix, names, rate)
     try:
+        if np.asarray(dates).dtype.kind in "iuf":
+            raise TypeError
         times = np.asarray(dates, "datetime64[us]")
     except (TypeError, ValueError):
         raise InputError("the dates are not dates; pass ones such as 2026-01-31") from None
@@ -103,7 +111,7 @@ def low_passed(data: Data, hertz: float) -> Data:
     from scipy.signal import butter, sosfiltfilt
 
     if not data.rate:
-        raise InputError("a low-pass needs the rate; give it with --rate HZ")
+        raise InputError("a low-pass needs the rate; give it with --rate HZ, or rate= in Python")
     if not 0 < hertz < data.rate / 2:
         raise InputError(f"lowpass is {hertz:g} Hz; choose one above 0 and under half the rate, {data.rate / 2:g} Hz")
     sections = butter(_FILTER_ORDER, hertz, fs=data.rate, output="sos")

@@ -1,7 +1,7 @@
 """What every offline method returns."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, InitVar, dataclass, field, replace
 from itertools import pairwise
 from typing import Any, Self
 
@@ -44,11 +44,18 @@ class Segmentation:
     #: What was found in the data and done about it.
     remarks: tuple[str, ...] = ()
     #: Each sample's date, where the data have dates.
-    labels: Sequence[str] = field(default=(), repr=False)
+    labels: Sequence[str] = field(default=(), repr=False, compare=False)
     #: The samples to each one that was analysed. Changes and tables count all; curves count those analysed.
     step: int = 1
-    #: What the method was given, after any filtering, subsampling or folding.
-    analysed: Floats | None = field(default=None, repr=False, compare=False)
+    #: What the method was given, after any filtering, subsampling or folding. It is no field, so ``asdict`` is small.
+    given: InitVar[Floats | None] = None
+
+    def __post_init__(self, given: Floats | None) -> None:
+        object.__setattr__(self, "given", given)
+
+    @property
+    def analysed(self) -> Floats | None:
+        return vars(self)["given"]
 
     @property
     def change_points(self) -> list[int]:

@@ -79,10 +79,14 @@ def exceedances(axes: Any, result: ExtremesSegmentation, axis: TimeAxis) -> None
 def return_levels(axes: Any, result: ExtremesSegmentation, axis: TimeAxis) -> None:
     _by_segment(axes, result, axis, "return_level", color=INK, linewidth=2, label="all years")
     if axis.is_folded:
-        _by_segment(
-            axes, result, axis, "level_before", color=LIMIT, linestyle=":", label="before the season's best split"
-        )
-        _by_segment(axes, result, axis, "level_after", color=MARK, label="after it")
+        _by_segment(axes, result, axis, "level_before", color=LIMIT, linestyle=":", label="before the year shown")
+        for (start, stop), fit in zip(result.segments, result.fits, strict=True):
+            if "change_year" in fit:
+                words = f"{fit['change_year']}\np = {fit['p_value']:.2g}"
+                place = {"ha": "center", "va": "top", "transform": axes.get_xaxis_transform()}
+                axes.text(axis.at([(start + stop) // 2])[0], 0.98, words, fontsize=7, **place)
+        axes.margins(y=0.3)
+        _by_segment(axes, result, axis, "level_after", color=MARK, label="from that year on")
         axes.legend(ncols=3, frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1))
     axes.set_ylabel("return level")
 

@@ -1,4 +1,4 @@
-"""Fitting the D-vines that VCCP compares, with pyvinecopulib."""
+"""Fitting the vines that VCCP compares, with pyvinecopulib."""
 
 from collections.abc import Sequence
 from typing import Any, Literal
@@ -45,7 +45,8 @@ class VineFitter:
         self._families = [getattr(library.BicopFamily, "indep" if name == INDEPENDENCE else name) for name in names]
         self._method = "mle" if mle else "itau"
 
-    def fit(self, uniform: Floats) -> Any:
+    def fit(self, uniform: Floats, like: Any = None) -> Any:
+        """With ``like``, it has the trees of that vine."""
         library, (count, width) = self._library, uniform.shape
         trees = min(self._trees or width, width - 1)
         controls = library.FitControlsVinecop(
@@ -56,7 +57,9 @@ class VineFitter:
             threshold=min(_CRITICAL * np.sqrt((4 * count + 10) / (9 * count * (count - 1))), 0.99) * self._independence,
         )
         given = {}
-        if self._vine == "d":
+        if like is not None:
+            given["structure"] = like.structure
+        elif self._vine == "d":
             given["structure"] = library.DVineStructure(list(range(1, width + 1)), trees)
         elif self._vine == "c":  # The library takes the root last.
             strengths = np.abs(np.nan_to_num(np.corrcoef(uniform.T))).sum(axis=0)
@@ -74,7 +77,7 @@ def bic(vine: Any) -> float:
 def network(vine: Any) -> Floats:
     """Kendall's tau, lower and upper tail dependence of each edge, shaped (3, series, series).
 
-    Series that are not neighbours in the order are linked given those between them.
+    Beyond the first tree, a pair is linked given other series.
     """
     matrices = np.zeros((3, vine.dim, vine.dim))
     for tree, copulas in enumerate(vine.pair_copulas):

@@ -1,6 +1,7 @@
 """Pooling, dates, folding and filtering. All data are synthetic."""
 
 import json
+from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,23 @@ def test_the_series_own_offsets_and_units_do_not_matter(method):
     assert result.change_points == segment(x, method, pool="standardised").change_points
     assert any(abs(point - 1500) < 150 for point in result.change_points)
     assert "differ in offset or scale" in result.notes()[0]
+
+
+def test_rain_in_inches_is_not_pooled_raw_with_rain_in_millimetres():
+    rng = np.random.default_rng(1)
+    x = rng.exponential(size=(3650, 2)) * (rng.random((3650, 2)) < 0.15) * [1, 25.4]
+    x[1825:, 0] *= 4
+    assert segment(x, "quantile").change_points == [pytest.approx(1825, abs=150)]
+
+
+def test_a_result_without_curves_is_still_plain_json():
+    assert json.loads(json.dumps(asdict(segment(extremes.seasonal_panel("t").data, "quantile"))))["changes"]
+
+
+def test_subsampling_leaves_a_return_level_as_it_is():
+    days = pd.date_range("1900-01-01", "1999-12-31")
+    (fit,) = segment(np.random.default_rng(0).exponential(size=len(days)), "gpd-lrt", dates=days, subsample=3).fits
+    assert fit["return_level"] == pytest.approx(np.log(36_500), rel=0.1)
 
 
 def test_series_of_one_kind_are_pooled_as_they_are():
@@ -63,7 +81,7 @@ def test_a_return_level_is_the_quantile_that_it_names():
     assert fit["return_level"] == pytest.approx(law.isf(1 / 3650), rel=0.06)
 
 
-@pytest.mark.parametrize("dates_in", ["index", "column", "zoned index", "periods"])
+@pytest.mark.parametrize("dates_in", ["index", "column", "zoned index", "periods", "text"])
 def test_a_frame_keeps_its_names_and_dates(dates_in):
     days = pd.date_range("2001-01-01", periods=5000)
     frame = pd.DataFrame(moped.scenario1(channels=3).data, days, ["gold", "oil", "tin"])
@@ -71,6 +89,7 @@ def test_a_frame_keeps_its_names_and_dates(dates_in):
         "column": frame.reset_index(),
         "zoned index": frame.tz_localize("Asia/Tokyo"),
         "periods": frame.to_period(),
+        "text": frame.set_axis(days.astype(str)),
     }
     result = segment(forms.get(dates_in, frame))
     (change,) = result.changes

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from streammoped import segment
+from streammoped import InputError, segment
 from streammoped.offline.dependence import examine
 from streammoped.simulate import extremes, fresped, moped
 
@@ -28,6 +28,42 @@ def test_each_check_sees_its_own_fault_and_no_other(kind):
 def test_a_change_is_not_taken_for_dependence():
     assert not examine(extremes.seasonal_panel("gp").data)
     assert examine(moped.scenario1(channels=8).data).block == 1
+
+
+def test_steps_in_independent_data_do_not_pass_for_memory():
+    for seed in range(10):
+        x = noise("independent", (1000, 5), seed)
+        x[:, 0] += 2 * (np.arange(1000) // 190 % 2)
+        assert not examine(x)
+        assert not examine(x[:, :1])
+
+
+def test_clusters_of_wild_times_are_memory():
+    def garch(seed):
+        x, variance = np.random.default_rng(seed).normal(size=2000), 1.0
+        for time in range(len(x)):
+            x[time] *= variance**0.5
+            variance = 0.02 + 0.08 * x[time] ** 2 + 0.9 * variance
+        return x
+
+    assert sum(bool(segment(garch(seed), "quantile").changes) for seed in range(30)) <= 9
+
+
+def test_a_p_value_is_never_smaller_than_the_resamples_can_show():
+    x = noise("together", (400, 8), 0)
+    x[200:] *= 3
+    assert segment(x, "quantile", alpha=0.001).p_values == [pytest.approx(1 / 2000)]
+    with pytest.raises(InputError, match="cannot reach a level"):
+        segment(x, "quantile", alpha=1e-9)
+
+
+@pytest.mark.parametrize(("start", "stop"), [(18_800, 20_000), (10_000, 12_000), (0, 1000)])
+def test_fresped_finds_a_short_episode_and_nothing_on_the_slopes_around_it(start, stop):
+    for seed in range(5):
+        x = noise("independent", (20_000, 8), seed)
+        x[start:stop] *= 5
+        expected = [edge for edge in (start, stop) if 0 < edge < len(x)]
+        assert segment(x, "fresped").change_points == pytest.approx(expected, abs=400)
 
 
 @pytest.mark.parametrize("factor", [1.3, 2, 10])

@@ -35,6 +35,14 @@ def test_a_vine_is_a_path_a_star_or_the_tree_that_fits(vine, first_tree):
     assert {"".join(edge["pair"]) for edge in network.edges if edge["tree"] == 1} == set(first_tree.split())
 
 
+def test_a_change_names_the_pair_that_changed_though_the_best_trees_change_with_it():
+    rng = np.random.default_rng(0)
+    x = np.c_[rng.normal(size=(300, 1)) + 0.5 * rng.normal(size=(300, 4)), rng.normal(size=(300, 2))]
+    x[150:, 5] = x[150:, 4] + 0.4 * x[150:, 5]
+    (change,) = segment(x, "vccp", vine="r", channels="abcdef").changes
+    assert change.details["edges"][0] == ["e", "f"]
+
+
 def test_a_search_of_hours_is_refused_before_it_starts_with_a_way_out():
     x, steps = np.random.default_rng(0).normal(size=(200_000, 19)), []
     with pytest.raises(InputError, match=r"will take up to about .* hours; keep one sample in \d+ with --subsample"):

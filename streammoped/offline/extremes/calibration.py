@@ -5,11 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._arrays import Bools, Ints
+from ...errors import InputError
 from ...statistics.resampling import block_permutation
 from ..dependence import Null, examine
 from .panel import Panel
 
-RESAMPLES = 499
+RESAMPLES, _LEAST_LEVEL = 499, 1e-5
 _FEWEST_BLOCKS = 8
 
 
@@ -30,13 +31,15 @@ class Calibrator:
         """
         (length, width), (times, series) = over.shape, np.nonzero(over)
         rng, block = np.random.default_rng(self._seed), max(1, min(self._block, length // _FEWEST_BLOCKS))
-        reached = 1
-        for done in range(2, RESAMPLES + 2):
+        if level < _LEAST_LEVEL:
+            raise InputError(f"a resampled test cannot reach a level of {level:.2g}; raise alpha, or use --null paper")
+        reached, count = 1, max(RESAMPLES + 1, round(2 / level))
+        for done in range(2, count + 1):
             if self._turns:
-                moved = (times + rng.integers(length, size=width)[series]) % length
+                moved = (times + rng.integers(0, length, (width,))[series]) % length
             else:
                 moved = np.argsort(block_permutation(rng, length, block))[times]
             reached += statistic(moved) >= observed * (1 - 1e-9)
-            if reached > max(level * (RESAMPLES + 1), 1):
-                return max(reached / done, level * (1 + 1e-9))
-        return min(reached / (RESAMPLES + 1), level)
+            if reached > level * count:
+                return reached / done
+        return reached / count

@@ -24,7 +24,7 @@ class ExtremesSegmentation(Segmentation):
     threshold: float
     exceedance_rates: tuple[float, ...]
     #: Of each segment: ``share`` and, where it has enough excesses, ``scale``, ``shape`` and any ``return_level``.
-    fits: tuple[dict[str, Any], ...]
+    fits: tuple[dict[str, Any], ...] = ()
 
     def tables(self) -> dict[str, Table]:
         return {"segments": [{"position": at, **fit} for (at, _), fit in zip(self.segments, self.fits, strict=True)]}
@@ -78,7 +78,7 @@ class Panel:
             rates,
             fits,
             remarks=remarks,
-            analysed=self.x,
+            given=self.x,
         )
 
     def _fit(self, part: Floats) -> dict[str, Any]:

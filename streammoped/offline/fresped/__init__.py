@@ -1,7 +1,7 @@
 """FreSpeD offline (Schröder and Ombao): changes in each channel's spectrum and each pair's coherence."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 from typing import Any, Literal, Self
 
@@ -26,8 +26,8 @@ class FrespedSegmentation(Segmentation):
     spectra: Floats
     block: int
     #: Each frequency's band, and the CUSUMs that passed the threshold, shaped (local changes, frequencies).
-    bands: list[list[float]]
-    magnitudes: Floats
+    bands: list[list[float]] = field(default_factory=list)
+    magnitudes: Floats = field(default_factory=lambda: np.empty((0, 0)))
 
     def counted_in(self, step: int, samples: int, labels: Sequence[str]) -> Self:
         local = tuple(change.counted_in(step, labels) for change in self.local_changes)

@@ -74,25 +74,35 @@ class Series:
         return kept
 
     def best(self, start: int, stop: int) -> Found | None:
-        rules, count = self._rules, stop - start
-        if count < 2 * rules.min_blocks:
-            return None
-        part, before = self._values[start:stop], np.arange(1, count)[:, None]
+        rules = self._rules
+        while (count := stop - start) >= 2 * rules.min_blocks:
+            cusums = self._cusums(self._values[start:stop])
+            sums = (cusums * (cusums > rules.threshold)).sum(axis=1)
+            allowed, peak = np.arange(rules.min_blocks - 1, count - rules.min_blocks), int(sums.argmax())
+            if rules.robust and sums[peak] and peak not in allowed:
+                # All that may be searched is then this peak's slope. Beside a known change, the peak is part of that.
+                is_early = peak < allowed[0]
+                if start > 0 if is_early else stop < len(self._values):
+                    start, stop = (start + peak + 1, stop) if is_early else (start, start + peak + 1)
+                    continue
+                allowed = np.array([peak])
+            for at in allowed[np.argsort(-sums[allowed], kind="stable")][: np.count_nonzero(sums[allowed])].tolist():
+                if sums[max(at - rules.neighbourhood, 0) : at + rules.neighbourhood + 1].all():
+                    bins = np.flatnonzero(cusums[at] > rules.threshold)
+                    return Found(start + at + 1, float(sums[at]), bins, cusums[at, bins], self, start, stop)
+            break
+        return None
+
+    def _cusums(self, part: Floats) -> Floats:
+        count, before = len(part), np.arange(1, len(part))[:, None]
         cusums = np.abs(np.cumsum(part - part.mean(axis=0), axis=0)[:-1]) * np.sqrt(count / (before * (count - before)))
         model = self._model_deviation(part)
-        cusums /= np.where(model > 0, model, np.inf)
-        if rules.robust and cusums.max() > rules.threshold:
+        model = np.where(model > 0, model, np.inf)
+        cusums /= model
+        if self._rules.robust and cusums.max() > self._rules.threshold:
             slack = _SLACK if self._is_spectrum else 1 / _SLACK
-            cusums /= np.maximum(_deviation(part) / np.where(model > 0, model, np.inf) / slack, 1) ** _POWER
-        sums = (cusums * (cusums > rules.threshold)).sum(axis=1)
-        allowed = np.arange(rules.min_blocks - 1, count - rules.min_blocks)
-        for at in allowed[np.argsort(-sums[allowed], kind="stable")][: np.count_nonzero(sums[allowed])].tolist():
-            # On a slope, the change lies in the part that may not be searched.
-            is_peak = sums[at] >= sums[max(at - 1, 0) : at + 2].max() or not rules.robust
-            if is_peak and sums[at - rules.neighbourhood : at + rules.neighbourhood + 1].all():
-                bins = np.flatnonzero(cusums[at] > rules.threshold)
-                return Found(start + at + 1, float(sums[at]), bins, cusums[at, bins], self, start, stop)
-        return None
+            cusums /= np.maximum(_deviation(part) / model / slack, 1) ** _POWER
+        return cusums
 
     def _model_deviation(self, part: Floats) -> Floats:
         if not self._is_spectrum:

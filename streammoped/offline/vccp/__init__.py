@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import pairwise
 from typing import Any, Literal
 
+import numpy as np
 from scipy.stats import false_discovery_control
 
 from ..._arrays import Floats
@@ -106,24 +106,34 @@ def segment_vccp(
     splits = Splits(uniform, fitter, min_distance, progress)
     judge = splits.vuong if test == "vuong" else partial(splits.bootstrap, resamples=resamples, block=block, seed=seed)
     candidates = {
-        "nbs": partial(searches.new_binary, splits, judge),
+        "nbs": partial(searches.new_binary, splits, judge, alpha),
         "obs": partial(searches.old_binary, splits, judge, alpha),
         "wbs": partial(searches.wild_binary, splits, judge, alpha, intervals, seed),
-        "mosum": partial(searches.moving_sum, splits, judge),
+        "mosum": partial(searches.moving_sum, splits, judge, alpha),
     }[search]()
     adjusted = false_discovery_control([change.p_value for change in candidates])
     kept = [replace(one, p_value=float(p)) for one, p in zip(candidates, adjusted, strict=True) if p <= alpha]
-    vines = [splits.vine(*span) for span in pairwise([0, *(one.position for one in kept), len(x)])]
-    changes = tuple(_describe(one, *sides, channels) for one, sides in zip(kept, pairwise(vines), strict=True))
-    networks = tuple(Network(*network(one), edges(one, channels)) for one in vines)
+    parts = np.split(uniform, [one.position for one in kept])
+    vines = [fitter.fit(part) for part in parts]
+    # Only within the same trees does an edge mean the same on both sides.
+    changes = tuple(
+        _describe(one, before, fitter.fit(after, like=before), channels)
+        for one, before, after in zip(kept, vines, parts[1:], strict=False)
+    )
+    networks = tuple(_network(one, channels) for one in vines)
     return VccpSegmentation("vccp", len(x), tuple(channels), changes, networks, remarks=remarks)
+
+
+def _network(vine: Any, channels: Sequence[str]) -> Network:
+    tau, lower, upper = network(vine)
+    return Network(tau, lower, upper, edges(vine, channels))
 
 
 def _describe(change: Change, before: Any, after: Any, channels: Sequence[str]) -> Change:
     pairs = moved_edges(network(before), network(after), channels)
     old, new = ([_copula_of(pair, edges(vine, channels)) for pair in pairs] for vine in (before, after))
     words = (
-        f"{'~'.join(pair)} ({_in_words(one)} to {_in_words(other)})"
+        f"{'~'.join(pair)}{_given(one)} ({_in_words(one)} to {_in_words(other)})"
         for pair, one, other in zip(pairs, old, new, strict=True)
     )
     return replace(
@@ -134,6 +144,11 @@ def _describe(change: Change, before: Any, after: Any, channels: Sequence[str]) 
 def _copula_of(pair: list[str], listed: Table) -> dict[str, Any]:
     """A pair that a vine has cut off is independent."""
     return next((edge for edge in listed if edge["pair"] == pair), {"pair": pair, "family": INDEPENDENCE, "tau": 0.0})
+
+
+def _given(copula: dict[str, Any]) -> str:
+    others = copula.get("given", [])
+    return f" given {len(others)} others" if len(others) > 2 else f" given {' and '.join(others)}" * bool(others)
 
 
 def _in_words(copula: dict[str, Any]) -> str:

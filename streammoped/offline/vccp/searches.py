@@ -1,6 +1,7 @@
 """VCCP's four searches (section 2.3). Each returns its candidates with their unadjusted p-values."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -21,17 +22,17 @@ def old_binary(splits: Splits, test: Test, alpha: float) -> list[Change]:
     return binary_segmentation(significant, 0, splits.length)
 
 
-def new_binary(splits: Splits, test: Test) -> list[Change]:
+def new_binary(splits: Splits, test: Test, alpha: float) -> list[Change]:
     candidates = old_binary(splits, lambda *_: 0.0, 1e-9)
-    return _between_neighbours(splits, test, [change.position for change in candidates])
+    return _between_neighbours(splits, test, alpha, [change.position for change in candidates])
 
 
-def moving_sum(splits: Splits, test: Test) -> list[Change]:
+def moving_sum(splits: Splits, test: Test, alpha: float) -> list[Change]:
     distance = splits.distance
     positions = range(distance, splits.length - distance + 1, max(1, distance // 15))
     curve = splits.reductions([(at - distance, at, at + distance) for at in positions])
     peaks = local_maxima(curve - curve.min(), 0.0, distance // positions.step)
-    return _between_neighbours(splits, test, [positions[peak] for peak in peaks])
+    return _between_neighbours(splits, test, alpha, [positions[peak] for peak in peaks])
 
 
 def wild_binary(splits: Splits, test: Test, alpha: float, intervals: int, seed: int) -> list[Change]:
@@ -50,11 +51,24 @@ def wild_binary(splits: Splits, test: Test, alpha: float, intervals: int, seed: 
     return sorted(changes, key=lambda change: change.position)
 
 
-def _between_neighbours(splits: Splits, test: Test, positions: list[int]) -> list[Change]:
-    """Judge each candidate between its neighbours, after dropping those that save nothing, the worst first."""
-    while True:
+def _between_neighbours(splits: Splits, test: Test, alpha: float, positions: list[int]) -> list[Change]:
+    """Judge each candidate between its neighbours. Those that save nothing are dropped first, the worst first.
+
+    Then so are those that fail the test, since they cut the others' segments short. They are returned too, to count
+    among the tests made.
+    """
+    test, failed = cache(test), []
+    while positions:
         edges = [0, *positions, splits.length]
         spans = list(zip(edges, edges[1:], edges[2:], strict=False))
-        if ((saved := splits.reductions(spans)) > 0).all():
-            return [Change(span[1], float(value), test(*span)) for span, value in zip(spans, saved, strict=True)]
-        del positions[int(np.argmin(saved))]
+        if (saved := splits.reductions(spans)).min() <= 0:
+            del positions[int(np.argmin(saved))]
+            continue
+        chances = np.array([test(*span) for span in spans])
+        changes = list(map(Change, positions, saved.tolist(), chances.tolist()))
+        if chances.max() <= alpha:
+            return changes + failed
+        weakest = int(np.argmin(np.where(chances > alpha, saved, np.inf)))
+        failed.append(changes[weakest])
+        del positions[weakest]
+    return failed
