@@ -128,8 +128,10 @@ class Departures:
         elif self.in_alarm and (lasting & ~self._named).any():
             findings.append(self._end(now, "another channel departed, and a new alarm takes its place"))
             findings.append(self._raise("alarm", away & ~self._named, time, now))
+        elif self.in_alarm and not self._named.any() and accepted.any():
+            findings += self.close(now, "it is taken as the new normal")
         elif self.in_alarm and not self._named.any():
-            findings += self.close(now, "it is taken as the new normal" if accepted.any() else "it is back to normal")
+            findings += self.close(now, "it is back to normal", float(self._seconds_away(np.array(watch.returning))))
         elif course.tier and not away.any():
             findings += self.close(now, "it faded")
         return findings
@@ -155,17 +157,18 @@ class Departures:
         about = {"kind": "episode", "detectors": [Level.name], "channels": channels, "bands": []}
         return Finding(tier, course.onset, now, "episode", message, about | {"measure": MEASURES[kind]})
 
-    def _end(self, now: float, reason: str) -> Finding:
+    def _end(self, now: float, reason: str, ago: float = 0.0) -> Finding:
         course = self._course
-        details = {"kind": "episode", "duration": round(now - course.onset, 3), "reason": reason}
-        message = f"{reason}, after {now - course.onset:.0f} s"
-        return Finding(f"{course.tier}_end", now, now, "episode", message, details)
+        end = max(now - ago, course.onset)
+        details = {"kind": "episode", "duration": round(end - course.onset, 3), "reason": reason}
+        message = f"{reason}, after {end - course.onset:.0f} s"
+        return Finding(f"{course.tier}_end", end, now, "episode", message, details)
 
-    def close(self, now: float, reason: str) -> list[Finding]:
-        """Channels that are still away raise it again."""
+    def close(self, now: float, reason: str, ago: float = 0.0) -> list[Finding]:
+        """It was over ``ago`` seconds before now. Channels that are still away raise it again."""
         if not self._course.tier:
             return []
-        finding = self._end(now, reason)
+        finding = self._end(now, reason, ago)
         self._course.tier, self._course.ended = "", now
         self._named[:] = False
         return [finding]

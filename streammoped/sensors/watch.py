@@ -57,6 +57,8 @@ class Watch:
         self._away = _AWAY * 1.5**caution
         #: For so many rows a departure must last.
         self.lasting = int(np.ceil(length * 1.5**caution))
+        #: And for so many a return.
+        self.returning = _RECENT * length
         shape = learnt["scale"].shape
         self.rows = np.full((_KEPT * length, *shape), np.nan)
         #: Where each was before the change, or NaN if it is not being watched; how far around there; the rows since.
@@ -115,7 +117,7 @@ class Watch:
         back = np.clip(_LEFT_OVER * self.peak, _BACK, _MOST_LEFT_OVER)
         away = distance > np.where(self.run > 0, back, self._away)
         self._back = np.where(seen, (self._back + 1) * ~away, self._back)
-        away |= lasting & (self._back < _RECENT * self._length)  # A return must last too.
+        away |= lasting & (self._back < self.returning)
         self.run = np.where(seen, (self.run + 1) * away, self.run)
         self.peak *= self.run > 0
         self._waiting -= seen

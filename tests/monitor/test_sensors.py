@@ -30,6 +30,7 @@ def test_each_of_the_pumps_faults_is_one_alarm_that_ends_with_it():
     for alarm, end, (start, stop) in zip(alarms, ends, machine.faults.values(), strict=True):
         assert alarm.time == pytest.approx(start, abs=15)
         assert start < alarm.detected_at < start + 60
+        assert end.time == pytest.approx(stop, abs=30)
         assert stop <= end.detected_at < stop + 90
 
 
