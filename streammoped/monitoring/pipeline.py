@@ -178,12 +178,16 @@ class FramePipeline:
         now = frames.grid.known_at(frames.end)
         if not baseline.asked:
             return self._renew(baseline, clean, now)
-        learnt = self._policy.learn(clean.samples, clean.usable)
+        learnt = self._learn(clean)
         if self.bank and self.episodes:
             disturbed = baseline.alarmed or self.episodes.onset >= baseline.began - _ALREADY_SECONDS
             if disturbed and not self._policy.is_rescaled(learnt, clean.usable, self.bank.calibration):
                 return self._abandon(now)
         return self._calibrate(clean, learnt, now)
+
+    def _learn(self, clean: CleanBaseline) -> Reference:
+        still = ~clean.usable & (np.array(self.intake.quality.problems) != Problem.NOT_FINITE)
+        return self._policy.learn(clean.samples, clean.usable) | self._policy.learn_switches(clean.limits, still)
 
     def _abandon(self, now: float) -> list[Finding]:
         self.baseline = None
@@ -196,7 +200,7 @@ class FramePipeline:
             self.baseline = None
             return []
         if not self.episodes or self.episodes.calm_since <= now - baseline.seconds:
-            learnt = self._policy.learn(clean.samples, clean.usable)
+            learnt = self._learn(clean)
             calm = old.doubted and self._policy.is_calm(learnt, clean.usable, bank.calibration)
             new = Standing(clean.usable, self._policy.doubt(learnt) is not None, calm)
             if is_better(new, old, steady, waited=now - baseline.began):

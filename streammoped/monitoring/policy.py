@@ -81,6 +81,10 @@ class Policy:
         """What ``episodes`` needs of the baseline. The calibration keeps it as ``learnt``."""
         return {}
 
+    def learn_switches(self, limits: Floats, which: Bools) -> Reference:
+        """The same of the channels that were valid but too still to be calibrated."""
+        return {}
+
     def doubt(self, learnt: Reference) -> Doubt | None:
         return None
 

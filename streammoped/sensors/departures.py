@@ -36,13 +36,14 @@ class Departures:
         self._level, self._learnt, self._calibrated = level, calibration.learnt, calibration.usable
         self._reference = calibration.detectors[level.name].reference
         self._watch = Watch(window_rows(level), self._learnt, level.signal.settings.caution)
+        self._watch.extend(np.where(self._calibrated, self._learnt["tail"], np.nan))
         self._row_seconds = level.hop / level.signal.rate
         count = len(self._calibrated)
         #: The samples of the row that is not yet whole.
         self._partial = np.empty((0, count))
         #: For each channel: the position at which it last was bad, and whether the open alarm has named it.
         self._last_bad, self._named = np.zeros(count), np.zeros(count, bool)
-        self._course = _Course()
+        self._course, self._has_begun = _Course(), False
         self.gains = np.ones(count)
 
     @property
@@ -68,7 +69,7 @@ class Departures:
         """An open alarm stays, until the channels are seen to be back."""
         self._partial = self._partial[:0]
         self._last_bad[:] = 0
-        self._watch.begin(self._calibrated & ~self._watch.watched)
+        self._watch.begin(self._calibrated & ~self._watch.watched, unseen=True)
         self._watch.skip((now - began) / self._row_seconds)
         return []
 
@@ -78,14 +79,16 @@ class Departures:
     def advance(self, frames: Frames, detectors: Mapping[str, Advance]) -> Advance:
         watch, (ends, rows) = self._watch, self._rows(frames)
         over = set(detectors[Level.name].over.tolist()) if Level.name in detectors else set()
-        unseen = self._unseen(frames, ends)
+        unseen = self._unseen(frames, ends)[:, None] | watch.switches
+        if not self._has_begun and frames.start == 0:  # From a calibration, so the baseline is not the recent past.
+            watch.skip(len(watch.rows))
+        self._has_begun = True
         if not (watch.watched.any() or over or unseen.any()):
             watch.extend(rows)
             return Advance([], ends, np.zeros(len(ends)))
         findings, evidence = [], []
         for end, row, hidden in zip(ends, rows, unseen, strict=True):
-            has_past = self._calibrated | np.isfinite(watch.rows[-1])
-            watch.begin(hidden & has_past & ~watch.watched)
+            watch.begin(hidden & ~watch.watched, unseen=True)
             watch.extend(row[None])
             if end in over:
                 watch.begin((self._level.sizes(watch.rows, self._reference) > _INVOLVED) & self._calibrated)
@@ -105,19 +108,18 @@ class Departures:
         return range((frames.start // hop + 1) * hop, frames.end + 1, hop), summarise(samples, hop, self._learnt)
 
     def _unseen(self, frames: Frames, ends: range) -> Bools:
-        """For each row, the channels that the detector leaves out. One with no baseline counts while it is flat."""
+        """For each row, the channels that the detector leaves out for now."""
         starts = np.arange(frames.start, frames.end, frames.grid.frame)[:, None]
         last_bad = np.maximum.accumulate(np.where(frames.problems >= Problem.NOISE, starts, self._last_bad))
         self._last_bad = last_bad[-1]
-        left_out = starts - last_bad < longest_span(self._level)
-        unseen = np.where(self._calibrated, left_out, frames.problems == Problem.FLAT)
+        unseen = (starts - last_bad < longest_span(self._level)) & self._calibrated
         return unseen[(np.array(ends, int) - 1 - frames.start) // frames.grid.frame]
 
     def _decide(self, time: float, now: float) -> list[Finding]:
         course, watch, findings = self._course, self._watch, []
         adapt = self._level.signal.settings.adapt or np.inf
         accepted = (watch.run > watch.lasting) & (self._seconds_away(watch.run) >= adapt)
-        watch.release(accepted)
+        watch.release(accepted, watch.lasting)
         away, lasting = watch.run.max(axis=0) > 0, watch.run.max(axis=0) >= watch.lasting
         self._named &= away
         if not course.tier and away.any():
@@ -174,10 +176,16 @@ class Departures:
         return [finding]
 
     def state(self) -> dict[str, Any]:
-        return {"course": asdict(self._course), "partial": self._partial, "arrays": self._memory()}
+        return {
+            "course": asdict(self._course),
+            "begun": self._has_begun,
+            "partial": self._partial,
+            "arrays": self._memory(),
+        }
 
     def load(self, state: dict[str, Any]) -> None:
         self._course, self._partial = _Course(**state["course"]), state["partial"]
+        self._has_begun = state["begun"]
         for name, array in self._memory().items():
             np.copyto(array, state["arrays"][name])
 

@@ -48,6 +48,9 @@ class SensorPolicy(Policy):
     def learn(self, baseline: Floats, usable: Bools) -> Reference:
         return learn(baseline, self._level) if self._level else {}
 
+    def learn_switches(self, limits: Floats, which: Bools) -> Reference:
+        return {"limits": limits, "switches": which.astype(float)} if self._level else {}
+
     def episodes(self, calibration: Calibration) -> EpisodeRule | None:
         if not self._level or Level.name not in calibration.detectors:
             return None

@@ -8,7 +8,7 @@ from scipy.stats import theilslopes
 
 from .._arrays import Bools, Floats
 from ..detectors.base import Reference
-from ..detectors.contrasts import fit_units, summarise, without_spikes
+from ..detectors.contrasts import MEAN, fit_units, summarise, without_spikes
 from ..detectors.level import Level
 
 #: In scales of the baseline: a channel is away from the first on, and is back under the second.
@@ -29,7 +29,7 @@ def window_rows(level: Level) -> int:
 
 
 def learn(baseline: Floats, level: Level) -> Reference:
-    """The baseline's range and slope, and as a scale how far the medians of a window stray from its course."""
+    """The baseline's range, slope and last rows; and as a scale, how far a window's median strays from its course."""
     baseline = without_spikes(baseline)
     units, length = fit_units(baseline), window_rows(level)
     rows = summarise(baseline, level.hop, units)
@@ -42,7 +42,8 @@ def learn(baseline: Floats, level: Level) -> Reference:
     noise = _MEDIAN_NOISE * np.diff(rows, axis=0).std(axis=0) / np.sqrt(2 * length)
     scale = np.maximum(np.maximum(noise, wander) * (1 + 2 * length / len(rows)), _LEAST_SCALE)
     scale = np.where(np.ptp(baseline, axis=0) > 0, scale, _NO_SCALE)
-    return units | {"slope": slope, "scale": scale, "range": np.array([levels.min(axis=0), levels.max(axis=0)])}
+    limits = np.array([levels.min(axis=0), levels.max(axis=0)])
+    return units | {"slope": slope, "scale": scale, "range": limits, "tail": rows[-_KEPT * length :]}
 
 
 def _medians(rows: Floats, length: int) -> Floats:
@@ -61,6 +62,10 @@ class Watch:
         self.returning = _RECENT * length
         shape = learnt["scale"].shape
         self.rows = np.full((_KEPT * length, *shape), np.nan)
+        #: Set points and switches are held against their range in the baseline, and not against their past.
+        self.switches = np.zeros(shape, bool)
+        self.switches[MEAN] = learnt["switches"] > 0
+        self._range = np.where(self.switches, learnt["limits"][:, None], learnt["range"])
         #: Where each was before the change, or NaN if it is not being watched; how far around there; the rows since.
         self.before, self._slack, self._age = np.full(shape, np.nan), np.zeros(shape), np.zeros(shape)
         #: The two slopes that it may have had then.
@@ -71,6 +76,8 @@ class Watch:
         self.run, self.peak = np.zeros(shape), np.zeros(shape)
         #: The rows left for it to go away in, and those for which it has been back.
         self._waiting, self._back = np.zeros(shape), np.zeros(shape)
+        #: The rows left until its median has settled after a jump.
+        self._settling = np.zeros(shape)
 
     @property
     def watched(self) -> Bools:
@@ -79,29 +86,39 @@ class Watch:
     def extend(self, rows: Floats) -> None:
         self.rows = np.concatenate([self.rows, rows])[-len(self.rows) :]
 
-    def begin(self, changed: Bools) -> None:
-        """Note where each of those that may have ``changed`` was before. With no past, that is the baseline's range."""
+    def begin(self, changed: Bools, *, unseen: bool = False) -> None:
+        """Note where each of those that have ``changed`` was before. If they were only ``unseen``, allow them more."""
         self._waiting[changed] = _RECENT * self._length
-        for kind, channel in np.argwhere(changed & ~self.watched):
-            at, values = (kind, channel), self.rows[:, kind, channel]
+        for kind, channel in np.argwhere(changed & ~self.watched).tolist():
+            at = (kind, channel)
             self._slopes[:, kind, channel] = self._learnt["slope"][at]
-            if not len(known := np.flatnonzero(np.isfinite(values))):
-                low, high = self._learnt["range"][:, kind, channel]
-                self.before[at], self._slack[at], self._age[at] = (low + high) / 2, (high - low) / 2, 0
-                continue
-            past = known[: max(len(known) - _RECENT * self._length, (len(known) + 1) // 2)]
-            blocks = np.array_split(past, min(max(2 * len(past) // self._length, 4), len(past)))
-            times, levels = np.array([(block.mean(), np.median(values[block])) for block in blocks]).T
-            self.before[at], self._slack[at] = np.median(levels[-2 * _LEVEL :]), 0
-            self._age[at] = len(values) - times[-2 * _LEVEL :].mean()
-            if len(blocks) >= 4:  # A short past leaves the baseline's slope open too.
-                sure = len(past) >= 2 * _LEVEL * self._length
-                self._slopes[: 1 + sure, kind, channel] = theilslopes(levels, times).slope
+            if self.switches[at] or np.isnan(self.rows[:, kind, channel]).all():
+                low, high = self._range[:, kind, channel]
+                self.before[at], self._age[at] = (low + high) / 2, 0
+                self._slack[at] = (high - low) / 2 + _NO_SCALE * abs(self.before[at])
+            else:
+                self._note_past(at, unseen)
+
+    def _note_past(self, at: tuple[int, int], unseen: bool) -> None:
+        values, slopes = self.rows[:, *at], self._slopes[:, *at]
+        known = np.flatnonzero(np.isfinite(values))
+        past = known[: max(len(known) - _RECENT * self._length, (len(known) + 1) // 2)]
+        blocks = np.array_split(past, min(max(2 * len(past) // self._length, 4), len(past)))
+        times, levels = np.array([(block.mean(), np.median(values[block])) for block in blocks]).T
+        last = slice(-2 * _LEVEL, None)
+        self.before[at], self._age[at] = np.median(levels[last]), len(values) - times[last].mean()
+        # A short past gives the level less well, and leaves the baseline's slope open too.
+        self._slack[at] = _AWAY * self._learnt["scale"][at] * max(np.sqrt(self._length / len(past)) - _LEVEL**-0.5, 0)
+        if len(blocks) >= 4:
+            slopes[: 1 + (len(past) >= 2 * _LEVEL * self._length)] = theilslopes(levels, times).slope
+        if unseen and len(blocks) > 2 * _LEVEL:
+            slopes[1] = theilslopes(levels[last], times[last]).slope
 
     def skip(self, rows: float) -> None:
-        """So many rows were lost. Those before them must not be taken for the recent past."""
+        """So many rows were lost. After many, those before them are no longer the recent past."""
         self._age += rows
-        self.rows[:] = np.nan
+        count = round(rows) if rows <= _LEVEL * self._length else len(self.rows)
+        self.extend(np.full((count, *self.before.shape), np.nan))
 
     def judge(self) -> None:
         """Take the newest row into account. A channel with too few good rows stays as it was."""
@@ -122,15 +139,18 @@ class Watch:
         self.peak *= self.run > 0
         self._waiting -= seen
         self.before[(self.run == 0) & (self._waiting <= 0)] = np.nan
-        self.release(lasting & (self.run == 0))
+        self.release(lasting & (self.run == 0), self.returning)
 
     def _follow_drift(self, lasting: Bools) -> None:
         """During a lasting departure, the way back moves with whatever is as slow as the drift was."""
         fastest = 2 * np.abs(self._slopes).max(axis=0)
-        step = np.clip(self.now - self._followed, -fastest, fastest) * lasting
-        self._followed = np.where(lasting, self._followed + step, self.now)
+        has_jumped = np.abs(self.now - self._followed) > _AWAY * self._learnt["scale"]
+        self._settling = np.where(has_jumped, self._length, np.maximum(self._settling - 1, 0))
+        follows = lasting & (self._settling == 0)
+        step = np.clip(self.now - self._followed, -fastest, fastest) * follows
+        self._followed = np.where(follows, self._followed + step, self.now)
         self.before += step
-        self._age += ~lasting
+        self._age += ~follows
 
     def _distance(self) -> Floats:
         """In scales. A drift may go on or stop, so anything between those is no departure."""
@@ -139,11 +159,13 @@ class Watch:
         high = self.before + np.maximum(drifts.max(axis=0), 0) + self._slack
         return np.nan_to_num(np.abs(self.now - np.clip(self.now, low, high)) / self._learnt["scale"])
 
-    def release(self, which: Bools) -> None:
-        """Where they are now is their normal. What they were while away must not become the next past."""
+    def release(self, which: Bools, rows: int) -> None:
+        """Where they were for the last ``rows`` is their normal. The time before must not become their past."""
+        moved = which & self.switches
+        self._range[:, moved] = np.minimum(self._range[0], self.now)[moved], np.maximum(self._range[1], self.now)[moved]
         self.before[which], self.run[which], self.peak[which] = np.nan, 0, 0
-        self.rows[: -self._length, which] = np.nan
+        self.rows[:-rows, which] = np.nan
 
     def memory(self) -> dict[str, Floats]:
         names = ("rows", "before", "_slack", "_age", "_slopes", "now", "_followed", "run", "peak", "_waiting", "_back")
-        return {name.lstrip("_"): getattr(self, name) for name in names}
+        return {name.lstrip("_"): getattr(self, name) for name in (*names, "_settling", "_range")}

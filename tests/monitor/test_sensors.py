@@ -141,6 +141,37 @@ def test_set_points_are_no_fault_and_one_that_moves_is_an_alarm():
     assert "technical" in [one["kind"] for one in of_type(watch().push(x), "alarm")]
 
 
+@pytest.mark.parametrize("at", [400, 415])
+def test_a_fault_just_after_the_baseline_is_an_alarm(at):
+    x = noise(700)
+    x[:, 2] = 7.0
+    x[at:, 0] += 20
+    assert alarms(x) == [("alarm", "flow")]
+
+
+def test_a_switch_is_held_against_the_values_that_it_had_in_the_baseline():
+    x, first = noise(3600), watch(baseline=1500)
+    x[:, 2] = np.arange(3600) // 300 % 2
+    assert alarms(x, first) == []
+    x[:, 2] = 2
+    x[200:280, 2] = 1
+    assert alarms(x[:600], watch(calibration=first.calibration)) == [
+        ("alarm", "heat"),
+        ("alarm_end",),
+        ("alarm", "heat"),
+    ]
+    assert alarms(x[300:], watch(calibration=first.calibration, adapt=100)) == [("alarm", "heat"), ("alarm_end",)]
+
+
+@pytest.mark.parametrize(("drift", "start"), [(0.02, 1000), (-0.02, 1000), (0, 450)])
+def test_an_alarm_ends_when_its_channel_returns_though_it_drifts(drift, start):
+    for seed in range(3):
+        x = noise(seed=seed) + drift * np.arange(2000)[:, None]
+        x[start : start + 300, 0] += 8
+        x[start + 420 : start + 700, 0] += 8
+        assert alarms(x, watch(detectors="level")) == [("alarm", "flow"), ("alarm_end",)] * 2
+
+
 def test_a_slope_that_has_stopped_and_a_slow_cycle_hide_no_step():
     x, time = noise(6000), np.arange(6000)
     x[:, 0] += 0.1 * np.minimum(time, 400)

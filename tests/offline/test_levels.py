@@ -57,7 +57,7 @@ def test_a_p_value_is_never_smaller_than_the_resamples_can_show():
         segment(x, "quantile", alpha=1e-9)
 
 
-@pytest.mark.parametrize(("start", "stop"), [(18_800, 20_000), (10_000, 12_000), (0, 1000)])
+@pytest.mark.parametrize(("start", "stop"), [(18_800, 20_000), (10_000, 12_000), (10_000, 11_400), (0, 1000)])
 def test_fresped_finds_a_short_episode_and_nothing_on_the_slopes_around_it(start, stop):
     for seed in range(5):
         x = noise("independent", (20_000, 8), seed)

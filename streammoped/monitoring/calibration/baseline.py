@@ -21,6 +21,8 @@ class CleanBaseline:
     samples: Floats
     usable: Bools
     usual_step: Floats
+    #: Each channel's least and largest value in all frames, usable or not.
+    limits: Floats
 
 
 class Baseline:
@@ -69,7 +71,8 @@ class Baseline:
             good = ~bad[:, usable].any(axis=1)
             if usable.any() and 2 * good.sum() >= len(bad):
                 samples = self._samples[good].reshape(-1, len(usable)) * usable
-                return CleanBaseline(samples, usable, np.median(self._steps[good], axis=0) * usable)
+                limits = np.array([self._samples.min(axis=(0, 1)), self._samples.max(axis=(0, 1))])
+                return CleanBaseline(samples, usable, np.median(self._steps[good], axis=0) * usable, limits)
             usable[worst] = False
         self.slide()  # No channel was good for half of the time.
         return None

@@ -127,9 +127,10 @@ def _merge(local: list[Change], found: list[Found], rules: Rules) -> tuple[Chang
     With the robust scale, one that is further off joins too if it could as well lie at the stronger one.
     """
     merged, rest = [], sorted(zip(local, found, strict=True), key=lambda entry: -entry[0].statistic)
+    reach = rules.min_blocks - rules.robust  # Two changes of one channel may lie just that far apart.
     while rest:
         lead, at = rest[0][0], rest[0][1].block
-        near = [abs(one.block - at) <= rules.min_blocks for _, one in rest]
+        near = [abs(one.block - at) <= reach for _, one in rest]
         joins = [is_near or (rules.robust and one.may_lie_at(at)) for is_near, (_, one) in zip(near, rest, strict=True)]
         group = [change for (change, _), joined in zip(rest, joins, strict=True) if joined]
         position = round(np.mean([change.position for (change, _), is_near in zip(rest, near, strict=True) if is_near]))

@@ -57,7 +57,8 @@ def _between_neighbours(splits: Splits, test: Test, alpha: float, positions: lis
     Then so are those that fail the test, since they cut the others' segments short. They are returned too, to count
     among the tests made.
     """
-    test, failed = cache(test), []
+    test = cache(test)
+    failed: list[Change] = []
     while positions:
         edges = [0, *positions, splits.length]
         spans = list(zip(edges, edges[1:], edges[2:], strict=False))
