@@ -34,6 +34,7 @@ def extremes(runs=500):
 
     def row(method, options, papers):
         yield f"{method} {options.get('quantile', '')}"
+        options = options | {"pool": "raw"} | ({} if method in ("bernoulli", "multinomial") else {"null": "paper"})
         for runs_of_case, paper in zip(panels, papers, strict=True):
             found = [(segment(run.data, method, **options).change_points, run.change_points) for run in runs_of_case]
             hit = [all(any(abs(a - b) < 5 for a in ours) for b in truth) for ours, truth in found]

@@ -22,7 +22,7 @@ METHODS = {
     "quantile": (0.05, (365, 50), 200, PAPER),
     "multi-quantile": (0.05, (365, 50), 200, PAPER),
     "gpd-kl": (0.05, (2000, 4), 200, PAPER),
-    "vccp": (0.05, (150, 5), 100, PAPER),
+    "vccp": (0.05, (150, 5), 60, PAPER),
     "fresped": ("none", (20_000, 4), 200, {"scale": "paper"}),
 }
 
@@ -49,7 +49,7 @@ def data(kind, shape, seed, change=None):
 
 def share(method, kind, change, options):
     _, shape, runs, _ = METHODS[method]
-    runs //= 2 if change else 1
+    runs //= 4 if change else 1
     found = [segment(data(kind, shape, seed, change), method, seed=seed, **options) for seed in range(runs)]
     near = [[abs(at - shape[0] / 2) <= shape[0] / 10 or not change for at in one.change_points] for one in found]
     return f"{100 * np.mean([any(one) for one in near]):.0f}"

@@ -25,7 +25,7 @@ PAPER = {
 NEAR = 10
 
 
-def row(number, runs, name="", **options):
+def row(number, runs, name="", paper=None, **options):
     if number in SWITCHES:
         make = partial(tail_switches, SWITCHES[number][0], 10, SWITCHES[number][1])
     else:
@@ -36,13 +36,13 @@ def row(number, runs, name="", **options):
         found = segment(run.data, "vccp", seed=seed, **options).change_points
         hits += [any(abs(one - true) <= NEAR for one in found) for true in run.change_points]
         false += sum(all(abs(one - true) > NEAR for true in run.change_points) for one in found)
-    shares = f"{np.mean(hits):.0%} ({np.mean(PAPER[number]):.0%})" if hits else ""
+    shares = f"{np.mean(hits):.0%} ({np.mean(paper or PAPER[number]):.0%})" if hits else ""
     return f"{number}{name}", runs, len(run.change_points), shares, f"{false / runs:.2f}"
 
 
 def rows(runs):
     yield from (row(number, runs * (2 if number <= 5 else 1)) for number in range(1, 11))
-    yield row(2, runs, ", Gaussian pairs only", families=["gaussian"])
+    yield row(2, runs, ", Gaussian pairs only", [0.04], families=["gaussian"])
     yield row(5, runs // 2, ", `--no-independence`", independence=False)
 
 
