@@ -102,7 +102,7 @@ def select_channels(
 
 
 def _unit(info: StreamInfo, column: int) -> str:
-    stated = info.units[column].strip() if column < len(info.units) else ""
+    stated = info.units[column].strip().removesuffix("-") if column < len(info.units) else ""
     in_label = _UNIT_IN_LABEL.search(info.channels[column].strip())
     return stated or (in_label[1] if in_label else "")
 

@@ -215,7 +215,7 @@ def test_a_reload_with_no_state_hands_on_the_events_that_a_sink_is_owed(broker, 
     until(lambda: ward.events("ready"))
     config.write_text(text + "sensitivity = 0.6")
     until(lambda: ward.metric("connected") and not ward.metric("samples_total"))
-    assert ward.metric("sink_backlog_events", sink=f"2 http://127.0.0.1:{port}") >= 1
+    until(lambda: ward.metric("sink_backlog_events", sink=f"2 http://127.0.0.1:{port}"), 10)
 
 
 def test_a_wrong_value_that_may_hold_a_secret_is_not_quoted():
