@@ -9,6 +9,7 @@ import numpy as np
 from .._arrays import Bools, Floats
 from ..detectors.base import WorkingSignal
 from ..monitoring.intake.frames import Frames
+from ..monitoring.policy import TieredRule
 from ..monitoring.timing import Finding, Grid
 from ..monitoring.tracking.runner import Advance
 from .evidence import rules
@@ -57,8 +58,10 @@ class _Course:
     blind: float = 0.0
 
 
-class Episodes:
+class Episodes(TieredRule):
     """Each channel gathers evidence. The two strongest decide, so one alone among others needs twice as much."""
+
+    _course: _Course
 
     def __init__(self, signal: WorkingSignal, evidence: Evidence, calibrated: Bools) -> None:
         self._channels = signal.channels
@@ -81,18 +84,6 @@ class Episodes:
     @property
     def gains(self) -> Floats:
         return self._evidence.gains
-
-    @property
-    def in_alarm(self) -> bool:
-        return self._course.tier == "alarm"
-
-    @property
-    def calm_since(self) -> float:
-        return np.inf if self._course.tier else self._course.ended
-
-    @property
-    def onset(self) -> float:
-        return self._course.onset if self._course.tier else -np.inf
 
     def take_over(self, old: "Episodes") -> None:
         """Evidence that is building goes on. That of an open episode does not: the new baseline ends it."""

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol, Self
 
+import numpy as np
+
 from .._arrays import Bools, Floats
 from ..detectors.base import Reference
 from .calibration.record import Calibration
@@ -58,6 +60,32 @@ class EpisodeRule(Protocol):
     def close(self, now: float, reason: str) -> list[Finding]: ...
     def state(self) -> dict[str, Any]: ...
     def load(self, state: dict[str, Any]) -> None: ...
+
+
+class Course(Protocol):
+    """``tier`` is "", "warning" or "alarm". Times are the stream's seconds."""
+
+    tier: str
+    onset: float
+    ended: float
+
+
+class TieredRule:
+    """The part of an ``EpisodeRule`` that follows from its course."""
+
+    _course: Course
+
+    @property
+    def in_alarm(self) -> bool:
+        return self._course.tier == "alarm"
+
+    @property
+    def calm_since(self) -> float:
+        return np.inf if self._course.tier else self._course.ended
+
+    @property
+    def onset(self) -> float:
+        return self._course.onset if self._course.tier else -np.inf
 
 
 class Policy:

@@ -59,7 +59,8 @@ def examine(x: Floats, longest_block: int | None = None) -> Dependence:
     ranks = rankdata(x, axis=0) / (len(x) + 1)
     scores = [_centred(score, []) for score in (ranks, np.abs(ranks - 0.5), 1.0 * (ranks > 0.9))]
     of_level = _steps(scores[0], [])
-    residuals = [_centred(score, _steps(score, of_level)) for score in scores]
+    cuts = [of_level, *(_steps(score, of_level) for score in scores[1:])]
+    residuals = list(map(_centred, scores, cuts))
     # Taking steps out shortens a memory, so its length is read from the scores as they were.
     has_memory = any(_memory(one) or _faint_memory(one) for one in residuals)
     wanted = _BLOCK_LAGS * max(1, *map(_memory, scores), *map(_faint_memory, scores)) if has_memory else 1

@@ -13,6 +13,7 @@ from ..detectors.level import Level
 from ..monitoring.calibration.record import Calibration
 from ..monitoring.intake.frames import Frames
 from ..monitoring.intake.quality import Problem
+from ..monitoring.policy import TieredRule
 from ..monitoring.timing import Finding
 from ..monitoring.tracking.runner import Advance, longest_span
 from .watch import Watch, window_rows
@@ -29,8 +30,10 @@ class _Course:
     ended: float = 0.0
 
 
-class Departures:
+class Departures(TieredRule):
     """Where the detector cannot see a channel (after a gap or a fault, or as it stands still), it is watched anyway."""
+
+    _course: _Course
 
     def __init__(self, level: Level, calibration: Calibration) -> None:
         self._level, self._learnt, self._calibrated = level, calibration.learnt, calibration.usable
@@ -49,18 +52,6 @@ class Departures:
     @property
     def evidence(self) -> float:
         return float(min(self._watch.run.max() / self._watch.lasting, 3.0))
-
-    @property
-    def in_alarm(self) -> bool:
-        return self._course.tier == "alarm"
-
-    @property
-    def calm_since(self) -> float:
-        return np.inf if self._course.tier else self._course.ended
-
-    @property
-    def onset(self) -> float:
-        return self._course.onset if self._course.tier else -np.inf
 
     def take_over(self, old: "Departures") -> None:
         """Nothing holds: the units are those of the new baseline."""
@@ -146,14 +137,14 @@ class Departures:
         course, watch, names = self._course, self._watch, self._level.signal.channels
         course.tier = tier
         course.onset = max(time - float(self._seconds_away(watch.run[:, new].max())), course.ended)
-        channels = strongest(watch.peak.max(axis=0) * new, new, names)
+        channels = strongest(watch.peak.max(axis=0), new, names)
         first = names.index(channels[0])
         kind = int(watch.peak[:, first].argmax())
         change = in_words(kind, watch.before, watch.now, first, self._learnt)
         message = f"{'sustained' if self.in_alarm else 'new'} departure: the {MEASURES[kind]} of {channels[0]} {change}"
         message += f", with {', '.join(channels[1:])}" * (len(channels) > 1) + f", since {course.onset:.1f} s"
         if self._named.any():
-            earlier = strongest(watch.peak.max(axis=0) * self._named, self._named, names)
+            earlier = strongest(watch.peak.max(axis=0), self._named, names)
             message, channels = f"{message}; still away: {', '.join(earlier)}", channels + earlier
         self._named |= new & self.in_alarm
         about = {"kind": "episode", "detectors": [Level.name], "channels": channels, "bands": []}
