@@ -11,8 +11,8 @@ from _corpus import BACKGROUND, CORPUS, SEIZURES, by_person, fit_models, load, m
 from _report import table
 
 from streammoped import Monitor
-from streammoped.eeg import episodes
 from streammoped.eeg.episodes import Episodes
+from streammoped.eeg.evidence.course import BORNE_OUT, EVIDENCE, GATHERED
 from streammoped.monitoring.tracking.runner import Advance
 
 QUICK = ("moped", "tails", "fresped", "gpd-kl")
@@ -44,7 +44,7 @@ def vccp_over(entry):
 def evidence(entry):
     """For each variant: the times and the evidence."""
     (info, samples), calls = load(entry), []
-    advance, gather, vccp = Episodes.advance, Episodes._gather, vccp_over(entry)
+    advance, take, vccp = Episodes.advance, Episodes._take, vccp_over(entry)
 
     def record(self, frames, detectors):
         over = vccp[(vccp > frames.start) & (vccp <= frames.end)]
@@ -57,22 +57,23 @@ def evidence(entry):
         monitor.push(samples)
     series = {}
     for name, (kept, heeded) in VARIANTS.items():
-        times, values = [], []
+        noted = [np.empty((4, 0))]
 
-        def heeding(self, *step, heeded=heeded, values=values):
-            scorer, rules = gather(self, *step)
-            borne_out = rules >= self._rule_seconds or not heeded[1]
-            values.append(scorer * borne_out if heeded[0] else rules)
-            return 0.0, 0.0  # No alarm opens, so the baseline moves alike in all variants.
+        def note(self, steps, frames, detectors, noted=noted):
+            findings, notes = take(self, steps, frames, detectors)
+            noted.append(np.vstack([notes, frames.grid.seconds(np.array(steps.ends))])[:, np.isfinite(notes[EVIDENCE])])
+            return findings, notes
 
+        # No warning or alarm opens, so the baseline moves alike in all variants. Nor is the sum that decides cut off.
         policy = monitor._pipeline._policy.episodes(monitor.calibration)
-        policy._alarm_sum = np.inf  # Nor is the sum that decides cut off.
-        most = episodes._MOST_RULE_SECONDS if heeded[0] else np.inf
-        with patch.object(Episodes, "_gather", heeding), patch.object(episodes, "_MOST_RULE_SECONDS", most):
+        most = policy._sums.most_rule_seconds if heeded[0] else np.inf
+        policy._sums = policy._sums._replace(warning_sum=np.inf, alarm_sum=np.inf, most_rule_seconds=most)
+        with patch.object(Episodes, "_take", note):
             for frames, detectors in calls:
-                found = policy.advance(frames, {key: one for key, one in detectors.items() if key in kept})
-                times += frames.grid.seconds(np.array(found.ends)[np.isfinite(found.ratios)]).tolist()
-        series[name] = np.array(times), np.array(values)
+                policy.advance(frames, {key: one for key, one in detectors.items() if key in kept})
+        scorer, rules, times = np.hstack(noted)[[GATHERED, BORNE_OUT, -1]]
+        borne_out = (rules >= policy._sums.rule_seconds) | (not heeded[1])
+        series[name] = times, scorer * borne_out if heeded[0] else rules
     return series
 
 

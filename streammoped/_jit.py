@@ -1,32 +1,86 @@
 """How every kernel is compiled."""
 
-from collections.abc import Callable
+import logging
+import os
+import sys
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.dispatcher import Dispatcher
+from numba.core.extending import _Intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
+
+log = logging.getLogger(__name__)
 
 
 def kernel(**options: Any) -> Callable[[F], F]:
     """Compile serially, without the GIL, and cache the result wherever numba finds room to write.
 
-    The cache does not notice edits to a callee in another file, so a kernel calls only its file's kernels.
+    With ``_nrt=False`` a kernel can make no array, and its slices cost nothing.
     """
 
     def compile_lazily(function: F) -> F:
-        settings = {"nogil": True, "error_model": "numpy", **options}
         try:
-            compiled = numba.njit(cache=True, **settings)(function)
+            compiled = numba.njit(cache=True, **_OPTIONS, **options)(function)
         except RuntimeError:  # Nowhere is writable: compile at every start instead.
-            return cast(F, numba.njit(**settings)(function))
-        if cache := getattr(compiled, "_cache", None):
-            cache.save_overload = partial(_unless_full, cache.save_overload)
+            compiled = numba.njit(**_OPTIONS, **options)(function)
+        if store := getattr(compiled, "_cache", None):
+            store.save_overload = partial(_unless_full, store.save_overload)
+            store.load_overload = partial(_load, store, store.load_overload)
+            if index := getattr(store, "_cache_file", None):  # By itself numba misses a change in another file.
+                index._source_stamp = (index._source_stamp, _changed(__name__), _callees(function.__globals__))
         return cast(F, compiled)
 
     return compile_lazily
+
+
+def helper(function: F) -> F:
+    """A part of kernels, which Python cannot call. It makes no array."""
+    options = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(F, numba.njit(**options, **_OPTIONS)(function))
+
+
+def _callees(names: Mapping[str, Any]) -> tuple[tuple[str, float], ...]:
+    """The other modules of ours that a module takes compiled code from, at any remove, and when they last changed."""
+    found, waiting = {names["__name__"]}, [names]
+    while waiting:
+        for value in list(waiting.pop().values()):
+            if isinstance(value, ModuleType | Dispatcher | _Intrinsic):
+                name = value.__name__ if isinstance(value, ModuleType) else value.__module__
+                if name.startswith("streammoped.") and name not in found:
+                    found.add(name)
+                    waiting.append(vars(sys.modules[name]))
+    return tuple((name, _changed(name)) for name in sorted(found - {names["__name__"]}))
+
+
+@cache
+def _changed(module: str) -> float:
+    with suppress(OSError):
+        return os.stat(sys.modules[module].__file__ or "").st_mtime
+    return 0.0
+
+
+def _load(store: Any, load: Callable[..., Any], *arguments: Any) -> Any:
+    """A cache that a power cut has damaged, or that names what this release lacks, is begun again."""
+    try:
+        found = load(*arguments)
+    except Exception:
+        found = None
+        _unless_full(store.flush)
+    if found is None:
+        _say_compiling()
+    return found
+
+
+@cache
+def _say_compiling() -> None:
+    log.info("compiling for this processor, which can take a minute; 'streammoped compile' does it ahead of time")
 
 
 def _unless_full(save: Callable[..., None], *arguments: Any) -> None:

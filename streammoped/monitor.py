@@ -274,14 +274,15 @@ class Monitor:
 
     def _consume(self, samples: Floats) -> list[Event]:
         self._samples += len(samples)
-        events = []
+        events: list[Event] = []
         while self._held + len(samples) >= self._frame:
             frames = min((self._held + len(samples)) // self._frame, self._pipeline.room())
             taken = frames * self._frame - self._held
             batch = np.concatenate([self._partial[: self._held], samples[:taken]]) if self._held else samples[:taken]
             samples, self._held = samples[taken:], 0
-            events += [self._stamps.stamp(finding) for finding in self._pipeline.process(batch, self.observers)]
-        self._hold(samples)
+            events += map(self._stamps.stamp, self._pipeline.process(batch, self.observers))
+        if len(samples):
+            self._hold(samples)
         return events
 
     def _hold(self, samples: Floats) -> None:

@@ -15,7 +15,7 @@ import numpy as np
 
 from .._arrays import Bools, Floats
 from ..settings import Settings
-from ..statistics.resampling import block_bootstrap
+from ..statistics.resampling import bootstrap_rows
 
 #: What a detector learnt from the baseline. It is stored in the calibration, so it is finite and small.
 Reference = dict[str, Floats]
@@ -23,6 +23,8 @@ Reference = dict[str, Floats]
 #: Takes the next rows of features, and returns for each row one statistic a window: NaN until that
 #: window has filled, then larger for more evidence. The cut of the rows into calls changes nothing.
 Scanner = Callable[[Floats], Floats]
+
+_BATCH_VALUES = 1 << 15
 
 
 @dataclass(frozen=True)
@@ -101,9 +103,9 @@ class Detector(ABC):
         """Endless batches of feature rows from a stream like the baseline, with no change in it."""
         rows = self.features(baseline[: len(baseline) // self.hop * self.hop], reference)
         block = -(-self.signal.block // self.hop)
-        batch = block * max(1, min(32768 // rows[0].size, 8 * self.windows[0].span // self.hop) // block)
+        batch = block * max(1, min(_BATCH_VALUES // rows[0].size, 64 * self.windows[0].span // self.hop) // block)
         while True:
-            yield rows.take(block_bootstrap(rng, len(rows), block, batch), axis=0)
+            yield bootstrap_rows(rng, rows, block, batch // block)
 
 
 def windowed(rows: int, statistic: Callable[[Floats], Floats]) -> Scanner:
@@ -113,9 +115,14 @@ def windowed(rows: int, statistic: Callable[[Floats], Floats]) -> Scanner:
     def scan(new: Floats) -> Floats:
         nonlocal kept
         joined = new if kept is None else np.concatenate([kept, new])
-        kept = joined[max(0, len(joined) - rows + 1) :].copy()
+        count = len(joined) - rows + 1
+        kept = joined[max(0, count) :]
+        if joined is new or len(new) > rows:  # A view would keep too much, or what is the caller's.
+            kept = kept.copy()
+        if count == len(new) > 0:
+            return statistic(joined)
         values = np.full(len(new), np.nan)
-        if (count := len(joined) - rows + 1) > 0:
+        if count > 0:
             values[len(new) - count :] = statistic(joined)
         return values
 

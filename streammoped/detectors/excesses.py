@@ -23,31 +23,20 @@ def fit_levels(baseline: Floats, quantile: float) -> Reference:
 
 def excess_sums(samples: Floats, reference: Reference, hop: int) -> Floats:
     """Shaped (hops, sums, channels)."""
-    return _sums(np.ascontiguousarray(samples), reference["centre"], reference["level"], hop)
-
-
-@kernel()
-def _sums(samples: Floats, centre: Floats, level: Floats, hop: int) -> Floats:
     sums = np.zeros((len(samples) // hop, 4, samples.shape[1]))
-    for i in range(len(sums) * hop):
-        for channel in range(samples.shape[1]):
-            amplitude = abs(samples[i, channel] - centre[channel])
-            if amplitude > level[channel] * (1 + 1e-9):  # Ties with the level stay ties in any unit.
-                ratio, row = min(amplitude / level[channel], 1e30), i // hop
-                sums[row, COUNT, channel] += 1
-                sums[row, LOG, channel] += np.log(ratio)
-                sums[row, EXCESS, channel] += ratio - 1
-                sums[row, SQUARE, channel] += (ratio - 1) ** 2
+    _sums(np.ascontiguousarray(samples, float), reference["centre"], reference["level"], hop, sums)
     return sums
 
 
-@kernel()
-def moving_sums(rows: Floats, length: int) -> Floats:
-    """Each is summed on its own, so that it owes nothing to rows outside it."""
-    flat = rows.reshape(len(rows), -1)
-    sums = np.zeros((len(rows) - length + 1, flat.shape[1]))
-    for first in range(len(sums)):
-        for row in range(first, first + length):
-            for column in range(flat.shape[1]):
-                sums[first, column] += flat[row, column]
-    return sums.reshape((len(sums), *rows.shape[1:]))
+@kernel(_nrt=False)
+def _sums(samples: Floats, centre: Floats, level: Floats, hop: int, sums: Floats) -> None:
+    for row in range(len(sums)):
+        for i in range(row * hop, (row + 1) * hop):
+            for channel in range(samples.shape[1]):
+                amplitude = abs(samples[i, channel] - centre[channel])
+                if amplitude > level[channel] * (1 + 1e-9):  # Ties with the level stay ties in any unit.
+                    ratio = min(amplitude / level[channel], 1e30)
+                    sums[row, COUNT, channel] += 1
+                    sums[row, LOG, channel] += np.log(ratio)
+                    sums[row, EXCESS, channel] += ratio - 1
+                    sums[row, SQUARE, channel] += (ratio - 1) ** 2

@@ -5,11 +5,14 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Bools, Floats
+from .._jit import helper, kernel
 from ..errors import InputError
+from ..lanes.memory import Room, get, load, put, stack, store
+from ..lanes.vector import LANES, Vector, maximum, multiply_add, splat, sqrt, total, where
 from ..statistics import spectra
 from .base import Detector, Reference, Scanner, Window, WorkingSignal, windowed
 
-_ROWS = 10
+_ROWS, _HALF = 10, 5
 _SEGMENTS = 4
 _LONGEST_SEGMENT = 64
 _MAX_PAIRS = 200
@@ -24,7 +27,7 @@ class Fresped(Detector):
     def __init__(self, signal: WorkingSignal) -> None:
         super().__init__(signal)
         self.hop = 2 * signal.bandwidths[0] // _ROWS
-        self.windows = (Window(span=_ROWS * self.hop, lag=_ROWS // 2 * self.hop),)
+        self.windows = (Window(span=_ROWS * self.hop, lag=_HALF * self.hop),)
         self._segments = max(_SEGMENTS, self.hop // _LONGEST_SEGMENT)
         self._length = self.hop // self._segments
         low, high = (edge * self._length / signal.rate for edge in signal.band)
@@ -36,7 +39,7 @@ class Fresped(Detector):
         self._pairs = np.array(pairs[: max(_MAX_PAIRS, count - 1)], np.int64).reshape(-1, 2)
         self._members = np.vstack([np.arange(count).repeat(2).reshape(-1, 2), self._pairs])
         kinds = np.arange(len(self._members)) < count
-        self._variation = np.repeat(kinds / np.sqrt(self._segments), self._bins.stop - self._bins.start)
+        self._variation = kinds / np.sqrt(self._segments)
         self._tau = spectra.threshold(_ROWS)
 
     def fit(self, baseline: Floats) -> Reference:
@@ -49,14 +52,16 @@ class Fresped(Detector):
         watched = usable[self._members].all(axis=1)
 
         def statistic(rows: Floats) -> Floats:
-            windows = range(len(rows) - _ROWS + 1)
-            return np.array([self._sums(self._cusums(rows[at : at + _ROWS]))[watched].max() for at in windows])
+            values = np.zeros(len(rows) - _ROWS + 1)
+            _largest_sums(rows, self._variation, watched, self._tau, np.empty((2, len(rows), LANES)), values)
+            return values
 
         return windowed(_ROWS, statistic)
 
     def explain(self, samples: Floats, reference: Reference, usable: Bools, window: int) -> dict[str, Any]:
-        cusums = self._cusums(self.features(samples, reference))
-        sums = self._sums(cusums) * usable[self._members].all(axis=1)
+        rows = self.features(samples, reference)
+        _all_cusums(rows, self._variation, cusums := np.empty(rows.shape[1:]))
+        sums = (cusums * (cusums > self._tau)).sum(axis=1) * usable[self._members].all(axis=1)
         order = np.argsort(-sums.round(9), kind="stable")
         leading = [series for series in order[:5] if sums[series] >= sums[order[0]] / 2]
         channels = list(dict.fromkeys(self.signal.channels[i] for i in self._members[leading].ravel()))
@@ -65,9 +70,47 @@ class Fresped(Detector):
         what = f"spectrum of {channels[0]}" if order[0] < len(usable) else f"coherence of {'~'.join(channels[:2])}"
         return {"channels": channels, "bands": bands, "summary": f"{what} at {spectra.describe_bands(bands)}"}
 
-    def _cusums(self, rows: Floats) -> Floats:
-        flat = spectra.cusums(rows.reshape(_ROWS, -1), self._variation, _ROWS // 2, _ROWS // 2)
-        return flat.reshape(len(self._members), -1)
 
-    def _sums(self, cusums: Floats) -> Floats:
-        return np.einsum("sk,sk->s", cusums, cusums > self._tau)
+@helper
+def _cusums(column: Room, first: int, variation: float) -> Vector:
+    """Equation 6 at the middle of the rows from ``first`` on, for some frequencies of one series.
+
+    A spectrum's deviation is its mean times ``variation``. Where that is 0, the sample deviation is used.
+    """
+    left, right = get(column, first), get(column, first + _HALF)
+    squares = multiply_add(left, left, right * right)
+    for row in range(1, _HALF):
+        a, b = get(column, first + row), get(column, first + _HALF + row)
+        left, right, squares = left + a, right + b, multiply_add(a, a, multiply_add(b, b, squares))
+    mean = (left + right) * (1 / _ROWS)
+    if variation:
+        deviation = variation * mean
+    else:
+        deviation = sqrt(maximum(squares - (left + right) * mean, 0.0) * (1 / (_ROWS - 1)))
+    return where(deviation > 1e-6 * mean, abs(left - right) * _ROWS**-0.5 / deviation, 0.0)
+
+
+@kernel(_nrt=False)
+def _largest_sums(rows: Floats, variation: Floats, watched: Bools, tau: float, room: Floats, out: Floats) -> None:
+    column, sums = room[0], room[1]
+    for series in range(len(watched)):
+        if not watched[series]:
+            continue
+        for frequency in range(0, rows.shape[2], LANES):
+            for row in range(len(rows)):
+                put(column, row, load(rows, row * rows.shape[1] + series, frequency))
+            for first in range(len(out)):
+                cusums = _cusums(column, first, variation[series])
+                put(sums, first, where(cusums > tau, cusums, 0.0) + (get(sums, first) if frequency else splat(0.0)))
+        for first in range(len(out)):
+            out[first] = max(out[first], total(get(sums, first)))
+
+
+@kernel(_nrt=False)
+def _all_cusums(rows: Floats, variation: Floats, out: Floats) -> None:
+    column = stack(_ROWS)
+    for series in range(len(out)):
+        for frequency in range(0, rows.shape[2], LANES):
+            for row in range(_ROWS):
+                put(column, row, load(rows[row], series, frequency))
+            store(out, series, frequency, _cusums(column, 0, variation[series]))

@@ -6,9 +6,11 @@ import numpy as np
 
 from .._arrays import Bools, Floats
 from .._jit import kernel
+from ..lanes.memory import load
+from ..lanes.vector import LANES, splat, total
 from ..statistics.gpd import divergences
 from .base import Detector, Reference, Scanner, Window, WorkingSignal, strongest, windowed
-from .excesses import COUNT, EXCESS, SQUARE, excess_sums, fit_levels, moving_sums
+from .excesses import COUNT, EXCESS, SQUARE, excess_sums, fit_levels
 
 _ROWS = 10
 #: Each fit starts from this many excesses of the baseline's mean size, which steadies an empty window.
@@ -31,18 +33,18 @@ class GpdKl(Detector):
 
     def features(self, samples: Floats, reference: Reference) -> Floats:
         mean = reference["usual"][EXCESS] / reference["usual"][COUNT]
-        return excess_sums(samples, reference, self.hop) / mean ** np.array([[0], [0], [1], [2]])
+        sums = excess_sums(samples, reference, self.hop)
+        sums[:, EXCESS] /= mean
+        sums[:, SQUARE] /= mean * mean
+        return sums
 
     def scanner(self, reference: Reference, usable: Bools) -> Scanner:
-        def statistic(rows: Floats) -> Floats:
-            counts, fits = _fit(moving_sums((rows * usable).sum(axis=2), _ROWS))
-            weight = 1 / (1 / counts[:-_ROWS] + 1 / counts[_ROWS:])
-            return np.sqrt(weight * divergences(fits[:-_ROWS], fits[_ROWS:]))
-
-        return windowed(2 * _ROWS, statistic)
+        weights = usable.astype(float)
+        return windowed(2 * _ROWS, lambda rows: _statistic(rows, weights))
 
     def explain(self, samples: Floats, reference: Reference, usable: Bools, window: int) -> dict[str, Any]:
-        halves = moving_sums(self.features(samples, reference) * usable, _ROWS)[[0, -1]]
+        rows = self.features(samples, reference) * usable
+        halves = rows.reshape(2, _ROWS, *rows.shape[1:]).sum(axis=1)
         channels = strongest(np.abs(np.diff(halves[:, EXCESS], axis=0)[0]), usable, self.signal.channels)
         before, after = ({"scale": a, "shape": b} for a, b in _fit(halves.sum(axis=2))[1].round(3).tolist())
         summary = f"the tail's scale went from {before['scale']:g} to {after['scale']:g}, most on {', '.join(channels)}"
@@ -50,12 +52,32 @@ class GpdKl(Detector):
 
 
 @kernel()
+def _statistic(rows: Floats, weights: Floats) -> Floats:
+    # Each window is summed on its own, so that it owes nothing to rows outside it.
+    sums = np.zeros((len(rows) - _ROWS + 1, rows.shape[1]))
+    for row in range(len(rows)):
+        for kind in range(rows.shape[1]):
+            parts = splat(0.0)
+            for channel in range(0, len(weights), LANES):
+                parts += load(rows, row * rows.shape[1] + kind, channel) * load(weights, 0, channel)
+            pooled = total(parts)
+            for first in range(max(0, row - _ROWS + 1), min(row + 1, len(sums))):
+                sums[first, kind] += pooled
+    counts, fits = _fit(sums)
+    values = divergences(fits[:-_ROWS], fits[_ROWS:])
+    for first in range(len(values)):
+        values[first] = np.sqrt(values[first] / (1 / counts[first] + 1 / counts[first + _ROWS]))
+    return values
+
+
+@kernel()
 def _fit(sums: Floats) -> tuple[Floats, Floats]:
     """Counts, and (scale, shape) by the method of moments. A shape of at least 0 keeps the supports equal."""
-    counts, fits = sums[:, COUNT] + _PRIOR, np.empty((len(sums), 2))
+    counts, fits = np.empty(len(sums)), np.empty((len(sums), 2))
     for row in range(len(sums)):
+        counts[row] = sums[row, COUNT] + _PRIOR
         mean = (sums[row, EXCESS] + _PRIOR) / counts[row]
         variance = (sums[row, SQUARE] + 2 * _PRIOR) / counts[row] - mean**2
         shape = max(0.5 * (1 - mean**2 / variance), 0.0)
-        fits[row] = mean * (1 - shape), shape
+        fits[row, 0], fits[row, 1] = mean * (1 - shape), shape
     return counts, fits

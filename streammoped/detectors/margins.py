@@ -8,11 +8,14 @@ import numpy as np
 
 from .._arrays import Floats
 from .._jit import kernel
+from ..lanes.memory import load
+from ..lanes.vector import LANES, splat, total, where
 from .base import Reference
 
 _TAIL_SHARE = 0.05
 #: The Pareto(2) values at the knots, and the probabilities that they stand for.
 _LEVELS = np.linspace(1.0, _TAIL_SHARE**-0.5, 33)
+_LAST = len(_LEVELS) - 1
 _PROBABILITIES = 1.0 - _LEVELS**-2
 _SHAPES = (0.05, 1.0)
 
@@ -24,7 +27,9 @@ def fit_margins(baseline: Floats) -> Reference:
 
 
 def to_pareto(samples: Floats, margins: Reference) -> Floats:
-    return _to_pareto(np.ascontiguousarray(samples), margins["knots"], margins["tails"], _LEVELS)
+    out = np.empty(samples.shape)
+    _to_pareto(np.ascontiguousarray(samples), margins["knots"], margins["tails"], out)
+    return out
 
 
 def _fit_tail(column: Floats, start: float) -> tuple[float, float]:
@@ -38,25 +43,22 @@ def _fit_tail(column: Floats, start: float) -> tuple[float, float]:
     return float(mean * max(1.0 - shape, 0.1)), shape
 
 
-@kernel()
-def _to_pareto(samples: Floats, knots: Floats, tails: Floats, levels: Floats) -> Floats:
+@kernel(_nrt=False)
+def _to_pareto(samples: Floats, knots: Floats, tails: Floats, out: Floats) -> None:
     # Non-decreasing in each sample, from 1 up to a cap whose square is far from overflow.
-    out = np.empty_like(samples)
-    last = len(levels) - 1
-    for channel in range(samples.shape[1]):
-        edges = knots[channel]
-        scale, shape = tails[channel]
-        for i in range(len(samples)):
-            value = samples[i, channel]
-            if value > edges[last]:
-                growth = (1.0 + shape * (value - edges[last]) / scale) ** (0.5 / shape)
-                out[i, channel] = levels[last] * min(growth, 1e50)
+    for i in range(len(samples)):
+        for channel in range(samples.shape[1]):
+            value, edges = samples[i, channel], knots[channel]
+            if value > edges[_LAST]:
+                scale, shape = tails[channel, 0], tails[channel, 1]
+                growth = (1.0 + shape * (value - edges[_LAST]) / scale) ** (0.5 / shape)
+                out[i, channel] = _LEVELS[_LAST] * min(growth, 1e50)
             elif value <= edges[0]:
-                out[i, channel] = levels[0]
+                out[i, channel] = _LEVELS[0]
             else:
-                above = 0
-                for knot in range(last):
-                    above += edges[knot] < value
+                lower = splat(0.0)
+                for knot in range(0, _LAST, LANES):
+                    lower += where(load(edges, 0, knot) < value, 1.0, 0.0)
+                above = int(total(lower))
                 part = (value - edges[above - 1]) / (edges[above] - edges[above - 1])
-                out[i, channel] = levels[above - 1] + part * (levels[above] - levels[above - 1])
-    return out
+                out[i, channel] = _LEVELS[above - 1] + part * (_LEVELS[above] - _LEVELS[above - 1])

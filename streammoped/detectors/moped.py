@@ -35,9 +35,11 @@ class Moped(Detector):
 
         def scan(rows: Floats) -> Floats:
             rows = rows if everything else rows * usable
+            columns = [engine.update(rows) for engine in engines]
+            if len(engines) == 1 and len(columns[0]) == len(rows):
+                return columns[0]
             statistics = np.full((len(rows), len(engines)), np.nan)
-            for column, engine in enumerate(engines):
-                values = engine.update(rows)
+            for column, values in enumerate(columns):
                 statistics[len(rows) - len(values) :, column] = values
             return statistics
 

@@ -5,8 +5,11 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Bools, Floats
+from .._jit import kernel
+from ..lanes.memory import load
+from ..lanes.vector import LANES, largest, maximum, splat, sqrt
 from .base import Detector, Reference, Scanner, Window, WorkingSignal, strongest, windowed
-from .excesses import COUNT, LOG, excess_sums, fit_levels, moving_sums
+from .excesses import COUNT, LOG, excess_sums, fit_levels
 
 _ROWS = 10
 
@@ -28,15 +31,17 @@ class Tails(Detector):
         return fit_levels(baseline, 0.95)
 
     def features(self, samples: Floats, reference: Reference) -> Floats:
-        usual = reference["usual"][: LOG + 1] * self.windows[0].span
-        return excess_sums(samples, reference, self.hop)[:, : LOG + 1] / usual
+        rows = np.empty((len(samples) // self.hop, LOG + 1, samples.shape[1]))
+        _over_usual(excess_sums(samples, reference, self.hop), reference["usual"], self.windows[0].span, rows)
+        return rows
 
     def scanner(self, reference: Reference, usable: Bools) -> Scanner:
         weights = usable / 2
 
         def statistic(rows: Floats) -> Floats:
-            roots = np.sqrt(moving_sums(rows, _ROWS))
-            return ((roots[:, COUNT] + roots[:, LOG]) * weights).max(axis=1)
+            values = np.empty(len(rows) - _ROWS + 1)
+            _scores(rows, weights, values)
+            return values
 
         return windowed(_ROWS, statistic)
 
@@ -51,3 +56,24 @@ class Tails(Detector):
             "tail_weight_ratio": weight,
             "summary": summary,
         }
+
+
+@kernel(_nrt=False)
+def _over_usual(sums: Floats, usual: Floats, span: int, rows: Floats) -> None:
+    for row in range(len(rows)):
+        for kind in range(rows.shape[1]):
+            for channel in range(rows.shape[2]):
+                rows[row, kind, channel] = sums[row, kind, channel] / (usual[kind, channel] * span)
+
+
+@kernel(_nrt=False)
+def _scores(rows: Floats, weights: Floats, out: Floats) -> None:
+    # Each window is summed on its own, so that it owes nothing to rows outside it.
+    for first in range(len(out)):
+        scores = splat(0.0)
+        for channel in range(0, len(weights), LANES):
+            counts = logs = splat(0.0)
+            for row in range(first, first + _ROWS):
+                counts, logs = counts + load(rows[row], COUNT, channel), logs + load(rows[row], LOG, channel)
+            scores = maximum((sqrt(counts) + sqrt(logs)) * load(weights, 0, channel), scores)
+        out[first] = largest(scores)

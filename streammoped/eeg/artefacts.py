@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._arrays import Floats
-from .._jit import kernel
+from .._jit import helper, kernel
 from ..monitoring.intake.inspector import FAULT, STEP, STILL, Inspector
 from ..monitoring.intake.quality import Problem
 from ..monitoring.timing import Grid
@@ -46,7 +46,7 @@ class ElectrodeInspector(Inspector):
         return {"repair": self._repair.memory, "faults": self._faults}
 
 
-@kernel()
+@kernel(_nrt=False)
 def _diagnose(
     measures: Floats, filtered: Floats, usual_step: Floats, memory: Floats, size: int, second: int, lingers: int
 ) -> None:
@@ -56,7 +56,8 @@ def _diagnose(
             seen, state, usual = measures[frame, channel], memory[channel], usual_step[channel]
             power = 0.0
             for i in range(frame * rows, (frame + 1) * rows):
-                power += filtered[i, channel] ** 2 / rows
+                power += filtered[i, channel] ** 2
+            power /= rows
             seen[STILL] = seen[TOP] == seen[BOTTOM] or seen[STEP] < _FLAT_RATIO * usual
             clipped = _share_on_rails(seen, state, size, second) > _CLIPPED_SHARE
             humming = seen[MAINS] > _MAINS_RATIO * power * (0.25 if state[_MAINS_LEFT] > 0 else 1.0)
@@ -75,7 +76,7 @@ def _diagnose(
                 seen[FAULT] = Problem.MAINS.value
 
 
-@kernel()
+@helper
 def _share_on_rails(seen: Floats, state: Floats, size: int, second: int) -> float:
     for rail, share, value, repeats in ((_TOP, _AT_TOP, TOP, AT_TOP), (_BOTTOM, _AT_BOTTOM, BOTTOM, AT_BOTTOM)):
         state[share] *= 1 - 1 / second

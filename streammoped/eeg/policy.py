@@ -54,4 +54,4 @@ class EegPolicy(Policy):
         if not calibration.learnt:
             return None
         signal = self.spec.signal
-        return Episodes(signal, Evidence(signal, calibration.learnt, self._model), calibration.usable)
+        return Episodes(signal, Evidence.begin(signal, calibration.learnt, self._model), calibration.usable)

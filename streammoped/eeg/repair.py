@@ -3,7 +3,9 @@
 import numpy as np
 
 from .._arrays import Floats
-from .._jit import kernel
+from .._jit import helper, kernel
+from ..lanes.memory import gather, load, scatter, store
+from ..lanes.vector import LANES, anywhere, maximum, minimum, multiply_add, splat, where
 from ..monitoring.intake.inspector import BRIDGE, GLITCHES, INVALID, LARGEST_VALID, MEASURES, STEP
 
 #: No wave of the brain grows this many times steeper than all of the last seconds within one sample.
@@ -39,94 +41,104 @@ class Repair:
     def apply(self, samples: Floats) -> tuple[Floats, Floats]:
         """The mended samples of whole frames, and their measures shaped (frames, channels, measures)."""
         measures = np.zeros((len(samples) // self._frame, samples.shape[1], _MEASURES))
-        columns = samples.T.copy()
-        mended = _mend(columns, self.memory, measures, self._decay)
-        _measure(columns, mended, self._tones, measures)
-        return np.ascontiguousarray(mended.T), measures
+        mended = np.empty(samples.shape)
+        _repair(samples, self.memory, self._decay, self._tones, mended, measures)
+        return mended, measures
 
 
 def _mains_tones(rate: float, frame: int, band_top: float) -> Floats:
-    """For 50 and 60 Hz, weights that turn a frame's steps into the tone's two parts, in RMS units."""
-    tones = []
-    for mains in (50.0, 60.0):
+    """For each step of a frame, the weights that give the two parts of 50 Hz and of 60 Hz, in RMS units."""
+    tones = np.zeros((frame, 2, 2))
+    for tone, mains in enumerate((50.0, 60.0)):
         seen = abs((mains + rate / 2) % rate - rate / 2)
         if seen > 1.2 * band_top:  # Aliased into the band, it cannot be told from the signal.
             phase = 2 * np.pi * seen / rate * np.arange(frame)
             gain = 2 * np.sin(np.pi * seen / rate) * frame / np.sqrt(2)
-            tones.append([np.cos(phase) / gain, np.sin(phase) / gain])
-    return np.array(tones).reshape(-1, 2, frame)
+            tones[:, tone] = np.column_stack([np.cos(phase), np.sin(phase)]) / gain
+    return tones.reshape(frame, 4)
 
 
-@kernel()
-def _mend(columns: Floats, memory: Floats, measures: Floats, decay: float) -> Floats:
+@kernel(_nrt=False)
+def _repair(samples: Floats, memory: Floats, decay: float, tones: Floats, mended: Floats, measures: Floats) -> None:
+    size = len(tones)
+    for frame in range(len(measures)):
+        raw, values = samples[frame * size : (frame + 1) * size], mended[frame * size : (frame + 1) * size]
+        for channel in range(0, samples.shape[1], LANES):
+            _mend(raw, channel, memory, decay, values, measures[frame])
+            _measure_steps(values, channel, tones, measures[frame])
+            _measure_rails(raw, channel, measures[frame])
+
+
+@helper
+def _mend(samples: Floats, channel: int, memory: Floats, decay: float, out: Floats, measures: Floats) -> None:
     # before, now and after are consecutive mended values; steepest is the largest step of recent frames.
-    # Invalid samples in `columns` become NaN.
-    out = np.empty_like(columns)
-    size = columns.shape[1] // len(measures)
-    for channel in range(len(columns)):
-        before, now, after, offset, steepest, holding = memory[channel]
-        for frame in range(len(measures)):
-            in_frame = 0.0
-            for i in range(frame * size, (frame + 1) * size):
-                raw = columns[channel, i]
-                if abs(raw) < LARGEST_VALID:
-                    if holding:
-                        offset = raw - after
-                    holding = 0.0
-                    newest = raw - offset
-                else:
-                    measures[frame, channel, INVALID] += raw != BRIDGE
-                    columns[channel, i] = np.nan
-                    holding, newest = 1.0, after
-                step = abs(now - before)
-                if step > _JUMP * steepest > 0 and step >= in_frame:
-                    if abs(after - before) < 0.25 * step and abs(newest - after) < 0.25 * step:
-                        measures[frame, channel, GLITCHES] += 1
-                        now, step = (before + after) / 2, 0.0
-                    elif max(abs(after - now), abs(newest - now)) < 0.3 * step:
-                        measures[frame, channel, POPS] += 1
-                        shift = now - before
-                        now, after, newest, offset = before, after - shift, newest - shift, offset + shift
-                        if abs(offset) > 1e6 * (abs(raw) + steepest):  # Keep the offset from eating precision.
-                            after, newest, holding = before, before, 1.0
-                in_frame = max(in_frame, step)
-                out[channel, i] = now
-                before, now, after = now, after, newest
-            steepest = max(steepest * decay, in_frame)
-        memory[channel] = before, now, after, offset, steepest, holding
-    return out
+    before, now, after = gather(memory, channel, _BEFORE), gather(memory, channel, _NOW), gather(memory, channel, _NEXT)
+    offset, steepest = gather(memory, channel, _OFFSET), gather(memory, channel, _STEEPEST)
+    holding, jump = gather(memory, channel, _HOLDING) > 0, where(steepest > 0, _JUMP * steepest, np.inf)
+    in_frame = invalid = glitches = pops = splat(0.0)
+    for i in range(len(samples)):
+        raw = load(samples, i, channel)
+        valid, newest = abs(raw) < LARGEST_VALID, raw - offset
+        if anywhere(holding | ~valid):
+            offset = where(valid & holding, raw - after, offset)
+            holding, newest = ~valid, where(valid, raw - offset, after)
+            invalid += where(valid | (raw == BRIDGE), 0.0, 1.0)
+        step = abs(now - before)
+        if anywhere(step > jump):
+            jumped, shift = (step > jump) & (step >= in_frame), now - before
+            glitch = jumped & (abs(after - before) < 0.25 * step) & (abs(newest - after) < 0.25 * step)
+            pop = jumped & ~glitch & (maximum(abs(after - now), abs(newest - now)) < 0.3 * step)
+            glitches, pops = glitches + where(glitch, 1.0, 0.0), pops + where(pop, 1.0, 0.0)
+            now, step = where(glitch, (before + after) / 2, where(pop, before, now)), where(glitch, 0.0, step)
+            shift = where(pop, shift, 0.0)
+            after, newest, offset = after - shift, newest - shift, offset + shift
+            lost = pop & (abs(offset) > 1e6 * (abs(raw) + steepest))  # Keep the offset from eating precision.
+            after, newest, holding = where(lost, before, after), where(lost, before, newest), holding | lost
+        in_frame = maximum(step, in_frame)
+        store(out, i, channel, now)
+        before, now, after = now, after, newest
+    steepest = maximum(steepest * decay, in_frame)
+    for column, value in enumerate((before, now, after, offset, steepest, where(holding, 1.0, 0.0))):
+        scatter(memory, channel, column, value)
+    scatter(measures, channel, INVALID, invalid)
+    scatter(measures, channel, GLITCHES, glitches)
+    scatter(measures, channel, POPS, pops)
 
 
-@kernel(fastmath={"reassoc"})
-def _measure(columns: Floats, mended: Floats, tones: Floats, measures: Floats) -> None:
-    # Each frame is measured from its own samples alone. Rails are looked for in the raw values.
-    size = columns.shape[1] // len(measures)
-    steps = np.zeros(size)
-    for channel in range(len(columns)):
-        for frame in range(len(measures)):
-            raw = columns[channel, frame * size : (frame + 1) * size]
-            values = mended[channel, frame * size : (frame + 1) * size]
-            top, bottom = -np.inf, np.inf
-            for i in range(size):
-                top = raw[i] if raw[i] > top else top
-                bottom = raw[i] if raw[i] < bottom else bottom
-            travel = step_power = total = power = 0.0
-            at_top = at_bottom = 0
-            for i in range(1, size):
-                steps[i] = step = values[i] - values[i - 1]
-                travel += abs(step)
-                step_power += step * step
-                total += values[i] - values[0]
-                power += (values[i] - values[0]) ** 2
-                at_top += (raw[i] == top) & (raw[i - 1] == top)
-                at_bottom += (raw[i] == bottom) & (raw[i - 1] == bottom)
-            out = measures[frame, channel]
-            for tone in range(len(tones)):
-                real = imaginary = 0.0
-                for i in range(size):
-                    real += steps[i] * tones[tone, 0, i]
-                    imaginary += steps[i] * tones[tone, 1, i]
-                out[MAINS] = max(out[MAINS], real * real + imaginary * imaginary)
-            out[STEP] = travel / size
-            out[ROUGHNESS] = step_power / (power - total * total / size) if travel > 0 else 0.0
-            out[TOP], out[AT_TOP], out[BOTTOM], out[AT_BOTTOM] = top, at_top, bottom, at_bottom
+@helper
+def _measure_steps(values: Floats, channel: int, tones: Floats, measures: Floats) -> None:
+    # Each frame is measured from its own samples alone.
+    size, first = len(values), load(values, 0, channel)
+    travel = step_power = total = power = cos_50 = sin_50 = cos_60 = sin_60 = splat(0.0)
+    before = first
+    for i in range(1, size):
+        value = load(values, i, channel)
+        step, height, before = value - before, value - first, value
+        travel, step_power = travel + abs(step), multiply_add(step, step, step_power)
+        total, power = total + height, multiply_add(height, height, power)
+        cos_50, sin_50 = multiply_add(step, tones[i, 0], cos_50), multiply_add(step, tones[i, 1], sin_50)
+        cos_60, sin_60 = multiply_add(step, tones[i, 2], cos_60), multiply_add(step, tones[i, 3], sin_60)
+    scatter(measures, channel, MAINS, maximum(cos_50 * cos_50 + sin_50 * sin_50, cos_60 * cos_60 + sin_60 * sin_60))
+    scatter(measures, channel, STEP, travel / size)
+    scatter(measures, channel, ROUGHNESS, where(travel > 0, step_power / (power - total * total / size), 0.0))
+
+
+@helper
+def _measure_rails(samples: Floats, channel: int, measures: Floats) -> None:
+    # They are looked for in the raw values.
+    top, bottom = splat(-np.inf), splat(np.inf)
+    for i in range(len(samples)):
+        raw = load(samples, i, channel)
+        raw = where(abs(raw) < LARGEST_VALID, raw, np.nan)
+        top, bottom = maximum(raw, top), minimum(raw, bottom)
+    at_top = at_bottom = splat(0.0)
+    before = splat(np.nan)
+    for i in range(len(samples)):
+        raw = load(samples, i, channel)
+        repeats = where((raw == before) & (abs(raw) < LARGEST_VALID), 1.0, 0.0)
+        at_top, at_bottom = at_top + where(raw == top, repeats, 0.0), at_bottom + where(raw == bottom, repeats, 0.0)
+        before = raw
+    scatter(measures, channel, TOP, top)
+    scatter(measures, channel, AT_TOP, at_top)
+    scatter(measures, channel, BOTTOM, bottom)
+    scatter(measures, channel, AT_BOTTOM, at_bottom)

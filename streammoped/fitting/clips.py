@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from .._arrays import Floats
 from ..eeg.artefacts import ElectrodeInspector
-from ..eeg.evidence.rules import trust_of
-from ..eeg.evidence.steps import HOP, RATE, Resampler
+from ..eeg.evidence.rules import TRUST
+from ..eeg.evidence.sizes import HOP, RATE
+from ..eeg.evidence.steps import Resampler
 from ..eeg.policy import has_every_band
 from ..eeg.scoring import Span
 from ..errors import InputError
@@ -150,13 +151,13 @@ def _stretches(info: StreamInfo, items: Iterable[Chunk | Gap]) -> Iterator[_Stre
                 gap = item
                 break
             origin += len(item.samples)
-            raw = np.concatenate([rest, item.samples])
+            raw = np.ascontiguousarray(np.concatenate([rest, item.samples]))
             whole, rest = np.split(raw, [len(raw) - len(raw) % (grid.frame * grid.decimation)])
             if len(whole):
                 frames, _ = intake.process(whole, np.zeros(len(channels)))
                 with np.errstate(over="ignore"):
-                    samples.append(resampler.advance(frames.samples, frames.start).T.astype(np.float32))
-                trust.append(trust_of(frames.problems).astype(np.int8))
+                    samples.append(resampler.advance(frames.samples, frames.start).astype(np.float32))
+                trust.append(TRUST[frames.problems].astype(np.int8))
             if intake.position / grid.working_rate * RATE * len(channels) > MAX_VALUES:
                 raise InputError(f"{info.name}: over {MAX_VALUES:,} values at 64 Hz; split it, or choose --channels")
         if samples:

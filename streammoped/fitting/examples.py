@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from .._arrays import Bools, Floats
 from ..eeg.evidence.features import RISES, SHAPE_INPUTS, Features, summarise
-from ..eeg.evidence.measures import measure
 from ..eeg.evidence.model import has_risen
-from ..eeg.evidence.steps import HOP, RATE, Stepper
+from ..eeg.evidence.sizes import HOP, RATE
+from ..eeg.evidence.steps import Stepper
 from .clips import LEAD, Clip
 
 #: The seconds of a seizure that each network learns from. An onset is marked before much shows.
@@ -70,11 +70,12 @@ def collect(clips: Iterable[tuple[str, Clip]], rng: np.random.Generator) -> tupl
 def _inputs(clip: Clip) -> tuple[Floats, Bools, Floats]:
     """As the monitor would have made them, had it known of the seizure from its onset."""
     steps = Stepper(1, RATE).advance(clip.samples.astype(float)[:, None], 0)
-    times, trust, measures = steps.ends / RATE, clip.trust[steps.ends // HOP - 1], measure(steps)
+    ends = np.array(steps.ends, int)
+    times, trust, measures = ends / RATE, clip.trust[ends // HOP - 1], steps.measures
     lead = measures[(times <= LEAD) & (trust == 2)]
     normal = summarise(lead) if len(lead) else np.zeros((1, 2, measures.shape[2]))
     ordinary = (trust == 2) & (times < (np.inf if clip.onset is None else clip.onset))
-    inputs = Features(normal).advance(measures, (trust > 0)[:, None], ordinary[:, None])
+    inputs = Features.begin(normal).advance(measures, (trust > 0)[:, None], ordinary[:, None])
     return times, (trust > 0) & (len(lead) > 0), inputs[:, 0]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.signal import butter, resample_poly, sosfilt
 
 from .._arrays import Floats
-from ..eeg.evidence.steps import HOP, RATE
+from ..eeg.evidence.sizes import HOP, RATE
 from ..simulate import eeg
 from .clips import LEAD, Clip
 

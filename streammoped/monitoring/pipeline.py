@@ -63,8 +63,10 @@ class FramePipeline:
         self._renews = calibration is None or bool(settings.adapt)
         #: A baseline that was asked for is judged on its own, whatever the old one's scale.
         self._own_scale = False
-        #: Is shown each batch, as the observers are, and its frames too.
-        self.tap: Callable[[Frames, Trace], None] | None = None
+        self._no_step = np.zeros(len(self._channels))
+        self._slow = {name for name, detector in spec.detectors.items() if detector.background}
+        #: Is shown each batch's frames, and what the detectors and the evidence made of them.
+        self.tap: Callable[[Frames, dict[str, Advance]], None] | None = None
         if calibration is None:
             self.start_baseline(0.0)
 
@@ -112,13 +114,15 @@ class FramePipeline:
 
     def process(self, raw: Floats, observers: list[Callable[[Trace], None]]) -> list[Finding]:
         bank = self.bank
-        usual_step = bank.usual_step if bank and not self._own_scale else np.zeros(len(self._channels))
-        frames, findings = self.intake.process(raw, usual_step)
-        good = frames.problems < Problem.NOISE
-        if bank:
+        frames, findings = self.intake.process(raw, bank.usual_step if bank and not self._own_scale else self._no_step)
+        if bank and findings:
             findings = announcements.without_baseline(findings, self._channels, bank.calibrated)
-        findings += self.loss.advance(frames, self._policy.present(frames, good & bank.calibrated if bank else good))
-        advances = self._track(frames, good)
+        if not (frames.all_good and (not bank or bank.covers_all) and self.loss.is_calm(frames)):
+            good = frames.problems < Problem.NOISE
+            findings += self.loss.advance(
+                frames, self._policy.present(frames, good & bank.calibrated if bank else good)
+            )
+        advances = self._track(frames)
         for advance in advances.values():
             findings += advance.findings
         if bank and self.refilling and frames.end >= bank.span:
@@ -126,24 +130,22 @@ class FramePipeline:
             findings.append(status("watching", "the windows are full: watching", frames.grid.known_at(bank.span)))
         if self.baseline:
             findings += self._collect(self.baseline, frames, findings)
-        self._since_tick = (self._since_tick + len(good)) % self._tick
+        self._since_tick = (self._since_tick + len(frames.problems)) % self._tick
         if self.bank and self._since_tick == 0:
             self._follow(self.bank, frames.grid.known_at(frames.end))
-        if observers or self.tap:
-            self._show(frames, _trace(frames, advances), observers)
-        return sorted(findings, key=lambda finding: finding.detected_at)
-
-    def _show(self, frames: Frames, trace: Trace, observers: list[Callable[[Trace], None]]) -> None:
         if self.tap:
-            self.tap(frames, trace)
-        for observer in observers:
-            observer(trace)
+            self.tap(frames, advances)
+        if observers:
+            trace = _trace(frames, advances)
+            for observer in observers:
+                observer(trace)
+        return sorted(findings, key=lambda finding: finding.detected_at) if findings else findings
 
-    def _track(self, frames: Frames, good: Bools) -> dict[str, Advance]:
-        recent = self.history.add(frames, frames.samples / self.bank.gains if self.bank else frames.samples, good)
+    def _track(self, frames: Frames) -> dict[str, Advance]:
+        recent = self.history.add(frames, self.bank.gains if self.bank else 1.0)
         advances = self.bank.advance(recent) if self.bank else {}
         if self.episodes:
-            prompt = {name: one for name, one in advances.items() if not self._spec.detectors[name].background}
+            prompt = {name: advances[name] for name in advances if name not in self._slow} if self._slow else advances
             advances["evidence"] = self.episodes.advance(frames, prompt)
         return advances
 

@@ -65,9 +65,12 @@ class EpisodeRule(Protocol):
 class Course(Protocol):
     """``tier`` is "", "warning" or "alarm". Times are the stream's seconds."""
 
-    tier: str
-    onset: float
-    ended: float
+    @property
+    def tier(self) -> str: ...
+    @property
+    def onset(self) -> float: ...
+    @property
+    def ended(self) -> float: ...
 
 
 class TieredRule:

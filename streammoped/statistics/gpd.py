@@ -12,6 +12,7 @@ _THETAS = np.concatenate([-np.geomspace(30, 0.005, 180), np.geomspace(0.005, 300
 # A tanh-sinh rule on (0, 1), which copes with the logarithms at the ends of a quantile function.
 _T = np.linspace(-3.0, 3.0, 31)
 _NODES = 1 / (1 + np.exp(np.pi * np.sinh(_T)))
+_LOG_NODES = np.log(_NODES)
 _WEIGHTS = np.cosh(_T) / np.cosh(np.pi / 2 * np.sinh(_T)) ** 2
 _WEIGHTS /= _WEIGHTS.sum()
 
@@ -82,18 +83,17 @@ def divergences(first: Floats, second: Floats) -> Floats:
         for side in range(2):
             scale, shape = laws[side]
             beyond = max(1 + shape * end / scale, 0.0) ** (-1 / shape) if end < np.inf else 0.0
+            other_scale, other_shape = laws[1 - side]
+            log_scales = np.log(other_scale / scale)
             for node in range(len(_NODES)):
-                y = scale * np.expm1(-shape * np.log(beyond + (1 - beyond) * _NODES[node])) / shape
-                ratio = _log_density(y, *laws[0]) - _log_density(y, *laws[1])
-                out[row] += (1 - 2 * side) * _WEIGHTS[node] * ratio
-    return np.maximum(out, 0.0)
+                log_tail = np.log(beyond + (1 - beyond) * _NODES[node]) if beyond else _LOG_NODES[node]
+                y = scale * np.expm1(-shape * log_tail) / shape
+                other = (1 + 1 / other_shape) * np.log1p(max(other_shape * y / other_scale, 1e-15 - 1))
+                out[row] += _WEIGHTS[node] * (log_scales + (1 + shape) * log_tail + other)
+        out[row] = 0.0 if out[row] < 0 else out[row]
+    return out
 
 
 @kernel()
 def _off_zero(shape: float) -> float:
     return shape if abs(shape) > 1e-9 else 1e-9
-
-
-@kernel()
-def _log_density(y: float, scale: float, shape: float) -> float:
-    return float(-np.log(scale) - (1 + 1 / shape) * np.log1p(max(shape * y / scale, 1e-15 - 1)))

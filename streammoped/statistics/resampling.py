@@ -1,6 +1,5 @@
 """Resampling, shared by the offline tests and the monitor's calibration."""
 
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -8,15 +7,13 @@ from typing import TypeVar
 import numpy as np
 
 from .._arrays import Floats, Ints
+from .._jit import kernel
+from ..threads import cores
 
 T = TypeVar("T")
 
 #: Called with the steps done so far, and their total or 0 if it is unknown.
 Progress = Callable[[int, int], None]
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def replicate(
@@ -48,6 +45,25 @@ def block_bootstrap(rng: np.random.Generator, length: int, block: int, size: int
     """``size`` indices below ``length``, in circular blocks drawn with replacement."""
     starts = rng.integers(length, size=-(-size // block))
     return (starts[:, None] + np.arange(block)).ravel()[:size] % length
+
+
+def bootstrap_rows(rng: np.random.Generator, rows: Floats, block: int, blocks: int) -> Floats:
+    """The ``rows`` that ``block_bootstrap`` would pick for so many whole blocks."""
+    drawn = np.empty((blocks * block, *rows.shape[1:]))
+    starts = rng.integers(len(rows), size=blocks) * (rows.size // len(rows))
+    _copy_blocks(np.asarray(rows, float).ravel(), starts, drawn.reshape(blocks, -1))
+    return drawn
+
+
+@kernel(_nrt=False)
+def _copy_blocks(values: Floats, starts: Ints, blocks: Floats) -> None:
+    for block in range(len(blocks)):
+        source, target = values[starts[block] :], blocks[block]
+        while len(target):
+            count = min(len(source), len(target))
+            for index in range(count):
+                target[index] = source[index]
+            source, target = values, target[count:]
 
 
 def p_value(null: Floats, observed: float) -> float:

@@ -1,9 +1,12 @@
-"""FreSpeD's ingredients: block spectra, Fisher-z coherences, and the thresholded sum of their CUSUMs."""
+"""FreSpeD's ingredients: block spectra, Fisher-z coherences, and the threshold of their CUSUMs."""
 
 import numpy as np
 
 from .._arrays import Floats, Ints
 from .._jit import kernel
+from ..lanes.logarithm import log
+from ..lanes.memory import load, store
+from ..lanes.vector import LANES, minimum, splat, where
 
 
 def block_panel(samples: Floats, block: int, segments: int, bins: slice, pairs: Ints) -> Floats:
@@ -11,8 +14,10 @@ def block_panel(samples: Floats, block: int, segments: int, bins: slice, pairs: 
     coherence. A block is ``segments`` sub-blocks, and a sub-block's mean is its lowest frequency."""
     count, length = len(samples) // block, block // segments
     blocks = samples[: count * block].reshape(count, block, -1)[:, block - segments * length :]
-    parts = np.fft.rfft(blocks.reshape(count, segments, length, -1), axis=2)[:, :, bins]
-    return _panel(np.ascontiguousarray(parts.transpose(0, 3, 2, 1)), pairs)
+    parts = np.fft.rfft(blocks.reshape(count, segments, length, -1).transpose(0, 3, 1, 2))[..., bins]
+    panel = np.empty((count, parts.shape[1] + len(pairs), parts.shape[3]))
+    _fill_panel(np.ascontiguousarray(parts.real), np.ascontiguousarray(parts.imag), pairs, panel)
+    return panel
 
 
 def threshold(blocks: int) -> float:
@@ -31,50 +36,25 @@ def describe_bands(bands: list[list[float]], unit: str = "Hz") -> str:
     return ", ".join(f"{low:g}-{high:g}" for low, high in bands) + f" {unit}"
 
 
-@kernel()
-def _panel(parts: Floats, pairs: Ints) -> Floats:
-    blocks, channels, bins, segments = parts.shape
-    panel = np.zeros((blocks, channels + len(pairs), bins))
+@kernel(_nrt=False)
+def _fill_panel(reals: Floats, imaginaries: Floats, pairs: Ints, panel: Floats) -> None:
+    blocks, channels, segments, bins = reals.shape
     for block in range(blocks):
-        for channel in range(channels):
-            for k in range(bins):
-                for part in parts[block, channel, k]:
-                    panel[block, channel, k] += (part.real**2 + part.imag**2) / segments
-        for index in range(len(pairs)):
-            a, b = pairs[index]
-            for k in range(bins):
-                cross = 0j
+        real, imaginary, out = reals[block], imaginaries[block], panel[block]
+        for k in range(0, bins, LANES):
+            for channel in range(channels):
+                power = splat(0.0)
+                for row in range(channel * segments, (channel + 1) * segments):
+                    x, y = load(real, row, k), load(imaginary, row, k)
+                    power += x * x + y * y
+                store(out, channel, k, power / segments)
+            for index in range(len(pairs)):
+                a, b = pairs[index, 0], pairs[index, 1]
+                along = across = splat(0.0)
                 for segment in range(segments):
-                    cross += parts[block, a, k, segment] * np.conj(parts[block, b, k, segment]) / segments
-                power = panel[block, a, k] * panel[block, b, k]
-                coherence = min((cross.real**2 + cross.imag**2) / power, 0.9999) if power > 0 else 0.0
-                panel[block, channels + index, k] = 0.5 * np.log((1 + coherence) / (1 - coherence))
-    return panel
-
-
-@kernel()
-def cusums(series: Floats, variation: Floats, first: int, last: int) -> Floats:
-    """Equation 6 for each column of ``series``, at splits after ``first`` to ``last`` rows.
-
-    A spectrum's deviation is its mean times ``variation``. Where that is 0, the sample deviation is used.
-    """
-    rows, columns = series.shape
-    total, squares, running = np.zeros(columns), np.zeros(columns), np.zeros(columns)
-    for row in range(rows):
-        for column in range(columns):
-            total[column] += series[row, column]
-            squares[column] += series[row, column] ** 2
-    scale = np.empty(columns)
-    for column in range(columns):
-        spread = np.sqrt(max(squares[column] - total[column] ** 2 / rows, 0.0) / (rows - 1))
-        deviation = variation[column] * total[column] / rows if variation[column] else spread
-        scale[column] = 1 / deviation if deviation > 1e-6 * total[column] / rows else 0.0
-    out = np.empty((last - first + 1, columns))
-    for count in range(1, last + 1):
-        for column in range(columns):
-            running[column] += series[count - 1, column]
-        if count >= first:
-            weight, share = np.sqrt(rows / (count * (rows - count))), count / rows
-            for column in range(columns):
-                out[count - first, column] = weight * abs(running[column] - share * total[column]) * scale[column]
-    return out
+                    x, y = load(real, a * segments + segment, k), load(imaginary, a * segments + segment, k)
+                    u, v = load(real, b * segments + segment, k), load(imaginary, b * segments + segment, k)
+                    along, across = along + (x * u + y * v), across + (y * u - x * v)
+                power = load(out, a, k) * load(out, b, k) * segments**2
+                coherence = where(power > 0, minimum((along * along + across * across) / power, 0.9999), 0.0)
+                store(out, channels + index, k, 0.5 * log((1 + coherence) / (1 - coherence)))

@@ -9,16 +9,16 @@ from support.signals import CHANNELS, QUICK, QUICK_FLAGS, RATE, of_type, seizure
 
 from streammoped import Monitor
 from streammoped.eeg.evidence.features import INPUTS, Features, summarise
-from streammoped.eeg.evidence.measures import MEASURES, measure
+from streammoped.eeg.evidence.measures import MEASURES, Measurer
 from streammoped.eeg.evidence.model import SHIPPED, load_model
 from streammoped.eeg.evidence.steps import Stepper
 from streammoped.monitoring.sealed import checksum
 
 
 def inputs(x, rate=64):
-    measures = measure(Stepper(x.shape[1], rate).advance(x, 0))
+    measures = Stepper(x.shape[1], rate).advance(x, 0).measures
     everything = np.ones(measures.shape[:2], bool)
-    return Features(summarise(measures[:40])).advance(measures, everything, everything)
+    return Features.begin(summarise(measures[:40])).advance(measures, everything, everything)
 
 
 @given(st.floats(32, 600), st.lists(st.integers(1, 2999), max_size=12, unique=True))
@@ -29,22 +29,58 @@ def test_steps_do_not_depend_on_the_cut_and_come_twice_a_second(rate, cuts):
         stepper.advance(part, start) for start, part in zip([0, *sorted(cuts)], np.split(x, sorted(cuts)), strict=True)
     ]
     np.testing.assert_array_equal(np.concatenate([one.ends for one in parts]), whole.ends)
-    np.testing.assert_array_equal(np.concatenate([one.samples for one in parts]), whole.samples)
-    np.testing.assert_allclose(whole.ends / rate, 4 + np.arange(len(whole.ends)) / 2, atol=1 / rate)
+    np.testing.assert_array_equal(np.concatenate([one.measures for one in parts]), whole.measures)
+    np.testing.assert_allclose(np.array(whole.ends) / rate, 4 + np.arange(len(whole.ends)) / 2, atol=1 / rate)
 
 
 @given(st.floats(40, 600), st.floats(2.5, 12))
 def test_a_sine_is_measured_at_its_frequency_whatever_the_rate(rate, hertz):
     x = np.sin(2 * np.pi * hertz * np.arange(int(6 * rate)) / rate)[:, None]
-    measured = dict(zip(MEASURES, measure(Stepper(1, rate).advance(x, 0))[-1, 0], strict=True))
+    measured = dict(zip(MEASURES, Stepper(1, rate).advance(x, 0).measures[-1, 0], strict=True))
     assert measured["frequency"] == pytest.approx(hertz, rel=0.03)
     assert measured["regularity"] > 0.8
     assert np.exp(measured["kurtosis"]) == pytest.approx(1.5, abs=0.1)
 
 
+def periodicity(x):
+    products = np.array([x[128:] @ x[128 - lag : 256 - lag] for lag in range(128)])
+    c = products / np.sqrt(products[0] * np.array([np.sum(x[128 - lag : 256 - lag] ** 2) for lag in range(128)]))
+    best = hertz = 0.0
+    for lag in range(1, 63):
+        regularity = (c[lag] + c[2 * lag - 1 : 2 * lag + 2].max()) / 2
+        if c[1 : lag + 1].min() < 0 and c[lag - 1] < c[lag] >= c[lag + 1] and regularity > max(1.3 * best, best + 0.1):
+            shift = 0.5 * (c[lag - 1] - c[lag + 1]) / (c[lag - 1] - 2 * c[lag] + c[lag + 1])
+            best, hertz = regularity, 64 / (lag + shift)
+    return best, hertz
+
+
+@given(st.integers(0, 2**32), st.integers(1, 9), st.floats(0, 5))
+def test_the_measures_are_those_of_their_plain_definitions(seed, channels, tone):
+    x = np.random.default_rng(seed).normal(size=(256 + 5 * 32, channels)) + tone * np.sin(np.arange(416) / 2)[:, None]
+    measures, powers = Measurer(channels).measure(x, 0, 6)
+    span, ours = x[-256:, -1], dict(zip(MEASURES, measures[-1, -1], strict=True))
+    slope, window = np.diff(span, prepend=span[0]), span[128:]
+    spectrum = np.abs(np.fft.rfft(window * np.hanning(130)[1:-1])) ** 2
+    shares = spectrum[2:42] * np.arange(2, 42) / (spectrum[2:42] @ np.arange(2, 42))
+    sizes = np.abs(span).reshape(8, 32).sum(axis=1)
+    plain = {
+        "alpha": np.log(spectrum[15:26].sum()) / 2,
+        "length": np.log(np.abs(slope[128:]).sum()),
+        "median": np.log(np.median(np.abs(window))),
+        "entropy": -shares @ np.log(shares),
+        "peak": np.log((2 + shares.argmax()) / 2),
+        "kurtosis": np.log(np.mean(window**4) / np.mean(window**2) ** 2),
+        "unsteadiness": sizes.std() / sizes.mean(),
+        **dict(zip(("regularity", "frequency"), periodicity(span), strict=True)),
+        **dict(zip(("slope_regularity", "slope_frequency"), periodicity(slope), strict=True)),
+    }
+    assert {name: ours[name] for name in plain} == pytest.approx(plain, abs=1e-9)
+    np.testing.assert_allclose(powers[-1, -1], np.add.reduceat(spectrum[:50], [2, 6, 15, 26]))
+
+
 @given(arrays(float, (300, 1), elements=st.floats(-1e100, 1e100)))
 def test_measures_are_finite_for_any_finite_signal(x):
-    assert np.isfinite(measure(Stepper(1, 64).advance(x, 0))).all()
+    assert np.isfinite(Stepper(1, 64).advance(x, 0).measures).all()
 
 
 @given(st.floats(-9, 9), st.sampled_from([-1, 1]))
@@ -56,7 +92,7 @@ def test_the_scorer_sees_neither_amplitude_nor_polarity_nor_other_channels(power
 def test_what_is_normal_is_the_minute_that_ended_14_s_ago():
     measures = np.random.default_rng(0).normal(size=(401, 1, len(MEASURES)))
     everything = np.ones((401, 1), bool)
-    row = Features(np.zeros((1, 2, len(MEASURES)))).advance(measures, everything, everything)[-1, 0]
+    row = Features.begin(np.zeros((1, 2, len(MEASURES)))).advance(measures, everything, everything)[-1, 0]
     minute = measures[400 - 28 - 116 : 400 - 28 + 1 : 4, 0, MEASURES.index("alpha")]
     for name, quantile in (("median", 0.5), ("upper", 0.9)):
         expected = measures[-1, 0, MEASURES.index("alpha")] - np.quantile(minute, quantile, method="nearest")

@@ -3,12 +3,12 @@
 import numpy as np
 
 from ..._arrays import Bools, Floats
+from ..._jit import kernel
 from ...detectors.base import Reference
 from .features import Features, summarise
-from .measures import measure
 from .model import Model, Network
-from .rules import BANDS, band_powers
-from .steps import RATE, SPAN, STEP_SECONDS, Stepper
+from .sizes import BANDS, RATE, SPAN, STEP_SECONDS
+from .steps import Stepper
 
 #: A baseline is doubted if, for this long, its two strongest channels' shape has these mean log-odds.
 _DOUBT_SECONDS, _DOUBT_ODDS = 20.0, -0.3
@@ -33,9 +33,9 @@ def learn(baseline: Floats, usable: Bools, rate: float, model: Model) -> Referen
     powers, measures, shapes = [], [], []
     for start in range(0, len(baseline), size):
         steps = stepper.advance(baseline[start : start + size], start)
-        measured = measure(steps)
-        features = features or Features(summarise(measured))
-        powers.append(band_powers(steps.spectra[::every]))
+        measured = steps.measures
+        features = features or Features.begin(summarise(measured))
+        powers.append(steps.powers[::every])
         measures.append(measured[::every].copy())
         shapes.append(_shape_odds(features, measured, usable, model.shape))
     usual = np.median(np.concatenate(powers), axis=0) * _power_unit(rate)
@@ -78,10 +78,13 @@ def log_rises(after: Floats, before: Floats) -> Floats:
     return np.log(after.sum(axis=1) / before.sum(axis=1)) / 2
 
 
+@kernel(_nrt=False)
 def strongest_two(values: Floats) -> float:
     """The mean of the two largest, or a lone channel's own value."""
-    largest = sorted(values.tolist())[-2:]
-    return float(sum(largest) / len(largest))
+    first = second = -np.inf
+    for value in values:
+        first, second = max(first, value), max(second, min(first, value))
+    return (first + second) / 2 if len(values) > 1 else first
 
 
 def usual_powers(learnt: Reference, rate: float) -> Floats:
@@ -96,9 +99,9 @@ def stand_in_normal(powers: Floats) -> Floats:
     samples = np.zeros((_STAND_IN_SECONDS * RATE, len(powers)))
     for band, (low, high) in enumerate(BANDS.values()):
         noise = np.fft.irfft(white * ((hertz >= low) & (hertz < high)) / np.maximum(hertz, 1))[:, None]
-        own = np.median(band_powers(Stepper(1, RATE).advance(noise, 0).spectra)[:, 0, band])
+        own = np.median(Stepper(1, RATE).advance(noise, 0).powers[:, 0, band])
         samples += noise * np.sqrt(powers[:, band] / own)
-    return summarise(measure(Stepper(len(powers), RATE).advance(samples, 0)))
+    return summarise(Stepper(len(powers), RATE).advance(samples, 0).measures)
 
 
 def _power_unit(rate: float) -> float:

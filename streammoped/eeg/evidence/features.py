@@ -4,10 +4,15 @@ They hold no rate, no count of channels, no absolute amplitude and no time since
 background often come from different studies, and a model would learn to tell the studies apart by these.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._arrays import Bools, Floats, Ints
-from ..._jit import kernel
+from ..._jit import helper, kernel
+from ...lanes.memory import get, load, put, stack, store
+from ...lanes.sorting import sort_32
+from ...lanes.vector import LANES, minimum, splat
 from .measures import BAND_COUNT, LENGTH, LEVELS, MEASURES, SHAPES
 
 #: A measure as it is now; its moving means over about 2 and 6 s; and one that falls at once and rises slowly.
@@ -18,6 +23,7 @@ _WEIGHTS = (1.0, 0.25, 0.08, 0.15)
 MEDIAN, UPPER = range(2)
 _QUANTILES = (0.5, 0.9)
 _EVERY, _KEPT, _WAITING, _FEWEST = 4, 30, 7, 13
+_SORTED = 32
 
 #: The inputs that need no baseline come first.
 SHAPE_INPUTS = (
@@ -41,95 +47,98 @@ def summarise(measures: Floats) -> Floats:
     return np.ascontiguousarray(np.quantile(measures, _QUANTILES, axis=0, method="nearest").transpose(1, 0, 2))
 
 
-class Features:
-    """``normal`` is the baseline's summary. It serves until each channel has 40 s of a past of its own."""
+class Features(NamedTuple):
+    """Each channel's memory."""
 
-    def __init__(self, normal: Floats) -> None:
-        channels = len(normal)
-        self._normal = normal.copy()
-        self._views = np.zeros((channels, len(_VIEWS), _MEASURES))
-        self._past = np.zeros((channels, _KEPT + _WAITING, _MEASURES))
-        #: For each channel: the steps in its means, and those that were offered to its past.
-        self._counts = np.zeros((channels, 2), np.int64)
+    normal: Floats
+    views: Floats
+    past: Floats
+    #: The steps in its means, and those that were offered to its past.
+    counts: Ints
+
+    @classmethod
+    def begin(cls, normal: Floats) -> "Features":
+        """``normal`` is the baseline's summary. It serves until each channel has 40 s of a past of its own."""
+        views, past = (np.zeros((len(normal), rows, _MEASURES)) for rows in (len(_VIEWS), _KEPT + _WAITING))
+        return cls(normal.copy(), views, past, np.zeros((len(normal), 2), np.int64))
 
     @property
     def levels(self) -> Floats:
         """The logarithms of each channel's normal amplitude: its median, and its upper quantile."""
-        return self._normal[:, :, LENGTH]
+        return self.normal[:, :, LENGTH]
 
     def advance(self, measures: Floats, seen: Bools, ordinary: Bools) -> Floats:
         """The inputs, shaped (steps, channels, INPUTS). Only ``ordinary`` steps change what is normal."""
-        return _advance(measures, seen, ordinary, self._views, self._past, self._normal, self._counts)
+        inputs = np.zeros((*measures.shape[:2], _INPUTS))
+        _advance(self, measures, np.ascontiguousarray(seen), np.ascontiguousarray(ordinary), inputs)
+        return inputs
 
     def take_over(self, old: "Features", channels: Bools, *, with_normal: bool) -> None:
-        for name, array in self.memory().items():
+        for name, array in self._asdict().items():
             if with_normal or name != "normal":
-                array[channels] = old.memory()[name][channels]
+                array[channels] = getattr(old, name)[channels]
 
     def restart(self) -> None:
         """After a gap the means start again. What is normal stays."""
-        self._counts[:, 0] = 0
-
-    def memory(self) -> dict[str, Floats | Ints]:
-        return {"normal": self._normal, "views": self._views, "past": self._past, "counts": self._counts}
+        self.counts[:, 0] = 0
 
 
-@kernel()
-def _advance(
-    measures: Floats, seen: Bools, ordinary: Bools, views: Floats, past: Floats, normal: Floats, counts: Ints
-) -> Floats:
-    inputs = np.zeros((measures.shape[0], measures.shape[1], _INPUTS))
+@kernel(_nrt=False)
+def _advance(features: Features, measures: Floats, seen: Bools, ordinary: Bools, inputs: Floats) -> None:
     for step in range(measures.shape[0]):
         for channel in range(measures.shape[1]):
-            now, count = measures[step, channel], counts[channel]
-            if not seen[step, channel]:
-                continue
-            count[0] += 1
-            _smooth(now, views[channel], count[0])
-            if ordinary[step, channel]:
-                if count[1] % _EVERY == 0:
-                    _remember(now, past[channel], count[1] // _EVERY + 1, normal[channel])
-                count[1] += 1
-            _fill(inputs[step, channel], views[channel], normal[channel])
-    return inputs
+            if seen[step, channel]:
+                take(features, channel, measures[step, channel], ordinary[step, channel])
+                fill(inputs[step, channel], features.views[channel], features.normal[channel])
 
 
-@kernel()
+@helper
+def take(features: Features, channel: int, now: Floats, ordinary: bool) -> None:
+    """One step of one channel."""
+    count = features.counts[channel]
+    count[0] += 1
+    _smooth(now, features.views[channel], count[0])
+    if ordinary:
+        if count[1] % _EVERY == 0:
+            _remember(now, features.past[channel], count[1] // _EVERY + 1, features.normal[channel])
+        count[1] += 1
+
+
+@helper
 def _smooth(now: Floats, views: Floats, count: int) -> None:
-    for view in range(len(views)):
+    for view in range(len(_WEIGHTS)):
         weight = max(_WEIGHTS[view], 1 / count)
-        for index in range(_MEASURES):
-            moved = views[view, index] + weight * (now[index] - views[view, index])
-            views[view, index] = min(moved, now[index]) if view == FLOOR else moved
+        for index in range(0, _MEASURES, LANES):
+            new, old = load(now, 0, index), load(views, view, index)
+            moved = old + weight * (new - old)
+            store(views, view, index, minimum(moved, new) if view == FLOOR else moved)
 
 
-@kernel()
+@helper
 def _remember(now: Floats, past: Floats, total: int, normal: Floats) -> None:
     # `past` is a ring, in which entry n of the `total` so far has the row n modulo its length.
-    past[(total - 1) % len(past)] = now
+    length, minute = _KEPT + _WAITING, stack(_SORTED)
     size = min(total - _WAITING, _KEPT)
-    if size < _FEWEST:
-        return
-    minute = np.empty((size, _MEASURES))
-    for row in range(size):
-        minute[row] = past[(total - _WAITING - 1 - row) % len(past)]
-    # The value of a rank is the largest with at most that many below it. Counting has no branch to mispredict.
-    ranks = [round(quantile * (size - 1)) for quantile in _QUANTILES]
-    below = np.empty(_MEASURES)
-    normal[:] = -np.inf
-    for row in range(size):
-        below[:] = 0.0
-        for other in range(size):
-            for index in range(_MEASURES):
-                below[index] += minute[other, index] < minute[row, index]
-        for kind, rank in enumerate(ranks):
-            for index in range(_MEASURES):
-                value = minute[row, index] if below[index] <= rank else -np.inf
-                normal[kind, index] = max(normal[kind, index], value)
+    for index in range(0, _MEASURES, LANES):
+        store(past, (total - 1) % length, index, load(now, 0, index))
+        if size >= _FEWEST:
+            row = (total - _WAITING - size) % length
+            for place in range(_SORTED):
+                put(minute, place, load(past, row, index) if place < size else splat(np.inf))
+                row = row + 1 if row + 1 < length else 0
+            sort_32(minute, 0)
+            for kind, quantile in enumerate(_QUANTILES):
+                store(normal, kind, index, get(minute, round(quantile * (size - 1))))
 
 
-@kernel()
-def _fill(row: Floats, views: Floats, normal: Floats) -> None:
+@helper
+def rise(features: Features, channel: int, band: int) -> float:
+    """The one of its RISES."""
+    return float(features.views[channel, QUICK, band] - features.normal[channel, MEDIAN, band])
+
+
+@helper
+def fill(row: Floats, views: Floats, normal: Floats) -> None:
     # In the order of INPUTS.
     at = 0
     for view in range(FLOOR):

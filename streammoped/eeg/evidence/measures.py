@@ -1,10 +1,20 @@
-"""What is measured of each channel at each step: how large its signal is, and what shape it has."""
+"""What is measured of each channel at each step: how large its signal is, and what shape it has.
+
+Steps overlap, so what is learnt of a hop is kept for the next steps: hop h of step s has the place (s + h) modulo
+HOPS in a ring. It follows from the span alone, so the rings need no place in a checkpoint.
+"""
 
 import numpy as np
 
 from ..._arrays import Floats
-from ..._jit import kernel
-from .steps import HOP, RATE, SPAN, WINDOW, Steps
+from ..._jit import helper, kernel
+from ...lanes.fourier import power_spectrum, waves
+from ...lanes.logarithm import log
+from ...lanes.memory import Room, get, load, put, scatter, stack
+from ...lanes.sorting import merge_64, sort_32
+from ...lanes.vector import LANES, Vector, maximum, minimum, multiply_add, splat, sqrt, where
+from .rhythm import correlate_hop, rhythms
+from .sizes import BANDS, HOP, HOPS, SPAN, TOP_HZ, WINDOW
 
 #: Logarithms of amplitudes: in five bands, of the line's length, the median, and the least of four half seconds.
 LEVELS = ("delta", "low_theta", "high_theta", "alpha", "beta", "length", "median", "least_length")
@@ -24,117 +34,175 @@ _SLOPE_RHYTHM, _SPECTRUM, _MOMENTS, _SLOPE_MOMENTS, _UNSTEADINESS = (
     MEASURES.index(name) for name in ("slope_regularity", "entropy", "kurtosis", "slope_kurtosis", "unsteadiness")
 )
 _COUNT = len(MEASURES)
+#: The spectrum has a bin for each half Hz.
+_BINS = 2 * TOP_HZ
 _EDGES = tuple(int(2 * edge) for edge in EDGES_HZ)
+_RULE_EDGES = (*(int(2 * low) for low, _ in BANDS.values()), _BINS)
+_TAPER, _WAVES = np.hanning(WINDOW + 2)[1:-1], waves(WINDOW, _BINS)
 #: The spectrum's shape is taken from 1 to 20.5 Hz, weighted by frequency so that the slow waves do not decide it.
 _FIRST_BIN, _LAST_BIN = 2, 42
-_HZ = np.arange(_FIRST_BIN, _LAST_BIN) / 2
-_LOG_HZ = np.log(_HZ)
+_LOG_HZ = np.log(np.arange(_FIRST_BIN, _LAST_BIN) / 2)
 #: Keeps the logarithms of a dead channel finite.
 _TINY = 1e-280
+#: Sizes of room, in vectors.
+_FOLDS, _SPAN_HOPS = WINDOW + 4, SPAN // HOP
+#: The rings hold each hop's products; then its sizes in order with those of the hop before; then the newest hop's.
+_PAIRS, _NEWEST = HOPS * WINDOW, HOPS * (WINDOW + 2 * HOP)
 
 
-def measure(steps: Steps) -> Floats:
-    """Shaped (steps, channels, MEASURES), and always finite."""
-    return _measure(steps.samples, steps.spectra)
+class Measurer:
+    def __init__(self, channels: int) -> None:
+        self._rings = np.zeros((-(-channels // LANES), _NEWEST + HOP, LANES))
+        #: Since the rings were begun.
+        self.steps = 0
+
+    def measure(self, signal: Floats, start: int, count: int) -> tuple[Floats, Floats]:
+        """Of ``count`` spans a hop apart from row ``start`` on, which follow on from the last unless ``steps`` is 0:
+        the MEASURES, which are always finite, and the powers in the BANDS. Each is shaped (steps, channels, values)."""
+        measures, powers = np.empty((count, signal.shape[1], _COUNT)), np.empty((count, signal.shape[1], len(BANDS)))
+        _measure(signal, start, self._rings, self.steps, measures, powers)
+        self.steps += count
+        return measures, powers
 
 
-@kernel()
-def _measure(spans: Floats, spectra: Floats) -> Floats:
-    out = np.zeros((spans.shape[0], spans.shape[1], _COUNT))
-    unit, slope = np.empty(SPAN), np.zeros(SPAN)
-    sizes, lengths = np.empty(SPAN // HOP), np.empty(SPAN // HOP)
-    for step in range(spans.shape[0]):
-        for channel in range(spans.shape[1]):
-            samples, spectrum, row = spans[step, channel], spectra[step, channel], out[step, channel]
-            scale = _TINY
+@kernel(_nrt=False)
+def _measure(signal: Floats, start: int, rings: Floats, done: int, measures: Floats, powers: Floats) -> None:
+    span, unit, slope, row, spectrum = stack(SPAN), stack(SPAN), stack(SPAN), stack(_COUNT), stack(_BINS)
+    for channel in range(0, signal.shape[1], LANES):
+        ring = rings[channel // LANES]
+        for step in range(len(measures)):
+            turn, scale = done + step, splat(_TINY)
             for i in range(SPAN):
-                scale = max(scale, abs(samples[i]))
-            sizes[:], lengths[:] = _TINY, _TINY
-            for i in range(SPAN):
-                unit[i] = samples[i] / scale
-                slope[i] = unit[i] - unit[max(i - 1, 0)]
-                sizes[i // HOP] += abs(unit[i])
-                lengths[i // HOP] += abs(slope[i])
-            newest = slice(WINDOW // HOP, None)
+                value = load(signal, start + step * HOP + i, channel)
+                put(span, i, value)
+                scale = maximum(abs(value), scale)
+            for hop in range(HOPS - 1 if turn else 0, HOPS):
+                correlate_hop(span, WINDOW + hop * HOP, ring, (turn + hop) % HOPS * WINDOW)
+                _sort_hop(span, WINDOW + hop * HOP, ring, (turn + hop) % HOPS)
 
-            for band in range(BAND_COUNT):
-                row[band] = 0.5 * np.log(spectrum[_EDGES[band] : _EDGES[band + 1]].sum() + _TINY)
-            row[LENGTH] = np.log(lengths[newest].sum()) + np.log(scale)
-            row[_MEDIAN] = np.log(np.median(np.abs(unit[WINDOW:])) + _TINY) + np.log(scale)
-            row[_LEAST_LENGTH] = np.log(lengths[newest].min()) + np.log(scale)
+            _describe_sizes(span, scale, unit, slope, row)
+            put(row, _MEDIAN, log(_median(ring, (turn + 1) % HOPS, (turn + 3) % HOPS) / scale + _TINY) + log(scale))
+            rhythms(ring, turn, scale, unit, slope, row, REGULARITY, _SLOPE_RHYTHM)
+            _spectrum(span, spectrum)
+            _describe_spectrum(spectrum, row)
+            _moments(unit, row, _MOMENTS)
+            _moments(slope, row, _SLOPE_MOMENTS)
 
-            row[REGULARITY], row[FREQUENCY] = _periodicity(unit)
-            row[_SLOPE_RHYTHM], row[_SLOPE_RHYTHM + 1] = _periodicity(slope)
-            _describe_spectrum(spectrum, row[_SPECTRUM:])
-            row[_MOMENTS], row[_MOMENTS + 1] = _moments(unit[WINDOW:])
-            row[_SLOPE_MOMENTS], row[_SLOPE_MOMENTS + 1] = _moments(slope[WINDOW:])
-            row[_UNSTEADINESS] = sizes.std() / sizes.mean()
-            row[_UNSTEADINESS + 1] = lengths.std() / lengths.mean()
-            row[_UNSTEADINESS + 2] = np.log(lengths[newest].sum() / sizes[newest].sum())
             for index in range(_COUNT):
-                row[index] = row[index] if np.isfinite(row[index]) else 0.0
-    return out
+                value = get(row, index)
+                scatter(measures[step], channel, index, where(abs(value) < np.inf, value, 0.0))
+            for band in range(powers.shape[2]):
+                scatter(powers[step], channel, band, _sum(spectrum, _RULE_EDGES[band], _RULE_EDGES[band + 1]))
 
 
-@kernel()
-def _describe_spectrum(spectrum: Floats, out: Floats) -> None:
-    shares = spectrum[_FIRST_BIN:_LAST_BIN] * _HZ
-    shares /= shares.sum()
-    entropy = centroid = 0.0
-    for index in range(len(shares)):
-        entropy -= shares[index] * np.log(shares[index] + _TINY)
-        centroid += shares[index] * _LOG_HZ[index]
-    peak = np.argmax(shares)
-    out[0], out[1], out[2], out[3] = entropy, _LOG_HZ[peak], centroid, shares[max(peak - 1, 0) : peak + 2].sum()
+@helper
+def _sum(values: Room, start: int, stop: int) -> Vector:
+    result = splat(0.0)
+    for index in range(start, stop):
+        result += get(values, index)
+    return result
 
 
-@kernel(fastmath={"reassoc"})
-def _moments(samples: Floats) -> tuple[float, float]:
-    """The logarithm of the kurtosis, and the size of the skew: its sign depends on the montage."""
-    second = third = fourth = 0.0
+@helper
+def _sort_hop(span: Room, start: int, ring: Room, place: int) -> None:
+    pair = _PAIRS + place * 2 * HOP
+    for i in range(HOP):
+        put(ring, pair + i, get(ring, _NEWEST + i))
+        put(ring, _NEWEST + i, abs(get(span, start + i)))
+    sort_32(ring, _NEWEST)
+    for i in range(HOP):
+        put(ring, pair + HOP + i, get(ring, _NEWEST + i))
+    merge_64(ring, pair)
+
+
+@helper
+def _median(ring: Room, first: int, second: int) -> Vector:
+    # Laid against each other in opposite order, two sorted runs have the lower half of their values in the minima.
+    lower, upper = splat(0.0), splat(np.inf)
+    for i in range(2 * HOP):
+        a, b = get(ring, _PAIRS + first * 2 * HOP + i), get(ring, _PAIRS + (second + 1) * 2 * HOP - 1 - i)
+        lower, upper = maximum(minimum(a, b), lower), minimum(maximum(a, b), upper)
+    return (lower + upper) * 0.5
+
+
+@helper
+def _describe_sizes(span: Room, scale: Vector, unit: Room, slope: Room, row: Room) -> None:
+    """It also fills ``unit`` with the span over its ``scale``, and ``slope`` with that one's first difference."""
+    sizes, lengths, shrink = stack(_SPAN_HOPS), stack(_SPAN_HOPS), 1 / scale
+    before = get(span, 0) * shrink
+    for hop in range(_SPAN_HOPS):
+        size = length = splat(_TINY)
+        for i in range(hop * HOP, (hop + 1) * HOP):
+            value = get(span, i) * shrink
+            put(unit, i, value)
+            put(slope, i, value - before)
+            size += abs(value)
+            length += abs(value - before)
+            before = value
+        put(sizes, hop, size)
+        put(lengths, hop, length)
+    least, length = splat(np.inf), _sum(lengths, HOPS, _SPAN_HOPS)
+    for hop in range(HOPS, _SPAN_HOPS):
+        least = minimum(get(lengths, hop), least)
+    put(row, LENGTH, log(length) + log(scale))
+    put(row, _LEAST_LENGTH, log(least) + log(scale))
+    put(row, _UNSTEADINESS, _unsteadiness(sizes))
+    put(row, _UNSTEADINESS + 1, _unsteadiness(lengths))
+    put(row, _UNSTEADINESS + 2, log(length / _sum(sizes, HOPS, _SPAN_HOPS)))
+
+
+@helper
+def _unsteadiness(hops: Room) -> Vector:
+    """Their standard deviation over their mean."""
+    mean, squares = _sum(hops, 0, _SPAN_HOPS) / _SPAN_HOPS, splat(0.0)
+    for hop in range(_SPAN_HOPS):
+        squares += (get(hops, hop) - mean) * (get(hops, hop) - mean)
+    return sqrt(squares / _SPAN_HOPS) / mean
+
+
+@helper
+def _spectrum(span: Room, spectrum: Room) -> None:
+    window = stack(WINDOW)
     for i in range(WINDOW):
-        square = samples[i] * samples[i]
+        put(window, i, get(span, WINDOW + i) * _TAPER[i])
+    power_spectrum(window, WINDOW, _WAVES, stack(_FOLDS), spectrum)
+
+
+@helper
+def _describe_spectrum(spectrum: Room, row: Room) -> None:
+    for band in range(BAND_COUNT):
+        put(row, band, 0.5 * log(_sum(spectrum, _EDGES[band], _EDGES[band + 1]) + _TINY))
+    shares, whole = stack(_BINS), splat(0.0)
+    for index in range(_FIRST_BIN, _LAST_BIN):
+        whole += get(spectrum, index) * (index / 2)
+    for index in range(_FIRST_BIN, _LAST_BIN):
+        put(shares, index, get(spectrum, index) * (index / 2) / whole)
+    put(shares, _FIRST_BIN - 1, splat(0.0))
+    put(shares, _LAST_BIN, splat(0.0))
+
+    entropy = centroid = peak = highest = around = splat(0.0)
+    for index in range(_FIRST_BIN, _LAST_BIN):
+        share, log_hz = get(shares, index), _LOG_HZ[index - _FIRST_BIN]
+        entropy -= share * log(share + _TINY)
+        centroid += share * log_hz
+        is_peak = share > highest
+        peak, highest = where(is_peak, log_hz, peak), maximum(share, highest)
+        around = where(is_peak, get(shares, index - 1) + share + get(shares, index + 1), around)
+    put(row, _SPECTRUM, entropy)
+    put(row, _SPECTRUM + 1, peak)
+    put(row, _SPECTRUM + 2, centroid)
+    put(row, _SPECTRUM + 3, around)
+
+
+@helper
+def _moments(samples: Room, row: Room, at: int) -> None:
+    """The last window's log-kurtosis, and the size of its skew, whose sign depends on the montage."""
+    second = third = fourth = splat(0.0)
+    for i in range(WINDOW, SPAN):
+        value = get(samples, i)
+        square = value * value
         second += square
-        third += square * samples[i]
-        fourth += square * square
-    return np.log(WINDOW * fourth / second**2), np.sqrt(WINDOW) * abs(third) / second**1.5
-
-
-@kernel(fastmath={"reassoc", "contract", "arcp"})
-def _correlations(samples: Floats) -> Floats:
-    """Of the last window with the one that ends each lag earlier. Four lags share each pass over the samples."""
-    products, powers = np.empty(WINDOW), np.empty(WINDOW)
-    for lag in range(0, WINDOW, 4):
-        earlier = samples[WINDOW - lag - 3 :]
-        first = second = third = fourth = 0.0
-        for i in range(WINDOW):
-            value = samples[WINDOW + i]
-            first += value * earlier[i + 3]
-            second += value * earlier[i + 2]
-            third += value * earlier[i + 1]
-            fourth += value * earlier[i]
-        products[lag], products[lag + 1], products[lag + 2], products[lag + 3] = first, second, third, fourth
-    powers[0] = products[0]
-    for lag in range(1, WINDOW):
-        powers[lag] = powers[lag - 1] + (samples[WINDOW - lag] ** 2 - samples[SPAN - lag] ** 2)
-    for lag in range(WINDOW):
-        scale = powers[0] * powers[lag]
-        products[lag] = products[lag] / np.sqrt(scale) if scale > 0 else 0.0
-    return products
-
-
-@kernel()
-def _periodicity(samples: Floats) -> tuple[float, float]:
-    """How well the last window repeats what came one and two periods before it, and at what frequency."""
-    correlations = _correlations(samples)
-    best = period = 0.0
-    turned = False
-    for lag in range(1, WINDOW // 2 - 1):
-        before, here, after = correlations[lag - 1], correlations[lag], correlations[lag + 1]
-        turned |= here < 0
-        if turned and before < here >= after:
-            regularity = (here + max(correlations[2 * lag - 1], correlations[2 * lag], correlations[2 * lag + 1])) / 2
-            # Multiples of a period repeat too, and must do clearly better.
-            if regularity > max(1.3 * best, best + 0.1):
-                best, period = regularity, lag + 0.5 * (before - after) / (before - 2 * here + after)
-    return best, RATE / period if period else 0.0
+        third = multiply_add(square, value, third)
+        fourth = multiply_add(square, square, fourth)
+    put(row, at, log(WINDOW * fourth / (second * second)))
+    put(row, at + 1, np.sqrt(WINDOW) * abs(third) / (second * sqrt(second)))

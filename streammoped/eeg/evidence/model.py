@@ -1,15 +1,17 @@
 """The fitted scorer: two small networks, and the file that keeps them."""
 
 from dataclasses import dataclass, fields
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._arrays import Bools, Floats
-from ..._jit import kernel
+from ..._jit import helper, kernel
 from ...errors import InputError
+from ...lanes.memory import get, load, put, stack
+from ...lanes.vector import LANES, maximum, minimum, multiply_add, splat, total
 from ...monitoring.sealed import SealedFormat, write_whole
 from .features import INPUTS, RISES, SHAPE_INPUTS
 
@@ -21,12 +23,25 @@ INPUT_LIMIT = 4.0
 #: The log-odds of a step that is not scored.
 UNSCORED = -9.0
 #: Only steps with a band this far over its median (as a logarithm: 1.35 times) are scored against the baseline.
-_LEAST_RISE = 0.3
+LEAST_RISE = 0.3
 _DIGITS = 4
+#: So many units are summed at a time.
+_BLOCK = 4 * LANES
+_INPUT_VECTORS = -(-len(INPUTS) // LANES)
 
 
 def has_risen(inputs: Floats) -> Bools:
-    return inputs[..., RISES].max(axis=-1) > _LEAST_RISE
+    return inputs[..., RISES].max(axis=-1) > LEAST_RISE
+
+
+class Packed(NamedTuple):
+    """A network as ``score_row`` reads it."""
+
+    #: The centres, and one over the scales.
+    standards: Floats
+    #: For each block of units: a row of weights for each input, then the biases, and the output's weights.
+    blocks: Floats
+    offset: float
 
 
 @dataclass(frozen=True)
@@ -43,7 +58,15 @@ class Network:
 
     def score(self, inputs: Floats, wanted: Bools) -> Floats:
         """For each ``wanted`` row of ``inputs``, of which it reads as many columns as it has inputs."""
-        return _score(inputs, wanted, self.centres, self.scales, self.weights, self.biases, self.output, self.offset)
+        scores = np.full(len(inputs), UNSCORED)
+        _score(self.packed, np.ascontiguousarray(inputs), wanted, scores)
+        return scores
+
+    @cached_property
+    def packed(self) -> Packed:
+        rows = np.pad(np.vstack([self.weights, self.biases, self.output]), ((0, 0), (0, -len(self.biases) % _BLOCK)))
+        blocks = np.ascontiguousarray(rows.reshape(len(rows), -1, _BLOCK).transpose(1, 0, 2))
+        return Packed(np.array([self.centres, 1 / self.scales], float), blocks, float(self.offset[0]))
 
     def to_plain(self) -> dict[str, Any]:
         return {one.name: getattr(self, one.name).round(_DIGITS).tolist() for one in fields(self)}
@@ -89,27 +112,33 @@ def _parse(raw: bytes, name: str) -> Model:
     return _FORMAT.parse(raw, name, build)
 
 
-@kernel()
-def _score(
-    inputs: Floats,
-    wanted: Bools,
-    centres: Floats,
-    scales: Floats,
-    weights: Floats,
-    biases: Floats,
-    output: Floats,
-    offset: Floats,
-) -> Floats:
-    # Row by row and in a fixed order, so that a score does not depend on what is scored with it.
-    scores = np.full(len(inputs), UNSCORED)
-    hidden = np.empty(len(biases))
-    for row in np.flatnonzero(wanted):
-        hidden[:] = biases
-        for index in range(len(centres)):
-            value = min(max((inputs[row, index] - centres[index]) / scales[index], -INPUT_LIMIT), INPUT_LIMIT)
-            for unit in range(len(hidden)):
-                hidden[unit] += value * weights[index, unit]
-        scores[row] = offset[0]
-        for unit in range(len(hidden)):
-            scores[row] += max(hidden[unit], 0.0) * output[unit]
-    return scores
+@kernel(_nrt=False)
+def _score(network: Packed, inputs: Floats, wanted: Bools, scores: Floats) -> None:
+    for row in range(len(inputs)):
+        if wanted[row]:
+            scores[row] = score_row(network, inputs[row])
+
+
+@helper
+def score_row(network: Packed, inputs: Floats) -> float:
+    # In a fixed order, so that a score does not depend on what is scored with it.
+    count, standard, result = network.standards.shape[1], stack(_INPUT_VECTORS), splat(0.0)
+    for at in range(0, count, LANES):
+        value = (load(inputs, 0, at) - load(network.standards, 0, at)) * load(network.standards, 1, at)
+        put(standard, at // LANES, minimum(maximum(value, -INPUT_LIMIT), INPUT_LIMIT))
+    for index in range(len(network.blocks)):
+        block = network.blocks[index]
+        a, b, c, d = (
+            get(block, 4 * count),
+            get(block, 4 * count + 1),
+            get(block, 4 * count + 2),
+            get(block, 4 * count + 3),
+        )
+        for at in range(count):
+            a = multiply_add(get(block, 4 * at), standard[at], a)
+            b = multiply_add(get(block, 4 * at + 1), standard[at], b)
+            c = multiply_add(get(block, 4 * at + 2), standard[at], c)
+            d = multiply_add(get(block, 4 * at + 3), standard[at], d)
+        for part, hidden in enumerate((a, b, c, d)):
+            result = multiply_add(maximum(hidden, 0.0), get(block, 4 * (count + 1) + part), result)
+    return float(network.offset + total(result))

@@ -1,19 +1,18 @@
 """Reading each step with the rules and with the scorer, against a baseline that moves."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._arrays import Bools, Floats, Ints
+from ..._jit import helper, kernel
 from ...detectors.base import Reference, WorkingSignal
-from ...monitoring.intake.frames import Frames
 from . import rules
-from .baseline import log_rises, stand_in_normal, usual_powers
-from .features import RISES, Features
-from .measures import measure
-from .model import Model, has_risen
-from .steps import STEP_SECONDS, Stepper
+from .baseline import log_rises, stand_in_normal, strongest_two, usual_powers
+from .features import INPUTS, MEDIAN, QUICK, Features, fill, rise, take
+from .measures import BAND_COUNT
+from .model import LEAST_RISE, UNSCORED, Model, Packed, score_row
+from .sizes import STEP_SECONDS
 
 #: At the default sensitivity, the least rise in a band's amplitude that the rules count.
 _LEAST_RISE = 2.0
@@ -22,87 +21,117 @@ _LEAST_RISE = 2.0
 _SAME_SCALE = 2.0
 
 
-@dataclass(frozen=True)
-class Step:
-    """One step of every channel. ``end`` is its position in the working signal."""
+class Evidence(NamedTuple):
+    """Kernels change its arrays in place. They are by channel."""
 
-    end: int
+    features: Features
+    onset: Packed
+    shape: Packed
+    #: The powers in the rules' bands, in the calibration's units; their sum in the baseline; and one of those units.
+    usual: Floats
+    first_total: Floats
+    unit: float
+    #: Whether the baseline moves, and the factors by which a step moves a usual power down and up.
+    moving: bool
+    moves: tuple[float, float]
+    places: Ints
+    least_rise: float
+    #: Of the last step: how far a channel is believed, the rules' facts and rises, and the scorer's log-odds.
     trust: Ints
-    measured: Floats
-    powers: Floats
-
-
-@dataclass(frozen=True)
-class Reading:
-    """For each channel: the scorer's log-odds and inputs, and the rules' facts."""
-
-    odds: Floats
-    inputs: Floats
     facts: Floats
+    rises: Floats
+    odds: Floats
+    #: Room for one channel's.
+    inputs: Floats
 
-    @property
-    def rises(self) -> Floats:
-        """Each channel's amplitude in the scorer's bands, over what is normal."""
-        return np.exp(self.inputs[:, RISES])
-
-
-class Evidence:
-    def __init__(self, signal: WorkingSignal, learnt: Reference, model: Model) -> None:
-        settings, channels = signal.settings, len(signal.channels)
-        self._model = model
-        self._stepper = Stepper(channels, signal.rate)
-        self._places = rules.regions(signal.channels)
-        self._least_rise = _LEAST_RISE * 1.4**settings.caution
-        self._facts = np.zeros((channels, rules.FACTS))
-        # In the calibration's units. Its median tracker moves an amplitude by at most a factor e in `adapt` seconds.
-        self._usual = learnt["usual_powers"].copy()
-        self._first_total = self._usual.sum(axis=1)
-        self._unit = self._usual[0, 0] / usual_powers(learnt, signal.rate)[0, 0]
+    @classmethod
+    def begin(cls, signal: WorkingSignal, learnt: Reference, model: Model) -> "Evidence":
+        settings, channels, usual = signal.settings, len(signal.channels), learnt["usual_powers"].copy()
+        in_steps, known = usual_powers(learnt, signal.rate), "normal" in learnt
+        # The median tracker moves an amplitude by at most a factor e in `adapt` seconds.
         drift = 2 * STEP_SECONDS / settings.adapt if settings.adapt else 0.0
-        self._moves = np.exp([-drift, drift])
-        known = "normal" in learnt
-        self._features = Features(learnt["normal"] if known else stand_in_normal(usual_powers(learnt, signal.rate)))
-        self._moving = bool(settings.adapt) or not known
+        return cls(
+            features=Features.begin(learnt["normal"] if known else stand_in_normal(in_steps)),
+            onset=model.onset.packed,
+            shape=model.shape.packed,
+            usual=usual,
+            first_total=usual.sum(axis=1),
+            unit=float(usual[0, 0] / in_steps[0, 0]),
+            moving=bool(settings.adapt) or not known,
+            moves=(float(np.exp(-drift)), float(np.exp(drift))),
+            places=rules.regions(signal.channels),
+            least_rise=_LEAST_RISE * 1.4**settings.caution,
+            trust=np.zeros(channels, np.int64),
+            facts=np.zeros((channels, rules.FACTS)),
+            rises=np.zeros(usual.shape),
+            odds=np.zeros(channels),
+            inputs=np.zeros(len(INPUTS)),
+        )
 
     @property
     def gains(self) -> Floats:
         """Each channel's usual amplitude, over what it was in the baseline."""
-        return np.sqrt(self._usual.sum(axis=1) / self._first_total)
+        return np.sqrt(self.usual.sum(axis=1) / self.first_total)
+
+    @property
+    def scorer_rises(self) -> Floats:
+        """Each channel's amplitude in the scorer's bands, over what is normal. It is 1 where nothing is seen."""
+        logs = self.features.views[:, QUICK, :BAND_COUNT] - self.features.normal[:, MEDIAN, :BAND_COUNT]
+        return np.exp(logs * (self.trust > rules.BLIND)[:, None])
 
     def take_over(self, old: "Evidence", channels: Bools) -> Bools:
-        """Go on from ``old``'s last samples, and from its view of those ``channels`` that keep their scale."""
-        for name, array in self._stepper.memory().items():
-            np.copyto(array, old._stepper.memory()[name])
-        by_rules = log_rises(self._usual, old._usual)
-        changes = np.column_stack([by_rules, self._features.levels - old._features.levels])
+        """Go on from ``old``'s view of those ``channels`` that keep their scale, and return them."""
+        by_rules = log_rises(self.usual, old.usual)
+        changes = np.column_stack([by_rules, self.features.levels - old.features.levels])
         kept = channels & (np.abs(changes).max(axis=1) < np.log(_SAME_SCALE))
-        self._facts[kept] = old._facts[kept]
-        self._features.take_over(old._features, kept, with_normal=self._moving)
+        self.facts[kept] = old.facts[kept]
+        self.features.take_over(old.features, kept, with_normal=self.moving)
         return kept
 
-    def restart(self) -> float:
-        """Begin a new stretch. Returns the seconds of the last one, if it was too short to give a step."""
-        self._features.restart()
-        return self._stepper.restart()
-
-    def steps(self, frames: Frames, calibrated: Bools) -> Iterator[Step]:
-        steps = self._stepper.advance(frames.samples, frames.start)
-        if len(steps.ends):
-            trust = rules.trust_of(frames.problems[(steps.ends - frames.start - 1) // frames.grid.frame]) * calibrated
-            powers = rules.band_powers(steps.spectra) * self._unit
-            yield from map(Step, steps.ends.tolist(), trust, measure(steps), powers)
-
-    def read(self, step: Step, *, ordinary: bool) -> Reading:
-        """The baseline follows the good channels of an ``ordinary`` step."""
-        rules.assess(step.measured, step.powers, self._usual, step.trust, self._places, self._least_rise, self._facts)
-        following = (step.trust == rules.GOOD) & (ordinary and self._moving)
-        rules.follow_median(self._usual, step.powers, following, self._moves)
-        inputs = self._features.advance(step.measured[None], step.trust[None] > rules.BLIND, following[None])[0]
-        return Reading(self._model.onset.score(inputs, has_risen(inputs)), inputs, self._facts)
-
-    def shape(self, step: Step, reading: Reading) -> Floats:
-        """Each channel's log-odds by its shape alone."""
-        return self._model.shape.score(reading.inputs, step.trust > rules.BLIND)
-
     def memory(self) -> dict[str, Floats | Ints]:
-        return {"usual": self._usual, "facts": self._facts, **self._stepper.memory(), **self._features.memory()}
+        return {"usual": self.usual, "facts": self.facts, **self.features._asdict()}
+
+
+@helper
+def look(evidence: Evidence, problems: Ints, calibrated: Bools) -> bool:
+    """Set the trust for a step, from its frame's ``problems``. Returns whether anything is seen."""
+    seen = False
+    for channel in range(len(problems)):
+        evidence.trust[channel] = rules.TRUST[problems[channel]] if calibrated[channel] else rules.BLIND
+        seen |= evidence.trust[channel] != rules.BLIND
+    return seen
+
+
+@helper
+def read(evidence: Evidence, measured: Floats, powers: Floats, ordinary: bool) -> None:
+    """Set the facts and the odds. The baseline follows the good channels of an ``ordinary`` step."""
+    features, usual, trust = evidence.features, evidence.usual, evidence.trust
+    for channel in range(len(trust)):
+        follows = trust[channel] == rules.GOOD and ordinary and evidence.moving
+        for band in range(usual.shape[1]):
+            power = powers[channel, band] * evidence.unit
+            evidence.rises[channel, band] = np.sqrt(power / usual[channel, band])
+            if follows:
+                usual[channel, band] *= evidence.moves[1] if power > usual[channel, band] else evidence.moves[0]
+        evidence.odds[channel] = UNSCORED
+        if trust[channel] == rules.BLIND:
+            continue
+        take(features, channel, measured[channel], follows)
+        highest = 0.0
+        for band in range(BAND_COUNT):
+            highest = max(highest, rise(features, channel, band))
+        if highest > LEAST_RISE:
+            fill(evidence.inputs, features.views[channel], features.normal[channel])
+            evidence.odds[channel] = score_row(evidence.onset, evidence.inputs)
+    rules.assess(measured, powers, evidence.rises, trust, evidence.places, evidence.least_rise, evidence.facts)
+
+
+@kernel(_nrt=False)
+def shape_odds(evidence: Evidence) -> float:
+    """The two strongest channels' log-odds by the last step's shape alone. It overwrites the odds."""
+    features = evidence.features
+    for channel in range(len(evidence.trust)):
+        if evidence.trust[channel] != rules.BLIND:
+            fill(evidence.inputs, features.views[channel], features.normal[channel])
+            evidence.odds[channel] = score_row(evidence.shape, evidence.inputs)
+    return strongest_two(evidence.odds)

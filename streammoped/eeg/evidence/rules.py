@@ -7,21 +7,21 @@ import re
 
 import numpy as np
 
-from ..._arrays import Bools, Floats, Ints
-from ..._jit import kernel
+from ..._arrays import Floats, Ints
+from ..._jit import helper
 from ...monitoring.intake.quality import Problem
 from ..electrodes import canonical
 from . import measures
+from .sizes import BANDS
 
-BANDS = {"delta": (1.0, 3.0), "theta": (3.0, 7.5), "alpha": (7.5, 13.0), "beta": (13.0, 25.0)}
 DELTA, THETA, ALPHA, BETA = range(4)
 _TOPS = tuple(top for _, top in BANDS.values())
-_FIRST_BINS = [int(2 * low) for low, _ in BANDS.values()]
 _REGULARITY_AT, _FREQUENCY_AT = measures.REGULARITY, measures.FREQUENCY
 
 #: How far a channel is believed: not at all, only where it shows a clear rhythm, or in full.
 BLIND, DOUBTFUL, GOOD = range(3)
-_TRUST = np.array([(problem < Problem.NOISE) + (problem < Problem.POP) for problem in Problem])
+#: By a frame's Problem.
+TRUST = np.array([(problem < Problem.NOISE) + (problem < Problem.POP) for problem in Problem])
 #: Where on the head a channel is, as far as the rules care.
 ELSEWHERE, OVER_THE_EYES, WITH_ALPHA = range(3)
 #: What is known of a channel after each step; the last three follow its rhythm's frequency through a run.
@@ -59,26 +59,16 @@ def regions(channels: tuple[str, ...]) -> Ints:
     )
 
 
-def trust_of(problems: Ints) -> Ints:
-    return _TRUST[problems]
-
-
-def band_powers(spectra: Floats) -> Floats:
-    """The power in each band, in the place of the spectra's last axis."""
-    return np.add.reduceat(spectra, _FIRST_BINS, axis=-1)
-
-
-@kernel()
+@helper
 def assess(
-    measured: Floats, powers: Floats, usual: Floats, trust: Ints, places: Ints, least_rise: float, facts: Floats
-) -> bool:
-    """Update each channel's ``facts`` from one step, and say whether any channel scores."""
-    rises = np.sqrt(powers / usual)
+    measured: Floats, powers: Floats, rises: Floats, trust: Ints, places: Ints, least_rise: float, facts: Floats
+) -> None:
+    """Update each channel's ``facts`` from one step. ``rises`` are its bands' amplitudes over the usual ones."""
     blinking, alpha_is_normal = _survey(rises, trust, places, least_rise)
     for channel in range(len(trust)):
         fact, rise = facts[channel], rises[channel]
         fact[SCORE] = 0.0
-        if trust[channel] == BLIND or rise.max() < least_rise:
+        if trust[channel] == BLIND or max(rise[DELTA], rise[THETA], rise[ALPHA], rise[BETA]) < least_rise:
             fact[RUN] = 0
             continue
         regularity, frequency = measured[channel, _REGULARITY_AT], measured[channel, _FREQUENCY_AT]
@@ -102,46 +92,42 @@ def assess(
             fact[SCORE], fact[BAND], fact[FREQUENCY], fact[RISE] = rhythm, band, frequency, rise[band]
         else:
             fact[SCORE], fact[BAND], fact[FREQUENCY], fact[RISE] = irregular, THETA, 0.0, rise[THETA]
-    return bool(facts[:, SCORE].any())
 
 
-@kernel()
+@helper
 def _survey(rises: Floats, trust: Ints, places: Ints, least_rise: float) -> tuple[bool, bool]:
     """Whether slow waves are led by the eyes, and whether an alpha rhythm is where closed eyes would put it."""
     slow_over_eyes = slow_elsewhere = 0.0
-    alpha_is_normal = not (places == WITH_ALPHA).any()
-    for channel in np.flatnonzero(trust):
+    shows_alpha = can_show_alpha = False
+    for channel in range(len(trust)):
+        can_show_alpha |= places[channel] == WITH_ALPHA
+        if trust[channel] == BLIND:
+            continue
         if places[channel] == OVER_THE_EYES:
             slow_over_eyes = max(slow_over_eyes, rises[channel, DELTA])
         else:
             slow_elsewhere = max(slow_elsewhere, rises[channel, DELTA])
-            alpha_is_normal |= places[channel] == WITH_ALPHA and rises[channel, ALPHA] > least_rise
-    return slow_elsewhere > 0 and slow_over_eyes > max(_EYES_LEAD * slow_elsewhere, least_rise), alpha_is_normal
+            shows_alpha |= places[channel] == WITH_ALPHA and rises[channel, ALPHA] > least_rise
+    blinking = slow_elsewhere > 0 and slow_over_eyes > max(_EYES_LEAD * slow_elsewhere, least_rise)
+    return blinking, shows_alpha or not can_show_alpha
 
 
-@kernel()
+@helper
 def _theta_activity(rise: float, power: Floats) -> float:
     """The score of activity with no rhythm. ``rise`` is the theta band's, over the least that counts."""
     if power[THETA] < max(_OVER_BETA * power[BETA], _OVER_ALPHA * power[ALPHA]):
         return 0.0
-    theta_led = _ramp(power[THETA] / power.sum(), *_THETA_SHARE) * _ramp(rise, 1.0, _FULL_RISE)
+    share = power[THETA] / (power[DELTA] + power[THETA] + power[ALPHA] + power[BETA])
+    theta_led = _ramp(share, *_THETA_SHARE) * _ramp(rise, 1.0, _FULL_RISE)
     return max(_IRREGULAR * _ramp(rise, *_IRREGULAR_RISE), theta_led)
 
 
-@kernel()
-def follow_median(usual: Floats, powers: Floats, following: Bools, moves: Floats) -> None:
-    """Move the ``following`` channels' usual powers one step, ``moves`` down or up, towards the present ones."""
-    for channel in np.flatnonzero(following):
-        for band in range(usual.shape[1]):
-            usual[channel, band] *= moves[int(powers[channel, band] > usual[channel, band])]
-
-
-@kernel()
+@helper
 def _ramp(value: float, low: float, high: float) -> float:
     return min(max((value - low) / (high - low), 0.0), 1.0)
 
 
-@kernel()
+@helper
 def _follow(fact: Floats, frequency: float, rhythmic: bool) -> bool:
     """Whether an unbroken rhythm has glided a fifth, and at least 1 Hz, from where it first settled."""
     if not rhythmic:

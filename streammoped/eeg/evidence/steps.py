@@ -1,33 +1,30 @@
 """The signal as the evidence sees it: at 64 Hz whatever the stream's rate, and in steps of half a second."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._arrays import Floats, Ints
 from ..._jit import kernel
+from ...lanes.memory import load, store
+from ...lanes.vector import LANES, multiply_add, splat
+from .measures import MEASURES, Measurer
+from .sizes import BANDS, HOP, RATE, SPAN
 
-RATE = 64
-STEP_SECONDS = 0.5
-#: In samples: a step, the window that is measured, and that window with the one before it.
-HOP, WINDOW, SPAN = 32, 128, 256
-#: The spectrum has a bin for each half Hz below this.
-TOP_HZ = 25
 #: The resampling filter: its corner, how many samples it reaches to each side, and the points of its table.
 _CORNER_HZ, _REACH, _POINTS = 24.0, 6, 6001
 _OFFSETS = np.linspace(0, _REACH, _POINTS)
 _WEIGHTS = np.sinc(2 * _CORNER_HZ / RATE * _OFFSETS) * np.cos(np.pi / 2 * _OFFSETS / _REACH) ** 2
-_TAPER = np.hanning(WINDOW + 2)[1:-1]
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Steps:
     #: The position in the working signal at which each step is complete.
-    ends: Ints
-    #: For each step and channel: the last SPAN samples, and the power spectrum of the last WINDOW of them.
-    samples: Floats
-    spectra: Floats
+    ends: list[int]
+    #: For each step and channel: the MEASURES, and the power in each of the rules' BANDS.
+    measures: Floats
+    powers: Floats
 
 
 class Resampler:
@@ -41,12 +38,13 @@ class Resampler:
         """How many samples there are at a position of the working signal."""
         return int(position / self.ratio + 1e-6)
 
-    def advance(self, samples: Floats, start: int) -> Floats:
-        """From the working samples from position ``start`` on. Shaped (channels, samples)."""
-        end = start + len(samples)
-        working = np.concatenate([self.memory, samples])
-        self.memory[:] = working[-len(self.memory) :]
-        return _resample(working, end - len(working), self.ratio, self.count(start), self.count(end), _WEIGHTS)
+    def advance(self, samples: Floats, start: int, out: Floats | None = None) -> Floats:
+        """From the working samples from position ``start`` on. Shaped (samples, channels)."""
+        first = self.count(start)
+        if out is None:
+            out = np.empty((self.count(start + len(samples)) - first, samples.shape[1]))
+        _resample(self.memory, np.ascontiguousarray(samples), start, self.ratio, first, _WEIGHTS, out)
+        return out
 
 
 class Stepper:
@@ -54,51 +52,67 @@ class Stepper:
 
     def __init__(self, channels: int, rate: float) -> None:
         self._resampler = Resampler(channels, rate)
-        self._tail = np.zeros((channels, SPAN))
+        #: The last span ends at row ``_used``.
+        self._signal, self._used = np.zeros((SPAN, channels)), SPAN
         self._filled = np.zeros(1, np.int64)
+        self._measurer = Measurer(channels)
+        self._none = Steps([], np.empty((0, channels, len(MEASURES))), np.empty((0, channels, len(BANDS))))
 
     def restart(self) -> float:
         """Returns the seconds that it had taken, if they were less than a span."""
-        unused = int(self._filled[0]) % SPAN
+        unused, self._measurer.steps = int(self._filled[0]) % SPAN, 0
         for array in self.memory().values():
             array[:] = 0
         return unused / RATE
 
     def advance(self, samples: Floats, start: int) -> Steps:
         """Take the working samples from position ``start`` on."""
-        new = self._resampler.advance(samples, start)
-        joined = np.concatenate([self._tail, new], axis=1)
-        self._tail[:] = joined[:, -SPAN:]
-        first = self._resampler.count(start)
-        earliest = first + max(1, SPAN - int(self._filled[0]))
-        self._filled[0] = min(SPAN, self._filled[0] + new.shape[1])
+        resampler, end = self._resampler, start + len(samples)
+        first, last = resampler.count(start), resampler.count(end)
+        row = self._make_room(last - first)
+        resampler.advance(samples, start, self._signal[row : self._used])
+        if lacking := SPAN - self._filled.item():
+            self._filled[0] += min(lacking, last - first)
 
-        counts = np.arange(-(-earliest // HOP) * HOP, first + new.shape[1] + 1, HOP)
-        if not len(counts):
-            return Steps(counts, np.empty((0, *self._tail.shape)), np.empty((0, len(joined), 2 * TOP_HZ)))
-        spans = sliding_window_view(joined, SPAN, axis=1)[:, counts[0] - first :: HOP].transpose(1, 0, 2).copy()
-        spectra = np.fft.rfft(spans[:, :, WINDOW:] * _TAPER)[:, :, : 2 * TOP_HZ]
-        ends = np.ceil((counts - 1e-6) * self._resampler.ratio).astype(np.int64).clip(start + 1, start + len(samples))
-        return Steps(ends, spans, spectra.real**2 + spectra.imag**2)
+        earliest = first + max(1, lacking)
+        if not (counts := range(-(-earliest // HOP) * HOP, last + 1, HOP)):
+            return self._none
+        ends = [min(max(math.ceil((count - 1e-6) * resampler.ratio), start + 1), end) for count in counts]
+        return Steps(ends, *self._measurer.measure(self._signal, row + counts[0] - first - SPAN, len(counts)))
+
+    def _make_room(self, count: int) -> int:
+        """Returns the first of ``count`` new rows."""
+        if self._used + count > len(self._signal):
+            span = self._signal[self._used - SPAN : self._used]
+            self._signal, self._used = np.empty((SPAN + max(count, SPAN), span.shape[1])), SPAN
+            self._signal[:SPAN] = span
+        self._used += count
+        return self._used - count
 
     def memory(self) -> dict[str, Floats | Ints]:
-        return {"working": self._resampler.memory, "tail": self._tail, "filled": self._filled}
+        tail = self._signal[self._used - SPAN : self._used].T
+        return {"working": self._resampler.memory, "tail": tail, "filled": self._filled}
 
 
 @kernel()
-def _resample(working: Floats, origin: int, ratio: float, first: int, last: int, weights: Floats) -> Floats:
+def _resample(memory: Floats, new: Floats, start: int, ratio: float, first: int, table: Floats, out: Floats) -> None:
     # Sample j is a windowed-sinc mean around the moment _REACH samples before its own, so it needs no future.
-    out = np.empty((working.shape[1], last - first))
-    row = np.empty(len(out))
-    for column in range(last - first):
-        centre = (first + column + 1 - _REACH) * ratio - 1
-        row[:] = 0.0
-        total = 0.0
-        for position in range(int(np.ceil(centre - _REACH * ratio)), int(np.floor(centre + _REACH * ratio)) + 1):
-            weight = weights[min(round(abs(position - centre) / ratio / _REACH * (_POINTS - 1)), _POINTS - 1)]
-            total += weight
-            for channel in range(len(out)):
-                row[channel] += weight * working[position - origin, channel]
-        for channel in range(len(out)):
-            out[channel, column] = row[channel] / total
-    return out
+    working, origin = np.concatenate((memory, new)), start - len(memory)
+    weights, total, placing = np.empty(len(memory)), 0.0, (0.0, 0)
+    for row in range(len(out)):
+        centre = (first + row + 1 - _REACH) * ratio - 1
+        since, until = int(np.ceil(centre - _REACH * ratio)), int(np.floor(centre + _REACH * ratio)) + 1
+        if (centre - since, until - since) != placing:  # At many rates the weights never change.
+            total, placing = 0.0, (centre - since, until - since)
+            for tap in range(until - since):
+                point = round(abs(since + tap - centre) / ratio / _REACH * (_POINTS - 1))
+                weights[tap] = table[min(point, _POINTS - 1)]
+                total += weights[tap]
+        for channel in range(0, out.shape[1], LANES):
+            value = splat(0.0)
+            for tap in range(until - since):
+                value = multiply_add(load(working, since + tap - origin, channel), weights[tap], value)
+            store(out, row, channel, value / total)
+    for row in range(len(memory)):
+        for channel in range(0, out.shape[1], LANES):
+            store(memory, row, channel, load(working, len(new) + row, channel))

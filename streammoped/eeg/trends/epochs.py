@@ -1,20 +1,22 @@
 """Cutting a monitor's frames into epochs. The result does not depend on how they are batched."""
 
+from bisect import bisect_right
 from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import groupby
 
 import numpy as np
 
-from ..._arrays import Floats
+from ..._arrays import Floats, Ints
 from ...monitoring.intake.frames import Frames
-from ...monitoring.status import Trace
 from ...monitoring.timing import Grid
+from ...monitoring.tracking.runner import Advance
 from .meter import LEAST_RATE_HZ, Meter, Prepared
 
 EPOCH_SECONDS = 10.0
 _MAX_WAITING = 8640
+#: Frames are filtered when they hold so many values, since many at once cost little more than one.
+_BATCH_VALUES = 1 << 14
 
 
 @dataclass(frozen=True)
@@ -41,10 +43,16 @@ class Trends:
         self._meter = Meter(channels, grid, scales) if is_eeg and grid.rate >= LEAST_RATE_HZ else None
         self._epochs: deque[Epoch] = deque(maxlen=_MAX_WAITING)
         self._failure: Exception | None = None
-        #: The epoch that is being filled, its samples with their quality, and its statistics by name.
+        #: The epoch that is being filled. On this grid its frames have come up to ``_next``, and end at ``_end``.
         self._number = -1
+        self._grid: Grid | None = None
+        self._next = self._end = 0
+        #: Its samples with their quality: those that are prepared, and those from position ``_since`` on.
         self._parts: list[Prepared] = []
-        self._ratios: dict[str, list[Floats]] = {}
+        self._raw: list[tuple[Floats, Ints, Floats]] = []
+        self._since = 0
+        #: Its ratios: of the evidence, and of the detectors.
+        self._ratios: tuple[list[Floats], list[Floats]] = ([], [])
 
     @property
     def is_eeg(self) -> bool:
@@ -58,49 +66,81 @@ class Trends:
 
     def forget(self) -> None:
         """The next samples are another patient's."""
-        self._number, self._parts, self._ratios = -1, [], {}
+        self._clear()
         if self._meter:
             self._meter.forget()
 
-    def observe(self, frames: Frames, trace: Trace) -> None:
+    def observe(self, frames: Frames, advances: Mapping[str, Advance]) -> None:
         try:
             if not self._failure:
-                self._add(frames, trace)
+                self._add(frames, advances)
         except Exception as error:
             self._failure = error
 
-    def _add(self, frames: Frames, trace: Trace) -> None:
-        """A frame belongs to the epoch that holds its middle."""
-        grid, count = frames.grid, len(frames.problems)
-        middles = (grid.seconds(frames.start + (frame + 0.5) * grid.frame) for frame in range(count + 1))
-        *numbers, following = (int(middle // EPOCH_SECONDS) for middle in middles)
-        prepared, first = self._meter.prepare(frames) if self._meter else None, 0
-        for number, group in groupby(numbers):
-            last = first + len(list(group))
-            if number != self._number:
+    def _add(self, frames: Frames, advances: Mapping[str, Advance]) -> None:
+        grid, start = frames.grid, frames.start
+        while start < frames.end:
+            if grid is not self._grid or start != self._next:
+                self._begin(grid, start)
+            self._next = end = min(frames.end, self._end)
+            self._keep(frames, advances, start, end)
+            if end == self._end:
                 self._close()
-            self._number = number
-            if prepared:
-                samples, problems, swings = prepared
-                self._parts.append((samples[first:last], problems[first:last], swings[first:last]))
-            since, until = (grid.seconds(frames.start + frame * grid.frame) for frame in (first, last))
-            for name, (times, ratios) in trace.statistics.items():
-                if last - first < count:
-                    ratios = ratios[((times > since) | (first == 0)) & (times <= until)]
-                self._ratios.setdefault("evidence" if name == "evidence" else "statistic", []).append(ratios)
-            first = last
-        if following != self._number:
+            elif (end - self._since) * grid.decimation * len(self.channels) >= _BATCH_VALUES:
+                self._prepare()
+            start = end
+
+    def _begin(self, grid: Grid, start: int) -> None:
+        """The frames from ``start`` on begin an epoch, or come after a gap."""
+        self._prepare()
+        if (number := _number(grid, start)) != self._number:
             self._close()
+        self._number, self._grid, self._since = number, grid, start
+        left = (number + 1) * EPOCH_SECONDS - grid.seconds(start)
+        self._end = start + max(1, int(left / grid.frame_seconds) - 1) * grid.frame
+        while _number(grid, self._end) == number:
+            self._end += grid.frame
+
+    def _keep(self, frames: Frames, advances: Mapping[str, Advance], start: int, end: int) -> None:
+        raw, is_whole = (frames.mended, frames.problems, frames.steps), end - start == frames.end - frames.start
+        if not is_whole:
+            grid, first, last = frames.grid, start - frames.start, end - frames.start
+            rows = slice(first // grid.frame, last // grid.frame)
+            raw = (frames.mended[first * grid.decimation : last * grid.decimation], raw[1][rows], raw[2][rows])
+        self._raw.append(raw)
+        for name, advance in advances.items():
+            if advance.ends:
+                ratios = advance.ratios
+                if not is_whole:
+                    ratios = ratios[bisect_right(advance.ends, start) : bisect_right(advance.ends, end)]
+                self._ratios[name != "evidence"].append(ratios)
+
+    def _prepare(self) -> None:
+        if self._meter and self._raw:
+            self._parts.append(self._meter.prepare(*_joined(self._raw), follows_on=self._since > 0))
+        self._raw, self._since = [], self._next
 
     def _close(self) -> None:
         if self._number < 0:
             return
-        spectrum, values = None, dict[str, Floats]()
-        if self._meter:
-            spectrum, values = self._meter.measure(self._number, *map(np.concatenate, zip(*self._parts, strict=True)))
-        peaks = (
-            np.fmax.reduce(np.concatenate([[np.nan], *self._ratios.get(name, [])]))
-            for name in ("evidence", "statistic")
-        )
-        self._epochs.append(Epoch((self._number + 1) * EPOCH_SECONDS, values, spectrum, *map(float, peaks)))
-        self._number, self._parts, self._ratios = -1, [], {}
+        self._prepare()
+        spectrum, values = self._meter.measure(self._number, *_joined(self._parts)) if self._meter else (None, {})
+        peaks = (float(np.fmax.reduce(np.concatenate([[np.nan], *ratios]))) for ratios in self._ratios)
+        self._epochs.append(Epoch((self._number + 1) * EPOCH_SECONDS, values, spectrum, *peaks))
+        self._clear()
+
+    def _clear(self) -> None:
+        self._number, self._grid = -1, None
+        self._parts, self._raw, self._ratios = [], [], ([], [])
+
+
+def _number(grid: Grid, position: int) -> int:
+    """The frame that starts here belongs to the epoch that holds its middle."""
+    return int(grid.seconds(position + 0.5 * grid.frame) // EPOCH_SECONDS)
+
+
+def _joined(parts: list[tuple[Floats, Ints, Floats]]) -> tuple[Floats, Ints, Floats]:
+    if len(parts) == 1:
+        return parts[0]
+    samples, problems, sizes = map(np.concatenate, zip(*parts, strict=True))
+    return samples, problems, sizes

@@ -4,7 +4,6 @@ import numpy as np
 
 from ..._arrays import Bools, Floats, Ints
 from ...monitoring.intake.filtering import Filter, band_pass, gain
-from ...monitoring.intake.frames import Frames
 from ...monitoring.intake.quality import Problem
 from ...monitoring.timing import Grid
 from ..sides import mirror_pairs
@@ -24,14 +23,16 @@ _NOTICE_FRAMES = 2
 #: No amplifier is as quiet as this. The electrodes are shorted, or the unit is not the one stated.
 _IMPOSSIBLE_MICROVOLTS = 0.1
 
-#: The filtered samples shaped (frames, time, channels); and for each frame and channel, its Problem and its swing.
+#: The filtered samples shaped (time, channels); and for each frame and channel, its Problem and its swing.
 #: That is the mean step less the net one, so a pop's smooth decay has none.
 Prepared = tuple[Floats, Ints, Floats]
 
 
 def _good(problems: Ints, swings: Floats) -> Bools:
     """To cut out a burst that rises from suppression like a pop would leave a trace that looks inactive."""
-    good, popped = problems < Problem.NOISE, problems == Problem.POP
+    if (good := problems < Problem.NOISE.value).all():
+        return good
+    popped = problems == Problem.POP
     for channel in np.flatnonzero(popped.any(axis=0) & good.any(axis=0)):
         calm = np.quantile(swings[good[:, channel], channel], 0.25)
         if np.sum(swings[popped[:, channel], channel] > _BURST_RATIO * calm) >= _BURST_FRAMES:
@@ -53,41 +54,43 @@ class Meter:
         self._welch = Welch(self._rate, lambda frequencies: gain(sections, grid.rate, frequencies))
         self._pairs = np.array(mirror_pairs(channels), int).reshape(-1, 2).T
         self._scales = scales
-        self._offset: Floats | None = None
+        self._has_begun = False
         self.forget()
 
     def forget(self) -> None:
         self._aeeg, self._suppression = Aeeg(self._count, self._rate), Suppression(self._count, self._rate)
 
-    def prepare(self, frames: Frames) -> Prepared:
-        problems = np.where(frames.steps > 0, frames.problems, Problem.FLAT)
-        if frames.start == 0 or self._offset is None:  # These samples do not follow on from the last.
-            self._filter.memory[:], self._offset, problems[0] = 0.0, frames.mended[0].copy(), Problem.NOT_FINITE
-        samples = self._filter.apply(frames.mended - self._offset)
-        raw = frames.mended.reshape(len(problems), -1, self._count)
-        swings = frames.steps - np.abs(raw[:, -1] - raw[:, 0]) / raw.shape[1]
-        return samples.reshape(len(problems), self._frame, -1), problems, swings
+    def prepare(self, mended: Floats, problems: Ints, steps: Floats, *, follows_on: bool) -> Prepared:
+        """The arrays are those of some ``Frames``."""
+        problems = np.where(steps > 0, problems, Problem.FLAT.value)
+        if not (follows_on and self._has_begun):
+            self._filter.memory[:], self._filter.offset[:], problems[0] = 0.0, mended[0], Problem.NOT_FINITE
+            self._has_begun = True
+        raw = mended.reshape(len(problems), -1, self._count)
+        return self._filter.apply(mended), problems, steps - np.abs(raw[:, -1] - raw[:, 0]) / raw.shape[1]
 
     def measure(self, epoch: int, samples: Floats, problems: Ints, swings: Floats) -> tuple[Floats, dict[str, Floats]]:
         """Each channel's spectrum, and its ``MEASURES``."""
-        samples, good = samples.reshape(-1, self._count), _good(problems, swings).repeat(self._frame, axis=0)
-        if self._scales is not None:
-            samples = samples * self._scales
+        good = _good(problems, swings)
+        marks, scales = np.where(good, 1.0, np.nan), 1.0 if self._scales is None else self._scales
         with np.errstate(all="ignore"):
-            density = self._welch.density(np.ascontiguousarray(samples.T), good.T)
-            low, high = self._aeeg.margins(samples, good)
+            if np.any(scales != 1):
+                samples = samples * scales
+            density = self._welch.density(samples if good.all() else samples * marks.repeat(self._frame, axis=0))
+            low, high = self._aeeg.margins(samples, marks)
             suppression = np.full(self._count, np.nan)
             if self._scales is not None:
-                believable = high >= _IMPOSSIBLE_MICROVOLTS
-                density[~believable] = np.nan  # And so is every measure.
-                suppression = self._suppression.share(epoch, samples, good & believable)
+                believable = np.where(high >= _IMPOSSIBLE_MICROVOLTS, 1.0, np.nan)
+                density *= believable[:, None]  # Where it is not, no measure is.
+                suppression = self._suppression.share(epoch, samples, marks * believable)
             values = band_powers(density)
-            total = np.sum(list(values.values()), axis=0)
+            total = sum(values.values(), np.zeros(self._count))
             values["sef95"] = spectral_edge(density)
             values["alpha_delta"] = values["alpha"] / values["delta"]
             values["asymmetry"] = self._asymmetry(total)
             values |= {"aeeg_low": low, "aeeg_high": high, "suppression": suppression}
-        return density, {name: np.where(total > 0, values[name], np.nan) for name in MEASURES}
+        table = np.where(total > 0, [values[name] for name in MEASURES], np.nan)
+        return density, dict(zip(MEASURES, table, strict=True))
 
     def _asymmetry(self, power: Floats) -> Floats:
         left, right = self._pairs

@@ -3,19 +3,25 @@
 from collections.abc import Callable
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from ..._arrays import Bools, Floats
+from ..._arrays import Floats
+from ..._jit import kernel
+from ...lanes.fourier import FIRST_BIN, power_spectrum, waves
+from ...lanes.memory import get, load, put, scatter, stack
+from ...lanes.vector import LANES, splat, where
 
 _WINDOW_SECONDS = 2.0
 _STEP_HZ = 1 / _WINDOW_SECONDS
-_BINS = slice(2, 61)
+_BINS = 61
 #: 1 to 30 Hz.
-FREQUENCIES = np.arange(_BINS.start, _BINS.stop) * _STEP_HZ
+FREQUENCIES = np.arange(FIRST_BIN, _BINS) * _STEP_HZ
 BANDS = {"delta": (1.0, 4.0), "theta": (4.0, 8.0), "alpha": (8.0, 13.0), "beta": (13.0, 30.0)}
+_FIRST_SLICES = [int(np.searchsorted(FREQUENCIES, low)) for low, _ in BANDS.values()]
 _EDGE_SHARE = 0.95
 #: Of the nine windows in an epoch.
 _LEAST_WINDOWS = 4
+#: Bins are worked out in fours.
+_ROOM = _BINS + 1
 
 
 class Welch:
@@ -27,17 +33,31 @@ class Welch:
         frequencies = FREQUENCIES * _WINDOW_SECONDS * rate / self._size
         self._scale = 2 / (rate * np.sum(self._window**2) * gain(frequencies) ** 2)
 
-    def density(self, samples: Floats, good: Bools) -> Floats:
-        """From samples shaped (channels, time), in the windows where all are ``good``."""
-        hop = self._size // 2
-        if (hops := samples.shape[1] // hop) <= _LEAST_WINDOWS:
-            return np.full((len(samples), len(FREQUENCIES)), np.nan)
-        halves = good[:, : hops * hop].reshape(len(good), hops, hop).min(axis=2)
-        usable = halves[:, 1:] & halves[:, :-1]
-        waves = np.fft.rfft(sliding_window_view(samples, self._size, axis=1)[:, ::hop] * self._window)[:, :, _BINS]
-        powers = np.where(usable[:, :, None], waves.real**2 + waves.imag**2, 0.0)
-        counts = usable.sum(axis=1, keepdims=True)
-        return powers.sum(axis=1) * self._scale / np.where(counts >= _LEAST_WINDOWS, counts, np.nan)
+    def density(self, samples: Floats) -> Floats:
+        """Shaped (channels, frequencies), from those windows of the samples that hold no NaN."""
+        density, room = np.empty((samples.shape[1], len(FREQUENCIES))), np.empty((2, self._size + 4, LANES))
+        _average(samples, self._window, waves(self._size, _ROOM), self._scale, room, density)
+        return density
+
+
+@kernel(_nrt=False)
+def _average(samples: Floats, taper: Floats, waves: Floats, scale: Floats, room: Floats, density: Floats) -> None:
+    size, window, powers, sums = len(taper), room[0], stack(_ROOM), stack(_ROOM)
+    for channel in range(0, samples.shape[1], LANES):
+        count = splat(0.0)
+        for index in range(_BINS):
+            put(sums, index, count)
+        for start in range(0, len(samples) - size + 1, size // 2):
+            for i in range(size):
+                put(window, i, load(samples, start + i, channel) * taper[i])
+            power_spectrum(window, size, waves, room[1], powers)
+            usable = get(powers, FIRST_BIN) >= 0
+            count += where(usable, 1.0, 0.0)
+            for index in range(FIRST_BIN, _BINS):
+                put(sums, index, get(sums, index) + where(usable, get(powers, index), 0.0))
+        count = where(count >= _LEAST_WINDOWS, count, np.nan)
+        for index in range(len(scale)):
+            scatter(density, channel, index, get(sums, FIRST_BIN + index) * scale[index] / count)
 
 
 def _slices(density: Floats) -> Floats:
@@ -46,8 +66,8 @@ def _slices(density: Floats) -> Floats:
 
 
 def band_powers(density: Floats) -> dict[str, Floats]:
-    powers, starts = _slices(density), FREQUENCIES[:-1]
-    return {name: powers[..., (starts >= low) & (starts < high)].sum(axis=-1) for name, (low, high) in BANDS.items()}
+    powers = np.add.reduceat(_slices(density), _FIRST_SLICES, axis=-1)
+    return {name: powers[..., band] for band, name in enumerate(BANDS)}
 
 
 def spectral_edge(density: Floats) -> Floats:
@@ -56,4 +76,4 @@ def spectral_edge(density: Floats) -> Floats:
     below = powers.cumsum(axis=-1)
     missing = _EDGE_SHARE * below[..., -1:] - (below - powers)
     with np.errstate(invalid="ignore", divide="ignore"):
-        return FREQUENCIES[0] + _STEP_HZ * np.clip(missing / powers, 0, 1).sum(axis=-1)
+        return FREQUENCIES[0] + _STEP_HZ * np.minimum(np.maximum(missing / powers, 0), 1).sum(axis=-1)

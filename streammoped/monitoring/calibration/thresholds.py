@@ -75,7 +75,7 @@ def _null_cells(
         rows_left -= len(rows)
         values = np.concatenate([rest, scan(rows).reshape(-1, width)])
         whole = len(values) // cell_rows * cell_rows
-        cells.append(values[:whole].reshape(-1, cell_rows, width).max(axis=1))
+        cells.append(np.maximum.reduceat(values[:whole], np.arange(0, whole, cell_rows)))
         rest = values[whole:]
     return np.concatenate(cells)[filling:]
 

@@ -6,23 +6,35 @@ import numpy as np
 
 from ..._arrays import Floats
 from ..._jit import kernel
+from ...lanes.memory import get, load, put, stack, store
+from ...lanes.vector import LANES, where
 
 # Steep enough that mains at 50 or 60 Hz does not alias into the band when decimating to 64 Hz.
 _LOW_PASS_ORDER = 8
 _HIGH_PASS_ORDER = 2
+#: So many vectors of channels are filtered together, with two values of memory for each section.
+_VECTORS, _MOST_SECTIONS = 6, 8
+_STATE = 2 * _MOST_SECTIONS * _VECTORS
 
 
 class Filter:
-    """Second-order ``sections`` for each channel. The result does not depend on how the input is cut."""
+    """Second-order ``sections`` for each channel. The result does not depend on how the input is cut.
+
+    ``offset`` is taken from each channel first.
+    """
 
     def __init__(self, channels: int, sections: Floats, decimation: int = 1) -> None:
+        assert len(sections) <= _MOST_SECTIONS
         self._sections = sections
         self._decimation = decimation
         self.memory = np.zeros((len(self._sections), 2, channels))
+        self.offset = np.zeros(channels)
 
     def apply(self, samples: Floats) -> Floats:
         """Filter a multiple of ``decimation`` samples, and keep the last of each group."""
-        return _run(samples, self._sections, self.memory, self._decimation)
+        out = np.empty((len(samples) // self._decimation, samples.shape[1]))
+        _run(samples, self.offset, self._sections, self.memory, self._decimation, out)
+        return out
 
 
 @lru_cache(maxsize=32)
@@ -48,26 +60,33 @@ def gain(sections: Floats, rate: float, frequencies: Floats) -> Floats:
     return np.abs(sosfreqz(sections, frequencies, fs=rate)[1])
 
 
-@kernel()
-def _run(samples: Floats, sections: Floats, memory: Floats, decimation: int) -> Floats:
+@kernel(_nrt=False)
+def _run(samples: Floats, offset: Floats, sections: Floats, memory: Floats, decimation: int, out: Floats) -> None:
     # Transposed direct form II. A dead channel's memory is cleared before it decays into slow subnormals.
-    channels = samples.shape[1]
-    out = np.empty((len(samples) // decimation, channels))
-    row = np.empty(channels)
-    for i in range(len(samples)):
-        for channel in range(channels):
-            row[channel] = samples[i, channel]
-        for section in range(len(sections)):
-            b0, b1, b2 = sections[section, 0], sections[section, 1], sections[section, 2]
-            a1, a2 = sections[section, 4], sections[section, 5]
-            for channel in range(channels):
-                x = row[channel]
-                y = b0 * x + memory[section, 0, channel]
-                y = y if abs(y) > 1e-140 else 0.0
-                memory[section, 0, channel] = b1 * x - a1 * y + memory[section, 1, channel]
-                memory[section, 1, channel] = b2 * x - a2 * y
-                row[channel] = y
-        if (i + 1) % decimation == 0:
-            for channel in range(channels):
-                out[i // decimation, channel] = row[channel]
-    return out
+    # The innermost loop is over channels, since a section must wait for the one before it.
+    state, values = stack(_STATE), stack(_VECTORS)
+    for first in range(0, samples.shape[1], _VECTORS * LANES):
+        vectors = min(_VECTORS, (samples.shape[1] - first + LANES - 1) // LANES)
+        for index in range(2 * len(sections)):
+            for vector in range(vectors):
+                put(state, index * _VECTORS + vector, load(memory, index, first + vector * LANES))
+        for row in range(len(out)):
+            for i in range(row * decimation, (row + 1) * decimation):
+                for vector in range(vectors):
+                    channel = first + vector * LANES
+                    put(values, vector, load(samples, i, channel) - load(offset, 0, channel))
+                for section in range(len(sections)):
+                    b0, b1, b2 = sections[section, 0], sections[section, 1], sections[section, 2]
+                    a1, a2 = sections[section, 4], sections[section, 5]
+                    for vector in range(vectors):
+                        x, at = get(values, vector), 2 * section * _VECTORS + vector
+                        y = b0 * x + get(state, at)
+                        y = where(abs(y) > 1e-140, y, 0.0)
+                        put(state, at, b1 * x - a1 * y + get(state, at + _VECTORS))
+                        put(state, at + _VECTORS, b2 * x - a2 * y)
+                        put(values, vector, y)
+            for vector in range(vectors):
+                store(out, row, first + vector * LANES, get(values, vector))
+        for index in range(2 * len(sections)):
+            for vector in range(vectors):
+                store(memory, index, first + vector * LANES, get(state, index * _VECTORS + vector))

@@ -10,26 +10,27 @@ from ...detectors.base import WorkingSignal
 from ..timing import Finding, Grid
 from .filtering import Filter, band_pass
 from .inspector import STEP, Inspector
-from .quality import Quality
+from .quality import FLAWLESS, Problem, Quality
 from .reports import QualityReports
 
+_NOISE = Problem.NOISE.value
 
-@dataclass(frozen=True)
+
+@dataclass(slots=True)
 class Frames:
-    """Consecutive frames of the working signal, from position ``start`` of ``grid``."""
+    """Consecutive frames of the working signal, from position ``start`` up to ``end`` of ``grid``."""
 
     grid: Grid
     start: int
+    end: int
     samples: Floats
     #: For each frame and channel: its Problem, and the mean absolute step of its raw samples.
     problems: Ints
     steps: Floats
     #: The samples before the filter, at the stream's rate.
     mended: Floats
-
-    @property
-    def end(self) -> int:
-        return self.start + len(self.samples)
+    #: Whether no channel is left out of any frame.
+    all_good: bool
 
 
 class Intake:
@@ -57,11 +58,13 @@ class Intake:
         mended, measures = self._inspector.mend(raw)
         samples = self._filter.apply(mended)
         self._inspector.diagnose(measures, samples, usual_step)
-        problems, repairs = self.quality.judge(measures)
-        findings = self._reports.advance(problems, repairs, self.grid, self.position)
-        frames = Frames(self.grid, self.position, samples, problems, measures[:, :, STEP], mended)
-        self.position = frames.end
-        return frames, findings
+        problems, repairs, worst = self.quality.judge(measures)
+        start, findings = self.position, []
+        if worst != FLAWLESS or self._reports.is_telling:
+            findings = self._reports.advance(problems, repairs, self.grid, start)
+        self.position += len(samples)
+        steps = measures[:, :, STEP]
+        return Frames(self.grid, start, self.position, samples, problems, steps, mended, worst < _NOISE), findings
 
     def state(self) -> dict[str, Any]:
         return {

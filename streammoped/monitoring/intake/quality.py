@@ -5,7 +5,7 @@ from enum import IntEnum
 import numpy as np
 
 from ..._arrays import Floats, Ints
-from ..._jit import kernel
+from ..._jit import helper, kernel
 from ..timing import Grid
 from .inspector import FAULT, GLITCHES, INVALID, STILL
 
@@ -26,8 +26,11 @@ class Problem(IntEnum):
         return self.name.lower().replace("_", "-")
 
 
+_PROBLEMS = list(Problem)
 #: Faults that were mended.
 GLITCH, BRIDGED = 1, 2
+#: Less than Problem.NONE: nothing was mended either.
+FLAWLESS = -1
 _RECOVERY_SECONDS = 2.0
 
 # What is remembered for each channel. The RUNs count consecutive frames, and _RECOVERY_LEFT frames to go.
@@ -43,18 +46,20 @@ class Quality:
 
     @property
     def problems(self) -> list[Problem]:
-        return [Problem(int(code)) for code in self.memory[:, _PROBLEM]]
+        return [_PROBLEMS[int(code)] for code in self.memory[:, _PROBLEM].tolist()]
 
-    def judge(self, measures: Floats) -> tuple[Ints, Ints]:
-        """For each frame and channel: its Problem, and the fault that was mended in it, or 0."""
-        return _judge(measures, self.memory, *self._sizes)
+    def judge(self, measures: Floats) -> tuple[Ints, Ints, int]:
+        """For each frame and channel: its Problem, and the fault that was mended in it, or 0. Then the worst of those
+        Problems, or FLAWLESS."""
+        shape = measures.shape[:2]
+        problems, mended = np.empty(shape, np.int64), np.zeros(shape, np.int64)
+        return problems, mended, _judge(measures, self.memory, *self._sizes, problems, mended)
 
 
-@kernel()
-def _judge(measures: Floats, memory: Floats, size: int, flat: int, recovery: int) -> tuple[Ints, Ints]:
+@kernel(_nrt=False)
+def _judge(measures: Floats, memory: Floats, size: int, flat: int, recovery: int, problems: Ints, mended: Ints) -> int:
     # A problem lasts until `recovery` frames have been free of it or of a worse one.
-    problems = np.zeros(measures.shape[:2], np.int64)
-    mended = np.zeros_like(problems)
+    worst = FLAWLESS
     for frame in range(len(measures)):
         for channel in range(len(memory)):
             seen, state = measures[frame, channel], memory[channel]
@@ -65,10 +70,12 @@ def _judge(measures: Floats, memory: Floats, size: int, flat: int, recovery: int
             problems[frame, channel] = state[_PROBLEM]
             if seen[INVALID] or seen[GLITCHES]:
                 mended[frame, channel] = BRIDGED if seen[INVALID] else GLITCH
-    return problems, mended
+            if problems[frame, channel] or mended[frame, channel]:
+                worst = max(worst, problems[frame, channel])
+    return worst
 
 
-@kernel()
+@helper
 def _problem(seen: Floats, state: Floats, size: int, flat: int) -> int:
     state[_FLAT_RUN] = state[_FLAT_RUN] + 1 if seen[STILL] else 0
     state[_INVALID_RUN] = state[_INVALID_RUN] + seen[INVALID] if 4 * seen[INVALID] > size else 0

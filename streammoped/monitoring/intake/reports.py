@@ -48,17 +48,17 @@ class QualityReports:
     def __init__(self, channels: tuple[str, ...]) -> None:
         self._channels = channels
         self._stories = [_Story() for _ in channels]
+        #: Whether an episode is open. If none is, frames with no fault need not be shown.
+        self.is_telling = False
 
     def advance(self, problems: Ints, mended: Ints, grid: Grid, start: int) -> list[Finding]:
         """``problems`` and ``mended`` are shaped (frames, channels)."""
-        if not (np.count_nonzero(problems) or np.count_nonzero(mended) or any(one.told for one in self._stories)):
-            return []
         troubled = np.bitwise_or.reduce(problems | mended).tolist()
+        edges = [grid.seconds(start + frame * grid.frame) for frame in range(len(problems) + 1)]
         findings = []
         for channel, (name, story) in enumerate(zip(self._channels, self._stories, strict=True)):
             if not (troubled[channel] or story.told):
                 continue
-            edges = grid.seconds(start + np.arange(len(problems) + 1) * grid.frame).tolist()
             for frame, problem in enumerate(problems[:, channel].tolist()):
                 began, now = edges[frame], edges[frame + 1]
                 if news := _follow(story, problem, began, now):
@@ -66,6 +66,7 @@ class QualityReports:
                     findings.append(_finding(name, label, news, problem < Problem.NOISE, story.since, now))
                 elif mended[frame, channel] and _may_tell_mended(story, now):
                     findings.append(_finding(name, *_MENDED[mended[frame, channel]], True, began, now))
+        self.is_telling = any(story.told for story in self._stories)
         return findings
 
     def state(self) -> dict[str, Any]:
@@ -73,6 +74,7 @@ class QualityReports:
 
     def load(self, state: dict[str, Any]) -> None:
         self._stories = [_Story(**state.get(name, {})) for name in self._channels]
+        self.is_telling = any(story.told for story in self._stories)
 
 
 def _follow(story: _Story, problem: int, began: float, now: float) -> str | None:

@@ -46,12 +46,14 @@ class SignalLoss:
     def _blind(self) -> bool:
         return self.lost or self.lossy or self._short_stretches >= _SHORT_STRETCHES
 
+    def is_calm(self, frames: Frames) -> bool:
+        """Whether these frames would change nothing, if all their channels are good."""
+        troubled = self.open or self._blind or self._owed or self._short_stretches or any(self._away)
+        return not (troubled or self._dropouts.is_lossy(frames.grid.seconds(frames.start)))
+
     def advance(self, frames: Frames, good: Bools) -> list[Finding]:
         """``good`` is shaped (frames, channels)."""
         findings, grid = [], frames.grid
-        troubled = self.open or self._blind or self._owed or self._short_stretches or any(self._away)
-        if not (troubled or self._dropouts.is_lossy(grid.seconds(frames.start))) and good.all():
-            return []
         for index, count in enumerate(good.sum(axis=1).tolist()):
             end = frames.start + (index + 1) * grid.frame
             now, was_blind = float(grid.seconds(end)), self._blind

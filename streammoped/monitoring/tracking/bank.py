@@ -31,6 +31,7 @@ class DetectorBank:
         self._spec = spec
         self._calibration = calibration
         self.calibrated = calibration.usable
+        self.covers_all = bool(self.calibrated.all())
         self._runners: dict[str, DetectorRunner | ThreadedRunner] = {}
         for name, detector in spec.detectors.items():
             if name in calibration.detectors:

@@ -7,10 +7,11 @@ import numpy as np
 
 from ..._arrays import Bools, Floats, Ints
 from ..intake.frames import Frames
+from ..intake.quality import Problem
 from ..timing import Grid
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Recent:
     """The samples up to ``end``, of which those from ``start`` on are new. It is never written to again."""
 
@@ -36,23 +37,26 @@ class History:
         self._buffer = np.empty((0, channels))
         self._used = 0
         self._bad_until = np.zeros(channels, np.int64)
+        self._last_bad = 0
 
     @property
     def samples(self) -> Floats:
         return self._buffer[: self._used]
 
-    def add(self, frames: Frames, samples: Floats, good: Bools) -> Recent:
-        """Add ``frames``, as the ``samples`` that detectors are to see and the frames' ``good`` channels."""
-        if self._used + len(samples) > len(self._buffer):
-            self._move(self.samples[-self._keep :], max(self._keep // 2, len(samples)))
-        self._buffer[self._used : self._used + len(samples)] = samples
-        self._used += len(samples)
+    def add(self, frames: Frames, gains: Floats | float) -> Recent:
+        """Detectors are to see the samples divided by ``gains``."""
+        count = frames.end - frames.start
+        if self._used + count > len(self._buffer):
+            self._move(self.samples[-self._keep :], max(self._keep // 2, count))
+        np.divide(frames.samples, gains, self._buffer[self._used : self._used + count])
+        self._used += count
         bad_until = self._bad_until[None]
-        if not good.all():
+        if not frames.all_good:
             ends = np.arange(frames.start, frames.end, frames.grid.frame)[:, None] + frames.grid.frame
-            bad_until = np.maximum.accumulate(np.where(good, self._bad_until, ends))
+            bad_until = np.maximum.accumulate(np.where(frames.problems < Problem.NOISE, self._bad_until, ends))
             self._bad_until = bad_until[-1]
-        return Recent(frames.grid, self.samples, frames.start, frames.end, bad_until, int(self._bad_until.max()))
+            self._last_bad = int(self._bad_until.max())
+        return Recent(frames.grid, self._buffer[: self._used], frames.start, frames.end, bad_until, self._last_bad)
 
     def good_since(self, position: int) -> Bools:
         return self._bad_until <= max(position, 0)
@@ -70,3 +74,4 @@ class History:
     def load(self, state: dict[str, Any]) -> None:
         self._move(state["samples"], 0)
         np.copyto(self._bad_until, state["bad_until"])
+        self._last_bad = int(self._bad_until.max())

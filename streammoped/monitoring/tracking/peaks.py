@@ -43,11 +43,14 @@ class Peaks:
         self._candidates: list[list[Any] | None] = [None] * len(reaches)
         self._stairs: list[list[list[Any]]] = [[] for _ in reaches]
 
+    @property
+    def is_idle(self) -> bool:
+        """Whether rows with no ratio above 1 need not be watched."""
+        return not any(self._candidates)
+
     def watch(self, first_row: int, ratios: Floats) -> list[Mark]:
-        if not any(self._candidates) and not (ratios > 1).any():
-            return []
         marks = []
-        for row, values in enumerate(np.nan_to_num(ratios).tolist(), first_row):
+        for row, values in enumerate(np.fmax(ratios, 0.0).tolist(), first_row):
             if max(values) > 1:
                 if news := [window for window, ratio in enumerate(values) if ratio > 1 and self._is_news(window, row)]:
                     window = max(news, key=values.__getitem__)

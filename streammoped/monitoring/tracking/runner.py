@@ -1,14 +1,16 @@
 """Runs one detector along the stream, and turns its statistic into findings."""
 
 import json
+import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._arrays import Bools, Floats, Ints
+from ..._jit import kernel
 from ...detectors.base import Detector, Scanner
 from ...errors import cause_of
 from ...events import COMMON_FIELDS
@@ -21,17 +23,20 @@ from .peaks import Mark, Peaks
 
 #: An event's fields that a detector's explanation may not replace.
 _TAKEN = {*COMMON_FIELDS, "message", "detector", "statistic", "threshold", "p_value"}
+_NO_RATIOS, _NO_ROWS = np.empty(0), np.empty(0, np.int64)
 
 
-@dataclass(frozen=True)
-class Advance:
+class Advance(NamedTuple):
     """What a detector made of new frames: findings, and its largest ratio at each of ``ends`` (positions)."""
 
-    findings: list[Finding] = field(default_factory=list)
+    findings: Sequence[Finding] = ()
     ends: Sequence[int] = range(0)
-    ratios: Floats = field(default_factory=lambda: np.empty(0))
+    ratios: Floats = _NO_RATIOS
     #: Those of ``ends`` at which it was over its resampled threshold, however far that has been raised since.
-    over: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    over: Ints = _NO_ROWS
+
+
+NOTHING = Advance()
 
 
 def longest_span(detector: Detector) -> int:
@@ -56,6 +61,8 @@ class DetectorRunner:
         self._span = longest_span(detector)
         self._failed_until: int | None = None
         self._budget = AlertBudget()
+        #: The resampled ones, raised by the budget.
+        self._thresholds = fitted.thresholds
         self.restart()
 
     def restart(self) -> None:
@@ -66,6 +73,7 @@ class DetectorRunner:
         self._peaks = Peaks([max(1, int(eta * lag / hop)) for lag in lags], quiet, self.detector.alerts_by_window)
         self._reported: list[int] = []
         self._scan: Scanner | None = None
+        #: The statistics of the last rows.
         self._latest: Floats | None = None
         self.usable = self._calibrated
         self._failed_until = None if self._failed_until is None else 0
@@ -76,67 +84,67 @@ class DetectorRunner:
         self._budget.follow(seconds, in_alarm, self.detector.signal.settings.false_alerts_per_hour or 1.0)
         if self._budget.factor != before:
             self._peaks.rescale(before / self._budget.factor)
-
-    @property
-    def _thresholds(self) -> Floats:
-        return self.fitted.thresholds * self._budget.factor
+            self._thresholds = self.fitted.thresholds * self._budget.factor
 
     @property
     def status(self) -> DetectorStatus:
         if self._failed_until is not None:
             return DetectorStatus("failed")
-        if self._latest is None or np.isnan(self._latest).all():
+        latest = [] if self._latest is None else self._latest[-1].tolist()
+        known = [pair for pair in zip(latest, self._thresholds.tolist(), strict=False) if not math.isnan(pair[0])]
+        if not known:
             return DetectorStatus("refilling")
-        window = np.nanargmax(self._latest / self._thresholds)
-        return DetectorStatus("watching", float(self._latest[window]), float(self._thresholds[window]))
+        return DetectorStatus("watching", *max(known, key=lambda pair: pair[0] / pair[1]))
 
     def advance(self, recent: Recent) -> Advance:
         """Take the new frames. A detector that raises is reported, and tried again a span later."""
         if self._failed_until is not None and recent.end < self._failed_until:
-            return Advance()
-        name, now = self.detector.name, recent.grid.known_at(recent.end)
+            return NOTHING
         try:
             advance = self._advance(recent)
         except Exception as error:
             known = self._failed_until is not None
             self.restart()
             self._failed_until = recent.end + self._span
-            return Advance([] if known else [detector_status(name, "failed", cause_of(error), now)])
+            return Advance([] if known else [self._news("failed", cause_of(error), recent)])
         if self._failed_until is not None and len(advance.ends):
             self._failed_until = None
-            advance.findings.append(detector_status(name, "watching", None, now))
+            return advance._replace(findings=[*advance.findings, self._news("watching", None, recent)])
         return advance
+
+    def _news(self, state: str, cause: str | None, recent: Recent) -> Finding:
+        return detector_status(self.detector.name, state, cause, recent.grid.known_at(recent.end))
 
     def _advance(self, recent: Recent) -> Advance:
         hop = self.detector.hop
         findings: list[Finding] = []
-        ratios = [np.empty(0)]
-        for start, stop, usable in self._runs(recent):
+        ends = range((recent.start // hop + 1) * hop, recent.end + 1, hop)
+        is_steady = not recent.last_bad or recent.last_bad <= recent.start - self._span - hop
+        if is_steady and not ends and self.usable is self._calibrated:
+            return NOTHING
+        ratios, peak = np.empty(len(ends)), 0.0
+        for start, stop, usable in [(recent.start, recent.end, self._calibrated)] if is_steady else self._runs(recent):
             if usable is not self.usable and (usable != self.usable).any():
                 self._scan = None
             self.usable = usable
-            if stop // hop > start // hop:
-                values = self._statistics(recent, start // hop * hop, stop // hop * hop)
-                self._latest = values[-1]
-                ratio = values / self._thresholds
-                for mark in self._peaks.watch(start // hop + 1, ratio):
-                    findings += self._report(mark, recent)
-                ratios.append(np.fmax.reduce(ratio, axis=1))
-        ends = range((recent.start // hop + 1) * hop, recent.end + 1, hop)
-        joined = np.concatenate(ratios)
-        rows = (joined * self._budget.factor > 1).nonzero()[0]
-        if not len(rows):
-            return Advance(findings, ends, joined, rows)
-        if (peak := float(joined[rows].max())) == np.inf:
+            first, last = start // hop, stop // hop
+            if last > first:
+                self._latest = values = self._statistics(recent, first * hop, last * hop)
+                highest = _largest_ratios(values, self._thresholds, ratios, first - recent.start // hop)
+                if highest > 1 or not self._peaks.is_idle:
+                    for mark in self._peaks.watch(first + 1, values / self._thresholds):
+                        findings += self._report(mark, recent)
+                peak = max(peak, highest)
+        if peak * self._budget.factor <= 1:
+            return Advance(findings, ends, ratios)
+        if peak == np.inf:
             raise ValueError("its statistic is infinite")
         self._budget.note(peak * self._budget.factor)
-        return Advance(findings, ends, joined, ends.start + rows * hop)
+        return Advance(findings, ends, ratios, ends.start + np.flatnonzero(ratios * self._budget.factor > 1) * hop)
 
     def _runs(self, recent: Recent) -> list[tuple[int, int, Bools]]:
         """The new frames, cut wherever the usable channels change."""
         reach, frame = self._span + self.detector.hop, recent.grid.frame
-        if recent.last_bad <= max(0, recent.start - reach):
-            return [(recent.start, recent.end, self._calibrated)]
         starts = np.arange(recent.start, recent.end, frame)
         usable = (recent.bad_until <= np.maximum(0, starts - reach)[:, None]) & self._calibrated
         cuts = [0, *(np.flatnonzero((usable[1:] != usable[:-1]).any(axis=1)) + 1).tolist(), len(starts)]
@@ -153,7 +161,9 @@ class DetectorRunner:
             first = -(-(recent.end - len(recent.samples)) // detector.hop) * detector.hop
             start = max(first, start - self._span + detector.hop)
         values = self._scan(detector.features(recent.between(start, stop), reference)).reshape(-1, shape[1])
-        return values[-shape[0] :]
+        if len(values) < shape[0]:
+            raise ValueError(f"its scanner gave {len(values)} rows of statistics for {shape[0]} of features")
+        return np.ascontiguousarray(values[-shape[0] :], float)
 
     def _report(self, mark: Mark, recent: Recent) -> list[Finding]:
         detector, grid = self.detector, recent.grid
@@ -192,6 +202,21 @@ class DetectorRunner:
         self._peaks.load(state["peaks"])
         self._reported = state["reported"]
         self._budget = AlertBudget(**state["budget"])
+        self._thresholds = self.fitted.thresholds * self._budget.factor
+
+
+@kernel(_nrt=False)
+def _largest_ratios(values: Floats, thresholds: Floats, ratios: Floats, start: int) -> float:
+    """Put each row's in ``ratios``, or NaN if it has none. Returns the largest, or 0."""
+    peak = 0.0
+    for row in range(len(values)):
+        largest = np.nan
+        for window in range(values.shape[1]):
+            ratio = values[row, window] / thresholds[window]
+            largest = ratio if ratio > largest or np.isnan(largest) else largest
+        ratios[start + row] = largest
+        peak = largest if largest > peak else peak
+    return peak
 
 
 def _checked(explanation: dict[str, Any]) -> dict[str, Any]:

@@ -63,7 +63,7 @@ class ThreadedRunner:
             self._failed = True
             self._jobs.clear()
             return [detector_status(self._name, "failed", error, self._now)]
-        findings = []
+        findings: list[Finding] = []
         while self._jobs and (wait or self._jobs[0].done()):
             findings += self._jobs.popleft().result().findings
         return findings

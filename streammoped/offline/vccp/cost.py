@@ -7,8 +7,8 @@ import numpy as np
 
 from ..._arrays import Floats
 from ...errors import InputError
-from ...statistics.resampling import cores
 from ...statistics.vines import VineFitter
+from ...threads import cores
 
 #: Rows and series of the one fit that is timed.
 _PROBE_ROWS, _PROBE_SERIES = 300, 12

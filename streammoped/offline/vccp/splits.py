@@ -7,8 +7,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..._arrays import Floats, Ints
-from ...statistics.resampling import Progress, cores, p_value, replicate
+from ...statistics.resampling import Progress, p_value, replicate
 from ...statistics.vines import VineFitter, bic
+from ...threads import cores
 
 #: A search tries this many positions, and then as many again around the best, until they are adjacent.
 _GRID = 12

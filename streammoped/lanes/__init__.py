@@ -1,0 +1,1 @@
+"""Arithmetic on several channels at once, for kernels. A lane never depends on its neighbours."""
