@@ -1,11 +1,16 @@
 """Beds of 19 channels at 256 Hz over a real mosquitto, four binary messages a second each. Synthetic data.
 
-Usage: live.py BEDS SECONDS. One bed runs as `monitor`, more as `ward`. The thresholds are precomputed.
+Usage: live.py BEDS SECONDS [--calibrated] [--ui]. One bed runs as `monitor`, more as `ward`, with `state`. Each takes
+its own baseline, all at the same time, unless they are `--calibrated`. The metrics are scraped every 15 s.
 """
 
+import argparse
+import re
+import socket
 import sys
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -13,45 +18,108 @@ import psutil
 from streammoped_adapters.mqtt.messages import encode
 
 from streammoped import Monitor
+from streammoped.service.tally import LATENCY_BUCKETS
 from streammoped.simulate import eeg
 from streammoped.stream import Chunk, StreamInfo
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from support.live import Process, scratch_broker, until
+from support.live import Process, free_port, get, scratch_broker, until
 from support.signals import essence
 
-BEDS, SECONDS = int(sys.argv[1]), int(sys.argv[2])
-INFO, SIZE, VARIANTS = StreamInfo("bed", eeg.CHANNELS, 256.0), 64, 5
+parser = argparse.ArgumentParser()
+parser.add_argument("beds", type=int)
+parser.add_argument("seconds", type=int)
+parser.add_argument("--calibrated", action="store_true")
+parser.add_argument("--ui", action="store_true")
+ARGS = parser.parse_args()
+BEDS, SECONDS = ARGS.beds, ARGS.seconds
+INFO, SIZE, VARIANTS, SLOTS = StreamInfo("bed", eeg.CHANNELS, 256.0, units=("uV",) * 19), 64, 10, 25
+SERIES = re.compile(r'^streammoped_(\w+)\{(?:le="([^"]+)")?.*\} (\S+)$', re.MULTILINE)
 
 
 def recording(seed):
     x = eeg.background(SECONDS + 60, seed=seed)
-    eeg.inject(x, 256, SECONDS * (0.4 + seed / 10), eeg.discharge(30, 256), 60 * eeg.field("T7", 0.6))
+    eeg.inject(x, 256, SECONDS * (0.4 + seed / 20), eeg.discharge(30, 256), 60 * eeg.field("T7", 0.6))
     return x.astype(np.float32).astype(float)
 
 
-def feed(client, recordings, process):
-    """Beds are spread evenly over each quarter of a second. Returns the memory at each tenth of the run."""
-    began, memory = time.monotonic(), []
-    for step in range(4 * SECONDS):
-        messages = [encode(INFO, Chunk(x[step * SIZE :][:SIZE], "run", step * SIZE), True) for x in recordings]
-        for bed in range(BEDS):
-            if bed % 10 == 0:
-                time.sleep(max(0, began + (step + bed / BEDS) / 4 - time.monotonic()))
-            client.publish(f"streammoped/bed{bed}/samples", messages[bed % VARIANTS])
-        if (step + 1) % (4 * SECONDS // 10) == 0:
-            memory.append(process.memory_info().rss >> 20)
-    return memory
+def packet(kind, text, rest):
+    """MQTT's framing, by hand: a client library would take a tenth of the machine from what is measured."""
+    left, length = 2 + len(text) + len(rest), bytearray()
+    while left:
+        left, digit = divmod(left, 128)
+        length.append(digit | 128 * bool(left))
+    return b"".join([kind, length, len(text).to_bytes(2), text, rest])
+
+
+def publish(port, recordings):
+    """The beds are spread evenly over each quarter of a second. Returns how late it ever was."""
+    topics, late = [f"streammoped/bed{bed}/samples".encode() for bed in range(BEDS)], 0.0
+    with socket.create_connection(("127.0.0.1", port)) as link:
+        link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        link.sendall(packet(b"\x10", b"MQTT", b"\x04\x02\0\0\0\0"))
+        link.recv(4)
+        began = time.monotonic()
+        for step in range(4 * SECONDS):
+            messages = [encode(INFO, Chunk(x[step * SIZE :][:SIZE], "run", step * SIZE), True) for x in recordings]
+            for slot in range(min(SLOTS, BEDS)):
+                time.sleep(max(0, (due := began + (step + slot / SLOTS) / 4) - time.monotonic()))
+                beds = range(slot, BEDS, SLOTS)
+                link.sendall(b"".join(packet(b"\x30", topics[bed], messages[bed % VARIANTS]) for bed in beds))
+                late = max(late, time.monotonic() - due)
+    return late
 
 
 def launch(folder, broker, calibration):
-    common = f'calibration = "{calibration}"\nstate = "{folder / "state"}"\n'
+    common = f'state = "{folder / "state"}"\n' + f'calibration = "{calibration}"\n' * ARGS.calibrated
+    common += f'ui = "127.0.0.1:{free_port()}"\n' * ARGS.ui
     if BEDS == 1:
         (config := folder / "bed.toml").write_text(common)
         return Process(folder, "monitor", f"{broker.url}/bed0", "--config", config)
     beds = "".join(f'[[bed]]\nsource = "{broker.url}/bed{bed}"\n' for bed in range(BEDS))
     (config := folder / "ward.toml").write_text(f"{common}max_beds = {BEDS}\n{beds}")
     return Process(folder, "ward", config)
+
+
+def look(service):
+    """The metrics summed over the beds, and what the ward's processes have used."""
+    seen = defaultdict(float)
+    for name, bucket, value in SERIES.findall(get(f"http://{service.address}/metrics")[1]):
+        seen[float(bucket) if bucket else name] += float(value)
+        seen["lag"] = max(seen["lag"], float(value) if name == "lag_seconds" else 0)
+    main = psutil.Process(service.process.pid)
+    for process in (main, *main.children()):
+        seen["cpu"] += sum(process.cpu_times()[:2])
+        seen["memory"] += process.memory_info().rss / 1e6
+        seen["written"] += process.io_counters().write_bytes
+    seen["time"] = time.monotonic()
+    return seen
+
+
+def percentile_99(first, last):
+    count = last[np.inf] - first[np.inf]
+    return next(le for le in (*LATENCY_BUCKETS, np.inf) if last[le] - first[le] >= 0.99 * count)
+
+
+def report(looks, began, final):
+    def rate(name):
+        return (last[name] - first[name]) / (last["time"] - first["time"])
+
+    print("s, beds watching, worst lag in s, MB:")
+    print(
+        *(f"{one['time'] - began:.0f} {one['ready']:.0f} {one['lag']:.1f} {one['memory']:.0f}" for one in looks),
+        sep="; ",
+    )
+    taken, dropped = final["samples_total"], final["dropped_samples_total"]
+    print(f"Samples: {taken:.0f} of {BEDS * SECONDS * 256}; {dropped:.0f} reported dropped")
+    first, last = next((one for one in looks[:-1] if one["ready"] == BEDS and one["lag"] < 1), None), looks[-1]
+    if not first:
+        return print("The beds never all watched with a lag under 1 s.")
+    print(f"From {first['time'] - began:.0f} s, when all watched and had caught up:")
+    print(f"  lag at the 99th percentile: under {percentile_99(first, last)} s")
+    print(f"  CPU: {rate('cpu'):.1%} of a core, {rate('cpu') / BEDS / 4 * 1e6:.0f} µs a message")
+    print(f"  memory: {first['memory']:.0f} MB, and {last['memory']:.0f} MB at the end")
+    print(f"  written: {rate('written') / BEDS * 86400 / 1e9:.2f} GB a day for each bed")
 
 
 def main(folder, broker):
@@ -61,35 +129,29 @@ def main(folder, broker):
     monitor.calibration.save(calibration)
     began, service = time.monotonic(), launch(folder, broker, calibration)
     try:
-        until(lambda: service.metric("connected") == BEDS)
+        until(lambda: look(service)["connected"] == BEDS or time.sleep(BEDS / 500))
         print(f"{BEDS} bed(s), {SECONDS} s: all subscribed {time.monotonic() - began:.1f} s after the start")
         time.sleep(5)
-        process = psutil.Process(service.process.pid)
-        process.cpu_percent()
-        memory = feed(broker.client(), recordings, process)
-        print(f"CPU: {process.cpu_percent():.1f}% of a core. Memory in MB, at each tenth: {memory}")
-        time.sleep(2)
-        totals = defaultdict(float)
-        for sample in service.samples():
-            totals[sample.name.removeprefix("streammoped_"), sample.labels.get("le") or sample.labels.get("state")] += (
-                sample.value
-            )
+        print(f"Connections to the broker: {len(psutil.Process(broker.process.pid).net_connections()) - 1}", flush=True)
+        with ThreadPoolExecutor(1) as pool:
+            began, publishing, looks = time.monotonic(), pool.submit(publish, broker.port, recordings), []
+            for due in range(15, SECONDS, 15):
+                time.sleep(max(0, began + due - time.monotonic()))
+                looks.append(look(service))
+            print(f"The publisher was at most {publishing.result():.2f} s late")
+        time.sleep(3)
+        report(looks, began, look(service))
     finally:
-        service.stop()
-    count = totals["processing_latency_seconds_count", None]
-    p99 = next(le for (name, le), value in totals.items() if name.endswith("bucket") and value >= 0.99 * count)
-    taken, dropped = totals["samples_total", None], totals["dropped_samples_total", None]
-    states = {label: beds for (name, label), beds in totals.items() if name == "state"}
-    print(f"Samples: {taken:.0f} of {BEDS * SECONDS * 256}; {dropped:.0f} reported dropped")
-    print(f"Arrival to events, 99th percentile: under {p99} s. States: {states}")
-    replays = [
-        essence(Monitor(INFO.channels, INFO.rate, calibration=calibration).push(x[: SECONDS * 256])) for x in recordings
-    ]
+        began = time.monotonic()
+        print(f"It stopped with status {service.stop()} in {time.monotonic() - began:.1f} s")
+    options = {"calibration": calibration} if ARGS.calibrated else {}
+    replays = [essence(Monitor(INFO.channels, INFO.rate, **options).push(x[: SECONDS * 256])) for x in recordings]
     events = defaultdict(list)
     for event in service.events():
         events[event["stream"]].append(event)
     equal = sum(essence(events[f"bed{bed}"]) == replays[bed % VARIANTS] for bed in range(BEDS))
     print(f"Beds whose events equal their replay: {equal}")
+    print("Status events:", dict(Counter(one["state"] for one in service.events("status"))))
 
 
 if __name__ == "__main__":

@@ -12,6 +12,6 @@ RUN pip install --no-cache-dir "/src${EXTRAS}" && rm -r /src \
 USER 10001
 # Compiled for the architecture's common instructions, so that the cache serves on any machine.
 ENV NUMBA_CACHE_DIR=/cache NUMBA_CPU_NAME=generic
-RUN streammoped demo > /dev/null
+RUN streammoped compile
 VOLUME /state
 ENTRYPOINT ["streammoped"]

@@ -8,7 +8,7 @@ RUN pip install --no-cache-dir /src && rm -r /src
 # The benchmark runs offline, on any machine and perhaps as any user. So the kernels are compiled now, for the
 # architecture's common instructions, into a cache that is open to all.
 ENV NUMBA_CACHE_DIR=/cache NUMBA_CPU_NAME=generic HOME=/tmp
-RUN streammoped demo > /dev/null && chmod -R a+rwX /cache && install -d -m 1777 /output
+RUN streammoped compile && chmod -R a+rwX /cache && install -d -m 1777 /output
 USER 10001
 # Reads /data/$INPUT and writes /output/$OUTPUT.
 CMD ["streammoped", "szcore"]

@@ -14,7 +14,10 @@ from numba.core.dispatcher import Dispatcher
 from numba.core.extending import _Intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
-_OPTIONS = {"nogil": True, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+
+#: Why what was compiled could not be kept.
+unkept: set[str] = set()
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +33,7 @@ def kernel(**options: Any) -> Callable[[F], F]:
             compiled = numba.njit(cache=True, **_OPTIONS, **options)(function)
         except RuntimeError:  # Nowhere is writable: compile at every start instead.
             compiled = numba.njit(**_OPTIONS, **options)(function)
+            unkept.add("no folder is writable")
         if store := getattr(compiled, "_cache", None):
             store.save_overload = partial(_unless_full, store.save_overload)
             store.load_overload = partial(_load, store, store.load_overload)
@@ -42,7 +46,7 @@ def kernel(**options: Any) -> Callable[[F], F]:
 
 def helper(function: F) -> F:
     """A part of kernels, which Python cannot call. It makes no array."""
-    options = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    options: dict[str, Any] = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(F, numba.njit(**options, **_OPTIONS)(function))
 
 
@@ -80,10 +84,12 @@ def _load(store: Any, load: Callable[..., Any], *arguments: Any) -> Any:
 
 @cache
 def _say_compiling() -> None:
-    log.info("compiling for this processor, which can take a minute; 'streammoped compile' does it ahead of time")
+    log.info("compiling for this processor, which can take a minute; later runs start at once")
 
 
 def _unless_full(save: Callable[..., None], *arguments: Any) -> None:
     """numba fails a kernel's first call if the disk has no room for its cache."""
-    with suppress(OSError):
+    try:
         save(*arguments)
+    except OSError as error:
+        unkept.add(error.strerror or str(error))

@@ -21,9 +21,10 @@ from .errors import InputError
 from .events import NEW_PATIENT, Event
 from .monitoring import checkpoint
 from .monitoring.calibration.record import Calibration
+from .monitoring.intake.dropouts import MAX_BRIDGE_SECONDS
 from .monitoring.intake.inspector import BRIDGE
 from .monitoring.pipeline import FramePipeline
-from .monitoring.policy import Policy
+from .monitoring.policy import EpisodeRule, Policy
 from .monitoring.spec import PipelineSpec, check_stream, make_spec
 from .monitoring.stamps import Stamps
 from .monitoring.status import Status, Trace
@@ -32,6 +33,7 @@ from .monitoring.upgrades import upgrade
 from .options import build, check_keys, names
 from .sensors.policy import SensorPolicy
 from .settings import Settings
+from .states import BedState
 from .stream import Chunk, Gap
 
 #: Across a bridged gap up to this long the last value is held. The two sides of a longer one are joined.
@@ -77,7 +79,7 @@ class Monitor:
         #: Each is called with every batch of the working signal and its statistics.
         self.observers: list[Callable[[Trace], None]] = []
         policy = _choose_policy(replace(spec, grid=replace(spec.grid, rate=self.rate)))
-        self._pipeline = FramePipeline(policy, calibration, live)
+        self._pipeline = FramePipeline(policy, self._rule_maker(policy), calibration, live)
         self._bridge_seconds = policy.bridge_seconds
         self._stamps = Stamps(stream, start)
         self._frame = spec.grid.frame * spec.grid.decimation
@@ -212,20 +214,24 @@ class Monitor:
 
     def checkpoint(self) -> bytes:
         """Everything that ``restore`` needs to go on as if there had been no stop."""
-        state = {
+        lasting = {
             "channels": self.channels,
             "rate": self.rate,
             "stream": self.stream,
             "start": self.start and self.start.isoformat(),
             "settings": asdict(self.settings),
             "calibration": self.calibration and np.frombuffer(self.calibration.text.encode(), np.uint8),
+        }
+        return checkpoint.pack(lasting | self._state())
+
+    def _state(self) -> dict[str, Any]:
+        return {
             "samples": self._samples,
             "partial": self._partial[: self._held],
             "announced": self._announced,
             "stamps": self._stamps.state(),
             "pipeline": self._pipeline.state(),
         }
-        return checkpoint.pack(state)
 
     @classmethod
     def restore(cls, data: bytes, *, live: bool = False, model: str | None = None) -> "Monitor":
@@ -248,11 +254,16 @@ class Monitor:
             monitor._hold(state["partial"])
             monitor._stamps.load(state["stamps"])
             monitor._pipeline.load(state["pipeline"])
+            if state.get("interrupted"):
+                monitor._pipeline.restart(monitor.time, monitor._samples)
         except InputError:
             raise
         except Exception as error:
             raise InputError(f"the checkpoint is damaged ({error}); delete it to take a new baseline") from None
         return monitor
+
+    def _rule_maker(self, policy: Policy) -> Callable[[Calibration], EpisodeRule | None]:
+        return policy.episodes
 
     def _announce(self) -> list[Event]:
         """The ``ready`` of a calibration that was given ahead of time, once."""
@@ -298,14 +309,46 @@ def _choose_policy(spec: PipelineSpec) -> Policy:
     return kind(spec, no_episodes="they need the preset eeg and its band, or the preset sensors")
 
 
+def phase_of(monitor: Monitor) -> BedState:
+    """The ``state`` of its status, without the cost of the rest."""
+    return monitor._pipeline.phase
+
+
+def brief_of(monitor: Monitor, beside: dict[str, Any]) -> bytes:
+    """What ``updated`` needs, given a checkpoint of this monitor with its present calibration, and ``beside``.
+
+    A restart makes a gap, which empties the windows. They are kept only for a stream so slow that it may be bridged.
+    """
+    state, interrupted = monitor._state(), monitor._bridge_seconds <= MAX_BRIDGE_SECONDS
+    if baseline := state["pipeline"]["baseline"]:
+        state["pipeline"]["baseline"] = {name: one for name, one in baseline.items() if not isinstance(one, np.ndarray)}
+    if interrupted:
+        state["partial"] = state["partial"][:0]
+    return checkpoint.pack_brief(
+        {"monitor": state | {"interrupted": interrupted}, **beside}, with_fleeting=not interrupted
+    )
+
+
+def updated(data: bytes, news: dict[str, Any]) -> bytes:
+    """A checkpoint as of a brief's ``monitor``. A baseline that is still filling keeps the frames that it had."""
+    state = checkpoint.unpack(data)
+    old, new = state["pipeline"]["baseline"], news["pipeline"]["baseline"]
+    if old and new and old["began"] == new["began"]:
+        news["pipeline"]["baseline"] = old | new
+    return checkpoint.pack(state | news)
+
+
 @cache
 def warm_up(detectors: tuple[str, ...]) -> None:
-    """Load or compile the kernels that ``detectors`` will need, by monitoring a little noise."""
+    """Load or compile the kernels that ``detectors`` will need, by monitoring a little noise that turns rhythmic."""
     quick = [name for name in detectors if not detector_class(name).background]
     make = partial(Monitor, 3, 64.0, baseline=10, window=4, false_alerts_per_hour=900)
     try:
         monitor = make(detectors=quick or ["moped"])
     except InputError:  # None of them suits this noise. They are judged on the real stream.
         monitor = make(detectors=["moped"])
-    monitor.push(np.random.default_rng(0).normal(size=(64 * 20, 3)))
+    monitor.start_trends("uV")
+    noise = np.random.default_rng(0).normal(size=(64 * 36, 3))
+    noise[64 * 20 :] += 10 * np.sin(np.arange(64 * 16) / 2)[:, None]
+    monitor.push(noise)
     Monitor(1, 64.0, preset="unfiltered").push(np.zeros((64, 1)))

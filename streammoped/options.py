@@ -16,6 +16,7 @@ T = TypeVar("T")
 
 CONFIG_VERSION = 1
 MAX_CONFIG_BYTES = 4 << 20
+_MOST_JOBS = 256
 _KIND_NAMES = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
 
 
@@ -121,3 +122,10 @@ def _convert(value: Any, kind: Any, field: dataclasses.Field[Any]) -> Any:
     if isinstance(value, bool) or not math.isfinite(number) or (kind is int and not number.is_integer()):
         raise wrong
     return value if kind is int and isinstance(value, int) else kind(number)
+
+
+def check_jobs(jobs: Any) -> int | None:
+    """A count of processes, if one is given."""
+    if jobs is not None and not (type(jobs) is int and 1 <= jobs <= _MOST_JOBS):
+        raise InputError(f"jobs is {shown(jobs)}; choose a whole number from 1 to {_MOST_JOBS}")
+    return jobs

@@ -63,7 +63,7 @@ METRICS: list[tuple[str, str, str | None, Callable[[Snapshot], Any]]] = [
         None,
         lambda bed: bed["last_sample"],
     ),
-    ("lag_seconds", "How long the oldest unprocessed chunk has waited.", None, lambda bed: bed["lag"]),
+    ("lag_seconds", "How late the oldest unprocessed chunk is, its way here included.", None, lambda bed: bed["lag"]),
     ("measured_rate_hertz", "Samples a second, lost ones included.", None, lambda bed: bed["rate"]),
     ("wrong_rate", "Whether that is over a tenth from the stated rate.", None, lambda bed: bed["wrong_rate"]),
     ("connected", "Whether the source is connected.", None, lambda bed: bed["connected"]),
@@ -130,7 +130,7 @@ class _Beds(Collector):
                     if value is not None:
                         family.add_metric([bed["stream"], key], float(value))
             yield family
-        text = "From a chunk's arrival to its events."
+        text = "From a chunk's arrival to its events, and what is known of its delay before."
         latency = HistogramMetricFamily("streammoped_processing_latency_seconds", text, labels=["stream"])
         for bed in self._beds:
             buckets = list(zip([*map(str, LATENCY_BUCKETS), "+Inf"], accumulate(bed["latencies"]), strict=True))

@@ -2,7 +2,6 @@
 
 import argparse
 import io
-import logging
 import os
 import signal
 import sys
@@ -12,6 +11,7 @@ from typing import NoReturn
 
 from .. import __version__
 from ..errors import InputError, cause_of, printable
+from ..outputs import start_logging
 
 COMMANDS = {
     "demo": "monitor a generated recording that holds a known change",
@@ -28,6 +28,7 @@ COMMANDS = {
     "events": "query the event log of a state folder",
     "export": "write what a monitor recorded as EDF+",
     "ward": "monitor many beds",
+    "compile": "compile for this processor ahead of time, so that a first start is quick",
 }
 
 
@@ -38,9 +39,7 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The status is 0 when done or stopped, 2 for bad usage or input, 1 for anything else."""
-    logging.basicConfig(format="%(message)s", level=logging.WARNING)
-    for package in ("streammoped", "streammoped_adapters"):
-        logging.getLogger(package).setLevel(logging.INFO)
+    start_logging()
     if isinstance(sys.stdout, io.TextIOWrapper):  # Users' names may have letters that the terminal lacks.
         sys.stdout.reconfigure(errors="backslashreplace")
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)

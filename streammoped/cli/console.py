@@ -1,10 +1,13 @@
 """What the commands print: events on standard output, progress on standard error."""
 
+import io
 import sys
 import time
+from contextlib import suppress
 
 from ..errors import printable
 from ..events import Event
+from ..outputs import Lines
 
 
 def event_line(event: Event, as_json: bool, with_stream: bool = False) -> str:
@@ -15,12 +18,32 @@ def event_line(event: Event, as_json: bool, with_stream: bool = False) -> str:
     return printable(f"{stream}{event.detected_at:9.2f} s  {kind:<11} {event.get('message', '')}")
 
 
+class EventPrinter:
+    """A callback for the service. It blocks while nothing reads, and its events then wait in their queue."""
+
+    def __init__(self, as_json: bool, *, with_stream: bool = False, descriptor: int | None = None) -> None:
+        self._form = (as_json, with_stream)
+        self._lines: Lines | None = None
+        with suppress(AttributeError, io.UnsupportedOperation):  # A program has put something else in its place.
+            self._lines = Lines(sys.stdout.fileno() if descriptor is None else descriptor, sys.stdout.encoding)
+
+    def __call__(self, event: Event) -> None:
+        line = event_line(event, *self._form) + "\n"
+        if self._lines:
+            self._lines.write(line)
+        else:
+            print(line, end="", flush=True)
+
+
 def tell(note: str) -> None:
     print(printable(note), file=sys.stderr)
 
 
 class ProgressLine:
     """Shows how far long work has come: in place on a terminal, and every ten seconds in a log."""
+
+    #: True in a job's process, whose output is shown later.
+    hidden = False
 
     def __init__(self, label: str) -> None:
         self._label = printable(label)
@@ -29,7 +52,7 @@ class ProgressLine:
         self._shown = False
 
     def __call__(self, done: float, total: float | None) -> None:
-        if (now := time.monotonic()) < self._due:
+        if (now := time.monotonic()) < self._due or self.hidden:
             return
         self._due = now + (0.2 if self._terminal else 10.0)
         self._shown = self._terminal

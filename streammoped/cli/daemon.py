@@ -7,8 +7,8 @@ import socket
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
+from ..outputs import logs_that_never_block
 from ..threads import OwnThreads
-from .outputs import logs_that_never_block
 
 
 def run_until_stopped(

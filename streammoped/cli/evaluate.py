@@ -4,7 +4,8 @@ import re
 import textwrap
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,8 +22,9 @@ from ..errors import InputError, printable, require
 from ..events import Event
 from ..options import add_flags, build
 from ..settings import Settings
-from . import annotations, files, flags
+from . import annotations, files, flags, jobs
 from .console import ProgressLine, tell
+from .curve import CurveMonitor
 from .playback import short_of_baseline
 
 _CURVE = (0.0, 0.25, 0.5, 0.75, 1.0)
@@ -40,6 +42,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     annotations.configure(parser)
     parser.add_argument("--no-curve", action="store_true", help="score only the chosen --sensitivity")
     parser.add_argument("--szcore", type=Path, metavar="DIR", help="write each recording's alarms as SzCORE's TSV")
+    jobs.configure(parser)
     flags.add_common(parser, calibration=True)
     add_flags(parser, Settings, "monitor")
     files.configure(parser)
@@ -50,93 +53,104 @@ def run(args: argparse.Namespace) -> int:
     paths = find_recordings(args.paths)
     if args.seizure and len(paths) > 1:
         raise InputError("--seizure describes one recording; give one, or annotate each")
-    evaluation = _Evaluation(args, paths)
-    status = files.for_each(paths, evaluation.add)
+    values = flags.merged(args) | ({} if jobs.can_share(paths) else {"jobs": 1})
+    settings = build(Settings, values)
+    load_model(settings.model)  # A bad one is refused once, and not for each recording.
+    curve = sorted({settings.sensitivity, *(() if args.no_curve else _CURVE)})
+    evaluation = _Evaluation(args, values, settings.sensitivity, curve, paths)
+    status = jobs.for_each(paths, partial(_score, args, values, curve), values, evaluation.add)
     evaluation.show_totals()
     return status
 
 
 def replay(
-    recording: Recording, variants: Sequence[Settings], calibration: str | None
-) -> list[tuple[Monitor, list[Event]]]:
-    """For each variant, its finished monitor and the events that scoring needs, all from one reading."""
-    info, progress = recording.info, ProgressLine(recording.info.name)
-    runs: list[tuple[Monitor, list[Event]]] = [
-        (Monitor(info.channels, info.rate, settings=one, calibration=calibration, stream=info.name), [])
-        for one in variants
-    ]
+    recording: Recording, settings: Settings, calibration: str | None, curve: Sequence[float] = ()
+) -> tuple[Monitor, dict[float, list[Event]]]:
+    """The finished monitor, and the events that scoring needs: for its own sensitivity, and those of the ``curve``."""
+    info, progress, events = recording.info, ProgressLine(recording.info.name), list[Event]()
+    others = [one for one in curve if one != settings.sensitivity]
+    monitor = CurveMonitor(
+        others, info.channels, info.rate, settings=settings, calibration=calibration, stream=info.name
+    )
     for item in recording.chunks():
-        for monitor, kept in runs:
-            kept.extend(event for event in monitor.feed(item) if event.type in SCORED_TYPES)
+        events += (event for event in monitor.feed(item) if event.type in SCORED_TYPES)
         progress(recording.reader.progress, 1)
     progress.clear()
-    for monitor, kept in runs:
-        kept.extend(monitor.finish())
-    if any(event.type == "ready" and not event["alarms"] for event in runs[0][1]):
+    events += monitor.finish()
+    if any(event.type == "ready" and not event["alarms"] for event in events):
         tell(f"{recording.path}: no episode alarm can be raised; they need the preset eeg, its band, and 32 Hz or more")
-    return runs
+    return monitor, monitor.by_sensitivity(events)
+
+
+@dataclass(frozen=True)
+class _Result:
+    path: Path
+    seizures: Seizures
+    notes: list[str]
+    #: Of the chosen sensitivity, and for each.
+    timeline: Timeline
+    scores: dict[float, Score]
+
+
+def _score(args: argparse.Namespace, values: dict[str, Any], curve: list[float], path: Path) -> _Result:
+    recording, settings = files.open_for_monitor(path, values), build(Settings, values)
+    if args.seizure:
+        seizures = Seizures(merge(map(_span, args.seizure)), known=True)
+    else:
+        seizures = annotations.seizures_of(recording, args, "--seizure, --annotations")
+    monitor, runs = replay(recording, settings, values.get("calibration"), curve)
+    if not monitor.calibration:
+        raise short_of_baseline(monitor)
+    seconds = monitor.time
+    notes = [*recording.reader.notes, *seizures.notes, *annotations.check_times(path, seizures.spans, seconds)]
+    scores = {sensitivity: score_events(events, seizures.spans, seconds) for sensitivity, events in runs.items()}
+    return _Result(path, seizures, notes, Timeline.from_events(runs[settings.sensitivity], seconds), scores)
 
 
 class _Evaluation:
-    """Scores recordings one by one, and keeps a total for each sensitivity."""
+    """Shows each recording's score, and keeps a total for each sensitivity."""
 
-    def __init__(self, args: argparse.Namespace, paths: list[Path]) -> None:
-        self._args = args
-        self._values = flags.merged(args)
-        self._settings = build(Settings, self._values)
-        load_model(self._settings.model)  # A bad one is refused once, and not for each recording.
-        curve = () if args.no_curve else _CURVE
-        self._totals = dict.fromkeys(sorted({self._settings.sensitivity, *curve}), Score())
+    def __init__(
+        self, args: argparse.Namespace, values: dict[str, Any], chosen: float, curve: list[float], paths: list[Path]
+    ) -> None:
+        self._args, self._values, self._chosen = args, values, chosen
+        self._totals = dict.fromkeys(curve, Score())
         self._taken = Counter[str]()
         self._passed_over = Counter[str]()
         self._names = Counter(path.name for path in paths)
         self._written = Counter[str]()
         self._headed = False
 
-    def add(self, path: Path) -> None:
-        recording = files.open_for_monitor(path, self._values)
-        seizures = self._seizures(recording)
-        variants = [replace(self._settings, sensitivity=one) for one in self._totals]
-        runs = dict(zip(self._totals, replay(recording, variants, self._values.get("calibration")), strict=True))
-        chosen = self._settings.sensitivity
-        monitor, events = runs[chosen]
-        if not monitor.calibration:
-            raise short_of_baseline(monitor)
-        seconds = monitor.status().time
-        notes = [*recording.reader.notes, *seizures.notes, *annotations.check_times(path, seizures.spans, seconds)]
-        written = self._write(path, Timeline.from_events(events, seconds)) if self._args.szcore else None
-        scores = {one: score_events(kept, seizures.spans, seconds) for one, (_, kept) in runs.items()}
-        for sensitivity, score in scores.items():
+    def add(self, result: _Result) -> None:
+        path, seizures = result.path, result.seizures
+        written = self._write(path, result.timeline) if self._args.szcore else None
+        for sensitivity, score in result.scores.items():
             self._totals[sensitivity] += score
         self._taken.update(seizures.taken)
         self._passed_over.update(seizures.passed_over)
         about = {
             "type": "recording",
             "file": str(path),
-            "setting": chosen,
+            "setting": self._chosen,
             "annotations": seizures.source and str(seizures.source),
             "seizure_spans": seizures.spans,
             "labels_taken": seizures.taken,
             "labels_passed_over": seizures.passed_over,
-            "notes": notes,
+            "notes": result.notes,
             "szcore_file": written,
         }
-        self._show(path.name if self._names[path.name] == 1 else str(path), about | scores[chosen].figures())
+        title = path.name if self._names[path.name] == 1 else str(path)
+        self._show(title, about | result.scores[self._chosen].figures())
 
     def show_totals(self) -> None:
         for sensitivity, total in self._totals.items():
             title = f"all, at --sensitivity {sensitivity:g}"
             about: dict[str, Any] = {"type": "curve", "setting": sensitivity}
-            if sensitivity == self._settings.sensitivity:
+            if sensitivity == self._chosen:
                 title += " (chosen)"
                 about |= {"type": "total", "labels_taken": self._taken, "labels_passed_over": self._passed_over}
             if total.seconds:
                 self._show(title, about | total.figures())
-
-    def _seizures(self, recording: Recording) -> Seizures:
-        if self._args.seizure:
-            return Seizures(merge(map(_span, self._args.seizure)), known=True)
-        return annotations.seizures_of(recording, self._args, "--seizure, --annotations")
 
     def _write(self, path: Path, timeline: Timeline) -> str:
         """Recordings of one name are numbered. Nothing is overwritten: a corpus's annotations have these names."""

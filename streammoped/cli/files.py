@@ -2,8 +2,7 @@
 
 import argparse
 import logging
-import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -61,15 +60,3 @@ def open_for_monitor(path: str | Path, values: Mapping[str, Any]) -> Recording:
 def tell_left_out(recording: Recording) -> None:
     if left_out := recording.selection.describe_left_out():
         log.info(printable(f"{recording.path.name}: left out: {left_out}"))
-
-
-def for_each(paths: Sequence[Path], work: Callable[[Path], None]) -> int:
-    """One bad file does not stop the rest. The exit status is 2 if there was one."""
-    status = 0
-    for path in paths:
-        try:
-            work(path)
-        except InputError as error:
-            print(f"streammoped: {printable(str(error))}", file=sys.stderr)
-            status = 2
-    return status

@@ -19,6 +19,7 @@ _GROUPS = (
 #: Keys that belong to no group, and their types.
 _OTHER_KEYS: dict[str, Any] = {
     "calibration": str,
+    "jobs": int,
     "json": bool,
     "source": str,
     "speed": int | float,

@@ -10,8 +10,8 @@ from ..service.options import ServiceOptions
 from ..settings import Settings
 from ..ui.options import ScreenOptions
 from . import flags
+from .console import EventPrinter
 from .daemon import run_until_stopped
-from .outputs import EventPrinter
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

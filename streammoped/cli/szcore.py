@@ -34,8 +34,8 @@ def run(args: argparse.Namespace) -> int:
     if os.path.exists(target) and source.exists() and target.samefile(source):
         raise InputError(f"{target} is the recording, and would be overwritten; name another file")
     files.tell_left_out(recording)
-    ((monitor, events),) = replay(recording, [build(Settings, values)], values.get("calibration"))
-    timeline = Timeline.from_events(events, monitor.status().time)
+    monitor, runs = replay(recording, build(Settings, values), values.get("calibration"))
+    timeline = Timeline.from_events(runs[monitor.settings.sensitivity], monitor.status().time)
     try:
         write_szcore(target, timeline, overwrite=True)
     except OSError as error:

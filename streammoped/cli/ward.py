@@ -9,13 +9,14 @@ from ..ui.options import ScreenOptions
 from ..ward.config import WARD_KEYS
 from ..ward.ward import Ward
 from . import flags
+from .console import EventPrinter
 from .daemon import run_until_stopped
-from .outputs import EventPrinter
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("config", metavar="CONFIG.toml", help="it is read again when it changes, and on SIGHUP")
     parser.add_argument("--ray", metavar="ADDRESS", help="run the beds on this Ray cluster")
+    parser.add_argument("--jobs", type=int, metavar="N", help="processes for the beds (default: up to one a core)")
     parser.add_argument("--metrics", metavar="HOST:PORT", help="serve /metrics, /healthz and /readyz here")
     parser.add_argument("--state", metavar="DIR", help="keep each bed's state in a folder under this one")
     parser.add_argument("--record", type=float, metavar="HOURS", help="keep this much of each bed's raw signal there")

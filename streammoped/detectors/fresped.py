@@ -49,7 +49,7 @@ class Fresped(Detector):
         return spectra.block_panel(samples, self.hop, self._segments, self._bins, self._pairs)
 
     def scanner(self, reference: Reference, usable: Bools) -> Scanner:
-        watched = usable[self._members].all(axis=1)
+        watched = usable[self._members[:, 0]] & usable[self._members[:, 1]]
 
         def statistic(rows: Floats) -> Floats:
             values = np.zeros(len(rows) - _ROWS + 1)

@@ -47,6 +47,8 @@ class Selection:
 
     def derive(self, picked: Floats) -> Floats:
         """The montage, from the samples of ``columns``."""
+        if self.factors is None and not (self.pairs or self.average):
+            return picked
         with np.errstate(invalid="ignore", over="ignore"):
             if self.factors is not None:
                 picked = picked * self.factors

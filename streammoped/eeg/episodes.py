@@ -8,17 +8,20 @@ import numpy as np
 
 from .._arrays import Bools, Floats
 from ..detectors.base import WorkingSignal
+from ..monitoring.checkpoint import Fleeting
 from ..monitoring.intake.frames import Frames
 from ..monitoring.policy import TieredRule
 from ..monitoring.timing import Finding, Grid
 from ..monitoring.tracking.runner import NOTHING, Advance
 from .evidence.course import ALARM, BLIND_SECONDS, BORNE_OUT, EVIDENCE, HOLDS, TIERS, WARNING, Course, Sums, follow
 from .evidence.reading import Evidence, shape_odds
-from .evidence.steps import Stepper, Steps
+from .evidence.steps import Echo, Stepper, Steps
 from .reasons import explain
 
 #: A detector agrees for this long after it was over its resampled threshold.
 _AGREEMENT_SECONDS = 10.0
+#: The arrays that are needed after a gap. Without its past, what is normal stands still for 40 s.
+_LASTING = ("sums", "rule_sums", "usual", "facts", "normal")
 
 
 class Episodes(TieredRule):
@@ -28,7 +31,7 @@ class Episodes(TieredRule):
 
     def __init__(self, signal: WorkingSignal, evidence: Evidence, calibrated: Bools) -> None:
         self._channels = signal.channels
-        self._stepper = Stepper(len(calibrated), signal.rate)
+        self._stepper: Stepper | Echo = Stepper(len(calibrated), signal.rate)
         self._evidence = evidence
         self._sums = Sums.begin(calibrated, signal.settings.caution)
         self._agreed_at: dict[str, float] = {}
@@ -41,6 +44,11 @@ class Episodes(TieredRule):
     @property
     def gains(self) -> Floats:
         return self._evidence.gains
+
+    def share_steps(self, first: "Episodes") -> None:
+        """Measure nothing itself. ``first`` must be given everything just before it is."""
+        assert isinstance(first._stepper, Stepper)
+        self._stepper = Echo(first._stepper)
 
     def take_over(self, old: "Episodes") -> None:
         """Evidence that is building goes on. That of an open episode does not: the new baseline ends it."""
@@ -169,7 +177,8 @@ class Episodes(TieredRule):
     def state(self) -> dict[str, Any]:
         course = self._course._asdict()
         course["tier"] = TIERS[course.pop("level")]
-        return {"course": course, "agreed_at": self._agreed_at, "arrays": self._arrays()}
+        arrays = {name: array if name in _LASTING else Fleeting(array) for name, array in self._arrays().items()}
+        return {"course": course, "agreed_at": self._agreed_at, "arrays": arrays}
 
     def load(self, state: dict[str, Any]) -> None:
         stored = {"level": TIERS.index(state["course"].get("tier", "")), **state["course"]}

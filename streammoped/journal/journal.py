@@ -47,6 +47,7 @@ class Journal:
         self._monitor: Monitor | None = None
         self._cutter: Cutter | None = None
         self._last_row: Rows | None = None
+        self._headline: tuple[Rows | None, dict[str, dict[str, float]]] = (None, {})
         self._fed = time.monotonic()
         #: The alarms and warnings that a restored monitor had open.
         self._resumed: list[Event] = []
@@ -150,4 +151,6 @@ class Journal:
         row, end = self._last_row, self.now
         current = row is not None and self.silent_for < _STALE_SECONDS
         share = self.timeline.alarm_share(end.at) if end else 0.0
-        return {"trends": headline(np.asarray(row)) if current else {}, "alarm_share": share}
+        if row is not None and row is not self._headline[0]:
+            self._headline = (row, headline(row))
+        return {"trends": self._headline[1] if current else {}, "alarm_share": share}

@@ -33,8 +33,14 @@ _ALREADY_SECONDS = 3.0
 
 
 class FramePipeline:
-    def __init__(self, policy: Policy, calibration: Calibration | None, live: bool) -> None:
-        self._policy = policy
+    def __init__(
+        self,
+        policy: Policy,
+        make_rule: Callable[[Calibration], EpisodeRule | None],
+        calibration: Calibration | None,
+        live: bool,
+    ) -> None:
+        self._policy, self._make_rule = policy, make_rule
         self._spec = spec = policy.spec
         self._live = live
         self._channels = spec.signal.channels
@@ -54,7 +60,7 @@ class FramePipeline:
         self.history = History(len(self._channels), self._keep)
         self.loss = SignalLoss(self._channels, inspector, filling_span(spec))
         self.bank = DetectorBank(spec, calibration, live) if calibration else None
-        self.episodes = policy.episodes(calibration) if calibration else None
+        self.episodes = make_rule(calibration) if calibration else None
         self.baseline: Baseline | None = None
         self.refilling = calibration is not None
         #: What speaks against the calibration, once that has been said.
@@ -212,7 +218,7 @@ class FramePipeline:
 
     def _calibrate(self, baseline: CleanBaseline, learnt: Reference, now: float) -> list[Finding]:
         bank, failures = DetectorBank.from_baseline(self._spec, baseline, learnt, self._live, now)
-        episodes = self._policy.episodes(bank.calibration)
+        episodes = self._make_rule(bank.calibration)
         if episodes and self.episodes:
             episodes.take_over(self.episodes)
         findings, covered = [], None

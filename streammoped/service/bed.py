@@ -138,4 +138,5 @@ class Bed:
     def snapshot(self) -> dict[str, Any]:
         """Its health, for the metrics."""
         health = self.occupant.snapshot(self.state) if self.occupant else self.tally.snapshot(self.state)
+        health["time"] = self.notices.time
         return health | self.outbox.snapshot() | self.chronicle.snapshot()

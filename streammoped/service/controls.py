@@ -26,7 +26,9 @@ class Controls:
             self._requests.append(action)
 
     def carry_out(self, monitor: Monitor) -> list[Event]:
-        events = []
+        events: list[Event] = []
+        if not self._requests:
+            return events
         for action in dict.fromkeys(self._requests.popleft() for _ in range(len(self._requests))):
             events += monitor.rebaseline() if action == "rebaseline" else monitor.new_patient()
         return events

@@ -4,9 +4,11 @@ import asyncio
 import hashlib
 import logging
 import time
-from concurrent.futures import ThreadPoolExecutor
+import zlib
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -15,21 +17,24 @@ from ..eeg.channels import ChannelOptions, Selection, select_channels
 from ..eeg.evidence.model import load_model
 from ..errors import InputError, printable
 from ..events import Event
-from ..monitor import Monitor, warm_up
+from ..monitor import Monitor, brief_of, phase_of, updated, warm_up
 from ..monitoring import checkpoint
 from ..monitoring.calibration.record import Calibration
 from ..monitoring.intake.dropouts import MAX_BRIDGE_SECONDS
 from ..monitoring.status import Status
 from ..settings import Settings
+from ..states import BedState
 from ..stream import Chunk, Gap, StreamInfo
-from ..threads import on_thread
+from ..threads import OwnThreads, cores, on_thread
 from .absence import Absence, in_words
 from .reception.clocks import WallClock
-from .reception.sequence import OTHER_DEVICE, Sequencer
+from .reception.sequence import OTHER_DEVICE, STOPPED, Sequencer
+from .store import BRIEF, Saved
 
-#: Calibrations of all beds take turns here, which leaves the event loop its core.
-_SLOW_WORK = ThreadPoolExecutor(1, "streammoped-calibration")
-#: A chunk of up to this many values takes about a millisecond.
+#: All beds' calibrations run here, as many at a time as there are cores.
+_CALIBRATIONS = ThreadPoolExecutor(cores(), "streammoped-calibration")
+_OWN_THREADS = OwnThreads()
+#: A chunk of up to this many values takes a few milliseconds.
 _QUICK_VALUES = 50_000
 #: A stream that says it began longer ago than this is a recording, and keeps its own times.
 _RECORDING_SECONDS = 60.0
@@ -78,6 +83,10 @@ class MonitorKeeper:
         self._clock: WallClock | None = None
         #: While another thread has the monitor: its status from just before.
         self._lent: Status | None = None
+        #: The last whole checkpoint's monitor, calibration and checksum.
+        self._saved: tuple[Monitor, Calibration | None, int] | None = None
+        #: Whether it was restored with empty windows, and no gap has said so yet.
+        self._interrupted = False
 
     def sequencer(self) -> Sequencer:
         """One that goes on from the checkpoint, if there was one."""
@@ -86,14 +95,31 @@ class MonitorKeeper:
     def status(self) -> Status | None:
         return self._lent or (self.monitor.status() if self.monitor else None)
 
-    def warm_up(self) -> asyncio.Future[None]:
-        return asyncio.get_running_loop().run_in_executor(_SLOW_WORK, warm_up, self._settings.with_preset().detectors)
+    @property
+    def state(self) -> BedState:
+        if self._lent:
+            return BedState(self._lent.state)
+        return phase_of(self.monitor) if self.monitor else BedState.WAITING
 
-    def restore(self, data: bytes) -> None:
+    def warm_up(self) -> asyncio.Future[None]:
+        return asyncio.wrap_future(_warming(self._settings.with_preset().detectors))
+
+    def restore(self, saved: Saved) -> list[str]:
+        """Returns what was found damaged and done without."""
+        try:
+            news = checkpoint.unpack_brief(saved.brief) if saved.brief is not None else {}
+            self._restore(saved.whole or b"", news if news.get("of") == zlib.crc32(saved.whole or b"") else {})
+        except (ValueError, InputError) as error:
+            self._restore(saved.whole or b"", {})
+            return [f"{BRIEF} is damaged ({str(error).partition('; ')[0]}); going on from the checkpoint before it"]
+        return []
+
+    def _restore(self, data: bytes, news: dict[str, Any]) -> None:
         try:
             state = checkpoint.unpack(data)
+            saved = updated(state["monitor"].tobytes(), news["monitor"]) if news else state["monitor"].tobytes()
+            state |= news
             run, expected, last_seen = state["place"]
-            saved = state["monitor"].tobytes()
         except InputError:
             raise
         except Exception as error:
@@ -102,13 +128,21 @@ class MonitorKeeper:
         stored = {name: state[name] for name in asdict(self._mark) if name in state}
         self._mark = replace(_Bookmark(**stored), place=(run, expected, last_seen))
         self._absence = Absence(last_seen)
-        self.monitor = monitor
+        self.monitor, self._interrupted = monitor, bool(news and news["monitor"]["interrupted"])
 
-    def checkpoint(self, sequencer: Sequencer) -> bytes | None:
-        if not (monitor := self.monitor):
-            return None
+    def save(self, sequencer: Sequencer, *, whole: bool) -> Saved:
+        """A brief, unless the monitor or its calibration is another than in the last whole checkpoint."""
+        monitor = self.monitor
+        assert monitor
         self._mark.habits = sequencer.habits
-        return checkpoint.pack({"monitor": np.frombuffer(monitor.checkpoint(), np.uint8), **asdict(self._mark)})
+        if not whole and self._saved and self._saved[:2] == (monitor, monitor.calibration):
+            return Saved(brief=brief_of(monitor, {"of": self._saved[2], **vars(self._mark)}))
+        data = checkpoint.pack({"monitor": np.frombuffer(monitor.checkpoint(), np.uint8), **vars(self._mark)})
+        self._saved = (monitor, monitor.calibration, zlib.crc32(data))
+        return Saved(whole=data)
+
+    def forget_checkpoint(self) -> None:
+        self._saved = None
 
     def check(self, info: StreamInfo) -> Monitor:
         """A new monitor for the stream. InputError says why there can be none."""
@@ -131,7 +165,8 @@ class MonitorKeeper:
         device = hashlib.sha256(ascii(info.device).encode()).hexdigest() if info.device else None
         swapped = bool(device and self._mark.device and device != self._mark.device)
         self._mark.inherited_channels &= bool(self.monitor and self.monitor.channels == self.selection.info.channels)
-        self.monitor, events = self._suitable(self.selection.info)
+        old, (self.monitor, events) = self.monitor, self._suitable(self.selection.info)
+        self._interrupted &= self.monitor is old
         self._mark.began_with, self._mark.device = self._given, device or self._mark.device
         if swapped:
             events += self._learn_anew(self.monitor, f"the signal is from another amplifier ({info.device})")
@@ -180,27 +215,35 @@ class MonitorKeeper:
     async def feed(self, item: Chunk | Gap) -> list[Event]:
         if not (monitor := self.monitor) or not self.selection:
             raise InputError("the source gave samples before a StreamInfo; its adapter must describe the stream first")
-        events = []
+        events = self._tell_of_interruption(monitor, item) if self._interrupted else []
         if isinstance(item, Chunk):
-            events = self._before_chunk(monitor, item)
-            item = Chunk(self.selection.derive(np.asarray(item.samples, float)[:, self.selection.columns]))
+            events += self._before_chunk(monitor, item)
+            item = Chunk(self.selection.derive(np.asarray(item.samples, float).take(self.selection.columns, axis=1)))
         else:
             self._absence.gap(item.missing / monitor.rate)
             if self._clock:
                 self._clock.gap(item.missing / monitor.rate)
-        if _is_quick(monitor, item):
-            found = monitor.feed(item)
-        else:
+        if threads := _threads_for(monitor, item):
             self._lent = monitor.status()
-            found = await asyncio.get_running_loop().run_in_executor(_SLOW_WORK, monitor.feed, item)
+            found = await asyncio.get_running_loop().run_in_executor(threads, monitor.feed, item)
             self._lent = None
+        else:
+            found = monitor.feed(item)
         if isinstance(item, Gap) and item.reason == OTHER_DEVICE:
-            return found + self._learn_anew(monitor, "the signal is from another amplifier on the same topic")
+            return events + found + self._learn_anew(monitor, "the signal is from another amplifier on the same topic")
+        if not found:
+            return events
         away = max((event.get("away", 0.0) for event in found if event.type == "alarm_end"), default=0.0)
         return events + found + self._after_absence(monitor, away)
 
     async def finish(self) -> list[Event]:
         return await on_thread(self.monitor.finish) if self.monitor else []
+
+    def _tell_of_interruption(self, monitor: Monitor, item: Chunk | Gap) -> list[Event]:
+        """As a rule the stream's own gap comes first, and does that."""
+        self._interrupted = False
+        is_told = isinstance(item, Gap) and not 0 < item.missing < MAX_BRIDGE_SECONDS * monitor.rate
+        return [] if is_told else monitor.gap(0, STOPPED)
 
     def _before_chunk(self, monitor: Monitor, chunk: Chunk) -> list[Event]:
         arrived, seconds = chunk.arrived or time.monotonic(), len(chunk.samples) / monitor.rate
@@ -239,10 +282,15 @@ def _digest(calibration: Calibration | None) -> str | None:
     return hashlib.sha256(np.concatenate([calibration.usual_step, *thresholds]).astype("<f8").tobytes()).hexdigest()
 
 
-def _is_quick(monitor: Monitor, item: Chunk | Gap) -> bool:
-    """Whether the item is small, and does not complete a baseline."""
+@cache
+def _warming(detectors: tuple[str, ...]) -> Future[None]:
+    """Once for all beds."""
+    return _OWN_THREADS.submit(warm_up, detectors)
+
+
+def _threads_for(monitor: Monitor, item: Chunk | Gap) -> ThreadPoolExecutor | None:
+    """None for an item that is small, and does not complete a baseline."""
     seconds = len(item.samples) / monitor.rate if isinstance(item, Chunk) else MAX_BRIDGE_SECONDS
-    if seconds * monitor.rate * len(monitor.channels) > _QUICK_VALUES:
-        return False
-    left = monitor.baseline_left
-    return left is None or left > seconds + 1e-6
+    if (left := monitor.baseline_left) is not None and left <= seconds + 1e-6:
+        return _CALIBRATIONS
+    return _OWN_THREADS if seconds * monitor.rate * len(monitor.channels) > _QUICK_VALUES else None

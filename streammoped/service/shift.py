@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import random
 import time
 from dataclasses import replace
 from typing import Any
@@ -17,10 +16,12 @@ from ..stream import StreamInfo
 from ..threads import on_thread
 from .bed import TICK_SECONDS, Bed
 from .delivery.archive import Archive
+from .delivery.saves import SaveTimes
 from .keeper import MonitorKeeper
-from .reception.backlog import Entry
+from .reception.backlog import Entry, joined
 from .reception.descriptions import Descriptions
 from .reception.receiver import Receiver
+from .store import Saved
 from .tasks import cancel, woken
 
 #: After these a checkpoint is written at once.
@@ -39,7 +40,7 @@ class Shift:
 
     def __init__(self, bed: Bed, source: Source, keeper: MonitorKeeper) -> None:
         self._bed, self._source, self._keeper = bed, source, keeper
-        self._saves = _SaveTimes(bed.options.checkpoint_every)
+        self._saves = SaveTimes(bed.options.checkpoint_every)
         self._receiver = self._make_receiver()
         self._began = self._silent_since = time.monotonic()
 
@@ -63,10 +64,10 @@ class Shift:
         try:
             if not await bed.wait(reading, _CHECKPOINT_SECONDS):
                 raise TimeoutError("it does not answer")
-            data = reading.result()
+            saved = reading.result()
             await bed.wait(bed.chronicle.start(), _JOURNAL_SECONDS)
-            if data is not None:
-                await self._restore(data, archive)
+            if saved.whole is not None:
+                await self._restore(saved, archive)
         except archive.PASSING_ERRORS as error:
             if bed.stopped:
                 return
@@ -78,9 +79,9 @@ class Shift:
         await bed.outbox.recalling()
         self._reconcile()
 
-    async def _restore(self, data: bytes, archive: Archive) -> None:
+    async def _restore(self, saved: Saved, archive: Archive) -> None:
         try:
-            await on_thread(self._keeper.restore, data)
+            archive.store.troubles += await on_thread(self._keeper.restore, saved)
         except InputError as error:
             await self._bed.wait(archive.set_checkpoint_aside(str(error).partition("; ")[0]), _CHECKPOINT_SECONDS)
         if monitor := self._keeper.monitor:
@@ -112,7 +113,7 @@ class Shift:
                 reading.result()
                 self._emit(await self._keeper.finish())
             self._note_time()
-            self._save()
+            self._save(whole=True)
         finally:
             await cancel(reading)
 
@@ -122,8 +123,9 @@ class Shift:
             if bed.stopped:
                 self._receiver.stop()
             if backlog:
-                await self._take(backlog.take())
-                await asyncio.sleep(0)  # One entry at a time, so that a flooded bed takes only its turn.
+                await self._take(backlog.take_some())
+                if backlog:
+                    await asyncio.sleep(0)  # A flooded bed takes only its turn.
             elif bed.stopped or reading.done():
                 return
             else:
@@ -132,8 +134,8 @@ class Shift:
                 ticked = time.monotonic()
                 self._tick()
 
-    async def _take(self, entry: Entry) -> None:
-        if isinstance(entry, StreamInfo):
+    async def _take(self, entries: list[Entry]) -> None:
+        if isinstance(entry := joined(entries), StreamInfo):
             monitor, events = self._keeper.begin(entry)
             events = _at_present(events)
             self._attach(monitor)
@@ -144,7 +146,8 @@ class Shift:
             self._bed.chronicle.add(entry)
             self._bed.halted = None
         self._emit(events)
-        self._receiver.done_with(entry)
+        for taken in entries:
+            self._receiver.done_with(taken)
 
     def _attach(self, monitor: Monitor) -> None:
         self._bed.chronicle.attach(monitor)
@@ -162,8 +165,11 @@ class Shift:
         fault = receiver.fault()
         self._emit([] if bed.halted else self._news(fault))
         bed.tick(fault, receiver.detail(fault))
-        if self._saves.due(receiver.heard):
-            self._save()
+        if bed.outbox.archive and (monitor := self._keeper.monitor):
+            in_baseline = monitor.baseline_left is not None
+            whole = self._saves.wants_whole(receiver.heard, receiver.chunk_seconds, in_baseline=in_baseline)
+            if (whole and not receiver.backlog) or self._saves.due(receiver.heard):
+                self._save(whole=whole and not receiver.backlog)
 
     def _news(self, fault: BedState | None) -> list[Event]:
         notices, receiver = self._bed.notices, self._receiver
@@ -183,8 +189,10 @@ class Shift:
         return events
 
     def _emit(self, events: list[Event]) -> None:
-        asked = _at_present(self._bed.controls.carry_out(self._keeper.monitor)) if self._keeper.monitor else []
-        events = events + asked
+        if self._keeper.monitor and (asked := self._bed.controls.carry_out(self._keeper.monitor)):
+            events = events + _at_present(asked)
+        if not events:
+            return self._bed.emit(events)
         if any(map(is_break, events)):
             self._begin_patient()
         self._bed.emit(events)
@@ -196,26 +204,27 @@ class Shift:
         self._silent_since = time.monotonic()  # There is time to connect them.
         if archive := self._bed.outbox.archive:
             archive.drop_checkpoint()
+            self._keeper.forget_checkpoint()
 
     def _note_time(self) -> None:
-        if status := self._keeper.status():
-            self._bed.notices.time = status.time
+        if monitor := self._keeper.monitor:
+            self._bed.notices.time = monitor.time
 
-    def _save(self) -> None:
-        self._saves.note()
-        if (archive := self._bed.outbox.archive) and (data := self._keeper.checkpoint(self._receiver.sequencer)):
-            archive.add_checkpoint(data)
+    def _save(self, *, whole: bool = False) -> None:
+        if (archive := self._bed.outbox.archive) and self._keeper.monitor:
+            saved = self._keeper.save(self._receiver.sequencer, whole=whole or archive.store.lacks_checkpoint)
+            self._saves.note(len(saved.whole or b""))
+            archive.add_checkpoint(saved)
 
     @property
     def state(self) -> BedState:
-        status = self._keeper.status()
-        return self._receiver.fault() or (BedState(status.state) if status else BedState.WAITING)
+        return self._receiver.fault() or self._keeper.state
 
     def snapshot(self, state: BedState) -> dict[str, Any]:
         receiver, rate = self._receiver, self._receiver.rates
         return self._bed.tally.snapshot(state, self._keeper.status()) | {
             "connected": receiver.link.connected,
-            "lag": receiver.backlog.lag,
+            "lag": receiver.lag,
             "rate": rate and rate.measured,
             "wrong_rate": bool(rate and rate.wrong),
             "info": self._keeper.info,
@@ -225,18 +234,3 @@ class Shift:
 def _at_present(events: list[Event]) -> list[Event]:
     """For what happens by the clock: the stream's own time may have stood still for hours."""
     return [replace(event, utc=utc_now()) for event in events]
-
-
-class _SaveTimes:
-    """At uneven intervals, so that a ward's beds do not all write at once."""
-
-    def __init__(self, longest: float) -> None:
-        self._longest = longest
-        self._last = self._next = 0.0
-
-    def due(self, last_change: float) -> bool:
-        return time.monotonic() >= self._next and last_change > self._last
-
-    def note(self) -> None:
-        self._last = time.monotonic()
-        self._next = self._last + self._longest * random.uniform(0.5, 1)

@@ -8,12 +8,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from ..errors import InputError
 from ..events import Event
 
 VERSION = 1
-LOG, CHECKPOINT = "events.sqlite", "checkpoint.npz"
+LOG, CHECKPOINT, BRIEF = "events.sqlite", "checkpoint.npz", "checkpoint.brief"
 _SCHEMA = f"""
 CREATE TABLE IF NOT EXISTS events (seq INTEGER PRIMARY KEY, id TEXT UNIQUE NOT NULL, body TEXT NOT NULL);
 CREATE TABLE IF NOT EXISTS sinks (key TEXT PRIMARY KEY, seq INTEGER NOT NULL);
@@ -25,6 +26,13 @@ _NOT_OURS = (errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOTDIR, errno.EEXIST
 
 #: An event's number in the log, its id and its JSON.
 Row = tuple[int, str, str]
+
+
+class Saved(NamedTuple):
+    """A checkpoint, and a brief of what has changed since."""
+
+    whole: bytes | None = None
+    brief: bytes | None = None
 
 
 @dataclass(frozen=True)
@@ -48,6 +56,8 @@ class Store:
         self._db: sqlite3.Connection | None = None
         self._claiming, self._writing = threading.Lock(), threading.Lock()
         self._closed = False
+        #: Whether a brief found no checkpoint beside it.
+        self.lacks_checkpoint = False
         #: What was found damaged, for the bed to report.
         self.troubles: list[str] = []
 
@@ -79,20 +89,30 @@ class Store:
                 f"cannot use the state folder {self.folder}: {cause}; give each monitor a writable one"
             ) from None
 
-    def read_checkpoint(self) -> bytes | None:
+    def read_checkpoint(self) -> Saved:
         """The first thing to ask for, so it also refuses a folder whose log is of a later release."""
         self.claim()
         with suppress(sqlite3.Error), closing(_connect_to_read(self.folder / LOG)) as db:
             _check_version(db, self.folder)
-        path = self.folder / CHECKPOINT
         with self._refusals():
-            return path.read_bytes() if path.exists() else None
+            paths = (self.folder / CHECKPOINT, self.folder / BRIEF)
+            return Saved(*(path.read_bytes() if path.exists() else None for path in paths))
 
-    def write_checkpoint(self, data: bytes) -> None:
+    def write_checkpoint(self, saved: Saved) -> None:
+        """A brief names its checkpoint, so one that a crash leaves beside a later checkpoint does no harm."""
         self.claim()
+        if saved.whole:
+            self._replace(CHECKPOINT, saved.whole)
+        if saved.brief:
+            self._replace(BRIEF, saved.brief)
+        elif not self._closed:
+            (self.folder / BRIEF).unlink(missing_ok=True)
+        self.lacks_checkpoint = not (self.folder / CHECKPOINT).exists()
+
+    def _replace(self, name: str, data: bytes) -> None:
         draft = self.folder / f"{CHECKPOINT}.new"
         try:
-            with _private(draft).open("wb") as file:
+            with open(draft, "wb", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
                 file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
@@ -100,11 +120,12 @@ class Store:
             draft.unlink(missing_ok=True)  # What room there is, the log needs more.
             raise
         if not self._closed:
-            draft.replace(self.folder / CHECKPOINT)
+            draft.replace(self.folder / name)
 
     def drop_checkpoint(self) -> None:
         self.claim()
-        (self.folder / CHECKPOINT).unlink(missing_ok=True)
+        for name in (CHECKPOINT, BRIEF):
+            (self.folder / name).unlink(missing_ok=True)
 
     def set_checkpoint_aside(self, cause: str) -> None:
         try:

@@ -1,1 +1,1 @@
-"""Many beds: in one process, or sharded over Ray."""
+"""Many beds: in this process, in workers, or on Ray."""

@@ -10,14 +10,14 @@ from urllib.parse import quote, unquote
 
 from ..eeg.channels import ChannelOptions
 from ..errors import InputError, shown
-from ..options import build, check_keys
+from ..options import build, check_jobs, check_keys
 from ..plugins import open_source
 from ..service.embedding import KEYS
 from ..service.options import ServiceOptions
 from ..settings import Settings
 
 DEFAULT_MAX_BEDS, MOST_BEDS = 256, 10_000
-WARD_KEYS = ("bed", "discover", "max_beds", "beds_per_shard")
+WARD_KEYS = ("bed", "discover", "max_beds", "beds_per_shard", "last_will")
 #: What each bed can set for itself. The rest is the ward's.
 _BED_KEYS = [key for key in KEYS if key not in ("metrics", "state", "ui", "ui_token_file")]
 _PATH_KEYS = ("state", "calibration", "model")
@@ -33,6 +33,8 @@ class WardConfig:
     discover: tuple[str, ...]
     max_beds: int
     beds_per_shard: int
+    jobs: int | None
+    last_will: bool
 
     @classmethod
     def from_values(cls, values: Mapping[str, Any]) -> "WardConfig":
@@ -53,7 +55,10 @@ class WardConfig:
             raise InputError("the ward has no beds; add a [[bed]] table, or discover")
         if len(tables) > sizes[0]:
             raise InputError(f"{len(tables)} beds are listed, and the limit is {sizes[0]}; raise max_beds")
-        config = cls({key: values[key] for key in (*_BED_KEYS, "state") if key in values}, {}, tuple(discover), *sizes)
+        if type(last_will := values.get("last_will", False)) is not bool:
+            raise InputError("last_will must be true or false")
+        shared = {key: values[key] for key in (*_BED_KEYS, "state") if key in values}
+        config = cls(shared, {}, tuple(discover), *sizes, check_jobs(values.get("jobs")), last_will)
         _check(config.shared)
         for index, table in enumerate(tables, 1):
             table = {key.replace("-", "_"): value for key, value in table.items()}

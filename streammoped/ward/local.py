@@ -1,8 +1,9 @@
-"""Beds in this process. Each has its own task, queue and connection, so a fault stays in its bed."""
+"""Beds in this process. Each has its own task and queue, so a fault stays in its bed."""
 
 import asyncio
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from ..errors import InputError, cause_of
@@ -15,12 +16,12 @@ from .slot import Slot
 
 
 class LocalBeds:
-    def __init__(self, on_event: OnEvent) -> None:
-        self._on_event = on_event
+    def __init__(self, on_event: OnEvent, *, with_screen: bool) -> None:
+        self._make = partial(Slot, on_event=on_event, with_screen=with_screen)
         self._slots: dict[str, Slot] = {}
         #: Those that were stopped and have not finished.
         self._leaving: dict[str, Slot] = {}
-        with suppress(ImportError, ValueError):  # A bed holds two sockets and two files.
+        with suppress(ImportError, ValueError):  # A bed holds two files, and up to two sockets.
             import resource
 
             soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
@@ -29,6 +30,9 @@ class LocalBeds:
     @property
     def views(self) -> dict[str, View]:
         return dict(self._slots)
+
+    def holds(self, name: str) -> bool:
+        return name in self._slots or name in self._leaving
 
     def sync(self, specs: Mapping[str, Spec]) -> None:
         """Make the beds those of ``specs``. A bed whose options are unchanged is not touched."""
@@ -39,7 +43,7 @@ class LocalBeds:
                 self._retire(name, STOPPED if stays else REMOVED)
         for name, spec in specs.items():
             if name not in self._slots:
-                self._slots[name] = Slot(spec, self._on_event, self._leaving.get(name))
+                self._slots[name] = self._make(spec, self._leaving.get(name))
 
     def _retire(self, name: str, reason: str) -> None:
         self._leaving[name] = slot = self._slots.pop(name)
@@ -59,7 +63,7 @@ class LocalBeds:
     def see_off(self, spec: Spec) -> None:
         """End the alarms in the state folder of a bed that is no longer there."""
         if spec["name"] not in self._slots:
-            self._slots[spec["name"]] = Slot(spec, self._on_event, self._leaving.get(spec["name"]))
+            self._slots[spec["name"]] = self._make(spec, self._leaving.get(spec["name"]))
             self._retire(spec["name"], REMOVED)
 
     def request_all(self, action: str) -> None:

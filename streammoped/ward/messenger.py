@@ -1,8 +1,10 @@
 """Events from the ward's command itself: of its configuration, and of beds that cannot speak."""
 
 import asyncio
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
+
+from streammoped_adapters.mqtt.sink import NEEDS_WILL
 
 from ..events import Event
 from ..options import build
@@ -24,10 +26,17 @@ class _WhenNeeded(Sink):
         self._sink: Sink | None = None
 
     async def send(self, event: Event) -> None:
+        await (await self._opened()).send(event)
+
+    async def report(self, status: Mapping[str, Any]) -> None:
+        await (await self._opened()).report(status)
+
+    async def _opened(self) -> Sink:
         if self._sink is None:
+            NEEDS_WILL.set(False)  # In this sink's task alone.
             opened = await on_thread(open_sink, *self._address)
             self._sink = opened
-        await self._sink.send(event)
+        return self._sink
 
     async def close(self) -> None:
         if self._sink:
@@ -68,6 +77,12 @@ class Messenger:
     def tell_news(self, topic: str, fault: Any, state: str, message: str) -> None:
         if self.notices.is_news(topic, fault):
             self.tell([self.notices.make(state, message)])
+
+    def say_offline(self, is_offline: bool) -> None:
+        """In place of a bed's last will. It is said again every few seconds, until the bed speaks for itself."""
+        if is_offline:
+            self._sent.start()
+        self._sent.report({"stream": self._name, "state": "offline"} if is_offline else {})
 
     async def close(self) -> None:
         await asyncio.gather(self.printed.close(), self._sent.close(), *self._closing)

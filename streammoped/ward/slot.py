@@ -27,10 +27,10 @@ _LAST_OPENING_SECONDS = 1.0
 class Slot:
     """Keeps one bed running until it is stopped. A bed that fails says so, and is started again."""
 
-    def __init__(self, spec: Spec, on_event: OnEvent, before: "Slot | None") -> None:
+    def __init__(self, spec: Spec, before: "Slot | None", on_event: OnEvent, with_screen: bool) -> None:
         self.spec = spec
         self.stopped: str | None = None
-        self._on_event = on_event
+        self._on_event, self._with_screen = on_event, with_screen
         #: Whether another slot goes on with its bed.
         self.succeeded = False
         self._bed: Bed | None = None
@@ -104,7 +104,7 @@ class Slot:
     def _show(self, bed: Bed) -> None:
         """On a view that holds nothing of an earlier monitor."""
         self._view = BedView(bed.name, bed.controls, bed.chronicle.journal)
-        bed.observers[:] = [self._view]
+        bed.observers[:] = [self._view] if self._with_screen else []
 
     async def _opens(self, bed: Bed, url: str) -> bool:
         checking = asyncio.create_task(check_sink(url, bed.name))

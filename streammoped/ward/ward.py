@@ -21,9 +21,10 @@ from ..ui.server import Screen
 from .config import Spec, WardConfig
 from .discovery import check_search, discover
 from .leftovers import leftovers
-from .local import LocalBeds
 from .messenger import Messenger
-from .on_ray import RayBeds
+from .shards.beds import Beds
+from .shards.on_ray import RayHost
+from .shards.workers import WorkerHost
 
 #: The stream that the ward's own events name.
 NAME = "ward"
@@ -50,8 +51,9 @@ class Ward:
     def __init__(self, load: Callable[[], Mapping[str, Any] | None], on_event: OnEvent, ray: str | None) -> None:
         self._load, self._on_event = load, on_event
         self._values = load() or {}
-        self._config = WardConfig.from_values(self._values)
-        self._beds = RayBeds(ray, self._config.beds_per_shard, on_event) if ray else LocalBeds(on_event)
+        self._config = config = WardConfig.from_values(self._values)
+        host = RayHost(ray, config.beds_per_shard) if ray else WorkerHost(config.jobs, config.last_will)
+        self._beds = Beds(host, on_event, with_screen=bool(build(ScreenOptions, self._values).ui))
         self._tally = Tally(NAME)
         self._searches: dict[str, _Search] = {}
         #: Why the configuration file is not the one in use, if it is not.
@@ -81,7 +83,8 @@ class Ward:
                 self._beds.sync(specs)
                 self._tell(messenger, refused)
                 if screen:
-                    screen.views = self._beds.views
+                    views = self._beds.views
+                    screen.views = {name: views[name] for name in specs}
                 await woken(self._wake, 1.0)
 
     async def _close(self, chores: list[asyncio.Task[None]], messenger: Messenger) -> None:

@@ -49,6 +49,8 @@ class Broker:
             raise InputError(
                 f"cannot read the MQTT password or certificate file ({type(error).__name__}); check its path"
             ) from None
+        #: Beds whose brokers are equal in this may share a connection.
+        self.login = (self.address, secure, self._user, self._password, *map(query.get, _KEYS))
 
     def client(self, **options: Any) -> Client:
         """A client serves one connection only."""

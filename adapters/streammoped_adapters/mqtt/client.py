@@ -1,11 +1,17 @@
 """aiomqtt's client, with the broker's refusals raised. aiomqtt returns some of them, and drops the others."""
 
+import asyncio
+from collections.abc import Callable
 from typing import Any, Self
 
 import aiomqtt
+from paho.mqtt.client import MQTTMessage
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
+
+#: What is read from one connection in a turn of the event loop, at most.
+_TURN_MESSAGES, _TURN_BYTES = 200, 1 << 20
 
 
 class Denied(aiomqtt.MqttError):
@@ -22,6 +28,34 @@ class Client(aiomqtt.Client):
         for code in await self.subscribe(topic, qos):
             if getattr(code, "is_failure", False):
                 raise Denied(f"refused the subscription to {topic}")
+
+    def hand_messages_to(self, take: Callable[[MQTTMessage], None]) -> None:
+        """In place of ``messages``. It also reads all that waits: aiomqtt reads one message in a turn of the loop,
+        which is too few when the loop is busy and many beds share the connection."""
+        paho, read, sizes = self._client, self._client.loop_read, list[int]()
+
+        def on_message(client: Any, userdata: Any, message: MQTTMessage) -> None:
+            sizes.append(len(message.payload))
+            take(message)
+
+        def read_all(max_packets: int = 1) -> Any:
+            sizes.clear()
+            for count in range(_TURN_MESSAGES):
+                if (code := read()) or len(sizes) <= count or sum(sizes) > _TURN_BYTES:
+                    break
+            return code
+
+        paho.on_message, paho.loop_read = on_message, read_all  # type: ignore[method-assign]
+
+    async def wait(self, signal: asyncio.Event, seconds: float | None) -> None:
+        """Until ``signal`` is set, or for ``seconds``. Raises MqttError if the connection is lost first."""
+        waiting: list[asyncio.Future[Any]] = [asyncio.create_task(signal.wait()), self._disconnected]
+        try:
+            await asyncio.wait(waiting, timeout=seconds, return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            waiting[0].cancel()
+        if self._disconnected.done():
+            raise aiomqtt.MqttError("the connection was lost")
 
     async def deliver(self, topic: str, payload: str | bytes, *, retain: bool = False, expiry: int = 0) -> None:
         """Publish at QoS 1, one call at a time. In MQTT 5 the broker drops it after ``expiry`` seconds."""

@@ -1,9 +1,12 @@
 """Events to ``streammoped/STREAM/events``, and a retained ``streammoped/STREAM/status``."""
 
+import asyncio
 import json
 from collections.abc import Mapping
-from contextlib import AsyncExitStack, suppress
+from contextlib import suppress
+from contextvars import ContextVar
 from typing import Any
+from weakref import WeakSet
 
 import aiomqtt
 
@@ -11,10 +14,13 @@ from streammoped.events import Event, utc_now
 from streammoped.plugins import Sink
 
 from .broker import Broker, topic
-from .client import Client, Denied
+from .outlet import Outlet
 
 #: A status is renewed every ten seconds, and the broker keeps one for this long.
 _STATUS_SECONDS = 60
+#: Whether the sinks that are made in this context need a last will. They do not if another process stands in for it.
+NEEDS_WILL = ContextVar("needs_will", default=True)
+_WITHOUT_WILL: WeakSet["MqttSink"] = WeakSet()
 
 
 class MqttSink(Sink):
@@ -25,8 +31,9 @@ class MqttSink(Sink):
         self._stream = self._broker.stream or stream
         self._offline = {"stream": stream, "state": "offline"}
         self._status: Mapping[str, Any] | None = None
-        self._client: Client | None = None
-        self._connection = AsyncExitStack()
+        self._needs_will = NEEDS_WILL.get()
+        self._outlet: Outlet | None = None
+        self._abandoned = False
 
     async def send(self, event: Event) -> None:
         try:
@@ -43,22 +50,35 @@ class MqttSink(Sink):
 
     async def close(self) -> None:
         """The last will does not fire on a clean disconnection, so say it ourselves."""
-        async with self._connection:
-            if self._client and self._status:
+        if not (outlet := self._outlet):
+            return
+        try:
+            if self._status and (outlet.client or not self._needs_will):
                 await self._publish("status", _dated({**self._status, **self._offline}))
+        finally:
+            self._outlet = None
+            _WITHOUT_WILL.discard(self)
+            await outlet.leave()
 
     async def _publish(self, leaf: str, text: str, expiry: int = 0) -> None:
-        try:
-            if not self._client:
-                will = aiomqtt.Will(topic(self._stream, "status"), json.dumps(self._offline), qos=1, retain=True)
-                self._client = await self._broker.publisher(self._connection, will=will if self._status else None)
-            await self._client.deliver(topic(self._stream, leaf), text, retain=leaf == "status", expiry=expiry)
-        except aiomqtt.MqttError as error:
-            self._client = None
-            with suppress(aiomqtt.MqttError):
-                await self._connection.aclose()
-            kind = PermissionError if isinstance(error, Denied) else ConnectionError
-            raise kind(self._broker.refusal(error) or str(error)) from None
+        if self._abandoned and expiry:
+            return
+        if not self._outlet:
+            self._outlet = Outlet() if self._needs_will else Outlet.shared(self._broker)
+        will = None
+        if self._status and self._needs_will:
+            will = aiomqtt.Will(topic(self._stream, "status"), json.dumps(self._offline), qos=1, retain=True)
+        elif self._status:
+            _WITHOUT_WILL.add(self)
+        target = topic(self._stream, leaf)
+        await self._outlet.publish(self._broker, target, text, retain=leaf == "status", expiry=expiry, will=will)
+
+
+async def say_last_wills() -> None:
+    """For a process that is about to end at once: publish what the wills of its shared connections cannot."""
+    for sink in (sinks := list(_WITHOUT_WILL)):
+        sink._abandoned = True
+    await asyncio.gather(*(one._publish("status", json.dumps(one._offline)) for one in sinks), return_exceptions=True)
 
 
 def _dated(status: Mapping[str, Any]) -> str:

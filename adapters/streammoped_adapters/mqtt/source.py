@@ -1,8 +1,5 @@
 """Samples from ``streammoped/STREAM/samples``."""
 
-import asyncio
-import random
-import time
 from collections.abc import AsyncIterator, Iterator
 from dataclasses import replace
 
@@ -13,48 +10,48 @@ from streammoped.plugins import Item, Source
 from streammoped.stream import Link, Rejected, StreamInfo
 
 from .broker import Broker, topic
+from .feed import Arrival, Expelled, Subscribed, subscription
 from .messages import decode
-
-#: What a full queue drops shows as a gap, by the next message's ``first_sample``.
-_MAX_QUEUED = 10_000
-_LONGEST_PAUSE_SECONDS = 5.0
 
 
 class MqttSource(Source):
     def __init__(self, url: str) -> None:
         self._broker = Broker(url)
         self.name = self._broker.own_stream()
+        self._topic = topic(self.name, "samples")
         self._info: StreamInfo | None = None
 
     async def read(self) -> AsyncIterator[Item]:
-        broker, pause, worked = self._broker, 0.1, False
+        broker, worked, alone = self._broker, False, False
         while True:
-            try:
-                async with broker.client(max_queued_incoming_messages=_MAX_QUEUED) as client:
-                    await client.listen(topic(self.name, "samples"), qos=1)
-                    pause, worked = 0.1, True
-                    yield Link(True, f"connected to the broker at {broker.address}")
-                    async for message in client.messages:
-                        for item in self._items(message):
+            async with subscription(broker, self._topic, alone=alone) as inbox:
+                while not isinstance(news := await inbox.get(), Expelled):
+                    if isinstance(news, Arrival):
+                        for item in self._items(news):
                             yield item
-            except aiomqtt.MqttError as error:
-                if (refusal := broker.refusal(error)) and not worked:
-                    raise InputError(refusal) from None
-                yield Link(
-                    False,
-                    refusal or f"no connection to the broker at {broker.address} ({error}); trying again",
-                )
-                await asyncio.sleep(pause * random.uniform(0.5, 1))
-                pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
+                    elif isinstance(news, Subscribed):
+                        worked = True
+                        yield Link(True, f"connected to the broker at {broker.address}")
+                    else:
+                        yield self._lost(news, worked)
+            alone = True
+            yield Link(False, f"the broker at {broker.address} hung up at the subscription; trying again")
 
-    def _items(self, message: aiomqtt.Message) -> Iterator[Item]:
-        if message.retain:
+    def _lost(self, error: Exception, worked: bool) -> Link:
+        if not isinstance(error, aiomqtt.MqttError):
+            raise error
+        if (refusal := self._broker.refusal(error)) and not worked:
+            raise InputError(refusal) from None
+        return Link(False, refusal or f"no connection to the broker at {self._broker.address} ({error}); trying again")
+
+    def _items(self, arrival: Arrival) -> Iterator[Item]:
+        if arrival.message.retain:
             yield Rejected("retained", "the broker had kept it, so its samples are old")
-        elif isinstance(decoded := decode(message.payload, self.name, time.monotonic()), Rejected):
+        elif isinstance(decoded := decode(bytes(arrival.message.payload), self.name, arrival.time), Rejected):
             yield decoded
         else:
             info, chunk = decoded
             if info != self._info:
                 self._info = info
-                yield replace(info, device=f"the topic {message.topic}")
+                yield replace(info, device=f"the topic {self._topic}")
             yield chunk

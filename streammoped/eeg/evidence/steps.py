@@ -57,13 +57,15 @@ class Stepper:
         self._filled = np.zeros(1, np.int64)
         self._measurer = Measurer(channels)
         self._none = Steps([], np.empty((0, channels, len(MEASURES))), np.empty((0, channels, len(BANDS))))
+        #: What ``advance`` and ``restart`` last gave.
+        self.steps, self.unused = self._none, 0.0
 
     def restart(self) -> float:
         """Returns the seconds that it had taken, if they were less than a span."""
-        unused, self._measurer.steps = int(self._filled[0]) % SPAN, 0
+        self.unused, self._measurer.steps = int(self._filled[0]) % SPAN / RATE, 0
         for array in self.memory().values():
             array[:] = 0
-        return unused / RATE
+        return self.unused
 
     def advance(self, samples: Floats, start: int) -> Steps:
         """Take the working samples from position ``start`` on."""
@@ -75,10 +77,11 @@ class Stepper:
             self._filled[0] += min(lacking, last - first)
 
         earliest = first + max(1, lacking)
-        if not (counts := range(-(-earliest // HOP) * HOP, last + 1, HOP)):
-            return self._none
-        ends = [min(max(math.ceil((count - 1e-6) * resampler.ratio), start + 1), end) for count in counts]
-        return Steps(ends, *self._measurer.measure(self._signal, row + counts[0] - first - SPAN, len(counts)))
+        self.steps = self._none
+        if counts := range(-(-earliest // HOP) * HOP, last + 1, HOP):
+            ends = [min(max(math.ceil((count - 1e-6) * resampler.ratio), start + 1), end) for count in counts]
+            self.steps = Steps(ends, *self._measurer.measure(self._signal, row + counts[0] - first - SPAN, len(counts)))
+        return self.steps
 
     def _make_room(self, count: int) -> int:
         """Returns the first of ``count`` new rows."""
@@ -92,6 +95,22 @@ class Stepper:
     def memory(self) -> dict[str, Floats | Ints]:
         tail = self._signal[self._used - SPAN : self._used].T
         return {"working": self._resampler.memory, "tail": tail, "filled": self._filled}
+
+
+@dataclass(frozen=True)
+class Echo:
+    """Stands in for a stepper, with what ``first`` has just made of the same samples."""
+
+    first: Stepper
+
+    def restart(self) -> float:
+        return self.first.unused
+
+    def advance(self, samples: Floats, start: int) -> Steps:
+        return self.first.steps
+
+    def memory(self) -> dict[str, Floats | Ints]:
+        return {}
 
 
 @kernel()

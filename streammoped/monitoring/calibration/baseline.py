@@ -95,4 +95,5 @@ class Baseline:
 
     def load(self, state: dict[str, Any]) -> None:
         self.began, self.asked, self.alarmed = state["began"], state["asked"], state["alarmed"]
-        self._fill(state)
+        if "samples" in state:
+            self._fill(state)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._arrays import Floats, Ints
 from ...detectors.base import WorkingSignal
+from ..checkpoint import Fleeting
 from ..timing import Finding, Grid
 from .filtering import Filter, band_pass
 from .inspector import STEP, Inspector
@@ -72,6 +73,7 @@ class Intake:
             "position": self.position,
             "reports": self._reports.state(),
             **self._memory(),
+            "filter": Fleeting(self._filter.memory),
         }
 
     def load(self, state: dict[str, Any]) -> None:

@@ -1,6 +1,6 @@
 """Telling of a channel's faults: one episode for as long as they keep coming back."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -44,6 +44,9 @@ class _Story:
     last_news: float = -2 * _LONGEST_WAIT_SECONDS
 
 
+_UNTOLD = _Story()
+
+
 class QualityReports:
     def __init__(self, channels: tuple[str, ...]) -> None:
         self._channels = channels
@@ -70,7 +73,7 @@ class QualityReports:
         return findings
 
     def state(self) -> dict[str, Any]:
-        return {name: asdict(one) for name, one in zip(self._channels, self._stories, strict=True) if one != _Story()}
+        return {name: vars(one) for name, one in zip(self._channels, self._stories, strict=True) if one != _UNTOLD}
 
     def load(self, state: dict[str, Any]) -> None:
         self._stories = [_Story(**state.get(name, {})) for name in self._channels]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import Bools, Floats, Ints
+from ..checkpoint import Fleeting
 from ..intake.frames import Frames
 from ..intake.quality import Problem
 from ..timing import Grid
@@ -69,7 +70,7 @@ class History:
         self._buffer[: len(kept)], self._used = kept, len(kept)
 
     def state(self) -> dict[str, Any]:
-        return {"samples": self.samples[-self._keep :], "bad_until": self._bad_until}
+        return {"samples": Fleeting(self.samples[-self._keep :]), "bad_until": self._bad_until}
 
     def load(self, state: dict[str, Any]) -> None:
         self._move(state["samples"], 0)

@@ -3,7 +3,6 @@
 import json
 import math
 from collections.abc import Sequence
-from dataclasses import asdict
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -196,7 +195,7 @@ class DetectorRunner:
         return True
 
     def state(self) -> dict[str, Any]:
-        return {"peaks": self._peaks.state(), "reported": self._reported, "budget": asdict(self._budget)}
+        return {"peaks": self._peaks.state(), "reported": self._reported, "budget": vars(self._budget)}
 
     def load(self, state: dict[str, Any]) -> None:
         self._peaks.load(state["peaks"])

@@ -9,7 +9,7 @@ from typing import Any
 
 from ...errors import InputError
 from ...threads import on_thread
-from ..store import History, Row, Store
+from ..store import History, Row, Saved, Store
 from ..tally import Tally
 from ..tasks import woken
 from .courier import Attempts
@@ -39,14 +39,14 @@ class Archive:
         self._places, self._opened, self._stored = places, opened, stored
         self._rows: deque[Row] = deque(maxlen=limit)
         #: The newest checkpoint that is not written, and the number of the last row before it.
-        self._checkpoint: tuple[bytes, int] | None = None
+        self._checkpoint: tuple[Saved, int] | None = None
         self._obsolete = False
         #: The log's own number for row 0, once it is open.
         self._base: int | None = None
         self._recorded: Mapping[str, int] = {}
         self._logging, self._saving, self._dropping = Attempts(), Attempts(), Attempts()
         self._wake_log, self._wake_checkpoint = asyncio.Event(), asyncio.Event()
-        self._reading: asyncio.Future[bytes | None] | None = None
+        self._reading: asyncio.Future[Saved] | None = None
         #: Whether the log has opened, or failed to.
         self.tried = False
 
@@ -75,17 +75,22 @@ class Archive:
     def unlogged(self) -> set[str]:
         return {event_id for _, event_id, _ in self._rows}
 
-    def read_checkpoint(self) -> asyncio.Future[bytes | None]:
-        """The newest, which may not be written yet. A read that hangs is not begun again."""
-        if self._checkpoint:
+    def read_checkpoint(self) -> asyncio.Future[Saved]:
+        """The newest whole one, which may not be written yet. A read that hangs is not begun again."""
+        if self._checkpoint and self._checkpoint[0].whole:
             (newest := asyncio.get_running_loop().create_future()).set_result(self._checkpoint[0])
             return newest
         if not self._reading:
-            self._reading = on_thread(self.store.read_checkpoint)
+            self._reading = on_thread(self._read)
             self._reading.add_done_callback(self._done_reading)
         return self._reading
 
-    def _done_reading(self, reading: asyncio.Future[bytes | None]) -> None:
+    def _read(self) -> Saved:
+        unwritten = self._checkpoint  # It may be written by the end of the read.
+        saved = self.store.read_checkpoint()
+        return saved._replace(brief=unwritten[0].brief) if unwritten else saved
+
+    def _done_reading(self, reading: asyncio.Future[Saved]) -> None:
         self._reading = None
         reading.exception()  # Whoever asked may have given up.
 
@@ -97,9 +102,11 @@ class Archive:
         self._rows.append(row)
         self._wake_log.set()
 
-    def add_checkpoint(self, data: bytes) -> None:
+    def add_checkpoint(self, saved: Saved) -> None:
         """It is written after the events before it, so that a restart never skips one."""
-        self._checkpoint = (data, self._rows[-1][0] if self._rows else 0)
+        if self._checkpoint and not saved.whole:
+            saved = saved._replace(whole=self._checkpoint[0].whole)
+        self._checkpoint = (saved, self._rows[-1][0] if self._rows else 0)
         self._wake_checkpoint.set()
 
     def drop_checkpoint(self) -> None:
@@ -150,8 +157,9 @@ class Archive:
                 self._wake_checkpoint.clear()
                 continue
             await self._try(self._saving, self.store.write_checkpoint, newest[0])
-            if self._checkpoint is newest and not self._saving.cause:
-                self._checkpoint = None
+            if self._checkpoint and not self._saving.cause and self._checkpoint[0].whole is newest[0].whole:
+                later, seq = self._checkpoint
+                self._checkpoint = None if later is newest[0] else (Saved(brief=later.brief), seq)
 
     async def _try(self, attempts: Attempts, call: Callable[..., Any], *arguments: Any) -> Any:
         await asyncio.sleep(max(attempts.due - time.monotonic(), 0.0))

@@ -84,7 +84,7 @@ class Courier:
 
     @property
     def busy(self) -> bool:
-        return bool(self.queue) or (self._reported != self._status and not self._reporting.cause)
+        return bool(self.queue) or (bool(self._status) and self._reported != self._status and not self._reporting.cause)
 
     def add(self, rows: list[Row], *, first: bool = False) -> None:
         if first:

@@ -92,7 +92,7 @@ class Rates:
 
     def __init__(self, info: StreamInfo) -> None:
         self.nominal = info.rate
-        self._replay = info.replay
+        self.is_replay = info.replay
         self._stamped, self._arriving = TrueRate(info.rate), TrueRate(info.rate)
 
     @property
@@ -115,5 +115,5 @@ class Rates:
     def chunk(self, chunk: Chunk, arrived: float) -> None:
         if chunk.stamp is not None:
             self._stamped.chunk(len(chunk.samples), chunk.stamp)
-        if not self._replay:
+        if not self.is_replay:
             self._arriving.chunk(len(chunk.samples), arrived)

@@ -9,7 +9,7 @@ from ...plugins import Item, Source
 from ...states import BedState
 from ...stream import Chunk, Gap, Link, Rejected, StreamInfo
 from ..tally import Tally
-from .backlog import Arrears, Backlog, Entry
+from .backlog import Arrears, Backlog, Delayed, Entry, delay_of
 from .clocks import Rates
 from .descriptions import Descriptions
 from .sequence import OTHER_DEVICE, Sequencer
@@ -35,6 +35,8 @@ class Receiver:
         self.link = Link(False, "connecting")
         #: ``time.monotonic()`` when the last samples came; 0 before the first.
         self.heard = 0.0
+        #: The length of the last chunk.
+        self.chunk_seconds = 0.0
         self._lost_at = 0.0
 
     async def read(self, source: Source) -> None:
@@ -66,7 +68,14 @@ class Receiver:
         elif isinstance(entry, Chunk):
             self._caught_up = self._caught_up or not self.backlog
             self._tally.samples += len(entry.samples)
-            self._tally.time(time.monotonic() - (entry.arrived or 0.0))
+            self._tally.time(time.monotonic() - (entry.arrived or 0.0) + delay_of(entry))
+
+    @property
+    def lag(self) -> float:
+        """How late the oldest unprocessed chunk is. With none, how late the last one came."""
+        if oldest := self.backlog.oldest:
+            return self.backlog.waited + delay_of(oldest)
+        return self._arrears.delay if time.monotonic() - self.heard <= self._stall else 0.0
 
     def fault(self) -> BedState | None:
         """What keeps samples from reaching the monitor in time, if anything does."""
@@ -79,7 +88,7 @@ class Receiver:
         if self.rates and self.rates.certain:
             return BedState.WRONG_RATE
         # What queued up while the monitor was starting is no overload.
-        late = max(self._arrears.seconds, self.backlog.lag if self._caught_up else 0.0)
+        late = max(self._arrears.seconds, self.backlog.waited if self._caught_up else 0.0)
         if self.backlog.overloaded or late > OVERLOAD_SECONDS:
             return BedState.OVERLOADED
         return None
@@ -147,14 +156,17 @@ class Receiver:
                 self._tally.warn(item.kind, f"skipped a message ({item.kind}): {item.detail}")
             elif self.rates:
                 self._measure(item, self.rates)
+                if isinstance(item, Chunk) and self._arrears.delay and not self.rates.is_replay:
+                    item = Delayed(**vars(item), delay=self._arrears.delay)
                 self.backlog.put(item)
 
     def _measure(self, item: Chunk | Gap, rate: Rates) -> None:
         if isinstance(item, Gap):
-            self._arrears.seconds = 0.0
+            self._arrears.gap()
             self._caught_up &= item.reason != OTHER_DEVICE  # Its chunks have waited on purpose.
             return rate.gap(item.missing)
         self.heard = time.monotonic()
         self._tally.last_sample = time.time()
-        self._arrears.add(len(item.samples) / rate.nominal, self.heard, self._stall)
+        self.chunk_seconds = len(item.samples) / rate.nominal
+        self._arrears.add(self.chunk_seconds, self.heard, self._stall)
         rate.chunk(item, item.arrived or self.heard)

@@ -13,13 +13,17 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from ..events import Event
-from .console import event_line
-
 _MAX_WAITING_LOGS = 1000
 
 
-class _Lines:
+def start_logging(*, force: bool = False) -> None:
+    """To standard error. With ``force``, to what that is now."""
+    logging.basicConfig(format="%(message)s", level=logging.WARNING, force=force)
+    for package in ("streammoped", "streammoped_adapters"):
+        logging.getLogger(package).setLevel(logging.INFO)
+
+
+class Lines:
     """Whole lines to a file descriptor, from any thread."""
 
     def __init__(self, descriptor: int, encoding: str | None) -> None:
@@ -40,27 +44,10 @@ class _Lines:
                 self._torn, data = not data[:written].endswith(b"\n"), data[written:]
 
 
-class EventPrinter:
-    """A callback for the service. It blocks while nothing reads, and its events then wait in their queue."""
-
-    def __init__(self, as_json: bool, *, with_stream: bool = False, descriptor: int | None = None) -> None:
-        self._form = (as_json, with_stream)
-        self._lines: _Lines | None = None
-        with suppress(AttributeError, io.UnsupportedOperation):  # A program has put something else in its place.
-            self._lines = _Lines(sys.stdout.fileno() if descriptor is None else descriptor, sys.stdout.encoding)
-
-    def __call__(self, event: Event) -> None:
-        line = event_line(event, *self._form) + "\n"
-        if self._lines:
-            self._lines.write(line)
-        else:
-            print(line, end="", flush=True)
-
-
 class _Logs(io.StringIO):
     """Takes a log's lines at once. Those that find too many waiting are dropped."""
 
-    def __init__(self, lines: _Lines) -> None:
+    def __init__(self, lines: Lines) -> None:
         super().__init__()
         self._lines = lines
         self._waiting: queue.Queue[str] = queue.Queue(_MAX_WAITING_LOGS)
@@ -86,7 +73,7 @@ class _Logs(io.StringIO):
 def logs_that_never_block() -> Iterator[None]:
     handlers = [one for one in logging.root.handlers if type(one) is logging.StreamHandler]
     handlers = [one for one in handlers if one.stream is sys.__stderr__]
-    logs = _Logs(_Lines(2, getattr(sys.__stderr__, "encoding", None)))
+    logs = _Logs(Lines(2, getattr(sys.__stderr__, "encoding", None)))
     for handler in handlers:
         handler.setStream(logs)
     logging.captureWarnings(True)

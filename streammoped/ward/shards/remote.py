@@ -1,41 +1,51 @@
-"""A bed on Ray, as the ward's command last heard of it."""
+"""A bed in a shard, as the ward's command last heard of it."""
 
 import time
 from collections.abc import Mapping
 from typing import Any
 
-from ..errors import InputError
-from ..journal.journal import Journal
-from ..service.controls import Controls
-from ..service.embedding import OnEvent, program_sink
-from ..service.tally import Tally
-from ..states import BedState
-from ..ui.view import BedView
-from .config import Spec, with_absolute_paths
-from .messenger import Messenger
+from ...errors import InputError
+from ...journal.journal import Journal
+from ...service.controls import Controls
+from ...service.embedding import OnEvent, program_sink
+from ...service.tally import Tally
+from ...states import BedState
+from ...ui.view import BedView
+from ..config import Spec, with_absolute_paths
+from ..messenger import Messenger
+from .host import Actor, Host
 
 #: A shard's news is old after this long. Its first may take the second value.
 _NEWS_SECONDS, _STARTING_SECONDS = 4.0, 30.0
 _ANSWER_SECONDS = 20.0
-_ABSENT = "its Ray actor is starting or does not answer, or its node is lost"
 
 
 class RemoteBed:
-    def __init__(self, spec: Spec, actor: Any, on_event: OnEvent) -> None:
+    def __init__(self, spec: Spec, host: Host, actor: Actor, on_event: OnEvent) -> None:
         self._given, self.spec = spec, with_absolute_paths(spec)
-        self._name, self._actor = spec["name"], actor
+        self._name, self._host, self._actor = spec["name"], host, actor
         self.messenger = Messenger(spec, program_sink(on_event))
         #: These hold the alarm of its outage, which the bed itself never hears of.
         self._controls, self._journal = Controls(), Journal(live=True)
         self._absent = BedView(self._name, self._controls, self._journal)
-        self._absent.link(BedState.UNREACHABLE, _ABSENT)
-        self._snapshot, self._summary = Tally(self._name).snapshot(BedState.UNREACHABLE), self._absent.summary()
+        self._absent.link(host.starting, f"its {host.noun} is starting")
+        self._snapshot, self._summary = Tally(self._name).snapshot(host.starting), self._absent.summary()
         self._made, self._heard = time.monotonic(), 0.0
         self._life: str | None = None
+        #: Whether its actor is known to have ended since it was last heard of.
+        self._lost = False
 
     @property
     def current(self) -> bool:
-        return bool(self._heard) and time.monotonic() - self._heard <= _NEWS_SECONDS
+        return bool(self._heard) and not self._lost and time.monotonic() - self._heard <= _NEWS_SECONDS
+
+    @property
+    def _is_starting(self) -> bool:
+        return not (self._heard or self._lost) and time.monotonic() - self._made <= _STARTING_SECONDS
+
+    def lose(self) -> None:
+        self._lost = True
+        self.tick()
 
     def renew(self, spec: Spec) -> None:
         if spec != self._given:
@@ -45,9 +55,10 @@ class RemoteBed:
     def hear(self, report: Mapping[str, Any]) -> None:
         if self._name not in report["snapshots"]:
             return
-        self._heard = time.monotonic()
-        self._snapshot, self._summary = report["snapshots"][self._name], report["summaries"][self._name]
-        self.messenger.notices.time = self._summary["time"] or self.messenger.notices.time
+        self._heard, self._lost = time.monotonic(), False
+        self._snapshot = report["snapshots"][self._name]
+        self._summary = report["summaries"].get(self._name, self._summary)
+        self.messenger.notices.time = self._snapshot.get("time") or self.messenger.notices.time
         if self._life not in (None, report["life"]) and "state" not in self.spec:
             self.end_alarms("the monitor was restarted", logged_too=True)
         self._life = report["life"]
@@ -60,13 +71,17 @@ class RemoteBed:
         self.messenger.tell([end for end in ends if logged_too or end.get("alarm", "") == own])
 
     def tick(self) -> None:
-        events = self.messenger.notices.of_outage(None if self.current else _ABSENT) + self._controls.take_said()
+        absent = self._host.absent
+        events = self.messenger.notices.of_outage(None if self.current else absent) + self._controls.take_said()
         self.messenger.tell(events)
         self._journal.note(events)
         if self.current:
-            self.messenger.tell_news("shard", None, "reachable", "its Ray actor answers again")
-        elif self._heard or time.monotonic() - self._made > _STARTING_SECONDS:
-            self.messenger.tell_news("shard", True, BedState.UNREACHABLE.value, f"not monitoring: {_ABSENT}")
+            self.messenger.tell_news("shard", None, "reachable", f"its {self._host.noun} answers again")
+            self.messenger.say_offline(False)
+        elif not self._is_starting:
+            self._absent.link(BedState.UNREACHABLE, absent)
+            self.messenger.tell_news("shard", True, BedState.UNREACHABLE.value, f"not monitoring: {absent}")
+            self.messenger.say_offline(self._host.stands_in)
 
     def snapshot(self) -> dict[str, Any]:
         """Old news keeps its counts and its open alarms, and claims nothing else."""
@@ -76,7 +91,8 @@ class RemoteBed:
         if self.messenger.notices.outage:
             health["alarms"] = [*health["alarms"], "technical"]
         if not self.current:
-            health |= {"state": BedState.UNREACHABLE.value, "connected": False, "evidence": 0.0, "detectors": {}}
+            state = self._host.starting if self._is_starting else BedState.UNREACHABLE
+            health |= {"state": state.value, "connected": False, "evidence": 0.0, "detectors": {}}
             health["trends"] = {}
         return health
 
@@ -92,24 +108,27 @@ class RemoteBed:
 
     def frame(self) -> dict[str, Any]:
         try:
-            return dict(self._call("frame"))
+            return dict(self._view("frame"))
         except Exception:
             return self._absent.frame() | self.summary()
 
     def request(self, action: str, alarm: str) -> None:
         if action == "acknowledge" and self._journal.timeline.span(alarm):
             self._absent.request(action, alarm)
-        else:
-            self._call("request", action, alarm)
+            return
+        try:
+            self._view("request", action, alarm)
+        except Exception as error:
+            raise InputError(f"that was not done: {str(error) or self._host.absent}") from None
 
     def ask(self, question: str, values: Mapping[str, Any]) -> Any:
         try:
-            answer, refusal = self._actor.ask.remote(self._name, question, values).future().result(_ANSWER_SECONDS)
+            answer, refusal = self._actor.call("ask", self._name, question, values).result(_ANSWER_SECONDS)
         except Exception:
-            refusal = _ABSENT
+            refusal = self._host.absent
         if refusal:
             raise InputError(refusal)
         return answer
 
-    def _call(self, *arguments: str) -> Any:
-        return self._actor.view.remote(self._name, *arguments).future().result(2)
+    def _view(self, *arguments: str) -> Any:
+        return self._actor.call("view", self._name, *arguments).result(2)
