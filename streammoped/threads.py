@@ -11,9 +11,16 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from queue import SimpleQueue
 from typing import Any, TypeVar
 
 T = TypeVar("T")
+_Calls = SimpleQueue[tuple[Future[Any], Callable[[], Any]]]
+#: The queue of each thread that waits for a call.
+_IDLE: list[_Calls] = []
+_MOST_IDLE = 16
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_IDLE.clear)
 
 
 def cores() -> int:
@@ -35,16 +42,31 @@ class OwnThreads(ThreadPoolExecutor):
         future: Future[T] = Future()
         future.set_running_or_notify_cancel()
 
-        def call() -> None:
-            try:
-                future.set_result(function(*arguments, **named))
-            except StopIteration:  # An event loop's future cannot hold this one, and would never be done.
-                future.set_exception(RuntimeError("it raised StopIteration"))
-            except BaseException as error:
-                future.set_exception(error)
-
-        threading.Thread(target=call, name="streammoped-call", daemon=True).start()
+        try:
+            calls = _IDLE.pop()
+        except IndexError:
+            calls = SimpleQueue()
+            threading.Thread(target=_serve, args=(calls,), name="streammoped-call", daemon=True).start()
+        calls.put((future, partial(function, *arguments, **named)))
         return future
+
+
+def _serve(calls: _Calls) -> None:
+    """After a call it waits for another, unless enough threads already do. A start takes longer than most calls."""
+    while True:
+        _call(*calls.get())
+        if len(_IDLE) >= _MOST_IDLE:
+            return
+        _IDLE.append(calls)
+
+
+def _call(future: Future[T], function: Callable[[], T]) -> None:
+    try:
+        future.set_result(function())
+    except StopIteration:  # An event loop's future cannot hold this one, and would never be done.
+        future.set_exception(RuntimeError("it raised StopIteration"))
+    except BaseException as error:
+        future.set_exception(error)
 
 
 _THREADS = OwnThreads()

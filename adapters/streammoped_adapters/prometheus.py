@@ -2,16 +2,16 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Mapping
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager
+from functools import lru_cache
 from itertools import accumulate
 from typing import Any
 
 from aiohttp import web
 from prometheus_client import CollectorRegistry, Gauge, ProcessCollector, generate_latest
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
-from prometheus_client.registry import Collector
+from prometheus_client.utils import floatToGoString
 
 from streammoped.events import TYPES
 from streammoped.service.tally import LATENCY_BUCKETS
@@ -28,6 +28,8 @@ WARD_GAUGES = {
 }
 _ALARMS = ("episode", "technical")
 _WARNINGS = ("episode", "baseline")
+_LATENCY, _BOUNDS = "streammoped_processing_latency_seconds", [*map(str, LATENCY_BUCKETS), "+Inf"]
+_LATENCY_HELP = "From a chunk's arrival to its events, and what is known of its delay before."
 #: Its own, so that a scrape never waits behind another part's calls.
 _WRITER = ThreadPoolExecutor(1, "streammoped-metrics")
 
@@ -117,45 +119,53 @@ METRICS: list[tuple[str, str, str | None, Callable[[Snapshot], Any]]] = [
 ]
 
 
-class _Beds(Collector):
-    def __init__(self, beds: list[Snapshot]) -> None:
-        self._beds = beds
+def exposition(beds: list[Snapshot]) -> str:
+    """Prometheus's text format. The client library writes it too slowly for the 45,000 series of 500 beds."""
+    lines, streams = [], [f'stream="{_escaped(bed["stream"])}"' for bed in beds]
+    for short, text, label, read in METRICS:
+        name = f"streammoped_{short}"
+        lines += [f"# HELP {name} {text}", f"# TYPE {name} {'counter' if name.endswith('_total') else 'gauge'}"]
+        for bed, stream in zip(beds, streams, strict=True):
+            for key, value in read(bed).items() if label else [("", read(bed))]:
+                if value is not None:
+                    labels = f'{label}="{_escaped(key)}",{stream}' if label else stream
+                    lines.append(f"{name}{{{labels}}} {_number(value)}")
+    lines += [f"# HELP {_LATENCY} {_LATENCY_HELP}", f"# TYPE {_LATENCY} histogram"]
+    for bed, stream in zip(beds, streams, strict=True):
+        counts = list(accumulate(bed["latencies"]))
+        lines += (
+            f'{_LATENCY}_bucket{{le="{le}",{stream}}} {count}.0' for le, count in zip(_BOUNDS, counts, strict=True)
+        )
+        lines += [f"{_LATENCY}_count{{{stream}}} {counts[-1]}.0", f"{_LATENCY}_sum{{{stream}}} {bed['latency_sum']}"]
+    return "\n".join(lines) + "\n"
 
-    def collect(self) -> Iterator[Metric]:
-        for name, text, label, read in METRICS:
-            kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
-            family = kind(f"streammoped_{name}", text, labels=["stream", label] if label else ["stream"])
-            for bed in self._beds:
-                for key, value in read(bed).items() if label else [("", read(bed))]:
-                    if value is not None:
-                        family.add_metric([bed["stream"], key], float(value))
-            yield family
-        text = "From a chunk's arrival to its events, and what is known of its delay before."
-        latency = HistogramMetricFamily("streammoped_processing_latency_seconds", text, labels=["stream"])
-        for bed in self._beds:
-            buckets = list(zip([*map(str, LATENCY_BUCKETS), "+Inf"], accumulate(bed["latencies"]), strict=True))
-            latency.add_metric([bed["stream"]], buckets, bed["latency_sum"])
-        yield latency
+
+@lru_cache(maxsize=1024)
+def _escaped(text: str) -> str:
+    return text.replace("\\", r"\\").replace("\n", r"\n").replace('"', r"\"")
+
+
+_number = lru_cache(maxsize=1024)(floatToGoString)
 
 
 @asynccontextmanager
 async def serve_metrics(
-    address: str, snapshots: Callable[[], Iterable[Snapshot]], ward: Mapping[str, float] | None = None
+    address: str, snapshots: Callable[[], Awaitable[list[Snapshot]]], ward: Mapping[str, float] | None = None
 ) -> AsyncIterator[None]:
     async def metrics(request: web.Request) -> web.Response:
         registry = CollectorRegistry()
-        registry.register(_Beds(list(snapshots())))
         ProcessCollector(registry=registry)
         for name, value in (ward or {}).items():
             Gauge(f"streammoped_ward_{name}", WARD_GAUGES[name], registry=registry).set(value)
-        body = await asyncio.get_running_loop().run_in_executor(_WRITER, generate_latest, registry)
+        text = await asyncio.get_running_loop().run_in_executor(_WRITER, exposition, await snapshots())
+        body = text.encode(errors="replace") + generate_latest(registry)
         return web.Response(body=body, headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"})
 
     async def healthy(request: web.Request) -> web.Response:
         return web.json_response({"alive": True})
 
     async def ready(request: web.Request) -> web.Response:
-        states = {bed["stream"]: bed["state"] for bed in snapshots()}
+        states = {bed["stream"]: bed["state"] for bed in await snapshots()}
         all_ready = bool(states) and all(BedState(state).meaning.ready for state in states.values())
         return web.json_response(states, status=200 if all_ready else 503)
 

@@ -8,6 +8,7 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
 from ..outputs import logs_that_never_block
+from ..service.tasks import collect_garbage_seldom
 from ..threads import OwnThreads
 
 
@@ -29,6 +30,7 @@ def run_until_stopped(
         finally:
             heartbeat.cancel()
 
+    collect_garbage_seldom()
     with logs_that_never_block():
         asyncio.run(main())
 

@@ -24,7 +24,8 @@ Reference = dict[str, Floats]
 #: window has filled, then larger for more evidence. The cut of the rows into calls changes nothing.
 Scanner = Callable[[Floats], Floats]
 
-_BATCH_VALUES = 1 << 15
+#: Large, so that a calibration seldom needs the interpreter, which the other beds are using.
+_BATCH_VALUES = 1 << 19
 
 
 @dataclass(frozen=True)
@@ -104,8 +105,7 @@ class Detector(ABC):
         rows = self.features(baseline[: len(baseline) // self.hop * self.hop], reference)
         block = -(-self.signal.block // self.hop)
         batch = block * max(1, min(_BATCH_VALUES // rows[0].size, 64 * self.windows[0].span // self.hop) // block)
-        while True:
-            yield bootstrap_rows(rng, rows, block, batch // block)
+        yield from bootstrap_rows(rng, rows, block, batch // block)
 
 
 def windowed(rows: int, statistic: Callable[[Floats], Floats]) -> Scanner:

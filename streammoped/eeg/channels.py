@@ -45,6 +45,11 @@ class Selection:
     average: bool = False
     pairs: list[tuple[int, int]] = field(default_factory=list)
 
+    def pick(self, samples: Floats) -> Floats:
+        """The ``columns`` of the source's samples."""
+        takes_all = self.columns == list(range(samples.shape[1]))
+        return samples if takes_all else samples.take(self.columns, axis=1)
+
     def derive(self, picked: Floats) -> Floats:
         """The montage, from the samples of ``columns``."""
         if self.factors is None and not (self.pairs or self.average):

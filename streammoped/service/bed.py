@@ -98,7 +98,7 @@ class Bed:
         self.emit(self.outbox.ledger.ends(reason, self.notices.time, kept))
 
     def emit(self, events: list[Event]) -> None:
-        events = [event for event in events if self.outbox.add(event)]
+        events = [event for event in events if self.outbox.add(event)] if events else events
         self.chronicle.note(events)
         for observer in self.observers:
             observer.update(events)
@@ -138,5 +138,4 @@ class Bed:
     def snapshot(self) -> dict[str, Any]:
         """Its health, for the metrics."""
         health = self.occupant.snapshot(self.state) if self.occupant else self.tally.snapshot(self.state)
-        health["time"] = self.notices.time
         return health | self.outbox.snapshot() | self.chronicle.snapshot()

@@ -2,8 +2,6 @@
 
 import asyncio
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 from ..eeg.channels import Selection
@@ -25,6 +23,25 @@ _FLUSH_SECONDS = 2.0
 log = logging.getLogger(__name__)
 
 
+class _Guard:
+    """A context that keeps the first fault in it, and lets none out."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self.failure: str | None = None
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> bool:
+        if not isinstance(error, Exception):
+            return False
+        if not self.failure:
+            self.failure = cause_of(error)
+            log.warning(printable(f"{self._name}: the journal failed: {self.failure}; detection goes on"))
+        return True
+
+
 class Chronicle:
     def __init__(self, store: Store | None, hours: float | None, tally: Tally) -> None:
         self.journal = Journal(live=True, recording=bool(hours), stored=bool(store))
@@ -32,7 +49,7 @@ class Chronicle:
         self._scribe = Scribe(self.journal, store, hours, tally) if store else None
         self._columns: list[int] = []
         #: A fault of our own, and a stream that is too fast to record. Both last until the next stream begins.
-        self._failure: str | None = None
+        self._guard = _Guard(self._name)
         self._refusal: str | None = None
 
     def start(self) -> asyncio.Future[None] | None:
@@ -41,42 +58,33 @@ class Chronicle:
             self._scribe.start()
         return self._scribe.opened if self._scribe else None
 
-    @contextmanager
-    def _guard(self) -> Iterator[None]:
-        try:
-            yield
-        except Exception as error:
-            if not self._failure:
-                self._failure = cause_of(error)
-                log.warning(printable(f"{self._name}: the journal failed: {self._failure}; detection goes on"))
-
     def attach(self, monitor: Monitor) -> None:
-        with self._guard():
+        with self._guard:
             self.journal.attach(monitor)
 
     def begin(self, monitor: Monitor, selection: Selection) -> None:
-        self._columns, self._failure, self._refusal = selection.columns, None, None
+        self._columns, self._guard.failure, self._refusal = selection.columns, None, None
         if self.journal.recording and len(self._columns) * monitor.rate > MAX_VALUES_A_SECOND:
             self._refusal = f"a stream of over {MAX_VALUES_A_SECOND:,} values a second is not recorded"
-        with self._guard():
+        with self._guard:
             self.journal.begin(monitor, selection.info, None if self._refusal else selection.picked)
         if (trends := self.journal.trends) and trends.is_eeg and not trends.microvolts:
             log.info(printable(f"{self._name}: {UNKNOWN_UNIT}"))
 
     def add(self, item: Chunk | Gap) -> None:
-        with self._guard():
+        with self._guard:
             if isinstance(item, Gap):
                 self.journal.gap(item)
             else:
                 self.journal.add(item.samples[:, self._columns] if self.journal.recording else item.samples)
 
     def note(self, events: list[Event]) -> None:
-        with self._guard():
+        with self._guard:
             self.journal.note(events)
 
     @property
     def trouble(self) -> str | None:
-        return self._failure or self._refusal or (self._scribe.trouble if self._scribe else None)
+        return self._guard.failure or self._refusal or (self._scribe.trouble if self._scribe else None)
 
     def tick(self, notices: Notices) -> list[Event]:
         """Tell of what has changed."""

@@ -80,7 +80,7 @@ class Service:
         bed = self._bed
         async with AsyncExitStack() as stack:
             if bed.options.metrics:
-                await stack.enter_async_context(serve_metrics(bed.options.metrics, lambda: [bed.snapshot()]))
+                await stack.enter_async_context(serve_metrics(bed.options.metrics, self._snapshots))
             if self._screen.ui:
                 bed.observers.append(view := BedView(bed.name, bed.controls, bed.chronicle.journal))
                 stack.enter_context(Screen(self._screen)).views[bed.name] = view
@@ -92,6 +92,9 @@ class Service:
                 if bed.tally.samples:  # A refusal at the start is for the one who started it.
                     bed.halt(BedState.FAILED, cause_of(error))
                 raise
+
+    async def _snapshots(self) -> list[dict[str, Any]]:
+        return [self._bed.snapshot()]
 
     def stop(self) -> None:
         """Finish the samples that have arrived, store the state, and let ``run`` return."""

@@ -5,10 +5,10 @@ import hashlib
 import logging
 import time
 import zlib
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -25,15 +25,13 @@ from ..monitoring.status import Status
 from ..settings import Settings
 from ..states import BedState
 from ..stream import Chunk, Gap, StreamInfo
-from ..threads import OwnThreads, cores, on_thread
+from ..threads import OwnThreads, on_thread
 from .absence import Absence, in_words
 from .reception.clocks import WallClock
 from .reception.sequence import OTHER_DEVICE, STOPPED, Sequencer
+from .reception.turns import Turns
 from .store import BRIEF, Saved
 
-#: All beds' calibrations run here, as many at a time as there are cores.
-_CALIBRATIONS = ThreadPoolExecutor(cores(), "streammoped-calibration")
-_OWN_THREADS = OwnThreads()
 #: A chunk of up to this many values takes a few milliseconds.
 _QUICK_VALUES = 50_000
 #: A stream that says it began longer ago than this is a recording, and keeps its own times.
@@ -218,14 +216,14 @@ class MonitorKeeper:
         events = self._tell_of_interruption(monitor, item) if self._interrupted else []
         if isinstance(item, Chunk):
             events += self._before_chunk(monitor, item)
-            item = Chunk(self.selection.derive(np.asarray(item.samples, float).take(self.selection.columns, axis=1)))
+            item = Chunk(self.selection.derive(self.selection.pick(np.asarray(item.samples, float))))
         else:
             self._absence.gap(item.missing / monitor.rate)
             if self._clock:
                 self._clock.gap(item.missing / monitor.rate)
-        if threads := _threads_for(monitor, item):
-            self._lent = monitor.status()
-            found = await asyncio.get_running_loop().run_in_executor(threads, monitor.feed, item)
+        if (calibrates := _calibrates(monitor, item)) or _is_large(monitor, item):
+            self._lent, work = monitor.status(), partial(monitor.feed, item)
+            found = await (Turns.of_this_loop().calibrate(work) if calibrates else on_thread(work))
             self._lent = None
         else:
             found = monitor.feed(item)
@@ -285,12 +283,17 @@ def _digest(calibration: Calibration | None) -> str | None:
 @cache
 def _warming(detectors: tuple[str, ...]) -> Future[None]:
     """Once for all beds."""
-    return _OWN_THREADS.submit(warm_up, detectors)
+    return OwnThreads().submit(warm_up, detectors)
 
 
-def _threads_for(monitor: Monitor, item: Chunk | Gap) -> ThreadPoolExecutor | None:
-    """None for an item that is small, and does not complete a baseline."""
-    seconds = len(item.samples) / monitor.rate if isinstance(item, Chunk) else MAX_BRIDGE_SECONDS
-    if (left := monitor.baseline_left) is not None and left <= seconds + 1e-6:
-        return _CALIBRATIONS
-    return _OWN_THREADS if seconds * monitor.rate * len(monitor.channels) > _QUICK_VALUES else None
+def _is_large(monitor: Monitor, item: Chunk | Gap) -> bool:
+    return _seconds(monitor, item) * monitor.rate * len(monitor.channels) > _QUICK_VALUES
+
+
+def _calibrates(monitor: Monitor, item: Chunk | Gap) -> bool:
+    return (left := monitor.baseline_left) is not None and left <= _seconds(monitor, item) + 1e-6
+
+
+def _seconds(monitor: Monitor, item: Chunk | Gap) -> float:
+    """That the monitor may take of it."""
+    return len(item.samples) / monitor.rate if isinstance(item, Chunk) else MAX_BRIDGE_SECONDS

@@ -21,6 +21,7 @@ from .keeper import MonitorKeeper
 from .reception.backlog import Entry, joined
 from .reception.descriptions import Descriptions
 from .reception.receiver import Receiver
+from .reception.turns import Turns
 from .store import Saved
 from .tasks import cancel, woken
 
@@ -102,27 +103,31 @@ class Shift:
             self._emit(_at_present(self._keeper.monitor.end_alarms(reason)))
 
     async def _monitor(self) -> None:
-        reading = asyncio.create_task(self._receiver.read(self._source))
+        reading, turns = asyncio.create_task(self._receiver.read(self._source)), Turns.of_this_loop()
+        turns.beds += 1
         try:
             if await self._bed.wait(warming := self._keeper.warm_up()) or self._receiver.backlog:
                 await warming
             self._began = self._silent_since = time.monotonic()
-            await self._work(reading)
+            await self._work(reading, turns)
             self._emit([])  # What was asked for at the last moment.
             if reading.done():
                 reading.result()
                 self._emit(await self._keeper.finish())
+            await turns.wait()
             self._note_time()
             self._save(whole=True)
         finally:
+            turns.beds -= 1
             await cancel(reading)
 
-    async def _work(self, reading: asyncio.Task[None]) -> None:
+    async def _work(self, reading: asyncio.Task[None], turns: Turns) -> None:
         bed, backlog, ticked = self._bed, self._receiver.backlog, 0.0
         while True:
             if bed.stopped:
                 self._receiver.stop()
             if backlog:
+                await turns.wait()
                 await self._take(backlog.take_some())
                 if backlog:
                     await asyncio.sleep(0)  # A flooded bed takes only its turn.

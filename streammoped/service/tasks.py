@@ -1,6 +1,7 @@
 """Waiting and cancelling on the event loop."""
 
 import asyncio
+import gc
 
 
 async def woken(signal: asyncio.Event, seconds: float) -> None:
@@ -19,3 +20,9 @@ async def cancel(*tasks: asyncio.Task[None]) -> None:
         for task in pending:
             task.cancel()
         await asyncio.wait(pending, timeout=1)
+
+
+def collect_garbage_seldom() -> None:
+    """For a process of our own. A look at all of many beds' objects takes a large part of a second."""
+    gc.freeze()
+    gc.set_threshold(20_000, 10, 10)

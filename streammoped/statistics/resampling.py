@@ -1,6 +1,6 @@
 """Resampling, shared by the offline tests and the monitor's calibration."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
@@ -11,6 +11,7 @@ from .._jit import kernel
 from ..threads import cores
 
 T = TypeVar("T")
+_BATCHES_A_DRAW = 64
 
 #: Called with the steps done so far, and their total or 0 if it is unknown.
 Progress = Callable[[int, int], None]
@@ -47,12 +48,14 @@ def block_bootstrap(rng: np.random.Generator, length: int, block: int, size: int
     return (starts[:, None] + np.arange(block)).ravel()[:size] % length
 
 
-def bootstrap_rows(rng: np.random.Generator, rows: Floats, block: int, blocks: int) -> Floats:
-    """The ``rows`` that ``block_bootstrap`` would pick for so many whole blocks."""
-    drawn = np.empty((blocks * block, *rows.shape[1:]))
-    starts = rng.integers(len(rows), size=blocks) * (rows.size // len(rows))
-    _copy_blocks(np.asarray(rows, float).ravel(), starts, drawn.reshape(blocks, -1))
-    return drawn
+def bootstrap_rows(rng: np.random.Generator, rows: Floats, block: int, blocks: int) -> Iterator[Floats]:
+    """Endless batches of so many whole ``blocks``: the ``rows`` that ``block_bootstrap`` would pick."""
+    values = np.asarray(rows, float).ravel()
+    while True:
+        for starts in rng.integers(len(rows), size=(_BATCHES_A_DRAW, blocks)) * rows[0].size:
+            drawn = np.empty((blocks * block, *rows.shape[1:]))
+            _copy_blocks(values, starts, drawn.reshape(blocks, -1))
+            yield drawn
 
 
 @kernel(_nrt=False)

@@ -70,6 +70,9 @@ class LocalBeds:
         for slot in self._slots.values():
             slot.request(action, "")
 
+    def pulses(self) -> dict[str, dict[str, Any]]:
+        return {name: slot.pulse() for name, slot in self._slots.items()}
+
     def snapshots(self) -> list[dict[str, Any]]:
         return [slot.snapshot() for slot in self._slots.values()]
 

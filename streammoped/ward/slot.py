@@ -128,6 +128,13 @@ class Slot:
     def snapshot(self) -> dict[str, Any]:
         return self._bed.snapshot() if self._bed else Tally(self.spec["name"]).snapshot(BedState.WAITING)
 
+    def pulse(self) -> dict[str, Any]:
+        """The part of its snapshot that must not be old if its process dies, and its stream's time."""
+        if not (bed := self._bed):
+            return {}
+        ledger = bed.outbox.ledger
+        return {"time": bed.notices.time, "alarms": ledger.kinds("alarm"), "warnings": ledger.kinds("warning")}
+
     def summary(self) -> dict[str, Any]:
         return self._view.summary()
 

@@ -80,5 +80,5 @@ def test_the_filter_is_scipys_for_any_count_of_channels(channels, decimation):
 @given(st.integers(1, 20), st.integers(1, 50), st.integers(1, 5))
 def test_resampled_rows_are_those_of_the_bootstraps_indices(length, block, blocks):
     rows = np.arange(length * 6.0).reshape(length, 2, 3)
-    drawn = bootstrap_rows(np.random.default_rng(0), rows, block, blocks)
+    drawn = next(bootstrap_rows(np.random.default_rng(0), rows, block, blocks))
     np.testing.assert_array_equal(drawn, rows[block_bootstrap(np.random.default_rng(0), length, block, blocks * block)])

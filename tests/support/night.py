@@ -9,6 +9,7 @@ import time
 from contextlib import ExitStack
 from unittest.mock import patch
 
+from streammoped import threads
 from streammoped.journal.disk.shelf import Shelf
 from streammoped.plugins import Sink, Source
 from streammoped.service import Service, embedding
@@ -144,8 +145,8 @@ class Night:
         shift, calm, queued = self.service._shift, 0, 0
         while calm < 6:
             await asyncio.sleep(0)
-            threads = [one for one in threading.enumerate() if one.name == "streammoped-call"]
-            working = shift._keeper._lent or any(not self.disk or one not in self._stuck for one in threads)
+            busy = sum(one.name == "streammoped-call" for one in threading.enumerate()) - len(threads._IDLE)
+            working = shift._keeper._lent or busy > (len(self._stuck) if self.disk else 0)
             queued, before = len(shift._receiver.backlog._entries), queued
             calm = 0 if working or queued != before else calm + 1
             if working:

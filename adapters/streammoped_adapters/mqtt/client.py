@@ -2,16 +2,17 @@
 
 import asyncio
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, Self
 
 import aiomqtt
-from paho.mqtt.client import MQTTMessage
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
-#: What is read from one connection in a turn of the event loop, at most.
-_TURN_MESSAGES, _TURN_BYTES = 200, 1 << 20
+from .packets import Arrival, Splitter
+
+_LOST = "the connection was lost"
 
 
 class Denied(aiomqtt.MqttError):
@@ -19,7 +20,6 @@ class Denied(aiomqtt.MqttError):
 
 
 class Client(aiomqtt.Client):
-    _answer: ReasonCode | None = None
     _abandoned = _opened = False
     #: Whether the broker took the connection, and closed it before it answered.
     hung_up = False
@@ -29,23 +29,23 @@ class Client(aiomqtt.Client):
             if getattr(code, "is_failure", False):
                 raise Denied(f"refused the subscription to {topic}")
 
-    def hand_messages_to(self, take: Callable[[MQTTMessage], None]) -> None:
-        """In place of ``messages``. It also reads all that waits: aiomqtt reads one message in a turn of the loop,
-        which is too few when the loop is busy and many beds share the connection."""
-        paho, read, sizes = self._client, self._client.loop_read, list[int]()
+    def hand_messages_to(self, take: Callable[[Arrival], None]) -> None:
+        """In place of ``messages``. Call it before connecting."""
+        paho, read = self._client, self._client.loop_read
 
-        def on_message(client: Any, userdata: Any, message: MQTTMessage) -> None:
-            sizes.append(len(message.payload))
-            take(message)
+        def take_and_acknowledge(arrival: Arrival) -> None:
+            take(arrival)
+            if arrival.number:
+                paho.ack(arrival.number, 1)
 
         def read_all(max_packets: int = 1) -> Any:
-            sizes.clear()
-            for count in range(_TURN_MESSAGES):
-                if (code := read()) or len(sizes) <= count or sum(sizes) > _TURN_BYTES:
-                    break
+            while not (code := read()) and splitter.others:
+                pass
             return code
 
-        paho.on_message, paho.loop_read = on_message, read_all  # type: ignore[method-assign]
+        splitter = Splitter(paho._sock_recv, take_and_acknowledge)
+        paho.manual_ack_set(True)
+        paho._sock_recv, paho.loop_read = splitter.read, read_all  # type: ignore[method-assign, assignment]
 
     async def wait(self, signal: asyncio.Event, seconds: float | None) -> None:
         """Until ``signal`` is set, or for ``seconds``. Raises MqttError if the connection is lost first."""
@@ -55,17 +55,30 @@ class Client(aiomqtt.Client):
         finally:
             waiting[0].cancel()
         if self._disconnected.done():
-            raise aiomqtt.MqttError("the connection was lost")
+            raise aiomqtt.MqttError(_LOST)
 
     async def deliver(self, topic: str, payload: str | bytes, *, retain: bool = False, expiry: int = 0) -> None:
-        """Publish at QoS 1, one call at a time. In MQTT 5 the broker drops it after ``expiry`` seconds."""
-        properties, self._answer = None, None
+        """Publish at QoS 1. In MQTT 5 the broker drops it after ``expiry`` seconds."""
+        properties = None
         if expiry and self._client.protocol == aiomqtt.ProtocolVersion.V5:
             properties = Properties(PacketTypes.PUBLISH)
             properties.MessageExpiryInterval = expiry
-        await self.publish(topic, payload, 1, retain, properties)
-        if self._answer is not None and self._answer.is_failure:
-            raise Denied(f"denied publishing to {topic} ({self._answer})")
+        if (sent := self._client.publish(topic, payload, 1, retain, properties)).rc:
+            raise aiomqtt.MqttCodeError(sent.rc, "Could not publish message")
+        self._answers[sent.mid] = answer = self._loop.create_future()
+        try:
+            await asyncio.wait([answer, self._disconnected], timeout=self.timeout, return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            del self._answers[sent.mid]
+        if not answer.done():
+            raise aiomqtt.MqttError(_LOST if self._disconnected.done() else "Operation timed out")
+        if answer.result().is_failure:
+            raise Denied(f"denied publishing to {topic} ({answer.result()})")
+
+    @cached_property
+    def _answers(self) -> dict[int, asyncio.Future[ReasonCode]]:
+        """By the number of each message that is under way."""
+        return {}
 
     async def __aenter__(self) -> Self:
         """A connection that is given up on is closed. Left open, its last will would fire at any later time."""
@@ -90,5 +103,5 @@ class Client(aiomqtt.Client):
             super()._on_connect(client, *arguments, **named)
 
     def _on_publish(self, client: Any, userdata: Any, mid: int, reason_code: ReasonCode, properties: Any) -> None:
-        self._answer = reason_code
-        super()._on_publish(client, userdata, mid, reason_code, properties)
+        if (answer := self._answers.get(mid)) and not answer.done():
+            answer.set_result(reason_code)

@@ -2,31 +2,24 @@
 
 import asyncio
 import random
-import time
 from collections import deque
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 
 import aiomqtt
-from paho.mqtt.client import MQTTMessage
 
 from streammoped.service.tasks import cancel
 
 from .broker import Broker
 from .client import Client, Denied
+from .packets import Arrival
 
 #: A broker queues only so many messages for a connection: mosquitto, unless told otherwise, 10 s of these beds'.
 BEDS_A_CONNECTION = 25
 #: What a full queue drops shows as a gap, by the next message's ``first_sample``.
 _MAX_QUEUED = 10_000
 _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.1, 5.0
-
-
-@dataclass(slots=True)
-class Arrival:
-    message: MQTTMessage
-    time: float
 
 
 @dataclass(frozen=True)
@@ -74,17 +67,18 @@ class _Feed:
         while self.inboxes:
             try:
                 # The newest bed has read the newest certificates.
-                async with next(reversed(self.inboxes.values())).broker.client() as client:
-                    client.hand_messages_to(self._take)
+                client = next(reversed(self.inboxes.values())).broker.client()
+                client.hand_messages_to(self._take)
+                async with client:
                     await self._follow(client)
             except Exception as error:
                 for inbox in self.inboxes.values():
                     inbox.put(error)
                 await asyncio.sleep(self._next_pause())
 
-    def _take(self, message: MQTTMessage) -> None:
-        if inbox := self.inboxes.get(message.topic):
-            inbox.put(Arrival(message, time.monotonic()))
+    def _take(self, arrival: Arrival) -> None:
+        if inbox := self.inboxes.get(arrival.topic.decode(errors="replace")):
+            inbox.put(arrival)
 
     def _next_pause(self) -> float:
         pause, self._pause = self._pause, min(2 * self._pause, _LONGEST_PAUSE_SECONDS)

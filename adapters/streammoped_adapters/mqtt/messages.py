@@ -16,6 +16,13 @@ _PREFIX = struct.Struct("<4sBBI")
 _MAX_NAME = 256
 
 
+class Known:
+    """What the last message of a stream said of it. The next mostly says the same, which then needs no check."""
+
+    description: tuple[Any, ...] = ()
+    info: StreamInfo
+
+
 def encode(info: StreamInfo, chunk: Chunk, binary: bool = False) -> bytes:
     header = {
         "run": chunk.run,
@@ -34,7 +41,9 @@ def encode(info: StreamInfo, chunk: Chunk, binary: bool = False) -> bytes:
     return _PREFIX.pack(MAGIC, VERSION, width, len(text)) + text + chunk.samples.astype(f"<f{width}").tobytes()
 
 
-def decode(payload: bytes, name: str, arrived: float | None = None) -> tuple[StreamInfo, Chunk] | Rejected:
+def decode(
+    payload: bytes, name: str, arrived: float | None = None, known: Known | None = None
+) -> tuple[StreamInfo, Chunk] | Rejected:
     if len(payload) > MAX_BYTES:
         return Rejected("oversized", f"it has {len(payload)} bytes, and the limit is {MAX_BYTES}")
     try:
@@ -46,9 +55,8 @@ def decode(payload: bytes, name: str, arrived: float | None = None) -> tuple[Str
             raise ValueError("first_sample must be a whole number from 0")
         if type(rate) not in (int, float) or not 0 < rate <= MAX_RATE_HZ:
             raise ValueError(f"rate must be above 0 and up to {MAX_RATE_HZ:g}")
-        named = type(channels) is list and all(type(one) is str and len(one) <= _MAX_NAME for one in channels)
-        if not named or not 1 <= len(channels) <= MAX_CHANNELS:
-            raise ValueError(f"channels must list 1 to {MAX_CHANNELS} short names")
+        description = (rate, channels, header.get("unit"))
+        info = known.info if known and known.description == description else _describe(name, *description)
     except KeyError as error:
         return Rejected("malformed", f"it lacks {error}")
     except (ValueError, TypeError, RecursionError, struct.error) as error:
@@ -61,7 +69,16 @@ def decode(payload: bytes, name: str, arrived: float | None = None) -> tuple[Str
             chunk = Chunk(samples.astype(float), str(run), int(first), arrived)
     except (ValueError, TypeError, OverflowError):
         return Rejected("shape", f"its samples are not rows of {len(channels)} numbers")
-    return StreamInfo(name, tuple(channels), float(rate), units=_units(header.get("unit"), len(channels))), chunk
+    if known:
+        known.description, known.info = description, info
+    return info, chunk
+
+
+def _describe(name: str, rate: float, channels: Any, unit: object) -> StreamInfo:
+    named = type(channels) is list and all(type(one) is str and len(one) <= _MAX_NAME for one in channels)
+    if not named or not 1 <= len(channels) <= MAX_CHANNELS:
+        raise ValueError(f"channels must list 1 to {MAX_CHANNELS} short names")
+    return StreamInfo(name, tuple(channels), float(rate), units=_units(unit, len(channels)))
 
 
 def _units(stated: object, count: int) -> tuple[str, ...]:

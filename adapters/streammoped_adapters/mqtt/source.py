@@ -10,8 +10,9 @@ from streammoped.plugins import Item, Source
 from streammoped.stream import Link, Rejected, StreamInfo
 
 from .broker import Broker, topic
-from .feed import Arrival, Expelled, Subscribed, subscription
-from .messages import decode
+from .feed import Expelled, Subscribed, subscription
+from .messages import Known, decode
+from .packets import Arrival
 
 
 class MqttSource(Source):
@@ -20,6 +21,7 @@ class MqttSource(Source):
         self.name = self._broker.own_stream()
         self._topic = topic(self.name, "samples")
         self._info: StreamInfo | None = None
+        self._known = Known()
 
     async def read(self) -> AsyncIterator[Item]:
         broker, worked, alone = self._broker, False, False
@@ -45,13 +47,13 @@ class MqttSource(Source):
         return Link(False, refusal or f"no connection to the broker at {self._broker.address} ({error}); trying again")
 
     def _items(self, arrival: Arrival) -> Iterator[Item]:
-        if arrival.message.retain:
+        if arrival.retained:
             yield Rejected("retained", "the broker had kept it, so its samples are old")
-        elif isinstance(decoded := decode(bytes(arrival.message.payload), self.name, arrival.time), Rejected):
+        elif isinstance(decoded := decode(arrival.payload, self.name, arrival.time, self._known), Rejected):
             yield decoded
         else:
             info, chunk = decoded
-            if info != self._info:
+            if info is not self._info and info != self._info:
                 self._info = info
                 yield replace(info, device=f"the topic {self._topic}")
             yield chunk

@@ -1,5 +1,6 @@
 """The fitted scorer: two small networks, and the file that keeps them."""
 
+import threading
 from dataclasses import dataclass, fields
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -25,6 +26,7 @@ UNSCORED = -9.0
 #: Only steps with a band this far over its median (as a logarithm: 1.35 times) are scored against the baseline.
 LEAST_RISE = 0.3
 _DIGITS = 4
+_PARSING = threading.Lock()
 #: So many units are summed at a time.
 _BLOCK = 4 * LANES
 _INPUT_VECTORS = -(-len(INPUTS) // LANES)
@@ -98,7 +100,9 @@ class Model:
 
 def load_model(path: str | Path | None) -> Model:
     """The shipped one where there is no ``path``. The beds of a ward share one copy."""
-    return _parse(_FORMAT.read(path or SHIPPED), str(path or SHIPPED))
+    raw = _FORMAT.read(path or SHIPPED)
+    with _PARSING:
+        return _parse(raw, str(path or SHIPPED))
 
 
 @lru_cache(maxsize=8)

@@ -62,7 +62,7 @@ class Trends:
         """Those that were completed since the last call. It raises any fault that the monitor was spared."""
         if self._failure:
             raise self._failure
-        return [self._epochs.popleft() for _ in range(len(self._epochs))]
+        return [self._epochs.popleft() for _ in range(len(self._epochs))] if self._epochs else []
 
     def forget(self) -> None:
         """The next samples are another patient's."""

@@ -13,6 +13,7 @@ from ..timing import Grid
 
 MIN_SAMPLES = 50
 MAX_VALUES = 50_000_000
+_NOISE = Problem.NOISE.value
 
 
 @dataclass(frozen=True)
@@ -53,10 +54,11 @@ class Baseline:
 
     def add(self, frames: Frames) -> CleanBaseline | None:
         """Take at most ``frames_left`` frames. Once there are enough, return the result."""
-        bad = frames.problems >= Problem.NOISE
-        kept = ~bad.all(axis=1)
-        room = slice(self._count, self._count + int(kept.sum()))
-        self._samples[room] = frames.samples.reshape(len(bad), self._frame, -1)[kept]
+        bad = frames.problems >= _NOISE
+        kept = slice(None) if frames.all_good else ~bad.all(axis=1)
+        samples = frames.samples.reshape(len(bad), self._frame, -1)[kept]
+        room = slice(self._count, self._count + len(samples))
+        self._samples[room] = samples
         self._steps[room], self._bad[room] = frames.steps[kept], bad[kept]
         self._count = room.stop
         return None if self.frames_left else self._clean()

@@ -1,9 +1,10 @@
 """Margins and thresholds, and the file that keeps them."""
 
 import json
+import threading
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ _FORMAT = SealedFormat("calibration", 1, "make it again with 'streammoped calibr
 _RATE_TOLERANCE = 1e-3
 #: The one entry of ``learnt`` that every file has, at its top level. Older files lack the others.
 _OWN_KEY = "usual_powers"
+_PARSING = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +49,9 @@ class Calibration:
 
     @classmethod
     def load(cls, path: str | Path) -> "Calibration":
-        return cls.parse(_FORMAT.read(path), str(path))
+        raw = _FORMAT.read(path)
+        with _PARSING:
+            return _parse_once(raw, str(path))
 
     @cached_property
     def text(self) -> str:
@@ -95,6 +99,12 @@ class Calibration:
     def check_settings(self, settings: Settings) -> None:
         values = [(name, getattr(self.settings, name), getattr(settings, name)) for name in CALIBRATED]
         _refuse([f"its {name} is {_shown(ours)}, not {_shown(new)}" for name, ours, new in values if ours != new])
+
+
+@lru_cache(maxsize=4)
+def _parse_once(raw: bytes, name: str) -> Calibration:
+    """A ward's beds, or a replay's recordings, often have the same file."""
+    return Calibration.parse(raw, name)
 
 
 def _refuse(differences: list[str]) -> None:

@@ -32,7 +32,7 @@ class Descriptions:
         """Take a chunk of the offered description. Those that waited come out after the description."""
         if not (offered := self.offered) or chunk.samples.shape[1:] != (len(offered.channels),):
             return [Rejected("shape", "its samples do not fit the stream's description")]
-        if _is_same(offered, self.accepted):
+        if offered is self.accepted or _is_same(offered, self.accepted):
             return [chunk]
         self._waiting[chunk.first_sample or 0] = chunk
         if chunk.first_sample is not None and len(self._waiting) < _CONFIRMATIONS:

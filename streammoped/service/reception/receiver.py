@@ -13,6 +13,7 @@ from .backlog import Arrears, Backlog, Delayed, Entry, delay_of
 from .clocks import Rates
 from .descriptions import Descriptions
 from .sequence import OTHER_DEVICE, Sequencer
+from .turns import Turns
 
 #: A bed whose samples are later than this is overloaded, and says so.
 OVERLOAD_SECONDS = 10.0
@@ -44,6 +45,8 @@ class Receiver:
         try:
             async with aclosing(source.read()) as items:  # type: ignore[type-var]
                 async for item in items:
+                    if isinstance(item, StreamInfo) and not self.rates:  # It is tried on a new monitor.
+                        await Turns.of_this_loop().wait()
                     if self._stopped:
                         await asyncio.Future()
                     self._admit(item)
@@ -115,6 +118,9 @@ class Receiver:
 
     def _admit(self, item: Item) -> None:
         match item:
+            case Chunk():
+                self.link = self.link if self.link.connected else Link(True)
+                self._order(self._descriptions.admit(item) if len(item.samples) else [])
             case Link():
                 if item != self.link:
                     self._tally.warn(f"link {item.connected}", item.detail)
@@ -122,9 +128,6 @@ class Receiver:
                 self._lost_at = self._lost_at if item.connected else time.monotonic()
             case StreamInfo():
                 self._order(self._descriptions.offer(item))
-            case Chunk():
-                self.link = self.link if self.link.connected else Link(True)
-                self._order(self._descriptions.admit(item) if len(item.samples) else [])
             case Gap() if not self._descriptions.accepted:
                 pass
             case Gap() | Rejected():
@@ -157,7 +160,9 @@ class Receiver:
             elif self.rates:
                 self._measure(item, self.rates)
                 if isinstance(item, Chunk) and self._arrears.delay and not self.rates.is_replay:
-                    item = Delayed(**vars(item), delay=self._arrears.delay)
+                    item = Delayed(
+                        item.samples, item.run, item.first_sample, item.arrived, item.stamp, self._arrears.delay
+                    )
                 self.backlog.put(item)
 
     def _measure(self, item: Chunk | Gap, rate: Rates) -> None:
@@ -168,5 +173,5 @@ class Receiver:
         self.heard = time.monotonic()
         self._tally.last_sample = time.time()
         self.chunk_seconds = len(item.samples) / rate.nominal
-        self._arrears.add(self.chunk_seconds, self.heard, self._stall)
+        self._arrears.add(self.chunk_seconds, item.arrived or self.heard, self._stall)
         rate.chunk(item, item.arrived or self.heard)

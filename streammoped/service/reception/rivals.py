@@ -67,6 +67,9 @@ class Rivals:
         #: How often the count has gone on beside each run.
         self._beside = dict.fromkeys(others, _BESIDE_TIMES)
 
+    def __bool__(self) -> bool:
+        return bool(self._rivals)
+
     @property
     def others(self) -> list[str | None]:
         return [run for run, times in self._beside.items() if times >= _BESIDE_TIMES]

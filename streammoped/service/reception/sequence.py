@@ -74,6 +74,8 @@ class Sequencer:
         if first > expected:
             return [*self._rivals.dismiss(behind_too=False), *self._hold_ahead(first, chunk, rate, now)]
         self._fallback = None
+        if first == expected and not (self._ahead.chunks or self._rivals):
+            return [self._take(chunk, now)]
         return [*self._follow_on(chunk, now), *self._drop_strays(len(chunk.samples), now)]
 
     def release(self, rate: float, now: float, *, final: bool = False) -> Placed:

@@ -16,7 +16,7 @@ from ...ui.view import View
 from ..config import Spec, with_absolute_paths
 from ..local import LocalBeds
 from .host import Actor, Host
-from .remote import RemoteBed
+from .remote import NEWS_SECONDS, RemoteBed
 
 _POLL_SECONDS = 1.0
 #: A shard that has not answered for so many polls' time is given up on.
@@ -48,6 +48,15 @@ class _Handle:
             polling.cancel()
         for bed in self.beds.values():
             bed.hear(report)
+
+    async def snapshots(self) -> list[dict[str, Any]]:
+        """One that is silent is not asked, and one that is slow is not waited for."""
+        fresh = {}
+        if any(bed.current for bed in self.beds.values()):
+            with suppress(Exception):
+                async with asyncio.timeout(NEWS_SECONDS):
+                    fresh = {one["stream"]: one for one in await self.ask("snapshots")}
+        return [bed.snapshot(fresh.get(name)) for name, bed in self.beds.items()]
 
 
 class Beds:
@@ -157,8 +166,9 @@ class Beds:
         for shard in self._shards:
             shard.actor.call("request_all", action)
 
-    def snapshots(self) -> list[dict[str, Any]]:
-        return self._here.snapshots() + [bed.snapshot() for bed in self._remote.values()]
+    async def snapshots(self) -> list[dict[str, Any]]:
+        remote = await asyncio.gather(*(shard.snapshots() for shard in self._shards))
+        return [*self._here.snapshots(), *(one for snapshots in remote for one in snapshots)]
 
     async def close(self) -> None:
         async def empty(shard: _Handle) -> None:

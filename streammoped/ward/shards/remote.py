@@ -16,7 +16,7 @@ from ..messenger import Messenger
 from .host import Actor, Host
 
 #: A shard's news is old after this long. Its first may take the second value.
-_NEWS_SECONDS, _STARTING_SECONDS = 4.0, 30.0
+NEWS_SECONDS, _STARTING_SECONDS = 4.0, 30.0
 _ANSWER_SECONDS = 20.0
 
 
@@ -37,7 +37,7 @@ class RemoteBed:
 
     @property
     def current(self) -> bool:
-        return bool(self._heard) and not self._lost and time.monotonic() - self._heard <= _NEWS_SECONDS
+        return bool(self._heard) and not self._lost and time.monotonic() - self._heard <= NEWS_SECONDS
 
     @property
     def _is_starting(self) -> bool:
@@ -53,10 +53,10 @@ class RemoteBed:
             self.messenger.follow(spec)
 
     def hear(self, report: Mapping[str, Any]) -> None:
-        if self._name not in report["snapshots"]:
+        if self._name not in report["pulses"]:
             return
         self._heard, self._lost = time.monotonic(), False
-        self._snapshot = report["snapshots"][self._name]
+        self._snapshot |= report["pulses"][self._name]
         self._summary = report["summaries"].get(self._name, self._summary)
         self.messenger.notices.time = self._snapshot.get("time") or self.messenger.notices.time
         if self._life not in (None, report["life"]) and "state" not in self.spec:
@@ -83,14 +83,15 @@ class RemoteBed:
             self.messenger.tell_news("shard", True, BedState.UNREACHABLE.value, f"not monitoring: {absent}")
             self.messenger.say_offline(self._host.stands_in)
 
-    def snapshot(self) -> dict[str, Any]:
+    def snapshot(self, fresh: dict[str, Any] | None) -> dict[str, Any]:
         """Old news keeps its counts and its open alarms, and claims nothing else."""
+        self._snapshot = fresh or self._snapshot
         health, here = dict(self._snapshot), self.messenger.printed.snapshot()
         health["sinks"] = health["sinks"] | {f"ward {name}": values for name, values in here["sinks"].items()}
         health["failing_sinks"] = [*health["failing_sinks"], *(f"ward {name}" for name in here["failing_sinks"])]
         if self.messenger.notices.outage:
             health["alarms"] = [*health["alarms"], "technical"]
-        if not self.current:
+        if not (fresh and self.current):
             state = self._host.starting if self._is_starting else BedState.UNREACHABLE
             health |= {"state": state.value, "connected": False, "evidence": 0.0, "detectors": {}}
             health["trends"] = {}

@@ -33,9 +33,12 @@ class Shard:
             self._beds.sync(specs)
         return {
             "life": self._life,
-            "snapshots": {one["stream"]: one | {"info": None} for one in self._beds.snapshots()},
+            "pulses": self._beds.pulses(),
             "summaries": {name: view.summary() for name, view in self._beds.views.items() if self._with_screen},
         }
+
+    async def snapshots(self) -> list[dict[str, Any]]:
+        return [one | {"info": None} for one in self._beds.snapshots()]
 
     async def _pass_on(self, event: Event) -> None:
         self._events[key := uuid4().hex] = (event.to_json(), printed := asyncio.Event())

@@ -33,8 +33,10 @@ async def _serve(pipe: Connection, with_screen: bool, needs_will: bool) -> None:
     # These take a second to import, and signals must be ignored by then.
     from streammoped_adapters.mqtt.sink import NEEDS_WILL, say_last_wills
 
+    from ...service.tasks import collect_garbage_seldom
     from .shard import Shard
 
+    collect_garbage_seldom()
     NEEDS_WILL.set(needs_will)
     loop, shard = asyncio.get_running_loop(), Shard(with_screen)
     calls: asyncio.Queue[tuple[int, str, Any] | None] = asyncio.Queue()
