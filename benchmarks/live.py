@@ -1,7 +1,8 @@
 """Beds of 19 channels at 256 Hz over a real mosquitto, four binary messages a second each. Synthetic data.
 
 Usage: live.py BEDS SECONDS [--calibrated] [--ui]. One bed runs as `monitor`, more as `ward`, with `state`. Each takes
-its own baseline, all at the same time, unless they are `--calibrated`. The metrics are scraped every 15 s.
+its own baseline, all at the same time, unless they are `--calibrated`. Each has one discharge, and 25 different
+recordings are dealt out in turn. The metrics are scraped every 15 s.
 """
 
 import argparse
@@ -33,14 +34,14 @@ parser.add_argument("--calibrated", action="store_true")
 parser.add_argument("--ui", action="store_true")
 ARGS = parser.parse_args()
 BEDS, SECONDS = ARGS.beds, ARGS.seconds
-INFO, SIZE, VARIANTS, SLOTS = StreamInfo("bed", eeg.CHANNELS, 256.0, units=("uV",) * 19), 64, 10, 25
+INFO, SIZE, VARIANTS, SLOTS = StreamInfo("bed", eeg.CHANNELS, 256.0, units=("uV",) * 19), 64, 25, 25
 SERIES = re.compile(r'^streammoped_(\w+)\{(?:le="([^"]+)")?.*\} (\S+)$', re.MULTILINE)
 
 
 def recording(seed):
     x = eeg.background(SECONDS + 60, seed=seed)
-    eeg.inject(x, 256, SECONDS * (0.4 + seed / 20), eeg.discharge(30, 256), 60 * eeg.field("T7", 0.6))
-    return x.astype(np.float32).astype(float)
+    eeg.inject(x, 256, 60 + (SECONDS - 100) * (seed + 1) / VARIANTS, eeg.discharge(30, 256), 60 * eeg.field("T7", 0.6))
+    return x.astype(np.float32)
 
 
 def packet(kind, text, rest):

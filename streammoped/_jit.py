@@ -6,16 +6,17 @@ import sys
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cache, partial
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.dispatcher import Dispatcher
-from numba.core.extending import _Intrinsic
+from numba.core.extending import _Intrinsic, register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 
+_HELPERS: set[Callable[..., Any]] = set()
 #: Why what was compiled could not be kept.
 unkept: set[str] = set()
 
@@ -45,9 +46,9 @@ def kernel(**options: Any) -> Callable[[F], F]:
 
 
 def helper(function: F) -> F:
-    """A part of kernels, which Python cannot call. It makes no array."""
-    options: dict[str, Any] = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(F, numba.njit(**options, **_OPTIONS)(function))
+    """A part of kernels, which is compiled into them. It makes no array."""
+    _HELPERS.add(function)
+    return cast(F, register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function))
 
 
 def _callees(names: Mapping[str, Any]) -> tuple[tuple[str, float], ...]:
@@ -55,7 +56,8 @@ def _callees(names: Mapping[str, Any]) -> tuple[tuple[str, float], ...]:
     found, waiting = {names["__name__"]}, [names]
     while waiting:
         for value in list(waiting.pop().values()):
-            if isinstance(value, ModuleType | Dispatcher | _Intrinsic):
+            is_helper = isinstance(value, FunctionType) and value in _HELPERS
+            if is_helper or isinstance(value, ModuleType | Dispatcher | _Intrinsic):
                 name = value.__name__ if isinstance(value, ModuleType) else value.__module__
                 if name.startswith("streammoped.") and name not in found:
                     found.add(name)

@@ -129,8 +129,8 @@ class Shift:
             if backlog:
                 await turns.wait()
                 await self._take(backlog.take_some())
-                if backlog:
-                    await asyncio.sleep(0)  # A flooded bed takes only its turn.
+                if backlog:  # A flooded bed takes only its turn.
+                    await bed.outbox.keep_up()
             elif bed.stopped or reading.done():
                 return
             else:

@@ -33,6 +33,16 @@ def test_a_corpus_gives_recordings_a_total_a_curve_and_szcores_files(cli, write_
     assert "a new, writable folder" in cli("evaluate", tmp_path, "--szcore", tmp_path / "out", *QUICK).stderr
 
 
+def test_the_curve_of_one_pass_is_what_a_run_at_each_sensitivity_gives(cli, write_edf):
+    x = seizure(300, onset=60, length=15, strength=2) + seizure(300, onset=200, length=30, seed=1)
+    path = write_edf(x=x, annotations=[(60, 15, "seizure"), (200, 30, "seizure")])
+    curve = of_type(parse(cli("evaluate", path, "--json", *QUICK_FLAGS).stdout), "curve")
+    for point in curve:
+        alone = total(cli("evaluate", path, "--json", "--sensitivity", point["setting"], *QUICK))
+        assert point | {"type": "total"} == {key: alone[key] for key in point}
+    assert len({str(point["delays"]) for point in curve}) == 4
+
+
 def test_unknown_labels_are_refused_and_each_remedy_works(cli, write_edf):
     path = write_edf(annotations=[(60, None, "onset"), (75, None, "offset")])
     refused = cli("evaluate", path, *QUICK)

@@ -58,6 +58,15 @@ def test_a_bed_in_alarm_resumes_ends_that_alarm_and_raises_the_next(tmp_path, ve
     assert list(read_events(state / "events.sqlite")) == stored + events
 
 
+def test_a_brief_of_version_1_brings_its_checkpoint_up_to_the_alarm(tmp_path):
+    state = copytree(FIXTURES / "state-2-with-brief", tmp_path / "state")
+    (alarm,) = of_type(read_events(state / "events.sqlite"), "alarm")
+    events = resume(state, seizure(60, strength=0, rate=64, channels=2), ["C3", "C4"], detectors="tails", absence=1e12)
+    assert_kept_its_baseline(events)
+    assert events[0].time > alarm.detected_at
+    assert [(end.alarm, end.reason) for end in of_type(events, "alarm_end")] == [(alarm.id, "the episode is over")]
+
+
 @pytest.mark.parametrize("setting", DEFAULTED)
 def test_a_checkpoint_from_before_a_setting_existed_still_matches(tmp_path, setting):
     state = copytree(FIXTURES / "state-1", tmp_path / "state")

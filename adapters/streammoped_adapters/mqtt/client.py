@@ -12,7 +12,10 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from .packets import Arrival, Splitter
 
-_LOST = "the connection was lost"
+
+class Lost(aiomqtt.MqttError):
+    def __init__(self) -> None:
+        super().__init__("the connection was lost")
 
 
 class Denied(aiomqtt.MqttError):
@@ -25,7 +28,15 @@ class Client(aiomqtt.Client):
     hung_up = False
 
     async def listen(self, topic: str, qos: int = 0) -> None:
-        for code in await self.subscribe(topic, qos):
+        """aiomqtt would wait out its time limit on a connection that is lost."""
+        waiting: list[asyncio.Future[Any]] = [asyncio.create_task(self.subscribe(topic, qos)), self._disconnected]
+        try:
+            await asyncio.wait(waiting, return_when=asyncio.FIRST_COMPLETED)
+            if not waiting[0].done():
+                raise Lost
+        finally:
+            waiting[0].cancel()
+        for code in waiting[0].result():
             if getattr(code, "is_failure", False):
                 raise Denied(f"refused the subscription to {topic}")
 
@@ -55,7 +66,7 @@ class Client(aiomqtt.Client):
         finally:
             waiting[0].cancel()
         if self._disconnected.done():
-            raise aiomqtt.MqttError(_LOST)
+            raise Lost
 
     async def deliver(self, topic: str, payload: str | bytes, *, retain: bool = False, expiry: int = 0) -> None:
         """Publish at QoS 1. In MQTT 5 the broker drops it after ``expiry`` seconds."""
@@ -71,7 +82,7 @@ class Client(aiomqtt.Client):
         finally:
             del self._answers[sent.mid]
         if not answer.done():
-            raise aiomqtt.MqttError(_LOST if self._disconnected.done() else "Operation timed out")
+            raise Lost() if self._disconnected.done() else aiomqtt.MqttError("Operation timed out")
         if answer.result().is_failure:
             raise Denied(f"denied publishing to {topic} ({answer.result()})")
 

@@ -7,12 +7,10 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 
-import aiomqtt
-
 from streammoped.service.tasks import cancel
 
 from .broker import Broker
-from .client import Client, Denied
+from .client import Client, Denied, Lost
 from .packets import Arrival
 
 #: A broker queues only so many messages for a connection: mosquitto, unless told otherwise, 10 s of these beds'.
@@ -105,7 +103,7 @@ class _Feed:
         except Denied as denial:
             inbox.put(denial)
             return False
-        except aiomqtt.MqttError:
+        except Lost:
             if len(self.inboxes) > 1:
                 inbox.put(Expelled())
             raise

@@ -19,6 +19,7 @@ from .ledger import Ledger
 
 #: The longest that an event waits for the disk before it is sent all the same.
 _DISK_SECONDS = 2.0
+_KEEPING_UP_SECONDS = 0.1
 #: At the end: how long the disk may take, then the sinks, and then letting go of both.
 _CLOSING_SECONDS = (3.0, 3.0, 1.5)
 
@@ -86,6 +87,16 @@ class Outbox:
         """Give the log a moment to open."""
         if archive := self.archive:
             await self._wait(lambda: archive.tried, _CLOSING_SECONDS[0])
+
+    async def keep_up(self) -> None:
+        """Let other tasks run. A sink that works gets a moment more if its queue fills, as when a bed catches up."""
+
+        def has_room() -> bool:
+            waiting = max((len(one.queue) for one in self._couriers if not one.stuck), default=0) + len(self._unsent)
+            return 2 * waiting < (self._unsent.maxlen or 0)
+
+        await asyncio.sleep(0)
+        await self._wait(has_room, _KEEPING_UP_SECONDS)
 
     async def flush(self) -> None:
         """Give the disk a moment."""

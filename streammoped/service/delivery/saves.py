@@ -17,6 +17,8 @@ class SaveTimes:
         self._last = self._next = self._last_whole = 0.0
         #: When the allowance will be full again.
         self._repaid = 0.0
+        #: The last samples after which the source was seen to be late.
+        self._late = 0.0
 
     def due(self, heard: float) -> bool:
         return time.monotonic() >= self._next and heard > self._last
@@ -27,7 +29,8 @@ class SaveTimes:
         if heard <= self._last_whole:
             return False
         if now - heard > max(_PAUSE_SECONDS, _PAUSE_CHUNKS * chunk_seconds):
-            return self._repaid - now < _ALLOWANCE_BYTES / _BYTES_A_SECOND
+            is_sure, self._late = self._late == heard, heard  # At first sight it may be we who are late.
+            return is_sure and self._repaid - now < _ALLOWANCE_BYTES / _BYTES_A_SECOND
         return in_baseline and self._repaid <= now and self.due(heard)
 
     def note(self, whole_bytes: int) -> None:

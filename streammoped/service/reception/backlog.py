@@ -14,8 +14,8 @@ MAX_VALUES = 8_000_000
 #: What any item counts for at least, so that tiny ones are bounded too.
 _OVERHEAD_VALUES = 64
 OVERLOAD = "the monitor was overloaded and dropped samples"
-#: Chunks that have waited are taken together, up to so many values and so long after the first of them came.
-_JOINED_VALUES, _JOINED_SECONDS = 12_000, 3.0
+#: Chunks that have waited are taken together, up to so many, so many values, and so long after the first came.
+_JOINED_CHUNKS, _JOINED_VALUES, _JOINED_SECONDS = 12, 16_000, 3.0
 
 
 Entry = StreamInfo | Chunk | Gap
@@ -79,7 +79,11 @@ class Backlog:
         taken, room = [first := self.take()], _JOINED_VALUES - _size(first)
         while self._entries and isinstance(first, Chunk) and isinstance(later := self._entries[0], Chunk):
             room -= _size(later)
-            if room < 0 or (later.arrived or 0.0) - (first.arrived or 0.0) > _JOINED_SECONDS:
+            if (
+                room < 0
+                or len(taken) >= _JOINED_CHUNKS
+                or (later.arrived or 0.0) - (first.arrived or 0.0) > _JOINED_SECONDS
+            ):
                 break
             taken.append(self.take())
         return taken

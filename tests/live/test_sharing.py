@@ -1,0 +1,146 @@
+"""Many beds on one connection and one event loop."""
+
+import asyncio
+import time
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from streammoped_adapters.mqtt.packets import Splitter
+from streammoped_adapters.mqtt.source import MqttSource
+from support.live import free_port
+
+from streammoped import InputError
+from streammoped.service.reception import turns
+from streammoped.service.reception.backlog import Arrears, Backlog, joined
+from streammoped.stream import Chunk, Gap
+
+PING = b"\xd0\x00"
+
+
+def publish(topic, payload, number, retained):
+    body = len(topic).to_bytes(2) + topic + (number.to_bytes(2) if number else b"") + payload
+    length = bytes([len(body)]) if len(body) < 128 else bytes([len(body) % 128 + 128, len(body) // 128])
+    return bytes([0x30 + 2 * bool(number) + retained]) + length + body
+
+
+def split(data, size):
+    """The messages, and what paho is left with, if the socket gives ``size`` bytes at a time."""
+    pieces, messages, rest = [data[at : at + size] for at in range(0, len(data), size)], [], b""
+
+    def receive(_):
+        if pieces and pieces[0] is None:
+            del pieces[0]
+            raise BlockingIOError
+        piece, pieces[:1] = b"".join(pieces[:1]), [None] * bool(pieces)
+        return piece
+
+    splitter = Splitter(receive, messages.append)
+    while True:
+        try:
+            if not (byte := splitter.read(1)):
+                return [(one.topic, one.payload, one.number, one.retained) for one in messages], rest
+            rest += byte
+        except BlockingIOError:
+            pass
+
+
+@given(
+    st.lists(
+        st.none() | st.tuples(st.binary(max_size=9), st.binary(max_size=300), st.integers(0, 65535), st.booleans())
+    ),
+    st.integers(1, 999),
+)
+def test_messages_are_split_from_other_packets_however_the_bytes_come(packets, size):
+    data = b"".join(publish(*one) if one else PING for one in packets)
+    assert split(data, size) == (list(filter(None, packets)), PING * packets.count(None))
+
+
+@given(st.binary(max_size=60), st.integers(1, 60))
+def test_rubbish_from_a_broker_is_left_to_paho_or_ends_the_connection(data, size):
+    try:
+        messages, rest = split(data, size)
+    except ConnectionError:
+        return
+    assert len(rest) + sum(len(topic) + len(payload) + 4 for topic, payload, *_ in messages) <= len(data)
+
+
+@pytest.mark.parametrize("hangs_up", [False, True])
+def test_a_subscription_that_is_refused_costs_no_other_bed_its_own(hangs_up):
+    """The broker is a mock, since mosquitto refuses none."""
+
+    async def serve(reader, writer):
+        while head := await reader.read(2):
+            body = await reader.readexactly(head[1])
+            if head[0] == 0x82 and b"/bad/" in body and hangs_up:
+                break
+            replies = {0x10: b"\x20\x02\0\0", 0x82: b"\x90\x03" + body[:2] + (b"\x80" if b"/bad/" in body else b"\1")}
+            writer.write(replies.get(head[0], b""))
+        writer.close()
+
+    async def follow(name, port, links):
+        try:
+            async for item in MqttSource(f"mqtt://127.0.0.1:{port}/{name}").read():
+                links[name].append(item.connected)
+        except InputError:
+            links[name].append("refused")
+
+    async def story():
+        links = {"good": [], "bad": []}
+        async with await asyncio.start_server(serve, "127.0.0.1", port := free_port()):
+            tasks = [asyncio.create_task(follow(name, port, links)) for name in links]
+            async with asyncio.timeout(30):
+                while links["bad"] != ["refused"] and len(links["bad"]) < 5:  # noqa: ASYNC110
+                    await asyncio.sleep(0.05)
+            seen = {name: list(values) for name, values in links.items()}
+            for task in tasks:
+                task.cancel()
+            await asyncio.wait(tasks)
+        return seen
+
+    links = asyncio.run(story())
+    assert links["good"] == ([True, False, True] if hangs_up else [True])
+    assert True not in links["bad"]
+
+
+def test_chunks_that_waited_are_joined_but_not_across_a_gap_or_a_break():
+    backlog, now = Backlog(), time.monotonic()
+    for first, arrived in ((0, 0), (2, 0.1), (4, 9)):
+        backlog.put(Chunk(np.array([[first], [first + 1.0]]), "a", first, now + arrived))
+    backlog.put(Gap(1, ""))
+    whole = joined(backlog.take_some())
+    assert (whole.samples.ravel().tolist(), whole.first_sample, whole.arrived) == ([0, 1, 2, 3], 0, now + 0.1)
+    assert [len(backlog.take_some()) for _ in range(2)] == [1, 1]
+
+
+@pytest.mark.parametrize("held", [3, 8])
+def test_time_in_a_broker_counts_as_lag_and_a_pause_of_the_source_does_not(held):
+    def delays(times):
+        arrears = Arrears()
+        return [arrears.add(0.25, 1000 + now, 5) or arrears.delay for now in times][8:]
+
+    steady = np.arange(80) / 4
+    late = delays(np.where((steady >= 2) & (steady < 2 + held), 2 + held, steady))
+    assert late[1] == pytest.approx(held - 0.25, abs=0.2)
+    assert late[-1] == 0
+    assert max(delays(np.where(steady >= 2, steady + 60, steady))) == 0
+
+
+def test_a_crowded_loop_looks_at_its_sockets_between_beds_and_calibrates_them_all():
+    async def story():
+        shared, order = turns.Turns.of_this_loop(), []
+        shared.beds = 200
+
+        async def bed(number):
+            await shared.wait()
+            order.append(number)
+            return await shared.calibrate(lambda: number)
+
+        beds = asyncio.gather(*map(bed, range(200)))
+        await asyncio.sleep(0)
+        await asyncio.sleep(0)
+        assert 0 < len(order) < 100
+        return order, await beds
+
+    assert asyncio.run(story()) == (list(range(200)), list(range(200)))

@@ -1,0 +1,105 @@
+"""A ward whose beds run in worker processes, on shared connections."""
+
+import json
+import os
+import signal
+from contextlib import suppress
+from urllib.request import Request
+
+import psutil
+import pytest
+from support.live import free_port, get, until
+from support.signals import CHANNELS, QUICK, RATE, essence, seizure
+
+from streammoped import Monitor
+from streammoped.ward.shards import workers
+
+NAMES = [f"bed{number}" for number in range(6)]
+
+
+def workers_of(ward):
+    return [one for one in psutil.Process(ward.process.pid).children() if "spawn_main" in " ".join(one.cmdline())]
+
+
+def has_ended(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() == psutil.STATUS_ZOMBIE
+    return True
+
+
+@pytest.fixture
+def ward(broker, start, tmp_path):
+    beds = "".join(f'[[bed]]\nsource = "{broker.url}/{name}"\n' for name in NAMES)
+    (config := tmp_path / "ward.toml").write_text(f"baseline = 30\nfalse_alerts_per_hour = 30\nstall = 600\n{beds}")
+    screen = f"127.0.0.1:{free_port()}"
+    ward = start("ward", config, "--jobs", 2, "--state", tmp_path / "state", "--ui", screen)
+    ward.screen = f"http://{screen}/api"
+    until(lambda: ward.metric("connected") == len(NAMES))
+    return ward
+
+
+def test_gives_the_events_of_a_replay_and_passes_on_the_screen_and_the_signals(ward, broker, send):
+    client = broker.client()
+    for name in NAMES:
+        send(client, range(72), name)
+    until(lambda: len(ward.events("alarm")) == ward.metric("alarm") == len(NAMES))
+    # Each worker has one for samples and one for events. The others are this test's, and the broker's own socket.
+    assert len(psutil.Process(broker.process.pid).net_connections()) == 2 * len(workers_of(ward)) + 2 == 6
+    alarm = json.loads(get(f"{ward.screen}/bed?bed=bed1")[1])["alarms"][0]["id"]
+    assert (
+        get(Request(f"{ward.screen}/acknowledge?bed=bed1&alarm={alarm}", b"{}", {"Content-Type": "application/json"}))[
+            0
+        ]
+        == 200
+    )
+    until(lambda: ward.events("acknowledge") and ward.metric("samples_total") == len(NAMES) * 72 * RATE)
+    replayed = essence(Monitor(CHANNELS, RATE, **QUICK).push(seizure()[: 72 * 128]))
+    until(lambda: essence(one for one in ward.events() if one["stream"] == "bed4") == replayed, 10)
+    ward.process.send_signal(signal.SIGUSR2)
+    until(lambda: len(ward.events("alarm_end")) == len(NAMES))
+    children = workers_of(ward)
+    assert (ward.stop(), [one for one in children if not has_ended(one)]) == (0, [])
+    assert "Traceback" not in ward.log and "unreachable" not in ward.states("bed0")
+
+
+def test_a_killed_worker_is_told_of_and_replaced_and_a_killed_ward_leaves_no_bed_watching(ward, broker, send, tmp_path):
+    def states():
+        return {one["stream"]: one["state"] for one in client.inbox}
+
+    client = broker.client("streammoped/+/status")
+    for name in NAMES:
+        send(client, range(40), name)
+    until(lambda: ward.metric("ready") == len(ward.events("ready")) == len(NAMES))
+    until(lambda: all((tmp_path / "state" / name / "checkpoint.npz").stat().st_size > 50_000 for name in NAMES))
+    workers_of(ward)[0].kill()
+    until(lambda: sum(one["state"] == "offline" for one in client.inbox) >= 3)
+    until(lambda: [one["state"] for one in ward.events("status")].count("reachable") == 3)
+    until(lambda: ward.metric("connected") == len(NAMES))
+    for name in NAMES:
+        send(client, range(40, 72), name)
+    until(lambda: list(states().values()) == ["watching"] * len(NAMES) and len(ward.events("alarm")) == len(NAMES))
+    assert len({one["id"] for one in ward.events("ready")}) == len(NAMES)
+
+    children = workers_of(ward)
+    os.kill(ward.process.pid, signal.SIGKILL)
+    until(lambda: set(states().values()) == {"offline"} and all(map(has_ended, children)), 10)
+
+
+@pytest.mark.parametrize(
+    ("jobs", "cores", "beds", "loads"),
+    [
+        (None, 8, 8, []),
+        (None, 1, 99, []),
+        (1, 8, 99, []),
+        (None, 8, 9, [5, 4]),
+        (None, 3, 99, [33] * 3),
+        (4, 2, 3, [1] * 3),
+    ],
+)
+def test_workers_are_as_many_as_the_beds_need_and_evenly_loaded(monkeypatch, jobs, cores, beds, loads):
+    monkeypatch.setattr(workers, "cores", lambda: cores)
+    host, found = workers.WorkerHost(jobs, needs_will=False), []
+    for _ in range(0 if host.is_small(beds) else beds):
+        shard = host.choose(found, beds)
+        found[shard : shard + 1] = [sum(found[shard : shard + 1]) + 1]
+    assert found == loads
