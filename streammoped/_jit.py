@@ -39,7 +39,7 @@ def kernel(**options: Any) -> Callable[[F], F]:
             store.save_overload = partial(_unless_full, store.save_overload)
             store.load_overload = partial(_load, store, store.load_overload)
             if index := getattr(store, "_cache_file", None):  # By itself numba misses a change in another file.
-                index._source_stamp = (index._source_stamp, _changed(__name__), _callees(function.__globals__))
+                index._source_stamp = (index._source_stamp, _changed(__name__), _sources(function.__globals__))
         return cast(F, compiled)
 
     return compile_lazily
@@ -51,18 +51,21 @@ def helper(function: F) -> F:
     return cast(F, register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function))
 
 
-def _callees(names: Mapping[str, Any]) -> tuple[tuple[str, float], ...]:
-    """The other modules of ours that a module takes compiled code from, at any remove, and when they last changed."""
-    found, waiting = {names["__name__"]}, [names]
+def _sources(names: Mapping[str, Any]) -> list[tuple[str, float]]:
+    """When each module of ours last changed that a module takes compiled code from, at any remove. And the numbers
+    that all of them know, since those may be imported too."""
+    found, waiting, numbers = {names["__name__"]}, [names], []
     while waiting:
-        for value in list(waiting.pop().values()):
+        for key, value in list(waiting.pop().items()):
             is_helper = isinstance(value, FunctionType) and value in _HELPERS
             if is_helper or isinstance(value, ModuleType | Dispatcher | _Intrinsic):
                 name = value.__name__ if isinstance(value, ModuleType) else value.__module__
                 if name.startswith("streammoped.") and name not in found:
                     found.add(name)
                     waiting.append(vars(sys.modules[name]))
-    return tuple((name, _changed(name)) for name in sorted(found - {names["__name__"]}))
+            elif isinstance(value, int | float) and key.isupper():
+                numbers.append((key, float(value)))
+    return [(name, _changed(name)) for name in sorted(found)] + numbers
 
 
 @cache

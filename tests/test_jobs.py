@@ -56,8 +56,10 @@ def test_no_jobs_at_all_are_refused(cli, tmp_path):
 def test_compiling_is_said_once_and_is_done_again_for_a_damaged_cache_or_a_changed_callee(tmp_path):
     (package := tmp_path / "more").mkdir()
     (package / "caller.py").write_text(
-        "from .._jit import kernel\nfrom .callee import value\n@kernel()\ndef answer():\n    return value()\n"
+        "from .._jit import kernel\nfrom .callee import value\nfrom .size import SIZE\n"
+        "@kernel()\ndef answer():\n    return SIZE * value()\n"
     )
+    (package / "size.py").write_text("SIZE = 1")
     script = (
         f"import streammoped; streammoped.__path__.append({str(tmp_path)!r})\n"
         "from streammoped.outputs import start_logging; start_logging()\n"
@@ -72,8 +74,10 @@ def test_compiling_is_said_once_and_is_done_again_for_a_damaged_cache_or_a_chang
         return [line.split()[0] for line in said], result
 
     assert [answer(1), answer(), answer(2)] == [(["compiling"], "1"), ([], "1"), (["compiling"], "2")]
+    (package / "size.py").write_text("SIZE = 10")
+    assert answer() == (["compiling"], "20")
     next((tmp_path / "cache").rglob("*.nbi")).write_bytes(b"")
-    assert answer() == (["compiling"], "2")
+    assert answer() == (["compiling"], "20")
 
 
 def test_compile_succeeds_and_a_warm_up_leaves_no_kernel_to_load_beside_a_live_stream():
@@ -90,6 +94,7 @@ before, demo = loaded(), demo_recording()
 monitor = streammoped.Monitor(demo.channels, demo.rate)
 monitor.start_trends("uV")
 demo.data[20000:21000, 3] = 0
+demo.data.flags.writeable = False
 types = {event.type for at in range(0, len(demo.data), 64) for event in monitor.push(demo.data[at : at + 64])}
 print(types >= {"alarm", "change", "quality"}, loaded() - before)
 """

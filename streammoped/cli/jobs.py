@@ -39,7 +39,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def can_share(paths: Sequence[Path]) -> bool:
     """Whether another process can read them. It cannot read this one's standard input, or its other pipes."""
-    return not any(str(path) == "-" or str(path).startswith(("/dev/", "/proc/")) for path in paths)
+    return not any(str(path) == "-" or str(path).startswith(("/dev/fd/", "/dev/std", "/proc/")) for path in paths)
 
 
 def for_each(

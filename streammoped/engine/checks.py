@@ -29,6 +29,8 @@ def as_samples(chunk: ArrayLike, channels: int) -> Floats:
         samples = np.asarray(chunk, dtype=np.float64, order="C")
     except (TypeError, ValueError):
         raise InputError("the chunk is not numeric; give an array shaped (samples, channels)") from None
+    if not samples.flags.writeable:  # Another type of array would compile the kernels again.
+        samples = samples.copy()
     if samples.ndim == 2 and samples.shape[1] == channels:
         return samples
     if samples.ndim <= 1 and (channels == 1 or samples.size in (0, channels)):

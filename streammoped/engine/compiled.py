@@ -42,8 +42,6 @@ class MopedEngine:
         The first value is T(G, G), after 2G samples. A chunk with NaN or infinity is refused whole.
         """
         samples = as_samples(chunk, self.channels)
-        if not samples.flags.writeable:  # Another array type would compile the kernel again.
-            samples = samples.copy()
         out = np.empty(len(samples))
         if (row := _kernel.advance(samples, out, *self._state)) >= 0:
             raise not_finite(row)

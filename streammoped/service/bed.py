@@ -41,10 +41,12 @@ class Occupant(Protocol):
 class Bed:
     """A context, in which a ``Shift`` runs, or one after another where they fail. Leaving it closes the sinks."""
 
-    def __init__(self, name: str, sinks: Mapping[str, Sink], options: ServiceOptions) -> None:
+    def __init__(
+        self, name: str, sinks: Mapping[str, Sink], options: ServiceOptions, controls: Controls | None = None
+    ) -> None:
         self.name = name
         self.options = options
-        self.controls = Controls()
+        self.controls = controls or Controls()
         self.observers: list[Observer] = []
         self.tally = Tally(name)
         self.notices = Notices(name)

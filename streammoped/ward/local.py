@@ -70,6 +70,10 @@ class LocalBeds:
         for slot in self._slots.values():
             slot.request(action, "")
 
+    def repeat_statuses(self) -> None:
+        for slot in self._slots.values():
+            slot.repeat_status()
+
     def pulses(self) -> dict[str, dict[str, Any]]:
         return {name: slot.pulse() for name, slot in self._slots.items()}
 

@@ -8,6 +8,7 @@ from ..errors import cause_of
 from ..options import build
 from ..plugins import Sink, open_sink
 from ..service.bed import Bed
+from ..service.controls import Controls
 from ..service.delivery.outbox import Outbox
 from ..service.embedding import OnEvent, open_stream, program_sink, sink_urls
 from ..service.options import ServiceOptions
@@ -36,7 +37,9 @@ class Slot:
         self._bed: Bed | None = None
         #: The newest outbox of this slot or those before it.
         self._last: Outbox | None = None
-        self._view = BedView(spec["name"])
+        #: What is asked before the bed has begun waits for it.
+        self._controls = Controls()
+        self._view = BedView(spec["name"], self._controls)
         self._stop = asyncio.get_running_loop().create_future()
         self.task: asyncio.Task[None] = asyncio.create_task(self._run(before))
         if before:
@@ -69,7 +72,7 @@ class Slot:
 
     async def _occupy(self, sinks: Mapping[str, Sink], refusals: Mapping[str, str]) -> None:
         """Returns at a stop, or when a sink that was refused can be opened."""
-        self._bed = bed = Bed(self.spec["name"], sinks, build(ServiceOptions, self.spec))
+        self._bed = bed = Bed(self.spec["name"], sinks, build(ServiceOptions, self.spec), self._controls)
         self._show(bed)
         if self._last:
             bed.outbox.take_over(self._last)
@@ -129,11 +132,14 @@ class Slot:
         return self._bed.snapshot() if self._bed else Tally(self.spec["name"]).snapshot(BedState.WAITING)
 
     def pulse(self) -> dict[str, Any]:
-        """The part of its snapshot that must not be old if its process dies, and its stream's time."""
+        """What must be known if its process dies: its stream's time, and its open alarms and warnings."""
         if not (bed := self._bed):
-            return {}
-        ledger = bed.outbox.ledger
-        return {"time": bed.notices.time, "alarms": ledger.kinds("alarm"), "warnings": ledger.kinds("warning")}
+            return {"time": 0.0, "open": []}
+        return {"time": bed.notices.time, "open": [event.to_json() for event in bed.outbox.ledger.open.values()]}
+
+    def repeat_status(self) -> None:
+        if self._bed:
+            self._bed.outbox.repeat_status()
 
     def summary(self) -> dict[str, Any]:
         return self._view.summary()

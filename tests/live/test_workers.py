@@ -1,8 +1,11 @@
 """A ward whose beds run in worker processes, on shared connections."""
 
+import asyncio
 import json
 import os
 import signal
+import time
+from concurrent.futures import Future
 from contextlib import suppress
 from urllib.request import Request
 
@@ -11,8 +14,8 @@ import pytest
 from support.live import free_port, get, until
 from support.signals import CHANNELS, QUICK, RATE, essence, seizure
 
-from streammoped import Monitor
-from streammoped.ward.shards import workers
+from streammoped import Event, Monitor
+from streammoped.ward.shards import beds, workers
 
 NAMES = [f"bed{number}" for number in range(6)]
 
@@ -29,8 +32,8 @@ def has_ended(process):
 
 @pytest.fixture
 def ward(broker, start, tmp_path):
-    beds = "".join(f'[[bed]]\nsource = "{broker.url}/{name}"\n' for name in NAMES)
-    (config := tmp_path / "ward.toml").write_text(f"baseline = 30\nfalse_alerts_per_hour = 30\nstall = 600\n{beds}")
+    tables = "".join(f'[[bed]]\nsource = "{broker.url}/{name}"\n' for name in NAMES)
+    (config := tmp_path / "ward.toml").write_text(f"baseline = 30\nfalse_alerts_per_hour = 30\nstall = 600\n{tables}")
     screen = f"127.0.0.1:{free_port()}"
     ward = start("ward", config, "--jobs", 2, "--state", tmp_path / "state", "--ui", screen)
     ward.screen = f"http://{screen}/api"
@@ -71,6 +74,7 @@ def test_a_killed_worker_is_told_of_and_replaced_and_a_killed_ward_leaves_no_bed
         send(client, range(40), name)
     until(lambda: ward.metric("ready") == len(ward.events("ready")) == len(NAMES))
     until(lambda: all((tmp_path / "state" / name / "checkpoint.npz").stat().st_size > 50_000 for name in NAMES))
+    time.sleep(max(0, workers_of(ward)[0].create_time() + 7 - time.time()))  # Old enough to be replaced at once.
     workers_of(ward)[0].kill()
     until(lambda: sum(one["state"] == "offline" for one in client.inbox) >= 3)
     until(lambda: [one["state"] for one in ward.events("status")].count("reachable") == 3)
@@ -80,13 +84,52 @@ def test_a_killed_worker_is_told_of_and_replaced_and_a_killed_ward_leaves_no_bed
     until(lambda: list(states().values()) == ["watching"] * len(NAMES) and len(ward.events("alarm")) == len(NAMES))
     assert len({one["id"] for one in ward.events("ready")}) == len(NAMES)
 
+    workers_of(ward)[0].kill()
+    ward.process.send_signal(signal.SIGUSR2)
+    until(lambda: len({one["stream"] for one in ward.events("status") if one["state"] == "baseline"}) == len(NAMES))
+    until(lambda: "offline" not in states().values())
+
     children = workers_of(ward)
     os.kill(ward.process.pid, signal.SIGKILL)
     until(lambda: set(states().values()) == {"offline"} and all(map(has_ended, children)), 10)
 
 
+def test_a_bed_that_comes_back_keeps_its_alarm_and_a_worker_gets_urls_as_they_were_given(monkeypatch):
+    monkeypatch.setattr(beds, "_CLOSING_SECONDS", 0.05)
+    alarm = Event("alarm", "a", "bed", 1.0, 1.0, None, {"kind": "episode"})
+    spec, printed, told = {"name": "bed", "source": "file://x.csv", "state": "s"}, [], []
+
+    class Actor:
+        revive = give_up = lambda self: None
+
+        def call(self, method, *arguments):
+            answer = Future()
+            if method == "poll":
+                told.append(arguments[0])
+                answer.set_result(
+                    {"life": "", "summaries": {}, "pulses": {"bed": {"time": 2, "open": [alarm.to_json()]}}}
+                )
+            return answer
+
+    async def story():
+        host = workers.WorkerHost(2, needs_will=False)
+        host.start = lambda with_screen: Actor()
+        ward = beds.Beds(host, printed.append, with_screen=False)
+        for specs in ({"bed": spec}, {}, {"bed": spec}):
+            ward.sync(specs)
+            await asyncio.sleep(0)
+            await asyncio.sleep(0.2 * bool(specs))
+        before = list(printed)
+        ward.sync({})
+        await asyncio.sleep(0.3)
+        return before
+
+    assert (asyncio.run(story()), told[0]) == ([], {"bed": spec})
+    assert [(one.type, one.reason) for one in printed] == [("alarm_end", "the bed was removed")]
+
+
 @pytest.mark.parametrize(
-    ("jobs", "cores", "beds", "loads"),
+    ("jobs", "cores", "count", "loads"),
     [
         (None, 8, 8, []),
         (None, 1, 99, []),
@@ -96,10 +139,10 @@ def test_a_killed_worker_is_told_of_and_replaced_and_a_killed_ward_leaves_no_bed
         (4, 2, 3, [1] * 3),
     ],
 )
-def test_workers_are_as_many_as_the_beds_need_and_evenly_loaded(monkeypatch, jobs, cores, beds, loads):
+def test_workers_are_as_many_as_the_beds_need_and_evenly_loaded(monkeypatch, jobs, cores, count, loads):
     monkeypatch.setattr(workers, "cores", lambda: cores)
     host, found = workers.WorkerHost(jobs, needs_will=False), []
-    for _ in range(0 if host.is_small(beds) else beds):
-        shard = host.choose(found, beds)
+    for _ in range(0 if host.is_small(count) else count):
+        shard = host.choose(found, count)
         found[shard : shard + 1] = [sum(found[shard : shard + 1]) + 1]
     assert found == loads

@@ -62,8 +62,11 @@ class Outbox:
     def report(self, status: Mapping[str, Any]) -> None:
         if status != self._status:
             self._status = status
-            for courier in self._couriers:
-                courier.report(status)
+            self.repeat_status()
+
+    def repeat_status(self) -> None:
+        for courier in self._couriers:
+            courier.report(self._status)
 
     def snapshot(self) -> dict[str, Any]:
         sinks = {f"{i} {one.label}": (len(one.queue), one.errors, one.dropped) for i, one in enumerate(self._couriers)}

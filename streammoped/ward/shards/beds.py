@@ -2,6 +2,8 @@
 resumes from its checkpoint."""
 
 import asyncio
+import logging
+import time
 from collections.abc import Coroutine, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -12,17 +14,20 @@ from ...events import Event
 from ...service.bed import REMOVED, STOPPED
 from ...service.embedding import OnEvent, program_sink
 from ...service.tally import Tally
+from ...service.tasks import woken
 from ...ui.view import View
-from ..config import Spec, with_absolute_paths
+from ..config import Spec
 from ..local import LocalBeds
 from .host import Actor, Host
-from .remote import NEWS_SECONDS, RemoteBed
+from .remote import NEWS_SECONDS, RemoteBed, spec_for
 
 _POLL_SECONDS = 1.0
 #: A shard that has not answered for so many polls' time is given up on.
 _PATIENCE_POLLS = 60
 #: How long beds may take to stop, and in a large shard each of them more.
 _CLOSING_SECONDS, _CLOSING_SECONDS_A_BED = 16.0, 0.05
+
+log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -31,12 +36,19 @@ class _Handle:
     beds: dict[str, RemoteBed] = field(default_factory=dict)
     #: Beds that were removed. Their last events are still to come.
     leaving: dict[str, RemoteBed] = field(default_factory=dict)
+    #: What all its beds were asked to do, and it has not been told yet.
+    requests: list[str] = field(default_factory=list)
+    wake: asyncio.Event = field(default_factory=asyncio.Event)
+    was_missed: bool = False
 
     async def ask(self, method: str, *arguments: Any) -> Any:
         return await asyncio.wrap_future(self.actor.call(method, *arguments))
 
     async def poll(self) -> None:
-        polling = asyncio.create_task(self.ask("poll", {name: bed.spec for name, bed in self.beds.items()}))
+        specs, requests = {name: bed.spec for name, bed in self.beds.items()}, list(self.requests)
+        polling = asyncio.create_task(self.ask("poll", specs, requests, self.was_missed))
+        for bed in self.beds.values():
+            bed.asked = time.monotonic()
         try:
             for _ in range(_PATIENCE_POLLS):  # Counted, so that a pause of our own is not held against it.
                 if (await asyncio.wait([polling], timeout=_POLL_SECONDS))[0]:
@@ -46,6 +58,8 @@ class _Handle:
             report = await polling
         finally:
             polling.cancel()
+        del self.requests[: len(requests)]
+        self.was_missed = not all(bed.current for bed in self.beds.values())
         for bed in self.beds.values():
             bed.hear(report)
 
@@ -84,7 +98,8 @@ class Beds:
         remote, local = self._remote, {}
         for name, spec in specs.items():
             if name not in remote and (home := self._home(name, len(specs))):
-                remote[name] = home.beds[name] = RemoteBed(spec, self._host, home.actor, self._on_event)
+                returning = home.leaving.pop(name, None)
+                remote[name] = home.beds[name] = returning or RemoteBed(spec, self._host, home.actor, self._on_event)
             if name in remote:
                 remote[name].renew(spec)
                 remote[name].tick()
@@ -110,23 +125,28 @@ class Beds:
         finally:
             if shard.leaving.get(name) is bed:
                 del shard.leaving[name]
-            bed.end_alarms(REMOVED, logged_too=True)
-            await bed.messenger.close()
+                bed.end_alarms(REMOVED, logged_too=True)
+                await bed.messenger.close()
 
     def _start(self, work: Coroutine[Any, Any, None]) -> None:
         self._tasks.add(task := asyncio.create_task(work))
         task.add_done_callback(self._tasks.discard)
 
     async def _follow(self, shard: _Handle) -> None:
+        is_down = True
         while True:
             try:
+                if is_down:
+                    shard.actor.revive()
                 await shard.poll()
+                is_down = False
             except Exception as error:
+                is_down = True
                 cause = cause_of(error).splitlines()[0]
                 self._tally.warn("shard", f"a {self._host.noun} is lost, and is started again ({cause})")
                 for bed in shard.beds.values():
                     bed.lose()
-            await asyncio.sleep(_POLL_SECONDS)
+            await woken(shard.wake, _POLL_SECONDS)
 
     async def _print_events(self, shard: _Handle) -> None:
         """What is not printed is not struck off. Its bed then tells of that, as of any sink."""
@@ -137,7 +157,7 @@ class Beds:
                 for key, text in events.items():
                     await program.send(event := Event.from_json(text))
                     printed.append(key)
-                    for bed in filter(None, (shard.leaving.get(event.stream), shard.beds.get(event.stream))):
+                    if bed := shard.beds.get(event.stream) or shard.leaving.get(event.stream):
                         bed.messenger.printed.ledger.note(event)
             except Exception:
                 await asyncio.sleep(_POLL_SECONDS / 4)
@@ -150,7 +170,7 @@ class Beds:
                 await self._here.check({name: spec})
             elif self._shards:
                 try:
-                    refusal = await homes.get(name, self._shards[0]).ask("check", {name: with_absolute_paths(spec)})
+                    refusal = await homes.get(name, self._shards[0]).ask("check", {name: spec_for(self._host, spec)})
                 except Exception as error:
                     refusal = f"{name} cannot be checked ({cause_of(error).splitlines()[0]})"
                 if refusal:
@@ -164,7 +184,8 @@ class Beds:
     def request_all(self, action: str) -> None:
         self._here.request_all(action)
         for shard in self._shards:
-            shard.actor.call("request_all", action)
+            shard.requests += [action] * (shard.requests.count(action) < 2)  # The first may be under way.
+            shard.wake.set()
 
     async def snapshots(self) -> list[dict[str, Any]]:
         remote = await asyncio.gather(*(shard.snapshots() for shard in self._shards))
@@ -174,9 +195,16 @@ class Beds:
         async def empty(shard: _Handle) -> None:
             seconds = _CLOSING_SECONDS + _CLOSING_SECONDS_A_BED * len(shard.beds)
             may_answer = self._host.is_local or any(bed.current for bed in shard.beds.values())
-            with suppress(Exception):
+            try:
                 async with asyncio.timeout(seconds if may_answer else 1):
+                    if shard.requests:
+                        await shard.poll()
                     await shard.ask("close")
+            except Exception:
+                missed = f", nor hear of {' and '.join(dict.fromkeys(shard.requests))}" if shard.requests else ""
+                log.warning("a %s with %d beds did not stop in good order%s", self._host.noun, len(shard.beds), missed)
+                for bed in shard.beds.values():
+                    bed.messenger.say_offline(self._host.stands_in)
 
         await asyncio.gather(self._here.close(), *map(empty, self._shards))
         for task in (tasks := list(self._tasks)):

@@ -13,6 +13,9 @@ class Actor(Protocol):
     def call(self, method: str, *arguments: Any) -> Future[Any]:
         """From any thread."""
 
+    def revive(self) -> None:
+        """Start it if it does not run. Calls fail until then, so no death goes unseen."""
+
     def give_up(self) -> None:
         """It has not answered for a long time."""
 

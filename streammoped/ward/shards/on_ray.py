@@ -18,6 +18,9 @@ class _RayActor:
     def call(self, method: str, *arguments: Any) -> Future[Any]:
         return getattr(self.handle, method).remote(*arguments).future()
 
+    def revive(self) -> None:
+        """Ray does that."""
+
     def give_up(self) -> None:
         """It may be waiting for a free CPU, and only Ray knows whether its node is lost."""
 

@@ -5,8 +5,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from ...errors import InputError
+from ...events import Event
 from ...journal.journal import Journal
 from ...service.controls import Controls
+from ...service.delivery.ledger import TIERS
 from ...service.embedding import OnEvent, program_sink
 from ...service.tally import Tally
 from ...states import BedState
@@ -15,14 +17,19 @@ from ..config import Spec, with_absolute_paths
 from ..messenger import Messenger
 from .host import Actor, Host
 
-#: A shard's news is old after this long. Its first may take the second value.
-NEWS_SECONDS, _STARTING_SECONDS = 4.0, 30.0
+#: A shard may take this long to answer. Its first may take the second value.
+NEWS_SECONDS, _STARTING_SECONDS = 3.0, 30.0
 _ANSWER_SECONDS = 20.0
+
+
+def spec_for(host: Host, spec: Spec) -> Spec:
+    """A worker has our working folder. Its URLs stay as given, since the log knows a sink by its URL."""
+    return spec if host.is_local else with_absolute_paths(spec)
 
 
 class RemoteBed:
     def __init__(self, spec: Spec, host: Host, actor: Actor, on_event: OnEvent) -> None:
-        self._given, self.spec = spec, with_absolute_paths(spec)
+        self._given, self.spec = spec, spec_for(host, spec)
         self._name, self._host, self._actor = spec["name"], host, actor
         self.messenger = Messenger(spec, program_sink(on_event))
         #: These hold the alarm of its outage, which the bed itself never hears of.
@@ -30,14 +37,17 @@ class RemoteBed:
         self._absent = BedView(self._name, self._controls, self._journal)
         self._absent.link(host.starting, f"its {host.noun} is starting")
         self._snapshot, self._summary = Tally(self._name).snapshot(host.starting), self._absent.summary()
-        self._made, self._heard = time.monotonic(), 0.0
+        self._made, self._heard = time.monotonic(), False
+        #: Since when a poll has gone unanswered. The time since the last answer would count a pause of our own.
+        self.asked: float | None = None
         self._life: str | None = None
         #: Whether its actor is known to have ended since it was last heard of.
         self._lost = False
 
     @property
     def current(self) -> bool:
-        return bool(self._heard) and not self._lost and time.monotonic() - self._heard <= NEWS_SECONDS
+        is_late = self.asked is not None and time.monotonic() - self.asked > NEWS_SECONDS
+        return self._heard and not (self._lost or is_late)
 
     @property
     def _is_starting(self) -> bool:
@@ -49,19 +59,23 @@ class RemoteBed:
 
     def renew(self, spec: Spec) -> None:
         if spec != self._given:
-            self._given, self.spec = spec, with_absolute_paths(spec)
+            self._given, self.spec = spec, spec_for(self._host, spec)
             self.messenger.follow(spec)
 
     def hear(self, report: Mapping[str, Any]) -> None:
         if self._name not in report["pulses"]:
             return
-        self._heard, self._lost = time.monotonic(), False
-        self._snapshot |= report["pulses"][self._name]
+        self._heard, self._lost, self.asked = True, False, None
+        pulse, ledger = report["pulses"][self._name], self.messenger.printed.ledger
         self._summary = report["summaries"].get(self._name, self._summary)
-        self.messenger.notices.time = self._snapshot.get("time") or self.messenger.notices.time
+        self.messenger.notices.time = pulse["time"] or self.messenger.notices.time
         if self._life not in (None, report["life"]) and "state" not in self.spec:
             self.end_alarms("the monitor was restarted", logged_too=True)
-        self._life = report["life"]
+        self._life, opened = report["life"], list(map(Event.from_json, pulse["open"]))
+        if opened:  # The output may be blocked, and have had none of them.
+            ledger.recall(opened)
+        for tier in TIERS:
+            self._snapshot[f"{tier}s"] = [event["kind"] for event in opened if event.type == tier]
 
     def end_alarms(self, reason: str, *, logged_too: bool) -> None:
         """For those that no monitor is left to end: that of its outage, which is in no log, and perhaps the rest."""

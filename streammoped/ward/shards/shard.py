@@ -27,10 +27,15 @@ class Shard:
         self._beds = LocalBeds(self._pass_on, with_screen=with_screen)
         self._threads, self._closed = OwnThreads(), False
 
-    async def poll(self, specs: Mapping[str, Spec]) -> dict[str, Any]:
+    async def poll(self, specs: Mapping[str, Spec], requests: Sequence[str], was_missed: bool) -> dict[str, Any]:
+        """The ``requests`` are for all beds. If it ``was_missed``, the ward has said that they are offline."""
         asyncio.get_running_loop().set_default_executor(self._threads)
         if not self._closed:
             self._beds.sync(specs)
+        for action in requests:
+            self._beds.request_all(action)
+        if was_missed:
+            self._beds.repeat_statuses()
         return {
             "life": self._life,
             "pulses": self._beds.pulses(),
@@ -73,9 +78,6 @@ class Shard:
             return await on_thread(self._beds.views[name].ask, question, values), None
         except InputError as error:
             return None, str(error)
-
-    async def request_all(self, action: str) -> None:
-        self._beds.request_all(action)
 
     async def close(self) -> None:
         self._closed = True

@@ -41,7 +41,7 @@ class _Process:
     def call(self, method: str, arguments: Any, answer: Future[Any]) -> None:
         with self._lock:
             if not self.alive:
-                return answer.set_exception(ConnectionError("the worker has ended"))
+                return answer.set_exception(self._death())
             self._waiting[number := next(self._numbers)] = answer
             self._calls.put((number, method, arguments))
 
@@ -62,7 +62,10 @@ class _Process:
             self.alive = False
             self._calls.put(None)
         for answer in self._waiting.values():
-            answer.set_exception(ConnectionError(f"the worker ended with status {self._process.exitcode}"))
+            answer.set_exception(self._death())
+
+    def _death(self) -> ConnectionError:
+        return ConnectionError(f"it ended with status {self._process.exitcode}")
 
     def kill(self) -> None:
         self._process.kill()
@@ -77,16 +80,17 @@ class _Worker:
     def call(self, method: str, *arguments: Any) -> Future[Any]:
         answer: Future[Any] = Future()
         answer.set_running_or_notify_cancel()
-        is_dead = not (self._process and self._process.alive)
-        # Only the poll starts one: it tells it its beds, and comes from one thread.
-        if is_dead and method == "poll" and not self._closed and time.monotonic() - self._tried >= _RESTART_SECONDS:
-            self._tried = time.monotonic()
-            self._process = _Process(*self._options)
         if self._process:
             self._process.call(method, arguments, answer)
         else:
             answer.set_exception(ConnectionError("the worker has not started"))
         return answer
+
+    def revive(self) -> None:
+        is_dead = not (self._process and self._process.alive)
+        if is_dead and not self._closed and time.monotonic() - self._tried >= _RESTART_SECONDS:
+            self._tried = time.monotonic()
+            self._process = _Process(*self._options)
 
     def give_up(self) -> None:
         if self._process:
