@@ -51,6 +51,12 @@ def helper(function: F) -> F:
     return cast(F, register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function))
 
 
+def for_types_of(function: F, *arguments: Any) -> F:
+    """A kernel that takes only arguments of these very types, and so does not look at theirs. With dozens of arrays
+    in tuples, to look takes longer than the work."""
+    return cast(F, cast(Any, function).compile(tuple(map(numba.typeof, arguments))))
+
+
 def _sources(names: Mapping[str, Any]) -> list[tuple[str, float]]:
     """When each module of ours last changed that a module takes compiled code from, at any remove. And the numbers
     that all of them know, since those may be imported too."""

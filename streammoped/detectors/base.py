@@ -108,21 +108,29 @@ class Detector(ABC):
         yield from bootstrap_rows(rng, rows, block, batch // block)
 
 
-def windowed(rows: int, statistic: Callable[[Floats], Floats]) -> Scanner:
-    """A scanner from a function that gives one value for each run of ``rows`` consecutive rows."""
-    kept: Floats | None = None
+def windowed(rows: int, statistic: Callable[[Floats], Floats], *, only_reads: bool = False) -> Scanner:
+    """A scanner from a function that gives one value for each run of ``rows`` consecutive rows.
+
+    It gets a copy of them, unless it ``only_reads``.
+    """
+    # Rows are added behind those that are kept, which move only when the room is full.
+    room, used = np.empty(0), 0
 
     def scan(new: Floats) -> Floats:
-        nonlocal kept
-        joined = new if kept is None else np.concatenate([kept, new])
-        count = len(joined) - rows + 1
-        kept = joined[max(0, count) :]
-        if joined is new or len(new) > rows:  # A view would keep too much, or what is the caller's.
-            kept = kept.copy()
-        if count == len(new) > 0:
+        nonlocal room, used
+        kept = min(used, rows - 1)
+        if used + len(new) > len(room):
+            larger = np.empty((kept + max(len(new), rows // 2), *new.shape[1:]), new.dtype)
+            larger[:kept] = room[used - kept : used] if kept else 0
+            room, used = larger, kept
+        room[used : used + len(new)] = new
+        used += len(new)
+        joined = room[used - kept - len(new) : used]
+        joined = joined if only_reads else joined.copy()
+        if kept == rows - 1 and len(new):
             return statistic(joined)
         values = np.full(len(new), np.nan)
-        if count > 0:
+        if (count := len(joined) - rows + 1) > 0:
             values[len(new) - count :] = statistic(joined)
         return values
 

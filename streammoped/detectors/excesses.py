@@ -4,10 +4,14 @@ import numpy as np
 
 from .._arrays import Floats
 from .._jit import kernel
+from ..lanes.memory import stack
+from ..lanes.vector import LANES
 from .base import Reference
 
 #: Summed over each hop: exceedances, log(amplitude / level), and (amplitude / level - 1) and its square.
 COUNT, LOG, EXCESS, SQUARE = range(4)
+_LISTED_VECTORS = 16
+_LISTED = _LISTED_VECTORS * LANES
 
 
 def fit_levels(baseline: Floats, quantile: float) -> Reference:
@@ -30,12 +34,18 @@ def excess_sums(samples: Floats, reference: Reference, hop: int) -> Floats:
 
 @kernel(_nrt=False)
 def _sums(samples: Floats, centre: Floats, level: Floats, hop: int, sums: Floats) -> None:
+    # Those that exceed are listed first, with no branch to mispredict.
+    found = stack(_LISTED_VECTORS)
     for row in range(len(sums)):
-        for i in range(row * hop, (row + 1) * hop):
-            for channel in range(samples.shape[1]):
-                amplitude = abs(samples[i, channel] - centre[channel])
-                if amplitude > level[channel] * (1 + 1e-9):  # Ties with the level stay ties in any unit.
-                    ratio = min(amplitude / level[channel], 1e30)
+        for channel in range(samples.shape[1]):
+            least = level[channel] * (1 + 1e-9)  # Ties with the level stay ties in any unit.
+            for start in range(row * hop, (row + 1) * hop, _LISTED):
+                count = 0
+                for i in range(start, min(start + _LISTED, (row + 1) * hop)):
+                    found[count] = amplitude = abs(samples[i, channel] - centre[channel])
+                    count += amplitude > least
+                for index in range(count):
+                    ratio = min(found[index] / level[channel], 1e30)
                     sums[row, COUNT, channel] += 1
                     sums[row, LOG, channel] += np.log(ratio)
                     sums[row, EXCESS, channel] += ratio - 1

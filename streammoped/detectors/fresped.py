@@ -56,7 +56,7 @@ class Fresped(Detector):
             _largest_sums(rows, self._variation, watched, self._tau, np.empty((2, len(rows), LANES)), values)
             return values
 
-        return windowed(_ROWS, statistic)
+        return windowed(_ROWS, statistic, only_reads=True)
 
     def explain(self, samples: Floats, reference: Reference, usable: Bools, window: int) -> dict[str, Any]:
         rows = self.features(samples, reference)

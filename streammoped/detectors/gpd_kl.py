@@ -32,15 +32,12 @@ class GpdKl(Detector):
         return fit_levels(baseline, 0.9)
 
     def features(self, samples: Floats, reference: Reference) -> Floats:
-        mean = reference["usual"][EXCESS] / reference["usual"][COUNT]
-        sums = excess_sums(samples, reference, self.hop)
-        sums[:, EXCESS] /= mean
-        sums[:, SQUARE] /= mean * mean
+        _over_mean(sums := excess_sums(samples, reference, self.hop), reference["usual"])
         return sums
 
     def scanner(self, reference: Reference, usable: Bools) -> Scanner:
         weights = usable.astype(float)
-        return windowed(2 * _ROWS, lambda rows: _statistic(rows, weights))
+        return windowed(2 * _ROWS, lambda rows: _statistic(rows, weights), only_reads=True)
 
     def explain(self, samples: Floats, reference: Reference, usable: Bools, window: int) -> dict[str, Any]:
         rows = self.features(samples, reference) * usable
@@ -49,6 +46,15 @@ class GpdKl(Detector):
         before, after = ({"scale": a, "shape": b} for a, b in _fit(halves.sum(axis=2))[1].round(3).tolist())
         summary = f"the tail's scale went from {before['scale']:g} to {after['scale']:g}, most on {', '.join(channels)}"
         return {"channels": channels, "before": before, "after": after, "summary": summary}
+
+
+@kernel(_nrt=False)
+def _over_mean(sums: Floats, usual: Floats) -> None:
+    for channel in range(sums.shape[2]):
+        mean = usual[EXCESS, channel] / usual[COUNT, channel]
+        for row in range(len(sums)):
+            sums[row, EXCESS, channel] /= mean
+            sums[row, SQUARE, channel] /= mean * mean
 
 
 @kernel()

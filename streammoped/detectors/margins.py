@@ -8,14 +8,12 @@ import numpy as np
 
 from .._arrays import Floats
 from .._jit import kernel
-from ..lanes.memory import load
-from ..lanes.vector import LANES, splat, total, where
 from .base import Reference
 
 _TAIL_SHARE = 0.05
 #: The Pareto(2) values at the knots, and the probabilities that they stand for.
 _LEVELS = np.linspace(1.0, _TAIL_SHARE**-0.5, 33)
-_LAST = len(_LEVELS) - 1
+_LAST, _HALVES = 32, (16, 8, 4, 2, 1)
 _PROBABILITIES = 1.0 - _LEVELS**-2
 _SHAPES = (0.05, 1.0)
 
@@ -46,19 +44,20 @@ def _fit_tail(column: Floats, start: float) -> tuple[float, float]:
 @kernel(_nrt=False)
 def _to_pareto(samples: Floats, knots: Floats, tails: Floats, out: Floats) -> None:
     # Non-decreasing in each sample, from 1 up to a cap whose square is far from overflow.
-    for i in range(len(samples)):
-        for channel in range(samples.shape[1]):
-            value, edges = samples[i, channel], knots[channel]
+    # Values are placed among the knots with no branch, since half of those would be mispredicted.
+    for channel in range(samples.shape[1]):
+        edges, scale, shape = knots[channel], tails[channel, 0], tails[channel, 1]
+        for i in range(len(samples)):
+            value, below = samples[i, channel], np.uint64(0)
+            for half in _HALVES:
+                below += np.uint64(half) * np.uint64(edges[below + np.uint64(half)] < value)
+            above = below + np.uint64(1)
+            part = (value - edges[below]) / (edges[above] - edges[below])
+            out[i, channel] = _LEVELS[below] + part * (_LEVELS[above] - _LEVELS[below])
+        for i in range(len(samples)):
+            value = samples[i, channel]
             if value > edges[_LAST]:
-                scale, shape = tails[channel, 0], tails[channel, 1]
                 growth = (1.0 + shape * (value - edges[_LAST]) / scale) ** (0.5 / shape)
                 out[i, channel] = _LEVELS[_LAST] * min(growth, 1e50)
             elif value <= edges[0]:
                 out[i, channel] = _LEVELS[0]
-            else:
-                lower = splat(0.0)
-                for knot in range(0, _LAST, LANES):
-                    lower += where(load(edges, 0, knot) < value, 1.0, 0.0)
-                above = int(total(lower))
-                part = (value - edges[above - 1]) / (edges[above] - edges[above - 1])
-                out[i, channel] = _LEVELS[above - 1] + part * (_LEVELS[above] - _LEVELS[above - 1])

@@ -43,7 +43,7 @@ class Tails(Detector):
             _scores(rows, weights, values)
             return values
 
-        return windowed(_ROWS, statistic)
+        return windowed(_ROWS, statistic, only_reads=True)
 
     def explain(self, samples: Floats, reference: Reference, usable: Bools, window: int) -> dict[str, Any]:
         ratios = self.features(samples, reference).sum(axis=0)

@@ -1,12 +1,13 @@
 """The alarm policy. The scorer's first evidence is a warning; enough of it, which the rules bear out, is an alarm."""
 
 from bisect import bisect_right
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
-from .._arrays import Bools, Floats
+from .._arrays import Bools, Floats, Ints
+from .._jit import for_types_of, kernel
 from ..detectors.base import WorkingSignal
 from ..monitoring.checkpoint import Fleeting
 from ..monitoring.intake.frames import Frames
@@ -36,6 +37,7 @@ class Episodes(TieredRule):
         self._sums = Sums.begin(calibrated, signal.settings.caution)
         self._agreed_at: dict[str, float] = {}
         self._course = Course()
+        self._follow: Callable[..., tuple[Course, int]] | None = None
 
     @property
     def evidence(self) -> float:
@@ -84,26 +86,19 @@ class Episodes(TieredRule):
     def _take(self, steps: Steps, frames: Frames, detectors: Mapping[str, Advance]) -> tuple[list[Finding], Floats]:
         """The findings, and the notes of each step."""
         grid, ends = frames.grid, steps.ends
-        about = np.array([(grid.known_at(end), (end - frames.start - 1) // grid.frame, 0.0) for end in ends])
-        recent = grid.known_at(ends[0]) - 2 * _AGREEMENT_SECONDS
+        about = np.zeros((len(ends), 3))
+        _place(np.array(ends), frames.start, grid.frame, float(grid.origin), grid.decimation, grid.rate, about)
+        recent = about.item(0) - 2 * _AGREEMENT_SECONDS
         lately = {
             name: one for name, one in detectors.items() if len(one.over) or self._agreed_at.get(name, -np.inf) > recent
         }
         if lately:
             about[:, 2] = [len(self._agreeing(lately, end, grid)) / len(detectors) for end in ends]
         findings, notes, step = [], np.empty((3, len(ends))), 0
+        arguments = (self._sums, self._evidence, steps.measures, steps.powers, frames.problems, about, notes)
+        self._follow = self._follow or for_types_of(follow, self._course, step, *arguments)
         while step < len(ends):
-            self._course, step = follow(
-                self._course,
-                self._sums,
-                self._evidence,
-                steps.measures,
-                steps.powers,
-                frames.problems,
-                about,
-                step,
-                notes,
-            )
+            self._course, step = self._follow(self._course, step, *arguments)
             if step < len(ends):
                 agreeing = self._agreeing(lately, ends[step], grid)
                 findings += self._change_tier(notes[:, step], grid.known_at(ends[step]), agreeing)
@@ -191,3 +186,11 @@ class Episodes(TieredRule):
     def _arrays(self) -> dict[str, Any]:
         sums = {"sums": self._sums.scorer, "rule_sums": self._sums.rules}
         return sums | self._evidence.memory() | self._stepper.memory()
+
+
+@kernel(_nrt=False)
+def _place(ends: Ints, start: int, frame: int, origin: float, decimation: int, rate: float, about: Floats) -> None:
+    """Each step's time, as ``Grid.known_at`` gives it, and its frame among those from ``start`` on."""
+    for step in range(len(ends)):
+        row = (ends[step] - start - 1) // frame
+        about[step, 0], about[step, 1] = (origin + (start + (row + 1) * frame) * decimation) / rate, row

@@ -79,13 +79,13 @@ class Sums(NamedTuple):
 @kernel(_nrt=False)
 def follow(
     course: Course,
+    first: int,
     sums: Sums,
     evidence: Evidence,
     measures: Floats,
     powers: Floats,
     problems: Ints,
     about: Floats,
-    first: int,
     notes: Floats,
 ) -> tuple[Course, int]:
     """Take the steps from ``first`` on, up to one after which the tier is to change. Returns that, or their count.

@@ -79,7 +79,9 @@ class Stepper:
         earliest = first + max(1, lacking)
         self.steps = self._none
         if counts := range(-(-earliest // HOP) * HOP, last + 1, HOP):
-            ends = [min(max(math.ceil((count - 1e-6) * resampler.ratio), start + 1), end) for count in counts]
+            ends = [math.ceil((count - 1e-6) * resampler.ratio) for count in counts]
+            ends[-1] = min(ends[-1], end)
+            ends[0] = max(ends[0], start + 1)
             self.steps = Steps(ends, *self._measurer.measure(self._signal, row + counts[0] - first - SPAN, len(counts)))
         return self.steps
 

@@ -19,7 +19,7 @@ _BLOCK_SECONDS, _WINDOW_BLOCKS = 1 / 16, 8
 SUPPRESSED_MICROVOLTS = 10.0
 _SUPPRESSION_EPOCHS = 6
 _SEEN, _QUIET = 1, 2
-_MARGINS = np.array([[0.1], [0.9]])
+_MARGINS = (0.1, 0.9)
 #: A zero and a pole that tilt the band by about 12 dB a decade, and where the gain is 1.
 _TILT_HZ, _UNIT_GAIN_HZ = (1.5, 14.0), 10.0
 
@@ -78,8 +78,18 @@ class Aeeg:
         """The lower and the upper one of each channel, from an epoch shaped (time, channels)."""
         ordered = self._envelope.advance(self._filter.apply(samples), marks).T.copy()
         ordered.sort()  # NaN goes last.
-        last = np.maximum(np.isfinite(ordered).sum(axis=1) - 1, 0)
-        return ordered[np.arange(len(ordered)), (_MARGINS * last).round().astype(int)]
+        _pick_margins(ordered, margins := np.empty((len(_MARGINS), len(ordered))))
+        return margins
+
+
+@kernel(_nrt=False)
+def _pick_margins(ordered: Floats, margins: Floats) -> None:
+    for channel in range(len(ordered)):
+        last = ordered.shape[1] - 1
+        while last and not np.isfinite(ordered[channel, last]):
+            last -= 1
+        for margin, share in enumerate(_MARGINS):
+            margins[margin, channel] = ordered[channel, round(share * last)]
 
 
 class Suppression:

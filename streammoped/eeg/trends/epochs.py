@@ -15,6 +15,7 @@ from .meter import LEAST_RATE_HZ, Meter, Prepared
 
 EPOCH_SECONDS = 10.0
 _MAX_WAITING = 8640
+_UNKNOWN = np.array([np.nan])
 #: Frames are filtered when they hold so many values, since many at once cost little more than one.
 _BATCH_VALUES = 1 << 14
 
@@ -125,7 +126,7 @@ class Trends:
             return
         self._prepare()
         spectrum, values = self._meter.measure(self._number, *_joined(self._parts)) if self._meter else (None, {})
-        peaks = (float(np.fmax.reduce(np.concatenate([[np.nan], *ratios]))) for ratios in self._ratios)
+        peaks = (float(np.fmax.reduce(np.concatenate([_UNKNOWN, *ratios]))) for ratios in self._ratios)
         self._epochs.append(Epoch((self._number + 1) * EPOCH_SECONDS, values, spectrum, *peaks))
         self._clear()
 

@@ -53,7 +53,7 @@ class Meter:
         self._count, self._rate, self._frame = len(channels), grid.rate / decimation, size // decimation
         self._welch = Welch(self._rate, lambda frequencies: gain(sections, grid.rate, frequencies))
         self._pairs = np.array(mirror_pairs(channels), int).reshape(-1, 2).T
-        self._scales = scales
+        self._has_unit, self._factors = scales is not None, None if scales is None or (scales == 1).all() else scales
         self._has_begun = False
         self.forget()
 
@@ -72,14 +72,14 @@ class Meter:
     def measure(self, epoch: int, samples: Floats, problems: Ints, swings: Floats) -> tuple[Floats, dict[str, Floats]]:
         """Each channel's spectrum, and its ``MEASURES``."""
         good = _good(problems, swings)
-        marks, scales = np.where(good, 1.0, np.nan), 1.0 if self._scales is None else self._scales
+        marks = np.where(good, 1.0, np.nan)
         with np.errstate(all="ignore"):
-            if np.any(scales != 1):
-                samples = samples * scales
+            if self._factors is not None:
+                samples = samples * self._factors
             density = self._welch.density(samples if good.all() else samples * marks.repeat(self._frame, axis=0))
             low, high = self._aeeg.margins(samples, marks)
             suppression = np.full(self._count, np.nan)
-            if self._scales is not None:
+            if self._has_unit:
                 believable = np.where(high >= _IMPOSSIBLE_MICROVOLTS, 1.0, np.nan)
                 density *= believable[:, None]  # Where it is not, no measure is.
                 suppression = self._suppression.share(epoch, samples, marks * believable)

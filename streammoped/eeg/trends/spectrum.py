@@ -72,8 +72,20 @@ def band_powers(density: Floats) -> dict[str, Floats]:
 
 def spectral_edge(density: Floats) -> Floats:
     """The frequency below which 95% of the power lies."""
-    powers = _slices(density)
-    below = powers.cumsum(axis=-1)
-    missing = _EDGE_SHARE * below[..., -1:] - (below - powers)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return FREQUENCIES[0] + _STEP_HZ * np.minimum(np.maximum(missing / powers, 0), 1).sum(axis=-1)
+    rows = np.ascontiguousarray(density, float).reshape(-1, len(FREQUENCIES))
+    _find_edges(rows, edges := np.empty(len(rows)))
+    return edges.reshape(density.shape[:-1])
+
+
+@kernel(_nrt=False)
+def _find_edges(densities: Floats, edges: Floats) -> None:
+    for row in range(len(densities)):
+        density, missing, slices = densities[row], 0.0, 0.0
+        for index in range(len(density) - 1):
+            missing += _EDGE_SHARE * (density[index] + density[index + 1])
+        for index in range(len(density) - 1):
+            power = density[index] + density[index + 1]
+            part = missing / power
+            slices += 1.0 if part > 1 else 0.0 if part < 0 else part  # NaN stays.
+            missing -= power
+        edges[row] = FREQUENCIES[0] + _STEP_HZ * slices

@@ -15,6 +15,10 @@ class Dropouts:
         #: The seconds that were not made up for, at the end of the last gap.
         self._owed = self._last_end = 0.0
 
+    def __bool__(self) -> bool:
+        """Whether there has been one."""
+        return bool(self._owed)
+
     def add(self, began: float, seconds: float) -> None:
         owed = self._owed_at(began) + seconds + min(2 * seconds, _SPOILT_SECONDS)
         self._owed, self._last_end = min(owed, _MOST_SECONDS * self._patience), began + seconds

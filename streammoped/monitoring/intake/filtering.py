@@ -5,9 +5,9 @@ from functools import lru_cache
 import numpy as np
 
 from ..._arrays import Floats
-from ..._jit import kernel
-from ...lanes.memory import get, load, put, stack, store
-from ...lanes.vector import LANES, where
+from ..._jit import helper, kernel
+from ...lanes.memory import Room, get, load, put, stack, store
+from ...lanes.vector import LANES, Vector, where
 
 # Steep enough that mains at 50 or 60 Hz does not alias into the band when decimating to 64 Hz.
 _LOW_PASS_ORDER = 8
@@ -75,18 +75,33 @@ def _run(samples: Floats, offset: Floats, sections: Floats, memory: Floats, deci
                 for vector in range(vectors):
                     channel = first + vector * LANES
                     put(values, vector, load(samples, i, channel) - load(offset, 0, channel))
-                for section in range(len(sections)):
-                    b0, b1, b2 = sections[section, 0], sections[section, 1], sections[section, 2]
-                    a1, a2 = sections[section, 4], sections[section, 5]
+                for section in range(0, len(sections) - 1, 2):  # Two at a time spare a load and a store.
+                    one, two = _coefficients(sections, section), _coefficients(sections, section + 1)
                     for vector in range(vectors):
-                        x, at = get(values, vector), 2 * section * _VECTORS + vector
-                        y = b0 * x + get(state, at)
-                        y = where(abs(y) > 1e-140, y, 0.0)
-                        put(state, at, b1 * x - a1 * y + get(state, at + _VECTORS))
-                        put(state, at + _VECTORS, b2 * x - a2 * y)
-                        put(values, vector, y)
+                        at = 2 * section * _VECTORS + vector
+                        between = _step(get(values, vector), one, state, at)
+                        put(values, vector, _step(between, two, state, at + 2 * _VECTORS))
+                if len(sections) % 2:
+                    last, at = _coefficients(sections, len(sections) - 1), 2 * (len(sections) - 1) * _VECTORS
+                    for vector in range(vectors):
+                        put(values, vector, _step(get(values, vector), last, state, at + vector))
             for vector in range(vectors):
                 store(out, row, first + vector * LANES, get(values, vector))
         for index in range(2 * len(sections)):
             for vector in range(vectors):
                 store(memory, index, first + vector * LANES, get(state, index * _VECTORS + vector))
+
+
+@helper
+def _coefficients(sections: Floats, row: int) -> tuple[float, ...]:
+    return sections[row, 0], sections[row, 1], sections[row, 2], sections[row, 4], sections[row, 5]
+
+
+@helper
+def _step(x: Vector, coefficients: tuple[float, ...], state: Room, at: int) -> Vector:
+    b0, b1, b2, a1, a2 = coefficients
+    y = b0 * x + get(state, at)
+    y = where(abs(y) > 1e-140, y, 0.0)
+    put(state, at, b1 * x - a1 * y + get(state, at + _VECTORS))
+    put(state, at + _VECTORS, b2 * x - a2 * y)
+    return y

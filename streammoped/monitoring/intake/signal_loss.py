@@ -49,7 +49,7 @@ class SignalLoss:
     def is_calm(self, frames: Frames) -> bool:
         """Whether these frames would change nothing, if all their channels are good."""
         troubled = self.open or self._blind or self._owed or self._short_stretches or any(self._away)
-        return not (troubled or self._dropouts.is_lossy(frames.grid.seconds(frames.start)))
+        return not (troubled or (self._dropouts and self._dropouts.is_lossy(frames.grid.seconds(frames.start))))
 
     def advance(self, frames: Frames, good: Bools) -> list[Finding]:
         """``good`` is shaped (frames, channels)."""

@@ -39,6 +39,9 @@ class AlertBudget:
         elif height > max(1.0, before) and height >= after and now > self.muted_until:
             self.peaks.append([float(f"{height:.6g}"), now])
 
+        if not self.peaks:
+            self.factor = 1.0
+            return
         rate = alerts_per_hour / 3600
         past = max(_PAST_SECONDS, _FEWEST_ALERTS / rate)
         kept = min(round(4 * rate * past), _MOST_PEAKS)  # Spares, for when higher ones grow old.
