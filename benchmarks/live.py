@@ -12,6 +12,7 @@ import sys
 import time
 from collections import Counter, defaultdict
 from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -118,6 +119,11 @@ def report(looks, began, final):
         return print("The beds never all watched with a lag under 1 s.")
     print(f"From {first['time'] - began:.0f} s, when all watched and had caught up:")
     print(f"  lag at the 99th percentile: under {percentile_99(first, last)} s")
+    later = looks[looks.index(first) :]
+    print(
+        "  chunks later than 1 s, by scrape:",
+        [round(b[np.inf] - b[1.0] - a[np.inf] + a[1.0]) for a, b in pairwise(later)],
+    )
     print("  the share of chunks within", {le: round(rate(le) / rate(np.inf), 4) for le in (0.05, 0.25, 0.5, 1.0)})
     print(f"  CPU: {rate('cpu'):.1%} of a core, {rate('cpu') / BEDS / 4 * 1e6:.0f} µs a message")
     print(f"  memory: {first['memory']:.0f} MB, and {last['memory']:.0f} MB at the end")

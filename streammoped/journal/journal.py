@@ -44,6 +44,8 @@ class Journal:
         #: Where this program's first sample is, and why entries are not being kept, if that is so.
         self.first = np.inf
         self.trouble: str | None = None
+        #: For so many seconds of the stream a complete epoch may wait to be measured.
+        self.delay = 0.0
         self._monitor: Monitor | None = None
         self._cutter: Cutter | None = None
         self._last_row: Rows | None = None
@@ -97,6 +99,8 @@ class Journal:
         return float(event["position"]) if event.type == "mark" else self.axis.place(event.time).at
 
     def note(self, events: list[Event]) -> None:
+        if events and self.delay and self.trends:  # An epoch that waits is from before them.
+            self._take(self.trends)
         for event in events:
             placed = Placed(self.place(event), event)
             self.timeline.note(placed)
@@ -106,8 +110,11 @@ class Journal:
             if is_break(event) and self.trends:
                 self.trends.forget()
                 self._last_row = None
-        if self.trends:
+        if self.trends and not self._may_wait(self.trends):
             self._take(self.trends)
+
+    def _may_wait(self, trends: Trends) -> bool:
+        return bool(self.delay and self._monitor and self._monitor.time < trends.unmeasured + self.delay)
 
     def _take(self, trends: Trends) -> None:
         for epoch in trends.take():

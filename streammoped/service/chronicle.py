@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import zlib
 from typing import Any
 
 from ..eeg.channels import Selection
@@ -19,6 +20,7 @@ from .tally import Tally
 
 #: After this long with no samples, those that do not fill a block are written.
 _FLUSH_SECONDS = 2.0
+_LONGEST_DELAY_SECONDS = 9.0
 
 log = logging.getLogger(__name__)
 
@@ -48,6 +50,7 @@ class Chronicle:
         self._name = tally.stream
         self._scribe = Scribe(self.journal, store, hours, tally) if store else None
         self._columns: list[int] = []
+        self._delay = zlib.crc32(ascii(self._name).encode()) / 2**32 * _LONGEST_DELAY_SECONDS
         #: A fault of our own, and a stream that is too fast to record. Both last until the next stream begins.
         self._guard = _Guard(self._name)
         self._refusal: str | None = None
@@ -59,6 +62,7 @@ class Chronicle:
         return self._scribe.opened if self._scribe else None
 
     def attach(self, monitor: Monitor) -> None:
+        self._hand_on()
         with self._guard:
             self.journal.attach(monitor)
 
@@ -82,6 +86,17 @@ class Chronicle:
         with self._guard:
             self.journal.note(events)
 
+    def stagger(self) -> None:
+        """For one of many beds. Those that began together would all measure their trends in the same moment."""
+        self.journal.delay = self._delay
+
+    def _hand_on(self) -> None:
+        """All that waits."""
+        self.journal.flush()
+        if self.journal.delay:
+            self.journal.delay = 0.0
+            self.note([])
+
     @property
     def trouble(self) -> str | None:
         return self._guard.failure or self._refusal or (self._scribe.trouble if self._scribe else None)
@@ -89,7 +104,7 @@ class Chronicle:
     def tick(self, notices: Notices) -> list[Event]:
         """Tell of what has changed."""
         if self.journal.silent_for > _FLUSH_SECONDS:
-            self.journal.flush()
+            self._hand_on()
         events, self.journal.trouble = [], self.trouble
         if notices.is_news("journal", bool(trouble := self.trouble) or None):
             words = f"cannot keep the signal or the trends: {trouble}" if trouble else "keeping the journal again"
@@ -108,7 +123,7 @@ class Chronicle:
 
     async def flush(self) -> None:
         """Give the disk a moment."""
-        self.journal.flush()
+        self._hand_on()
         if self._scribe:
             await self._scribe.flush()
 

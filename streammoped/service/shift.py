@@ -23,7 +23,7 @@ from .reception.descriptions import Descriptions
 from .reception.receiver import Receiver
 from .reception.turns import Turns
 from .store import Saved
-from .tasks import cancel, woken
+from .tasks import Timer, cancel
 
 #: After these a checkpoint is written at once.
 _MILESTONES = ("ready", "alarm", "alarm_end", "warning", "warning_end")
@@ -122,22 +122,29 @@ class Shift:
             await cancel(reading)
 
     async def _work(self, reading: asyncio.Task[None], turns: Turns) -> None:
-        bed, backlog, ticked = self._bed, self._receiver.backlog, 0.0
-        while True:
-            if bed.stopped:
-                self._receiver.stop()
-            if backlog:
-                await turns.wait()
-                await self._take(backlog.take_some())
-                if backlog:  # A flooded bed takes only its turn.
-                    await bed.outbox.keep_up()
-            elif bed.stopped or reading.done():
-                return
-            else:
-                await woken(bed.wake, TICK_SECONDS)
-            if time.monotonic() - ticked >= TICK_SECONDS:
-                ticked = time.monotonic()
-                self._tick()
+        bed, backlog, timer = self._bed, self._receiver.backlog, Timer(self._bed.wake)
+        timer.set(0.0)
+        try:
+            while True:
+                if bed.stopped:
+                    self._receiver.stop()
+                if backlog:
+                    await turns.wait()
+                    await self._take(backlog.take_some())
+                    if backlog:  # A flooded bed takes only its turn.
+                        await bed.outbox.keep_up()
+                elif bed.stopped or reading.done():
+                    return
+                elif not timer.rang:
+                    bed.wake.clear()
+                    await bed.wake.wait()
+                if timer.rang:
+                    timer.set(TICK_SECONDS)
+                    self._tick()
+                    if turns.is_crowded:
+                        bed.chronicle.stagger()
+        finally:
+            timer.cancel()
 
     async def _take(self, entries: list[Entry]) -> None:
         if isinstance(entry := joined(entries), StreamInfo):

@@ -44,6 +44,8 @@ class Trends:
         self._meter = Meter(channels, grid, scales) if is_eeg and grid.rate >= LEAST_RATE_HZ else None
         self._epochs: deque[Epoch] = deque(maxlen=_MAX_WAITING)
         self._failure: Exception | None = None
+        #: The number, the parts and the ratios of an epoch that is complete and not measured yet.
+        self._complete: tuple[int, list[Prepared], tuple[list[Floats], ...]] | None = None
         #: The epoch that is being filled. On this grid its frames have come up to ``_next``, and end at ``_end``.
         self._number = -1
         self._grid: Grid | None = None
@@ -59,14 +61,21 @@ class Trends:
     def is_eeg(self) -> bool:
         return self._meter is not None
 
+    @property
+    def unmeasured(self) -> float:
+        """The time of the last epoch, if most of its cost is still to come in ``take``; or else minus infinity."""
+        return (self._complete[0] + 1) * EPOCH_SECONDS if self._complete else -np.inf
+
     def take(self) -> list[Epoch]:
         """Those that were completed since the last call. It raises any fault that the monitor was spared."""
+        self._measure_safely()
         if self._failure:
             raise self._failure
         return [self._epochs.popleft() for _ in range(len(self._epochs))] if self._epochs else []
 
     def forget(self) -> None:
         """The next samples are another patient's."""
+        self._measure_safely()
         self._clear()
         if self._meter:
             self._meter.forget()
@@ -125,10 +134,20 @@ class Trends:
         if self._number < 0:
             return
         self._prepare()
-        spectrum, values = self._meter.measure(self._number, *_joined(self._parts)) if self._meter else (None, {})
-        peaks = (float(np.fmax.reduce(np.concatenate([_UNKNOWN, *ratios]))) for ratios in self._ratios)
-        self._epochs.append(Epoch((self._number + 1) * EPOCH_SECONDS, values, spectrum, *peaks))
+        self._measure_safely()
+        self._complete = (self._number, self._parts, self._ratios)
         self._clear()
+
+    def _measure_safely(self) -> None:
+        if not self._complete:
+            return
+        (number, parts, all_ratios), self._complete = self._complete, None
+        try:
+            spectrum, values = self._meter.measure(number, *_joined(parts)) if self._meter else (None, {})
+            peaks = (float(np.fmax.reduce(np.concatenate([_UNKNOWN, *ratios]))) for ratios in all_ratios)
+            self._epochs.append(Epoch((number + 1) * EPOCH_SECONDS, values, spectrum, *peaks))
+        except Exception as error:
+            self._failure = self._failure or error
 
     def _clear(self) -> None:
         self._number, self._grid = -1, None

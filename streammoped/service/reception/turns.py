@@ -35,6 +35,10 @@ class Turns:
     def of_this_loop(cls) -> "Turns":
         return _TURNS.setdefault(asyncio.get_running_loop(), cls())
 
+    @property
+    def is_crowded(self) -> bool:
+        return self.beds >= _CROWD
+
     async def wait(self) -> None:
         loop = asyncio.get_running_loop()
         if not self._given:
@@ -49,7 +53,7 @@ class Turns:
     async def calibrate(self, work: Callable[[], T]) -> T:
         """As many at a time as there are cores. But a crowded loop has one core, and alternates with its calibrations:
         side by side, each would spend most of its time waiting for the interpreter."""
-        if self.beds < _CROWD:
+        if not self.is_crowded:
             return await asyncio.wrap_future(_CALIBRATIONS.submit(work))
         async with self._calibrating:
             for _ in range(3):  # The sockets are read, their messages are queued, and their beds ask for a turn.
