@@ -1,6 +1,8 @@
 """Beds of 19 channels at 256 Hz over a real mosquitto, four binary messages a second each. Synthetic data.
 
-Usage: live.py BEDS SECONDS [--calibrated] [--ui]. One bed runs as `monitor`, more as `ward`, with `state`. Each takes
+Usage: live.py BEDS SECONDS [--calibrated] [--calm] [--ui].
+
+One bed runs as `monitor`, more as `ward`, with `state`. Each takes
 its own baseline, all at the same time, unless they are `--calibrated`. Each has one discharge, and 25 different
 recordings are dealt out in turn. The metrics are scraped every 15 s.
 """
@@ -32,6 +34,7 @@ parser = argparse.ArgumentParser()
 parser.add_argument("beds", type=int)
 parser.add_argument("seconds", type=int)
 parser.add_argument("--calibrated", action="store_true")
+parser.add_argument("--calm", action="store_true", help="no discharge: in a short run they would all come at once")
 parser.add_argument("--ui", action="store_true")
 ARGS = parser.parse_args()
 BEDS, SECONDS = ARGS.beds, ARGS.seconds
@@ -41,7 +44,10 @@ SERIES = re.compile(r'^streammoped_(\w+)\{(?:le="([^"]+)")?.*\} (\S+)$', re.MULT
 
 def recording(seed):
     x = eeg.background(SECONDS + 60, seed=seed)
-    eeg.inject(x, 256, 60 + (SECONDS - 100) * (seed + 1) / VARIANTS, eeg.discharge(30, 256), 60 * eeg.field("T7", 0.6))
+    if not ARGS.calm:
+        eeg.inject(
+            x, 256, 60 + (SECONDS - 100) * (seed + 1) / VARIANTS, eeg.discharge(30, 256), 60 * eeg.field("T7", 0.6)
+        )
     return x.astype(np.float32)
 
 

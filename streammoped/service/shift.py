@@ -139,6 +139,8 @@ class Shift:
                     bed.wake.clear()
                     await bed.wake.wait()
                 if timer.rang:
+                    if time.monotonic() - self._receiver.heard > 2 * TICK_SECONDS:
+                        await turns.wait()  # When a broker goes, all its beds write a checkpoint.
                     timer.set(TICK_SECONDS)
                     self._tick()
                     if turns.is_crowded:
