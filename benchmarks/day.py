@@ -76,7 +76,7 @@ class Day:
             switch.clear() if fault == name else switch.set()
         if (draft := self.state / "checkpoint.npz.new").is_fifo():
             with open(os.open(draft, os.O_RDONLY | os.O_NONBLOCK), "rb"):
-                draft.unlink()
+                draft.unlink(missing_ok=True)
         if fault == "hung checkpoint":
             until(lambda: make_fifo(draft))
         elif fault == "broker killed":
