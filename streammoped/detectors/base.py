@@ -114,7 +114,8 @@ def windowed(rows: int, statistic: Callable[[Floats], Floats], *, only_reads: bo
     It gets a copy of them, unless it ``only_reads``.
     """
     # Rows are added behind those that are kept, which move only when the room is full.
-    room, used = np.empty(0), 0
+    room: Floats = np.empty(0)
+    used = 0
 
     def scan(new: Floats) -> Floats:
         nonlocal room, used
