@@ -18,7 +18,7 @@ T = TypeVar("T")
 _Calls = SimpleQueue[tuple[Future[Any], Callable[[], Any]]]
 #: The queue of each thread that waits for a call.
 _IDLE: list[_Calls] = []
-_MOST_IDLE = 16
+_MOST_IDLE, _NAME = 16, "streammoped-call"
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_IDLE.clear)
 
@@ -46,7 +46,7 @@ class OwnThreads(ThreadPoolExecutor):
             calls = _IDLE.pop()
         except IndexError:
             calls = SimpleQueue()
-            threading.Thread(target=_serve, args=(calls,), name="streammoped-call", daemon=True).start()
+            threading.Thread(target=_serve, args=(calls,), name=_NAME, daemon=True).start()
         calls.put((future, partial(function, *arguments, **named)))
         return future
 
@@ -57,6 +57,7 @@ def _serve(calls: _Calls) -> None:
         _call(*calls.get())
         if len(_IDLE) >= _MOST_IDLE:
             return
+        threading.current_thread().name = _NAME  # A user's callback may have changed it.
         _IDLE.append(calls)
 
 

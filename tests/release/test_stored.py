@@ -64,7 +64,8 @@ def test_a_brief_of_version_1_brings_its_checkpoint_up_to_the_alarm(tmp_path):
     events = resume(state, seizure(60, strength=0, rate=64, channels=2), ["C3", "C4"], detectors="tails", absence=1e12)
     assert_kept_its_baseline(events)
     assert events[0].time > alarm.detected_at
-    assert [(end.alarm, end.reason) for end in of_type(events, "alarm_end")] == [(alarm.id, "the episode is over")]
+    (end,) = of_type(events, "alarm_end")
+    assert (end.alarm, end.reason) == (alarm.id, "there is no signal")  # The gap since the fixture was made is long.
 
 
 @pytest.mark.parametrize("setting", DEFAULTED)
