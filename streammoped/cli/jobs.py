@@ -19,13 +19,13 @@ from itertools import islice
 from pathlib import Path
 from typing import IO, Any, TypeVar
 
-from ..errors import InputError, printable
+from ..errors import InputError
 from ..monitor import warm_up
 from ..options import build, check_jobs
 from ..outputs import start_logging
 from ..settings import Settings
 from ..threads import cores
-from .console import ProgressLine
+from .console import ProgressLine, tell
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -57,7 +57,7 @@ def for_each(
             try:
                 then(result())
             except InputError as error:
-                print(f"streammoped: {printable(str(error))}", file=sys.stderr)
+                tell(f"streammoped: {error}")
                 status = 2
     return status
 

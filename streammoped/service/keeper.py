@@ -104,11 +104,12 @@ class MonitorKeeper:
 
     def restore(self, saved: Saved) -> list[str]:
         """Returns what was found damaged and done without."""
+        whole = saved.whole or b""
         try:
             news = checkpoint.unpack_brief(saved.brief) if saved.brief is not None else {}
-            self._restore(saved.whole or b"", news if news.get("of") == zlib.crc32(saved.whole or b"") else {})
-        except (ValueError, InputError) as error:
-            self._restore(saved.whole or b"", {})
+            self._restore(whole, news if news.get("of") == zlib.crc32(whole) else {})
+        except ValueError as error:
+            self._restore(whole, {})
             return [f"{BRIEF} is damaged ({str(error).partition('; ')[0]}); going on from the checkpoint before it"]
         return []
 
@@ -163,7 +164,8 @@ class MonitorKeeper:
         device = hashlib.sha256(ascii(info.device).encode()).hexdigest() if info.device else None
         swapped = bool(device and self._mark.device and device != self._mark.device)
         self._mark.inherited_channels &= bool(self.monitor and self.monitor.channels == self.selection.info.channels)
-        old, (self.monitor, events) = self.monitor, self._suitable(self.selection.info)
+        old = self.monitor
+        self.monitor, events = self._suitable(self.selection.info)
         self._interrupted &= self.monitor is old
         self._mark.began_with, self._mark.device = self._given, device or self._mark.device
         if swapped:

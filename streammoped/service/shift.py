@@ -181,9 +181,10 @@ class Shift:
         bed.tick(fault, receiver.detail(fault))
         if bed.outbox.archive and (monitor := self._keeper.monitor):
             in_baseline = monitor.baseline_left is not None
-            whole = self._saves.wants_whole(receiver.heard, receiver.chunk_seconds, in_baseline=in_baseline)
-            if (whole and not receiver.backlog) or self._saves.due(receiver.heard):
-                self._save(whole=whole and not receiver.backlog)
+            wanted = self._saves.wants_whole(receiver.heard, receiver.chunk_seconds, in_baseline=in_baseline)
+            whole = wanted and not receiver.backlog
+            if whole or self._saves.due(receiver.heard):
+                self._save(whole=whole)
 
     def _news(self, fault: BedState | None) -> list[Event]:
         notices, receiver = self._bed.notices, self._receiver

@@ -55,7 +55,10 @@ class _Process:
             while True:
                 number, result, fault = self._pipe.recv()
                 answer = self._waiting.pop(number)
-                answer.set_exception(RuntimeError(fault)) if fault else answer.set_result(result)
+                if fault:
+                    answer.set_exception(RuntimeError(fault))
+                else:
+                    answer.set_result(result)
         self.kill()
         self._process.join()
         with self._lock:
