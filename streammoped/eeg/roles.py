@@ -13,8 +13,10 @@ def _any_word(pattern: str) -> re.Pattern[str]:
 
 #: The kinds by which a source says that it has judged its channels already.
 USUAL, NOT_EEG, NO_SIGNAL = "usual", "not eeg", "not a signal"
+#: The kind of a channel that whoever curated the recording found unusable.
+MARKED_BAD = "marked bad"
 _EEG_KINDS = ("", "eeg", "ecog", "seeg", "dbs", "exg")
-_NO_SIGNAL_KINDS = ("text", "time", "index", "empty", "stim", NO_SIGNAL)
+_NO_SIGNAL_KINDS = ("text", "time", "index", "empty", "stim", NO_SIGNAL, MARKED_BAD)
 _MARKED = re.compile(r"\s*(EEG|EXG Channel)", re.I)
 _NUMBERED = re.compile(r"(ch(an(nel)?)?|e|electrode|exg)?[\s._-]*\d+", re.I)
 _CH = re.compile(r"ch(an(nel)?)?[\s._-]*\d+", re.I)
@@ -115,7 +117,7 @@ def reasons_to_leave_out(info: StreamInfo, only_eeg: bool) -> dict[int, str]:
         elif kind not in (USUAL, NOT_EEG) and (word := _bookkeeping_word(label, from_headset)):
             never[column] = f"not a signal: {word}"
     reasons = (_not_eeg(info.channels, kinds) if only_eeg else {}) | never
-    return reasons if len(reasons) < len(kinds) else never
+    return reasons if len(reasons) < len(kinds) or MARKED_BAD in kinds else never
 
 
 def _count_numbered(labels: Sequence[str]) -> int:

@@ -1,36 +1,27 @@
 """Which files are recordings, and which reader opens each. Libraries load only for their own format."""
 
+import logging
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
-from streammoped.errors import InputError
+from streammoped.errors import InputError, printable
 
+from .bids import AUXILIARY_FOLDERS, DESCRIPTION
 from .compression import is_packed, plain_name, unpacked
 from .edf.header import read_header
 from .options import FileOptions
 from .reader import Reader
-from .seizures.sidecars import is_tusz_table
+from .side_files import reason_to_pass_over
 from .text.lines import NotText
 from .text.reader import TextReader
 from .through_mne.formats import FIELDTRIP, check_not_orphan, format_of, is_one_recording, is_part, main_file
 
+log = logging.getLogger(__name__)
 _TEXT = (".csv", ".tsv", ".txt")
 _EDF, _XDF = (".edf", ".bdf"), (".xdf", ".xdfz")
-#: Files that lie beside recordings and are none.
-_SIDECARS = (
-    "events.tsv",
-    "channels.tsv",
-    "electrodes.tsv",
-    "scans.tsv",
-    "participants.tsv",
-    "sessions.tsv",
-    "summary.txt",
-    "annotations.txt",
-    "intervalmarker.csv",
-)
 
 
 def open_reader(path: Path, options: FileOptions) -> Reader:
@@ -99,25 +90,36 @@ def find_recordings(paths: Sequence[str]) -> list[Path]:
 
 def _recordings_below(top: Path) -> Iterator[Path]:
     for parent, folders, files in os.walk(top):
+        for name in sorted(set(folders) & set(AUXILIARY_FOLDERS)) if DESCRIPTION in files else ():
+            folders.remove(name)
+            _tell_passed_over(Path(parent, name), "BIDS keeps a dataset's own recordings elsewhere")
         if format_of(Path(parent)):  # Neuralynx's files make one recording, among any others.
             yield Path(parent)
         whole = [name for name in folders if is_one_recording(Path(parent, name))]
         folders[:] = [name for name in folders if name not in whole]
         yield from (Path(parent, name) for name in whole)
-        yield from filter(_is_recording, (Path(parent, name) for name in files))
+        yield from filter(_is_recording, (Path(parent, name) for name in sorted(files)))
 
 
 def _is_recording(path: Path) -> bool:
     """One that cannot be looked into is taken for one, so that its fault is told."""
     name = plain_name(path).name.lower()
-    if name.endswith(_SIDECARS) or name.startswith((".", "readme", "license", "sha256", "annotations_")):
+    if name.startswith("."):
         return False
+    if name.endswith(_TEXT):
+        if reason := reason_to_pass_over(path):
+            _tell_passed_over(path, reason)
+        return reason is None
     with suppress(InputError, OSError):
         if name.endswith(_EDF):
             with unpacked(path) as file:
                 return not read_header(file).only_annotations
-        if name.endswith((*_XDF, ".npy", *_TEXT)):
-            return not is_tusz_table(path)
+        if name.endswith((*_XDF, ".npy")):
+            return True
         # Most of MATLAB's files are no recordings, so they are read only when they are named.
         return not is_part(path) and format_of(path) not in (None, FIELDTRIP)
     return True
+
+
+def _tell_passed_over(path: Path, reason: str) -> None:
+    log.info(printable(f"{path} is passed over: {reason}; name it to have it read"))

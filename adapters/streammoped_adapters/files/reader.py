@@ -30,6 +30,8 @@ class Reader(ABC):
     #: Each channel's rate, where they can differ.
     rates: Sequence[float] = ()
     no_rate = "it does not state its rate"
+    #: The recording's length, where it is known before the samples are read.
+    seconds: float | None = None
     #: False if nothing in the file speaks of EEG, and its format is also used for other things.
     is_eeg = True
     #: What was assumed or put up with. Reading may add to it.

@@ -32,6 +32,7 @@ class EdfReader(Reader):
         labels = tuple(signal.label for signal in signals)
         units = tuple(signal.unit if signal.has_range else "" for signal in signals)
         self.info = StreamInfo(plain_name(path).stem, labels, max(self.rates), units=units, local_start=header.start)
+        self.seconds = None if records.can_pause else records.count * header.seconds
         self.keep_private(header.patient)
         if 0 < header.claimed < records.count:
             self.note(f"the header counts {header.claimed} records; all {records.count} in the file are read")

@@ -14,10 +14,11 @@ from ..formats import is_edf
 from ..reader import Annotation
 from ..recording import Recording
 from ..text.lines import Lines
-from .formats import read_annotations
+from .formats import read_annotations, read_lines
 from .labels import LabelChoice, Sense, sense_of
-from .pairing import Mark, pair
+from .pairing import SAME_SEIZURE_SECONDS, Mark, pair
 from .sidecars import sidecars_of, unread_beside
+from .siena import is_siena_list, read_siena_list
 
 _LONGEST_SHIFT_SECONDS = 30 * 86_400
 _MARKING = (Sense.SEIZURE, Sense.START, Sense.END, Sense.BARE_END)
@@ -46,19 +47,37 @@ def find_seizures(recording: Recording, path: Path | None = None, choice: LabelC
         if found := _from_file(path, recording, choice):
             return found
         raise InputError(f"{path} does not mention {recording.path.name}; name its own annotations")
-    sources = []
+    sources, silent = [], []
     for sidecar in sidecars_of(recording.path):
         if found := _from_file(sidecar, recording, choice):
             if found.spans:
-                return found
+                return _with_second_annotator(found, sidecar, recording, choice)
             sources.append(found)
+        else:
+            silent.append(sidecar)
     if inside := recording.annotations(blanked=False):
         sources.append(_interpret(inside, recording.path, recording, choice))
-    return _settle(sources, recording)
+    return _settle(sources, silent, recording)
 
 
-def _settle(sources: list[Seizures], recording: Recording) -> Seizures:
-    """Choose where no sidecar marks a seizure. Only the last of ``sources``, the recording itself, can."""
+def _with_second_annotator(found: Seizures, sidecar: Path, recording: Recording, choice: LabelChoice) -> Seizures:
+    """SeizeIT1 has two lists for a recording. Only the first counts, so a note names what the second adds to it."""
+    second = sidecar.with_name(sidecar.name.replace("_a1.", "_a2."))
+    if second == sidecar or not second.is_file() or not (other := _from_file(second, recording, choice)):
+        return found
+    notes = [
+        f"{second.name} also marks a seizure at {onset:g} s, which is not counted; --annotations chooses that file"
+        for onset, end in other.spans
+        if not any(onset - SAME_SEIZURE_SECONDS <= stop and start <= end for start, stop in found.spans)
+    ]
+    return replace(found, notes=[*found.notes, *notes])
+
+
+def _settle(sources: list[Seizures], silent: list[Path], recording: Recording) -> Seizures:
+    """Choose where no sidecar marks a seizure. Only the last of ``sources``, the recording itself, can.
+
+    ``silent`` are the folder's lists that do not mention the recording.
+    """
     chosen = next((one for one in sources if one.known), sources[0] if sources else Seizures())
     passed_over, notes = Counter[str](), list(chosen.notes)
     for one in sources:
@@ -67,13 +86,14 @@ def _settle(sources: list[Seizures], recording: Recording) -> Seizures:
             passed_over.update(one.taken)
             notes.append("it marks a seizure itself, but the annotations beside it say there is none, and they count")
     if not chosen.known:
+        notes += [f"{path.name} does not mention it" for path in silent]
         notes += [f"{path.name} lies beside it unread" for path in unread_beside(recording.path)]
     return replace(chosen, passed_over=dict(passed_over), notes=notes)
 
 
 def _from_file(path: Path, recording: Recording, choice: LabelChoice) -> Seizures | None:
     try:
-        annotations, note = (_from_edf if is_edf(path) else _from_text)(path, recording)
+        annotations, notes = (_from_edf if is_edf(path) else _from_text)(path, recording)
     except InputError as error:
         raise InputError(f"{path}: {recording.blank(str(error))}") from None
     except OSError as error:
@@ -81,15 +101,18 @@ def _from_file(path: Path, recording: Recording, choice: LabelChoice) -> Seizure
     if annotations is None:
         return None
     found = _interpret(annotations, path, recording, choice)
-    return replace(found, notes=[f"{path.name} {note}", *found.notes]) if note else found
+    return replace(found, notes=[*(f"{path.name} {recording.blank(note)}" for note in notes if note), *found.notes])
 
 
-def _from_text(path: Path, recording: Recording) -> tuple[list[Annotation] | None, str]:
+def _from_text(path: Path, recording: Recording) -> tuple[list[Annotation] | None, list[str]]:
     text = Lines(path, recording.options.encoding)
-    return read_annotations(path, text, recording.path), text.note
+    if is_siena_list(lines := read_lines(text)):
+        annotations, notes = read_siena_list(lines, recording)
+        return annotations, [text.note, *notes]
+    return read_annotations(path, lines, recording.path), [text.note]
 
 
-def _from_edf(path: Path, recording: Recording) -> tuple[list[Annotation] | None, str]:
+def _from_edf(path: Path, recording: Recording) -> tuple[list[Annotation] | None, list[str]]:
     """Their times count from that file's start, which may be another than the recording's."""
     records = Records(path, recording.options.encoding)
     recording.reader.keep_private(records.header.patient)
@@ -98,7 +121,7 @@ def _from_edf(path: Path, recording: Recording) -> tuple[list[Annotation] | None
     note = f"starts {shift:+g} s from the recording, and its times are moved by that" * bool(shift)
     if abs(shift) > _LONGEST_SHIFT_SECONDS:  # One of the two is anonymised.
         shift, note = 0.0, "starts on quite another day, so its times are counted from the recording's start"
-    return recording.reader.placed([replace(one, onset=one.onset + shift) for one in records.annotations()]), note
+    return recording.reader.placed([replace(one, onset=one.onset + shift) for one in records.annotations()]), [note]
 
 
 def _interpret(annotations: list[Annotation], source: Path, recording: Recording, choice: LabelChoice) -> Seizures:

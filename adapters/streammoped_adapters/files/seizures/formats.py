@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +13,7 @@ from ..compression import plain_name
 from ..reader import Annotation
 from ..text import cells
 from ..text.lines import Lines
+from .sidecars import SEIZEIT_ENDINGS
 
 _MAX_CHARACTERS = 256 << 20
 _HEADER_WITHIN_ROWS = 100
@@ -33,16 +34,17 @@ class _Columns:
     labels: list[int]
 
 
-def read_annotations(path: Path, source: Lines, recording: Path) -> list[Annotation] | None:
-    """None if the file is about several recordings, and not this one. ``source`` is its text."""
-    lines = _lines(source)
+def read_annotations(path: Path, lines: list[str], recording: Path) -> list[Annotation] | None:
+    """None if the file is about several recordings, and not this one. ``lines`` are its text."""
     if any("File Name:" in line for line in lines):
         return _chb_mit("\n".join(lines), recording)
     for row, line in enumerate(lines[:_HEADER_WITHIN_ROWS], 1):
         if columns := _header(line):
-            return _table(lines, row, columns)
+            return list(_table(lines, row, columns).values())
     if path.suffix.lower() in (".tse", ".tse_bi"):
-        return _table(lines, 0, _Columns(" ", onset=0, extent=1, to_end=True, labels=[2]))
+        return list(_table(lines, 0, _headerless(" ")).values())
+    if _is_seizeit(path, lines):
+        return _seizeit(lines)
     if path.suffix.lower() == ".csv" and lines and re.fullmatch(r'[\d\s",]+', lines[0]):
         return _helsinki(path, recording)
     if path.name.lower().endswith("summary.txt"):
@@ -50,7 +52,7 @@ def read_annotations(path: Path, source: Lines, recording: Path) -> list[Annotat
     raise InputError("it has no header that is known; give it the columns onset, duration and trial_type")
 
 
-def _lines(source: Lines) -> list[str]:
+def read_lines(source: Lines) -> list[str]:
     lines, size = [], 0
     try:
         for block in source:
@@ -75,12 +77,16 @@ def _header(line: str) -> _Columns | None:
     return None
 
 
+def _headerless(delimiter: str) -> _Columns:
+    return _Columns(delimiter, onset=0, extent=1, to_end=True, labels=[2])
+
+
 def _positions(names: list[str], wanted: tuple[str, ...]) -> list[int]:
     return [names.index(name) for name in wanted if name in names]
 
 
-def _table(lines: list[str], header_row: int, columns: _Columns) -> list[Annotation]:
-    """BIDS, SzCORE and TUSZ. A missing onset is NaN, and a missing extent makes an instant."""
+def _table(lines: list[str], header_row: int, columns: _Columns) -> dict[int, Annotation]:
+    """BIDS, SzCORE, TUSZ and SeizeIT1, by row. A missing onset is NaN, and a missing extent makes an instant."""
     times, labels = {}, []
     for row, line in _rows(lines, header_row, columns).items():
         record = dict(enumerate(cells.split(line, columns.delimiter)))
@@ -91,10 +97,10 @@ def _table(lines: list[str], header_row: int, columns: _Columns) -> list[Annotat
         times[row] = record.get(columns.onset, ""), record.get(columns.extent, "")
         texts = dict.fromkeys(record.get(column, "") for column in columns.labels)
         labels.append(", ".join(text for text in texts if not cells.is_missing(text)) or "n/a")
-    found = []
-    for (onset, extent), label in zip(_seconds(times), labels, strict=True):
+    found = {}
+    for row, (onset, extent), label in zip(times, _seconds(times), labels, strict=True):
         duration = extent - onset if columns.to_end else extent
-        found.append(Annotation(onset, 0.0 if math.isnan(duration) else duration, label))
+        found[row] = Annotation(onset, 0.0 if math.isnan(duration) else duration, label)
     return found
 
 
@@ -130,6 +136,24 @@ def _seconds(times: dict[int, tuple[str, str]]) -> list[tuple[float, float]]:
     return [(value(row, onset), value(row, extent)) for row, (onset, extent) in times.items()]
 
 
+def _is_seizeit(path: Path, lines: list[str]) -> bool:
+    """An empty file is not taken for a list with no seizure, since the corpus's lists all begin with comments."""
+    has_its_name = path.name.lower().endswith(SEIZEIT_ENDINGS) and any(line.strip() for line in lines)
+    return has_its_name or any(cells.is_comment(line) and "seizeit" in line.lower() for line in lines[:1])
+
+
+def _seizeit(lines: list[str]) -> list[Annotation]:
+    """Each row is a seizure: its start, its end or ``None``, and its type, such as FIA."""
+    rows = "".join(line.strip() for line in lines if not cells.is_comment(line))
+    delimiter = next((one for one in cells.DELIMITERS if re.match(rf'"?[\d.,]+"?\s*{re.escape(one)}', rows)), "\t")
+    found = []
+    for row, one in _table(lines, 0, _headerless(delimiter)).items():
+        if not (math.isfinite(one.onset + one.duration) and one.duration >= 0):
+            raise InputError(f"row {row} has no start, or an end before its start; give both in seconds")
+        found.append(replace(one, text="seizure" if cells.is_missing(one.text) else f"seizure ({one.text})"))
+    return found
+
+
 def _chb_mit(text: str, recording: Path) -> list[Annotation] | None:
     for name, entry in re.findall(r"File Name:\s*(\S+)(.*?)(?=File Name:|\Z)", text, re.S):
         if name.lower() != plain_name(recording).name.lower():
@@ -149,7 +173,7 @@ def _helsinki(path: Path, recording: Path) -> list[Annotation] | None:
     number, votes = re.sub(r"\D", "", plain_name(recording).stem), []
     is_one_of_several = re.fullmatch(r"annotations_2017_.", path.stem)
     for file in sorted(path.parent.glob("annotations_2017_?.csv")) if is_one_of_several else [path]:
-        rows = [cells.split(line, ",") for line in _lines(Lines(file)) if line.strip()]
+        rows = [cells.split(line, ",") for line in read_lines(Lines(file)) if line.strip()]
         if not rows or number not in rows[0]:
             return None
         column = rows[0].index(number)

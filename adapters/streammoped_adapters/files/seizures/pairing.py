@@ -8,7 +8,7 @@ from streammoped.eeg.scoring import Span, merge
 from .labels import Sense
 
 #: Two onsets, or two offsets, this near are of one seizure: its EEG's and its clinical one, say.
-_SAME_SECONDS = 90.0
+SAME_SEIZURE_SECONDS = 90.0
 #: Some formats give a point in time a length: one sample, or one second.
 _POINT_SECONDS = 1.0
 _ENDS = (Sense.END, Sense.BARE_END)
@@ -54,7 +54,7 @@ def pair(marks: Iterable[Mark]) -> Pairing:
             spans.append((start, mark.onset))
         elif mark.sense is Sense.BARE_END:
             continue
-        elif mark.onset - last_end <= _SAME_SECONDS:
+        elif mark.onset - last_end <= SAME_SEIZURE_SECONDS:
             spans.append((min(last_end, mark.onset), mark.onset))
         else:
             spans.append((mark.onset, mark.onset + mark.duration))
@@ -74,7 +74,7 @@ def _opener(waiting: list[Mark], end: Mark, last_end: float) -> Mark | None:
         [one for one in starts if one.onset >= last_end],
         [one for one in waiting if one.onset >= last_end],
     ]
-    if end.sense is Sense.END and end.onset - last_end > _SAME_SECONDS:
+    if end.sense is Sense.END and end.onset - last_end > SAME_SEIZURE_SECONDS:
         kinds.append(starts)  # One seizure's marks enclose another's.
     return next((kind[-1] for kind in kinds if kind), None)
 
@@ -83,6 +83,6 @@ def _earliest_onset(waiting: list[Mark], opener: Mark, last_end: float) -> float
     start = opener.onset
     for one in reversed(waiting):
         is_another = one.number and opener.number and one.number != opener.number
-        if last_end <= one.onset < start and start - one.onset <= _SAME_SECONDS and not is_another:
+        if last_end <= one.onset < start and start - one.onset <= SAME_SEIZURE_SECONDS and not is_another:
             start = one.onset
     return start

@@ -13,9 +13,11 @@ _YES, _NO = ("", "yes", "y", "true", "1"), ("no", "n", "false", "0")
 
 
 def person_from_name(path: Path) -> str:
-    """BIDS's ``sub-NAME``, or else the file's name up to its first ``_``, ``-``, ``.`` or space."""
+    """BIDS's ``sub-NAME``, SeizeIT1's ``P_ID10``, or else the name up to its first ``_``, ``-``, ``.`` or space."""
     if found := re.search(r"(?<![a-z])sub-([a-z0-9]+)", path.as_posix(), re.I):
         return found[1]
+    if found := re.match(r"P_ID\d+", path.name, re.I):
+        return found[0]
     return re.split(r"[_\-. ]", path.name)[0]
 
 

@@ -5,8 +5,11 @@ from pathlib import Path
 
 from ..compression import plain_name
 
-_OWN_ENDINGS = ("_events.tsv", ".csv_bi", ".tse_bi", ".tse")
-_SHARED_NAME = re.compile(r".*summary\.txt|annotations_2017_.*\.csv", re.I)
+SEIZEIT_ENDINGS = ("_a1.tsv", "_a2.tsv")
+_OWN_ENDINGS = ("_events.tsv", ".csv_bi", ".tse_bi", ".tse", *SEIZEIT_ENDINGS)
+#: Helsinki's and Siena's lists. With CHB-MIT's summary, they are each about a whole folder.
+_CORPUS_LIST_NAME = re.compile(r"annotations_2017_.*\.csv|seizures?[-_ ]list[-_ ].+\.txt")
+_SHARED_NAME = re.compile(rf".*summary\.txt|{_CORPUS_LIST_NAME.pattern}")
 _TUSZ_STARTS = (b"# version = csv_v", b"channel,start_time,")
 _SUGGESTIVE = re.compile(r"annot|event|label|seizure|\.lbl|\.xml$", re.I)
 _LIST_NAME = re.compile(r"(annot|events|labels|seizure).*\.(txt|csv|tsv|json|xlsx?)", re.I)
@@ -17,15 +20,24 @@ def base_name(recording: Path) -> str:
     return re.sub(r"_i?eeg$", "", _stem(recording))
 
 
-def is_tusz_table(path: Path) -> bool:
+def is_annotation_file(path: Path) -> bool:
+    """Whether a text file surely holds a corpus's annotations. Some of these are tables of numbers, as samples are."""
+    name = path.name.lower()
+    is_seizeit = name.endswith(SEIZEIT_ENDINGS) and b"seizeit" in _first_bytes(path).lower()
+    return is_seizeit or _is_tusz_table(path) or bool(_CORPUS_LIST_NAME.fullmatch(name))
+
+
+def _is_tusz_table(path: Path) -> bool:
     """TUSZ keeps each channel's annotations in a .csv, which only its content tells from a recording."""
-    if path.suffix.lower() != ".csv":
-        return False
+    return path.suffix.lower() == ".csv" and _first_bytes(path).startswith(_TUSZ_STARTS)
+
+
+def _first_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
-            return file.read(32).startswith(_TUSZ_STARTS)
+            return file.read(32)
     except OSError:
-        return False
+        return b""
 
 
 def sidecars_of(recording: Path) -> list[Path]:
@@ -33,7 +45,7 @@ def sidecars_of(recording: Path) -> list[Path]:
     beside = {path.name.lower(): path for path in _beside(recording)}
     names = [(base + ending).lower() for ending in _OWN_ENDINGS for base in (base_name(recording), _stem(recording))]
     found = [beside[name] for name in dict.fromkeys(names) if name in beside]
-    if (table := beside.get(f"{_stem(recording)}.csv".lower())) and is_tusz_table(table):
+    if (table := beside.get(f"{_stem(recording)}.csv".lower())) and _is_tusz_table(table):
         found.append(table)
     return found + [path for name, path in beside.items() if _SHARED_NAME.fullmatch(name)]
 
