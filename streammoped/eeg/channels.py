@@ -12,7 +12,7 @@ from ..errors import InputError, suggest
 from ..options import option
 from ..stream import StreamInfo
 from .electrodes import ELECTRODE, canonical, tidy
-from .roles import reasons_to_leave_out
+from .roles import MARKED_BAD, reasons_to_leave_out
 from .units import check_unit, scales
 
 MONTAGES = ("recorded", "average", "bipolar")
@@ -154,7 +154,8 @@ def _default_reasons(
     reasons, beside_eeg = reasons_to_leave_out(info, only_eeg), reasons_to_leave_out(info, True)
     columns = set(range(len(names)))
     if not (signals := columns - reasons.keys()):
-        raise InputError(f"none of {', '.join(names[:_NAMES_SHOWN])} looks like a signal; choose with --channels")
+        lack = "is a signal that is not marked bad" if MARKED_BAD in info.kinds else "looks like a signal"
+        raise InputError(f"none of {', '.join(names[:_NAMES_SHOWN])} {lack}; choose with --channels")
     eeg = signals - beside_eeg.keys() or signals
     counts = Counter(rates[column] for column in eeg)
     main = max(counts, key=lambda rate: (counts[rate], rate))

@@ -11,9 +11,11 @@ import numpy as np
 from streammoped._arrays import Floats
 from streammoped.eeg.channels import ChannelOptions, channel_names, select_channels
 from streammoped.eeg.roles import NO_SIGNAL, NOT_EEG, USUAL, reasons_to_leave_out
+from streammoped.eeg.unit_check import UnitCheck
 from streammoped.errors import InputError, printable
 from streammoped.stream import MAX_RATE_HZ, Chunk, Gap
 
+from .bids import mark_bad_channels
 from .formats import open_reader
 from .options import FileOptions
 from .reader import MAX_TABLE_VALUES, Annotation
@@ -55,6 +57,7 @@ class Recording:
             if options.rate is not None and not 0 < options.rate <= MAX_RATE_HZ:
                 raise InputError(f"--rate is {options.rate:g}; give one above 0 and up to {MAX_RATE_HZ:g}")
             self.reader = reader = open_reader(self.path, options)
+            mark_bad_channels(reader, self.path, options.encoding)
             self._tell_notes()
             channels, only_eeg = channels or ChannelOptions(), only_eeg and reader.is_eeg
             self.selection = select_channels(reader.info, channels, reader.rates, only_eeg=only_eeg, known=known)
@@ -64,6 +67,8 @@ class Recording:
             if need_rate and not (stated or options.rate):
                 raise InputError(f"the rate is unknown: {reader.no_rate}; give it with --rate HZ")
         self.info = replace(self.selection.info, rate=stated or options.rate or 0.0)
+        #: The columns of each chunk that are EEG, and so have an amplitude that their unit can be checked against.
+        self._eeg_columns = list(range(len(self.selection.columns))) if only_eeg else []
 
     def offer_all(self) -> tuple[str, ...]:
         """Read every column of numbers, for a bed to choose among. Returns their kinds, which say what is usual."""
@@ -73,6 +78,7 @@ class Recording:
         rates = reader.rates or [0.0] * len(names)
         columns = [i for i, kind in enumerate(kinds) if kind not in ("text", "time") and rates[i] == rates[usual[0]]]
         self.selection = select_channels(reader.info, ChannelOptions(tuple(names[i] for i in columns)), reader.rates)
+        self._eeg_columns = [columns.index(usual[index]) for index in self._eeg_columns]
         self.info, reader.optional = replace(self.selection.info, rate=self.info.rate), frozenset(columns) - set(usual)
         return tuple(USUAL if i in usual else NO_SIGNAL if i in no_signal else NOT_EEG for i in columns)
 
@@ -87,13 +93,16 @@ class Recording:
         return self.reader.blank(text)
 
     def chunks(self) -> Iterator[Chunk | Gap]:
+        unit_check = UnitCheck(self.selection.picked.units, self._eeg_columns, self.info.rate)
         with self._naming_faults():
             for item in self.reader.read(self.selection.columns):
                 if isinstance(item, Gap):
                     yield item
                 elif len(item.samples):
+                    if unit_check.add(item.samples):
+                        self._note(unit_check.notes())
                     yield Chunk(self.selection.derive(item.samples))
-        self._tell_notes()
+        self._note(unit_check.notes())
 
     def table(self) -> Table:
         parts, gaps, labels, rows = [np.empty((0, len(self.info.channels)))], [], list[str](), 0
@@ -107,6 +116,10 @@ class Recording:
             if (rows := rows + len(item.samples)) * len(self.info.channels) > MAX_TABLE_VALUES:
                 raise InputError(f"{self.path}: over {MAX_TABLE_VALUES:,} values; use replay, or fewer --channels")
         return Table(np.concatenate(parts), gaps, labels)
+
+    def _note(self, notes: list[str]) -> None:
+        self.reader.note(*notes)
+        self._tell_notes()
 
     def _tell_notes(self) -> None:
         for note in self.reader.notes:
