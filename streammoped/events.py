@@ -86,6 +86,11 @@ def end_id(opened: str) -> str:
     return hashlib.sha256(f"end of {opened}".encode()).hexdigest()[:20]
 
 
+def duration_of(opened: Event, end: Event) -> float:
+    """The seconds from the onset of an alarm or a warning to the ``time`` of its end. An episode's end states them."""
+    return float(end.get("duration", round(max(end.time - opened.time, 0.0), 6)))
+
+
 def utc_text(when: datetime) -> str:
     return when.isoformat(timespec="milliseconds")
 

@@ -3,13 +3,14 @@
 import argparse
 import logging
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from streammoped_adapters.files.export import Export
 from streammoped_adapters.files.pacing import Pace
+from streammoped_adapters.files.reader import Reader
 
 from ..errors import InputError, printable
 from ..events import Event
@@ -113,8 +114,8 @@ class Playback:
         self._all = self._json or values.get("all", True)
         self._exports: list[Export] = []
 
-    def run(self, items: Iterator[Chunk | Gap], done: Callable[[], float] | None) -> None:
-        """Whatever stops it, the outputs hold all that happened until then."""
+    def run(self, items: Iterator[Chunk | Gap], reader: Reader | None) -> None:
+        """Whatever stops it, the outputs hold all that happened until then. A file's ``reader`` adds its notes."""
         monitor = self._monitor
         with ExitStack() as stack:
             for name, kind in (("events_tsv", "bids"), ("annotations", "mne")):
@@ -125,8 +126,8 @@ class Playback:
             try:
                 for item in self._paced(items):
                     self._feed(item)
-                    if done and self._controls.skipping:
-                        self._progress(done(), 1)
+                    if reader and self._controls.skipping:
+                        self._progress(reader.progress, 1)
             finally:
                 self._tell(monitor.finish())
                 self._progress.clear()
@@ -136,7 +137,7 @@ class Playback:
                 if self._view:
                     self._view.link(BedState.ENDED, "the recording is over")
                 if self._digest and monitor.calibration:
-                    self._write(self._digest)
+                    self._write(self._digest, reader.notes if reader else ())
         if not monitor.calibration:
             raise short_of_baseline(monitor)
         if self._json:
@@ -186,11 +187,11 @@ class Playback:
                 self._progress.clear()
                 print(event_line(event, self._json, self._several), flush=True)
 
-    def _write(self, digest: Digest) -> None:
+    def _write(self, digest: Digest, notes: Sequence[str]) -> None:
         if "report" in self._paths and self._journal:
             from ..ui.report import write_report
 
-            write_report(self._paths["report"], digest, self._journal)
+            write_report(self._paths["report"], digest, self._journal, notes)
         if "plot" in self._paths:
             from ..plots.replay import draw
 

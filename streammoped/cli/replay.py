@@ -50,6 +50,6 @@ def _replay(values: dict[str, Any], screen: "Screen | None", several: bool, last
     recording = files.open_for_monitor(path, values)
     player = playback.Playback(replace(recording.info, name=recording.info.name + number), values, screen, several)
     files.tell_left_out(recording)
-    player.run(recording.chunks(), lambda: recording.reader.progress)
+    player.run(recording.chunks(), recording.reader)
     if path == last:
         player.linger()

@@ -4,6 +4,7 @@ from collections import Counter
 
 from ..eeg.reasons import listed
 from ..events import Event
+from ..journal.durations import AlarmTotals
 from ..monitoring.status import Status
 
 #: Left to the summary, where there are episode alarms to go by.
@@ -15,13 +16,15 @@ class Summary:
         self._counts = Counter[str]()
         self._alerts = Counter[str]()
         self._faults = Counter[str]()
-        self._alarm_seconds = self._gap_seconds = 0.0
+        self._episodes = AlarmTotals("episode")
+        self._gap_seconds = 0.0
         self._has_alarms = True
         self._hidden = 0
 
     def take(self, event: Event) -> None:
         kind = event.get("kind") if event.type in ("alarm", "warning") else None
         self._counts[f"{kind} {event.type}" if kind else event.type] += 1
+        self._episodes.take(event)
         if event.type == "ready":
             self._has_alarms = event["alarms"]
         elif event.type == "alert":
@@ -30,8 +33,6 @@ class Summary:
             self._faults[event["channel"]] += 1
         elif event.type == "gap":
             self._gap_seconds += event["duration"]
-        elif event.type == "alarm_end" and event["kind"] == "episode":
-            self._alarm_seconds += event["duration"]
 
     def hides(self, event: Event) -> bool:
         """Whether the event can wait for the summary, which then says that some did."""
@@ -54,7 +55,7 @@ class Summary:
         counts = self._counts
         bad = [f"{name} ({problem})" for name, problem in status.quality.items() if problem]
         rows = {
-            "episode alarms": f"{counts['episode alarm']}, of {self._alarm_seconds:.0f} s in all",
+            "episode alarms": f"{counts['episode alarm']}, of {self._episodes.seconds:.0f} s in all",
             "warnings": f"{counts['episode warning']}" + ", and a doubted baseline" * bool(counts["baseline warning"]),
             "technical alarms": str(counts["technical alarm"]),
             "alerts": _by_name(self._alerts),

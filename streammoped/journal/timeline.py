@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..events import NEW_PATIENT, Event
+from .durations import HOUR_SECONDS, covered_seconds
 from .moments import Moment
 from .rows import ROW, Rows
 
 #: Of each kind of alarm or warning, of changes, and of marks.
 MAX_EVENTS = 5000
-_HOUR = 3600.0
 #: Places that are this near differ only by rounding.
 SAME_PLACE_SECONDS = 1e-3
 
@@ -32,7 +32,11 @@ class Placed:
 
 @dataclass(frozen=True)
 class Span(Placed):
-    """An alarm or a warning. ``until`` is None while it is open. What it was about had ``ended`` before that."""
+    """An alarm or a warning. It lasts from its onset, ``at``, until it ``ended``, and that is its duration.
+
+    It is open, and shown as such, from when it was ``detected`` and ``until`` its end was known. Both ends are None
+    while it is open.
+    """
 
     until: float | None = None
     acknowledged: bool = False
@@ -57,7 +61,7 @@ class Timeline:
         if event.type in ("alarm", "warning"):
             _put(self._spans.setdefault((event.type, event["kind"]), {}), event.id, Span(placed.at, event))
         elif event.type in ("alarm_end", "warning_end"):
-            self._change(event[event.type.removesuffix("_end")], until=placed.detected, ended=placed.at)
+            self._end(event[event.type.removesuffix("_end")], placed)
         elif event.type == "acknowledge":
             self._change(event["alarm"], acknowledged=True)
         elif event.type == "mark":
@@ -69,6 +73,12 @@ class Timeline:
             self.changes.append(placed)
         elif is_break(event):
             self.breaks.append(placed)
+
+    def _end(self, key: str, end: Placed) -> None:
+        """An episode keeps the duration that its end states, even where the axis has a break inside it."""
+        if span := self.span(key):
+            duration = end.event.get("duration")
+            self._change(key, until=end.detected, ended=end.at if duration is None else span.at + duration)
 
     def _change(self, key: str, **fields: float | bool | None) -> None:
         for spans in self._spans.values():
@@ -85,7 +95,8 @@ class Timeline:
     def close_all(self, at: float) -> None:
         for span in self.spans():
             if span.until is None:
-                self._change(span.event.id, until=max(at, span.detected))
+                end = max(at, span.detected)
+                self._change(span.event.id, until=end, ended=end)
 
     def take_rows(self, later: "Timeline") -> None:
         self._rows.extend(later._rows)
@@ -120,10 +131,13 @@ class Timeline:
         return sorted(self._marks.copy().values(), key=lambda mark: mark.at)
 
     def alarm_share(self, at: float) -> float:
-        """Of the hour up to ``at``, the share in which an episode's alarm was open."""
-        since = max(at - _HOUR, self.stay(at)[0])
-        spans = [(one.detected, at if one.until is None else one.until) for one in self.spans("alarm", "episode")]
-        return sum(max(min(end, at) - max(start, since), 0.0) for start, end in spans) / _HOUR
+        """Of the hour up to ``at``, the share in episodes that raised an alarm, as far as that was known at ``at``."""
+        since, spans = max(at - HOUR_SECONDS, self.stay(at)[0]), []
+        for one in self.spans("alarm", "episode"):
+            end = at if one.ended is None or one.until is None or one.until > at else min(one.ended, at)
+            if end > since and one.detected <= at:
+                spans.append((max(one.at, since), end))
+        return covered_seconds(spans) / HOUR_SECONDS
 
     def moment(self, at: float, end: Moment) -> Moment:
         """The stream's time and the clock at some place, by the first row after it, or else by the ``end``."""

@@ -125,7 +125,7 @@ class Part:
             event = placed.event
             end = placed.at + event.get("duration", 0.0)
             if isinstance(placed, Span):
-                end = self.end.at if placed.until is None else placed.until
+                end = self.end.at if placed.ended is None else placed.ended
             touches = placed.at - SAME_PLACE_SECONDS <= self.end.at and end + SAME_PLACE_SECONDS >= self.start.at
             if touches and timeline.stay_of(placed) == self.stay:
                 onset, end = (min(max(at - self.start.at, 0.0), length) for at in (placed.at, end))

@@ -128,7 +128,7 @@ def events_between(journal: Journal, start: float, end: float, began: float) -> 
 
 
 def span_brief(span: Span) -> dict[str, Any]:
-    times = {"raised": span.detected, "ended": span.ended or span.until, "until": span.until}
+    times = {"raised": span.detected, "ended": span.ended, "until": span.until}
     return brief(span) | {"kind": span.event["kind"]} | times
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._arrays import Floats
 from ..events import Event
+from ..journal.durations import AlarmTotals
 from ..monitor import Monitor
 from ..monitoring.status import Trace
 from ..review.pages import MAX_TRACES
@@ -72,7 +73,7 @@ class Digest:
         self.statistics: dict[str, Outline] = {}
         self.events: list[Event] = []
         self.counts: Counter[str] = Counter()
-        self.alarms: Counter[str] = Counter()
+        self.alarms = {kind: AlarmTotals(kind) for kind in _MAX_EXCERPTS}
         self.band, self.has_alarms, self.gap_seconds = monitor.settings.band, False, 0.0
         self.excerpts: list[Excerpt] = []
         self._strongest: list[tuple[Event, tuple[Floats, Floats]]] = []
@@ -98,6 +99,8 @@ class Digest:
             self.counts[event.type] += 1
             if len(self.events) < MAX_EVENTS * (2 if event.type.startswith(("alarm", "warning")) else 1):
                 self.events.append(event)
+            for totals in self.alarms.values():
+                totals.take(event)
             if event.type == "alarm":
                 self._note_alarm(event)
             self.has_alarms |= event.type == "ready" and event["alarms"]
@@ -106,8 +109,7 @@ class Digest:
                 self._strongest = sorted([*self._strongest, (event, pair)], key=lambda one: one[0]["statistic"])[-3:]
 
     def _note_alarm(self, alarm: Event) -> None:
-        self.alarms[alarm["kind"]] += 1
-        if self.alarms[alarm["kind"]] <= _MAX_EXCERPTS[alarm["kind"]]:
+        if self.alarms[alarm["kind"]].count <= _MAX_EXCERPTS[alarm["kind"]]:
             lead = (alarm.detected_at - alarm.time) / self._stretch + _BEFORE_ONSET_SECONDS
             since = alarm.detected_at - self._stretch * min(max(lead, _BEFORE_SECONDS), 2 * _BEFORE_SECONDS - 2)
             self.excerpts.append(Excerpt(alarm, list(self._recent), since, since + self._stretch * _EXCERPT_SECONDS))

@@ -1,5 +1,6 @@
 """One self-contained page for a replay."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from string import Template
 from typing import Any
@@ -20,7 +21,8 @@ _STATIC = Path(__file__).parent / "static"
 _EXCERPT_VALUES, _EXCERPT_POINTS, _EVENT_BYTES = 1_600_000, 3000, 1_500_000
 
 
-def write_report(path: Path, digest: Digest, journal: Journal) -> None:
+def write_report(path: Path, digest: Digest, journal: Journal, notes: Sequence[str] = ()) -> None:
+    """``notes`` say what was assumed or found wrong in reading the recording."""
     data = {
         "name": printable(digest.stream),
         "channels": len(digest.channels),
@@ -28,7 +30,8 @@ def write_report(path: Path, digest: Digest, journal: Journal) -> None:
         "band": digest.band,
         "seconds": digest.seconds,
         "counts": digest.counts,
-        "summary": _summary(digest, journal),
+        "summary": _summary(digest),
+        "notes": [printable(note) for note in notes],
         "trends": overview(journal, whole=True),
         "excerpts": _excerpts(digest, journal),
         "statistics": {name: rounded(np.array(outline.peaks())) for name, outline in digest.statistics.items()},
@@ -47,13 +50,11 @@ def write_report(path: Path, digest: Digest, journal: Journal) -> None:
         raise InputError(f"cannot write {path}: {error.strerror}; choose another path") from None
 
 
-def _summary(digest: Digest, journal: Journal) -> dict[str, Any]:
+def _summary(digest: Digest) -> dict[str, Any]:
     summary: dict[str, Any] = {"gap_seconds": digest.gap_seconds, "has_alarms": digest.has_alarms}
-    for kind in ("episode", "technical"):
-        spans = journal.timeline.spans("alarm", kind)
-        lengths = [(digest.seconds if span.until is None else span.until) - span.detected for span in spans]
-        summary[kind] = {"count": digest.alarms[kind], "seconds": sum(lengths), "longest": max(lengths, default=0.0)}
-    return summary | {"worst_hour": float(journal.timeline.rows()["alarm_share"].max(initial=0.0))}
+    for kind, totals in digest.alarms.items():
+        summary[kind] = {"count": totals.count, "seconds": totals.seconds, "longest": totals.longest_seconds}
+    return summary | {"worst_hour": digest.alarms["episode"].worst_hour_share}
 
 
 def _excerpts(digest: Digest, journal: Journal) -> dict[str, Any]:

@@ -102,7 +102,7 @@ def test_a_flood_of_one_kind_crowds_out_no_other():
 
 def test_the_share_in_alarm_is_of_the_last_hour():
     timeline = timeline_of(alarm(0, length=370) + alarm(1000, "technical", 500) + alarm(3000)[:1])
-    assert [round(3600 * timeline.alarm_share(at)) for at in (5, 400, 3110, 3790, 9000)] == [0, 360, 460, 960, 3600]
+    assert [round(3600 * timeline.alarm_share(at)) for at in (5, 400, 3110, 3790, 9000)] == [0, 370, 480, 970, 3600]
 
 
 @given(st.lists(st.tuples(st.sampled_from(["on", "gap", "unknown", "back", "new"]), st.floats(-1e9, 1e9)), max_size=12))

@@ -73,7 +73,7 @@ def event(type, at, key, detected=0.0, **details):
 
 
 def test_mne_finds_the_signal_in_volts_the_clock_and_each_event_at_its_time(tmp_path, monkeypatch):
-    events = [event("alarm", 12.5, "a", 3, kind="episode"), event("alarm_end", 20, "b", alarm="a")]
+    events = [event("alarm", 12.5, "a", 3, kind="episode"), event("alarm_end", 20, "b", 6, alarm="a")]
     events += [event("quality", 1, str(number), problem="flat") for number in range(50)]
     events += [event("mark", 13, "c", label="seizure", duration=5, note=""), event("change", 99, "d", detector="moped")]
     x = noise(3000)

@@ -232,8 +232,8 @@ def test_replay_writes_a_row_for_each_channel_and_10_s(cli, tmp_path):
     rows = list(csv.DictReader((tmp_path / "t.csv").read_text().splitlines()))
     assert list(rows[0])[:10] == ["time", "channel", *BANDS, "sef95", "suppression", "aeeg_low", "aeeg_high"]
     assert [(row["time"], row["channel"]) for row in rows[3:5]] == [("10", "O1"), ("20", "'=1+1")]
-    (alarm,), (end,) = of_type(events, "alarm"), of_type(events, "alarm_end")
-    assert 3600 * float(rows[-1]["alarm_share"]) == pytest.approx(end["detected_at"] - alarm["detected_at"], abs=0.01)
+    (end,) = of_type(events, "alarm_end")
+    assert 3600 * float(rows[-1]["alarm_share"]) == pytest.approx(end["duration"], abs=0.01)
     assert (len(rows), rows[-1]["unit"], rows[-1]["suppression"]) == (48, "uV", "0")
     assert cli(*words, "--events-tsv", tmp_path / "t.csv").returncode == 2
     assert cli(*words, "--preset", "unfiltered").returncode == cli(*words, "--unit", "x").returncode == 2

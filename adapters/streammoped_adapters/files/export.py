@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Self
 
 from streammoped.errors import InputError
-from streammoped.events import Event
+from streammoped.events import Event, duration_of
 
 _BIDS_COLUMNS = (
     "onset",
@@ -50,8 +50,8 @@ class Export:
             return
         duration = event.get("duration", 0.0)
         if event.type in ("alarm_end", "warning_end"):
-            end, event = event.time, self._open.pop(event[event.type.removesuffix("_end")])
-            duration = round(max(end - event.time, 0.0), 6)
+            end, event = event, self._open.pop(event[event.type.removesuffix("_end")])
+            duration = duration_of(event, end)
         if not self._bids:
             about = event.get("detector") or event.get("kind") or event.get("problem")
             print(f"{event.time},{duration},{event.type}{f'/{about}' if about else ''}", file=self._file)

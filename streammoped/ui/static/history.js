@@ -60,7 +60,7 @@ class BedHistory {
   }
 
   row(entry, time, message, label) {
-    const length = entry.type === "mark" ? inWords(entry.duration) : entry.until === null ? "open" : inWords(entry.ended - entry.at);
+    const length = entry.type === "mark" ? inWords(entry.duration) : entry.until === null ? "open" : durationInWords(entry.ended - entry.at);
     const what = entry.type === "mark" ? "mark" : spanTitle(entry) + (label ? `, marked ${label}` : "");
     const row = tableRow([button(time, null, "link"), length, what, message], entry.kind === "episode" ? "important clickable" : "clickable");
     return Object.assign(row, { onclick: () => this.onPick(entry.at, entry) });

@@ -14,6 +14,12 @@ const tableRow = (cells, className = "") => element("tr", className, ...cells.ma
 const bytesOf = (base64) => Uint8Array.from(atob(base64), (letter) => letter.charCodeAt(0));
 const brief = (number) => String(Number(number.toPrecision(2)));
 
+// An alarm's duration in whole seconds, as the terminal prints it: there a half rounds to the even number.
+function durationInWords(seconds) {
+  const exact = Math.round(1000 * seconds) / 1000, whole = exact % 1 === 0.5 ? 2 * Math.round(exact / 2) : Math.round(exact);
+  return whole < 120 ? `${whole} s` : `${whole} s (${inWords(whole)})`;
+}
+
 function inWords(seconds) {
   const whole = Math.round(seconds);
   if (whole < 120) return `${whole} s`;

@@ -9,14 +9,15 @@ const count = (type) => counts[type] ?? 0;
 
 function showSummary() {
   const { episode, technical } = summary;
-  const unit = trends.microvolts ? "µV" : "unknown, so amplitudes are in the recording's own; give --unit";
-  const episodes = episode.count ? `${episode.count}, open for ${inWords(episode.seconds)} in all (${percent(episode.seconds / report.seconds)} of the time); the longest was open for ${inWords(episode.longest)}` : "none";
+  const unit = trends.microvolts ? "amplitudes are shown in µV" : "the unit is unknown, so amplitudes are in the recording's own; give --unit";
+  const episodes = episode.count ? `${episode.count}, of ${durationInWords(episode.seconds)} in all, which is ${percent(episode.seconds / report.seconds)} of the time; the longest lasted ${durationInWords(episode.longest)}` : "none";
   const rows = [
     ["Recording", `${inWords(report.seconds)}, ${clock.known ? `from ${clock.fullText(0)} to ${clock.fullText(report.seconds)} on the recorder's clock` : "with no clock: times count from its start"}`],
-    ["Signal", `${report.channels} channel(s) at ${report.rate} Hz; the unit is ${unit}`],
+    ["Signal", `${report.channels} channel(s) at ${report.rate} Hz; ${unit}`],
+    ...report.notes.map((note) => ["Note", note]),
     ["Episode alarms", summary.has_alarms ? episodes : "off"],
     ...(episode.count ? [["Worst hour", `${percent(summary.worst_hour)} of it in alarm`]] : []),
-    ["Technical alarms", technical.count ? `${technical.count}, open for ${inWords(technical.seconds)} in all` : "none"],
+    ["Technical alarms", technical.count ? `${technical.count}, of ${durationInWords(technical.seconds)} in all` : "none"],
     ["Gaps", count("gap") ? `${count("gap")}, of ${inWords(summary.gap_seconds)} in all` : "none"],
     ["Other events", ["warning", "alert", "change", "quality"].map((type) => `${count(type)} ${type}`).join(", ")],
   ];
@@ -40,7 +41,7 @@ function excerpt(parent, page) {
 function showAlarms(kind, parent, heading) {
   const alarms = alarmsOf(kind), rest = element("table", "");
   for (const alarm of alarms) {
-    const length = inWords((alarm.ended ?? report.seconds) - alarm.at), page = report.excerpts[alarm.id];
+    const length = durationInWords((alarm.ended ?? report.seconds) - alarm.at), page = report.excerpts[alarm.id];
     const words = `${kind === "episode" ? "▲ Alarm" : "⚠ Technical alarm"} at ${clock.fullText(alarm.raised)}: ${clock.message(alarm)}; it lasted ${length} from its onset`;
     const node = page ? element("section", "", element("div", `banner alarm ${kind}`, words)) : tableRow([clock.fullText(alarm.raised), length, clock.message(alarm)]);
     (page ? parent : rest).append(Object.assign(node, { id: `alarm-${alarm.id}` }));

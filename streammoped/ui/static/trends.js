@@ -79,7 +79,7 @@ class Trends extends Drawing {
   // A long one is picked only near its onset, so that a click further on opens that moment.
   eventNear(x) {
     const isNear = (event) => {
-      const [left, right] = [event.at, event.until ?? event.at + (event.duration ?? 0)].map((at) => this.x(at));
+      const [left, right] = [event.at, event.ended ?? event.at + (event.duration ?? 0)].map((at) => this.x(at));
       return x > left - 5 && x < Math.min(right, left + 10) + 5;
     };
     return [...this.data.spans.filter((span) => span.kind === "episode" && span.type === "alarm"), ...this.data.marks, ...this.data.spans].find(isNear);
@@ -112,7 +112,7 @@ class Trends extends Drawing {
     const order = (span) => (span.type === "warning" ? 0 : span.kind === "technical" ? 1 : 2);
     for (const span of [...spans].sort((a, b) => order(a) - order(b))) {
       const [top, height, colour] = [[14, 6, "warning"], [4, 6, "technical"], [0, 13, "alarm"]][order(span)];
-      this.block(span.at, span.until ?? now, top, height, colour, 3);
+      this.block(span.at, span.ended ?? now, top, height, colour, 3);
     }
     for (const mark of marks) this.text(mark.label === "seizure" ? "S" : "A", Math.min(this.x(mark.at), this.right - 4), 21, "left", "mark", "800 13px");
   }
