@@ -137,12 +137,15 @@ def test_a_recording_that_the_list_does_not_name_is_not_taken_as_seizure_free(tm
     rows=st.dictionaries(st.integers(0, 30), st.tuples(st.none() | st.integers(2, 90), st.sampled_from(["FIA", "NC"]))),
     ending=st.sampled_from(["_a1.tsv", "_a2.tsv"]),
     delimiter=st.sampled_from("\t;,"),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
 )
-def test_each_row_of_a_seizeit_list_is_a_seizure_and_no_row_means_none(tmp_path_factory, rows, ending, delimiter):
+def test_each_row_of_a_seizeit_list_is_a_seizure_and_no_row_means_none(
+    tmp_path_factory, rows, ending, delimiter, encoding
+):
     path = hour_of_eeg(tmp_path_factory.mktemp("seizeit"), "P_ID07_r1.edf")
     cells = [(100 * at, length and 100 * at + length, kind, "Hem:L, bhe: 0") for at, (length, kind) in rows.items()]
     text = "".join(delimiter.join(map(str, row)) + "\n" for row in cells)
-    path.with_name(path.stem + ending).write_text(SEIZEIT + text)
+    path.with_name(path.stem + ending).write_text(SEIZEIT + text, encoding)
     found = find_seizures(Recording(path))
     assert (found.spans, found.known) == (sorted((start, end or start) for start, end, *_ in cells), True)
     assert any("no end" in note for note in found.notes) == any(end is None for _, end, *_ in cells)

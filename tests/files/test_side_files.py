@@ -35,7 +35,7 @@ def rows(header, row, count):
     ("name", "text"),
     [
         ("clinical.csv", rows("ID,EEG file,Gender,BW (g)", "{n},eeg{n},f,3000 to 3500g", 79)),
-        ("info.csv", rows("patient_id, age_years, minutes", "PN{n}, 40, {n}", 1)),
+        ("info.csv", rows("Study 4,,\nExported today\n,,\npatient_id, age_years, minutes", "PN{n}, 40, {n}", 1)),
         ("ages.tsv", rows("Subject\tAge\tSex", "{n}\t40\t1", 500)),
         ("positions.csv", rows("label;x;y;z", "E{n};{x};{x};{x}", 256)),
         ("scored.csv", rows("Start (s),End (s),Stage", "{n}0,{n}9,2", 900)),
@@ -55,6 +55,7 @@ def test_a_side_table_is_passed_over_with_a_note_and_is_read_when_it_is_named(tm
     "text",
     [
         rows("a,b", "{x},{x}", 5),
+        rows("patient,anna\nfile,first", "{x}", 60),
         rows("subject,state,s1", "anna,rest,{x}", 60),
         rows("id,s1,s2", "{n},{x},{x}", 60),
         rows("key,time (s),flow", "k{n},{n},{x}", 300),
@@ -65,7 +66,7 @@ def test_a_side_table_is_passed_over_with_a_note_and_is_read_when_it_is_named(tm
         "not a recording",
         "",
     ],
-    ids=range(10),
+    ids=range(11),
 )
 @pytest.mark.parametrize("name", ["x.csv", "x.txt", "eeg1_a1.tsv"])
 def test_a_table_of_samples_or_a_damaged_one_is_a_recording(tmp_path, name, text):
@@ -111,6 +112,7 @@ def test_bad_channels_are_left_out_with_a_note_unless_asked_for(
     assert recording.info.channels == tuple(name for name in NAMES if name not in bad)
     assert {name for name in NAMES if any(name in note for note in recording.reader.notes)} == bad
     assert Recording(path, channels=ChannelOptions(NAMES)).info.channels == NAMES
+    assert Recording(folder).info.channels == recording.info.channels
     assert Recording(path, known=NAMES).info.channels == NAMES
 
 

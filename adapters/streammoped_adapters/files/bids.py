@@ -1,5 +1,6 @@
 """What the BIDS standard says about a recording beyond its own file: its bad channels, and folders to pass over."""
 
+import os
 from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
@@ -47,7 +48,7 @@ def _channels_table(recording: Path) -> Path | None:
     """The nearest and most specific table that applies. By BIDS's inheritance it may lie in a folder above."""
     parts = plain_name(recording).stem.lower().split("_")
     folders = list(recording.absolute().parents)
-    top = next((level for level, folder in enumerate(folders) if (folder / DESCRIPTION).is_file()), None)
+    top = next((level for level, folder in enumerate(folders) if os.path.isfile(folder / DESCRIPTION)), None)
     for folder in folders[: 1 if top is None else top + 1]:
         applying = {}
         for path in folder.glob("*.[tT][sS][vV]"):

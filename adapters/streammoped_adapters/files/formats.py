@@ -24,12 +24,17 @@ _TEXT = (".csv", ".tsv", ".txt")
 _EDF, _XDF = (".edf", ".bdf"), (".xdf", ".xdfz")
 
 
-def open_reader(path: Path, options: FileOptions) -> Reader:
-    """By content where a format has a signature, else by suffix."""
+def one_recording(path: Path) -> Path:
+    """The recording that a path stands for: a folder's only one, or else the path itself."""
     if path.is_dir() and not format_of(path):
         if len(inside := list(islice(_recordings_below(path), 2))) != 1:
             raise InputError(f"it is a folder with {'several recordings' if inside else 'no recording'}; name one file")
-        path = inside[0]
+        return inside[0]
+    return path
+
+
+def open_reader(path: Path, options: FileOptions) -> Reader:
+    """By content where a format has a signature, else by suffix."""
     path = main_file(path)
     suffix, start = plain_name(path).suffix.lower(), _start(path)
     if path.is_file() and not start:

@@ -16,7 +16,7 @@ from streammoped.errors import InputError, printable
 from streammoped.stream import MAX_RATE_HZ, Chunk, Gap
 
 from .bids import mark_bad_channels
-from .formats import open_reader
+from .formats import one_recording, open_reader
 from .options import FileOptions
 from .reader import MAX_TABLE_VALUES, Annotation
 from .text.reader import TextReader
@@ -56,8 +56,8 @@ class Recording:
         with self._naming_faults():
             if options.rate is not None and not 0 < options.rate <= MAX_RATE_HZ:
                 raise InputError(f"--rate is {options.rate:g}; give one above 0 and up to {MAX_RATE_HZ:g}")
-            self.reader = reader = open_reader(self.path, options)
-            mark_bad_channels(reader, self.path, options.encoding)
+            self.reader = reader = open_reader(source := one_recording(self.path), options)
+            mark_bad_channels(reader, source, options.encoding)
             self._tell_notes()
             channels, only_eeg = channels or ChannelOptions(), only_eeg and reader.is_eeg
             self.selection = select_channels(reader.info, channels, reader.rates, only_eeg=only_eeg, known=known)

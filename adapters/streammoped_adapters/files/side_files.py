@@ -36,6 +36,7 @@ _FEWEST_SAMPLES = 100
 _MOST_ATTRIBUTES = 64
 #: In a side table a name lasts for a few rows at most. In a recording, a patient's or a sensor's name lasts longer.
 _MOST_ROWS_A_NAME = 10
+_MOST_TITLE_ROWS = 5
 _IDENTIFIER_WORDS = {"patient", "subject", "participant", "person", "case", "file", "filename", "recording"}
 _EVENT_WORDS = ({"onset", "duration"}, {"onset", "offset"}, {"start", "end"}, {"start", "stop"})
 
@@ -82,10 +83,12 @@ def _is_prose(lines: list[str]) -> bool:
 def _lists_things(lines: list[str]) -> bool:
     """Whether each row is about a person, a file, an electrode or an event, and is no sample."""
     delimiter = max(cells.DELIMITERS[:-1], key=lambda one: sum(one in line for line in lines))
-    rows = [cells.split(line, delimiter) for line in lines]
-    width = Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
+    rows = [row for line in lines if sum(map(bool, row := cells.split(line, delimiter))) > 1]
+    widths = Counter(map(len, rows))
+    width = max(widths, key=lambda one: (widths[one], one), default=0)
     rows = [row for row in rows if len(row) == width]
-    if width < 2 or len(rows) < 2 or sum(map(cells.is_number, rows[-1])) > _MOST_ATTRIBUTES:
+    is_table = len(rows) > 1 and len(lines) - len(rows) <= max(_MOST_TITLE_ROWS, len(rows))
+    if not is_table or sum(map(cells.is_number, rows[-1])) > _MOST_ATTRIBUTES:
         return False
     header, *body = rows
     header_words = {word for name in header for word in words_of(name)}

@@ -33,9 +33,10 @@ def _is_tusz_table(path: Path) -> bool:
 
 
 def _first_bytes(path: Path) -> bytes:
+    """Without the zero bytes of UTF-16."""
     try:
         with path.open("rb") as file:
-            return file.read(32)
+            return file.read(64).replace(b"\0", b"")
     except OSError:
         return b""
 
