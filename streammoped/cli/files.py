@@ -47,9 +47,10 @@ def open_recording(
     )
 
 
-def open_for_monitor(path: str | Path, values: Mapping[str, Any]) -> Recording:
+def open_for_monitor(path: str | Path, values: Mapping[str, Any], *, tell: bool = True) -> Recording:
     """Also refuses what is past the monitor's limits, with remedies that suit a file."""
-    recording = open_recording(path, values, Calibration.load(given) if (given := values.get("calibration")) else None)
+    calibration = Calibration.load(given) if (given := values.get("calibration")) else None
+    recording = open_recording(path, values, calibration, tell=tell)
     if (rate := recording.info.rate) > MAX_RATE_HZ:
         raise InputError(f"{path}: its rate is {rate:g} Hz, and the limit is {MAX_RATE_HZ:g} Hz; downsample it first")
     if (count := len(recording.info.channels)) > MAX_CHANNELS:

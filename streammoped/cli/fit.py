@@ -1,8 +1,11 @@
 import argparse
 import json
+import tempfile
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from streammoped_adapters.files.formats import find_recordings
@@ -11,12 +14,26 @@ from streammoped_adapters.files.seizures.people import person_from_name, read_pe
 
 from ..eeg.scoring import Span
 from ..errors import InputError, printable, require
+from ..fitting import levels
 from ..fitting.clips import cut
 from ..fitting.collection import Collection
+from ..fitting.examples import ExamplePool, TooFewExamples
 from ..fitting.training import fit_model
+from ..fitting.variations import vary
 from ..stream import Chunk, Gap
-from . import annotations, files, flags
+from . import annotations, files, flags, jobs
 from .console import ProgressLine, tell
+
+_MOST_PER_DAY = 1000
+
+
+@dataclass(frozen=True)
+class _Annotated:
+    """A recording of the corpus, with its person and its seizures."""
+
+    path: Path
+    person: str
+    seizures: Sequence[Span]
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -26,7 +43,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--people", type=Path, metavar="TABLE", help="with the columns file, person and perhaps may_fit"
     )
     parser.add_argument("--credit", default="", metavar="TEXT", help="whose data it is; kept in the model")
-    parser.add_argument("--seed", type=int, metavar="N", help="seed of the variations and the networks")
+    parser.add_argument("--seed", type=int, metavar="N", help="seed of the variations and the training")
+    for tier, default in (("alarms", levels.FALSE_ALARMS_PER_DAY), ("warnings", levels.FALSE_WARNINGS_PER_DAY)):
+        about = f"the rate that the level of {tier} is chosen for (default: {default:g})"
+        parser.add_argument(f"--false-{tier}-per-day", type=float, default=default, metavar="N", help=about)
     annotations.configure(parser)
     flags.add_common(parser)
     files.configure(parser)
@@ -39,8 +59,42 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"the seed is {seed!r}; choose a whole number, 0 or more")
     if args.output.is_dir() or not args.output.parent.is_dir():
         raise InputError(f"cannot write {args.output}; name a file in a folder that exists")
-    rng, progress = np.random.default_rng(seed), ProgressLine("reading")
-    collection, taken, passed_over = Collection(rng), Counter[str](), Counter[str]()
+    rates = {"alarms": args.false_alarms_per_day, "warnings": args.false_warnings_per_day}
+    for tier, rate in rates.items():
+        if not 0 < rate <= _MOST_PER_DAY:
+            raise InputError(f"--false-{tier}-per-day is {rate:g}; choose a rate above 0 and up to {_MOST_PER_DAY}")
+    rng = np.random.default_rng(seed)
+    collection, recordings = _read(people, args, values, rng)
+    about = f"Fitted on {collection.describe()}"
+    tell("fitting, which takes a few minutes")
+    pool = ExamplePool(vary(collection.clips, rng), rng)
+    model = fit_model(pool, seed)
+    trials = list(_trials(pool, collection.folds(people.values()), recordings, values, seed))
+    chosen = levels.choose_levels(trials, rates["alarms"], rates["warnings"])
+    for tier, rate in rates.items():
+        if sum(trial.seconds for trial in trials) < (needed := 86_400 / rate):
+            tell(
+                f"it takes {needed / 3600:.1f} h of background to measure a rate of {rate:g} false {tier} a day, "
+                "so their level is no lower than a default, and their real rate is unknown"
+            )
+    about += (
+        f"; {levels.describe(chosen, trials)}, where {rates['alarms']:g} and {rates['warnings']:g} a day were asked."
+    )
+    about = f"{about} {args.credit}".strip()
+    replace(model, levels=chosen, about=about).save(args.output)
+    if values.get("json"):
+        print(json.dumps({"model": str(args.output), "about": about, "levels": asdict(chosen)}))
+    else:
+        print(printable(f"{args.output}: {about}"))
+    tell(f"judge it on other people than these: streammoped evaluate OTHERS --model {args.output}")
+    return 0
+
+
+def _read(
+    people: dict[Path, str], args: argparse.Namespace, values: dict[str, Any], rng: np.random.Generator
+) -> tuple[Collection, list[_Annotated]]:
+    collection, recordings, progress = Collection(rng), [], ProgressLine("reading")
+    taken, passed_over = Counter[str](), Counter[str]()
     for done, (path, person) in enumerate(people.items()):
         progress(done, len(people))
         recording = files.open_for_monitor(path, values)
@@ -48,18 +102,33 @@ def run(args: argparse.Namespace) -> int:
         taken.update(seizures.taken)
         passed_over.update(seizures.passed_over)
         collection.add(cut(recording.info, _checked_chunks(recording, seizures.spans), seizures.spans, person, rng))
+        recordings.append(_Annotated(path, person, seizures.spans))
     progress.clear()
     for labels, words in ((taken, "taken as seizures"), (passed_over, "passed over")):
         tell(f"{words}: {annotations.listed_labels(labels) or 'no label'}")
-    about = f"Fitted on {collection.describe()}. {args.credit}".strip()
-    tell("fitting, which takes a minute or a few")
-    fit_model(collection.clips, about, seed).save(args.output)
-    if values.get("json"):
-        print(json.dumps({"model": str(args.output), "about": about}))
-    else:
-        print(printable(f"{args.output}: {about}"))
-    tell(f"judge it on other people than these: streammoped evaluate OTHERS --model {args.output}")
-    return 0
+    return collection, recordings
+
+
+def _trials(
+    pool: ExamplePool, folds: list[set[str]], recordings: list[_Annotated], values: dict[str, Any], seed: int
+) -> Iterator[levels.Trial]:
+    """Replay each recording with a model that was fitted without its person. A pipe cannot be read again."""
+    with tempfile.TemporaryDirectory(prefix="streammoped-") as folder:
+        model = Path(folder, "model.json")
+        for number, fold in enumerate(folds, 1):
+            tell(label := f"choosing the levels: without group {number} of {len(folds)} of the people")
+            try:
+                levels.save_for_trials(fit_model(pool, seed, fold), model)
+            except TooFewExamples:
+                tell("the other people give too little to fit on, so this group is not used for the levels")
+                continue
+            own, progress = [one for one in recordings if one.person in fold], ProgressLine(label)
+            for done, one in enumerate(own):
+                progress(done, len(own))
+                if jobs.can_share([one.path]):
+                    recording = files.open_for_monitor(one.path, values, tell=False)
+                    yield levels.run_trial(recording.info, recording.chunks(), one.seizures, model)
+            progress.clear()
 
 
 def _checked_chunks(recording: Recording, seizures: Sequence[Span]) -> Iterator[Chunk | Gap]:

@@ -1,4 +1,4 @@
-"""The alarm policy. The scorer's first evidence is a warning; enough of it, which the rules bear out, is an alarm."""
+"""The alarm policy. The scorer's first evidence raises a warning, and strong or lasting evidence raises an alarm."""
 
 from bisect import bisect_right
 from collections.abc import Callable, Mapping
@@ -14,7 +14,8 @@ from ..monitoring.intake.frames import Frames
 from ..monitoring.policy import TieredRule
 from ..monitoring.timing import Finding, Grid
 from ..monitoring.tracking.runner import NOTHING, Advance
-from .evidence.course import ALARM, BLIND_SECONDS, BORNE_OUT, EVIDENCE, HOLDS, TIERS, WARNING, Course, Sums, follow
+from .evidence.course import AGREEMENT, ALARM, BLIND_SECONDS, FRAME, HOLDS, TIERS, TIME, WARNING, Course, Sums, follow
+from .evidence.model import Levels
 from .evidence.reading import Evidence, shape_odds
 from .evidence.steps import Echo, Stepper, Steps
 from .reasons import explain
@@ -22,19 +23,19 @@ from .reasons import explain
 #: A detector agrees for this long after it was over its resampled threshold.
 _AGREEMENT_SECONDS = 10.0
 #: The arrays that are needed after a gap. Without its past, what is normal stands still for 40 s.
-_LASTING = ("sums", "rule_sums", "usual", "facts", "normal")
+_LASTING = ("sums", "usual", "facts", "normal")
 
 
 class Episodes(TieredRule):
-    """Each channel gathers evidence. The two strongest decide, so one alone among others needs twice as much."""
+    """The rule for EEG warnings and alarms. Each channel sums evidence, and the two strongest decide."""
 
     _course: Course
 
-    def __init__(self, signal: WorkingSignal, evidence: Evidence, calibrated: Bools) -> None:
+    def __init__(self, signal: WorkingSignal, evidence: Evidence, calibrated: Bools, levels: Levels) -> None:
         self._channels = signal.channels
         self._stepper: Stepper | Echo = Stepper(len(calibrated), signal.rate)
         self._evidence = evidence
-        self._sums = Sums.begin(calibrated, signal.settings.caution)
+        self._sums = Sums.begin(calibrated, levels, signal.settings.caution)
         self._agreed_at: dict[str, float] = {}
         self._course = Course()
         self._follow: Callable[..., tuple[Course, int]] | None = None
@@ -59,7 +60,7 @@ class Episodes(TieredRule):
         calm = not old._course.tier
         kept = self._evidence.take_over(old._evidence, self._sums.calibrated & old._sums.calibrated & calm)
         if kept.any():
-            self._sums.scorer[:], self._sums.rules[:] = old._sums.scorer * kept, old._sums.rules * kept
+            self._sums.by_channel[:] = old._sums.by_channel * kept
             self._course, self._agreed_at = old._course, dict(old._agreed_at)
 
     def gap(self, began: float, now: float) -> list[Finding]:
@@ -76,15 +77,15 @@ class Episodes(TieredRule):
     def advance(self, frames: Frames, detectors: Mapping[str, Advance]) -> Advance:
         steps, advance = self._stepper.advance(frames.samples, frames.start), NOTHING
         if steps.ends:
-            findings, notes = self._take(steps, frames, detectors)
-            advance = Advance(findings, steps.ends, notes[EVIDENCE])
+            findings, strengths = self._take(steps, frames, detectors)
+            advance = Advance(findings, steps.ends, strengths)
         for name, one in detectors.items():
             if len(one.over):
                 self._agreed_at[name] = float(frames.grid.seconds(one.over[-1]))
         return advance
 
     def _take(self, steps: Steps, frames: Frames, detectors: Mapping[str, Advance]) -> tuple[list[Finding], Floats]:
-        """The findings, and the notes of each step."""
+        """The findings, and each step's evidence over the alarm's level."""
         grid, ends = frames.grid, steps.ends
         about = np.zeros((len(ends), 3))
         _place(np.array(ends), frames.start, grid.frame, float(grid.origin), grid.decimation, grid.rate, about)
@@ -93,17 +94,19 @@ class Episodes(TieredRule):
             name: one for name, one in detectors.items() if len(one.over) or self._agreed_at.get(name, -np.inf) > recent
         }
         if lately:
-            about[:, 2] = [len(self._agreeing(lately, end, grid)) / len(detectors) for end in ends]
-        findings, notes, step = [], np.empty((3, len(ends))), 0
-        arguments = (self._sums, self._evidence, steps.measures, steps.powers, frames.problems, about, notes)
+            about[:, AGREEMENT] = [len(self._agreeing(lately, end, grid)) / len(detectors) for end in ends]
+        findings, strengths, step = [], np.empty(len(ends)), 0
+        arguments = (self._sums, self._evidence, steps.measures, steps.powers, frames.problems, about, strengths)
         self._follow = self._follow or for_types_of(follow, self._course, step, *arguments)
         while step < len(ends):
             self._course, step = self._follow(self._course, step, *arguments)
             if step < len(ends):
                 agreeing = self._agreeing(lately, ends[step], grid)
-                findings += self._change_tier(notes[:, step], grid.known_at(ends[step]), agreeing)
+                findings += self._change_tier(grid.known_at(ends[step]), agreeing, steps.measures[step])
+                if not np.isnan(strengths[step]):
+                    strengths[step] = self.evidence
             step += 1
-        return findings, notes
+        return findings, strengths
 
     def _agreeing(self, detectors: Mapping[str, Advance], position: int, grid: Grid) -> list[str]:
         names, now = [], grid.known_at(position)
@@ -114,23 +117,22 @@ class Episodes(TieredRule):
                 names.append(name)
         return names
 
-    def _change_tier(self, notes: Floats, now: float, agreeing: list[str]) -> list[Finding]:
+    def _change_tier(self, now: float, agreeing: list[str], measured: Floats) -> list[Finding]:
         if self._course.blind:
             return self._close_if_blind(self._course.blind, now, now)
         findings = []
         if not self._course.tier:
             self._enter(WARNING, now)
-            findings.append(self._raise(now, agreeing, notes[BORNE_OUT] > 0))
+            findings.append(self._raise(now, agreeing, measured))
         if self._course.level == WARNING and self.evidence >= 1:
             end = self._end(now, now, "it became an alarm")
             self._enter(ALARM, now)
-            self._course = self._course._replace(shape=shape_odds(self._evidence))
-            findings += [self._raise(now, agreeing, by_rules=True), end]
-        if not self._course.hold and self.evidence < 1:
+            self._course = self._course._replace(shape=shape_odds(self._evidence, self._sums.second_weight))
+            findings += [self._raise(now, agreeing, measured), end]
+        if not self._course.hold:
             findings += self._close(
                 self._course.last_active, now, "the episode is over" if self.in_alarm else "it faded"
             )
-            notes[EVIDENCE] = self.evidence
         return findings
 
     def _close_if_blind(self, seconds: float, end: float, now: float) -> list[Finding]:
@@ -139,13 +141,10 @@ class Episodes(TieredRule):
     def _enter(self, level: int, now: float) -> None:
         self._course = self._course._replace(level=level, last_active=now, hold=HOLDS[level][1])
 
-    def _raise(self, now: float, agreeing: list[str], by_rules: bool) -> Finding:
+    def _raise(self, now: float, agreeing: list[str], measured: Floats) -> Finding:
         course = self._course
-        witnesses = [*(["rhythm"] if by_rules else []), "scorer", *agreeing]
-        seen, details = explain(self._channels, self._sums.scorer, self._evidence, witnesses)
-        message = f"{'sustained' if course.tier == 'alarm' else 'new'} {seen}, since {course.onset:.1f} s"
-        if agreeing:
-            message += f"; also seen by {', '.join(agreeing)}"
+        seen, details = explain(self._channels, self._sums.by_channel, self._evidence, measured, agreeing)
+        message = f"possible seizure{'' if self.in_alarm else ' starting'}: {seen}, since {course.onset:.1f} s"
         return Finding(course.tier, course.onset, now, "episode", message, details)
 
     def _end(self, end: float, now: float, reason: str) -> Finding:
@@ -157,7 +156,7 @@ class Episodes(TieredRule):
 
     def _forget(self, now: float) -> None:
         self._course = Course(ended=float(now))
-        self._sums.scorer[:] = self._sums.rules[:] = 0.0
+        self._sums.by_channel[:] = 0.0
 
     def close(self, now: float, reason: str) -> list[Finding]:
         return self._close(now, now, reason)
@@ -180,12 +179,12 @@ class Episodes(TieredRule):
         # The kernel is compiled for the types of the defaults.
         self._course = Course(*(type(usual)(stored.get(name, usual)) for name, usual in Course()._asdict().items()))
         self._agreed_at = state["agreed_at"]
-        for name, array in state["arrays"].items():
-            np.copyto(self._arrays()[name], array)
+        for name, array in self._arrays().items():
+            if name in state["arrays"]:  # Older checkpoints have other arrays.
+                np.copyto(array, state["arrays"][name])
 
     def _arrays(self) -> dict[str, Any]:
-        sums = {"sums": self._sums.scorer, "rule_sums": self._sums.rules}
-        return sums | self._evidence.memory() | self._stepper.memory()
+        return {"sums": self._sums.by_channel} | self._evidence.memory() | self._stepper.memory()
 
 
 @kernel(_nrt=False)
@@ -193,4 +192,4 @@ def _place(ends: Ints, start: int, frame: int, origin: float, decimation: int, r
     """Each step's time, as ``Grid.known_at`` gives it, and its frame among those from ``start`` on."""
     for step in range(len(ends)):
         row = (ends[step] - start - 1) // frame
-        about[step, 0], about[step, 1] = (origin + (start + (row + 1) * frame) * decimation) / rate, row
+        about[step, TIME], about[step, FRAME] = (origin + (start + (row + 1) * frame) * decimation) / rate, row

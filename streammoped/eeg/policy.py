@@ -41,7 +41,7 @@ class EegPolicy(Policy):
     def doubt(self, learnt: Reference) -> Doubt | None:
         if not (names := [self.spec.signal.channels[channel] for channel in doubted_channels(learnt)]):
             return None
-        message = f"the baseline looks like a discharge on {listed(names)}, which would hide one like it"
+        message = f"the baseline looks like a seizure on {listed(names)}, so a similar seizure could be missed"
         return Doubt(message, {"detectors": ["scorer"], "channels": names, "bands": []})
 
     def is_calm(self, learnt: Reference, usable: Bools, doubted: Calibration) -> bool:
@@ -54,4 +54,5 @@ class EegPolicy(Policy):
         if not calibration.learnt:
             return None
         signal = self.spec.signal
-        return Episodes(signal, Evidence.begin(signal, calibration.learnt, self._model), calibration.usable)
+        evidence = Evidence.begin(signal, calibration.learnt, self._model)
+        return Episodes(signal, evidence, calibration.usable, self._model.levels)

@@ -28,12 +28,14 @@ SHORTEST_SEIZURE = 4.0
 _BEFORE_SEIZURE, _INTO_SEIZURE = 70.0, 45.0
 #: Background clips overlap by their lead. Nothing is background from shortly before a seizure to long after it.
 _CLIP, _SHORTEST = 140.0, 20.0
-_CLEAR_BEFORE, _CLEAR_AFTER = 5.0, 300.0
+CLEAR_BEFORE, CLEAR_AFTER = 5.0, 300.0
 _SEIZURE_CHANNELS, _BACKGROUND_CHANNELS = 4, 3
 
 
 @dataclass(frozen=True)
 class Clip:
+    """A minute or two of one channel, with the onset of a seizure or without."""
+
     person: str
     #: At 64 Hz, with a median size of 1; and how far each half second of it can be trusted, from 0 to 2.
     samples: NDArray[np.float32]
@@ -44,6 +46,8 @@ class Clip:
     surge: float = 0.0
     #: In seconds from the start of its recording.
     start: float = 0.0
+    #: The other people whose signal a variation has mixed into it.
+    mixed_with: frozenset[str] = frozenset()
 
     @property
     def seconds(self) -> float:
@@ -77,8 +81,8 @@ def cut(
             if onset >= stretch.start:
                 first = max(min(clear, onset), onset - _BEFORE_SEIZURE)
                 yield from _seizure(stretch, first, onset, min(end, onset + _INTO_SEIZURE, stretch.end), person)
-                yield from _background(stretch, clear, first - _CLEAR_BEFORE, person, rng)
-            clear = max(clear, end + _CLEAR_AFTER)
+                yield from _background(stretch, clear, first - CLEAR_BEFORE, person, rng)
+            clear = max(clear, end + CLEAR_AFTER)
         yield from _background(stretch, clear, stretch.end, person, rng)
 
 

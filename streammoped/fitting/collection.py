@@ -8,11 +8,14 @@ from ..errors import InputError
 from .clips import LEAD, SHORTEST_SEIZURE, Clip
 
 MIN_PEOPLE, MIN_SEIZURES, MIN_BACKGROUND_MINUTES = 3, 10, 30
+FOLDS = 5
 #: Of seizures' clips, and of the background's. Past these a random sample is kept: about 400 MB.
 MAX_CLIPS = {True: 4000, False: 8000}
 
 
 class Collection:
+    """A bounded sample of the clips of a corpus, with counts of all that it was given."""
+
     def __init__(self, rng: np.random.Generator) -> None:
         self._rng = rng
         self._kept: dict[bool, list[Clip]] = {True: [], False: []}
@@ -43,6 +46,12 @@ class Collection:
                 kept.append(clip)
             elif (index := self._rng.integers(self._seen[is_seizure])) < len(kept):
                 kept[index] = clip
+
+    def folds(self, people: Iterable[str]) -> list[set[str]]:
+        """Groups of the ``people``, to leave out in turn. Those with seizures are dealt first, so each has a share."""
+        ordered = sorted(set(people), key=lambda person: (person not in self._people, person))
+        count = min(FOLDS, len(self._people))
+        return [set(ordered[first::count]) for first in range(count)]
 
     def describe(self) -> str:
         """Raises InputError where there is too little."""

@@ -1,31 +1,48 @@
-"""From clips to the weighted steps that the networks learn from."""
+"""From clips to the weighted steps that the networks and the trees learn from."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._arrays import Bools, Floats
-from ..eeg.evidence.features import RISES, SHAPE_INPUTS, Features, summarise
-from ..eeg.evidence.model import has_risen
+from ..eeg.evidence.features import RISES, SHAPE_INPUTS, Features, has_risen, summarise
 from ..eeg.evidence.sizes import HOP, RATE
 from ..eeg.evidence.steps import Stepper
+from ..errors import InputError
 from .clips import LEAD, Clip
 
-#: The seconds of a seizure that each network learns from. An onset is marked before much shows.
-_ONSET_SECONDS, _SHAPE_SECONDS = (2.0, 25.0), (6.0, 45.0)
+#: From these seconds of a seizure on, each kind of example is taken. An onset is marked before much shows.
+_ONSET_FROM, _SHAPE_FROM = 2.0, 6.0
 _UNSURE_BEFORE_ONSET = 3.0
 #: The chance that a step of background is kept: if it is well over its baseline, and otherwise.
 _CLEAR_RISE, _KEEP_RISEN, _KEEP_OTHER = 0.7, 0.6, 0.08
-#: What each kind of clip weighs. The seizures' shares add up to a tenth of the real background.
-_SEIZURES = {"real": 0.028, "varied": 0.056, "discharge": 0.016}
-_BACKGROUND = {"real": 1.0, "varied": 0.1, "misleading": 0.3, "artefact": 0.2, "louder": 0.1, "another": 0.2}
+#: What each kind of clip weighs. The seizures' shares add up to about an eighth of the real background.
+_SEIZURES = {"real": 0.028, "varied": 0.056, "discharge": 0.016, "overlaid": 0.03}
+_BACKGROUND = {
+    "real": 1.0,
+    "varied": 0.1,
+    "misleading": 0.3,
+    "artefact": 0.2,
+    "louder": 0.1,
+    "another": 0.2,
+    "overlaid control": 0.1,
+}
+#: The signal before real onsets weighs this much more, however little there is of it. It is the only background that
+#: is sure to come from the same patients and amplifiers as the seizures.
+_BEFORE_ONSETS = {"onset": 0.2, "shape": 1.0}
+
+
+class TooFewExamples(InputError):
+    """The error for a fit that has no step of a seizure, or none of background."""
 
 
 @dataclass(frozen=True)
 class Examples:
+    """Rows of inputs, with a label and a weight for each."""
+
     inputs: NDArray[np.float32]
     is_seizure: Bools
     weights: Floats
@@ -33,65 +50,85 @@ class Examples:
 
 @dataclass(frozen=True)
 class _Steps:
-    """Of one clip, and all seizure or all not. ``weights`` undoes the thinning."""
+    """Some steps of one clip, which are all seizure or all background."""
 
     kind: str
     person: str
+    #: Everybody whose signal is in the clip.
+    people: frozenset[str]
     is_seizure: bool
+    is_before_onset: bool
     inputs: NDArray[np.float32]
+    #: They undo the thinning.
     weights: Floats
 
 
-def collect(clips: Iterable[tuple[str, Clip]], rng: np.random.Generator) -> tuple[Examples, Examples]:
-    """The examples for the network that judges onsets, and for the one that judges shape."""
-    onset: list[_Steps] = []
-    shape: list[_Steps] = []
-    for kind, clip in clips:
+class ExamplePool:
+    """The steps of all clips and their variations. They are measured once, and serve fits without any of the people."""
+
+    def __init__(self, clips: Iterable[tuple[str, Clip]], rng: np.random.Generator) -> None:
+        """Each clip comes with the name of its kind."""
+        self._onset: list[_Steps] = []
+        self._shape: list[_Steps] = []
+        for kind, clip in clips:
+            self._add(kind, clip, rng)
+
+    def onset(self, left_out: Collection[str]) -> Examples:
+        """For judging a step against its baseline."""
+        return _weigh([one for one in self._onset if one.people.isdisjoint(left_out)], _BEFORE_ONSETS["onset"])
+
+    def shape(self, left_out: Collection[str]) -> Examples:
+        """For judging a step by its shape alone."""
+        return _weigh([one for one in self._shape if one.people.isdisjoint(left_out)], _BEFORE_ONSETS["shape"])
+
+    def _add(self, kind: str, clip: Clip, rng: np.random.Generator) -> None:
         times, seen, inputs = _inputs(clip)
         since = times - (np.inf if clip.onset is None else clip.onset)
         before = seen & (since < -_UNSURE_BEFORE_ONSET)
         scored = seen & has_risen(inputs) & (times > LEAD) & clip.has_lead
-        likely = np.where(inputs[:, RISES].max(axis=1) > _CLEAR_RISE, _KEEP_RISEN, _KEEP_OTHER)
+        precedes = clip.onset is not None and kind in ("real", "varied")
+        likely = np.where(precedes | (inputs[:, RISES].max(axis=1) > _CLEAR_RISE), _KEEP_RISEN, _KEEP_OTHER)
         # Without a baseline to tell by, every step of a seizure is taken to show it.
         showing = scored if clip.has_lead else seen
-        for group, is_seizure, rows, chance, columns in (
-            (onset, False, before & scored, likely, None),
-            (onset, True, scored & _within(since, _ONSET_SECONDS), 1.0, None),
-            (shape, False, before, _KEEP_OTHER, len(SHAPE_INPUTS)),
-            (shape, True, showing & _within(since, _SHAPE_SECONDS), 1.0, len(SHAPE_INPUTS)),
-        ):
+        groups: list[tuple[list[_Steps], bool, Bools, Floats | float, int | None]] = [
+            (self._onset, False, before & scored, likely, None),
+            (self._onset, True, scored & (since > _ONSET_FROM), 1.0, None),
+            (self._shape, False, before, _KEEP_RISEN / 2 if precedes else _KEEP_OTHER, len(SHAPE_INPUTS)),
+            (self._shape, True, showing & (since > _SHAPE_FROM), 1.0, len(SHAPE_INPUTS)),
+        ]
+        # An overlaid seizure has the shape of its original, only less clearly.
+        for group, is_seizure, rows, chance, columns in groups[: 2 if kind.startswith("overlaid") else None]:
             chances = np.broadcast_to(chance, len(times))
-            if (kept := rows & (rng.random(len(times)) < chances)).any():
-                part = inputs[kept, :columns].astype(np.float32)
-                group.append(_Steps(kind, clip.person, is_seizure, part, 1 / chances[kept]))
-    return _weigh(onset), _weigh(shape)
+            is_used = kind in (_SEIZURES if is_seizure else _BACKGROUND)
+            if is_used and (kept := rows & (rng.random(len(times)) < chances)).any():
+                labels = (kind, clip.person, clip.mixed_with | {clip.person}, is_seizure, precedes and not is_seizure)
+                group.append(_Steps(*labels, inputs[kept, :columns].astype(np.float32), 1 / chances[kept]))
 
 
 def _inputs(clip: Clip) -> tuple[Floats, Bools, Floats]:
-    """As the monitor would have made them, had it known of the seizure from its onset."""
+    """As the monitor makes them until it raises an alarm: what is normal goes on moving during a seizure."""
     steps = Stepper(1, RATE).advance(clip.samples.astype(float)[:, None], 0)
     ends = np.array(steps.ends, int)
     times, trust, measures = ends / RATE, clip.trust[ends // HOP - 1], steps.measures
     lead = measures[(times <= LEAD) & (trust == 2)]
     normal = summarise(lead) if len(lead) else np.zeros((1, 2, measures.shape[2]))
-    ordinary = (trust == 2) & (times < (np.inf if clip.onset is None else clip.onset))
-    inputs = Features.begin(normal).advance(measures, (trust > 0)[:, None], ordinary[:, None])
+    inputs = Features.begin(normal).advance(measures, (trust > 0)[:, None], (trust == 2)[:, None])
     return times, (trust > 0) & (len(lead) > 0), inputs[:, 0]
 
 
-def _within(values: Floats, limits: tuple[float, float]) -> Bools:
-    return (values > limits[0]) & (values <= limits[1])
-
-
-def _weigh(parts: list[_Steps]) -> Examples:
+def _weigh(parts: list[_Steps], before_onsets: float) -> Examples:
     """A seizure counts the same however long it is, and a person by the root of how many they have."""
+    if {one.is_seizure for one in parts} != {True, False}:
+        raise TooFewExamples("either the seizures or the background never rise over their baselines; give more of both")
     clips = Counter((one.kind, one.person) for one in parts if one.is_seizure)
     weights, totals = [], Counter[tuple[str, bool]]()
     for one in parts:
         share = 1 / max(len(one.weights), 20) / np.sqrt(clips[one.kind, one.person]) if one.is_seizure else 1.0
         weights.append(share * one.weights)
         totals[one.kind, one.is_seizure] += weights[-1].sum()
+    steps_before = sum(len(one.weights) for one in parts if one.is_before_onset)
     for one, weight in zip(parts, weights, strict=True):
-        weight *= (_SEIZURES if one.is_seizure else _BACKGROUND).get(one.kind, 0.0) / totals[one.kind, one.is_seizure]
+        weight *= (_SEIZURES if one.is_seizure else _BACKGROUND)[one.kind] / totals[one.kind, one.is_seizure]
+        weight += before_onsets / steps_before if one.is_before_onset else 0.0
     labels = [np.full(len(one.weights), one.is_seizure) for one in parts]
     return Examples(np.concatenate([one.inputs for one in parts]), np.concatenate(labels), np.concatenate(weights))

@@ -19,13 +19,16 @@ Rng = np.random.Generator
 _WAVE_RATE, _START, _LENGTH = 256, 60.0, 100.0
 #: Background with a surge of this much is worth seeing again.
 _MISLEADING_SURGE = 0.6
-_EACH_SEIZURE, _EACH_MISLEADING, _MOST = 4, 3, 3000
+_EACH_SEIZURE, _EACH_MISLEADING, _EACH_OVERLAID, _MOST = 4, 3, 3, 3000
+#: The least and the most seconds of one clip that are laid over another.
+_OVERLAY_SECONDS = (8.0, 40.0)
 #: How many clips of each kind are made from calm background.
 _SYNTHETIC = {"discharge": 300, "artefact": 600, "louder": 300, "another": 400}
 
 
 def vary(clips: Sequence[Clip], rng: Rng) -> Iterator[tuple[str, Clip]]:
-    """Each variation, with the name of its kind."""
+    """The clips themselves and then each variation, with the name of its kind."""
+    yield from (("real", clip) for clip in clips)
     calm = [one for one in clips if one.onset is None and one.seconds >= _LENGTH and one.trust.min() == 2]
     seizures = [one for one in clips if one.onset is not None]
     misleading = [one for one in clips if one.onset is None and one.surge > _MISLEADING_SURGE]
@@ -43,6 +46,8 @@ def vary(clips: Sequence[Clip], rng: Rng) -> Iterator[tuple[str, Clip]]:
         yield "varied", _distort(_blur(clip, draw(), rng) if people and rng.random() < 0.5 else clip, rng)
     for clip in _repeated(misleading, _EACH_MISLEADING, rng):
         yield "misleading", _distort(clip, rng)
+    for clip in _repeated(seizures if people else [], _EACH_OVERLAID, rng):
+        yield from ((kind, _distort(one, rng)) for kind, one in _overlays(clip, draw, rng))
     makers: dict[str, Callable[[], Clip]] = {
         "discharge": lambda: _discharge(draw(), rng),
         "artefact": lambda: _artefact(draw(), rng),
@@ -74,13 +79,37 @@ def _blur(seizure: Clip, other: Clip, rng: Rng) -> Clip:
     """With another person's background added, so that its study cannot be told by what lies under it."""
     before = seizure.samples[: int(LEAD * RATE)]
     size = rng.uniform(0.3, 0.8) * np.median(np.abs(before))
-    return replace(seizure, samples=seizure.samples + size * np.resize(other.samples, len(seizure.samples)))
+    samples = seizure.samples + size * np.resize(other.samples, len(seizure.samples))
+    return replace(seizure, samples=samples, mixed_with=frozenset([other.person]))
+
+
+def _overlays(seizure: Clip, draw: Callable[[], Clip], rng: Rng) -> Iterator[tuple[str, Clip]]:
+    """A seizure laid over another person's background, which gives a baseline to one that has none.
+
+    As a control, the signal before its onset is laid over background too. So the study is no sign of a seizure.
+    """
+    before, during = np.split(seizure.samples, [int((seizure.onset or 0.0) * RATE)])
+    shortest, longest = (int(seconds * RATE) for seconds in _OVERLAY_SECONDS)
+    waves = {"overlaid": during[:longest], "overlaid control": before[: -3 * RATE][-longest:]}
+    for kind, wave in waves.items():
+        if len(wave) >= shortest and (size := np.median(np.abs(wave))):
+            under, start = draw(), int(_START * RATE)
+            halves = (start + len(wave)) // HOP
+            samples = under.samples[: halves * HOP].copy()
+            count = len(samples) - start
+            fade_in = np.minimum(np.arange(count) / RATE / rng.uniform(0.5, 6), 1)
+            samples[start:] += (
+                wave[:count] / size * fade_in * np.median(np.abs(samples)) * np.exp(rng.uniform(0.2, 1.4))
+            )
+            onset = _START if kind == "overlaid" else None
+            yield kind, Clip(seizure.person, samples, under.trust[:halves], onset, mixed_with=frozenset([under.person]))
 
 
 def _change(before: Clip, after: Clip, rise: float, rng: Rng) -> Clip:
     """A lasting change that is no seizure, as on falling asleep. ``rise`` is a logarithm."""
     share = np.interp(np.arange(len(after.samples)) / RATE, [_START, _START + rng.uniform(0.5, 15)], [0, 1])
-    return replace(after, samples=(1 - share) * before.samples + share * np.exp(rise) * after.samples)
+    samples = (1 - share) * before.samples + share * np.exp(rise) * after.samples
+    return replace(after, samples=samples, mixed_with=frozenset([before.person]))
 
 
 def _discharge(clip: Clip, rng: Rng) -> Clip:

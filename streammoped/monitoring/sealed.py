@@ -40,9 +40,9 @@ class SealedFormat:
             content = json.loads(decode(raw))
             if not isinstance(content, dict) or content.pop("format", None) != f"streammoped {self.noun}":
                 raise InputError(f"{name} is not a {self.noun}; {self.remedy}")
-            if (version := content.pop("version")) != self.version:
+            if (version := content.pop("version")) not in range(1, self.version + 1):
                 raise InputError(
-                    f"{name} is a {self.noun} of version {version!r}, and this release reads {self.version}; "
+                    f"{name} is a {self.noun} of version {version!r}, and this release reads up to {self.version}; "
                     f"upgrade streammoped or {self.remedy}"
                 )
             if content.pop("checksum") != checksum(content):

@@ -1,10 +1,14 @@
 import numpy as np
 import pytest
+from sklearn.ensemble import HistGradientBoostingClassifier
 from support.signals import RATE, of_type, seizure, write_csv
 
 from streammoped import Monitor
-from streammoped.fitting import collection, training, variations
+from streammoped.eeg.evidence.model import Levels, load_model
+from streammoped.errors import InputError
+from streammoped.fitting import collection, levels, training, variations
 from streammoped.fitting.clips import Clip, cut
+from streammoped.fitting.examples import ExamplePool
 from streammoped.stream import Chunk, Gap, StreamInfo
 
 
@@ -22,12 +26,18 @@ def corpus(tmp_path_factory):
 
 
 def test_a_model_fitted_on_a_folder_catches_another_persons_discharge(cli, corpus, tmp_path, monkeypatch):
-    monkeypatch.setattr(training, "_MEMBERS", 1)
+    for name, value in {"_MEMBERS": 1, "_ROWS_A_ROUND": 20_000, "_TREES": 30, "_TREE_ROWS": 5000}.items():
+        monkeypatch.setattr(training, name, value)
     monkeypatch.setattr(variations, "_SYNTHETIC", dict.fromkeys(variations._SYNTHETIC, 30))
-    result = cli("fit", corpus, "--rate", 64, "-o", tmp_path / "own.json", "--credit", "Generated.")
+    result = cli("fit", corpus, "--rate", 64, "-o", tmp_path / "own.json", "--false-warnings-per-day", 100)
     assert result.returncode == 0, result.stderr
     assert "12 seizure(s) of 4 person(s)" in result.stdout
     assert 'taken as seizures: "sz" (12)' in result.stderr
+    assert "0 false alarm(s) and 0 false warning(s) in 0.6 h of people left out" in result.stdout
+    assert "16.0 h of background to measure a rate of 1.5 false alarms" in result.stderr
+    model = load_model(tmp_path / "own.json")
+    assert len(model.trees.roots) == 30
+    assert model.levels.warning < Levels().warning and model.levels.alarm == Levels().alarm
     events = Monitor(4, RATE, model=tmp_path / "own.json").push(seizure(400, onset=360, length=30, seed=99))
     assert [360 < one.detected_at < 375 for one in of_type(events, "alarm")] == [True]
 
@@ -82,6 +92,67 @@ def test_clips_keep_their_time_through_a_gap_and_stay_clear_of_seizures():
     assert found.samples[int(found.onset + 10) * 64 :].std() > 3 * found.samples[: int(found.onset) * 64].std()
     for one in clips:
         assert one is found or one.start + one.seconds <= 1395 or one.start >= 1730
+
+
+@pytest.mark.parametrize("rate", ["0", "-1", "nan", "1e9"])
+def test_an_impossible_rate_of_false_alarms_is_refused(cli, corpus, tmp_path, rate):
+    result = cli("fit", corpus, "--rate", 64, "-o", tmp_path / "own.json", f"--false-alarms-per-day={rate}")
+    assert (result.returncode, "--false-alarms-per-day is" in result.stderr) == (2, True)
+
+
+def test_the_trees_are_exported_as_the_library_computes_them():
+    x = np.random.default_rng(0).normal(size=(3000, 6))
+    classifier = HistGradientBoostingClassifier(max_iter=9, random_state=0).fit(x[:2000], x[:2000, 0] > x[:2000, 3])
+    trees = training.export_trees(classifier, x[:10], -1.0)
+    np.testing.assert_allclose(trees.score(x[2000:]), classifier.decision_function(x[2000:]) - 1)
+    classifier._predictors[0][0].nodes = np.zeros(1, [("other", int)])
+    with pytest.raises(InputError, match="version of scikit-learn"):
+        training.export_trees(classifier, x[:10], 0.0)
+
+
+def test_no_signal_of_a_person_who_is_left_out_is_in_the_examples(monkeypatch):
+    monkeypatch.setattr(variations, "_SYNTHETIC", dict.fromkeys(variations._SYNTHETIC, 6))
+
+    def examples(gain):
+        """Person b's signal differs with the ``gain``, and the random choices of the variations do not."""
+        clips = []
+        for seed, (person, onset) in enumerate([("a", 60), ("a", None), ("b", 60), ("b", None)]):
+            x = seizure(100, length=40, rate=64, channels=1, strength=4 if onset else 0, seed=seed)[:, 0]
+            x *= np.linspace(1, gain if person == "b" else 1, len(x))
+            clips.append(Clip(person, (x / 100).astype(np.float32), np.full(200, 2, np.int8), onset))
+        pool = ExamplePool(variations.vary(clips, np.random.default_rng(0)), np.random.default_rng(1))
+        return [np.vstack([pool.onset(out).inputs[:, :55], pool.shape(out).inputs]) for out in ({"b"}, ())]
+
+    (without, everybody), (other_without, other_everybody) = examples(1), examples(3)
+    np.testing.assert_array_equal(without, other_without)
+    assert not np.array_equal(everybody, other_everybody)
+
+
+@pytest.mark.parametrize("per_day", [0.5, 1.5, 20])
+def test_the_chosen_level_gives_about_the_rate_that_was_asked(per_day):
+    """Bursts come 200 times a day, and their heights are exponential."""
+    rng, rates = np.random.default_rng(0), []
+    for _ in range(200):
+        trials = [levels.Trial(86_400, 1 + rng.exponential(5, 200), rng.normal()) for _ in range(4)]
+        rates.append(200 * np.exp(-(levels.choose_levels(trials, per_day, 50).alarm - 1) / 5))
+    assert np.median(rates) == pytest.approx(per_day, rel=0.2)
+
+
+def test_few_trials_never_lower_a_level_and_many_baselines_set_theirs():
+    assert levels.choose_levels([]) == levels.choose_levels([levels.Trial(600, np.empty(0), -5.0)]) == Levels()
+    assert levels.choose_levels([levels.Trial(600, np.array([40.0]), 2.0)]).alarm > 40
+    baselines = [levels.Trial(0, np.empty(0), odds) for odds in np.linspace(-10, 0, 101)]
+    assert levels.choose_levels(baselines).baseline == pytest.approx(-0.3)
+
+
+def test_a_trial_counts_evidence_away_from_seizures_only(tmp_path):
+    levels.save_for_trials(load_model(None), model := tmp_path / "model.json")
+    info, items = StreamInfo("x", ("C3",), RATE), [Chunk(seizure(600, onset=100, length=20, channels=1))]
+    labelled, unlabelled = (levels.run_trial(info, items, spans, model) for spans in ([(100, 120)], []))
+    assert labelled.seconds == pytest.approx(35 + 180, abs=5)
+    assert labelled.peaks.max(initial=0) < 10 < 40 < unlabelled.peaks.max()
+    assert labelled.baseline == unlabelled.baseline < -1
+    assert levels.run_trial(info, items, [(10, 20)], model).baseline is None
 
 
 def test_a_large_corpus_is_sampled_within_a_bound(monkeypatch):

@@ -61,6 +61,12 @@ def test_everyday_artefacts_raise_alerts_and_no_alarm(wave, sources, size):
     assert not of_type(events, "alarm")
 
 
+def test_a_slow_discharge_over_the_eyes_is_not_dismissed_as_blinks():
+    x = eeg.background(85, RATE)
+    eeg.inject(x, RATE, 40, eeg.discharge(30, RATE, 3.5, 2.8), 50 * (eeg.field("Fp1", 0.6) + eeg.field("Fp2", 0.6)))
+    assert [40 < one.detected_at < 60 for one in of_type(run(x, eeg.CHANNELS), "alarm")] == [True]
+
+
 def test_a_warning_comes_first_says_why_and_becomes_the_alarm():
     monitor, x = Monitor(CHANNELS, RATE, **QUICK), seizure(length=30, strength=2)
     events = []

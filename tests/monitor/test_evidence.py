@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from streammoped.eeg.evidence.features import INPUTS, Features, summarise
 from streammoped.eeg.evidence.measures import MEASURES, Measurer
 from streammoped.eeg.evidence.model import SHIPPED, load_model
 from streammoped.eeg.evidence.steps import Stepper
+from streammoped.eeg.evidence.trees import LEAF, Trees
 from streammoped.monitoring.sealed import checksum
 
 
@@ -106,6 +108,34 @@ def test_the_network_computes_what_its_arrays_say():
     np.testing.assert_allclose(network.score(x, np.ones(len(x), bool)), expected, atol=1e-9)
 
 
+def walk(trees, row):
+    total = trees.offset
+    for node in trees.roots:
+        while trees.inputs[node] != LEAF:
+            node = trees.children[node] + (row[trees.inputs[node]] > trees.values[node])
+        total += trees.values[node]
+    return total
+
+
+@given(st.integers(0, 2**32), st.integers(0, 11))
+def test_the_trees_compute_what_their_arrays_say(seed, count):
+    shipped, x = load_model(None).trees, np.random.default_rng(seed).normal(size=(3, len(INPUTS)))
+    trees = replace(shipped, roots=shipped.roots[:count])
+    np.testing.assert_allclose(trees.score(x), [walk(trees, row) for row in x])
+
+
+@given(st.data(), st.integers(0, 6))
+def test_trees_from_a_file_are_refused_or_stay_within_their_arrays(data, count):
+    numbers = st.lists(st.integers(-2, 7), min_size=count, max_size=count)
+    plain = {name: data.draw(numbers) for name in ("inputs", "values", "children")}
+    plain |= {"roots": data.draw(st.lists(st.integers(-1, 6), max_size=2)), "offset": 0}
+    try:
+        trees = Trees.from_plain(plain, 5)
+    except ValueError:
+        return
+    assert trees.score(np.arange(5.0)[None]).tolist() == [walk(trees, np.arange(5.0))]
+
+
 def edited(change):
     content = json.loads(SHIPPED.read_text())
     head = {name: content.pop(name) for name in ("format", "version", "checksum")}
@@ -118,12 +148,16 @@ def edited(change):
     [
         (lambda: SHIPPED.read_text()[:5000], "not complete JSON"),
         (lambda: SHIPPED.read_text().replace("0.0", "0.1", 1), "checksum"),
-        (lambda: SHIPPED.read_text().replace('"version": 1', '"version": 7'), "version 7"),
+        (lambda: SHIPPED.read_text().replace('"version": 2', '"version": 7'), "version 7"),
         (lambda: '{"format": "streammoped calibration"}', "is not a model"),
         (lambda: edited(lambda model: model["inputs"].pop()), "other inputs"),
         (lambda: edited(lambda model: model["onset"]["weights"].pop()), "do not fit"),
         (lambda: edited(lambda model: model["shape"].update(offset=[float("nan")])), "impossible numbers"),
         (lambda: edited(lambda model: model.pop("shape")), "lacks 'shape'"),
+        (lambda: edited(lambda model: model.pop("levels")), "lacks 'levels'"),
+        (lambda: edited(lambda model: model["levels"].update(alarm=0)), "levels are impossible"),
+        (lambda: edited(lambda model: model["trees"]["values"].pop()), "do not fit"),
+        (lambda: edited(lambda model: model["trees"]["children"].__setitem__(0, 0)), "not there"),
     ],
 )
 @pytest.mark.parametrize("command", ["replay", "monitor"])
@@ -134,6 +168,57 @@ def test_a_damaged_or_mismatched_model_is_refused_with_its_cause(cli, tmp_path, 
     result = cli(command, *words, "--model", model, *QUICK_FLAGS)
     assert (result.returncode, result.stderr.count("\n")) == (2, 1)
     assert cause in result.stderr
+
+
+def constant_model(path, network, trees, **levels):
+    """A model that gives the same log-odds for every step that is scored."""
+
+    def change(model):
+        model["onset"].update(output=[0] * len(model["onset"]["output"]), offset=[network])
+        model["trees"] = {"roots": [0], "inputs": [LEAF], "values": [trees], "children": [0], "offset": 0}
+        model["levels"] = {"warning": 5, "alarm": 20, "baseline": 9} | levels
+
+    path.write_text(edited(change))
+    return path
+
+
+def evidence_rate(model, channels, showing):
+    """How fast the evidence grows while ``showing`` of the channels are louder than their baseline."""
+    x = seizure(75, strength=0, channels=channels)
+    x[60 * 128 :] *= np.where(np.arange(channels) < showing, 4, 0.4)
+    monitor = Monitor(channels, RATE, model=model, detectors="tails", **QUICK)
+    monitor.push(x[: 68 * 128])
+    before = monitor.status().evidence
+    monitor.push(x[68 * 128 : 70 * 128])
+    return 1000 * (monitor.status().evidence - before) / 2
+
+
+@pytest.mark.parametrize(("network", "trees"), [(4, 0), (0, 4), (-6, 2)])
+def test_the_network_and_the_trees_count_alike(tmp_path, network, trees):
+    model = constant_model(tmp_path / "m.json", network, trees, alarm=1000)
+    assert evidence_rate(model, 1, 1) == pytest.approx((network + trees) / 2 + 1 + 1.5)  # With `tails` agreeing.
+
+
+@pytest.mark.parametrize(("channels", "share"), [(2, 0.75), (10, 0.55)])
+def test_one_channel_alone_counts_for_less_among_more(tmp_path, channels, share):
+    model = constant_model(tmp_path / "m.json", 5, 5, alarm=1000)
+    assert evidence_rate(model, channels, 1) == pytest.approx(share * 7.5, rel=0.1)
+
+
+def test_weak_evidence_with_no_rhythm_raises_an_alarm_if_it_lasts(tmp_path):
+    model = constant_model(tmp_path / "m.json", -1, -1)
+
+    def raised(seconds):
+        x = seizure(120, strength=0)
+        x[60 * 128 : (60 + seconds) * 128] *= 1.8  # Less than the rules count.
+        events = Monitor(CHANNELS, RATE, model=model, detectors="tails", **QUICK).push(x)
+        return [one for one in events if one.type in ("warning", "alarm")]
+
+    assert [one.type for one in raised(6)] == ["warning"]
+    _, alarm = raised(40)
+    assert 72 < alarm.detected_at < 80
+    assert alarm.message.startswith("possible seizure: increased ")
+    assert alarm.frequency is None
 
 
 def test_a_model_of_ones_own_is_used_and_a_checkpoint_outlives_its_file(tmp_path):

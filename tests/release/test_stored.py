@@ -13,6 +13,7 @@ from streammoped_adapters.files.recording import Recording
 from support.signals import QUICK, of_type, seizure, write_csv
 
 from streammoped import Calibration, Monitor
+from streammoped.eeg.evidence.baseline import doubted_channels
 from streammoped.journal.disk.folder import JournalFolder
 from streammoped.journal.rows import headline
 from streammoped.monitoring import checkpoint
@@ -108,6 +109,19 @@ def test_a_model_of_version_1_opens_and_is_used():
     """The fixture is not fitted: it has one unit, which answers to a rise in theta."""
     events = Monitor(2, 64, model=FIXTURES / "model-1.json", **QUICK).push(seizure(rate=64, channels=2))
     assert [60 < one.detected_at < 70 for one in of_type(events, "alarm")] == [True]
+
+
+def test_a_model_of_version_2_opens_and_its_trees_and_levels_are_used():
+    """The fixture is not fitted. Its network is deaf, its one tree answers to a rise in theta, and it alarms at 30."""
+    events = Monitor(2, 64, model=FIXTURES / "model-2.json", **QUICK).push(seizure(rate=64, channels=2))
+    (warning,), (alarm,) = of_type(events, "warning"), of_type(events, "alarm")
+    assert 60 < warning.detected_at < 66
+    assert 4.5 <= alarm.detected_at - warning.detected_at <= 7  # The sum gains 4 to 5.5 a second, from 3 to 30.
+
+
+@pytest.mark.parametrize(("odds", "doubted"), [([0.1, -0.5, -9], [0]), ([1.0, -1.8, -9], [])])
+def test_a_calibration_without_a_level_for_its_baseline_is_judged_as_when_it_was_stored(odds, doubted):
+    assert doubted_channels({"shape": np.array(odds)}) == doubted
 
 
 def without(calibration, setting):

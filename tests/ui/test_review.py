@@ -95,7 +95,7 @@ def test_a_replay_skips_to_its_end_and_a_missed_seizure_is_marked_there(page, cl
         until(lambda: json.loads(get(f"http://{address}/api/beds")[1] or "[]"))
         page.goto(f"http://{address}")
         page.get_by_role("button", name="Skip to the end").click()
-        expect(page.locator("#review-event")).to_contain_text("alarm: sustained")
+        expect(page.locator("#review-event")).to_contain_text("alarm: possible seizure")
         expect(page.get_by_role("img", name="(unit unknown)").last).to_be_visible()
         hear_nothing(page)
         click_on(page, "review.history.trends", 900)

@@ -3,18 +3,21 @@
 import numpy as np
 
 from ..._arrays import Bools, Floats
-from ..._jit import kernel
+from ..._jit import helper
 from ...detectors.base import Reference
 from .features import Features, summarise
-from .model import Model, Network
+from .model import Model
+from .network import Network
 from .sizes import BANDS, RATE, SPAN, STEP_SECONDS
 from .steps import Stepper
 
-#: A baseline is doubted if, for this long, its two strongest channels' shape has these mean log-odds.
-_DOUBT_SECONDS, _DOUBT_ODDS = 20.0, -0.3
-#: A seizure often stops looking like one, so a stretch is calm only under these log-odds, or at this share of the
+#: A baseline is doubted if its strongest channels' log-odds by shape, averaged over this long, pass the model's level.
+_DOUBT_SECONDS = 5.0
+#: The level of a calibration that was stored without one.
+_FORMER_DOUBT_LEVEL = -0.3
+#: A seizure often stops looking like one, so a stretch is calm only this far under that level, or at this share of the
 #: doubted baseline's amplitude.
-_CALM_ODDS, _CALM_SHARE = -2.5, 0.5
+_CALM_MARGIN, _CALM_SHARE = 2.0, 0.5
 #: Under a change of gain all bands move alike: in logarithms, they differ by at most this share of the change.
 _GAIN_TILT = 1 / 3
 #: Of a long baseline, as many steps as this, evenly spread, say what is normal.
@@ -24,7 +27,11 @@ _STAND_IN_SECONDS = 60
 
 
 def learn(baseline: Floats, usable: Bools, rate: float, model: Model) -> Reference:
-    """``usual_powers`` serves the rules and ``normal`` the scorer. ``shape`` is each channel's worst log-odds."""
+    """``usual_powers`` serves the rules and ``normal`` the scorer.
+
+    ``shape`` is each channel's log-odds in the stretch that looks most like a seizure. ``doubt`` is those of all
+    channels together, and the level that they are held against.
+    """
     least = int(2 * SPAN * rate / RATE)
     baseline = np.resize(baseline, (max(len(baseline), least), len(usable)))
     stepper, features = Stepper(len(usable), rate), None
@@ -39,25 +46,37 @@ def learn(baseline: Floats, usable: Bools, rate: float, model: Model) -> Referen
         measures.append(measured[::every].copy())
         shapes.append(_shape_odds(features, measured, usable, model.shape))
     usual = np.median(np.concatenate(powers), axis=0) * _power_unit(rate)
+    weight = second_weight(usable)
+    worst = _worst_stretch(np.concatenate(shapes), weight)
     return {
         "usual_powers": np.where(usual > 0, usual, 1.0),
         "normal": summarise(np.concatenate(measures)),
-        "shape": _worst_stretch(np.concatenate(shapes)),
+        "shape": worst,
+        "doubt": np.array([weigh_strongest(worst, weight), model.levels.baseline]),
     }
 
 
 def doubted_channels(learnt: Reference) -> list[int]:
-    """Strongest first. None, unless the baseline looks like a discharge."""
-    if "shape" not in learnt or (odds := learnt["shape"]).max() <= _DOUBT_ODDS or strongest_two(odds) <= _DOUBT_ODDS:
+    """Strongest first. None, unless the baseline looks like a seizure."""
+    if "shape" not in learnt:
         return []
-    return [channel for channel in np.argsort(-odds.round(6), kind="stable").tolist() if odds[channel] > _DOUBT_ODDS]
+    odds, level = baseline_odds(learnt)
+    order = np.argsort(-learnt["shape"].round(6), kind="stable").tolist()
+    return [channel for channel in order if learnt["shape"][channel] > level] if odds > level else []
+
+
+def baseline_odds(learnt: Reference) -> tuple[float, float]:
+    """The log-odds that the baseline holds a seizure, and the level over which it is doubted."""
+    odds, level = learnt.get("doubt", (np.sort(learnt["shape"])[-2:].mean(), _FORMER_DOUBT_LEVEL))
+    return float(odds), float(level)
 
 
 def is_calm(new: Reference, doubted: Reference, shared: Bools) -> bool:
     """Whether a stretch can replace a doubted baseline. ``shared`` are the channels that both cover."""
     if doubted_channels(new):
         return False
-    if strongest_two(new["shape"]) < _CALM_ODDS:
+    odds, level = baseline_odds(new)
+    if odds < level - _CALM_MARGIN:
         return True
     channels = [channel for channel in doubted_channels(doubted) if shared[channel]][:2]
     rises = log_rises(new["usual_powers"], doubted["usual_powers"])
@@ -78,13 +97,21 @@ def log_rises(after: Floats, before: Floats) -> Floats:
     return np.log(after.sum(axis=1) / before.sum(axis=1)) / 2
 
 
-@kernel(_nrt=False)
-def strongest_two(values: Floats) -> float:
-    """The mean of the two largest, or a lone channel's own value."""
+def second_weight(channels: Bools) -> float:
+    """The weight of the second strongest of the ``channels``, where it decides together with the strongest.
+
+    More channels give an artefact more chances, so it is 0 for one channel, a quarter for two and nearly half for many.
+    """
+    return (1 - 1 / max(int(channels.sum()), 1)) / 2
+
+
+@helper
+def weigh_strongest(values: Floats, weight: float) -> float:
+    """A weighted mean of the two largest values. ``weight`` is that of the second."""
     first = second = -np.inf
     for value in values:
         first, second = max(first, value), max(second, min(first, value))
-    return (first + second) / 2 if len(values) > 1 else first
+    return first + weight * (second - first) if weight else first
 
 
 def usual_powers(learnt: Reference, rate: float) -> Floats:
@@ -115,8 +142,9 @@ def _shape_odds(features: Features, measured: Floats, usable: Bools, network: Ne
     return network.score(inputs.reshape(-1, inputs.shape[2]), seen.ravel()).reshape(seen.shape)
 
 
-def _worst_stretch(odds: Floats) -> Floats:
+def _worst_stretch(odds: Floats, weight: float) -> Floats:
     length = min(len(odds), int(_DOUBT_SECONDS / STEP_SECONDS))
     sums = np.cumsum(np.vstack([np.zeros(odds.shape[1]), odds]), axis=0)
     means = (sums[length:] - sums[:-length]) / length
-    return means[np.argmax(np.sort(means, axis=1)[:, -2:].sum(axis=1))]
+    ordered = np.sort(means, axis=1)[:, -2:]
+    return means[np.argmax((1 - weight) * ordered[:, -1] + weight * ordered[:, 0])]

@@ -39,7 +39,15 @@ INPUTS = (
 )
 #: Where the inputs hold each band's rise over its median, as a logarithm.
 RISES = slice(first := INPUTS.index("delta quick over median"), first + BAND_COUNT)
+#: Only steps with a band this far over its median (as a logarithm: 1.35 times) are scored against the baseline.
+LEAST_RISE = 0.3
+#: The log-odds of a step that is not scored.
+UNSCORED = -9.0
 _LEVELS, _MEASURES, _INPUTS = len(LEVELS), len(MEASURES), len(INPUTS)
+
+
+def has_risen(inputs: Floats) -> Bools:
+    return inputs[..., RISES].max(axis=-1) > LEAST_RISE
 
 
 def summarise(measures: Floats) -> Floats:

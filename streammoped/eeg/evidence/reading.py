@@ -8,11 +8,13 @@ from ..._arrays import Bools, Floats, Ints
 from ..._jit import helper, kernel
 from ...detectors.base import Reference, WorkingSignal
 from . import rules
-from .baseline import log_rises, stand_in_normal, strongest_two, usual_powers
-from .features import INPUTS, MEDIAN, QUICK, Features, fill, rise, take
+from .baseline import log_rises, stand_in_normal, usual_powers, weigh_strongest
+from .features import INPUTS, LEAST_RISE, MEDIAN, QUICK, UNSCORED, Features, fill, rise, take
 from .measures import BAND_COUNT
-from .model import LEAST_RISE, UNSCORED, Model, Packed, score_row
+from .model import Model
+from .network import PackedNetwork, network_odds
 from .sizes import STEP_SECONDS
+from .trees import PackedTrees, trees_odds
 
 #: At the default sensitivity, the least rise in a band's amplitude that the rules count.
 _LEAST_RISE = 2.0
@@ -25,8 +27,9 @@ class Evidence(NamedTuple):
     """Kernels change its arrays in place. They are by channel."""
 
     features: Features
-    onset: Packed
-    shape: Packed
+    onset: PackedNetwork
+    trees: PackedTrees
+    shape: PackedNetwork
     #: The powers in the rules' bands, in the calibration's units; their sum in the baseline; and one of those units.
     usual: Floats
     first_total: Floats
@@ -53,6 +56,7 @@ class Evidence(NamedTuple):
         return cls(
             features=Features.begin(learnt["normal"] if known else stand_in_normal(in_steps)),
             onset=model.onset.packed,
+            trees=model.trees.packed,
             shape=model.shape.packed,
             usual=usual,
             first_total=usual.sum(axis=1),
@@ -122,16 +126,21 @@ def read(evidence: Evidence, measured: Floats, powers: Floats, ordinary: bool) -
             highest = max(highest, rise(features, channel, band))
         if highest > LEAST_RISE:
             fill(evidence.inputs, features.views[channel], features.normal[channel])
-            evidence.odds[channel] = score_row(evidence.onset, evidence.inputs)
-    rules.assess(measured, powers, evidence.rises, trust, evidence.places, evidence.least_rise, evidence.facts)
+            odds = network_odds(evidence.onset, evidence.inputs)
+            if len(evidence.trees.roots):
+                odds = (odds + trees_odds(evidence.trees, evidence.inputs)) / 2
+            evidence.odds[channel] = odds
+    rules.assess(
+        measured, powers, evidence.rises, trust, evidence.places, evidence.least_rise, evidence.facts, evidence.odds
+    )
 
 
 @kernel(_nrt=False)
-def shape_odds(evidence: Evidence) -> float:
+def shape_odds(evidence: Evidence, second_weight: float) -> float:
     """The two strongest channels' log-odds by the last step's shape alone. It overwrites the odds."""
     features = evidence.features
     for channel in range(len(evidence.trust)):
         if evidence.trust[channel] != rules.BLIND:
             fill(evidence.inputs, features.views[channel], features.normal[channel])
-            evidence.odds[channel] = score_row(evidence.shape, evidence.inputs)
-    return strongest_two(evidence.odds)
+            evidence.odds[channel] = network_odds(evidence.shape, evidence.inputs)
+    return weigh_strongest(evidence.odds, second_weight)

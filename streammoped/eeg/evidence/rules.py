@@ -1,6 +1,7 @@
 """The rules: how much each channel is larger than its baseline, rhythmic, and evolving.
 
-docs/alarms.md gives the reason for each. Everything here is a ratio, so units never matter.
+They describe an episode. Their one part in raising it is to discount blinks, which the scorer cannot tell from a slow
+seizure since it sees one channel at a time. Everything here is a ratio, so units never matter.
 """
 
 import re
@@ -31,6 +32,7 @@ FACTS = 7
 _SLOW_HZ = 2.5  # Below it lie blinks, chewing, breathing, sway and sleep.
 _BLINK_HZ = 5.0  # Blinks reach up to here.
 _EYES_LEAD = 1.15  # How much more they rise over the eyes than elsewhere.
+_BLINK_ODDS = 3.0  # What a channel that shows them loses of the scorer's log-odds.
 _FULL_RISE = 1.5  # A band counts in full at this many times the least rise.
 _ALSO_NORMAL = 0.4  # The weight of a rhythm that healthy people also show.
 _IRREGULAR = 0.3  # The weight of large activity with no rhythm.
@@ -61,9 +63,19 @@ def regions(channels: tuple[str, ...]) -> Ints:
 
 @helper
 def assess(
-    measured: Floats, powers: Floats, rises: Floats, trust: Ints, places: Ints, least_rise: float, facts: Floats
+    measured: Floats,
+    powers: Floats,
+    rises: Floats,
+    trust: Ints,
+    places: Ints,
+    least_rise: float,
+    facts: Floats,
+    odds: Floats,
 ) -> None:
-    """Update each channel's ``facts`` from one step. ``rises`` are its bands' amplitudes over the usual ones."""
+    """Update each channel's ``facts`` from one step, and lower the ``odds`` of those that show blinks.
+
+    ``rises`` are its bands' amplitudes over the usual ones.
+    """
     blinking, alpha_is_normal = _survey(rises, trust, places, least_rise)
     for channel in range(len(trust)):
         fact, rise = facts[channel], rises[channel]
@@ -78,6 +90,7 @@ def assess(
         rhythm = _ramp(regularity, *_REGULARITY) * _ramp(rise[band], least_rise, _FULL_RISE * least_rise)
         evolving = _follow(fact, frequency, rhythm > 0.5)
         if blinking and frequency < _BLINK_HZ and not evolving:
+            odds[channel] -= _BLINK_ODDS
             continue
         if not evolving and band == ALPHA:
             rhythm *= 0.0 if alpha_is_normal else _ALSO_NORMAL

@@ -1,0 +1,121 @@
+"""Choosing a model's levels from the evidence that it gathers on the background of people it has not seen."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from scipy.stats import theilslopes
+
+from .._arrays import Floats
+from ..eeg.evidence.baseline import baseline_odds
+from ..eeg.evidence.model import Levels, Model
+from ..eeg.evidence.sizes import STEP_SECONDS
+from ..eeg.scoring import Span
+from ..monitor import Monitor
+from ..monitoring.status import Trace
+from ..stream import Chunk, Gap, StreamInfo
+from .clips import CLEAR_AFTER, CLEAR_BEFORE
+
+FALSE_ALARMS_PER_DAY, FALSE_WARNINGS_PER_DAY = 1.5, 16.0
+#: The share of baselines without a seizure that may be reported as looking like one.
+DOUBTED_SHARE = 0.03
+#: While a model is tried, its levels are so high that next to no event interferes with its evidence.
+_TRIAL_LEVELS = Levels(warning=200.0, alarm=200.0, baseline=100.0)
+#: A burst of evidence lasts while it is over this level, and through pauses up to so many seconds.
+_BURST_LEVEL, _PAUSE_SECONDS = 1.0, 5.0
+#: A level that few bursts reach is uncertain, so it comes from an exponential tail fitted to so many of the highest.
+#: The fit is by medians, since one burst can be a seizure that nobody marked.
+_TAIL_BURSTS = 12
+#: However quiet the background, an event needs this much evidence.
+_LEAST_WARNING, _LEAST_ALARM = 1.5, 5.0
+#: The baseline of a trial, in seconds. It is shortened where a seizure comes early.
+_SHORTEST_BASELINE, _BASELINE = 25.0, 60.0
+_DAY = 86_400
+
+
+@dataclass(frozen=True)
+class Trial:
+    """What a model made of one recording, away from its seizures."""
+
+    seconds: float
+    #: The highest evidence in each burst of it.
+    peaks: Floats
+    #: The first baseline's log-odds by shape. None if there was no baseline, or a seizure may be in it.
+    baseline: float | None
+
+
+def save_for_trials(model: Model, path: Path) -> None:
+    replace(model, levels=_TRIAL_LEVELS).save(path)
+
+
+def run_trial(info: StreamInfo, items: Iterable[Chunk | Gap], seizures: Sequence[Span], model: Path) -> Trial:
+    """Replay a recording with the default settings, and a ``model`` from ``save_for_trials``."""
+    before_seizure = seizures[0][0] - CLEAR_BEFORE if seizures else np.inf
+    seconds = _BASELINE if before_seizure < _SHORTEST_BASELINE else min(_BASELINE, before_seizure)
+    monitor, baseline = Monitor(info.channels, info.rate, baseline=seconds, model=str(model)), None
+    traces = [np.empty((2, 0))]
+
+    def note(trace: Trace) -> None:
+        if "evidence" in trace.statistics:
+            traces.append(np.array(trace.statistics["evidence"]))
+
+    monitor.observers.append(note)
+    for item in items:
+        ready = next((event for event in monitor.feed(item) if event.type == "ready"), None)
+        if ready and monitor.calibration and baseline is None and ready.time <= before_seizure + STEP_SECONDS:
+            baseline = baseline_odds(monitor.calibration.learnt)[0]
+    times, shares = np.hstack(traces)
+    kept = np.isfinite(shares)
+    for onset, end in seizures:
+        kept &= (times < onset - CLEAR_BEFORE) | (times > end + CLEAR_AFTER)
+    return Trial(kept.sum() * STEP_SECONDS, burst_peaks(times[kept], shares[kept] * _TRIAL_LEVELS.alarm), baseline)
+
+
+def burst_peaks(times: Floats, evidence: Floats) -> Floats:
+    over = evidence > _BURST_LEVEL
+    starts = np.flatnonzero(np.diff(times[over], prepend=-np.inf) > _PAUSE_SECONDS)
+    return np.maximum.reduceat(evidence[over], starts)
+
+
+def choose_levels(
+    trials: Sequence[Trial],
+    alarms_per_day: float = FALSE_ALARMS_PER_DAY,
+    warnings_per_day: float = FALSE_WARNINGS_PER_DAY,
+) -> Levels:
+    """Where the trials are too few to expect even one false event, a level is no lower than the default."""
+    days, default = sum(trial.seconds for trial in trials) / _DAY, Levels()
+    peaks = np.concatenate([np.empty(0), *(trial.peaks for trial in trials)])
+
+    def level(per_day: float, least: float, usual: float) -> float:
+        return max(level_reached(peaks, per_day * days), least if per_day * days >= 1 else usual)
+
+    alarm = level(alarms_per_day, _LEAST_ALARM, default.alarm)
+    warning = min(level(warnings_per_day, _LEAST_WARNING, default.warning), alarm)
+    baselines = [trial.baseline for trial in trials if trial.baseline is not None]
+    if DOUBTED_SHARE * len(baselines) >= 1:
+        baseline = float(np.quantile(baselines, 1 - DOUBTED_SHARE))
+    else:
+        baseline = max([default.baseline, *baselines])
+    return Levels(round(warning, 2), round(alarm, 2), round(baseline, 2))
+
+
+def level_reached(peaks: Floats, count: float) -> float:
+    """The level that ``count`` of the ``peaks`` are expected to reach. It may be a fraction of one."""
+    highest = np.append(np.sort(peaks)[::-1], _BURST_LEVEL)
+    counts = np.arange(len(highest)) + 0.5
+    if count >= min(_TAIL_BURSTS, len(peaks)):
+        return float(np.interp(count, counts, highest))
+    line = theilslopes(highest[:_TAIL_BURSTS], np.log(counts[:_TAIL_BURSTS]), method="joint")
+    return float(line.intercept + line.slope * np.log(max(count, 1e-6)))
+
+
+def describe(levels: Levels, trials: Sequence[Trial]) -> str:
+    """What the trials give at these levels, for people."""
+    hours = sum(trial.seconds for trial in trials) / 3600
+    alarms, warnings = (
+        sum(int((trial.peaks >= level).sum()) for trial in trials) for level in (levels.alarm, levels.warning)
+    )
+    return (
+        f"its levels give {alarms} false alarm(s) and {warnings} false warning(s) in {hours:.1f} h of people left out"
+    )
