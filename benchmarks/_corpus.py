@@ -1,11 +1,16 @@
-"""The annotated corpus, and models that have not seen the person, or the study, that they are run on."""
+"""The annotated corpus, and models that have not seen the person, or the study, that they are run on.
+
+A model's levels are chosen as ``fit`` chooses them, from the background of the people that it was fitted on, each
+replayed with the model of their own fold. So neither a model nor its levels come from the recordings that it is run on.
+"""
 
 import csv
+import hashlib
 import os
 import tempfile
 from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from pathlib import Path
 
@@ -16,10 +21,16 @@ from streammoped_adapters.files.recording import Recording
 from threadpoolctl import threadpool_limits
 
 from streammoped import Monitor
+from streammoped.eeg.evidence.model import load_model
 from streammoped.fitting.clips import cut
+from streammoped.fitting.examples import ExamplePool
+from streammoped.fitting.levels import choose_levels, run_trial, save_for_trials
 from streammoped.fitting.training import fit_model
+from streammoped.fitting.variations import vary
+from streammoped.monitoring.calibration import thresholds
 
-#: Fitting takes a minute a model. Name a folder in this variable to keep the models from one run to the next.
+#: Name a folder in this variable to keep the models and thresholds from one run to the next. Empty it when the code
+#: that makes them changes.
 MODELS = Path(os.environ.get("STREAMMOPED_MODELS") or tempfile.mkdtemp())
 FOLDS = 5
 #: As much as there is before the seizures.
@@ -97,16 +108,63 @@ def model(left_out: str) -> Path:
 
 def fit_models(names: Iterable[str]) -> None:
     MODELS.mkdir(exist_ok=True)
-    spread(_fit, [name for name in sorted(set(names)) if not model(name).exists()])
+    if not (names := [name for name in sorted(set(names)) if not model(name).exists()]):
+        return
+    if unfitted := [name for name in {*names, *map(by_person, CORPUS)} if not _trial_model(name).exists()]:
+        _pool()  # Once, before the processes fork.
+        spread(_fit, unfitted)
+    fitted = [entry for entry in CORPUS if entry.may_fit]
+    trials = dict(zip(fitted, spread(_trial, fitted), strict=True))
+    for name in names:
+        levels = choose_levels([trial for entry, trial in trials.items() if not _is_left_out(entry, name)])
+        replace(load_model(_trial_model(name)), levels=levels).save(model(name))
+
+
+def _is_left_out(entry: Entry, name: str) -> bool:
+    return name in (by_person(entry), entry.study)
+
+
+def _trial_model(left_out: str) -> Path:
+    return MODELS / f"for trials without {left_out}.json"
+
+
+@cache
+def _pool() -> ExamplePool:
+    rng, clips = np.random.default_rng(0), []
+    for entry in CORPUS:
+        if entry.may_fit:
+            recording = entry.open()
+            clips += cut(recording.info, recording.chunks(), entry.seizures, entry.person, rng)
+    return ExamplePool(vary(clips, rng), rng)
 
 
 def _fit(left_out: str) -> None:
-    rng, clips = np.random.default_rng(0), []
-    for entry in CORPUS:
-        if entry.may_fit and left_out not in (by_person(entry), entry.study):
-            recording = entry.open()
-            clips += cut(recording.info, recording.chunks(), entry.seizures, entry.person, rng)
-    fit_model(clips, f"the corpus without {left_out}", 0).save(model(left_out))
+    people = {entry.person for entry in CORPUS if _is_left_out(entry, left_out)}
+    save_for_trials(fit_model(_pool(), 0, people), _trial_model(left_out))
+
+
+def _trial(entry: Entry):
+    recording = entry.open()
+    return run_trial(recording.info, recording.chunks(), entry.seizures, _trial_model(by_person(entry)))
+
+
+def _fit_thresholds_once(detector, baseline, usable, fit=thresholds.fit):
+    """Resampling takes most of a short replay, and each baseline is replayed many times."""
+    settings = replace(detector.signal.settings, model=None, sensitivity=0.5)
+    key = hashlib.sha256(repr((detector.name, detector.signal.rate, settings)).encode() + baseline.tobytes())
+    path = MODELS / f"{key.hexdigest()}.npz"
+    if not path.exists():
+        arrays = dict(vars(fit(detector, baseline, usable)))
+        reference = {f"reference {name}": value for name, value in arrays.pop("reference").items()}
+        np.savez(draft := MODELS / f"draft {os.getpid()}.npz", **arrays, **reference)
+        draft.replace(path)
+    with np.load(path) as file:
+        arrays = dict(file)
+    names = [name for name in arrays if name.startswith("reference ")]
+    return thresholds.Fitted({name.removeprefix("reference "): arrays.pop(name) for name in names}, **arrays)
+
+
+thresholds.fit = _fit_thresholds_once
 
 
 @lru_cache(maxsize=4)

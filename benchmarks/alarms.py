@@ -1,11 +1,24 @@
 """Warnings, alarms and doubted baselines on real recordings, each run with a model that has not seen its person."""
 
-from collections import defaultdict
-
 import numpy as np
-from _corpus import BACKGROUND, CORPUS, MICHIGAN, SEIZURES, SIENA, by_person, by_study, fit_models, load, spread, watch
+from _corpus import (
+    BACKGROUND,
+    CORPUS,
+    MICHIGAN,
+    SEIZURES,
+    SIENA,
+    by_person,
+    by_study,
+    fit_models,
+    load,
+    model,
+    spread,
+    watch,
+)
 from _report import table
+from scipy.signal import butter, sosfilt
 
+from streammoped import Monitor
 from streammoped.eeg.scoring import Score, score_events
 
 FIGURES = ["caught", "median delay (s)", "false a day (95% interval)", "of the background's time"]
@@ -68,22 +81,69 @@ def by_seizures(own, unseen):
             yield [study, tier, *cells]
 
 
-def doubted(entry):
-    """Whether its first 30 s are doubted; None if it has no 30 s of good signal at its start."""
+def doubted(job):
+    """Whether a baseline of so many seconds from ``start`` is doubted; None if there is not as much good signal."""
+    entry, start, seconds = job
     info, samples = load(entry)
-    events, _ = watch(entry, by_person(entry), samples[: int(40 * info.rate)], baseline=30, detectors="tails")
+    part = samples[int(start * info.rate) :][: int((seconds + 10) * info.rate)]
+    events, _ = watch(entry, by_person(entry), part, baseline=seconds, detectors="tails")
     ready = any(event.type == "ready" for event in events)
     return any(event.get("kind") == "baseline" for event in events) if ready else None
 
 
 def doubts():
-    groups = defaultdict(list)
-    for entry, verdict in zip(CORPUS, spread(doubted, CORPUS), strict=True):
-        inside = bool(entry.seizures) and entry.seizures[0][0] == 0
-        if verdict is not None:
-            groups["neonates" if entry.group == "neonatal" else "others", inside].append(verdict)
-    for who in ("others", "neonates"):
-        yield [who, *(f"{sum(groups[who, inside])} of {len(groups[who, inside])}" for inside in (True, False))]
+    infants = [one for one in CORPUS if one.group == "neonatal"]
+    long_enough = [one for one in CORPUS if one.seizures and one.seizures[0][1] - one.seizures[0][0] >= 40]
+    groups = {
+        "30 s from 10 s into a seizure": [(one, one.seizures[0][0] + 10, 30) for one in long_enough],
+        "30 s before a seizure": [(one, 0, 30) for one in SEIZURES],
+        "30 s of background": [(one, 0, 30) for one in BACKGROUND],
+        "60 s of background": [(one, 0, 60) for one in BACKGROUND],
+        "30 s of a neonate in a seizure": [(one, 0, 30) for one in infants if one.seizures],
+        "30 s of a neonate with none": [(one, 0, 30) for one in infants if not one.seizures],
+    }
+    for name, jobs in groups.items():
+        verdicts = [verdict for verdict in spread(doubted, jobs) if verdict is not None]
+        yield [name, f"{sum(verdicts)} of {len(verdicts)}"]
+
+
+def harder(job):
+    """The score on two channels of a seizure, chosen or changed so that it is faint.
+
+    Of a spliced recording's channels, in order of how much they rise, ``how`` is the first of the two to take.
+    Otherwise the seizure is weakened: it is mixed with the signal before it, played backwards and forwards.
+    """
+    entry, how = job
+    info, samples = load(entry)
+    onset, columns = int(entry.seizures[0][0] * info.rate), [0, 1]
+    samples = samples - samples[:onset].mean(axis=0)
+    if how == "weakened":
+        before = samples[: onset - int(2 * info.rate)]
+        samples = 0.6 * samples + 0.8 * np.resize(np.vstack([before[::-1], before]), samples.shape)
+    else:
+        sizes = np.abs(sosfilt(butter(2, (2, 20), "band", fs=info.rate, output="sos"), samples, axis=0))
+        columns = np.argsort(np.median(sizes[onset:], axis=0) / np.median(sizes[:onset], axis=0))[how : how + 2]
+    names = [info.channels[column] for column in columns]
+    monitor = Monitor(names, info.rate, baseline=entry.baseline, model=model(by_person(entry)))
+    events = monitor.push(samples[:, columns]) + monitor.finish()
+    return score_events(events, entry.seizures, monitor.time)
+
+
+def harder_tests():
+    tests = {
+        "spliced: the 2 channels of 17 that rise least": ("spliced", 0),
+        "spliced: the 2 channels with a middling rise": ("spliced", 7),
+        "2 channels, with the seizure mixed down to 0.6 of its size": ("onsets", "weakened"),
+    }
+    for name, (group, how) in tests.items():
+        entries = [entry for entry in SEIZURES if entry.group == group]
+        results = dict(zip(entries, spread(harder, [(entry, how) for entry in entries]), strict=True))
+        yield [name, caught(results, "alarm"), caught(results, "warning")]
+
+
+def by_patient(*runs):
+    for person in dict.fromkeys(entry.person for entry in SEIZURES):
+        yield [person, *(caught(one, "alarm", lambda entry, person=person: entry.person == person) for one in runs)]
 
 
 def case(entry):
@@ -105,7 +165,9 @@ if __name__ == "__main__":
     header = ["background", "hours", "false alarms", "its study left out", "false warnings", "its study left out"]
     table("By kind of background", header, by_background(own, unseen))
     table("By study of seizures", ["", "", "caught, delay", "its study left out"], by_seizures(own, unseen))
-    table("Doubted baselines of 30 s", ["", "inside a seizure", "other"], doubts())
+    table("Alarms by patient", ["", "caught", "its study left out"], by_patient(own, unseen))
+    table("Harder tests", ["", "alarms", "warnings"], harder_tests())
+    table("Baselines", ["", "doubted"], doubts())
     table("Two long recordings", ["", "onset (s)", "warnings (s)", "alarms (s)"], spread(case, [MICHIGAN, SIENA]))
     curve = ((level, scores(everything, sensitivity=level)) for level in (0, 0.25, 0.75, 1))
     rows = ([level, *row(results, "alarm")[:3], *row(results, "warning")[:3]] for level, results in curve)
