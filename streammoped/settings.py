@@ -19,6 +19,7 @@ _SHARED: dict[str, Any] = {
     "rank": (0.1,),
     "block": 3.0,
     "adapt": 0.0,
+    "standardise": True,
 }
 #: What each preset fills in where a setting is left out.
 PRESETS: dict[str, dict[str, Any]] = {
@@ -32,6 +33,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "baseline": 2000.0,
         "false_alerts_per_hour": 0.05,
         "detectors": ("moped",),
+        "standardise": False,
     },
     "unfiltered": _SHARED | {"band": (), "working_rate": 0.0},
     # Its baseline, its blocks and its rate of false alerts follow from the stream's rate.
@@ -56,6 +58,7 @@ CALIBRATED = (
     "block",
     "detectors",
     "false_alerts_per_hour",
+    "standardise",
 )
 _RANGES = {
     "baseline": (1e-3, 1e7),
@@ -98,6 +101,9 @@ class Settings:
     )
     seed: int = option(0, "seed of the resampling", "N")
     model: str | None = option(None, "a scorer made by 'fit' (default: the shipped one)", "FILE")
+    standardise: bool | None = option(
+        None, "give MOPED standardised residuals of channels with memory, drift or changing spread (paper: no)"
+    )
 
     def __post_init__(self) -> None:
         for name, (low, high) in _RANGES.items():

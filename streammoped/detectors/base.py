@@ -3,7 +3,7 @@
 A detector only turns samples into a statistic. Thresholds, alerts, change points, checkpoints and bad
 channels are the monitor's work, done in the same way for all. The monitor rebuilds a detector's state at
 any time by giving a new scanner the recent samples again, so a statistic may depend on nothing but the
-reference, the usable channels and the last ``span`` samples.
+reference, the usable channels and the last ``span`` samples, with the lead-in of its preprocessor if it has one.
 """
 
 from abc import ABC, abstractmethod
@@ -60,6 +60,16 @@ class Window:
     lag: int
 
 
+class Preprocessor(ABC):
+    """Transforms the samples before a detector sees them. Each result depends on the ``lead_in`` samples before it."""
+
+    lead_in: int
+
+    @abstractmethod
+    def __call__(self, samples: Floats, lead_in: int) -> Floats:
+        """A new array, for all but the first ``lead_in`` samples. Those are fewer than usual after a gap."""
+
+
 class Detector(ABC):
     """The constructor sets ``hop`` and ``windows``, or raises InputError if the stream does not suit."""
 
@@ -77,6 +87,8 @@ class Detector(ABC):
     #: Samples to a row of features. Spans are multiples of it.
     hop: int
     windows: tuple[Window, ...]
+    #: The longest ``lead_in`` that its preprocessor can have.
+    most_lead_in: int = 0
 
     def __init__(self, signal: WorkingSignal) -> None:
         self.signal = signal
@@ -99,6 +111,10 @@ class Detector(ABC):
 
         Always ``channels`` (names, strongest first) and ``summary`` (a few words for people).
         """
+
+    def make_preprocessor(self, reference: Reference) -> Preprocessor | None:
+        """What the monitor puts the samples through before it gives them to ``features`` and ``explain``."""
+        return None
 
     def null(self, baseline: Floats, reference: Reference, rng: np.random.Generator) -> Iterator[Floats]:
         """Endless batches of feature rows from a stream like the baseline, with no change in it."""

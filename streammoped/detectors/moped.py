@@ -1,5 +1,6 @@
 """MOPED on a stream: changes in the tail pairwise dependence matrix (TPDM) between two adjacent windows."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,14 @@ from ..engine import MopedEngine
 from ..engine.tpdm import describe_pairs, moved_pairs, tpdm
 from .base import Detector, Reference, Scanner, Window, WorkingSignal
 from .margins import fit_margins, to_pareto
+from .standardiser import ALWAYS, Standardiser, fit_standardiser, most_lead_in
 
 
 class Moped(Detector):
-    """One statistic T(G, t) for each pair of bandwidth and rank, on margins learnt from the baseline."""
+    """One statistic T(G, t) for each pair of bandwidth and rank, on margins learnt from the baseline.
+
+    The samples that its methods take have been through its ``Standardiser``, if the reference has one.
+    """
 
     name = "moped"
     min_channels = 2
@@ -22,9 +27,22 @@ class Moped(Detector):
         self._scales = signal.settings.scales(signal.rate)
         self.hop = 1
         self.windows = tuple(Window(span=2 * bandwidth, lag=bandwidth) for bandwidth, _ in self._scales)
+        self.most_lead_in = most_lead_in(signal) if signal.settings.standardise else 0
 
     def fit(self, baseline: Floats) -> Reference:
-        return fit_margins(baseline)
+        reference = fit_standardiser(baseline, self.signal) if self.signal.settings.standardise else {}
+        return reference | fit_margins(self._standardised(baseline, reference))
+
+    def make_preprocessor(self, reference: Reference) -> Standardiser | None:
+        return Standardiser(reference, self.signal) if ALWAYS in reference else None
+
+    def null(self, baseline: Floats, reference: Reference, rng: np.random.Generator) -> Iterator[Floats]:
+        """The residuals are resampled, since blocks of a drifting channel would meet in steps."""
+        return super().null(self._standardised(baseline, reference), reference, rng)
+
+    def _standardised(self, baseline: Floats, reference: Reference) -> Floats:
+        standardiser = self.make_preprocessor(reference)
+        return standardiser.of_baseline(baseline) if standardiser else baseline
 
     def features(self, samples: Floats, reference: Reference) -> Floats:
         return to_pareto(samples, reference)

@@ -1,10 +1,12 @@
 """What the monitor says of a calibration, and of the channels that it does not cover."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from .._arrays import Bools
+from ..statistics.residuals import describe_channels
 from .policy import Doubt
 from .spec import PipelineSpec
 from .timing import Finding
@@ -24,6 +26,9 @@ def ready(spec: PipelineSpec, bank: DetectorBank, no_episodes: str | None, refil
     message = f"calibrated: watching {bank.calibrated.sum()} of {len(channels)} channels"
     message += f" with {', '.join(bank.names) or 'no detector'}"
     message += "".join(f"; not {name} ({reason})" for name, reason in off.items())
+    standardised = [] if bank.standardised is None else list(compress(channels, bank.standardised))
+    if standardised:
+        message += f"; moped takes standardised residuals of {describe_channels(standardised, len(channels))}"
     if no_episodes:
         message += f"; episode alarms are off ({no_episodes})"
     details = {
@@ -33,6 +38,7 @@ def ready(spec: PipelineSpec, bank: DetectorBank, no_episodes: str | None, refil
         "rate": spec.grid.rate,
         "alarms": not no_episodes,
         "refilling": refilling,
+        "standardised": standardised,
     }
     return Finding("ready", now, now, "", message, details)
 

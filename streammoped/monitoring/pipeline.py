@@ -51,7 +51,7 @@ class FramePipeline:
         self._since_tick = 0
         # Enough to explain a peak in the middle of a plateau, when it is confirmed.
         self._keep = max(
-            longest_span(detector) + int(1.5 * settings.eta * window.lag) + 2 * detector.hop
+            longest_span(detector) + detector.most_lead_in + int(1.5 * settings.eta * window.lag) + 2 * detector.hop
             for detector in spec.detectors.values()
             for window in detector.windows
         )

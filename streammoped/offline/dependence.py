@@ -6,14 +6,13 @@ from itertools import pairwise
 from typing import Literal
 
 import numpy as np
-from scipy.stats import norm, rankdata
+from scipy.stats import norm
 
 from .._arrays import Floats
+from ..statistics.serial import CHANCE, past_sums, rank_scores, standard_scores
 
 #: How a test gets its critical values: by what the data are like, as in its paper, or always by resampling.
 Null = Literal["auto", "paper", "resampled"]
-#: The chance that one check takes independent data for dependent.
-_CHANCE = 0.001
 #: Up to so many steps are taken out, so that changes do not pass for dependence. Each must explain so many variances.
 _MOST_STEPS, _STEP_GAIN = 8, 12.0
 _ROWS_A_STEP, _SHORTEST_STEP = 60, 10
@@ -54,10 +53,15 @@ class Dependence:
         return (said, doubt) if self.wanted_block > 8 * self.block and not how else (said,)
 
 
+def examined_rows(x: Floats) -> Floats:
+    """The start of long data, which bounds the checks' time and memory."""
+    return x[: max(1000, _MOST_VALUES // x.shape[1])]
+
+
 def examine(x: Floats, longest_block: int | None = None) -> Dependence:
-    x = x[: max(1000, _MOST_VALUES // x.shape[1])]
-    ranks = rankdata(x, axis=0) / (len(x) + 1)
-    scores = [_centred(score, []) for score in (ranks, np.abs(ranks - 0.5), 1.0 * (ranks > 0.9))]
+    x = examined_rows(x)
+    ranks, distances = rank_scores(x)
+    scores = [standard_scores(score) for score in (ranks, distances, 1.0 * (ranks > 0.9))]
     of_level = _steps(scores[0], [])
     cuts = [of_level, *(_steps(score, of_level) for score in scores[1:])]
     residuals = list(map(_centred, scores, cuts))
@@ -70,9 +74,23 @@ def examine(x: Floats, longest_block: int | None = None) -> Dependence:
     return Dependence(block, wanted, any(map(_move_together, residuals)), ties)
 
 
+def has_only_steps(series: Floats) -> bool:
+    """Whether a few steps in level or spread explain one series better than a mean of its recent past does.
+
+    A drift, or a spread that rises and falls, can be cut into steps too. Each step is therefore charged as by the BIC.
+    """
+    length, gains = len(series), np.zeros(2)
+    for score in map(standard_scores, rank_scores(series[:, None])):
+        cuts = _steps(score, [])
+        by_steps = sum(part.sum() ** 2 / len(part) for part in np.split(score, cuts))
+        by_past = max((score * past).sum() ** 2 / max((past**2).sum(), 1.0) for past in past_sums(score))
+        unexplained = np.maximum(1 - np.array([by_steps, by_past]) / length, 1e-9)
+        gains -= length * np.log(unexplained) + [2 * np.log(length) * len(cuts), 0]
+    return bool(gains[0] > gains[1] or gains[1] < _STEP_GAIN)
+
+
 def _centred(scores: Floats, cuts: list[int]) -> Floats:
-    parts = np.split(scores, cuts)
-    return np.concatenate([(part - part.mean(axis=0)) / np.maximum(part.std(axis=0), 1e-9) for part in parts])
+    return np.concatenate([standard_scores(part) for part in np.split(scores, cuts)])
 
 
 def _steps(scores: Floats, known: list[int]) -> list[int]:
@@ -85,7 +103,7 @@ def _steps(scores: Floats, known: list[int]) -> list[int]:
         before = np.arange(_SHORTEST_STEP, count - _SHORTEST_STEP + 1)
         if not len(before):
             return 0.0, start
-        sums = np.cumsum(_centred(series[start:stop], []), axis=0)[before - 1]
+        sums = np.cumsum(standard_scores(series[start:stop]), axis=0)[before - 1]
         gains = (sums**2).max(axis=1) * count / (before * (count - before))
         return float(gains.max()), start + int(before[gains.argmax()])
 
@@ -115,7 +133,7 @@ def _faint_memory(scores: Floats) -> int:
     for span in 4 << np.arange(int(len(scores) * _REACH / 4).bit_length()):
         spans = sums[span:] - sums[:-span]
         correlation = (spans[span:] * spans[:-span]).mean() / max((spans**2).mean(), span)
-        if correlation > max(norm.isf(_CHANCE) * np.sqrt(2 / 3 * span / values), _FAINT):
+        if correlation > max(norm.isf(CHANCE) * np.sqrt(2 / 3 * span / values), _FAINT):
             found = int(span)
     return found
 
@@ -126,8 +144,8 @@ def _memory(scores: Floats) -> int:
     power = np.abs(np.fft.rfft(scores, 2 * length, axis=0)) ** 2
     correlations = np.fft.irfft(power, axis=0)[1 : length // 8 + 2] / length
     # Those of rare events are skewed, so one series alone must stand out further than a normal law says.
-    noise_of_one = (norm.isf(_CHANCE / width) + 1.5) / np.sqrt(length)
-    noise_of_all = norm.isf(_CHANCE) / np.sqrt(length * _independent_series(scores))
+    noise_of_one = (norm.isf(CHANCE / width) + 1.5) / np.sqrt(length)
+    noise_of_all = norm.isf(CHANCE) / np.sqrt(length * _independent_series(scores))
     mean = correlations.mean(axis=1)
     clear = (np.abs(correlations).max(axis=1) > max(noise_of_one, _FAINT)) | (mean > max(noise_of_all, _FAINT))
     clear[0] |= mean[0] > max(noise_of_all, _FAINT / 3)
@@ -141,4 +159,4 @@ def _move_together(scores: Floats) -> bool:
     """Whether a row's sum varies more than that of independent series would."""
     length, width = scores.shape
     products = (scores.sum(axis=1) ** 2 - (scores**2).sum(axis=1)) / width
-    return bool(products.mean() > max(norm.isf(_CHANCE) * products.std() / np.sqrt(length), _FAINT / 2))
+    return bool(products.mean() > max(norm.isf(CHANCE) * products.std() / np.sqrt(length), _FAINT / 2))

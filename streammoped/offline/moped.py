@@ -14,10 +14,12 @@ from ..engine.tpdm import describe_pairs, moved_pairs, tpdm
 from ..errors import InputError
 from ..settings import scale_pairs
 from ..statistics.resampling import Progress, block_permutation, p_value, replicate
+from ..statistics.residuals import scale_length
 from .checks import check_length, check_resamples, check_share, check_varies
 from .dependence import examine
 from .result import Change, Segmentation
 from .search import local_maxima
+from .standardising import standardised
 
 
 @dataclass(frozen=True)
@@ -47,8 +49,10 @@ def segment_moped(
     eta: float = 0.4,
     block: int | None = None,
     joint: bool = True,
+    standardise: bool = True,
     seed: int = 0,
     channels: Sequence[str] = (),
+    rate: float | None = None,
     progress: Progress | None = None,
 ) -> MopedSegmentation:
     """Changes in pairwise extremal dependence.
@@ -60,6 +64,7 @@ def segment_moped(
     eta: a change is the peak within eta * G on both sides
     block: permute blocks of this many samples; 1 is the paper's test (default: as the data's memory calls for)
     joint: one level for all (G, k) together; without it each has level alpha, as in the paper
+    standardise: take standardised residuals of series with memory, drift or changing spread, unless block is 1
     """
     if x.shape[1] < 2:
         raise InputError("MOPED needs at least 2 channels and there is one; add some, or try --method gpd-kl")
@@ -75,12 +80,14 @@ def segment_moped(
     if block is not None and not 0 <= block <= len(x) // 4:
         raise InputError(f"block is {block}; choose from 0 to {len(x) // 4}, a quarter of the length")
 
+    remarks: tuple[str, ...] = ()
+    if standardise and block != 1:
+        x, remarks = standardised(x, scale_length(rate, pairs[0][0]), channels)
     uniform = rankdata(x, axis=0) / (len(x) + 1)
     pareto = np.ascontiguousarray((1 - uniform) ** -0.5)
-    remarks: tuple[str, ...] = ()
     if not block:  # Whole rows are permuted, so ties and dependence across the series do no harm.
         found = replace(examine(x, pairs[0][0] // 4), across=False, ties=False)
-        block, remarks = found.block, found.remarks("--block 1")
+        block, remarks = found.block, remarks + found.remarks("--block 1")
 
     def curves(samples: Floats) -> list[Floats]:
         return [MopedEngine(x.shape[1], *pair).update(samples) for pair in pairs]

@@ -3,7 +3,7 @@
 import json
 import threading
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
@@ -12,17 +12,21 @@ import numpy as np
 
 from ..._arrays import Bools, Floats
 from ...detectors.base import Reference
+from ...detectors.standardiser import ALWAYS
 from ...errors import InputError
 from ...options import build
 from ...settings import CALIBRATED, Settings
 from ..sealed import SealedFormat, write_whole
 from .thresholds import Fitted
 
-_FORMAT = SealedFormat("calibration", 1, "make it again with 'streammoped calibrate'")
+#: Version 2 adds standardised residuals. A release that reads only version 1 would apply their margins to raw samples.
+_FORMAT = SealedFormat("calibration", 2, "make it again with 'streammoped calibrate'")
 #: Rates that were estimated from timestamps differ a little from one recording to the next.
 _RATE_TOLERANCE = 1e-3
 #: The one entry of ``learnt`` that every file has, at its top level. Older files lack the others.
 _OWN_KEY = "usual_powers"
+#: What a calibration holds that was made before this setting existed.
+_UNDECIDED = ("standardise", None)
 _PARSING = threading.Lock()
 
 
@@ -57,7 +61,8 @@ class Calibration:
     def text(self) -> str:
         content = json.loads(json.dumps(asdict(self), default=np.ndarray.tolist))
         content[_OWN_KEY] = content["learnt"].pop(_OWN_KEY, None)
-        return _FORMAT.text(content)
+        is_plain = not any(ALWAYS in fitted.reference for fitted in self.detectors.values())
+        return (replace(_FORMAT, version=1) if is_plain else _FORMAT).text(content)
 
     @classmethod
     def parse(cls, raw: bytes, name: str) -> "Calibration":
@@ -75,10 +80,13 @@ class Calibration:
         learnt = content.get("learnt", {})
         if content[_OWN_KEY] is not None:
             learnt[_OWN_KEY] = content[_OWN_KEY]
+        # A setting newer than the file has its default. But a file from before ``standardise`` suits either value:
+        # its own reference is scanned as it always was, and the setting applies from the next baseline on.
+        stored = build(Settings, content["settings"])
         return cls(
             tuple(content["channels"]),
             float(content["rate"]),
-            build(Settings, content["settings"]).with_preset(),  # A setting newer than the file has its default.
+            replace(stored.with_preset(), standardise=stored.standardise),
             np.array(content["usable"], dtype=bool),
             np.array(content["usual_step"], dtype=float),
             arrays(learnt),
@@ -98,7 +106,8 @@ class Calibration:
 
     def check_settings(self, settings: Settings) -> None:
         values = [(name, getattr(self.settings, name), getattr(settings, name)) for name in CALIBRATED]
-        _refuse([f"its {name} is {_shown(ours)}, not {_shown(new)}" for name, ours, new in values if ours != new])
+        differing = [(name, ours, new) for name, ours, new in values if ours != new and (name, ours) != _UNDECIDED]
+        _refuse([f"its {name} is {_shown(ours)}, not {_shown(new)}" for name, ours, new in differing])
 
 
 @lru_cache(maxsize=4)

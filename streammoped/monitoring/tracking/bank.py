@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays import Floats
+from ..._arrays import Bools, Floats
 from ...detectors.base import Detector, Reference
 from ...detectors.moped import Moped
+from ...detectors.standardiser import Standardiser
 from ..calibration import thresholds
 from ..calibration.baseline import CleanBaseline
 from ..calibration.record import Calibration
@@ -79,6 +80,13 @@ class DetectorBank:
     def names(self) -> list[str]:
         return [name for name in self._spec.detectors if name in self._runners]
 
+    @property
+    def standardised(self) -> Bools | None:
+        """The channels that MOPED always replaces by their residuals, or None if it takes every sample as it is."""
+        runner = self._runners.get(Moped.name)
+        standardiser = runner.preprocessor if isinstance(runner, DetectorRunner) else None
+        return standardiser.always if isinstance(standardiser, Standardiser) else None
+
     def status(self, name: str) -> DetectorStatus:
         return self._runners[name].status if name in self._runners else DetectorStatus("failed")
 
@@ -115,7 +123,7 @@ class DetectorBank:
         end = len(history.samples) - (0 if samples_ago is None else samples_ago - window.lag)
         if not window.span <= end <= len(history.samples) or runner.status.state != "watching":
             return None
-        samples = history.samples[end - window.span : end]
+        samples = runner.newest(history.samples[:end], window.span)
         return runner.detector.matrices(samples, runner.fitted.reference, runner.usable)
 
     def state(self) -> dict[str, Any]:

@@ -24,10 +24,9 @@ class Recent:
     bad_until: Ints
     last_bad: int
 
-    def between(self, start: int, stop: int) -> Floats:
-        """A copy, so that a detector that works in place does not disturb the others."""
-        first = self.end - len(self.samples)
-        return self.samples[start - first : stop - first].copy()
+    def until(self, stop: int) -> Floats:
+        """All the samples that are kept before the position ``stop``, as a view."""
+        return self.samples[: stop - self.end + len(self.samples)]
 
 
 class History:

@@ -58,6 +58,10 @@ class DetectorRunner:
         self.fitted = fitted
         self._calibrated = calibrated
         self._span = longest_span(detector)
+        self.preprocessor = detector.make_preprocessor(fitted.reference)
+        self._lead_in = self.preprocessor.lead_in if self.preprocessor else 0
+        #: A bad frame keeps its channel out for this many samples.
+        self._reach = self._span + self._lead_in + detector.hop
         self._failed_until: int | None = None
         self._budget = AlertBudget()
         #: The resampled ones, raised by the budget.
@@ -118,7 +122,7 @@ class DetectorRunner:
         hop = self.detector.hop
         findings: list[Finding] = []
         ends = range((recent.start // hop + 1) * hop, recent.end + 1, hop)
-        is_steady = not recent.last_bad or recent.last_bad <= recent.start - self._span - hop
+        is_steady = not recent.last_bad or recent.last_bad <= recent.start - self._reach
         if is_steady and not ends and self.usable is self._calibrated:
             return NOTHING
         ratios, peak = np.empty(len(ends)), 0.0
@@ -143,9 +147,9 @@ class DetectorRunner:
 
     def _runs(self, recent: Recent) -> list[tuple[int, int, Bools]]:
         """The new frames, cut wherever the usable channels change."""
-        reach, frame = self._span + self.detector.hop, recent.grid.frame
+        frame = recent.grid.frame
         starts = np.arange(recent.start, recent.end, frame)
-        usable = (recent.bad_until <= np.maximum(0, starts - reach)[:, None]) & self._calibrated
+        usable = (recent.bad_until <= np.maximum(0, starts - self._reach)[:, None]) & self._calibrated
         cuts = [0, *(np.flatnonzero((usable[1:] != usable[:-1]).any(axis=1)) + 1).tolist(), len(starts)]
         return [(recent.start + a * frame, recent.start + b * frame, usable[a]) for a, b in pairwise(cuts)]
 
@@ -159,10 +163,19 @@ class DetectorRunner:
             self._scan = detector.scanner(reference, self.usable.copy())
             first = -(-(recent.end - len(recent.samples)) // detector.hop) * detector.hop
             start = max(first, start - self._span + detector.hop)
-        values = self._scan(detector.features(recent.between(start, stop), reference)).reshape(-1, shape[1])
+        rows = detector.features(self.newest(recent.until(stop), stop - start), reference)
+        values = self._scan(rows).reshape(-1, shape[1])
         if len(values) < shape[0]:
             raise ValueError(f"its scanner gave {len(values)} rows of statistics for {shape[0]} of features")
         return np.ascontiguousarray(values[-shape[0] :], float)
+
+    def newest(self, samples: Floats, count: int) -> Floats:
+        """The last ``count`` of ``samples``, as the detector is to see them.
+
+        They are a copy, so that a detector that works in place does not disturb the others.
+        """
+        samples = samples[-count - self._lead_in :]
+        return self.preprocessor(samples, len(samples) - count) if self.preprocessor else samples.copy()
 
     def _report(self, mark: Mark, recent: Recent) -> list[Finding]:
         detector, grid = self.detector, recent.grid
@@ -173,7 +186,7 @@ class DetectorRunner:
             return []
         threshold = float(self._thresholds[mark.window])
         statistic = mark.ratio * threshold
-        samples = recent.between(end - window.span, end)
+        samples = self.newest(recent.until(end), window.span)
         details = _checked(detector.explain(samples, self.fitted.reference, self.usable.copy(), mark.window))
         summary = details.pop("summary")
         numbers = {"statistic": _rounded(statistic), "threshold": _rounded(threshold)}

@@ -1,0 +1,80 @@
+"""Live MOPED beside a drifting channel, and on GARCH data, with and without standardised residuals.
+
+Usage: drift.py [RUNS]. All data are synthetic.
+"""
+
+import sys
+from itertools import product
+
+import numpy as np
+from _report import table
+from levels import data
+
+from streammoped import Monitor
+
+RUNS = int(sys.argv[1]) if len(sys.argv) > 1 else 20
+#: The preset, the rate in Hz, the window G in samples, and the baseline in seconds.
+MONITORS = [
+    ("sensors", 1, 100, 400),
+    ("sensors", 1, 300, 1200),
+    ("sensors", 50, 500, 60),
+    ("unfiltered", 100, 1000, 60),
+    ("eeg", 64, 320, 60),
+    ("eeg", 64, 640, 60),
+]
+#: The change comes this many windows after the baseline. Until then every alert is false.
+QUIET_WINDOWS = 20
+#: What is added to the last channel, in deviations of its noise: from the time and the time since the baseline, in G.
+DRIFTS = {
+    "none": lambda time, after, noise: 0.0,
+    "linear, 1 a window": lambda time, after, noise: time,
+    "linear, 0.05 a window": lambda time, after, noise: 0.05 * time,
+    "linear, 1 a window, after the baseline": lambda time, after, noise: after,
+    "random walk, 1 a window": lambda time, after, noise: np.cumsum(noise * time[1] ** 0.5),
+    "random walk, after the baseline": lambda time, after, noise: np.cumsum(noise * time[1] ** 0.5 * (after > 0)),
+}
+
+
+def alerts(x, preset, rate, window, baseline, standardise):
+    """When MOPED alerted, in windows since the baseline."""
+    options = {"preset": preset, "bandwidth": window, "baseline": baseline, "standardise": standardise}
+    events = Monitor(x.shape[1], rate, detectors="moped", adapt=0, **options).push(x)
+    return np.array([(one.detected_at - baseline) * rate / window for one in events if one.type == "alert"])
+
+
+def beside_drift(monitor, drift, standardise):
+    """Four of five channels go from no correlation to 0.9. Returns the runs that found it, and the false alerts."""
+    _, rate, window, baseline = monitor
+    time = np.arange(baseline * rate + (QUIET_WINDOWS + 2) * window) / window
+    after = np.maximum(time - baseline * rate / window, 0)
+    shared = 0.9 * (after >= QUIET_WINDOWS)[:, None] * (np.arange(5) < 4)
+    found = false = 0
+    for seed in range(RUNS):
+        noise = np.random.default_rng(seed).normal(size=(len(time), 7))
+        x = np.sqrt(1 - shared) * noise[:, :5] + np.sqrt(shared) * noise[:, 5:6]
+        x[:, -1] += drift(time, after, noise[:, 6])
+        times = alerts(x, *monitor, standardise)
+        found, false = found + (times >= QUIET_WINDOWS).any(), false + (times < QUIET_WINDOWS).sum()
+    return found, false
+
+
+def drift_rows(monitor):
+    asked = RUNS * QUIET_WINDOWS * monitor[2] / monitor[1] / 3600
+    cells = [[beside_drift(monitor, drift, on) for on in (True, False)] for drift in DRIFTS.values()]
+    for kind, title in enumerate(("found", f"false, of {asked:.1f} asked")):
+        yield "`{}`, {} Hz, G = {}".format(*monitor), title, *(f"{on[kind]} ({off[kind]})" for on, off in cells)
+
+
+def garch_row(preset, rate, window, baseline, hours):
+    streams = [data("GARCH", ((baseline + 3600 * hours) * rate, 4), seed) for seed in range(RUNS)]
+    counts = [sum(len(alerts(x, preset, rate, window, baseline, on)) for x in streams) for on in (True, False)]
+    return f"`{preset}`, {rate} Hz", baseline, RUNS * hours, *(f"{count / RUNS / hours:.1f}" for count in counts)
+
+
+if __name__ == "__main__":
+    rows = (row for monitor in MONITORS for row in drift_rows(monitor))
+    table(f"Of {RUNS} runs (with --no-standardise)", ["", "", *DRIFTS], rows)
+    cases = [("sensors", 1, 100, baseline, 3) for baseline in (400, 3000)]
+    cases += [(preset, 64, 640, baseline, 1) for preset, baseline in product(("unfiltered", "eeg"), (60,))]
+    header = ["", "baseline (s)", "hours", "alerts an hour", "with --no-standardise"]
+    table("GARCH, with one alert an hour asked for", header, (garch_row(*case) for case in cases))
