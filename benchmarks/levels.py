@@ -11,6 +11,8 @@ from scipy import stats
 from scipy.signal import lfilter
 
 from streammoped import segment
+from streammoped.offline.standardising import residuals_of
+from streammoped.statistics.residuals import scale_length
 
 KINDS = ("independent", "AR(0.8)", "correlated, 0.7", "rounded", "t3", "all four", "GARCH")
 #: Each method's level, the data's shape, the runs, and the options that give the paper's test.
@@ -47,10 +49,15 @@ def data(kind, shape, seed, change=None):
     return (2 * x).round() / 2 if every or kind == "rounded" else x
 
 
-def share(method, kind, change, options):
+def residuals(x):
+    return residuals_of(x, scale_length(None, len(x)))
+
+
+def share(method, kind, change, options, prepare=None):
     _, shape, runs, _ = METHODS[method]
-    runs //= 4 if change else 1
-    found = [segment(data(kind, shape, seed, change), method, seed=seed, **options) for seed in range(runs)]
+    runs //= 4 if change or prepare else 1
+    series = (data(kind, shape, seed, change) for seed in range(runs))
+    found = [segment(prepare(x) if prepare else x, method, seed=seed, **options) for seed, x in enumerate(series)]
     near = [[abs(at - shape[0] / 2) <= shape[0] / 10 or not change for at in one.change_points] for one in found]
     return f"{100 * np.mean([any(one) for one in near]):.0f}"
 
@@ -64,7 +71,15 @@ def rows(methods, with_change):
         yield method, change or METHODS[method][0], *cells
 
 
+def rows_on_residuals(methods):
+    """What the tests of scale would do if they were given MOPED's standardised residuals."""
+    for method in methods:
+        if method not in ("moped", "vccp"):
+            yield method, *(share(method, "GARCH", change, {}, residuals) for change in (None, "scale"))
+
+
 if __name__ == "__main__":
     chosen = sys.argv[1:] or METHODS
     table("No change: % of runs with one (the paper's test)", ["", "level", *KINDS], rows(chosen, False))
     table("One change: % found within a tenth of the length", ["", "change of", *KINDS], rows(chosen, True))
+    table("GARCH, on standardised residuals: % of runs", ["", "no change", "change found"], rows_on_residuals(chosen))

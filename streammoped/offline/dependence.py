@@ -9,7 +9,7 @@ import numpy as np
 from scipy.stats import norm
 
 from .._arrays import Floats
-from ..statistics.serial import CHANCE, past_sums, rank_scores, standard_scores
+from ..statistics.serial import CHANCE, past_sums, predictable_together, rank_scores, standard_scores
 
 #: How a test gets its critical values: by what the data are like, as in its paper, or always by resampling.
 Null = Literal["auto", "paper", "resampled"]
@@ -74,19 +74,27 @@ def examine(x: Floats, longest_block: int | None = None) -> Dependence:
     return Dependence(block, wanted, any(map(_move_together, residuals)), ties)
 
 
-def has_only_steps(series: Floats) -> bool:
-    """Whether a few steps in level or spread explain one series better than a mean of its recent past does.
+def has_own_volatility(x: Floats) -> bool:
+    """Whether each series has calm and wild times of its own. What all share, such as a change, does not count."""
+    spread = standard_scores(rank_scores(examined_rows(x))[1])
+    return predictable_together(standard_scores(spread - spread.mean(axis=1, keepdims=True)))
 
-    A drift, or a spread that rises and falls, can be cut into steps too. Each step is therefore charged as by the BIC.
+
+def has_only_steps(series: Floats) -> bool:
+    """Whether a few steps in level or spread explain one series better than a line or a moving mean does.
+
+    A drift, or a spread that rises and falls, can be cut into steps too. So each step is charged as by the BIC, and
+    the smooth explanation is charged as one step.
     """
-    length, gains = len(series), np.zeros(2)
+    length, charge = len(series), 2 * np.log(len(series))
+    line, gains = standard_scores(np.arange(float(length))[:, None]), np.array([0.0, -charge])
     for score in map(standard_scores, rank_scores(series[:, None])):
         cuts = _steps(score, [])
         by_steps = sum(part.sum() ** 2 / len(part) for part in np.split(score, cuts))
-        by_past = max((score * past).sum() ** 2 / max((past**2).sum(), 1.0) for past in past_sums(score))
-        unexplained = np.maximum(1 - np.array([by_steps, by_past]) / length, 1e-9)
-        gains -= length * np.log(unexplained) + [2 * np.log(length) * len(cuts), 0]
-    return bool(gains[0] > gains[1] or gains[1] < _STEP_GAIN)
+        smoothly = max((score * one).sum() ** 2 / max((one**2).sum(), 1.0) for one in (line, *past_sums(score)))
+        unexplained = np.maximum(1 - np.array([by_steps, smoothly]) / length, 1e-9)
+        gains -= length * np.log(unexplained) + [charge * len(cuts), 0]
+    return bool(gains[0] >= gains[1])
 
 
 def _centred(scores: Floats, cuts: list[int]) -> Floats:

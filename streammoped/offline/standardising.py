@@ -6,7 +6,7 @@ from itertools import compress
 import numpy as np
 
 from .._arrays import Bools, Floats
-from ..statistics.residuals import describe_channels, fit_weights, least_scales, standardised_residuals
+from ..statistics.residuals import ORDER, describe_channels, fit_weights, least_scales, standardised_residuals
 from ..statistics.serial import predictable_channels
 from .dependence import examine, examined_rows, has_only_steps
 
@@ -15,14 +15,21 @@ def standardised(x: Floats, length: int, channels: Sequence[str]) -> tuple[Float
     """The series as they are to be tested, and a remark if any was replaced. ``length`` is that of the local scale."""
     if not (chosen := _series_in_need(examined_rows(x))).any():
         return x, ()
-    series, x = np.ascontiguousarray(x[:, chosen]), x.copy()
-    x[:, chosen] = standardised_residuals(series, fit_weights(series), least_scales(series), length)
+    x = x.copy()
+    x[:, chosen] = residuals_of(x[:, chosen], length)
     which = describe_channels(list(compress(channels or map(str, range(len(chosen))), chosen)), len(chosen))
     remark = (
         f"the series depend on their past, drift or change in spread, so the test takes standardised residuals of "
         f"{which}, with a local scale of {length} rows; --no-standardise takes them as they are"
     )
     return x, (remark,)
+
+
+def residuals_of(x: Floats, length: int) -> Floats:
+    """The standardised residuals of every row. The mirror image of the first rows stands in for their past."""
+    lead_in = length + ORDER
+    padded = np.ascontiguousarray(np.pad(x, ((lead_in, 0), (0, 0)), "reflect"))
+    return standardised_residuals(padded, fit_weights(x), least_scales(x), length, lead_in)
 
 
 def _series_in_need(x: Floats) -> Bools:

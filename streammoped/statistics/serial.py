@@ -45,10 +45,14 @@ def predictable_channels(x: Floats) -> Bools:
         found |= np.max(statistics, axis=0) > norm.isf(chance / len(statistics))
         found |= _box_pierce(score) > chi2.isf(chance, _LAGS)
     if found.any() and not found.all():
-        others = [score[:, ~found] for score in scores]
-        pooled = [_z((score * past).sum(axis=1)) for score in others for past in past_sums(score)]
-        found |= np.max(pooled) > norm.isf(CHANCE / len(pooled))
+        found |= any(predictable_together(score[:, ~found]) for score in scores)
     return found
+
+
+def predictable_together(scores: Floats) -> bool:
+    """Whether the channels' standard scores follow their own past on average. The channels may depend on each other."""
+    statistics = [_z((scores * past).sum(axis=1)) for past in past_sums(scores)]
+    return bool(np.max(statistics) > norm.isf(CHANCE / len(statistics)))
 
 
 def _z(products: Floats) -> Floats:

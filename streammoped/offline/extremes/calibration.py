@@ -7,11 +7,17 @@ import numpy as np
 from ..._arrays import Bools, Ints
 from ...errors import InputError
 from ...statistics.resampling import block_permutation
-from ..dependence import Null, examine
+from ..dependence import Null, examine, has_own_volatility
 from .panel import Panel
 
 RESAMPLES, _LEAST_LEVEL = 499, 1e-5
 _FEWEST_BLOCKS = 8
+#: With fewer series, random shifts would too often leave a change that they share in line.
+_FEWEST_SHIFTED = 10
+_SHIFTED = (
+    "each series has calm and wild times of its own, so the test shifts each in time by a random number of rows; "
+    "--null paper is the paper's test"
+)
 
 
 class Calibrator:
@@ -22,6 +28,10 @@ class Calibrator:
         self._turns = panel.is_folded
         how = "turns each year round by a random number of days" if self._turns else None
         self.remarks = found.remarks("--null paper", how) if found else ()
+        # Shifts keep a memory that is too faint and long for blocks, but only suit series that do not move together.
+        may_shift = found is not None and found.block == 1 and not found.across and not panel.is_folded
+        if may_shift and panel.x.shape[1] >= _FEWEST_SHIFTED and has_own_volatility(panel.x):
+            self.resamples, self._turns, self.remarks = True, True, (_SHIFTED,)
         self._block, self._seed = found.block if found else 1, seed
 
     def chance(self, statistic: Callable[[Ints], float], over: Bools, observed: float, level: float) -> float:
