@@ -4,7 +4,6 @@ Usage: drift.py [RUNS]. All data are synthetic.
 """
 
 import sys
-from itertools import product
 
 import numpy as np
 from _report import table
@@ -16,10 +15,8 @@ RUNS = int(sys.argv[1]) if len(sys.argv) > 1 else 20
 #: The preset, the rate in Hz, the window G in samples, and the baseline in seconds.
 MONITORS = [
     ("sensors", 1, 100, 400),
-    ("sensors", 1, 300, 1200),
-    ("sensors", 50, 500, 60),
+    ("sensors", 25, 250, 60),
     ("unfiltered", 100, 1000, 60),
-    ("eeg", 64, 320, 60),
     ("eeg", 64, 640, 60),
 ]
 #: The change comes this many windows after the baseline. Until then every alert is false.
@@ -75,6 +72,6 @@ if __name__ == "__main__":
     rows = (row for monitor in MONITORS for row in drift_rows(monitor))
     table(f"Of {RUNS} runs (with --no-standardise)", ["", "", *DRIFTS], rows)
     cases = [("sensors", 1, 100, baseline, 3) for baseline in (400, 3000)]
-    cases += [(preset, 64, 640, baseline, 1) for preset, baseline in product(("unfiltered", "eeg"), (60,))]
+    cases += [(preset, 64, 640, 60, 1) for preset in ("unfiltered", "eeg")]
     header = ["", "baseline (s)", "hours", "alerts an hour", "with --no-standardise"]
     table("GARCH, with one alert an hour asked for", header, (garch_row(*case) for case in cases))

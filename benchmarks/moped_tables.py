@@ -60,7 +60,7 @@ def false_share(make, **options):
 def levels():
     for rho, paper in ((0.2, "72.3%"), (0.6, "79.1%")):
         shares = (false_share(lambda seed, rho=rho: scenario3(5000, 8, rho, 0, 0.6, seed), block=b) for b in (0, 1))
-        yield f"AR(0.6), d = 8, rho = {rho}: blocks", *shares, paper
+        yield f"AR(0.6), d = 8, rho = {rho}: residuals and blocks", *shares, paper
     scales = {"bandwidth": [500, 1000, 1500], "rank": [0.05, 0.1, 0.2]}
     for channels, paper in ((2, "42.9%"), (8, "46.6%")):
         shares = (

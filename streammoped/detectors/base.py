@@ -69,6 +69,10 @@ class Preprocessor(ABC):
     def __call__(self, samples: Floats, lead_in: int) -> Floats:
         """A new array, for all but the first ``lead_in`` samples. Those are fewer than usual after a gap."""
 
+    @abstractmethod
+    def explain(self, altered: list[str]) -> dict[str, Any]:
+        """Further fields for an event, given the names of the channels that it altered in that event's span."""
+
 
 class Detector(ABC):
     """The constructor sets ``hop`` and ``windows``, or raises InputError if the stream does not suit."""

@@ -4,6 +4,8 @@ A channel with memory, drift or changing spread in the baseline is always replac
 replaced only while its recent samples clearly lie elsewhere than the baseline's, or spread differently.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy.stats import betabinom
 
@@ -32,7 +34,8 @@ def most_lead_in(signal: WorkingSignal) -> int:
 
 def fit_standardiser(baseline: Floats, signal: WorkingSignal) -> Reference:
     """The entries of a reference that ``Standardiser`` needs."""
-    always = predictable_channels(baseline)
+    # A channel without a baseline is never scanned, so it is spared the counting.
+    always = predictable_channels(baseline) | ~baseline.any(axis=0)
     weights = np.where(always, fit_weights(baseline), MOVING_MEAN[:, None])
     low, median, high = limits = np.quantile(baseline, _LIMITS, axis=0)
     bounds = []
@@ -69,6 +72,9 @@ class Standardiser(Preprocessor):
             tables = (reference[name] for name in (ALWAYS, "units", "limits", "bounds"))
             _keep_unmoved(samples, self._counted, *tables, out)
         return out
+
+    def explain(self, altered: list[str]) -> dict[str, Any]:
+        return {"standardised": altered} if altered else {}
 
     def of_baseline(self, baseline: Floats) -> Floats:
         """The samples that margins and thresholds are to be learnt from."""

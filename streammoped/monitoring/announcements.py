@@ -1,7 +1,6 @@
 """What the monitor says of a calibration, and of the channels that it does not cover."""
 
 from dataclasses import replace
-from itertools import compress
 
 import numpy as np
 
@@ -26,9 +25,8 @@ def ready(spec: PipelineSpec, bank: DetectorBank, no_episodes: str | None, refil
     message = f"calibrated: watching {bank.calibrated.sum()} of {len(channels)} channels"
     message += f" with {', '.join(bank.names) or 'no detector'}"
     message += "".join(f"; not {name} ({reason})" for name, reason in off.items())
-    standardised = [] if bank.standardised is None else list(compress(channels, bank.standardised))
-    if standardised:
-        message += f"; moped takes standardised residuals of {describe_channels(standardised, len(channels))}"
+    if standardised := bank.standardised:
+        message += f"; moped takes standardised residuals of {describe_channels(standardised, bank.calibrated.sum())}"
     if no_episodes:
         message += f"; episode alarms are off ({no_episodes})"
     details = {

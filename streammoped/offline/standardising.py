@@ -27,7 +27,7 @@ def standardised(x: Floats, length: int, channels: Sequence[str]) -> tuple[Float
 
 def residuals_of(x: Floats, length: int) -> Floats:
     """The standardised residuals of every row. The mirror image of the first rows stands in for their past."""
-    lead_in = length + ORDER
+    lead_in, x = length + ORDER, x / np.abs(x).max(axis=0)  # The differences of huge values would overflow.
     padded = np.ascontiguousarray(np.pad(x, ((lead_in, 0), (0, 0)), "reflect"))
     return standardised_residuals(padded, fit_weights(x), least_scales(x), length, lead_in)
 

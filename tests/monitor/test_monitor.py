@@ -126,7 +126,7 @@ def test_a_calibration_survives_its_file_and_reformatting_but_not_damage(calibra
     text, x = path.read_text(), seizure()
     path.write_text(json.dumps(json.loads(text), indent=3), encoding="utf-16")
     assert Monitor(CHANNELS, RATE, calibration=path).push(x) == Monitor(CHANNELS, RATE, calibration=calibration).push(x)
-    for damaged in (text[:900], text.replace("128.0", "129.0"), "[]", text.replace('"version": 1', '"version": 9')):
+    for damaged in (text[:900], text.replace("128.0", "129.0"), "[]", text.replace('"version": 2', '"version": 9')):
         path.write_text(damaged)
         with pytest.raises(InputError, match="calibrate"):
             Calibration.load(path)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.signal import lfilter
+from support.signals import garch
 
 from streammoped import InputError, segment
 from streammoped.offline.dependence import examine
@@ -39,14 +40,17 @@ def test_steps_in_independent_data_do_not_pass_for_memory():
 
 
 def test_clusters_of_wild_times_are_memory():
-    def garch(seed):
-        x, variance = np.random.default_rng(seed).normal(size=2000), 1.0
-        for time in range(len(x)):
-            x[time] *= variance**0.5
-            variance = 0.02 + 0.08 * x[time] ** 2 + 0.9 * variance
-        return x
+    assert sum(bool(segment(garch(2000, seed), "quantile").changes) for seed in range(30)) <= 9
 
-    assert sum(bool(segment(garch(seed), "quantile").changes) for seed in range(30)) <= 9
+
+def test_a_panel_of_garch_series_is_shifted_which_holds_the_level_and_keeps_a_change_of_scale():
+    panels = [garch((365, 50), seed) for seed in range(12)]
+    results = [segment(x, "quantile") for x in panels]
+    assert sum(bool(result.changes) for result in results) <= 2
+    assert sum(bool(segment(x, "quantile", null="paper").changes) for x in panels) >= 4
+    assert "calm and wild times" in results[0].notes()[-1]
+    panels[0][180:] *= 1.3
+    assert any(abs(point - 180) < 30 for point in segment(panels[0], "quantile").change_points)
 
 
 def test_a_p_value_is_never_smaller_than_the_resamples_can_show():

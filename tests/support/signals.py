@@ -20,6 +20,22 @@ def seizure(seconds=100, onset=60, length=15, rate=RATE, channels=4, strength=4,
     return (10 * x).round()
 
 
+def garch(shape, seed):
+    """GARCH(1, 1) with 0.08 and 0.90, independently in each column."""
+    x, variance = np.random.default_rng(seed).normal(size=shape), 1.0
+    for time in range(len(x)):
+        x[time] *= variance**0.5
+        variance = 0.02 + 0.08 * x[time] ** 2 + 0.9 * variance
+    return x
+
+
+def joining(samples, change, seed):
+    """Five channels of independent samples. From ``change`` on, the first four have a correlation of 0.9."""
+    noise = np.random.default_rng(seed).normal(size=(samples, 6))
+    noise[change:, :4] = 0.1**0.5 * noise[change:, :4] + 0.9**0.5 * noise[change:, 5:]
+    return noise[:, :5].copy()
+
+
 def write_csv(path, x, channels=CHANNELS):
     np.savetxt(path, x, "%.10g", ",", header=",".join(channels), comments="")
     return path

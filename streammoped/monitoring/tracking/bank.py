@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from ..._arrays import Bools, Floats
+from ..._arrays import Floats
 from ...detectors.base import Detector, Reference
 from ...detectors.moped import Moped
 from ...detectors.standardiser import Standardiser
@@ -81,11 +82,13 @@ class DetectorBank:
         return [name for name in self._spec.detectors if name in self._runners]
 
     @property
-    def standardised(self) -> Bools | None:
-        """The channels that MOPED always replaces by their residuals, or None if it takes every sample as it is."""
+    def standardised(self) -> list[str]:
+        """The names of the channels that MOPED always replaces by their standardised residuals."""
         runner = self._runners.get(Moped.name)
         standardiser = runner.preprocessor if isinstance(runner, DetectorRunner) else None
-        return standardiser.always if isinstance(standardiser, Standardiser) else None
+        if not isinstance(standardiser, Standardiser):
+            return []
+        return list(compress(self._spec.signal.channels, standardiser.always & self.calibrated))
 
     def status(self, name: str) -> DetectorStatus:
         return self._runners[name].status if name in self._runners else DetectorStatus("failed")

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -186,8 +186,7 @@ class DetectorRunner:
             return []
         threshold = float(self._thresholds[mark.window])
         statistic = mark.ratio * threshold
-        samples = self.newest(recent.until(end), window.span)
-        details = _checked(detector.explain(samples, self.fitted.reference, self.usable.copy(), mark.window))
+        details = self._explain(recent.until(end), mark.window)
         summary = details.pop("summary")
         numbers = {"statistic": _rounded(statistic), "threshold": _rounded(threshold)}
         if mark.type == "change":
@@ -199,6 +198,14 @@ class DetectorRunner:
         details = {"detector": detector.name, **numbers, **details}
         key = f"{detector.name} {mark.window}"
         return [Finding(mark.type, *times, key, f"{detector.name} {strength}: {summary}", details)]
+
+    def _explain(self, raw: Floats, window: int) -> dict[str, Any]:
+        """The fields of an event whose span ends with the last of the ``raw`` samples."""
+        samples, more = self.newest(raw, self.detector.windows[window].span), {}
+        if self.preprocessor:
+            altered = (samples != raw[-len(samples) :]).any(axis=0) & self.usable
+            more = self.preprocessor.explain(list(compress(self.detector.signal.channels, altered)))
+        return _checked(self.detector.explain(samples, self.fitted.reference, self.usable.copy(), window) | more)
 
     def _is_new(self, position: int, lag: int) -> bool:
         """Whether no other window has reported this change. Shorter windows speak first, as in the paper."""
