@@ -69,8 +69,8 @@ class Standardiser(Preprocessor):
     def __call__(self, samples: Floats, lead_in: int) -> Floats:
         out, reference = self._residuals(samples, lead_in), self._reference
         if not self._replaces_all:
-            tables = (reference[name] for name in (ALWAYS, "units", "limits", "bounds"))
-            _keep_unmoved(samples, self._counted, *tables, out)
+            units, limits, bounds = reference["units"], reference["limits"], reference["bounds"]
+            _keep_unmoved(samples, self._counted, reference[ALWAYS], units, limits, bounds, out)
         return out
 
     def explain(self, altered: list[str]) -> dict[str, Any]:

@@ -61,7 +61,7 @@ def examined_rows(x: Floats) -> Floats:
 def examine(x: Floats, longest_block: int | None = None) -> Dependence:
     x = examined_rows(x)
     ranks, distances = rank_scores(x)
-    scores = [standard_scores(score) for score in (ranks, distances, 1.0 * (ranks > 0.9))]
+    scores = [standard_scores(score) for score in (ranks, distances, (ranks > 0.9).astype(float))]
     of_level = _steps(scores[0], [])
     cuts = [of_level, *(_steps(score, of_level) for score in scores[1:])]
     residuals = list(map(_centred, scores, cuts))

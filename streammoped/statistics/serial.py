@@ -35,7 +35,7 @@ def past_sums(scores: Floats) -> Iterator[Floats]:
 def predictable_channels(x: Floats) -> Bools:
     """The channels whose level or spread clearly depends on their past.
 
-    If there are some, and the others show it when they are taken together, those count as well.
+    If the others show it when they are taken together, those count as well.
     """
     scores = [standard_scores(score) for score in rank_scores(x)]
     chance = CHANCE / (2 * len(scores) * x.shape[1])
@@ -44,7 +44,7 @@ def predictable_channels(x: Floats) -> Bools:
         statistics = [_z(score * past) for past in past_sums(score)]
         found |= np.max(statistics, axis=0) > norm.isf(chance / len(statistics))
         found |= _box_pierce(score) > chi2.isf(chance, _LAGS)
-    if found.any() and not found.all():
+    if not found.all():
         found |= any(predictable_together(score[:, ~found]) for score in scores)
     return found
 
