@@ -67,7 +67,7 @@ def test_moped_gives_one_result_for_a_seed_on_any_number_of_cores(monkeypatch):
 
 def test_blocks_raise_the_threshold_on_dependent_data():
     x = moped.scenario3(channels=8, changes=0).data
-    assert segment(x).scales[0].threshold > 1.1 * segment(x, block=1).scales[0].threshold
+    assert segment(x, standardise=False).scales[0].threshold > 1.1 * segment(x, block=1).scales[0].threshold
 
 
 @given(st.integers(4, 200), st.integers(1, 30))
