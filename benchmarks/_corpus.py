@@ -145,7 +145,7 @@ def _fit(left_out: str) -> None:
 
 def _trial(entry: Entry):
     recording = entry.open()
-    return run_trial(recording.info, recording.chunks(), entry.seizures, _trial_model(by_person(entry)))
+    return run_trial(recording.info, recording.chunks(), entry.seizures, entry.person, _trial_model(by_person(entry)))
 
 
 def _fit_thresholds_once(detector, baseline, usable, fit=thresholds.fit):

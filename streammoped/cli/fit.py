@@ -127,7 +127,7 @@ def _trials(
                 progress(done, len(own))
                 if jobs.can_share([one.path]):
                     recording = files.open_for_monitor(one.path, values, tell=False)
-                    yield levels.run_trial(recording.info, recording.chunks(), one.seizures, model)
+                    yield levels.run_trial(recording.info, recording.chunks(), one.seizures, one.person, model)
             progress.clear()
 
 

@@ -1,5 +1,6 @@
 """Choosing a model's levels from the evidence that it gathers on the background of people it has not seen."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,8 +18,9 @@ from ..monitoring.status import Trace
 from ..stream import Chunk, Gap, StreamInfo
 from .clips import CLEAR_AFTER, CLEAR_BEFORE
 
-FALSE_ALARMS_PER_DAY, FALSE_WARNINGS_PER_DAY = 1.5, 16.0
-#: The share of baselines without a seizure that may be reported as looking like one.
+FALSE_ALARMS_PER_DAY, FALSE_WARNINGS_PER_DAY = 1.2, 14.0
+#: The share of baselines without a seizure that may be reported as looking like one. Each person counts alike, since
+#: one whose usual EEG is rhythmic may have many recordings.
 DOUBTED_SHARE = 0.03
 #: While a model is tried, its levels are so high that next to no event interferes with its evidence.
 _TRIAL_LEVELS = Levels(warning=200.0, alarm=200.0, baseline=100.0)
@@ -38,6 +40,7 @@ _DAY = 86_400
 class Trial:
     """What a model made of one recording, away from its seizures."""
 
+    person: str
     seconds: float
     #: The highest evidence in each burst of it.
     peaks: Floats
@@ -49,7 +52,9 @@ def save_for_trials(model: Model, path: Path) -> None:
     replace(model, levels=_TRIAL_LEVELS).save(path)
 
 
-def run_trial(info: StreamInfo, items: Iterable[Chunk | Gap], seizures: Sequence[Span], model: Path) -> Trial:
+def run_trial(
+    info: StreamInfo, items: Iterable[Chunk | Gap], seizures: Sequence[Span], person: str, model: Path
+) -> Trial:
     """Replay a recording with the default settings, and a ``model`` from ``save_for_trials``."""
     before_seizure = seizures[0][0] - CLEAR_BEFORE if seizures else np.inf
     seconds = _BASELINE if before_seizure < _SHORTEST_BASELINE else min(_BASELINE, before_seizure)
@@ -69,7 +74,8 @@ def run_trial(info: StreamInfo, items: Iterable[Chunk | Gap], seizures: Sequence
     kept = np.isfinite(shares)
     for onset, end in seizures:
         kept &= (times < onset - CLEAR_BEFORE) | (times > end + CLEAR_AFTER)
-    return Trial(kept.sum() * STEP_SECONDS, burst_peaks(times[kept], shares[kept] * _TRIAL_LEVELS.alarm), baseline)
+    peaks = burst_peaks(times[kept], shares[kept] * _TRIAL_LEVELS.alarm)
+    return Trial(person, float(kept.sum() * STEP_SECONDS), peaks, baseline)
 
 
 def burst_peaks(times: Floats, evidence: Floats) -> Floats:
@@ -92,12 +98,16 @@ def choose_levels(
 
     alarm = level(alarms_per_day, _LEAST_ALARM, default.alarm)
     warning = min(level(warnings_per_day, _LEAST_WARNING, default.warning), alarm)
-    baselines = [trial.baseline for trial in trials if trial.baseline is not None]
-    if DOUBTED_SHARE * len(baselines) >= 1:
-        baseline = float(np.quantile(baselines, 1 - DOUBTED_SHARE))
-    else:
-        baseline = max([default.baseline, *baselines])
-    return Levels(round(warning, 2), round(alarm, 2), round(baseline, 2))
+    return Levels(round(warning, 2), round(alarm, 2), round(_baseline_level(trials, default.baseline), 2))
+
+
+def _baseline_level(trials: Sequence[Trial], default: float) -> float:
+    ranked = sorted(((one.baseline, one.person) for one in trials if one.baseline is not None), reverse=True)
+    odds, recordings = [baseline for baseline, _ in ranked], Counter(person for _, person in ranked)
+    if (allowed := DOUBTED_SHARE * len(recordings)) < 1:
+        return max([default, *odds])
+    weights = np.array([1 / recordings[person] for _, person in ranked])
+    return float(np.interp(allowed, np.cumsum(weights) - weights / 2, odds))
 
 
 def level_reached(peaks: Floats, count: float) -> float:

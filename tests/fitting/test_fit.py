@@ -34,7 +34,7 @@ def test_a_model_fitted_on_a_folder_catches_another_persons_discharge(cli, corpu
     assert "12 seizure(s) of 4 person(s)" in result.stdout
     assert 'taken as seizures: "sz" (12)' in result.stderr
     assert "0 false alarm(s) and 0 false warning(s) in 0.6 h of people left out" in result.stdout
-    assert "16.0 h of background to measure a rate of 1.5 false alarms" in result.stderr
+    assert "20.0 h of background to measure a rate of 1.2 false alarms" in result.stderr
     model = load_model(tmp_path / "own.json")
     assert len(model.trees.roots) == 30
     assert model.levels.warning < Levels().warning and model.levels.alarm == Levels().alarm
@@ -133,26 +133,28 @@ def test_the_chosen_level_gives_about_the_rate_that_was_asked(per_day):
     """Bursts come 200 times a day, and their heights are exponential."""
     rng, rates = np.random.default_rng(0), []
     for _ in range(200):
-        trials = [levels.Trial(86_400, 1 + rng.exponential(5, 200), rng.normal()) for _ in range(4)]
+        trials = [levels.Trial("p", 86_400, 1 + rng.exponential(5, 200), rng.normal()) for _ in range(4)]
         rates.append(200 * np.exp(-(levels.choose_levels(trials, per_day, 50).alarm - 1) / 5))
     assert np.median(rates) == pytest.approx(per_day, rel=0.2)
 
 
 def test_few_trials_never_lower_a_level_and_many_baselines_set_theirs():
-    assert levels.choose_levels([]) == levels.choose_levels([levels.Trial(600, np.empty(0), -5.0)]) == Levels()
-    assert levels.choose_levels([levels.Trial(600, np.array([40.0]), 2.0)]).alarm > 40
-    baselines = [levels.Trial(0, np.empty(0), odds) for odds in np.linspace(-10, 0, 101)]
-    assert levels.choose_levels(baselines).baseline == pytest.approx(-0.3)
+    assert levels.choose_levels([]) == levels.choose_levels([levels.Trial("p", 600, np.empty(0), -5.0)]) == Levels()
+    assert levels.choose_levels([levels.Trial("p", 600, np.array([40.0]), 2.0)]).alarm > 40
+    baselines = [levels.Trial(str(odds), 0, np.empty(0), -odds / 10) for odds in range(100)]
+    assert levels.choose_levels(baselines).baseline == pytest.approx(-0.25)
+    many_of_one_person = [levels.Trial("0", 0, np.empty(0), 5.0)] * 20
+    assert levels.choose_levels(baselines + many_of_one_person).baseline == pytest.approx(-0.25)
 
 
 def test_a_trial_counts_evidence_away_from_seizures_only(tmp_path):
     levels.save_for_trials(load_model(None), model := tmp_path / "model.json")
     info, items = StreamInfo("x", ("C3",), RATE), [Chunk(seizure(600, onset=100, length=20, channels=1))]
-    labelled, unlabelled = (levels.run_trial(info, items, spans, model) for spans in ([(100, 120)], []))
+    labelled, unlabelled = (levels.run_trial(info, items, spans, "p", model) for spans in ([(100, 120)], []))
     assert labelled.seconds == pytest.approx(35 + 180, abs=5)
     assert labelled.peaks.max(initial=0) < 10 < 40 < unlabelled.peaks.max()
     assert labelled.baseline == unlabelled.baseline < -1
-    assert levels.run_trial(info, items, [(10, 20)], model).baseline is None
+    assert levels.run_trial(info, items, [(10, 20)], "p", model).baseline is None
 
 
 def test_a_large_corpus_is_sampled_within_a_bound(monkeypatch):
