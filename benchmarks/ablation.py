@@ -112,7 +112,7 @@ def before_onsets(results):
         return (sum(results[entry][1][part] for entry in entries) for part in (0, 1))
 
     (steps, over), (usual_steps, usual) = totals([one for one in SEIZURES if one.group == "onsets"]), totals(BACKGROUND)
-    print(f"\nThere are {steps / 120:.0f} minutes of one channel before the onsets that are not spliced.")
+    yield ["minutes of one channel", *[f"{steps / 120:.0f}"] * 2]
     for name, counts, ratios in zip(
         ("network", "trees", "both"), over, over / steps / usual * usual_steps, strict=True
     ):

@@ -22,6 +22,9 @@ from .reasons import explain
 
 #: A detector agrees for this long after it was over its resampled threshold.
 _AGREEMENT_SECONDS = 10.0
+#: So many detectors are full agreement. Otherwise MOPED, which needs two channels and misses most seizures, would
+#: lower the share on every stream that it runs on.
+_FULL_AGREEMENT = 3
 #: The arrays that are needed after a gap. Without its past, what is normal stands still for 40 s.
 _LASTING = ("sums", "usual", "facts", "normal")
 
@@ -94,7 +97,8 @@ class Episodes(TieredRule):
             name: one for name, one in detectors.items() if len(one.over) or self._agreed_at.get(name, -np.inf) > recent
         }
         if lately:
-            about[:, AGREEMENT] = [len(self._agreeing(lately, end, grid)) / len(detectors) for end in ends]
+            full = min(len(detectors), _FULL_AGREEMENT)
+            about[:, AGREEMENT] = [min(len(self._agreeing(lately, end, grid)) / full, 1.0) for end in ends]
         findings, strengths, step = [], np.empty(len(ends)), 0
         arguments = (self._sums, self._evidence, steps.measures, steps.powers, frames.problems, about, strengths)
         self._follow = self._follow or for_types_of(follow, self._course, step, *arguments)

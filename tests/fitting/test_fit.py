@@ -142,9 +142,9 @@ def test_few_trials_never_lower_a_level_and_many_baselines_set_theirs():
     assert levels.choose_levels([]) == levels.choose_levels([levels.Trial("p", 600, np.empty(0), -5.0)]) == Levels()
     assert levels.choose_levels([levels.Trial("p", 600, np.array([40.0]), 2.0)]).alarm > 40
     baselines = [levels.Trial(str(odds), 0, np.empty(0), -odds / 10) for odds in range(100)]
-    assert levels.choose_levels(baselines).baseline == pytest.approx(-0.25)
+    assert levels.choose_levels(baselines).baseline == pytest.approx(-0.2)
     many_of_one_person = [levels.Trial("0", 0, np.empty(0), 5.0)] * 20
-    assert levels.choose_levels(baselines + many_of_one_person).baseline == pytest.approx(-0.25)
+    assert levels.choose_levels(baselines + many_of_one_person).baseline == pytest.approx(-0.2)
 
 
 def test_a_trial_counts_evidence_away_from_seizures_only(tmp_path):

@@ -16,7 +16,7 @@ CALM, WARNING, ALARM = range(3)
 #: Each second, a channel's sum gains the scorer's log-odds less _REFERENCE_ODDS, and loses at most _FADE: a CUSUM.
 #: The reference is below even odds, so that weak evidence counts if it lasts.
 _REFERENCE_ODDS, _FADE = -1.0, 4.0
-#: If all detectors agree, they add these log-odds.
+#: The detectors' full agreement adds these log-odds.
 _AGREEMENT_ODDS = 1.5
 #: A sum is cut off at this many times the alarm's level, so that an alarm ends soon after its cause. One channel
 #: among many must be able to reach twice that level.
@@ -88,7 +88,7 @@ def follow(
 ) -> tuple[Course, int]:
     """Take the steps from ``first`` on, up to one after which the tier is to change. Returns that, or their count.
 
-    ``about`` holds, for each step: its time, its row of ``problems``, and the share of the detectors that agree.
+    ``about`` holds, for each step: its time, its row of ``problems``, and the detectors' agreement, from 0 to 1.
     ``strengths`` receives each step's evidence over the alarm's level.
     """
     level, onset, last_active, hold, shape, absorbed, ended, strength, blind = course
