@@ -12,6 +12,7 @@ from streammoped_adapters.files.formats import find_recordings
 from streammoped_adapters.files.recording import Recording
 from streammoped_adapters.files.seizures.people import person_from_name, read_people
 
+from ..eeg.evidence.model import Levels
 from ..eeg.scoring import Span
 from ..errors import InputError, printable, require
 from ..fitting import levels
@@ -63,6 +64,8 @@ def run(args: argparse.Namespace) -> int:
     for tier, rate in rates.items():
         if not 0 < rate <= _MOST_PER_DAY:
             raise InputError(f"--false-{tier}-per-day is {rate:g}; choose a rate above 0 and up to {_MOST_PER_DAY}")
+    if rates["alarms"] > rates["warnings"]:
+        raise InputError("every alarm begins as a warning; ask for at least as many false warnings as false alarms")
     rng = np.random.default_rng(seed)
     collection, recordings = _read(people, args, values, rng)
     about = f"Fitted on {collection.describe()}"
@@ -71,16 +74,8 @@ def run(args: argparse.Namespace) -> int:
     model = fit_model(pool, seed)
     trials = list(_trials(pool, collection.folds(people.values()), recordings, values, seed))
     chosen = levels.choose_levels(trials, rates["alarms"], rates["warnings"])
-    for tier, rate in rates.items():
-        if sum(trial.seconds for trial in trials) < (needed := 86_400 / rate):
-            tell(
-                f"it takes {needed / 3600:.1f} h of background to measure a rate of {rate:g} false {tier} a day, "
-                "so their level is no lower than a default, and their real rate is unknown"
-            )
-    about += (
-        f"; {levels.describe(chosen, trials)}, where {rates['alarms']:g} and {rates['warnings']:g} a day were asked."
-    )
-    about = f"{about} {args.credit}".strip()
+    _tell_weaknesses(chosen, trials, rates)
+    about = f"{about}. {levels.describe(chosen, trials)} {args.credit}".strip()
     replace(model, levels=chosen, about=about).save(args.output)
     if values.get("json"):
         print(json.dumps({"model": str(args.output), "about": about, "levels": asdict(chosen)}))
@@ -88,6 +83,21 @@ def run(args: argparse.Namespace) -> int:
         print(printable(f"{args.output}: {about}"))
     tell(f"judge it on other people than these: streammoped evaluate OTHERS --model {args.output}")
     return 0
+
+
+def _tell_weaknesses(chosen: Levels, trials: list[levels.Trial], rates: dict[str, float]) -> None:
+    for tier, rate in rates.items():
+        if sum(trial.seconds for trial in trials) < (needed := 86_400 / rate):
+            tell(
+                f"it takes {needed / 3600:.1f} h of background to measure a rate of {rate:g} false {tier} a day, "
+                "so their level is kept near a default, and their real rate is unknown"
+            )
+    caught, seizures = levels.seizures_reaching(chosen.alarm, trials)
+    if 2 * caught < seizures:
+        tell(
+            f"this model is poor: it alarms for only {caught} of {seizures} seizures of people left out; "
+            "fit on more people, look for seizures that are not marked, or allow more --false-alarms-per-day"
+        )
 
 
 def _read(

@@ -26,7 +26,7 @@ _AGREEMENT_SECONDS = 10.0
 #: lower the share on every stream that it runs on.
 _FULL_AGREEMENT = 3
 #: The arrays that are needed after a gap. Without its past, what is normal stands still for 40 s.
-_LASTING = ("sums", "usual", "facts", "normal")
+_LASTING = ("sums", "usual", "runs", "normal")
 
 
 class Episodes(TieredRule):

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from .electrodes import ELECTRODE, canonical, electrodes_of
+from .electrodes import ELECTRODE, canonical, electrodes_of, spelt_parts
 from .sides import LEFT, MIDDLE, RIGHT, side_of
 
 #: By the letters that an electrode's name begins with.
@@ -22,30 +22,33 @@ _FRONT_TO_BACK = ("frontal", "central", "temporal", "parietal", "occipital")
 _EARS = re.compile(r"[AM][12]")
 
 
-def are_on_scalp(channels: Sequence[str]) -> bool:
-    """Whether most of a stream's names are those of scalp electrodes.
+def region_of(channels: Sequence[str], stream: Sequence[str]) -> str:
+    """Such as "right temporal" or "bilateral frontal", for some ``channels`` among those of a ``stream``.
 
-    One name alone proves little: the contacts of a depth electrode, or a cap's A1 to D32, include C3 and C4.
+    It is empty unless their names place them all, and they lie together.
     """
-    return 2 * sum(map(_is_placed, channels)) > len(channels) and not _are_numbered_contacts(channels)
-
-
-def region_of(channels: Sequence[str]) -> str:
-    """Such as "right temporal" or "bilateral frontal". It is empty unless the name of every channel places it."""
-    if not channels or not all(map(_is_placed, channels)):
+    if not (channels and all(map(_is_placed, channels)) and _are_on_scalp(stream)):
         return ""
-    electrodes = [name for channel in channels for name in electrodes_of(channel)]
-    side = {
-        frozenset[str](): "midline",
-        frozenset([LEFT]): "left",
-        frozenset([RIGHT]): "right",
-        frozenset([LEFT, RIGHT]): "bilateral",
-    }[frozenset(map(side_of, electrodes)) - {MIDDLE}]
+    reference = _common_reference(stream)
+    electrodes = [name for one in channels for at, name in enumerate(electrodes_of(one)) if not at or name != reference]
+    sides = [side for side in map(side_of, electrodes) if side != MIDDLE]
+    side = "midline" if 2 * len(sides) < len(electrodes) else sides[0] if len(set(sides)) == 1 else "bilateral"
     counts = Counter(map(_lobe, electrodes))
     lobes = [lobe for lobe in _FRONT_TO_BACK if 2 * counts[lobe] > max(counts.values())]
     if len(lobes) <= 2:
         return f"{side} {' and '.join(lobes)}"
-    return f"{side} hemisphere" if side in (LEFT, RIGHT) else side
+    return f"{side} hemisphere" if side in (LEFT, RIGHT) else ""
+
+
+def _are_on_scalp(stream: Sequence[str]) -> bool:
+    """One name alone proves little: the contacts of a depth electrode, or a cap's A1 to D32, include C3 and C4."""
+    return 2 * sum(map(_is_placed, stream)) > len(stream) and not _are_numbered_contacts(stream)
+
+
+def _common_reference(stream: Sequence[str]) -> str | None:
+    """The electrode that most channels are measured against, as in F3-Cz. It says nothing of where they lie."""
+    seconds = Counter(name for channel in stream for name in electrodes_of(channel)[1:2])
+    return next((name for name, count in seconds.items() if count > max(len(stream) / 2, 1)), None)
 
 
 def _is_placed(channel: str) -> bool:
@@ -54,10 +57,12 @@ def _is_placed(channel: str) -> bool:
     return bool(ELECTRODE.fullmatch(first)) and all(known)
 
 
-def _are_numbered_contacts(channels: Sequence[str]) -> bool:
-    """Whether they are one row of a cap or one depth electrode, such as C1 to C8. The scalp has no C7 or O3."""
-    names = {name for channel in channels for name in electrodes_of(channel)}
-    return bool(names & {"C7", "C8", "O3", "O4", "I3", "I4", "FP3", "FP4"})
+def _are_numbered_contacts(stream: Sequence[str]) -> bool:
+    """Whether some names count from 1 to 4, such as TP1 to TP4. A scalp layout that does so has midline electrodes."""
+    names = {name for channel in stream for name in spelt_parts(channel)}
+    if any(name.endswith("Z") and ELECTRODE.fullmatch(name) for name in names):
+        return False
+    return any(names >= {f"{row}{number}" for number in (1, 2, 3, 4)} for row in _LOBES)
 
 
 def _lobe(electrode: str) -> str:

@@ -33,19 +33,23 @@ _TAIL_BURSTS = 12
 _LEAST_WARNING, _LEAST_ALARM = 1.5, 5.0
 #: The baseline of a trial, in seconds. It is shortened where a seizure comes early.
 _SHORTEST_BASELINE, _BASELINE = 25.0, 60.0
+#: Evidence this long after a seizure's end still counts for it.
+_LATE_SECONDS = 5.0
 _DAY = 86_400
 
 
 @dataclass(frozen=True)
 class Trial:
-    """What a model made of one recording, away from its seizures."""
+    """What a model made of one recording."""
 
     person: str
+    #: The length of its background, and the highest evidence in each burst there.
     seconds: float
-    #: The highest evidence in each burst of it.
     peaks: Floats
     #: The first baseline's log-odds by shape. None if there was no baseline, or a seizure may be in it.
     baseline: float | None
+    #: The highest evidence during each seizure that began while the monitor was watching.
+    seizure_peaks: tuple[float, ...] = ()
 
 
 def save_for_trials(model: Model, path: Path) -> None:
@@ -71,11 +75,14 @@ def run_trial(
         if ready and monitor.calibration and baseline is None and ready.time <= before_seizure + STEP_SECONDS:
             baseline = baseline_odds(monitor.calibration.learnt)[0]
     times, shares = np.hstack(traces)
-    kept = np.isfinite(shares)
+    evidence, is_background, seizure_peaks = shares * _TRIAL_LEVELS.alarm, np.isfinite(shares), []
     for onset, end in seizures:
-        kept &= (times < onset - CLEAR_BEFORE) | (times > end + CLEAR_AFTER)
-    peaks = burst_peaks(times[kept], shares[kept] * _TRIAL_LEVELS.alarm)
-    return Trial(person, float(kept.sum() * STEP_SECONDS), peaks, baseline)
+        is_background &= (times < onset - CLEAR_BEFORE) | (times > end + CLEAR_AFTER)
+        if len(times) and times[0] <= onset + CLEAR_BEFORE:
+            during = evidence[(times >= onset) & (times <= end + _LATE_SECONDS)]
+            seizure_peaks.append(float(np.nan_to_num(during).max(initial=0)))
+    peaks = burst_peaks(times[is_background], evidence[is_background])
+    return Trial(person, float(is_background.sum() * STEP_SECONDS), peaks, baseline, tuple(seizure_peaks))
 
 
 def burst_peaks(times: Floats, evidence: Floats) -> Floats:
@@ -89,12 +96,13 @@ def choose_levels(
     alarms_per_day: float = FALSE_ALARMS_PER_DAY,
     warnings_per_day: float = FALSE_WARNINGS_PER_DAY,
 ) -> Levels:
-    """Where the trials are too few to expect even one false event, a level is no lower than the default."""
+    """Where the trials are too few to expect even one false event, a level stays from the default to twice that."""
     days, default = sum(trial.seconds for trial in trials) / _DAY, Levels()
     peaks = np.concatenate([np.empty(0), *(trial.peaks for trial in trials)])
 
     def level(per_day: float, least: float, usual: float) -> float:
-        return max(level_reached(peaks, per_day * days), least if per_day * days >= 1 else usual)
+        found = level_reached(peaks, per_day * days)
+        return max(found, least) if per_day * days >= 1 else min(max(found, usual), 2 * usual)
 
     alarm = level(alarms_per_day, _LEAST_ALARM, default.alarm)
     warning = min(level(warnings_per_day, _LEAST_WARNING, default.warning), alarm)
@@ -105,7 +113,7 @@ def _baseline_level(trials: Sequence[Trial], default: float) -> float:
     ranked = sorted(((one.baseline, one.person) for one in trials if one.baseline is not None), reverse=True)
     odds, recordings = [baseline for baseline, _ in ranked], Counter(person for _, person in ranked)
     if (allowed := DOUBTED_SHARE * len(recordings)) < 1:
-        return max([default, *odds])
+        return default
     weights = np.array([1 / recordings[person] for _, person in ranked])
     return float(np.interp(allowed, np.cumsum(weights) - weights / 2, odds))
 
@@ -120,12 +128,20 @@ def level_reached(peaks: Floats, count: float) -> float:
     return float(line.intercept + line.slope * np.log(max(count, 1e-6)))
 
 
+def seizures_reaching(level: float, trials: Sequence[Trial]) -> tuple[int, int]:
+    """How many of the trials' seizures have evidence that reaches the level, and how many there are."""
+    peaks = [peak for trial in trials for peak in trial.seizure_peaks]
+    return sum(peak >= level for peak in peaks), len(peaks)
+
+
 def describe(levels: Levels, trials: Sequence[Trial]) -> str:
     """What the trials give at these levels, for people."""
-    hours = sum(trial.seconds for trial in trials) / 3600
+    hours, (caught, seizures) = sum(trial.seconds for trial in trials) / 3600, seizures_reaching(levels.alarm, trials)
     alarms, warnings = (
         sum(int((trial.peaks >= level).sum()) for trial in trials) for level in (levels.alarm, levels.warning)
     )
     return (
-        f"its levels give {alarms} false alarm(s) and {warnings} false warning(s) in {hours:.1f} h of people left out"
+        f"It alarms at {levels.alarm:g} and warns at {levels.warning:g}. "
+        f"On the people left out to choose these levels, that gives alarms for {caught} of {seizures} seizure(s), "
+        f"and {alarms} false alarm(s) and {warnings} false warning(s) in {hours:.1f} h."
     )

@@ -58,6 +58,8 @@ def test_a_side_table_is_passed_over_with_a_note_and_is_read_when_it_is_named(tm
         rows("patient,anna\nfile,first", "{x}", 60),
         rows("subject,state,s1", "anna,rest,{x}", 60),
         rows("id,s1,s2", "{n},{x},{x}", 60),
+        rows("recording_time,patient_temp", "{n}.5,36.{n}", 90),
+        rows("id,start,end,flow", "k{n},{n},{n},{x}", 3000),
         rows("key,time (s),flow", "k{n},{n},{x}", 300),
         rows("file,Fp1,Fp2", "part{n},{x},{x}", 300),
         rows("when,flow", "week 9 at 10:{n:02},{x} l/s", 60),

@@ -33,7 +33,7 @@ def test_a_model_fitted_on_a_folder_catches_another_persons_discharge(cli, corpu
     assert result.returncode == 0, result.stderr
     assert "12 seizure(s) of 4 person(s)" in result.stdout
     assert 'taken as seizures: "sz" (12)' in result.stderr
-    assert "0 false alarm(s) and 0 false warning(s) in 0.6 h of people left out" in result.stdout
+    assert "12 of 12 seizure(s), and 0 false alarm(s) and 0 false warning(s) in 0.6 h" in result.stdout
     assert "20.0 h of background to measure a rate of 1.2 false alarms" in result.stderr
     model = load_model(tmp_path / "own.json")
     assert len(model.trees.roots) == 30
@@ -94,10 +94,11 @@ def test_clips_keep_their_time_through_a_gap_and_stay_clear_of_seizures():
         assert one is found or one.start + one.seconds <= 1395 or one.start >= 1730
 
 
-@pytest.mark.parametrize("rate", ["0", "-1", "nan", "1e9"])
+@pytest.mark.parametrize("rate", ["0", "-1", "nan", "1e9", "15"])
 def test_an_impossible_rate_of_false_alarms_is_refused(cli, corpus, tmp_path, rate):
     result = cli("fit", corpus, "--rate", 64, "-o", tmp_path / "own.json", f"--false-alarms-per-day={rate}")
-    assert (result.returncode, "--false-alarms-per-day is" in result.stderr) == (2, True)
+    assert result.returncode == 2
+    assert ("as many false warnings" if rate == "15" else "per-day is") in result.stderr
 
 
 def test_the_trees_are_exported_as_the_library_computes_them():
@@ -138,9 +139,10 @@ def test_the_chosen_level_gives_about_the_rate_that_was_asked(per_day):
     assert np.median(rates) == pytest.approx(per_day, rel=0.2)
 
 
-def test_few_trials_never_lower_a_level_and_many_baselines_set_theirs():
+def test_few_trials_keep_a_level_near_its_default_and_many_baselines_set_theirs():
     assert levels.choose_levels([]) == levels.choose_levels([levels.Trial("p", 600, np.empty(0), -5.0)]) == Levels()
-    assert levels.choose_levels([levels.Trial("p", 600, np.array([40.0]), 2.0)]).alarm > 40
+    wild = levels.choose_levels([levels.Trial("p", 1800, np.array([2.0, 3, 150]), 16.0)])
+    assert wild == Levels(2 * Levels().warning, 2 * Levels().alarm, Levels().baseline)
     baselines = [levels.Trial(str(odds), 0, np.empty(0), -odds / 10) for odds in range(100)]
     assert levels.choose_levels(baselines).baseline == pytest.approx(-0.2)
     many_of_one_person = [levels.Trial("0", 0, np.empty(0), 5.0)] * 20
@@ -153,6 +155,7 @@ def test_a_trial_counts_evidence_away_from_seizures_only(tmp_path):
     labelled, unlabelled = (levels.run_trial(info, items, spans, "p", model) for spans in ([(100, 120)], []))
     assert labelled.seconds == pytest.approx(35 + 180, abs=5)
     assert labelled.peaks.max(initial=0) < 10 < 40 < unlabelled.peaks.max()
+    assert labelled.seizure_peaks == pytest.approx([unlabelled.peaks.max()], rel=0.1)
     assert labelled.baseline == unlabelled.baseline < -1
     assert levels.run_trial(info, items, [(10, 20)], "p", model).baseline is None
 

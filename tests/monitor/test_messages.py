@@ -7,7 +7,7 @@ import pytest
 from support.signals import QUICK, RATE, of_type
 
 from streammoped import Monitor
-from streammoped.eeg.regions import are_on_scalp, region_of
+from streammoped.eeg.regions import region_of
 from streammoped.eeg.trends.spectrum import BANDS
 from streammoped.simulate import eeg
 
@@ -25,26 +25,29 @@ from streammoped.simulate import eeg
         ("T7-T8", "bilateral temporal"),
         ("Cz", "midline central"),
         ("F3,C3,O1", "left hemisphere"),
+        ("Fp2,T3,Cz", ""),
         ("F8,LA1", ""),
         ("T7-ECG", ""),
         ("0,1", ""),
     ],
 )
 def test_a_region_is_named_where_every_name_places_its_channel(channels, region):
-    assert region_of(channels.split(",")) == region
+    assert region_of(channels.split(","), eeg.CHANNELS) == region
 
 
 @pytest.mark.parametrize(
-    ("channels", "expected"),
+    ("stream", "channels", "region"),
     [
-        (eeg.CHANNELS, True),
-        (["C3-P3", "C4-P4"], True),
-        ([f"{row}{number}" for row in "ABCD" for number in range(1, 33)], False),
-        ([f"C{number}" for number in range(1, 9)], False),
+        (["C3-P3", "C4-P4"], ["C4-P4"], "right central and parietal"),
+        ([f"{name}-Cz" for name in eeg.CHANNELS], ["O1-Cz", "O2-Cz"], "bilateral occipital"),
+        ([*eeg.CHANNELS, "T1", "T2", "T3", "T4"], ["T2"], "right temporal"),
+        ([f"{row}{number}" for row in "ABCD" for number in range(1, 33)], ["C3"], ""),
+        ([f"TP{number}" for number in range(1, 9)], ["TP2", "TP3"], ""),
+        ([f"T{number}-T{number + 1}" for number in range(1, 8)], ["T3-T4"], ""),
     ],
 )
-def test_numbered_contacts_are_not_taken_for_scalp_electrodes(channels, expected):
-    assert are_on_scalp(channels) is expected
+def test_a_common_reference_is_no_place_and_numbered_contacts_are_not_on_the_scalp(stream, channels, region):
+    assert region_of(channels, stream) == region
 
 
 def raised(channels, weights, hertz):
@@ -65,6 +68,12 @@ def test_a_message_starts_with_plain_words_and_leaves_the_detectors_to_the_field
     assert warning.message.startswith("possible seizure starting: ")
     assert "tails" in alarm.detectors
     assert not {*alarm.detectors, *BANDS} & set(re.findall(r"[\w-]+", alarm.message + warning.message))
+
+
+@pytest.mark.parametrize("count", [8, 19])
+def test_activity_that_is_alike_on_all_channels_is_given_no_side(count):
+    _, alarm = raised(eeg.CHANNELS[:count], np.ones(count), 3)
+    assert "activity, widespread (" in alarm.message
 
 
 @pytest.mark.parametrize(

@@ -32,6 +32,8 @@ _USUAL_BEGINNINGS = ("readme", "license", "sha256", "annotations_")
 _SAMPLED_ROWS, _MAX_LINE_CHARACTERS = 1000, 1 << 16
 #: A table with fewer rows is too short for its time column or its channels' names to prove that it holds samples.
 _FEWEST_SAMPLES = 100
+#: A table with more rows is read whatever its columns are called, unless it has a side file's usual name.
+_MOST_SIDE_ROWS = 950
 #: A row with more numbers than this is the samples of one channel.
 _MOST_ATTRIBUTES = 64
 #: In a side table a name lasts for a few rows at most. In a recording, a patient's or a sensor's name lasts longer.
@@ -58,8 +60,9 @@ def reason_to_pass_over(path: Path) -> str | None:
     describes = _lists_things(lines) or (name.endswith(".txt") and _is_prose(lines))
     if has_usual_name:
         return "its name is that of a side file" if is_long and not describes else ""
-    if describes and not (is_long and _has_rate_or_eeg(path)):
-        return "it looks like a side table or a text, with no samples"
+    is_very_long = len(lines) > _MOST_SIDE_ROWS and not _is_prose(lines)
+    if describes and not is_very_long and not (is_long and _has_rate_or_eeg(path)):
+        return "it looks like a side table or a text"
     return None
 
 
@@ -96,9 +99,15 @@ def _lists_things(lines: list[str]) -> bool:
         return True
     for name, column in zip(header, zip(*body, strict=True), strict=True):
         changes_often = _MOST_ROWS_A_NAME * len(set(column)) > len(column)
-        if changes_often and (_IDENTIFIER_WORDS & set(words_of(name)) or all(map(_is_name, column))):
+        numbers_things = _IDENTIFIER_WORDS & set(words_of(name)) and not any(map(_is_measurement, column))
+        if changes_often and (numbers_things or all(map(_is_name, column))):
             return True
     return False
+
+
+def _is_measurement(cell: str) -> bool:
+    """Whether it is a time or has decimals, as no number of a patient or a file does."""
+    return bool(re.fullmatch(r"[+-]?\d*[.,]\d+(e[+-]?\d+)?", cell, re.I) or re.search(r"\d:\d\d", cell))
 
 
 def _is_name(cell: str) -> bool:

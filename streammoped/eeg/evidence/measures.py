@@ -30,7 +30,7 @@ MEASURES = LEVELS + SHAPES
 EDGES_HZ = (1.0, 3.0, 5.0, 7.5, 13.0, 23.0)
 BAND_COUNT = len(EDGES_HZ) - 1
 LENGTH, _MEDIAN, _LEAST_LENGTH, REGULARITY, FREQUENCY = range(BAND_COUNT, BAND_COUNT + 5)
-_SLOPE_RHYTHM, _SPECTRUM, _MOMENTS, _SLOPE_MOMENTS, _UNSTEADINESS = (
+SLOPE_REGULARITY, _SPECTRUM, _MOMENTS, _SLOPE_MOMENTS, _UNSTEADINESS = (
     MEASURES.index(name) for name in ("slope_regularity", "entropy", "kurtosis", "slope_kurtosis", "unsteadiness")
 )
 _COUNT = len(MEASURES)
@@ -82,7 +82,7 @@ def _measure(signal: Floats, start: int, rings: Floats, done: int, measures: Flo
 
             _describe_sizes(span, scale, unit, slope, row)
             put(row, _MEDIAN, log(_median(ring, (turn + 1) % HOPS, (turn + 3) % HOPS) / scale + _TINY) + log(scale))
-            rhythms(ring, turn, scale, unit, slope, row, REGULARITY, _SLOPE_RHYTHM)
+            rhythms(ring, turn, scale, unit, slope, row, REGULARITY, SLOPE_REGULARITY)
             _spectrum(span, spectrum)
             _describe_spectrum(spectrum, row)
             _moments(unit, row, _MOMENTS)

@@ -68,7 +68,7 @@ def _parse(raw: bytes, name: str) -> Model:
         onset = Network.from_plain(content["onset"], len(INPUTS))
         shape = Network.from_plain(content["shape"], len(SHAPE_INPUTS))
         trees, levels = Trees(), Levels()
-        if "trees" in content or "levels" in content:  # Version 1 has neither.
+        if "trees" in content or "levels" in content:  # Version 1 has neither, and needs no other migration.
             trees = Trees.from_plain(content["trees"], len(INPUTS))
             levels = Levels(*(float(content["levels"][level]) for level in asdict(levels)))
         return Model(onset, trees, shape, levels, str(content["about"]))

@@ -37,11 +37,11 @@ class Evidence(NamedTuple):
     #: Whether the baseline moves, and the factors by which a step moves a usual power down and up.
     moving: bool
     moves: tuple[float, float]
-    places: Ints
+    eyes: Bools
     least_rise: float
-    #: Of the last step: how far a channel is believed, the rules' facts and rises, and the scorer's log-odds.
+    #: Of the last step: how far a channel is believed, the rules' runs of rhythm and rises, and the scorer's log-odds.
     trust: Ints
-    facts: Floats
+    runs: Floats
     rises: Floats
     odds: Floats
     #: Room for one channel's.
@@ -63,10 +63,10 @@ class Evidence(NamedTuple):
             unit=float(usual[0, 0] / in_steps[0, 0]),
             moving=bool(settings.adapt) or not known,
             moves=(float(np.exp(-drift)), float(np.exp(drift))),
-            places=rules.regions(signal.channels),
+            eyes=rules.over_the_eyes(signal.channels),
             least_rise=_LEAST_RISE * 1.4**settings.caution,
             trust=np.zeros(channels, np.int64),
-            facts=np.zeros((channels, rules.FACTS)),
+            runs=np.zeros((channels, rules.RUN_COLUMNS)),
             rises=np.zeros(usual.shape),
             odds=np.zeros(channels),
             inputs=np.zeros(len(INPUTS)),
@@ -88,12 +88,12 @@ class Evidence(NamedTuple):
         by_rules = log_rises(self.usual, old.usual)
         changes = np.column_stack([by_rules, self.features.levels - old.features.levels])
         kept = channels & (np.abs(changes).max(axis=1) < np.log(_SAME_SCALE))
-        self.facts[kept] = old.facts[kept]
+        self.runs[kept] = old.runs[kept]
         self.features.take_over(old.features, kept, with_normal=self.moving)
         return kept
 
     def memory(self) -> dict[str, Floats | Ints]:
-        return {"usual": self.usual, "facts": self.facts, **self.features._asdict()}
+        return {"usual": self.usual, "runs": self.runs, **self.features._asdict()}
 
 
 @helper
@@ -108,7 +108,7 @@ def look(evidence: Evidence, problems: Ints, calibrated: Bools) -> bool:
 
 @helper
 def read(evidence: Evidence, measured: Floats, powers: Floats, ordinary: bool) -> None:
-    """Set the facts and the odds. The baseline follows the good channels of an ``ordinary`` step."""
+    """Set the odds. The baseline follows the good channels of an ``ordinary`` step."""
     features, usual, trust = evidence.features, evidence.usual, evidence.trust
     for channel in range(len(trust)):
         follows = trust[channel] == rules.GOOD and ordinary and evidence.moving
@@ -130,8 +130,8 @@ def read(evidence: Evidence, measured: Floats, powers: Floats, ordinary: bool) -
             if len(evidence.trees.roots):
                 odds = (odds + trees_odds(evidence.trees, evidence.inputs)) / 2
             evidence.odds[channel] = odds
-    rules.assess(
-        measured, powers, evidence.rises, trust, evidence.places, evidence.least_rise, evidence.facts, evidence.odds
+    rules.discount_blinks(
+        measured, evidence.rises, trust, evidence.eyes, evidence.least_rise, evidence.runs, evidence.odds
     )
 
 
