@@ -68,7 +68,7 @@ def test_a_side_table_is_passed_over_with_a_note_and_is_read_when_it_is_named(tm
         "not a recording",
         "",
     ],
-    ids=range(11),
+    ids=range(13),
 )
 @pytest.mark.parametrize("name", ["x.csv", "x.txt", "eeg1_a1.tsv"])
 def test_a_table_of_samples_or_a_damaged_one_is_a_recording(tmp_path, name, text):

@@ -32,7 +32,7 @@ _LAG_SECONDS = 2.0
 #: The baseline stands still in an alarm while the shape alone, averaged over _SHAPE_SECONDS, has these log-odds
 #: at these ages of the episode. So a lasting change that is no discharge becomes the new normal.
 _SHAPE_SECONDS = 15.0
-_SHAPE_AGES, _SHAPE_ODDS = (30.0, 60.0, 180.0, 1800.0, 3600.0), (-9.0, -2.5, -2.0, -2.0, -1.0)
+_SHAPE_AGES, _SHAPE_ODDS = (30.0, 60.0, 180.0, 1800.0, 3600.0), (-9.0, -3.5, -3.0, -3.0, -2.0)
 #: The columns of what ``follow`` is told of each step.
 TIME, FRAME, AGREEMENT = range(3)
 
