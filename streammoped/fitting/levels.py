@@ -21,7 +21,7 @@ from .clips import CLEAR_AFTER, CLEAR_BEFORE
 FALSE_ALARMS_PER_DAY, FALSE_WARNINGS_PER_DAY = 1.2, 14.0
 #: The share of baselines without a seizure that may be reported as looking like one. Each person counts alike, since
 #: one whose usual EEG is rhythmic may have many recordings.
-DOUBTED_SHARE = 0.025
+DOUBTED_SHARE = 0.02
 #: While a model is tried, its levels are so high that next to no event interferes with its evidence.
 _TRIAL_LEVELS = Levels(warning=200.0, alarm=200.0, baseline=100.0)
 #: A burst of evidence lasts while it is over this level, and through pauses up to so many seconds.

@@ -144,9 +144,9 @@ def test_few_trials_keep_a_level_near_its_default_and_many_baselines_set_theirs(
     wild = levels.choose_levels([levels.Trial("p", 1800, np.array([2.0, 3, 150]), 16.0)])
     assert wild == Levels(2 * Levels().warning, 2 * Levels().alarm, Levels().baseline)
     baselines = [levels.Trial(str(odds), 0, np.empty(0), -odds / 10) for odds in range(100)]
-    assert levels.choose_levels(baselines).baseline == pytest.approx(-0.2)
+    assert levels.choose_levels(baselines).baseline == pytest.approx(-0.15)
     many_of_one_person = [levels.Trial("0", 0, np.empty(0), 5.0)] * 20
-    assert levels.choose_levels(baselines + many_of_one_person).baseline == pytest.approx(-0.2)
+    assert levels.choose_levels(baselines + many_of_one_person).baseline == pytest.approx(-0.15)
 
 
 def test_a_trial_counts_evidence_away_from_seizures_only(tmp_path):
