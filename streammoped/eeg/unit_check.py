@@ -80,8 +80,8 @@ def _describe(unit: str, size: float, amplitude: float) -> str:
         if amplitude * size > _MOST
         else "small for EEG, so trends may be blank"
     )
-    microvolts = float(f"{amplitude * size:.3g}")
+    rounded = float(f"{amplitude * size:.3g}")
     return (
-        f"the unit {unit} is implausible: the signal would be {microvolts:g} uV RMS, which is too {fault}; "
+        f"the unit {unit} is implausible: the signal would be {rounded:g} uV RMS, which is too {fault}; "
         f"give the right one with --unit{example}"
     )
