@@ -14,11 +14,11 @@ from .evidence.reading import Evidence
 from .evidence.sizes import BANDS
 from .regions import region_of
 
-_MAX_NAMED, _MOST_STRONGEST_NAMED = 8, 4
+_MAX_NAMED = 8
 #: A channel is involved if it has this share of the strongest one's evidence.
 _INVOLVED_SHARE = 1 / 3
-#: Those with this share are the strongest, and it takes more than a few of them to be widespread.
-_STRONGEST_SHARE, _FEW = 3 / 4, 3
+#: Those with this share are the strongest. The message names a few of them, and it takes more to be widespread.
+_STRONGEST_SHARE, _FEW = 3 / 4, 4
 #: A signal is called rhythmic if it has this correlation with itself one and two periods earlier. Slow
 #: waves need more, since the few of them in a window often line up by chance.
 _RHYTHMIC, _SLOW_RHYTHMIC, _SLOW_HZ = 0.35, 0.6, 2.5
@@ -88,7 +88,7 @@ def _place(channels: Sequence[str], strongest: list[str]) -> str:
         return f"on {', '.join(strongest)}"
     if 2 * len(strongest) > len(channels) and len(strongest) > _FEW:
         return f"widespread ({len(strongest)} of {len(channels)} channels)"
-    names, region = listed(strongest, _MOST_STRONGEST_NAMED), region_of(strongest, channels)
+    names, region = listed(strongest, _FEW), region_of(strongest, channels)
     return f"strongest {region} ({names})" if region else f"strongest on {names}"
 
 

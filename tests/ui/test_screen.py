@@ -170,7 +170,7 @@ def test_a_warning_shows_on_the_bed_and_in_the_overview_with_nothing_to_acknowle
             warned.push(part)
     screen.views = {"w": warned.view}
     page.goto(f"{screen.url}/?all")
-    expect(page.locator(".card")).to_contain_text("Warning: new")
+    expect(page.locator(".card")).to_contain_text("Warning: possible seizure starting")
     page.locator(".card").click()
     expect(page.locator("#warnings")).to_contain_text("times the baseline's amplitude")
     expect(page.locator("#alarms")).to_be_empty()
