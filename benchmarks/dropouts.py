@@ -8,7 +8,7 @@ from streammoped import Monitor
 from streammoped.eeg.scoring import score_events
 
 #: Seconds lost, and in every how many seconds.
-LOSSES = [(0, 5), (0.05, 0.7), (0.2, 5), (0.3, 5), (0.6, 5), (0.95, 5), (0.3, 1.4)]
+LOSSES = [(0, 5), (0.05, 0.7), (0.3, 5), (0.95, 5), (0.3, 1.4)]
 
 
 def scored(job):

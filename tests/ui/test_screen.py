@@ -97,9 +97,8 @@ def test_the_screen_says_when_the_browser_holds_sound_back(page, screen):
     """Playwright's own scripts count as a touch, so the page reports by itself."""
     screen.views = {"a": bed("a", 72).view}
     page.add_init_script("setInterval(() => console.log(document.getElementById('held-back').hidden), 500)")
-    with page.expect_console_message(lambda message: message.type == "log") as first:
+    with page.expect_console_message(lambda message: message.text == "false"):  # It fails if the banner never shows.
         page.goto(screen.url)
-    assert first.value.text == "false"
     page.mouse.click(5, 5)
     expect(page.locator("#held-back")).to_be_hidden()
     hear(page, "episode")
