@@ -87,9 +87,9 @@ def run(args: argparse.Namespace) -> int:
 
 def _tell_weaknesses(chosen: Levels, trials: list[levels.Trial], rates: dict[str, float]) -> None:
     for tier, rate in rates.items():
-        if sum(trial.seconds for trial in trials) < (needed := 86_400 / rate):
+        if rate * levels.background_days(trials) < 1:
             tell(
-                f"it takes {needed / 3600:.1f} h of background to measure a rate of {rate:g} false {tier} a day, "
+                f"it takes {24 / rate:.1f} h of background to measure a rate of {rate:g} false {tier} a day, "
                 "so their level is kept near a default, and their real rate is unknown"
             )
     caught, seizures = levels.seizures_reaching(chosen.alarm, trials)

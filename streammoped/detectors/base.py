@@ -61,7 +61,7 @@ class Window:
 
 
 class Preprocessor(ABC):
-    """Transforms the samples before a detector sees them. Each result depends on the ``lead_in`` samples before it."""
+    """A transform of the samples before a detector sees them. Each result needs the ``lead_in`` samples before it."""
 
     lead_in: int
 

@@ -57,7 +57,7 @@ def fit_standardiser(baseline: Floats, signal: WorkingSignal) -> Reference:
 
 
 class Standardiser(Preprocessor):
-    """Replaces channels by their standardised residuals, as a reference from ``fit_standardiser`` says."""
+    """The preprocessor that replaces channels by their standardised residuals, as ``fit_standardiser`` chose."""
 
     def __init__(self, reference: Reference, signal: WorkingSignal) -> None:
         self.always: Bools = reference[ALWAYS] > 0

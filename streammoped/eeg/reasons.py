@@ -26,7 +26,7 @@ _RHYTHMIC, _SLOW_RHYTHMIC, _SLOW_HZ = 0.35, 0.6, 2.5
 
 @dataclass(frozen=True)
 class _Activity:
-    """What one channel shows."""
+    """The activity that one channel shows: a rhythm, or a rise in one band."""
 
     #: In Hz. The frequency is None where there is no rhythm.
     band: tuple[float, float]
@@ -50,7 +50,8 @@ def explain(
     order = np.argsort(-strength.round(6), kind="stable")
     involved = order[strength[order] >= _INVOLVED_SHARE * strength[order[0]]].tolist()
     strongest = [one for one in involved if strength[one] >= _STRONGEST_SHARE * strength[order[0]]]
-    activities = [_activity(evidence, channel, measured[channel]) for channel in involved]
+    rises = evidence.scorer_rises.round(1).tolist()
+    activities = [_activity(rises[channel], measured[channel]) for channel in involved]
     main = next((one for one in activities[: len(strongest)] if one.frequency), activities[0])
     details = {
         "kind": "episode",
@@ -64,14 +65,14 @@ def explain(
     return f"{main}, {place}, at {main.rise:g} times the baseline's amplitude", details
 
 
-def _activity(evidence: Evidence, channel: int, measured: Floats) -> _Activity:
+def _activity(rises: list[float], measured: Floats) -> _Activity:
     """A rhythm in a band that has risen, or else the band that has risen most.
 
     The signal's slope shows a rhythm that slow waves hide.
     """
-    rises, bands = evidence.scorer_rises[channel].round(1).tolist(), list(pairwise(EDGES_HZ))
+    bands = list(pairwise(EDGES_HZ))
     for at in (REGULARITY, SLOPE_REGULARITY):
-        regularity, frequency = measured[at : at + 2].tolist()
+        regularity, frequency = measured[at : at + 2].tolist()  # Each regularity is followed by its frequency.
         if regularity >= (_SLOW_RHYTHMIC if frequency < _SLOW_HZ else _RHYTHMIC):
             for band, rise in zip(bands, rises, strict=True):
                 if band[0] <= frequency < band[1] and rise > np.exp(LEAST_RISE):
@@ -80,6 +81,7 @@ def _activity(evidence: Evidence, channel: int, measured: Floats) -> _Activity:
 
 
 def _rule_band(hertz: float) -> tuple[float, float]:
+    """The band that an event's field ``bands`` gives for a frequency. These are wider than the scorer's."""
     return next(band for band in BANDS.values() if hertz < band[1])
 
 

@@ -31,9 +31,7 @@ def region_of(channels: Sequence[str], stream: Sequence[str]) -> str:
         return ""
     reference = _common_reference(stream)
     electrodes = [name for one in channels for at, name in enumerate(electrodes_of(one)) if not at or name != reference]
-    sides = [side for side in map(side_of, electrodes) if side != MIDDLE]
-    side = "midline" if 2 * len(sides) < len(electrodes) else sides[0] if len(set(sides)) == 1 else "bilateral"
-    counts = Counter(map(_lobe, electrodes))
+    side, counts = _side(electrodes), Counter(map(_lobe, electrodes))
     lobes = [lobe for lobe in _FRONT_TO_BACK if 2 * counts[lobe] > max(counts.values())]
     if len(lobes) <= 2:
         return f"{side} {' and '.join(lobes)}"
@@ -47,8 +45,8 @@ def _are_on_scalp(stream: Sequence[str]) -> bool:
 
 def _common_reference(stream: Sequence[str]) -> str | None:
     """The electrode that most channels are measured against, as in F3-Cz. It says nothing of where they lie."""
-    seconds = Counter(name for channel in stream for name in electrodes_of(channel)[1:2])
-    return next((name for name, count in seconds.items() if count > max(len(stream) / 2, 1)), None)
+    references = Counter(name for channel in stream for name in electrodes_of(channel)[1:2])
+    return next((name for name, count in references.items() if count > max(len(stream) / 2, 1)), None)
 
 
 def _is_placed(channel: str) -> bool:
@@ -63,6 +61,13 @@ def _are_numbered_contacts(stream: Sequence[str]) -> bool:
     if any(name.endswith("Z") and ELECTRODE.fullmatch(name) for name in names):
         return False
     return any(names >= {f"{row}{number}" for number in (1, 2, 3, 4)} for row in _LOBES)
+
+
+def _side(electrodes: list[str]) -> str:
+    lateral = [side for side in map(side_of, electrodes) if side != MIDDLE]
+    if 2 * len(lateral) < len(electrodes):
+        return "midline"
+    return lateral[0] if len(set(lateral)) == 1 else "bilateral"
 
 
 def _lobe(electrode: str) -> str:

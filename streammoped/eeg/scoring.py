@@ -18,11 +18,11 @@ SCORED_TYPES = ("ready", "gap", "alarm", "alarm_end", "warning", "warning_end")
 #: SzCORE's tolerance before and after a seizure, and the length at which it splits an event, in seconds.
 _BEFORE, _AFTER, _LONGEST = 30.0, 60.0, 300.0
 #: The plain figures' tolerance after a seizure.
-_RAW_AFTER = 5.0
+RAW_AFTER = 5.0
 #: An empty span would never score, so each lasts this long at least.
 _SHORTEST = 1.0
 _MASK_HZ = 10
-_DAY = 86_400
+DAY_SECONDS = 86_400
 #: The probability that a 95% interval leaves out on each side.
 _TAIL = 0.025
 
@@ -154,14 +154,14 @@ def score_events(events: Sequence[Event], seizures: Iterable[Span], seconds: flo
     timeline = Timeline.from_events(events, seconds)
     seizures = merge((max(start, 0.0), min(end, seconds)) for start, end in seizures)
     after_baseline = [(timeline.ready, seconds)]
-    recorded = _length(_without(after_baseline, merge(timeline.gaps)))
+    recorded = total_length(_without(after_baseline, merge(timeline.gaps)))
     unwatched = timeline.unwatched
-    watched = _length(_without(after_baseline, unwatched))
+    watched = total_length(_without(after_baseline, unwatched))
     reference = timeline.cut_at_long_breaks(seizures)
     return Score(
         seconds=seconds,
         baseline_seconds=timeline.ready,
-        gap_seconds=round(_length(after_baseline) - recorded, 6),
+        gap_seconds=round(total_length(after_baseline) - recorded, 6),
         no_signal_seconds=round(recorded - watched, 6),
         watched_seconds=watched,
         seizures=int(_by_szcore(reference, []).refTrue),
@@ -180,7 +180,7 @@ def _score_tier(alarms: list[Span], seizures: list[Span], timeline: Timeline) ->
     for onset, end in seizures:
         if near := [at for at, until in pieces if until >= onset - _BEFORE and at <= end + _AFTER]:
             delays.append(round(min(near) - onset, 3))
-        if during := [at for at, _ in alarms if onset <= at <= end + _RAW_AFTER]:
+        if during := [at for at, _ in alarms if onset <= at <= end + RAW_AFTER]:
             raw_delays.append(round(min(during) - onset, 3))
             timely.update(during)
     within_run = merge((start, min(end, timeline.seconds)) for start, end in alarms)
@@ -192,7 +192,7 @@ def _score_tier(alarms: list[Span], seizures: list[Span], timeline: Timeline) ->
         raw_caught=len(raw_delays),
         raw_false_alarms=sum(at not in timely for at, _ in alarms),
         raw_delays=tuple(raw_delays),
-        alarm_seconds=_length(_without(within_run, timeline.unwatched)),
+        alarm_seconds=total_length(_without(within_run, timeline.unwatched)),
     )
 
 
@@ -230,7 +230,8 @@ def _without(spans: Iterable[Span], holes: list[Span]) -> list[Span]:
     return left
 
 
-def _length(spans: Iterable[Span]) -> float:
+def total_length(spans: Iterable[Span]) -> float:
+    """The sum of their lengths. Spans that overlap must be merged first."""
     return round(sum((end - start for start, end in spans), 0.0), 6)
 
 
@@ -249,5 +250,5 @@ def _daily_rate(name: str, count: int, seconds: float) -> dict[str, Any]:
         return {name: None, f"{name}_ci": None}
     low = gammaincinv(count, _TAIL) if count else 0
     high = gammaincinv(count + 1, 1 - _TAIL)
-    per_day = _DAY / seconds
+    per_day = DAY_SECONDS / seconds
     return {name: count * per_day, f"{name}_ci": (float(low) * per_day, float(high) * per_day)}

@@ -48,7 +48,7 @@ class Collection:
                 kept[index] = clip
 
     def folds(self, people: Iterable[str]) -> list[set[str]]:
-        """Groups of the ``people``, to leave out in turn. Those with seizures are dealt first, so each has a share."""
+        """Groups of the ``people``, to leave out in turn. Those with seizures are spread evenly over them."""
         ordered = sorted(set(people), key=lambda person: (person not in self._people, person))
         count = min(FOLDS, len(self._people))
         return [set(ordered[first::count]) for first in range(count)]

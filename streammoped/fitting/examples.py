@@ -59,12 +59,12 @@ class _Steps:
     is_seizure: bool
     is_before_onset: bool
     inputs: NDArray[np.float32]
-    #: They undo the thinning.
+    #: One over the chance with which each step was kept.
     weights: Floats
 
 
 class ExamplePool:
-    """The steps of all clips and their variations. They are measured once, and serve fits without any of the people."""
+    """The training steps of all clips and their variations, measured once. A fit can leave out any of the people."""
 
     def __init__(self, clips: Iterable[tuple[str, Clip]], rng: np.random.Generator) -> None:
         """Each clip comes with the name of its kind."""
@@ -86,23 +86,28 @@ class ExamplePool:
         since = times - (np.inf if clip.onset is None else clip.onset)
         before = seen & (since < -_UNSURE_BEFORE_ONSET)
         scored = seen & has_risen(inputs) & (times > LEAD) & clip.has_lead
-        precedes = clip.onset is not None and kind in ("real", "varied")
-        likely = np.where(precedes | (inputs[:, RISES].max(axis=1) > _CLEAR_RISE), _KEEP_RISEN, _KEEP_OTHER)
+        has_real_onset = clip.onset is not None and kind in ("real", "varied")
+        likely = np.where(has_real_onset | (inputs[:, RISES].max(axis=1) > _CLEAR_RISE), _KEEP_RISEN, _KEEP_OTHER)
         # Without a baseline to tell by, every step of a seizure is taken to show it.
         showing = scored if clip.has_lead else seen
-        groups: list[tuple[list[_Steps], bool, Bools, Floats | float, int | None]] = [
-            (self._onset, False, before & scored, likely, None),
-            (self._onset, True, scored & (since > _ONSET_FROM), 1.0, None),
-            (self._shape, False, before, _KEEP_RISEN / 2 if precedes else _KEEP_OTHER, len(SHAPE_INPUTS)),
-            (self._shape, True, showing & (since > _SHAPE_FROM), 1.0, len(SHAPE_INPUTS)),
-        ]
-        # An overlaid seizure has the shape of its original, only less clearly.
-        for group, is_seizure, rows, chance, columns in groups[: 2 if kind.startswith("overlaid") else None]:
+        people = clip.mixed_with | {clip.person}
+
+        def sample(rows: Bools, values: Floats, chance: Floats | float, *, is_seizure: bool) -> list[_Steps]:
+            """Keep each of the ``rows`` with the given chance, if this kind of clip has a weight."""
+            if kind not in (_SEIZURES if is_seizure else _BACKGROUND):
+                return []
             chances = np.broadcast_to(chance, len(times))
-            is_used = kind in (_SEIZURES if is_seizure else _BACKGROUND)
-            if is_used and (kept := rows & (rng.random(len(times)) < chances)).any():
-                labels = (kind, clip.person, clip.mixed_with | {clip.person}, is_seizure, precedes and not is_seizure)
-                group.append(_Steps(*labels, inputs[kept, :columns].astype(np.float32), 1 / chances[kept]))
+            if not (kept := rows & (rng.random(len(times)) < chances)).any():
+                return []
+            is_before_onset, thinned = has_real_onset and not is_seizure, values[kept].astype(np.float32)
+            return [_Steps(kind, clip.person, people, is_seizure, is_before_onset, thinned, 1 / chances[kept])]
+
+        self._onset += sample(before & scored, inputs, likely, is_seizure=False)
+        self._onset += sample(scored & (since > _ONSET_FROM), inputs, 1.0, is_seizure=True)
+        if not kind.startswith("overlaid"):  # An overlaid seizure has the shape of its original, only less clearly.
+            shapes = inputs[:, : len(SHAPE_INPUTS)]
+            self._shape += sample(before, shapes, _KEEP_RISEN / 2 if has_real_onset else _KEEP_OTHER, is_seizure=False)
+            self._shape += sample(showing & (since > _SHAPE_FROM), shapes, 1.0, is_seizure=True)
 
 
 def _inputs(clip: Clip) -> tuple[Floats, Bools, Floats]:

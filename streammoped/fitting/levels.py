@@ -12,7 +12,7 @@ from .._arrays import Floats
 from ..eeg.evidence.baseline import baseline_odds
 from ..eeg.evidence.model import Levels, Model
 from ..eeg.evidence.sizes import STEP_SECONDS
-from ..eeg.scoring import Span
+from ..eeg.scoring import DAY_SECONDS, RAW_AFTER, Span
 from ..monitor import Monitor
 from ..monitoring.status import Trace
 from ..stream import Chunk, Gap, StreamInfo
@@ -22,7 +22,7 @@ FALSE_ALARMS_PER_DAY, FALSE_WARNINGS_PER_DAY = 1.2, 14.0
 #: The share of baselines without a seizure that may be reported as looking like one. Each person counts alike, since
 #: one whose usual EEG is rhythmic may have many recordings.
 DOUBTED_SHARE = 0.02
-#: While a model is tried, its levels are so high that next to no event interferes with its evidence.
+#: While a model is tried, its levels are so high that hardly any warning or alarm opens and resets its evidence.
 _TRIAL_LEVELS = Levels(warning=200.0, alarm=200.0, baseline=100.0)
 #: A burst of evidence lasts while it is over this level, and through pauses up to so many seconds.
 _BURST_LEVEL, _PAUSE_SECONDS = 1.0, 5.0
@@ -33,14 +33,11 @@ _TAIL_BURSTS = 12
 _LEAST_WARNING, _LEAST_ALARM = 1.5, 5.0
 #: The baseline of a trial, in seconds. It is shortened where a seizure comes early.
 _SHORTEST_BASELINE, _BASELINE = 25.0, 60.0
-#: Evidence this long after a seizure's end still counts for it.
-_LATE_SECONDS = 5.0
-_DAY = 86_400
 
 
 @dataclass(frozen=True)
 class Trial:
-    """What a model made of one recording."""
+    """The result of replaying one recording with a model that was fitted without its person."""
 
     person: str
     #: The length of its background, and the highest evidence in each burst there.
@@ -79,16 +76,21 @@ def run_trial(
     for onset, end in seizures:
         is_background &= (times < onset - CLEAR_BEFORE) | (times > end + CLEAR_AFTER)
         if len(times) and times[0] <= onset + CLEAR_BEFORE:
-            during = evidence[(times >= onset) & (times <= end + _LATE_SECONDS)]
+            during = evidence[(times >= onset) & (times <= end + RAW_AFTER)]
             seizure_peaks.append(float(np.nan_to_num(during).max(initial=0)))
     peaks = burst_peaks(times[is_background], evidence[is_background])
     return Trial(person, float(is_background.sum() * STEP_SECONDS), peaks, baseline, tuple(seizure_peaks))
 
 
 def burst_peaks(times: Floats, evidence: Floats) -> Floats:
+    """The highest evidence in each burst."""
     over = evidence > _BURST_LEVEL
     starts = np.flatnonzero(np.diff(times[over], prepend=-np.inf) > _PAUSE_SECONDS)
     return np.maximum.reduceat(evidence[over], starts)
+
+
+def background_days(trials: Sequence[Trial]) -> float:
+    return sum(trial.seconds for trial in trials) / DAY_SECONDS
 
 
 def choose_levels(
@@ -96,8 +98,11 @@ def choose_levels(
     alarms_per_day: float = FALSE_ALARMS_PER_DAY,
     warnings_per_day: float = FALSE_WARNINGS_PER_DAY,
 ) -> Levels:
-    """Where the trials are too few to expect even one false event, a level stays from the default to twice that."""
-    days, default = sum(trial.seconds for trial in trials) / _DAY, Levels()
+    """The levels that give these rates of false events in the trials.
+
+    Where the background is too short to expect even one such event, a level stays between the default and twice that.
+    """
+    days, default = background_days(trials), Levels()
     peaks = np.concatenate([np.empty(0), *(trial.peaks for trial in trials)])
 
     def level(per_day: float, least: float, usual: float) -> float:
@@ -119,7 +124,7 @@ def _baseline_level(trials: Sequence[Trial], default: float) -> float:
 
 
 def level_reached(peaks: Floats, count: float) -> float:
-    """The level that ``count`` of the ``peaks`` are expected to reach. It may be a fraction of one."""
+    """The level that ``count`` of the ``peaks`` are expected to reach. The count need not be a whole number."""
     highest = np.append(np.sort(peaks)[::-1], _BURST_LEVEL)
     counts = np.arange(len(highest)) + 0.5
     if count >= min(_TAIL_BURSTS, len(peaks)):
@@ -136,7 +141,7 @@ def seizures_reaching(level: float, trials: Sequence[Trial]) -> tuple[int, int]:
 
 def describe(levels: Levels, trials: Sequence[Trial]) -> str:
     """What the trials give at these levels, for people."""
-    hours, (caught, seizures) = sum(trial.seconds for trial in trials) / 3600, seizures_reaching(levels.alarm, trials)
+    hours, (caught, seizures) = 24 * background_days(trials), seizures_reaching(levels.alarm, trials)
     alarms, warnings = (
         sum(int((trial.peaks >= level).sum()) for trial in trials) for level in (levels.alarm, levels.warning)
     )

@@ -24,7 +24,7 @@ _ONSET_NOISE, _TREE_NOISE, _SHAPE_NOISE = 0.5, 0.4, 0.3
 
 
 def fit_model(pool: ExamplePool, seed: int, left_out: Collection[str] = ()) -> Model:
-    """Without any signal of the people who are ``left_out``. Its levels are still the defaults."""
+    """Fit a model without any signal of the people who are ``left_out``. It has the default levels."""
     rng = np.random.default_rng(seed)
     onset = _Sampler(pool.onset(left_out), rng)
     network, trees = _fit_network(onset, _ONSET_NOISE), _fit_trees(onset)
@@ -32,7 +32,7 @@ def fit_model(pool: ExamplePool, seed: int, left_out: Collection[str] = ()) -> M
 
 
 class _Sampler:
-    """Draws examples by their weights, standardised and with noise added."""
+    """A source of training rows: examples drawn by their weights, standardised, and with noise added."""
 
     def __init__(self, examples: Examples, rng: np.random.Generator) -> None:
         self._examples, self._rng = examples, rng

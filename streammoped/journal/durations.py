@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..eeg.scoring import Span, merge
+from ..eeg.scoring import Span, merge, total_length
 from ..events import Event, duration_of
 
 HOUR_SECONDS = 3600.0
@@ -16,7 +16,7 @@ def covered_seconds(spans: Iterable[Span]) -> float:
     >>> covered_seconds([(0, 30), (20, 40), (100, 105)])
     45.0
     """
-    return round(sum((end - start for start, end in merge(spans)), 0.0), 6)
+    return total_length(merge(spans))
 
 
 class AlarmTotals:

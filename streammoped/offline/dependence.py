@@ -75,7 +75,7 @@ def examine(x: Floats, longest_block: int | None = None) -> Dependence:
 
 
 def has_own_volatility(x: Floats) -> bool:
-    """Whether each series has calm and wild times of its own. What all share, such as a change, does not count."""
+    """Whether each series has its own volatility clustering. What all share, such as a change, does not count."""
     spread = standard_scores(rank_scores(examined_rows(x))[1])
     return predictable_together(standard_scores(spread - spread.mean(axis=1, keepdims=True)))
 

@@ -57,11 +57,11 @@ def reason_to_pass_over(path: Path) -> str | None:
     except (InputError, OSError):  # Reading it as a recording will name the fault.
         return "" if has_usual_name else None
     is_long = len(lines) >= _FEWEST_SAMPLES
-    describes = _lists_things(lines) or (name.endswith(".txt") and _is_prose(lines))
+    is_description = _is_side_table(lines) or (name.endswith(".txt") and _is_prose(lines))
     if has_usual_name:
-        return "its name is that of a side file" if is_long and not describes else ""
+        return "its name is that of a side file" if is_long and not is_description else ""
     is_very_long = len(lines) > _MOST_SIDE_ROWS and not _is_prose(lines)
-    if describes and not is_very_long and not (is_long and _has_rate_or_eeg(path)):
+    if is_description and not is_very_long and not (is_long and _has_rate_or_eeg(path)):
         return "it looks like a side table or a text"
     return None
 
@@ -83,7 +83,7 @@ def _is_prose(lines: list[str]) -> bool:
     return len(lines) > 1 and 4 * with_number < len(lines) and 5 * sum(map(str.isdigit, text)) < len(text)
 
 
-def _lists_things(lines: list[str]) -> bool:
+def _is_side_table(lines: list[str]) -> bool:
     """Whether each row is about a person, a file, an electrode or an event, and is no sample."""
     delimiter = max(cells.DELIMITERS[:-1], key=lambda one: sum(one in line for line in lines))
     rows = [row for line in lines if sum(map(bool, row := cells.split(line, delimiter))) > 1]
@@ -99,8 +99,8 @@ def _lists_things(lines: list[str]) -> bool:
         return True
     for name, column in zip(header, zip(*body, strict=True), strict=True):
         changes_often = _MOST_ROWS_A_NAME * len(set(column)) > len(column)
-        numbers_things = _IDENTIFIER_WORDS & set(words_of(name)) and not any(map(_is_measurement, column))
-        if changes_often and (numbers_things or all(map(_is_name, column))):
+        holds_identifiers = _IDENTIFIER_WORDS & set(words_of(name)) and not any(map(_is_measurement, column))
+        if changes_often and (holds_identifiers or all(map(_is_name, column))):
             return True
     return False
 

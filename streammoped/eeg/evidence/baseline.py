@@ -67,8 +67,10 @@ def doubted_channels(learnt: Reference) -> list[int]:
 
 def baseline_odds(learnt: Reference) -> tuple[float, float]:
     """The log-odds that the baseline holds a seizure, and the level over which it is doubted."""
-    odds, level = learnt.get("doubt", (np.sort(learnt["shape"])[-2:].mean(), _FORMER_DOUBT_LEVEL))
-    return float(odds), float(level)
+    if "doubt" not in learnt:  # An older calibration is judged as it was then, by the mean of two channels.
+        return float(np.sort(learnt["shape"])[-2:].mean()), _FORMER_DOUBT_LEVEL
+    odds, level = learnt["doubt"].tolist()
+    return odds, level
 
 
 def is_calm(new: Reference, doubted: Reference, shared: Bools) -> bool:

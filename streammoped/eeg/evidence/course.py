@@ -21,9 +21,9 @@ _AGREEMENT_ODDS = 1.5
 #: A sum is cut off at this many times the alarm's level, so that an alarm ends soon after its cause. One channel
 #: among many must be able to reach twice that level.
 _MOST_SUM = 2.5
-#: By tier: an episode goes on while the log-odds are over the first value. It is over when they have been under it
-#: for the second, in seconds, longer than over it, and its evidence is under its level. With no tier,
-#: this finds where a coming episode began.
+#: For each tier: the log-odds over which a step is active, and the most seconds that the hold time can have. That time
+#: counts up in active steps and down in others. An episode ends when it is 0 and the evidence is under the tier's
+#: level. With no episode open, the last moment at which it was 0 gives the onset of the next.
 HOLDS = ((-2.0, 3.0), (-2.0, 5.0), (-3.5, 12.0))
 #: An episode ends when nothing has been seen for this long, for want of samples or of good channels.
 BLIND_SECONDS = 60.0
@@ -119,8 +119,9 @@ def follow(
             absorbed = shape < _least_shape(now - onset)
 
         warns, alarms = gathered >= sums.warning_level, strength >= 1
-        rises = warns if level == CALM else level == WARNING and alarms
-        if rises or (level != CALM and not hold and not (alarms if level == ALARM else warns)):
+        rises = (level == CALM and warns) or (level == WARNING and alarms)
+        is_under_level = (level == WARNING and not warns) or (level == ALARM and not alarms)
+        if rises or (is_under_level and not hold):
             break
         step += 1
     return Course(level, onset, last_active, hold, shape, absorbed, ended, strength, blind), step

@@ -15,8 +15,8 @@ _FEWEST_BLOCKS = 8
 #: With fewer series, random shifts would too often leave a change that they share in line.
 _FEWEST_SHIFTED = 10
 _SHIFTED = (
-    "each series has calm and wild times of its own, so the test shifts each in time by a random number of rows; "
-    "--null paper is the paper's test"
+    "each series has its own volatility clustering (calm and wild times), "
+    "so the test shifts each in time by a random number of rows; --null paper is the paper's test"
 )
 
 
