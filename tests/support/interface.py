@@ -22,6 +22,7 @@ from streammoped import cli, events, offline, simulate
 from streammoped.detectors.tails import Tails
 from streammoped.service import Service
 from streammoped.service.embedding import KEYS
+from streammoped.simulate.machine import pump
 
 from .live import Process, free_port, get, until
 from .signals import CHANNELS, QUICK, RATE, seizure, write_csv
@@ -32,6 +33,7 @@ _CALIBRATION = ("channels", "rate", "settings", "save", "load")
 
 def python_names():
     modules = ["streammoped", "streammoped.service", "streammoped.plugins", "streammoped.stream", simulate.__name__]
+    modules += ["streammoped.detectors"]
     modules += [one.name for one in pkgutil.iter_modules(simulate.__path__, f"{simulate.__name__}.")]
     for module in map(import_module, modules):
         for name in getattr(module, "__all__", None) or _defined_in(module):
@@ -44,6 +46,15 @@ def python_names():
     status = monitor.status()
     for name, value in (("status", status), ("status.detectors", status.detectors["moped"])):
         yield from (f"{name}.{field.name}" for field in dataclasses.fields(value))
+
+
+def trend_names():
+    monitor = streammoped.Monitor(CHANNELS, RATE, **QUICK)
+    trends = monitor.start_trends("uV")
+    monitor.push(seizure(20, strength=0))
+    epoch = trends.take()[0]
+    yield from (f"epoch.{field.name}" for field in dataclasses.fields(epoch))
+    yield from (f"epoch.values: {name}" for name in epoch.values)
 
 
 def _defined_in(module):
@@ -98,7 +109,7 @@ def flags():
 
 def event_fields():
     """From a recording with a discharge, a gap, a new baseline and a minute of lost signal; and from VCCP, a
-    detector that fails, and an acknowledged alarm."""
+    detector that fails, an acknowledged alarm, and a machine's sensors."""
     x = seizure(260)
     x[170 * 128 : 230 * 128] = 0
     monitor = streammoped.Monitor(CHANNELS, RATE, **QUICK)
@@ -110,6 +121,8 @@ def event_fields():
         found += others.push(x[45 * 128 : 90 * 128])
     x[40 * 128 :] = 0
     found += _with_file(x, _acknowledge)
+    machine = pump()
+    found += streammoped.Monitor(machine.channels, machine.rate, preset="sensors").push(machine.data)
     yield from (f"event type: {name}" for name in events.TYPES)
     for event in found:
         about = event.get("kind") or event.get("detector") or "any"
@@ -118,6 +131,10 @@ def event_fields():
 
 def routes_and_metrics():
     return _with_file(seizure(600, strength=0), _ask)
+
+
+def review_routes():
+    return _with_file(seizure(600, strength=0), _review)
 
 
 def ward_metrics():
@@ -180,6 +197,40 @@ async def _ask(url):
     return facts
 
 
+async def _review(url):
+    """The routes that read a recording bed's past, with the keys of their answers and the fields of a mark."""
+    screen, facts = f"127.0.0.1:{free_port()}", []
+
+    async def on_event(event):
+        if event.type == "mark":
+            facts.extend(f"event: mark/any {field}" for field in event)
+
+    async def call(method, path, **values):
+        where = {"params": {"bed": "bed"} | values} if method == "GET" else {"params": {"bed": "bed"}, "json": values}
+        async with aiohttp.request(method, f"http://{screen}/api/{path}", **where) as reply:
+            answer = await reply.json() if reply.content_type == "application/json" else {}
+        facts.append(f"route: {method} /api/{path} {reply.status}")
+        facts.extend(f"route: /api/{path} has {key}" for key in answer)
+        return answer
+
+    with tempfile.TemporaryDirectory() as state:
+        service = Service(url, on_event, ui=screen, state=state, record=1, **QUICK)
+        running = asyncio.create_task(service.run())
+        while service.state != "watching" and not running.done():  # noqa: ASYNC110
+            await asyncio.sleep(0.05)
+        await asyncio.sleep(1)
+        trends = await call("GET", "trends")
+        facts += [f"route: /api/trends has the series {name}" for name in trends["series"]]
+        await call("GET", "page", at=(at := trends["first"] + 5))
+        await call("GET", "export", at=at)
+        mark = await call("POST", "mark", label="seizure", at=at, duration=2, note="words")
+        await call("POST", "withdraw", event=mark["id"])
+        await call("POST", "new-patient")
+        service.stop()
+        await running
+    return facts
+
+
 def _metric_facts(text):
     for family in text_string_to_metric_families(text):
         for sample in family.samples if family.name.startswith("streammoped_") else ():
@@ -188,7 +239,8 @@ def _metric_facts(text):
 
 
 def facts():
-    return {*python_names(), *flags(), *event_fields(), *routes_and_metrics(), *ward_metrics()}
+    groups = (python_names, trend_names, flags, event_fields, routes_and_metrics, review_routes, ward_metrics)
+    return {fact for group in groups for fact in group()}
 
 
 if __name__ == "__main__":
