@@ -161,7 +161,9 @@ def _fit_thresholds_once(detector, baseline, usable, fit=thresholds.fit):
     with np.load(path) as file:
         arrays = dict(file)
     names = [name for name in arrays if name.startswith("reference ")]
-    return thresholds.Fitted({name.removeprefix("reference "): arrays.pop(name) for name in names}, **arrays)
+    return thresholds.DetectorCalibration(
+        {name.removeprefix("reference "): arrays.pop(name) for name in names}, **arrays
+    )
 
 
 thresholds.fit = _fit_thresholds_once

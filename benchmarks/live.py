@@ -22,7 +22,7 @@ import psutil
 from streammoped_adapters.mqtt.messages import encode
 
 from streammoped import Monitor
-from streammoped.service.tally import LATENCY_BUCKETS
+from streammoped.service.counters import LATENCY_BUCKETS
 from streammoped.simulate import eeg
 from streammoped.stream import Chunk, StreamInfo
 

@@ -14,7 +14,7 @@ from ._arrays import Floats
 from .detectors.registry import detector_class
 from .eeg.electrodes import canonical
 from .eeg.policy import EegPolicy
-from .eeg.trends.epochs import Trends
+from .eeg.trends.epochs import TrendTracker
 from .eeg.units import check_unit, scales
 from .engine.checks import as_samples
 from .errors import InputError
@@ -201,14 +201,14 @@ class Monitor:
         samples_ago = None if time is None else pipeline.samples_since(time)
         return pipeline.bank.tpdm(pipeline.history, samples_ago) if pipeline.bank else None
 
-    def start_trends(self, unit: str | Sequence[str] = ()) -> Trends:
+    def start_trends(self, unit: str | Sequence[str] = ()) -> TrendTracker:
         """Measure each 10 s from here on. ``unit`` is that of the samples, such as "uV", or one for each channel."""
         if isinstance(unit, str):
             check_unit(unit)
             unit = [unit] * len(self.channels)
         if len(unit) not in (0, len(self.channels)):
             raise InputError(f"there are {len(unit)} units for {len(self.channels)} channels; give one, or one each")
-        trends = Trends(self.channels, self._pipeline.intake.grid, self.settings.preset == "eeg", scales(unit))
+        trends = TrendTracker(self.channels, self._pipeline.intake.grid, self.settings.preset == "eeg", scales(unit))
         self._pipeline.tap = trends.observe
         return trends
 
@@ -314,8 +314,8 @@ def phase_of(monitor: Monitor) -> BedState:
     return monitor._pipeline.phase
 
 
-def brief_of(monitor: Monitor, beside: dict[str, Any]) -> bytes:
-    """What ``updated`` needs, given a checkpoint of this monitor with its present calibration, and ``beside``.
+def increment_of(monitor: Monitor, beside: dict[str, Any]) -> bytes:
+    """What ``apply_increment`` needs, given a checkpoint of this monitor with its present calibration, and ``beside``.
 
     A restart makes a gap, which empties the windows. They are kept only for a stream so slow that it may be bridged.
     """
@@ -324,12 +324,12 @@ def brief_of(monitor: Monitor, beside: dict[str, Any]) -> bytes:
         state["pipeline"]["baseline"] = {name: one for name, one in baseline.items() if not isinstance(one, np.ndarray)}
     if interrupted:
         state["partial"] = state["partial"][:0]
-    return checkpoint.pack_brief(
+    return checkpoint.pack_increment(
         {"monitor": state | {"interrupted": interrupted}, **beside}, with_fleeting=not interrupted
     )
 
 
-def updated(data: bytes, news: dict[str, Any]) -> bytes:
+def apply_increment(data: bytes, news: dict[str, Any]) -> bytes:
     """A checkpoint as of a brief's ``monitor``. A baseline that is still filling keeps the frames that it had."""
     state = checkpoint.unpack(data)
     old, new = state["pipeline"]["baseline"], news["pipeline"]["baseline"]

@@ -23,7 +23,7 @@ def start_logging(*, force: bool = False) -> None:
         logging.getLogger(package).setLevel(logging.INFO)
 
 
-class Lines:
+class LineWriter:
     """Whole lines to a file descriptor, from any thread."""
 
     def __init__(self, descriptor: int, encoding: str | None) -> None:
@@ -47,7 +47,7 @@ class Lines:
 class _Logs(io.StringIO):
     """Takes a log's lines at once. Those that find too many waiting are dropped."""
 
-    def __init__(self, lines: Lines) -> None:
+    def __init__(self, lines: LineWriter) -> None:
         super().__init__()
         self._lines = lines
         self._waiting: queue.Queue[str] = queue.Queue(_MAX_WAITING_LOGS)
@@ -73,7 +73,7 @@ class _Logs(io.StringIO):
 def logs_that_never_block() -> Iterator[None]:
     handlers = [one for one in logging.root.handlers if type(one) is logging.StreamHandler]
     handlers = [one for one in handlers if one.stream is sys.__stderr__]
-    logs = _Logs(Lines(2, getattr(sys.__stderr__, "encoding", None)))
+    logs = _Logs(LineWriter(2, getattr(sys.__stderr__, "encoding", None)))
     for handler in handlers:
         handler.setStream(logs)
     logging.captureWarnings(True)

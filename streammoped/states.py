@@ -23,12 +23,12 @@ class BedState(StrEnum):
     ENDED = "ended"
 
     @property
-    def meaning(self) -> "Meaning":
+    def meaning(self) -> "StateMeaning":
         return _MEANINGS[self]
 
 
 @dataclass(frozen=True)
-class Meaning:
+class StateMeaning:
     #: What the screen says.
     words: str
     #: Whether the bed is watched in full, whether what is shown of it is current, and whether to stand out.
@@ -38,18 +38,18 @@ class Meaning:
 
 
 _MEANINGS = {
-    BedState.WATCHING: Meaning("Watching", ready=True, current=True, fault=False),
-    BedState.BASELINE: Meaning("Taking a baseline", current=True, fault=False),
-    BedState.REFILLING: Meaning("REFILLING: cannot detect in full", current=True),
-    BedState.NO_SIGNAL: Meaning("NO SIGNAL: too few good channels", current=True),
-    BedState.LOSSY: Meaning("LOSING SAMPLES: cannot detect in full", current=True),
-    BedState.WAITING: Meaning("NO DATA: waiting for the source"),
-    BedState.STALE: Meaning("STALE DATA: no new samples"),
-    BedState.STALLED: Meaning("STALE DATA: the source has stalled"),
-    BedState.DISCONNECTED: Meaning("SOURCE LOST: not monitoring"),
-    BedState.OVERLOADED: Meaning("OVERLOADED: samples are late or dropped"),
-    BedState.WRONG_RATE: Meaning("WRONG RATE: every frequency is misread", current=True),
-    BedState.FAILED: Meaning("FAILED: not monitoring"),
-    BedState.UNREACHABLE: Meaning("UNREACHABLE: not monitoring"),
-    BedState.ENDED: Meaning("ENDED: not monitoring"),
+    BedState.WATCHING: StateMeaning("Watching", ready=True, current=True, fault=False),
+    BedState.BASELINE: StateMeaning("Taking a baseline", current=True, fault=False),
+    BedState.REFILLING: StateMeaning("REFILLING: cannot detect in full", current=True),
+    BedState.NO_SIGNAL: StateMeaning("NO SIGNAL: too few good channels", current=True),
+    BedState.LOSSY: StateMeaning("LOSING SAMPLES: cannot detect in full", current=True),
+    BedState.WAITING: StateMeaning("NO DATA: waiting for the source"),
+    BedState.STALE: StateMeaning("STALE DATA: no new samples"),
+    BedState.STALLED: StateMeaning("STALE DATA: the source has stalled"),
+    BedState.DISCONNECTED: StateMeaning("SOURCE LOST: not monitoring"),
+    BedState.OVERLOADED: StateMeaning("OVERLOADED: samples are late or dropped"),
+    BedState.WRONG_RATE: StateMeaning("WRONG RATE: every frequency is misread", current=True),
+    BedState.FAILED: StateMeaning("FAILED: not monitoring"),
+    BedState.UNREACHABLE: StateMeaning("UNREACHABLE: not monitoring"),
+    BedState.ENDED: StateMeaning("ENDED: not monitoring"),
 }

@@ -32,7 +32,7 @@ def cores() -> int:
     return count
 
 
-class OwnThreads(ThreadPoolExecutor):
+class ThreadPerCall(ThreadPoolExecutor):
     """As an event loop's default executor it does the same for libraries, whose calls otherwise share a few threads.
 
     Nothing here bounds the threads: a caller never repeats a call that is still running.
@@ -70,7 +70,7 @@ def _call(future: Future[T], function: Callable[[], T]) -> None:
         future.set_exception(error)
 
 
-_THREADS = OwnThreads()
+_THREADS = ThreadPerCall()
 
 
 def on_thread(function: Callable[..., T], *arguments: Any) -> asyncio.Future[T]:

@@ -14,7 +14,7 @@ from prometheus_client import CollectorRegistry, Gauge, ProcessCollector, genera
 from prometheus_client.utils import floatToGoString
 
 from streammoped.events import TYPES
-from streammoped.service.tally import LATENCY_BUCKETS
+from streammoped.service.counters import LATENCY_BUCKETS
 from streammoped.states import BedState
 
 from .web import serve

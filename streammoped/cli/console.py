@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from ..errors import printable
 from ..events import Event
-from ..outputs import Lines
+from ..outputs import LineWriter
 
 
 def event_line(event: Event, as_json: bool, with_stream: bool = False) -> str:
@@ -23,9 +23,9 @@ class EventPrinter:
 
     def __init__(self, as_json: bool, *, with_stream: bool = False, descriptor: int | None = None) -> None:
         self._form = (as_json, with_stream)
-        self._lines: Lines | None = None
+        self._lines: LineWriter | None = None
         with suppress(AttributeError, io.UnsupportedOperation):  # A program has put something else in its place.
-            self._lines = Lines(sys.stdout.fileno() if descriptor is None else descriptor, sys.stdout.encoding)
+            self._lines = LineWriter(sys.stdout.fileno() if descriptor is None else descriptor, sys.stdout.encoding)
 
     def __call__(self, event: Event) -> None:
         line = event_line(event, *self._form) + "\n"

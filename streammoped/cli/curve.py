@@ -15,7 +15,7 @@ from ..monitoring.calibration.record import Calibration
 from ..monitoring.intake.frames import Frames
 from ..monitoring.policy import EpisodeRule, Policy
 from ..monitoring.timing import Finding
-from ..monitoring.tracking.runner import Advance
+from ..monitoring.tracking.runner import DetectorOutput
 
 
 class CurveMonitor(Monitor):
@@ -72,7 +72,7 @@ class _Together:
             for one in ask(rule)
         ]
 
-    def advance(self, frames: Frames, detectors: Mapping[str, Advance]) -> Advance:
+    def advance(self, frames: Frames, detectors: Mapping[str, DetectorOutput]) -> DetectorOutput:
         own = self._own.advance(frames, detectors)
         others = self._of_others(lambda rule: rule.advance(frames, detectors).findings)
         return own._replace(findings=[*own.findings, *others])

@@ -9,7 +9,7 @@ from contextlib import suppress
 
 from ..outputs import logs_that_never_block
 from ..service.tasks import collect_garbage_seldom
-from ..threads import OwnThreads
+from ..threads import ThreadPerCall
 
 
 def run_until_stopped(
@@ -20,7 +20,7 @@ def run_until_stopped(
         handlers = {"SIGHUP": stop, **handlers}
 
     async def main() -> None:
-        asyncio.get_running_loop().set_default_executor(OwnThreads())
+        asyncio.get_running_loop().set_default_executor(ThreadPerCall())
         for name, handler in {"SIGTERM": stop, "SIGINT": stop, **handlers}.items():
             with suppress(AttributeError, NotImplementedError):  # Windows has neither these nor the means.
                 asyncio.get_running_loop().add_signal_handler(getattr(signal, name), handler)

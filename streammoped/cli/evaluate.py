@@ -17,7 +17,7 @@ from streammoped_adapters.files.seizures.szcore import write_szcore
 
 from .. import Monitor
 from ..eeg.evidence.model import load_model
-from ..eeg.scoring import SCORED_TYPES, Score, Span, Timeline, merge, score_events
+from ..eeg.scoring import SCORED_TYPES, RunSpans, Score, Span, merge, score_events
 from ..errors import InputError, printable, require
 from ..events import Event
 from ..options import add_flags, build
@@ -88,7 +88,7 @@ class _Result:
     seizures: Seizures
     notes: list[str]
     #: Of the chosen sensitivity, and for each.
-    timeline: Timeline
+    timeline: RunSpans
     scores: dict[float, Score]
 
 
@@ -104,7 +104,7 @@ def _score(args: argparse.Namespace, values: dict[str, Any], curve: list[float],
     seconds = monitor.time
     notes = [*recording.reader.notes, *seizures.notes, *annotations.check_times(path, seizures.spans, seconds)]
     scores = {sensitivity: score_events(events, seizures.spans, seconds) for sensitivity, events in runs.items()}
-    return _Result(path, seizures, notes, Timeline.from_events(runs[settings.sensitivity], seconds), scores)
+    return _Result(path, seizures, notes, RunSpans.from_events(runs[settings.sensitivity], seconds), scores)
 
 
 class _Evaluation:
@@ -152,7 +152,7 @@ class _Evaluation:
             if total.seconds:
                 self._show(title, about | total.figures())
 
-    def _write(self, path: Path, timeline: Timeline) -> str:
+    def _write(self, path: Path, timeline: RunSpans) -> str:
         """Recordings of one name are numbered. Nothing is overwritten: a corpus's annotations have these names."""
         name = base_name(path)
         self._written[name.lower()] += 1

@@ -7,7 +7,7 @@ from pathlib import Path
 from ..errors import InputError, printable
 from ..events import TYPES, Event, parse_time, utc_text
 from ..options import check_keys
-from ..service.store import LOG, read_events
+from ..service.store import LOG_FILE, read_events
 from . import flags
 
 
@@ -23,7 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     values = flags.merged(args)
     folder = Path(args.folder or values.get("state") or ".")
-    if not (logs := [*folder.glob(LOG), *sorted(folder.glob(f"*/{LOG}"))]):
+    if not (logs := [*folder.glob(LOG_FILE), *sorted(folder.glob(f"*/{LOG_FILE}"))]):
         raise InputError(f"there is no event log in {folder}; name the folder that was given to --state")
     check_keys(types := args.type.split(",") if args.type else TYPES, TYPES, "--type")
     since = utc_text(parse_time(args.since)) if args.since else ""

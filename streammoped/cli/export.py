@@ -12,15 +12,15 @@ from streammoped_adapters.files.seizures.sidecars import base_name
 
 from ..errors import InputError, printable
 from ..events import Event
-from ..journal.blocks import Block, Spool
+from ..journal.blocks import SignalBlock, TemporarySignal
 from ..journal.disk.folder import FOLDER, JournalFolder
 from ..journal.disk.retention import surroundings
 from ..journal.disk.writer import reserve
-from ..journal.timeline import Placed, timeline_of
-from ..review.export import Part, Style, parts_of
+from ..journal.timeline import PlacedEvent, timeline_of
+from ..review.export import ExportFile, ExportStyle, parts_of
 from ..review.spans import between, clock_text, holdings
 from ..review.tables import MARKS_HEADER, TrendTable, marks_table
-from ..service.store import LOG, read_events
+from ..service.store import LOG_FILE, read_events
 from . import flags
 from .console import ProgressLine, tell
 
@@ -76,7 +76,7 @@ def _check(args: argparse.Namespace) -> None:
 
 def _open(state: Path) -> JournalFolder:
     if not (state / FOLDER).is_dir():
-        if beds := sorted(path.parent for path in state.glob(f"*/{LOG}")):
+        if beds := sorted(path.parent for path in state.glob(f"*/{LOG_FILE}")):
             raise InputError(f"{state} is a ward's folder; name one bed's, such as {beds[0]}")
         raise InputError(f"nothing was recorded in {state}; name the folder of a monitor run with --state and --record")
     (folder := JournalFolder(state)).scan()
@@ -96,10 +96,10 @@ class _Export:
         else:
             self._span = between(folder, args.since, args.until)
 
-    def _find(self, key: str) -> Placed:
+    def _find(self, key: str) -> PlacedEvent:
         """An end, or an acknowledgement, stands for its alarm."""
         if not (placed := next((one for one in self._events if one.event.id == key), None)):
-            log = self._folder.state / LOG
+            log = self._folder.state / LOG_FILE
             if log.exists() and any(event.id == key for event in read_events(log)):
                 raise InputError(f"nothing was kept of the time of the event {key}; choose a later one")
             raise InputError(f"there is no event {key!r}; 'streammoped events {self._folder.state}' lists the ids")
@@ -109,8 +109,8 @@ class _Export:
         return self._timeline.span(owner) or placed
 
     def signal(self, path: Path) -> None:
-        style = Style(wide=path.suffix.lower() == ".bdf", fill=self._args.fill)
-        with closing(Spool(path.parent, self._reserve(path.parent))) as spool:
+        style = ExportStyle(wide=path.suffix.lower() == ".bdf", fill=self._args.fill)
+        with closing(TemporarySignal(path.parent, self._reserve(path.parent))) as spool:
             parts = parts_of(self._blocks(), self._timeline, spool)
             if event := self._event:
                 since, until = event.at - _NEAR_SECONDS, event.detected + _NEAR_SECONDS
@@ -124,13 +124,13 @@ class _Export:
             for part, name in files:
                 self._write(part, name, style)
 
-    def _check_twin(self, part: Part, path: Path) -> None:
+    def _check_twin(self, part: ExportFile, path: Path) -> None:
         """X.edf and X.bdf share one table of marks."""
         twin = path.with_suffix(".edf" if path.suffix.lower() == ".bdf" else ".bdf")
         if twin.exists() and (_read(_table_of(path)) or MARKS_HEADER) != marks_table(self._marks(part)):
             raise InputError(f"{path} would share {_table_of(path)} with {twin}, which has other marks; rename it")
 
-    def _marks(self, part: Part) -> list[tuple[Annotation, Event]]:
+    def _marks(self, part: ExportFile) -> list[tuple[Annotation, Event]]:
         return [(one, placed.event) for one, placed in part.overlapping(self._timeline.marks(), self._timeline)]
 
     def _reserve(self, folder: Path) -> int:
@@ -141,14 +141,14 @@ class _Export:
     def _words(self) -> str:
         return " at that event" if self._event else " in that span" if self._args.since or self._args.until else ""
 
-    def _blocks(self) -> Iterator[Block]:
+    def _blocks(self) -> Iterator[SignalBlock]:
         progress = ProgressLine("blocks read")
         for count, block in enumerate(self._folder.read(*self._span)):
             progress(count, None)
             yield block
         progress.clear()
 
-    def _write(self, part: Part, path: Path, style: Style) -> None:
+    def _write(self, part: ExportFile, path: Path, style: ExportStyle) -> None:
         with _replacing(path, "wb") as file:
             step = part.write(file, self._timeline, self._events, style)
         seconds, gaps = part.count / part.rate, len(part.stretches) - 1
@@ -163,7 +163,7 @@ class _Export:
             tell(f"the range is so wide that a step is up to {step:.3g} uV; name the file .bdf for finer ones")
         self._write_marks(part, path)
 
-    def _write_marks(self, part: Part, recording: Path) -> None:
+    def _write_marks(self, part: ExportFile, recording: Path) -> None:
         """A table from an earlier export must not pass for this one's, and any other is not ours to replace."""
         marks, path = self._marks(part), _table_of(recording)
         if not (_read(path) or MARKS_HEADER).startswith(MARKS_HEADER):

@@ -8,8 +8,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from streammoped_adapters.files.export import Export
-from streammoped_adapters.files.pacing import Pace
+from streammoped_adapters.files.export import EventExport
+from streammoped_adapters.files.pacing import Pacer
 from streammoped_adapters.files.reader import Reader
 
 from ..errors import InputError, printable
@@ -22,8 +22,8 @@ from ..service.controls import Controls
 from ..settings import Settings
 from ..states import BedState
 from ..stream import Chunk, Gap, StreamInfo
-from ..ui.digest import Digest
 from ..ui.options import ScreenOptions
+from ..ui.replay_data import ReplayData
 from ..ui.view import BedView
 from . import flags
 from .console import ProgressLine, event_line
@@ -98,7 +98,7 @@ class Playback:
             start=info.start,
             live=bool(self._speed),
         )
-        self._digest = Digest(monitor) if self._paths.keys() & {"plot", "report"} else None
+        self._digest = ReplayData(monitor) if self._paths.keys() & {"plot", "report"} else None
         self._controls = Controls()
         self._controls.skipping = not self._speed
         self._journal: Journal | None = None
@@ -112,7 +112,7 @@ class Playback:
             monitor.observers.append(self._digest.observe)
         self._progress, self._summary = ProgressLine(info.name), Summary()
         self._all = self._json or values.get("all", True)
-        self._exports: list[Export] = []
+        self._exports: list[EventExport] = []
 
     def run(self, items: Iterator[Chunk | Gap], reader: Reader | None) -> None:
         """Whatever stops it, the outputs hold all that happened until then. A file's ``reader`` adds its notes."""
@@ -120,7 +120,7 @@ class Playback:
         with ExitStack() as stack:
             for name, kind in (("events_tsv", "bids"), ("annotations", "mne")):
                 if name in self._paths:
-                    self._exports.append(stack.enter_context(Export(self._paths[name], kind)))
+                    self._exports.append(stack.enter_context(EventExport(self._paths[name], kind)))
             if self._journal and "trends" in self._paths:
                 write_trends(self._journal, self._paths["trends"], stack)
             try:
@@ -154,7 +154,7 @@ class Playback:
             self._tell([])
 
     def _paced(self, items: Iterator[Chunk | Gap]) -> Iterator[Chunk | Gap]:
-        pace = Pace(self._monitor.rate, self._speed)
+        pace = Pacer(self._monitor.rate, self._speed)
         for item in items:
             for wait, piece in [(0.0, item)] if self._controls.skipping else pace.pieces(item):
                 time.sleep(0 if self._controls.skipping else wait)
@@ -187,7 +187,7 @@ class Playback:
                 self._progress.clear()
                 print(event_line(event, self._json, self._several), flush=True)
 
-    def _write(self, digest: Digest, notes: Sequence[str]) -> None:
+    def _write(self, digest: ReplayData, notes: Sequence[str]) -> None:
         if "report" in self._paths and self._journal:
             from ..ui.report import write_report
 

@@ -8,9 +8,9 @@ from pathlib import Path
 from ..eeg.trends.meter import LEAST_RATE_HZ
 from ..eeg.units import UNKNOWN_UNIT
 from ..errors import InputError, printable
-from ..journal.blocks import Block, Spool
-from ..journal.journal import Entry, Journal
-from ..journal.rows import Trend
+from ..journal.blocks import SignalBlock, TemporarySignal
+from ..journal.journal import Journal, JournalEntry
+from ..journal.rows import TrendEntry
 from ..monitor import Monitor
 from ..review.tables import TrendTable
 from ..stream import StreamInfo
@@ -27,13 +27,13 @@ def open_journal(monitor: Monitor, info: StreamInfo, *, with_signal: bool, needs
     if trends and trends.is_eeg and not trends.microvolts:
         log.info(printable(f"{info.name}: {UNKNOWN_UNIT}"))
     if with_signal:
-        journal.signal = spool = Spool()
+        journal.signal = spool = TemporarySignal()
         journal.keepers.append(partial(_keep_block, journal, spool))
     return journal
 
 
-def _keep_block(journal: Journal, spool: Spool, entry: Entry) -> None:
-    if isinstance(entry, Block) and not journal.trouble:
+def _keep_block(journal: Journal, spool: TemporarySignal, entry: JournalEntry) -> None:
+    if isinstance(entry, SignalBlock) and not journal.trouble:
         try:
             spool.add(entry)
         except OSError as error:
@@ -47,4 +47,4 @@ def write_trends(journal: Journal, path: Path, stack: ExitStack) -> None:
         table = TrendTable(stack.enter_context(path.open("w", encoding="utf-8")), with_utc=False)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}; choose another path") from None
-    journal.keepers.append(lambda entry: table.write(entry) if isinstance(entry, Trend) else None)
+    journal.keepers.append(lambda entry: table.write(entry) if isinstance(entry, TrendEntry) else None)

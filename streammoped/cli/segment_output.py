@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from streammoped_adapters.files.recording import Table
+from streammoped_adapters.files.recording import LoadedRecording
 
 from ..errors import printable
 from ..monitoring.stamps import Stamps
@@ -16,7 +16,7 @@ class Output:
     """``table`` is the file's, or None if the result's rows are others. With no ``rate``, times are in samples."""
 
     def __init__(
-        self, result: Segmentation, info: StreamInfo, table: Table | None, rate: float | None, as_json: bool
+        self, result: Segmentation, info: StreamInfo, table: LoadedRecording | None, rate: float | None, as_json: bool
     ) -> None:
         self._result, self._info, self._json = result, info, as_json
         self._rate, self._gaps = (rate, table.gaps) if table else (None, [])

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from streammoped_adapters.files.seizures.szcore import write_szcore
 
-from ..eeg.scoring import Timeline
+from ..eeg.scoring import RunSpans
 from ..errors import InputError
 from ..options import add_flags, build
 from ..settings import Settings
@@ -35,7 +35,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"{target} is the recording, and would be overwritten; name another file")
     files.tell_left_out(recording)
     monitor, runs = replay(recording, build(Settings, values), values.get("calibration"))
-    timeline = Timeline.from_events(runs[monitor.settings.sensitivity], monitor.status().time)
+    timeline = RunSpans.from_events(runs[monitor.settings.sensitivity], monitor.status().time)
     try:
         write_szcore(target, timeline, overwrite=True)
     except OSError as error:

@@ -9,7 +9,7 @@ from .base import Reference
 
 #: What a row holds for each channel: the mean of its samples, and the logarithm of their mean step.
 MEAN, SPREAD = 0, 1
-MEASURES = ("mean", "spread")
+CONTRAST_NAMES = ("mean", "spread")
 #: A contrast reaches back over this many windows, the newest included.
 REACH = 5
 #: Added to the steps, in units of their usual size, so that a run of equal values has a logarithm.

@@ -9,8 +9,8 @@ from .._arrays import Bools, Floats
 from ..statistics.resampling import block_bootstrap
 from .base import Detector, Reference, Scanner, Window, WorkingSignal, strongest
 from .contrasts import (
+    CONTRAST_NAMES,
     MEAN,
-    MEASURES,
     REACH,
     SPREAD,
     contrast,
@@ -143,9 +143,9 @@ class Level(Detector):
         others = f", with {', '.join(channels[1:])}" if len(channels) > 1 else ""
         return {
             "channels": channels,
-            "measure": MEASURES[kind],
+            "measure": CONTRAST_NAMES[kind],
             "window": round(length * self.hop / self.signal.rate, 6),
-            "summary": f"the {MEASURES[kind]} of {channels[0]} {change}{others}",
+            "summary": f"the {CONTRAST_NAMES[kind]} of {channels[0]} {change}{others}",
         }
 
 

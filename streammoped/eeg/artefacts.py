@@ -6,7 +6,7 @@ from .._arrays import Floats
 from .._jit import helper, kernel
 from ..monitoring.intake.inspector import FAULT, STEP, STILL, Inspector
 from ..monitoring.intake.quality import Problem
-from ..monitoring.timing import Grid
+from ..monitoring.timing import FrameGrid
 from .repair import AT_BOTTOM, AT_TOP, BOTTOM, MAINS, POPS, ROUGHNESS, TOP, Repair
 
 _CLIPPED_SHARE = 0.15
@@ -27,7 +27,7 @@ class ElectrodeInspector(Inspector):
     flat_seconds = 0.5
     to_check = "the electrodes"
 
-    def __init__(self, channels: int, grid: Grid, band_top: float) -> None:
+    def __init__(self, channels: int, grid: FrameGrid, band_top: float) -> None:
         size = grid.frame * grid.decimation
         self._repair = Repair(channels, grid.rate, size, band_top)
         self._sizes = (size, grid.frames(1.0), grid.frames(_MAINS_LINGERS_SECONDS))

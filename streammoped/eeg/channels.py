@@ -33,7 +33,7 @@ class ChannelOptions:
 
 
 @dataclass(frozen=True)
-class Selection:
+class ChannelSelection:
     #: The stream as it is monitored, the source's columns that it needs, and why the others are left out.
     info: StreamInfo
     columns: list[int]
@@ -76,7 +76,7 @@ def select_channels(
     *,
     only_eeg: bool = True,
     known: Sequence[str] = (),
-) -> Selection:
+) -> ChannelSelection:
     """Choose channels. ``rates`` gives each one's rate, where they can differ.
 
     ``known`` are the channels of a baseline. They are kept to, if the default would differ from them only in
@@ -98,7 +98,7 @@ def select_channels(
     units = tuple(options.unit or _unit(info, column) for column in columns)
     chosen_names = tuple(names[column] for column in columns)
     info = replace(info, channels=chosen_names, rate=rates[columns[0]], kinds=(), units=units if any(units) else ())
-    selection = Selection(info, columns, {names[column]: reasons[column] for column in sorted(reasons)}, info)
+    selection = ChannelSelection(info, columns, {names[column]: reasons[column] for column in sorted(reasons)}, info)
     if options.montage == "recorded":
         return selection
     if options.montage == "bipolar":
@@ -114,7 +114,7 @@ def _unit(info: StreamInfo, column: int) -> str:
     return stated or (in_label[1] if in_label else "")
 
 
-def _in_one_unit(selection: Selection) -> Selection:
+def _in_one_unit(selection: ChannelSelection) -> ChannelSelection:
     """That of the first channel."""
     info = selection.info
     if (sizes := scales(info.units)) is None or np.isnan(sizes).any():
@@ -168,7 +168,7 @@ def _default_reasons(
     return slower | reasons
 
 
-def _bipolar(selection: Selection) -> Selection:
+def _bipolar(selection: ChannelSelection) -> ChannelSelection:
     """The longitudinal chains, as far as their electrodes are there."""
     names = selection.info.channels
     parts = [canonical(name).split("-") for name in names]

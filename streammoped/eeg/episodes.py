@@ -9,12 +9,24 @@ import numpy as np
 from .._arrays import Bools, Floats, Ints
 from .._jit import for_types_of, kernel
 from ..detectors.base import WorkingSignal
-from ..monitoring.checkpoint import Fleeting
+from ..monitoring.checkpoint import TransientArray
 from ..monitoring.intake.frames import Frames
 from ..monitoring.policy import TieredRule
-from ..monitoring.timing import Finding, Grid
-from ..monitoring.tracking.runner import NOTHING, Advance
-from .evidence.course import AGREEMENT, ALARM, BLIND_SECONDS, FRAME, HOLDS, TIERS, TIME, WARNING, Course, Sums, follow
+from ..monitoring.timing import Finding, FrameGrid
+from ..monitoring.tracking.runner import NOTHING, DetectorOutput
+from .evidence.accumulation import (
+    AGREEMENT,
+    ALARM,
+    BLIND_SECONDS,
+    FRAME,
+    HOLDS,
+    TIERS,
+    TIME,
+    WARNING,
+    EpisodeProgress,
+    Sums,
+    follow,
+)
 from .evidence.model import Levels
 from .evidence.reading import Evidence, shape_odds
 from .evidence.steps import Echo, Stepper, Steps
@@ -32,7 +44,7 @@ _LASTING = ("sums", "usual", "runs", "normal")
 class Episodes(TieredRule):
     """The rule for EEG warnings and alarms. Each channel sums evidence, and the two strongest decide."""
 
-    _course: Course
+    _course: EpisodeProgress
 
     def __init__(self, signal: WorkingSignal, evidence: Evidence, calibrated: Bools, levels: Levels) -> None:
         self._channels = signal.channels
@@ -40,8 +52,8 @@ class Episodes(TieredRule):
         self._evidence = evidence
         self._sums = Sums.begin(calibrated, levels, signal.settings.caution)
         self._agreed_at: dict[str, float] = {}
-        self._course = Course()
-        self._follow: Callable[..., tuple[Course, int]] | None = None
+        self._course = EpisodeProgress()
+        self._follow: Callable[..., tuple[EpisodeProgress, int]] | None = None
 
     @property
     def evidence(self) -> float:
@@ -77,17 +89,19 @@ class Episodes(TieredRule):
     def silence(self, seconds: float, now: float) -> list[Finding]:
         return self._close_if_blind(self._course.blind + seconds, now, now)
 
-    def advance(self, frames: Frames, detectors: Mapping[str, Advance]) -> Advance:
+    def advance(self, frames: Frames, detectors: Mapping[str, DetectorOutput]) -> DetectorOutput:
         steps, advance = self._stepper.advance(frames.samples, frames.start), NOTHING
         if steps.ends:
             findings, strengths = self._take(steps, frames, detectors)
-            advance = Advance(findings, steps.ends, strengths)
+            advance = DetectorOutput(findings, steps.ends, strengths)
         for name, one in detectors.items():
             if len(one.over):
                 self._agreed_at[name] = float(frames.grid.seconds(one.over[-1]))
         return advance
 
-    def _take(self, steps: Steps, frames: Frames, detectors: Mapping[str, Advance]) -> tuple[list[Finding], Floats]:
+    def _take(
+        self, steps: Steps, frames: Frames, detectors: Mapping[str, DetectorOutput]
+    ) -> tuple[list[Finding], Floats]:
         """The findings, and each step's evidence over the alarm's level."""
         grid, ends = frames.grid, steps.ends
         about = np.zeros((len(ends), 3))
@@ -112,7 +126,7 @@ class Episodes(TieredRule):
             step += 1
         return findings, strengths
 
-    def _agreeing(self, detectors: Mapping[str, Advance], position: int, grid: Grid) -> list[str]:
+    def _agreeing(self, detectors: Mapping[str, DetectorOutput], position: int, grid: FrameGrid) -> list[str]:
         names, now = [], grid.known_at(position)
         for name, one in detectors.items():
             before = bisect_right(one.over, position)
@@ -159,7 +173,7 @@ class Episodes(TieredRule):
         )
 
     def _forget(self, now: float) -> None:
-        self._course = Course(ended=float(now))
+        self._course = EpisodeProgress(ended=float(now))
         self._sums.by_channel[:] = 0.0
 
     def close(self, now: float, reason: str) -> list[Finding]:
@@ -175,13 +189,15 @@ class Episodes(TieredRule):
     def state(self) -> dict[str, Any]:
         course = self._course._asdict()
         course["tier"] = TIERS[course.pop("level")]
-        arrays = {name: array if name in _LASTING else Fleeting(array) for name, array in self._arrays().items()}
+        arrays = {name: array if name in _LASTING else TransientArray(array) for name, array in self._arrays().items()}
         return {"course": course, "agreed_at": self._agreed_at, "arrays": arrays}
 
     def load(self, state: dict[str, Any]) -> None:
         stored = {"level": TIERS.index(state["course"].get("tier", "")), **state["course"]}
         # The kernel is compiled for the types of the defaults.
-        self._course = Course(*(type(usual)(stored.get(name, usual)) for name, usual in Course()._asdict().items()))
+        self._course = EpisodeProgress(
+            *(type(usual)(stored.get(name, usual)) for name, usual in EpisodeProgress()._asdict().items())
+        )
         self._agreed_at = state["agreed_at"]
         for name, array in self._arrays().items():
             if name in state["arrays"]:  # Older checkpoints have other arrays.
@@ -193,7 +209,7 @@ class Episodes(TieredRule):
 
 @kernel(_nrt=False)
 def _place(ends: Ints, start: int, frame: int, origin: float, decimation: int, rate: float, about: Floats) -> None:
-    """Each step's time, as ``Grid.known_at`` gives it, and its frame among those from ``start`` on."""
+    """Each step's time, as ``FrameGrid.known_at`` gives it, and its frame among those from ``start`` on."""
     for step in range(len(ends)):
         row = (ends[step] - start - 1) // frame
         about[step, TIME], about[step, FRAME] = (origin + (start + (row + 1) * frame) * decimation) / rate, row

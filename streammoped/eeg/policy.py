@@ -6,7 +6,7 @@ from .._arrays import Bools, Floats
 from ..detectors.base import Reference, WorkingSignal
 from ..monitoring.calibration.record import Calibration
 from ..monitoring.intake.inspector import Inspector
-from ..monitoring.policy import Doubt, EpisodeRule, Policy
+from ..monitoring.policy import EpisodeRule, Policy, SuspectBaseline
 from ..monitoring.spec import PipelineSpec
 from .artefacts import ElectrodeInspector
 from .episodes import Episodes
@@ -38,11 +38,11 @@ class EegPolicy(Policy):
         signal = self.spec.signal
         return learn(baseline, usable, signal.rate, self._model) if has_every_band(signal) else {}
 
-    def doubt(self, learnt: Reference) -> Doubt | None:
+    def doubt(self, learnt: Reference) -> SuspectBaseline | None:
         if not (names := [self.spec.signal.channels[channel] for channel in doubted_channels(learnt)]):
             return None
         message = f"the baseline looks like a seizure on {listed(names)}, so a similar seizure could be missed"
-        return Doubt(message, {"detectors": ["scorer"], "channels": names, "bands": []})
+        return SuspectBaseline(message, {"detectors": ["scorer"], "channels": names, "bands": []})
 
     def is_calm(self, learnt: Reference, usable: Bools, doubted: Calibration) -> bool:
         return is_calm(learnt, doubted.learnt, usable & doubted.usable)

@@ -6,7 +6,7 @@ from .._arrays import Floats
 from .._jit import helper, kernel
 from ..lanes.memory import gather, load, scatter, store
 from ..lanes.vector import LANES, anywhere, maximum, minimum, multiply_add, splat, where
-from ..monitoring.intake.inspector import BRIDGE, GLITCHES, INVALID, LARGEST_VALID, MEASURES, STEP
+from ..monitoring.intake.inspector import BRIDGE, FRAME_MEASURE_COUNT, GLITCHES, INVALID, LARGEST_VALID, STEP
 
 #: No wave of the brain grows this many times steeper than all of the last seconds within one sample.
 _JUMP = 5.0
@@ -14,8 +14,8 @@ _STEP_MEMORY_SECONDS = 2.0
 
 #: What is measured for each frame and channel, beside what every inspector does. ROUGHNESS is the steps'
 #: power over the signal's (2 for white noise). AT_TOP and AT_BOTTOM count repeats of TOP and BOTTOM.
-POPS, ROUGHNESS, MAINS, TOP, AT_TOP, BOTTOM, AT_BOTTOM = range(MEASURES, MEASURES + 7)
-_MEASURES = MEASURES + 7
+POPS, ROUGHNESS, MAINS, TOP, AT_TOP, BOTTOM, AT_BOTTOM = range(FRAME_MEASURE_COUNT, FRAME_MEASURE_COUNT + 7)
+_MEASURES = FRAME_MEASURE_COUNT + 7
 # What is remembered for each channel.
 _BEFORE, _NOW, _NEXT, _OFFSET, _STEEPEST, _HOLDING = range(6)
 

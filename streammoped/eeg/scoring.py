@@ -39,7 +39,7 @@ def merge(spans: Iterable[Span]) -> list[Span]:
 
 
 @dataclass(frozen=True)
-class Timeline:
+class RunSpans:
     """A run as spans. Those of episode alarms and warnings start when they were raised."""
 
     seconds: float
@@ -97,7 +97,7 @@ class _Summable:
 
 
 @dataclass(frozen=True)
-class Tier(_Summable):
+class TierScore(_Summable):
     """How the alarms did, or the warnings. The ``raw`` fields use none of SzCORE's rules."""
 
     caught: int = 0
@@ -125,15 +125,15 @@ class Score(_Summable):
     #: Those of ``raw_seizures`` that lie wholly in unwatched time. They count like any other.
     unwatched_seizures: int = 0
     technical_alarms: int = 0
-    alarms: Tier = field(default_factory=Tier)
-    warnings: Tier = field(default_factory=Tier)
+    alarms: TierScore = field(default_factory=TierScore)
+    warnings: TierScore = field(default_factory=TierScore)
 
     def figures(self) -> dict[str, Any]:
         """The counts and the alarms' figures, with the warnings' under ``warnings``. An undefined one is None."""
-        counts = {name: value for name, value in vars(self).items() if not isinstance(value, Tier)}
+        counts = {name: value for name, value in vars(self).items() if not isinstance(value, TierScore)}
         return counts | self._figures_of(self.alarms) | {"warnings": self._figures_of(self.warnings)}
 
-    def _figures_of(self, tier: Tier) -> dict[str, Any]:
+    def _figures_of(self, tier: TierScore) -> dict[str, Any]:
         watched = self.watched_seconds
         events = self.seizures + tier.caught + tier.false_alarms
         return {
@@ -151,7 +151,7 @@ class Score(_Summable):
 
 def score_events(events: Sequence[Event], seizures: Iterable[Span], seconds: float) -> Score:
     """Score one run of ``seconds``, gaps included. The scores of several runs add up with ``+``."""
-    timeline = Timeline.from_events(events, seconds)
+    timeline = RunSpans.from_events(events, seconds)
     seizures = merge((max(start, 0.0), min(end, seconds)) for start, end in seizures)
     after_baseline = [(timeline.ready, seconds)]
     recorded = total_length(_without(after_baseline, merge(timeline.gaps)))
@@ -173,7 +173,7 @@ def score_events(events: Sequence[Event], seizures: Iterable[Span], seconds: flo
     )
 
 
-def _score_tier(alarms: list[Span], seizures: list[Span], timeline: Timeline) -> Tier:
+def _score_tier(alarms: list[Span], seizures: list[Span], timeline: RunSpans) -> TierScore:
     pieces = timeline.cut_at_long_breaks(alarms)
     result = _by_szcore(timeline.cut_at_long_breaks(seizures), pieces)
     delays, raw_delays, timely = [], [], set()
@@ -184,7 +184,7 @@ def _score_tier(alarms: list[Span], seizures: list[Span], timeline: Timeline) ->
             raw_delays.append(round(min(during) - onset, 3))
             timely.update(during)
     within_run = merge((start, min(end, timeline.seconds)) for start, end in alarms)
-    return Tier(
+    return TierScore(
         caught=int(result.tp),
         false_alarms=int(result.fp),
         delays=tuple(delays),

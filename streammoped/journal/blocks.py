@@ -25,7 +25,7 @@ Interval = tuple[float, float]
 
 
 @dataclass(frozen=True)
-class Block:
+class SignalBlock:
     """Consecutive samples from ``start`` on, shaped (time, channels), before any montage or filter."""
 
     start: Moment
@@ -42,23 +42,23 @@ class Block:
     def layout(self) -> tuple[object, ...]:
         return self.rate, self.channels, self.units
 
-    def between(self, since: float, until: float) -> "Block":
+    def between(self, since: float, until: float) -> "SignalBlock":
         """It may be empty."""
         first, last = (round(min(max((at - self.start.at) * self.rate, 0), len(self.samples))) for at in (since, until))
         return replace(self, start=self.start.after(first / self.rate), samples=self.samples[first:last])
 
 
-class Signal(Protocol):
+class SignalStore(Protocol):
     """Where blocks are kept. It may be read from any thread."""
 
-    def read(self, since: float, until: float) -> Iterator[Block]:
+    def read(self, since: float, until: float) -> Iterator[SignalBlock]:
         """What there is between these two, in order."""
 
     def held(self) -> list[Interval]:
         """Roughly where there is some."""
 
 
-class Cutter:
+class BlockBuilder:
     """Blocks end a whole number of their lengths after a break, so what a crash leaves fills an EDF's records."""
 
     def __init__(self, info: StreamInfo) -> None:
@@ -69,7 +69,7 @@ class Cutter:
         #: The samples that the present block has room for, and where the next should be.
         self._room, self._next = self._size, np.nan
 
-    def add(self, start: Moment, samples: Floats) -> list[Block]:
+    def add(self, start: Moment, samples: Floats) -> list[SignalBlock]:
         blocks, rate = [], self.info.rate
         if not abs(start.at - self._next) < 0.5 / rate:
             blocks, self._room = self.flush(), self._size
@@ -85,13 +85,13 @@ class Cutter:
                 blocks, self._room = blocks + self.flush(), self._size
         return blocks
 
-    def flush(self) -> list[Block]:
+    def flush(self) -> list[SignalBlock]:
         start, parts, info = self._start, self._parts, self.info
         self._start, self._parts = None, []
-        return [Block(start, info.rate, info.channels, info.units, np.concatenate(parts))] if start else []
+        return [SignalBlock(start, info.rate, info.channels, info.units, np.concatenate(parts))] if start else []
 
 
-class Spool:
+class TemporarySignal:
     """Blocks in a file that has no name, and so goes with the program. It leaves the disk some room, and at least
     ``reserve`` bytes."""
 
@@ -100,7 +100,7 @@ class Spool:
         self._file = tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115
         self._reserve = max(reserve, min(_SPOOL_RESERVE_BYTES, shutil.disk_usage(self._folder).free // 4))
         #: Each block without its samples, where they are in the file, and how many there are.
-        self._index: list[tuple[Block, int, int]] = []
+        self._index: list[tuple[SignalBlock, int, int]] = []
 
     def check_room(self, count: int) -> None:
         """Raises OSError unless its disk can spare this many bytes."""
@@ -108,14 +108,14 @@ class Spool:
             needed = f"at least {lacking / 1e6:.1f} MB more is needed, since {self._reserve / 1e6:.0f} MB stay free"
             raise OSError(f"the disk of {self._folder.absolute()} has too little room: {needed}")
 
-    def add(self, block: Block) -> None:
+    def add(self, block: SignalBlock) -> None:
         self.check_room(block.samples.nbytes)
         offset = self._file.tell()
         self._file.write(block.samples.tobytes())
         self._file.flush()
         self._index.append((replace(block, samples=block.samples[:0].copy()), offset, len(block.samples)))
 
-    def read(self, since: float, until: float) -> Iterator[Block]:
+    def read(self, since: float, until: float) -> Iterator[SignalBlock]:
         first, last = (bisect.bisect(self._index, at, key=lambda entry: entry[0].start.at) for at in (since, until))
         for empty, offset, count in self._index[max(first - 1, 0) : last]:
             data = os.pread(self._file.fileno(), 4 * count * len(empty.channels), offset)

@@ -9,21 +9,21 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats
-from ..eeg.trends.epochs import Trends
+from ..eeg.trends.epochs import TrendTracker
 from ..events import Event
 from ..monitor import Monitor
 from ..stream import Gap, StreamInfo
-from .blocks import Block, Cutter, Signal
-from .moments import Axis, Moment
-from .rows import Rows, Trend, headline, make_trend
-from .timeline import MAX_EVENTS, Placed, Timeline, is_break
+from .blocks import BlockBuilder, SignalBlock, SignalStore
+from .moments import JournalAxis, Moment
+from .rows import Rows, TrendEntry, headline, make_trend
+from .timeline import MAX_EVENTS, PlacedEvent, Timeline, is_patient_boundary
 
 #: A day and an hour of a live bed, and a month of a replay.
 LIVE_ROWS, _REPLAY_ROWS = 25 * 360, 31 * 8640
 #: With no samples for this long, the present moves on without them. After the second, the trends are not current.
 _SILENT_SECONDS, _STALE_SECONDS = 3.0, 30.0
 
-Entry = Block | Trend | Placed
+JournalEntry = SignalBlock | TrendEntry | PlacedEvent
 
 
 class Journal:
@@ -34,27 +34,27 @@ class Journal:
 
     def __init__(self, *, live: bool, recording: bool = False, stored: bool = False) -> None:
         self.live, self.recording = live, recording
-        self.axis, self.timeline = Axis(live), Timeline(LIVE_ROWS if live else _REPLAY_ROWS)
-        self.keepers: list[Callable[[Entry], None]] = []
+        self.axis, self.timeline = JournalAxis(live), Timeline(LIVE_ROWS if live else _REPLAY_ROWS)
+        self.keepers: list[Callable[[JournalEntry], None]] = []
         #: Where the signal can be read back, if anywhere.
-        self.signal: Signal | None = None
+        self.signal: SignalStore | None = None
         #: The stream as it is monitored.
         self.info: StreamInfo | None = None
-        self.trends: Trends | None = None
+        self.trends: TrendTracker | None = None
         #: Where this program's first sample is, and why entries are not being kept, if that is so.
         self.first = np.inf
         self.trouble: str | None = None
         #: For so many seconds of the stream a complete epoch may wait to be measured.
         self.delay = 0.0
         self._monitor: Monitor | None = None
-        self._cutter: Cutter | None = None
+        self._cutter: BlockBuilder | None = None
         self._last_row: Rows | None = None
         self._headline: tuple[Rows | None, dict[str, dict[str, float]]] = (None, {})
         self._fed = time.monotonic()
         #: The alarms and warnings that a restored monitor had open.
         self._resumed: list[Event] = []
         #: The events so far, until the stored ones have been recalled.
-        self._early: deque[Placed] | None = deque(maxlen=MAX_EVENTS) if stored else None
+        self._early: deque[PlacedEvent] | None = deque(maxlen=MAX_EVENTS) if stored else None
 
     def attach(self, monitor: Monitor) -> None:
         if monitor is not self._monitor:
@@ -66,14 +66,14 @@ class Journal:
 
     def _keep_resumed_open(self, timeline: Timeline) -> None:
         for event in self._resumed:
-            timeline.keep_open(Placed(self.axis.place(event.time).at, event))
+            timeline.keep_open(PlacedEvent(self.axis.place(event.time).at, event))
 
     def begin(self, monitor: Monitor, monitored: StreamInfo, recorded: StreamInfo | None) -> None:
         """``recorded`` describes the samples that ``add`` will get, if they are to be kept."""
         self.attach(monitor)
         self.flush()
         self.info, self.trends = monitored, monitor.start_trends(monitored.units)
-        self._cutter = Cutter(recorded) if recorded and self.recording else None
+        self._cutter = BlockBuilder(recorded) if recorded and self.recording else None
 
     def add(self, samples: Floats) -> None:
         if not (monitor := self._monitor):
@@ -102,21 +102,21 @@ class Journal:
         if events and self.delay and self.trends:  # An epoch that waits is from before them.
             self._take(self.trends)
         for event in events:
-            placed = Placed(self.place(event), event)
+            placed = PlacedEvent(self.place(event), event)
             self.timeline.note(placed)
             if self._early is not None:
                 self._early.append(placed)
             self._keep(placed)
-            if is_break(event) and self.trends:
+            if is_patient_boundary(event) and self.trends:
                 self.trends.forget()
                 self._last_row = None
         if self.trends and not self._may_wait(self.trends):
             self._take(self.trends)
 
-    def _may_wait(self, trends: Trends) -> bool:
+    def _may_wait(self, trends: TrendTracker) -> bool:
         return bool(self.delay and self._monitor and self._monitor.time < trends.unmeasured + self.delay)
 
-    def _take(self, trends: Trends) -> None:
+    def _take(self, trends: TrendTracker) -> None:
         for epoch in trends.take():
             end = self.axis.place(epoch.time)
             trend = make_trend(end, epoch, trends, self.timeline.alarm_share(end.at))
@@ -129,7 +129,7 @@ class Journal:
         for block in self._cutter.flush() if self._cutter else ():
             self._keep(block)
 
-    def _keep(self, entry: Entry) -> None:
+    def _keep(self, entry: JournalEntry) -> None:
         for keeper in self.keepers:
             keeper(entry)
 

@@ -26,7 +26,7 @@ class Moment:
         return Moment(self.at + seconds, self.time + seconds, clock, self.life)
 
 
-class Axis:
+class JournalAxis:
     """``live`` is False for a replay, whose breaks of unknown length take no time."""
 
     def __init__(self, live: bool) -> None:

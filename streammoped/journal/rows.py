@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from .._arrays import Floats
 from ..eeg.sides import by_side
-from ..eeg.trends.epochs import Epoch, Trends
+from ..eeg.trends.epochs import Epoch, TrendTracker
 from ..eeg.trends.meter import MEASURES
 from ..eeg.trends.spectrum import FREQUENCIES, band_powers, spectral_edge
 from .moments import Moment
@@ -33,7 +33,7 @@ Rows = NDArray[Any]
 
 
 @dataclass(frozen=True)
-class Trend:
+class TrendEntry:
     """The 10 s up to ``end``. ``row`` holds one ROW, and ``values`` is shaped (channels, MEASURES), if it is EEG."""
 
     end: Moment
@@ -42,7 +42,7 @@ class Trend:
     values: NDArray[np.float32]
 
 
-def make_trend(end: Moment, epoch: Epoch, trends: Trends, alarm_share: float) -> Trend:
+def make_trend(end: Moment, epoch: Epoch, trends: TrendTracker, alarm_share: float) -> TrendEntry:
     row = np.zeros(1, ROW)
     for name in ("asymmetry", *_BY_SIDE, "peak"):
         row[name] = np.nan
@@ -51,7 +51,7 @@ def make_trend(end: Moment, epoch: Epoch, trends: Trends, alarm_share: float) ->
     with np.errstate(all="ignore"):
         row["evidence"], row["statistic"] = epoch.evidence, epoch.statistic
         if epoch.spectrum is None:
-            return Trend(end, row, (), np.empty((0, len(MEASURES)), "<f4"))
+            return TrendEntry(end, row, (), np.empty((0, len(MEASURES)), "<f4"))
         sides = by_side(trends.channels)
         row["sides"], row["asymmetry"] = len(sides), mean(epoch.values["asymmetry"])
         for side, columns in enumerate(sides.values()):
@@ -60,7 +60,7 @@ def make_trend(end: Moment, epoch: Epoch, trends: Trends, alarm_share: float) ->
             decibels = 10 * np.log10(mean(epoch.spectrum[columns]))
             row["peak"][0, side] = peak = decibels.max()
             row["spectrum"][0, side] = np.fmin(2 * (peak - decibels), 255).round()
-        return Trend(end, row, trends.channels, np.array(list(epoch.values.values()), "<f4").T)
+        return TrendEntry(end, row, trends.channels, np.array(list(epoch.values.values()), "<f4").T)
 
 
 def mean(values: Floats) -> Floats:

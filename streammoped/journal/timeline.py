@@ -19,7 +19,7 @@ SAME_PLACE_SECONDS = 1e-3
 
 
 @dataclass(frozen=True)
-class Placed:
+class PlacedEvent:
     """An event, whose ``time`` is ``at`` on the axis."""
 
     at: float
@@ -31,7 +31,7 @@ class Placed:
 
 
 @dataclass(frozen=True)
-class Span(Placed):
+class AlarmSpan(PlacedEvent):
     """An alarm or a warning. It lasts from its onset, ``at``, until it ``ended``, and that is its duration.
 
     It is open, and shown as such, from when it was ``detected`` and ``until`` its end was known. Both ends are None
@@ -47,19 +47,19 @@ class Timeline:
     def __init__(self, most_rows: int) -> None:
         self._rows: deque[bytes] = deque(maxlen=most_rows)
         #: By type and kind, then by id, so that no kind crowds out another.
-        self._spans: dict[tuple[str, str], dict[str, Span]] = {}
-        self._marks: dict[str, Placed] = {}
-        self.changes: deque[Placed] = deque(maxlen=MAX_EVENTS)
+        self._spans: dict[tuple[str, str], dict[str, AlarmSpan]] = {}
+        self._marks: dict[str, PlacedEvent] = {}
+        self.changes: deque[PlacedEvent] = deque(maxlen=MAX_EVENTS)
         #: Where a baseline was dropped because the signal may be another person's.
-        self.breaks: deque[Placed] = deque(maxlen=MAX_EVENTS)
+        self.breaks: deque[PlacedEvent] = deque(maxlen=MAX_EVENTS)
 
     def add_row(self, row: Rows) -> None:
         self._rows.append(row.tobytes())
 
-    def note(self, placed: Placed) -> None:
+    def note(self, placed: PlacedEvent) -> None:
         event = placed.event
         if event.type in ("alarm", "warning"):
-            _put(self._spans.setdefault((event.type, event["kind"]), {}), event.id, Span(placed.at, event))
+            _put(self._spans.setdefault((event.type, event["kind"]), {}), event.id, AlarmSpan(placed.at, event))
         elif event.type in ("alarm_end", "warning_end"):
             self._end(event[event.type.removesuffix("_end")], placed)
         elif event.type == "acknowledge":
@@ -71,10 +71,10 @@ class Timeline:
                 _put(self._marks, event.id, placed)
         elif event.type == "change":
             self.changes.append(placed)
-        elif is_break(event):
+        elif is_patient_boundary(event):
             self.breaks.append(placed)
 
-    def _end(self, key: str, end: Placed) -> None:
+    def _end(self, key: str, end: PlacedEvent) -> None:
         """An episode keeps the duration that its end states, even where the axis has a break inside it."""
         if span := self.span(key):
             duration = end.event.get("duration")
@@ -85,7 +85,7 @@ class Timeline:
             if key in spans:
                 spans[key] = replace(spans[key], **fields)  # type: ignore[arg-type]
 
-    def keep_open(self, placed: Placed) -> None:
+    def keep_open(self, placed: PlacedEvent) -> None:
         """Say that an alarm or a warning from before a restart goes on."""
         if self.span(placed.event.id):
             self._change(placed.event.id, until=None, ended=None)
@@ -112,22 +112,22 @@ class Timeline:
         since = max((place for place in places if place <= at), default=-math.inf)
         return since, min((place for place in places if place > at), default=math.inf)
 
-    def stay_of(self, placed: Placed) -> tuple[float, float]:
+    def stay_of(self, placed: PlacedEvent) -> tuple[float, float]:
         """Time stands still in a stall, so what came before a break may share its place."""
-        looks_ahead = is_break(placed.event) or placed.event.type == "mark"
+        looks_ahead = is_patient_boundary(placed.event) or placed.event.type == "mark"
         return self.stay(placed.at + (SAME_PLACE_SECONDS if looks_ahead else -SAME_PLACE_SECONDS))
 
     def rows(self) -> Rows:
         return np.frombuffer(b"".join(list(self._rows)), ROW)
 
-    def spans(self, type: str | None = None, kind: str | None = None) -> list[Span]:
+    def spans(self, type: str | None = None, kind: str | None = None) -> list[AlarmSpan]:
         kinds = [spans for key, spans in list(self._spans.items()) if type in (None, key[0]) and kind in (None, key[1])]
         return [span for spans in kinds for span in list(spans.values())]
 
-    def span(self, key: str) -> Span | None:
+    def span(self, key: str) -> AlarmSpan | None:
         return next((span for spans in list(self._spans.values()) if (span := spans.get(key))), None)
 
-    def marks(self) -> list[Placed]:
+    def marks(self) -> list[PlacedEvent]:
         return sorted(self._marks.copy().values(), key=lambda mark: mark.at)
 
     def alarm_share(self, at: float) -> float:
@@ -148,18 +148,18 @@ class Timeline:
         return end.after(at - end.at)
 
 
-def is_break(event: Event) -> bool:
+def is_patient_boundary(event: Event) -> bool:
     return event.type == "status" and "reason" in event.details
 
 
-def timeline_of(events: Iterable[Placed], most_rows: int = 0) -> Timeline:
+def timeline_of(events: Iterable[PlacedEvent], most_rows: int = 0) -> Timeline:
     timeline = Timeline(most_rows)
     for placed in events:
         timeline.note(placed)
     return timeline
 
 
-def _put(entries: dict[str, Span] | dict[str, Placed], key: str, entry: Placed) -> None:
+def _put(entries: dict[str, AlarmSpan] | dict[str, PlacedEvent], key: str, entry: PlacedEvent) -> None:
     entries[key] = entry  # type: ignore[assignment]
     if len(entries) > MAX_EVENTS:
         del entries[next(iter(entries))]

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arrays import Bools
 from ..statistics.residuals import describe_channels
-from .policy import Doubt
+from .policy import SuspectBaseline
 from .spec import PipelineSpec
 from .timing import Finding
 from .tracking.bank import DetectorBank
@@ -41,7 +41,7 @@ def ready(spec: PipelineSpec, bank: DetectorBank, no_episodes: str | None, refil
     return Finding("ready", now, now, "", message, details)
 
 
-def doubted(doubt: Doubt, renews: bool, now: float) -> Finding:
+def doubted(doubt: SuspectBaseline, renews: bool, now: float) -> Finding:
     remedy = "it is used until a calm stretch replaces it" if renews else "calibrate again on a calm stretch"
     return Finding("warning", now, now, "baseline", f"{doubt.message}; {remedy}", {"kind": "baseline", **doubt.details})
 

@@ -26,7 +26,7 @@ _KINDS = ("<f8", "<i8", "|b1")
 
 
 @dataclass(slots=True)
-class Fleeting:
+class TransientArray:
     """Marks an array of the last moments, which is of little use after a gap. Zeros can stand in for it."""
 
     array: Any
@@ -36,7 +36,7 @@ def pack(state: dict[str, Any]) -> bytes:
     arrays: dict[str, Any] = {}
 
     def store(array: Any) -> dict[str, str]:
-        arrays[name := f"array{len(arrays)}"] = array.array if isinstance(array, Fleeting) else array
+        arrays[name := f"array{len(arrays)}"] = array.array if isinstance(array, TransientArray) else array
         return {"$array": name}
 
     tree = json.dumps({"version": VERSION, **state}, default=store)
@@ -66,11 +66,11 @@ def unpack(data: bytes) -> dict[str, Any]:
     return state
 
 
-def pack_brief(state: dict[str, Any], *, with_fleeting: bool) -> bytes:
+def pack_increment(state: dict[str, Any], *, with_fleeting: bool) -> bytes:
     values = bytearray()
 
     def store(part: Any) -> dict[str, Any]:
-        array = part.array if isinstance(part, Fleeting) else part
+        array = part.array if isinstance(part, TransientArray) else part
         start, kind = None, array.dtype.newbyteorder("<").str
         if with_fleeting or array is part:
             start = len(values)
@@ -81,7 +81,7 @@ def pack_brief(state: dict[str, Any], *, with_fleeting: bool) -> bytes:
     return _PREFIX.pack(_MAGIC, BRIEF_VERSION, zlib.crc32(values, zlib.crc32(tree)), len(tree)) + tree + values
 
 
-def unpack_brief(data: bytes) -> dict[str, Any]:
+def unpack_increment(data: bytes) -> dict[str, Any]:
     """Raises ValueError, with the cause."""
     magic, version, checksum, length = _PREFIX.unpack_from(data.ljust(_PREFIX.size))
     if magic == _MAGIC and version != BRIEF_VERSION:

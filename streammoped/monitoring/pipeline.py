@@ -15,13 +15,13 @@ from .calibration.record import Calibration
 from .intake.frames import Frames, Intake
 from .intake.quality import Problem
 from .intake.signal_loss import SignalLoss
-from .policy import Doubt, EpisodeRule, Policy
+from .policy import EpisodeRule, Policy, SuspectBaseline
 from .renewal import Standing, is_better, wants_renewal
 from .status import DetectorStatus, Trace
 from .timing import Finding
 from .tracking.bank import DetectorBank, filling_span
-from .tracking.history import History
-from .tracking.runner import Advance, longest_span
+from .tracking.history import SignalHistory
+from .tracking.runner import DetectorOutput, longest_span
 
 #: Batches end at multiples of this, and only there do gains and thresholds move or a baseline begin by itself.
 #: So nothing depends on how the stream was cut.
@@ -57,14 +57,14 @@ class FramePipeline:
         )
         inspector = policy.inspector()
         self.intake = Intake(spec.signal, grid, inspector)
-        self.history = History(len(self._channels), self._keep)
+        self.history = SignalHistory(len(self._channels), self._keep)
         self.loss = SignalLoss(self._channels, inspector, filling_span(spec))
         self.bank = DetectorBank(spec, calibration, live) if calibration else None
         self.episodes = make_rule(calibration) if calibration else None
         self.baseline: Baseline | None = None
         self.refilling = calibration is not None
         #: What speaks against the calibration, once that has been said.
-        self._doubt: Doubt | None = None
+        self._doubt: SuspectBaseline | None = None
         #: Whether it may take a baseline by itself. Precomputed thresholds stay, if nothing is to move.
         self._renews = calibration is None or bool(settings.adapt)
         #: A baseline that was asked for is judged on its own, whatever the old one's scale.
@@ -72,7 +72,7 @@ class FramePipeline:
         self._no_step = np.zeros(len(self._channels))
         self._slow = {name for name, detector in spec.detectors.items() if detector.background}
         #: Is shown each batch's frames, and what the detectors and the evidence made of them.
-        self.tap: Callable[[Frames, dict[str, Advance]], None] | None = None
+        self.tap: Callable[[Frames, dict[str, DetectorOutput]], None] | None = None
         if calibration is None:
             self.start_baseline(0.0)
 
@@ -86,7 +86,7 @@ class FramePipeline:
         now = origin / self._spec.grid.rate
         self.loss.gap(began, now, self.intake.position)
         self.intake.restart(origin)
-        self.history = History(len(self._channels), self._keep)
+        self.history = SignalHistory(len(self._channels), self._keep)
         if self.bank:
             self.bank.restart()
             self.refilling = True
@@ -147,7 +147,7 @@ class FramePipeline:
                 observer(trace)
         return sorted(findings, key=lambda finding: finding.detected_at) if findings else findings
 
-    def _track(self, frames: Frames) -> dict[str, Advance]:
+    def _track(self, frames: Frames) -> dict[str, DetectorOutput]:
         recent = self.history.add(frames, self.bank.gains if self.bank else 1.0)
         advances = self.bank.advance(recent) if self.bank else {}
         if self.episodes:
@@ -299,11 +299,11 @@ class FramePipeline:
                 part.load(state[name])
         self._since_tick = state.get("since_tick", self.intake.position // self._spec.grid.frame % self._tick)
 
-    def _parts(self) -> dict[str, Intake | History | SignalLoss | Baseline | DetectorBank | EpisodeRule | None]:
+    def _parts(self) -> dict[str, Intake | SignalHistory | SignalLoss | Baseline | DetectorBank | EpisodeRule | None]:
         return {name: getattr(self, name) for name in ("intake", "history", "loss", "baseline", "bank", "episodes")}
 
 
-def _trace(frames: Frames, advances: dict[str, Advance]) -> Trace:
+def _trace(frames: Frames, advances: dict[str, DetectorOutput]) -> Trace:
     grid = frames.grid
     statistics = {name: (grid.seconds(np.array(one.ends, float)), one.ratios) for name, one in advances.items()}
     return Trace(float(grid.seconds(frames.start)), grid.working_rate, frames.samples, statistics)

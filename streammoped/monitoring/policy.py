@@ -14,11 +14,11 @@ from .intake.frames import Frames
 from .intake.inspector import Inspector, PlainInspector
 from .spec import PipelineSpec
 from .timing import Finding
-from .tracking.runner import Advance
+from .tracking.runner import DetectorOutput
 
 
 @dataclass(frozen=True)
-class Doubt:
+class SuspectBaseline:
     """Why a baseline should not be taken as normal: in words, and as an event's fields."""
 
     message: str
@@ -47,7 +47,7 @@ class EpisodeRule(Protocol):
     def gains(self) -> Floats:
         """Each channel's usual amplitude, over what it was in the baseline."""
 
-    def advance(self, frames: Frames, detectors: Mapping[str, Advance]) -> Advance: ...
+    def advance(self, frames: Frames, detectors: Mapping[str, DetectorOutput]) -> DetectorOutput: ...
     def take_over(self, old: Self) -> None:
         """Go on with what the rule of the calibration before has seen, as far as that still holds."""
 
@@ -62,7 +62,7 @@ class EpisodeRule(Protocol):
     def load(self, state: dict[str, Any]) -> None: ...
 
 
-class Course(Protocol):
+class EpisodeState(Protocol):
     """``tier`` is "", "warning" or "alarm". Times are the stream's seconds."""
 
     @property
@@ -76,7 +76,7 @@ class Course(Protocol):
 class TieredRule:
     """The part of an ``EpisodeRule`` that follows from its course."""
 
-    _course: Course
+    _course: EpisodeState
 
     @property
     def in_alarm(self) -> bool:
@@ -116,7 +116,7 @@ class Policy:
         """The same of the channels that were valid but too still to be calibrated."""
         return {}
 
-    def doubt(self, learnt: Reference) -> Doubt | None:
+    def doubt(self, learnt: Reference) -> SuspectBaseline | None:
         return None
 
     def is_calm(self, learnt: Reference, usable: Bools, doubted: Calibration) -> bool:

@@ -8,7 +8,7 @@ from ..detectors.registry import REMEDY, detector_class
 from ..errors import InputError, cause_of
 from ..settings import Settings
 from ..stream import MAX_CHANNELS, MAX_RATE_HZ
-from .timing import Grid
+from .timing import FrameGrid
 
 #: Of the recent signal that the detectors look back on.
 MAX_WINDOW_VALUES = 20_000_000
@@ -18,7 +18,7 @@ MAX_WINDOW_VALUES = 20_000_000
 class PipelineSpec:
     """What a FramePipeline is built from. It is fixed before the first sample."""
 
-    grid: Grid
+    grid: FrameGrid
     signal: WorkingSignal
     detectors: dict[str, Detector]
     #: The detectors that were asked for and do not apply, with the reason.
@@ -42,7 +42,7 @@ def check_stream(channels: Sequence[str] | int, rate: float) -> tuple[tuple[str,
 
 def make_spec(channels: tuple[str, ...], rate: float, settings: Settings) -> PipelineSpec:
     settings = settings.with_preset()
-    grid = Grid.choose(rate, settings.working_rate or 0.0)
+    grid = FrameGrid.choose(rate, settings.working_rate or 0.0)
     settings = settings.at_rate(grid.working_rate)
     if 2 * settings.bandwidths(grid.working_rate)[-1] * len(channels) > MAX_WINDOW_VALUES:
         raise InputError(f"the windows would hold over {MAX_WINDOW_VALUES:,} values; shorten them")

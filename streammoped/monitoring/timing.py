@@ -7,7 +7,7 @@ FRAME_SECONDS = 0.25
 
 
 @dataclass(frozen=True)
-class Grid:
+class FrameGrid:
     """The frames of one unbroken stretch of the stream. Positions count its working samples."""
 
     rate: float
@@ -18,7 +18,7 @@ class Grid:
     origin: int = 0
 
     @classmethod
-    def choose(cls, rate: float, working_rate: float) -> "Grid":
+    def choose(cls, rate: float, working_rate: float) -> "FrameGrid":
         """Prefer sizes that divide a second, so that events fall on round times."""
         most = max(1, int(rate / working_rate)) if working_rate else 1
         decimation = next((step for step in range(most, most // 2, -1) if rate % step == 0), most)

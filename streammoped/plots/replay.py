@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from ..ui.digest import Digest
+from ..ui.replay_data import ReplayData
 from .panels import INK, LIMIT, MARK, heat_maps, mark, traces
 
 
-def draw(figure: Any, digest: Digest) -> None:
+def draw(figure: Any, digest: ReplayData) -> None:
     figure.suptitle(f"{digest.stream}: alarms shaded, warnings hatched, changes dashed, thresholds dotted")
     top, statistics = figure, digest.statistics
     if matrices := digest.matrices():

@@ -6,16 +6,16 @@ from datetime import UTC, datetime
 from typing import BinaryIO
 
 import numpy as np
-from streammoped_adapters.files.edf_writer.header import Channel
-from streammoped_adapters.files.edf_writer.layout import Layout, Stretch
+from streammoped_adapters.files.edf_writer.header import EdfChannel
+from streammoped_adapters.files.edf_writer.layout import RecordLayout, Stretch
 from streammoped_adapters.files.edf_writer.writer import EdfWriter
 from streammoped_adapters.files.reader import Annotation
 
 from ..eeg.reasons import listed
 from ..eeg.units import microvolts
-from ..journal.blocks import Block, Interval, Spool
+from ..journal.blocks import Interval, SignalBlock, TemporarySignal
 from ..journal.moments import Moment
-from ..journal.timeline import SAME_PLACE_SECONDS, Placed, Span, Timeline
+from ..journal.timeline import SAME_PLACE_SECONDS, AlarmSpan, PlacedEvent, Timeline
 from .spans import clock_text
 
 #: These are told by the alarm, the warning or the mark that they belong to.
@@ -26,7 +26,7 @@ _CLOCK_OFF_SECONDS, _CLOCK_EVERY_SECONDS = 1.0, 60.0
 
 
 @dataclass(frozen=True)
-class Style:
+class ExportStyle:
     #: 24 bits and not 16, and gaps padded and not left out.
     wide: bool = False
     fill: bool = False
@@ -34,13 +34,13 @@ class Style:
     live: bool = True
 
 
-class Part:
+class ExportFile:
     """What goes into one file: one stream's signal, of one person. Voltages become microvolts."""
 
-    def __init__(self, first: Block, stay: Interval, spool: Spool | None) -> None:
+    def __init__(self, first: SignalBlock, stay: Interval, spool: TemporarySignal | None) -> None:
         self.start, self.end, self.rate = first.start, first.start, first.rate
         self.stay, self.layout, self._names = stay, first.layout, first.channels
-        self._spool, self._blocks = spool, list[Block]()
+        self._spool, self._blocks = spool, list[SignalBlock]()
         units = first.units or ("",) * len(first.channels)
         sizes = [microvolts(unit) for unit in units]
         self.units = ["uV" if size else unit for size, unit in zip(sizes, units, strict=True)]
@@ -52,10 +52,10 @@ class Part:
         #: The first sample, and those at which the clock had left the count.
         self._clocks = [first.start]
 
-    def _first_sample(self, block: Block) -> int:
+    def _first_sample(self, block: SignalBlock) -> int:
         return round((block.start.at - self.start.at) * self.rate)
 
-    def add(self, block: Block) -> None:
+    def add(self, block: SignalBlock) -> None:
         last = self.stretches[-1] if self.stretches else None
         if last and self._first_sample(block) < last.end:  # A write that failed half-way was repeated.
             block = block.between(self.end.at, np.inf)
@@ -98,7 +98,7 @@ class Part:
         """Of its samples, without those of gaps."""
         return sum(one.count for one in self.stretches)
 
-    def size(self, style: Style) -> int:
+    def size(self, style: ExportStyle) -> int:
         """Of its file, in bytes and on the generous side."""
         count = self.stretches[-1].end if style.fill else self.count
         return round(1.1 * count * len(self.units) * (3 if style.wide else 2))
@@ -118,13 +118,13 @@ class Part:
         if len(self._holes) < _MAX_NOTES:
             self._holes.append(Annotation(onset, end - onset, text))
 
-    def overlapping(self, events: Iterable[Placed], timeline: Timeline) -> list[tuple[Annotation, Placed]]:
+    def overlapping(self, events: Iterable[PlacedEvent], timeline: Timeline) -> list[tuple[Annotation, PlacedEvent]]:
         """This person's that touch it, each with its time in the file. Its text is that of the EDF."""
         found, length = [], self.end.at - self.start.at
         for placed in events:
             event = placed.event
             end = placed.at + event.get("duration", 0.0)
-            if isinstance(placed, Span):
+            if isinstance(placed, AlarmSpan):
                 end = self.end.at if placed.ended is None else placed.ended
             touches = placed.at - SAME_PLACE_SECONDS <= self.end.at and end + SAME_PLACE_SECONDS >= self.start.at
             if touches and timeline.stay_of(placed) == self.stay:
@@ -134,7 +134,7 @@ class Part:
                 found.append((Annotation(onset, end - onset, event["label"] if event.type == "mark" else text), placed))
         return found
 
-    def write(self, file: BinaryIO, timeline: Timeline, others: Iterable[Placed], style: Style) -> float:
+    def write(self, file: BinaryIO, timeline: Timeline, others: Iterable[PlacedEvent], style: ExportStyle) -> float:
         """Returns the coarsest resolution, in the file's units."""
         events = [
             *timeline.spans(),
@@ -147,8 +147,10 @@ class Part:
             annotations += self._clock_notes()
             start = start.astimezone()
         bounds = zip(self._low.tolist(), self._high.tolist(), self._whole.tolist(), strict=True)
-        channels = [Channel(name, unit, *one) for name, unit, one in zip(self._names, self.units, bounds, strict=True)]
-        layout = Layout(self.stretches, self.rate, style.fill)
+        channels = [
+            EdfChannel(name, unit, *one) for name, unit, one in zip(self._names, self.units, bounds, strict=True)
+        ]
+        layout = RecordLayout(self.stretches, self.rate, style.fill)
         writer = EdfWriter(file, channels, layout, annotations, start, style.wide)
         for block in self._spool.read(self.start.at, self.end.at) if self._spool else self._blocks:
             writer.add(self._first_sample(block), block.samples * self._scales)
@@ -156,15 +158,17 @@ class Part:
         return float(writer.steps.max(where=~self._whole | (writer.steps > 1), initial=0.0))
 
 
-def parts_of(blocks: Iterable[Block], timeline: Timeline, spool: Spool | None = None) -> list[Part]:
+def parts_of(
+    blocks: Iterable[SignalBlock], timeline: Timeline, spool: TemporarySignal | None = None
+) -> list[ExportFile]:
     """A new part begins where the stream changes, and at each break. The signal is copied first, to the ``spool`` or
     else to memory, since a monitor may delete it meanwhile."""
-    parts: list[Part] = []
+    parts: list[ExportFile] = []
     for block in blocks:
         while len(block.samples):
             stay = timeline.stay(block.start.at + 0.75 / block.rate)
             if not parts or (parts[-1].stay, parts[-1].layout) != (stay, block.layout):
-                parts.append(Part(block, stay, spool))
+                parts.append(ExportFile(block, stay, spool))
             parts[-1].add(block.between(-np.inf, stay[1]))
             block = block.between(stay[1], np.inf)
     return parts

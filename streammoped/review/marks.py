@@ -10,7 +10,7 @@ from ..errors import InputError, printable
 from ..events import Event, utc_now, utc_text
 from ..journal.journal import Journal
 from ..journal.moments import Moment
-from ..journal.timeline import Placed
+from ..journal.timeline import PlacedEvent
 from ..options import option
 
 _LABELS = {"seizure": "a seizure", "artefact": "an artefact"}
@@ -18,7 +18,7 @@ MAX_NOTE, _SHORTEST_SECONDS, _LONGEST_SECONDS = 500, 0.01, 86400.0
 
 
 @dataclass(frozen=True)
-class Mark:
+class MarkRequest:
     label: str | None = option(None, "what it is", choices=[*_LABELS])
     at: float | None = option(None, "its onset, on the journal's axis")
     duration: float = option(0.0, "in seconds")
@@ -26,7 +26,7 @@ class Mark:
     note: str = option("", "in the person's own words")
 
 
-def marking(journal: Journal, stream: str, mark: Mark, standing: list[Placed]) -> list[Event]:
+def marking(journal: Journal, stream: str, mark: MarkRequest, standing: list[PlacedEvent]) -> list[Event]:
     """The withdrawals of the ``standing`` marks that it overlaps, and then the mark."""
     if not mark.label or mark.at is None:
         raise InputError("a mark needs a label and an onset")
@@ -49,7 +49,7 @@ def marking(journal: Journal, stream: str, mark: Mark, standing: list[Placed]) -
     return [*(withdrawal(journal, one) for one in earlier), made]
 
 
-def withdrawal(journal: Journal, mark: Placed) -> Event:
+def withdrawal(journal: Journal, mark: PlacedEvent) -> Event:
     details = {
         "label": "none",
         "withdraws": mark.event.id,

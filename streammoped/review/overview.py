@@ -12,7 +12,7 @@ from ..eeg.trends.spectrum import FREQUENCIES
 from ..journal.journal import Journal
 from ..journal.moments import Moment
 from ..journal.rows import SIDE_NAMES, Rows, from_spectra, spectra
-from ..journal.timeline import Placed, Span
+from ..journal.timeline import AlarmSpan, PlacedEvent
 
 _MAX_COLUMNS, _MAX_CHANGES, _MAX_SPANS, _MAX_MESSAGE = 1080, 1500, 1500, 240
 #: What "all" shows at least, and live at most.
@@ -127,11 +127,11 @@ def events_between(journal: Journal, start: float, end: float, began: float) -> 
     }
 
 
-def span_brief(span: Span) -> dict[str, Any]:
+def span_brief(span: AlarmSpan) -> dict[str, Any]:
     times = {"raised": span.detected, "ended": span.ended, "until": span.until}
     return brief(span) | {"kind": span.event["kind"]} | times
 
 
-def brief(placed: Placed) -> dict[str, Any]:
+def brief(placed: PlacedEvent) -> dict[str, Any]:
     event = placed.event
     return {"id": event.id, "type": event.type, "at": placed.at, "message": event["message"][:_MAX_MESSAGE]}

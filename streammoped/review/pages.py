@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Bools, Floats
-from ..eeg.channels import MONTAGES, ChannelOptions, Selection, select_channels
+from ..eeg.channels import MONTAGES, ChannelOptions, ChannelSelection, select_channels
 from ..eeg.electrodes import electrodes_of
 from ..eeg.sides import LEFT, MIDDLE, RIGHT, side_of
 from ..eeg.units import scales
 from ..errors import InputError
-from ..journal.blocks import Block
+from ..journal.blocks import SignalBlock
 from ..monitoring.intake.filtering import butterworth
 from ..options import option
 from ..stream import StreamInfo
@@ -36,12 +36,12 @@ class PageOptions:
     filter: str = option("0.5-70", "its pass band", choices=[*FILTERS])
 
 
-def read_page(read: Callable[[float, float], Iterable[Block]], options: PageOptions) -> dict[str, Any] | None:
+def read_page(read: Callable[[float, float], Iterable[SignalBlock]], options: PageOptions) -> dict[str, Any] | None:
     """None if no signal was kept there. Where the stream changes on a page, the later one is shown."""
     if not 0 < options.seconds <= _LONGEST_SECONDS:
         raise InputError("a page must be longer than nothing, and shorter than a day")
     since, until = options.at - _MARGIN_SECONDS, options.at + options.seconds + _MARGIN_SECONDS
-    blocks: list[Block] = []
+    blocks: list[SignalBlock] = []
     for block in read(since, until):
         if (until - since) * block.rate * len(block.channels) > _MAX_VALUES:
             raise InputError("that page holds too many samples; choose a shorter one")
@@ -65,7 +65,7 @@ def read_page(read: Callable[[float, float], Iterable[Block]], options: PageOpti
     }
 
 
-def _montages(info: StreamInfo) -> dict[str, Selection]:
+def _montages(info: StreamInfo) -> dict[str, ChannelSelection]:
     selections = {}
     for montage in MONTAGES:
         try:

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 from ..errors import InputError
 from ..events import parse_time, utc_text
-from ..journal.blocks import Block, Interval
+from ..journal.blocks import Interval, SignalBlock
 from ..journal.disk.folder import JournalFolder
 from ..journal.moments import Moment
 
@@ -40,7 +40,7 @@ def _moments(folder: JournalFolder) -> list[Moment]:
     """One for each 10 s, and the two ends of the signal."""
     moments = [trend.end for trend in folder.read_trends()]
     first, last = next(folder.read(-math.inf, math.inf), None), folder.signal.last()
-    moments += [first.start, last.end] if first and isinstance(last, Block) else []
+    moments += [first.start, last.end] if first and isinstance(last, SignalBlock) else []
     return sorted(moments, key=lambda moment: moment.at)
 
 

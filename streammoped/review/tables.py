@@ -11,7 +11,7 @@ from streammoped_adapters.files.reader import Annotation
 
 from ..eeg.trends.meter import MEASURES
 from ..events import Event, utc_text
-from ..journal.rows import Trend
+from ..journal.rows import TrendEntry
 
 MARKS_HEADER = "onset\tduration\ttrial_type\tnote\talarm\n"
 #: As ``evaluate`` and ``fit`` understand them.
@@ -25,7 +25,7 @@ class TrendTable:
         self._writer, self._with_utc = csv.writer(file, lineterminator="\n"), with_utc
         self._writer.writerow(["time", "channel", *MEASURES, "alarm_share", "unit", *["utc"] * with_utc])
 
-    def write(self, trend: Trend) -> None:
+    def write(self, trend: TrendEntry) -> None:
         (row,), end = trend.row, trend.end
         rest = [_number(row["alarm_share"]), "uV" if row["microvolts"] else "unknown"]
         if self._with_utc:

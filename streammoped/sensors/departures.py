@@ -8,14 +8,14 @@ import numpy as np
 
 from .._arrays import Bools, Floats
 from ..detectors.base import strongest
-from ..detectors.contrasts import MEASURES, in_words, summarise
+from ..detectors.contrasts import CONTRAST_NAMES, in_words, summarise
 from ..detectors.level import Level
 from ..monitoring.calibration.record import Calibration
 from ..monitoring.intake.frames import Frames
 from ..monitoring.intake.quality import Problem
 from ..monitoring.policy import TieredRule
 from ..monitoring.timing import Finding
-from ..monitoring.tracking.runner import Advance, longest_span
+from ..monitoring.tracking.runner import DetectorOutput, longest_span
 from .watch import Watch, window_rows
 
 #: A channel has a part in what the detector saw if its own contrast is this large.
@@ -67,7 +67,7 @@ class Departures(TieredRule):
     def silence(self, seconds: float, now: float) -> list[Finding]:
         return []
 
-    def advance(self, frames: Frames, detectors: Mapping[str, Advance]) -> Advance:
+    def advance(self, frames: Frames, detectors: Mapping[str, DetectorOutput]) -> DetectorOutput:
         watch, (ends, rows) = self._watch, self._rows(frames)
         over = set(detectors[Level.name].over.tolist()) if Level.name in detectors else set()
         unseen = self._unseen(frames, ends)[:, None] | watch.switches
@@ -76,7 +76,7 @@ class Departures(TieredRule):
         self._has_begun = True
         if not (watch.watched.any() or over or unseen.any()):
             watch.extend(rows)
-            return Advance([], ends, np.zeros(len(ends)))
+            return DetectorOutput([], ends, np.zeros(len(ends)))
         findings, evidence = [], []
         for end, row, hidden in zip(ends, rows, unseen, strict=True):
             watch.begin(hidden & ~watch.watched, unseen=True)
@@ -87,7 +87,7 @@ class Departures(TieredRule):
                 watch.judge()
                 findings += self._decide(float(frames.grid.seconds(end)), frames.grid.known_at(end))
             evidence.append(self.evidence)
-        return Advance(findings, ends, np.array(evidence))
+        return DetectorOutput(findings, ends, np.array(evidence))
 
     def _rows(self, frames: Frames) -> tuple[range, Floats]:
         """The rows that the frames complete, on the detector's grid, and the positions at which they end."""
@@ -141,14 +141,16 @@ class Departures(TieredRule):
         first = names.index(channels[0])
         kind = int(watch.peak[:, first].argmax())
         change = in_words(kind, watch.before, watch.now, first, self._learnt)
-        message = f"{'sustained' if self.in_alarm else 'new'} departure: the {MEASURES[kind]} of {channels[0]} {change}"
+        message = (
+            f"{'sustained' if self.in_alarm else 'new'} departure: the {CONTRAST_NAMES[kind]} of {channels[0]} {change}"
+        )
         message += f", with {', '.join(channels[1:])}" * (len(channels) > 1) + f", since {course.onset:.1f} s"
         if self._named.any():
             earlier = strongest(watch.peak.max(axis=0), self._named, names)
             message, channels = f"{message}; still away: {', '.join(earlier)}", channels + earlier
         self._named |= new & self.in_alarm
         about = {"kind": "episode", "detectors": [Level.name], "channels": channels, "bands": []}
-        return Finding(tier, course.onset, now, "episode", message, about | {"measure": MEASURES[kind]})
+        return Finding(tier, course.onset, now, "episode", message, about | {"measure": CONTRAST_NAMES[kind]})
 
     def _end(self, now: float, reason: str, ago: float = 0.0) -> Finding:
         course = self._course

@@ -9,7 +9,7 @@ from ..monitoring.intake.inspector import Inspector, PlainInspector
 from ..monitoring.intake.quality import Problem
 from ..monitoring.policy import EpisodeRule, Policy
 from ..monitoring.spec import PipelineSpec
-from ..monitoring.timing import Grid
+from ..monitoring.timing import FrameGrid
 from .departures import Departures
 from .watch import learn
 
@@ -23,7 +23,7 @@ _PATIENT_SAMPLES = 4
 class SensorInspector(PlainInspector):
     device = "the source"
 
-    def __init__(self, channels: int, grid: Grid) -> None:
+    def __init__(self, channels: int, grid: FrameGrid) -> None:
         super().__init__(channels, grid)
         self.silent_seconds = _LATE_SAMPLES / grid.rate
         self.patience = max(1.0, _PATIENT_SAMPLES / grid.rate)

@@ -3,7 +3,7 @@
 import time
 
 
-class Absence:
+class AbsenceTimer:
     def __init__(self, last_seen: float | None = None) -> None:
         """``last_seen`` is the Unix time of the last sample before a restart."""
         self._last_seen = last_seen

@@ -10,13 +10,13 @@ from ..events import Event
 from ..monitor import Monitor
 from ..plugins import Sink
 from ..states import BedState
-from .chronicle import Chronicle
 from .controls import Controls
-from .delivery.notices import Notices
+from .counters import BedCounters
 from .delivery.outbox import Outbox
+from .delivery.service_events import ServiceEvents
 from .options import ServiceOptions
-from .store import Store
-from .tally import Tally
+from .recorder import Recorder
+from .store import StateFolder
 
 STOPPED, REMOVED = "the monitor was stopped", "the bed was removed"
 TICK_SECONDS = 0.5
@@ -30,7 +30,7 @@ class Observer(Protocol):
     def update(self, events: list[Event]) -> None: ...
 
 
-class Occupant(Protocol):
+class StatusProvider(Protocol):
     """What monitors in a bed."""
 
     @property
@@ -48,12 +48,12 @@ class Bed:
         self.options = options
         self.controls = controls or Controls()
         self.observers: list[Observer] = []
-        self.tally = Tally(name)
-        self.notices = Notices(name)
-        store = Store(Path(options.state), options.retain_events) if options.state else None
-        self.outbox = Outbox(sinks, options.retain_events, self.tally, store)
-        self.chronicle = Chronicle(store, options.record, self.tally)
-        self.occupant: Occupant | None = None
+        self.counters = BedCounters(name)
+        self.service_events = ServiceEvents(name)
+        store = StateFolder(Path(options.state), options.retain_events) if options.state else None
+        self.outbox = Outbox(sinks, options.retain_events, self.counters, store)
+        self.recorder = Recorder(store, options.record, self.counters)
+        self.running: StatusProvider | None = None
         #: Why it is out of service, if it is: FAILED or ENDED, and the words.
         self.halted: tuple[BedState, str] | None = None
         #: The reason, once it is to stop.
@@ -68,19 +68,19 @@ class Bed:
         if self.stopped == REMOVED:
             self.start()
             await self.outbox.recalling()
-            self.emit(self.outbox.ledger.ends(REMOVED, self.notices.time))
+            self.emit(self.outbox.open_alarms.ends(REMOVED, self.service_events.time))
         self.emit(self.controls.take_said())
-        await asyncio.gather(self.outbox.flush(), self.chronicle.flush())
-        self.emit(self.outbox.ledger.ends(STOPPED, self.notices.time, keep=self.outbox.logged_alarms()))
+        await asyncio.gather(self.outbox.flush(), self.recorder.flush())
+        self.emit(self.outbox.open_alarms.ends(STOPPED, self.service_events.time, keep=self.outbox.logged_alarms()))
         self.report()
-        await self.chronicle.close()
+        await self.recorder.close()
         await self.outbox.close(patient=lambda: not self.stopped)
 
     def start(self) -> None:
         """Its sinks are told its state before any event."""
         self.report()
         self.outbox.start()
-        self.chronicle.start()
+        self.recorder.start()
 
     def stop(self, reason: str = STOPPED) -> None:
         self.stopped = reason
@@ -88,20 +88,20 @@ class Bed:
 
     def halt(self, state: BedState, cause: str) -> None:
         """Say that it has FAILED, or that its source has ENDED."""
-        self.halted, self.occupant = (state, cause), None
+        self.halted, self.running = (state, cause), None
         self.start()
-        if self.notices.is_news("source", self.halted):
-            self.emit([self.notices.make(state.value, f"not monitoring: {cause}")])
+        if self.service_events.is_news("source", self.halted):
+            self.emit([self.service_events.make(state.value, f"not monitoring: {cause}")])
         self.tick()
 
     def end_alarms(self, reason: str, keep: Iterable[Event] = ()) -> None:
         """But for the one of its own outage."""
-        kept = {event.id for event in (*keep, self.notices.outage) if event}
-        self.emit(self.outbox.ledger.ends(reason, self.notices.time, kept))
+        kept = {event.id for event in (*keep, self.service_events.outage) if event}
+        self.emit(self.outbox.open_alarms.ends(reason, self.service_events.time, kept))
 
     def emit(self, events: list[Event]) -> None:
         events = [event for event in events if self.outbox.add(event)] if events else events
-        self.chronicle.note(events)
+        self.recorder.note(events)
         for observer in self.observers:
             observer.update(events)
 
@@ -110,9 +110,13 @@ class Bed:
         for observer in self.observers:
             observer.link(*(self.halted or (fault, detail)))
         failure = self.halted[1] if self.halted and self.halted[0] is BedState.FAILED else None
-        if self.halted and not self.occupant:  # At each tick, since the log may open at any of them.
+        if self.halted and not self.running:  # At each tick, since the log may open at any of them.
             self.end_alarms("the monitor failed" if failure else self.halted[1])
-        news = self.notices.of_outbox(self.outbox) + self.notices.of_outage(failure) + self.chronicle.tick(self.notices)
+        news = (
+            self.service_events.of_outbox(self.outbox)
+            + self.service_events.of_outage(failure)
+            + self.recorder.tick(self.service_events)
+        )
         self.emit(news + self.controls.take_said())
         self.report()
 
@@ -127,7 +131,7 @@ class Bed:
         return work.done()
 
     def report(self) -> None:
-        alarms, warnings = (self.outbox.ledger.kinds(tier) for tier in ("alarm", "warning"))
+        alarms, warnings = (self.outbox.open_alarms.kinds(tier) for tier in ("alarm", "warning"))
         status = {"stream": self.name, "state": self.state.value, "alarm": bool(alarms), "warning": bool(warnings)}
         self.outbox.report(status | {"alarms": sorted(alarms)})
 
@@ -135,9 +139,9 @@ class Bed:
     def state(self) -> BedState:
         if self.halted:
             return self.halted[0]
-        return self.occupant.state if self.occupant else BedState.WAITING
+        return self.running.state if self.running else BedState.WAITING
 
     def snapshot(self) -> dict[str, Any]:
         """Its health, for the metrics."""
-        health = self.occupant.snapshot(self.state) if self.occupant else self.tally.snapshot(self.state)
-        return health | self.outbox.snapshot() | self.chronicle.snapshot()
+        health = self.running.snapshot(self.state) if self.running else self.counters.snapshot(self.state)
+        return health | self.outbox.snapshot() | self.recorder.snapshot()

@@ -20,9 +20,9 @@ from ..ui.options import ScreenOptions
 from ..ui.server import Screen
 from ..ui.view import BedView
 from .bed import Bed
-from .keeper import MonitorKeeper
+from .monitor_loop import MonitorLoop
+from .monitor_manager import MonitorManager
 from .options import ServiceOptions
-from .shift import Shift
 
 #: Takes each event. A plain function runs on a thread, so that it may block.
 OnEvent = Callable[[Event], object]
@@ -50,18 +50,18 @@ def program_sink(on_event: OnEvent | None) -> dict[str, Sink]:
     return {"program://": _Callback(on_event)} if on_event else {}
 
 
-def open_stream(url: str, values: Mapping[str, Any]) -> tuple[Source, MonitorKeeper]:
+def open_stream(url: str, values: Mapping[str, Any]) -> tuple[Source, MonitorManager]:
     """It reads files, and so may block."""
     source = open_source(url)
-    return source, make_keeper(build(ServiceOptions, values).name or source.name, values)
+    return source, make_manager(build(ServiceOptions, values).name or source.name, values)
 
 
-def make_keeper(name: str, values: Mapping[str, Any]) -> MonitorKeeper:
+def make_manager(name: str, values: Mapping[str, Any]) -> MonitorManager:
     calibration = values.get("calibration")
     if calibration is not None and not isinstance(calibration, Calibration):
         calibration = Calibration.load(calibration)
     settings, channels = build(Settings, values), build(ChannelOptions, values)
-    return MonitorKeeper(name, settings, channels, calibration, build(ServiceOptions, values).absence)
+    return MonitorManager(name, settings, channels, calibration, build(ServiceOptions, values).absence)
 
 
 class Service:
@@ -69,10 +69,10 @@ class Service:
 
     def __init__(self, url: str, on_event: OnEvent | None = None, **options: Any) -> None:
         check_keys(options, KEYS, "Service")
-        source, keeper = open_stream(url, options)
-        sinks = program_sink(on_event) | {one: open_sink(one, keeper.name) for one in sink_urls(url, options)}
-        self._bed = Bed(keeper.name, sinks, build(ServiceOptions, options))
-        self._shift = Shift(self._bed, source, keeper)
+        source, manager = open_stream(url, options)
+        sinks = program_sink(on_event) | {one: open_sink(one, manager.name) for one in sink_urls(url, options)}
+        self._bed = Bed(manager.name, sinks, build(ServiceOptions, options))
+        self._loop = MonitorLoop(self._bed, source, manager)
         self._screen = build(ScreenOptions, options)
 
     async def run(self) -> None:
@@ -82,14 +82,14 @@ class Service:
             if bed.options.metrics:
                 await stack.enter_async_context(serve_metrics(bed.options.metrics, self._snapshots))
             if self._screen.ui:
-                bed.observers.append(view := BedView(bed.name, bed.controls, bed.chronicle.journal))
+                bed.observers.append(view := BedView(bed.name, bed.controls, bed.recorder.journal))
                 stack.enter_context(Screen(self._screen)).views[bed.name] = view
             stack.callback(bed.outbox.log_losses)
             await stack.enter_async_context(bed)
             try:
-                await self._shift.run()
+                await self._loop.run()
             except Exception as error:
-                if bed.tally.samples:  # A refusal at the start is for the one who started it.
+                if bed.counters.samples:  # A refusal at the start is for the one who started it.
                     bed.halt(BedState.FAILED, cause_of(error))
                 raise
 

@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..events import Event
 
 VERSION = 1
-LOG, CHECKPOINT, BRIEF = "events.sqlite", "checkpoint.npz", "checkpoint.brief"
+LOG_FILE, CHECKPOINT_FILE, INCREMENT_FILE = "events.sqlite", "checkpoint.npz", "checkpoint.brief"
 _SCHEMA = f"""
 CREATE TABLE IF NOT EXISTS events (seq INTEGER PRIMARY KEY, id TEXT UNIQUE NOT NULL, body TEXT NOT NULL);
 CREATE TABLE IF NOT EXISTS sinks (key TEXT PRIMARY KEY, seq INTEGER NOT NULL);
@@ -25,10 +25,10 @@ PRAGMA user_version = {VERSION};
 _NOT_OURS = (errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOTDIR, errno.EEXIST, errno.ENOENT, errno.ENAMETOOLONG)
 
 #: An event's number in the log, its id and its JSON.
-Row = tuple[int, str, str]
+LogRow = tuple[int, str, str]
 
 
-class Saved(NamedTuple):
+class CheckpointData(NamedTuple):
     """A checkpoint, and a brief of what has changed since."""
 
     whole: bytes | None = None
@@ -36,17 +36,17 @@ class Saved(NamedTuple):
 
 
 @dataclass(frozen=True)
-class History:
+class LogContents:
     """What the log held when it was opened."""
 
     last_seq: int
     #: By each sink's key. A sink that is new starts at the end of the log.
-    undelivered: dict[str, list[Row]]
+    undelivered: dict[str, list[LogRow]]
     #: Alarms, warnings and their ends.
     alarms: list[Event]
 
 
-class Store:
+class StateFolder:
     """InputError means that the folder is not this monitor's to use. Any other error may pass."""
 
     def __init__(self, folder: Path, retain: int) -> None:
@@ -89,28 +89,28 @@ class Store:
                 f"cannot use the state folder {self.folder}: {cause}; give each monitor a writable one"
             ) from None
 
-    def read_checkpoint(self) -> Saved:
+    def read_checkpoint(self) -> CheckpointData:
         """The first thing to ask for, so it also refuses a folder whose log is of a later release."""
         self.claim()
-        with suppress(sqlite3.Error), closing(_connect_to_read(self.folder / LOG)) as db:
+        with suppress(sqlite3.Error), closing(_connect_to_read(self.folder / LOG_FILE)) as db:
             _check_version(db, self.folder)
         with self._refusals():
-            paths = (self.folder / CHECKPOINT, self.folder / BRIEF)
-            return Saved(*(path.read_bytes() if path.exists() else None for path in paths))
+            paths = (self.folder / CHECKPOINT_FILE, self.folder / INCREMENT_FILE)
+            return CheckpointData(*(path.read_bytes() if path.exists() else None for path in paths))
 
-    def write_checkpoint(self, saved: Saved) -> None:
+    def write_checkpoint(self, saved: CheckpointData) -> None:
         """A brief names its checkpoint, so one that a crash leaves beside a later checkpoint does no harm."""
         self.claim()
         if saved.whole:
-            self._replace(CHECKPOINT, saved.whole)
+            self._replace(CHECKPOINT_FILE, saved.whole)
         if saved.brief:
-            self._replace(BRIEF, saved.brief)
+            self._replace(INCREMENT_FILE, saved.brief)
         elif not self._closed:
-            (self.folder / BRIEF).unlink(missing_ok=True)
-        self.lacks_checkpoint = not (self.folder / CHECKPOINT).exists()
+            (self.folder / INCREMENT_FILE).unlink(missing_ok=True)
+        self.lacks_checkpoint = not (self.folder / CHECKPOINT_FILE).exists()
 
     def _replace(self, name: str, data: bytes) -> None:
-        draft = self.folder / f"{CHECKPOINT}.new"
+        draft = self.folder / f"{CHECKPOINT_FILE}.new"
         try:
             with open(draft, "wb", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
                 file.write(data)
@@ -124,12 +124,12 @@ class Store:
 
     def drop_checkpoint(self) -> None:
         self.claim()
-        for name in (CHECKPOINT, BRIEF):
+        for name in (CHECKPOINT_FILE, INCREMENT_FILE):
             (self.folder / name).unlink(missing_ok=True)
 
     def set_checkpoint_aside(self, cause: str) -> None:
         try:
-            fate = self._set_aside(CHECKPOINT)
+            fate = self._set_aside(CHECKPOINT_FILE)
         except OSError as error:
             fate = f"it cannot be kept ({error.strerror})"
         self.troubles.append(f"{cause}; {fate}, and a new baseline is taken")
@@ -138,9 +138,9 @@ class Store:
         (self.folder / name).replace(self.folder / f"{name}.damaged")
         return f"it is kept as {name}.damaged"
 
-    def open_log(self, sinks: Sequence[str]) -> History:
+    def open_log(self, sinks: Sequence[str]) -> LogContents:
         self.claim()
-        db = sqlite3.connect(_private(self.folder / LOG), check_same_thread=False)
+        db = sqlite3.connect(_private(self.folder / LOG_FILE), check_same_thread=False)
         try:
             if _check_version(db, self.folder) < VERSION:
                 db.executescript(_SCHEMA)
@@ -151,12 +151,14 @@ class Store:
             raise
         except (sqlite3.DatabaseError, ValueError, TypeError) as error:
             db.close()
-            self.troubles.append(f"the event log is damaged ({error}); {self._set_aside(LOG)}, and a new one begun")
+            self.troubles.append(
+                f"the event log is damaged ({error}); {self._set_aside(LOG_FILE)}, and a new one begun"
+            )
             return self.open_log(sinks)
         self._db = db
         return history
 
-    def write(self, rows: Sequence[Row], delivered: Mapping[str, int]) -> None:
+    def write(self, rows: Sequence[LogRow], delivered: Mapping[str, int]) -> None:
         if not (db := self._db):
             raise OSError("the event log is not open")
         with self._writing, db:
@@ -182,11 +184,11 @@ def _private(path: Path) -> Path:
     return path
 
 
-def _read_history(db: sqlite3.Connection, sinks: Sequence[str]) -> History:
+def _read_history(db: sqlite3.Connection, sinks: Sequence[str]) -> LogContents:
     last_seq = db.execute("SELECT max(seq) FROM (SELECT seq FROM events UNION SELECT seq FROM sinks)").fetchone()[0]
     query = "SELECT * FROM events WHERE seq > (SELECT seq FROM sinks WHERE key = ?) ORDER BY seq"
     undelivered = {key: db.execute(query, (key,)).fetchall() for key in sinks}
-    return History(last_seq or 0, undelivered, _alarms(db))
+    return LogContents(last_seq or 0, undelivered, _alarms(db))
 
 
 def _alarms(db: sqlite3.Connection) -> list[Event]:

@@ -10,10 +10,10 @@ import orjson
 
 from ..errors import InputError, printable
 from ..journal.journal import Journal
-from ..journal.timeline import Placed
+from ..journal.timeline import PlacedEvent
 from ..review.overview import brief, overview
 from ..review.pages import MAX_TRACES, on_grid, pack
-from .digest import MAX_EVENTS, Digest, Excerpt
+from .replay_data import MAX_EVENTS, Excerpt, ReplayData
 from .view import rounded
 
 _STATIC = Path(__file__).parent / "static"
@@ -21,7 +21,7 @@ _STATIC = Path(__file__).parent / "static"
 _EXCERPT_VALUES, _EXCERPT_POINTS, _EVENT_BYTES = 1_600_000, 3000, 1_500_000
 
 
-def write_report(path: Path, digest: Digest, journal: Journal, notes: Sequence[str] = ()) -> None:
+def write_report(path: Path, digest: ReplayData, journal: Journal, notes: Sequence[str] = ()) -> None:
     """``notes`` say what was assumed or found wrong in reading the recording."""
     data = {
         "name": printable(digest.stream),
@@ -50,14 +50,14 @@ def write_report(path: Path, digest: Digest, journal: Journal, notes: Sequence[s
         raise InputError(f"cannot write {path}: {error.strerror}; choose another path") from None
 
 
-def _summary(digest: Digest) -> dict[str, Any]:
+def _summary(digest: ReplayData) -> dict[str, Any]:
     summary: dict[str, Any] = {"gap_seconds": digest.gap_seconds, "has_alarms": digest.has_alarms}
     for kind, totals in digest.alarms.items():
         summary[kind] = {"count": totals.count, "seconds": totals.seconds, "longest": totals.longest_seconds}
     return summary | {"worst_hour": digest.alarms["episode"].worst_hour_share}
 
 
-def _excerpts(digest: Digest, journal: Journal) -> dict[str, Any]:
+def _excerpts(digest: ReplayData, journal: Journal) -> dict[str, Any]:
     """By their alarms' ids, episodes first, as many as there is room for."""
     pages, room = {}, _EXCERPT_VALUES
     for excerpt in sorted(digest.excerpts, key=lambda one: one.alarm["kind"] != "episode"):
@@ -77,10 +77,10 @@ def _samples(excerpt: Excerpt, count: int) -> np.ndarray:
     return on_grid(pieces, excerpt.since, count, excerpt.traces[0].rate)
 
 
-def _events(digest: Digest) -> list[dict[str, Any]]:
+def _events(digest: ReplayData) -> list[dict[str, Any]]:
     events, room = [], _EVENT_BYTES
     for event in digest.events[:MAX_EVENTS]:
-        events.append(brief(Placed(event.detected_at, event)))
+        events.append(brief(PlacedEvent(event.detected_at, event)))
         if (room := room - len(orjson.dumps(events[-1]).replace(b"<", b"\\u003c"))) < 0:
             break
     return events

@@ -17,7 +17,7 @@ from aiohttp.typedefs import Handler
 from streammoped_adapters.web import parse_address, serve
 
 from ..errors import InputError, printable
-from ..review.desk import QUESTIONS, STATEMENTS
+from ..review.api import READ_ROUTES, WRITE_ROUTES
 from ..threads import on_thread
 from .options import ScreenOptions
 from .view import View
@@ -79,8 +79,8 @@ class Screen:
         app.add_routes([web.get("/", _page), web.static("/static", STATIC), web.get("/api/beds", self._beds)])
         app.router.add_get("/api/bed", self._bed)
         app.router.add_post("/api/{action:acknowledge|rebaseline|new-patient|skip}", self._act)
-        app.router.add_get(f"/api/{{question:{'|'.join(QUESTIONS)}}}", self._ask)
-        app.router.add_post(f"/api/{{question:{'|'.join(STATEMENTS)}}}", self._ask)
+        app.router.add_get(f"/api/{{question:{'|'.join(READ_ROUTES)}}}", self._ask)
+        app.router.add_post(f"/api/{{question:{'|'.join(WRITE_ROUTES)}}}", self._ask)
         try:
             async with serve(app, self._address) as url:
                 self._started.set_result(url)

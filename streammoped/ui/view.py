@@ -13,10 +13,10 @@ from ..eeg.electrodes import ELECTRODES, canonical
 from ..errors import InputError
 from ..events import NEW_PATIENT, Event
 from ..journal.journal import Journal
-from ..journal.timeline import Span
+from ..journal.timeline import AlarmSpan
 from ..monitor import Monitor
 from ..monitoring.status import Status, Trace
-from ..review.desk import Desk
+from ..review.api import ReviewApi
 from ..review.marks import acknowledgement
 from ..review.overview import clock, span_brief
 from ..review.pages import MAX_TRACES, centred, describe, peaks, usual_spacing
@@ -49,7 +49,7 @@ class BedView:
         self._name = name
         self._controls = controls or Controls()
         self._journal = journal or Journal(live=True)
-        self._desk = Desk(name, self._journal, self._controls.say, self._controls.waiting)
+        self._desk = ReviewApi(name, self._journal, self._controls.say, self._controls.waiting)
         self._monitor: Monitor | None = None
         self._status: Status | None = None
         self._matrices: tuple[Floats, Floats] | None = None
@@ -124,12 +124,12 @@ class BedView:
     def ask(self, question: str, values: Mapping[str, Any]) -> Any:
         return self._desk.ask(question, values)
 
-    def _alarms(self) -> list[Span]:
+    def _alarms(self) -> list[AlarmSpan]:
         """Those that are open, and episodes' that ended unacknowledged. The monitor's own rest on no journal."""
         said = {event["alarm"] for event in self._controls.waiting() if event.type == "acknowledge"}
         journal, timeline = self._journal, self._journal.timeline
         ours = self._status.alarm if self._status else ()
-        spans = [replace(timeline.span(one.id) or Span(journal.place(one), one), until=None) for one in ours]
+        spans = [replace(timeline.span(one.id) or AlarmSpan(journal.place(one), one), until=None) for one in ours]
         spans += [one for one in timeline.spans("alarm", "technical")[-1:] if _is_outage(one)]
         if (end := journal.axis.end) and not self._controls.skipping:
             since = max(timeline.began, end.at - _MISSED_SECONDS)
@@ -194,12 +194,12 @@ class BedView:
         }
 
 
-def _is_outage(span: Span) -> bool:
+def _is_outage(span: AlarmSpan) -> bool:
     """Whether it is the open alarm of a bed that has no monitor."""
     return span.until is None and span.event.get("cause") == "monitor"
 
 
-def _alarm(span: Span) -> dict[str, Any]:
+def _alarm(span: AlarmSpan) -> dict[str, Any]:
     return {**span_brief(span), **span.event, "acknowledged": span.acknowledged}
 
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..plugins import open_sink
-from ..service.embedding import make_keeper, open_stream, sink_urls
-from ..service.store import Store
+from ..service.embedding import make_manager, open_stream, sink_urls
+from ..service.store import StateFolder
 from ..stream import StreamInfo
 from ..threads import on_thread
 from .config import Spec
@@ -30,9 +30,9 @@ async def check_sink(url: str, stream: str) -> None:
 
 
 def _check_files(spec: Spec, info: StreamInfo | None) -> None:
-    keeper = open_stream(spec["source"], spec)[1] if "source" in spec else make_keeper(spec["name"], spec)
+    manager = open_stream(spec["source"], spec)[1] if "source" in spec else make_manager(spec["name"], spec)
     if info:
-        keeper.check(info)
+        manager.check(info)
 
 
 def _check_state(folder: Path) -> None:
@@ -41,5 +41,5 @@ def _check_state(folder: Path) -> None:
     if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
         raise InputError(f"cannot use the state folder {folder}: {nearest} is no writable folder")
     if nearest == folder:
-        with closing(Store(folder, 1)) as store:
+        with closing(StateFolder(folder, 1)) as store:
             store.read_checkpoint()

@@ -5,8 +5,8 @@ from contextlib import suppress
 from pathlib import Path
 from urllib.parse import unquote
 
-from ..service.delivery.ledger import Ledger
-from ..service.store import LOG, read_alarms
+from ..service.delivery.open_alarms import OpenAlarms
+from ..service.store import LOG_FILE, read_alarms
 from .config import Spec, WardConfig
 from .discovery import bed_url, matches
 
@@ -14,13 +14,13 @@ from .discovery import bed_url, matches
 def leftovers(config: WardConfig, running: set[str]) -> list[Spec]:
     """Their own sources are not known. One that discovery would find has that broker. It reads their logs."""
     specs = []
-    for log in sorted(Path(config.shared["state"]).glob(f"*/{LOG}")) if "state" in config.shared else ():
+    for log in sorted(Path(config.shared["state"]).glob(f"*/{LOG_FILE}")) if "state" in config.shared else ():
         if (name := unquote(log.parent.name)) in running:
             continue
-        ledger = Ledger()
+        open_alarms = OpenAlarms()
         with suppress(sqlite3.Error, ValueError):
-            ledger.recall(read_alarms(log))
+            open_alarms.recall(read_alarms(log))
         urls = [bed_url(url, name) for url in config.discover if url.startswith("mqtt") and matches(url, name)]
-        if ledger.open:
+        if open_alarms.open:
             specs.append(config.spec(name, {"source": urls[0] if urls else ""}))
     return specs

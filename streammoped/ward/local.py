@@ -12,15 +12,15 @@ from ..service.embedding import OnEvent
 from ..ui.view import View
 from .checks import check_bed
 from .config import Spec
-from .slot import Slot
+from .supervisor import BedSupervisor
 
 
 class LocalBeds:
     def __init__(self, on_event: OnEvent, *, with_screen: bool) -> None:
-        self._make = partial(Slot, on_event=on_event, with_screen=with_screen)
-        self._slots: dict[str, Slot] = {}
+        self._make = partial(BedSupervisor, on_event=on_event, with_screen=with_screen)
+        self._slots: dict[str, BedSupervisor] = {}
         #: Those that were stopped and have not finished.
-        self._leaving: dict[str, Slot] = {}
+        self._leaving: dict[str, BedSupervisor] = {}
         with suppress(ImportError, ValueError):  # A bed holds two files, and up to two sockets.
             import resource
 

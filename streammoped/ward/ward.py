@@ -11,9 +11,9 @@ from streammoped_adapters.prometheus import serve_metrics
 
 from ..errors import cause_of
 from ..options import build
+from ..service.counters import BedCounters
 from ..service.embedding import OnEvent, program_sink
 from ..service.options import ServiceOptions
-from ..service.tally import Tally
 from ..service.tasks import cancel, woken
 from ..threads import on_thread
 from ..ui.options import ScreenOptions
@@ -21,7 +21,7 @@ from ..ui.server import Screen
 from .config import Spec, WardConfig
 from .discovery import check_search, discover
 from .leftovers import leftovers
-from .messenger import Messenger
+from .publisher import WardPublisher
 from .shards.beds import Beds
 from .shards.on_ray import RayHost
 from .shards.workers import WorkerHost
@@ -54,7 +54,7 @@ class Ward:
         self._config = config = WardConfig.from_values(self._values)
         host = RayHost(ray, config.beds_per_shard) if ray else WorkerHost(config.jobs, config.last_will)
         self._beds = Beds(host, on_event, with_screen=bool(build(ScreenOptions, self._values).ui))
-        self._tally = Tally(NAME)
+        self._counters = BedCounters(NAME)
         self._searches: dict[str, _Search] = {}
         #: Why the configuration file is not the one in use, if it is not.
         self._refusal: str | None = None
@@ -74,22 +74,22 @@ class Ward:
                 await stack.enter_async_context(serve_metrics(address, self._beds.snapshots, self._gauges))
             options = build(ScreenOptions, self._values)
             screen = stack.enter_context(Screen(options)) if options.ui else None
-            messenger = Messenger(self._config.spec(NAME, {}), program_sink(self._on_event))
-            chores = [asyncio.create_task(chore) for chore in (self._follow_file(messenger), self._see_off_leftovers())]
-            stack.push_async_callback(self._close, chores, messenger)
+            publisher = WardPublisher(self._config.spec(NAME, {}), program_sink(self._on_event))
+            chores = [asyncio.create_task(chore) for chore in (self._follow_file(publisher), self._see_off_leftovers())]
+            stack.push_async_callback(self._close, chores, publisher)
             while not self._stopped:
                 self._follow_searches()
                 specs, refused = self._specs(self._config)
                 self._beds.sync(specs)
-                self._tell(messenger, refused)
+                self._tell(publisher, refused)
                 if screen:
                     views = self._beds.views
                     screen.views = {name: views[name] for name in specs}
                 await woken(self._wake, 1.0)
 
-    async def _close(self, chores: list[asyncio.Task[None]], messenger: Messenger) -> None:
+    async def _close(self, chores: list[asyncio.Task[None]], publisher: WardPublisher) -> None:
         searches = [search.task for search in self._searches.values()]
-        await asyncio.gather(cancel(*chores, *searches), self._beds.close(), messenger.close())
+        await asyncio.gather(cancel(*chores, *searches), self._beds.close(), publisher.close())
 
     async def _see_off_leftovers(self) -> None:
         await asyncio.sleep(_DISCOVERY_SECONDS if self._config.discover else 0)
@@ -100,12 +100,12 @@ class Ward:
         except OSError as error:
             log.warning("cannot look for the alarms of beds that are gone: %s", error)
 
-    async def _follow_file(self, messenger: Messenger) -> None:
+    async def _follow_file(self, publisher: WardPublisher) -> None:
         while True:
             await asyncio.sleep(1.0)
             try:
                 if (values := await on_thread(self._load)) is not None:
-                    await asyncio.wait_for(self._reload(values, messenger), _RELOAD_SECONDS)
+                    await asyncio.wait_for(self._reload(values, publisher), _RELOAD_SECONDS)
             except TimeoutError:
                 self._refuse("a file or a node that it needs does not answer")
             except Exception as error:
@@ -116,7 +116,7 @@ class Ward:
         log.warning("the old configuration stays: %s", cause)
         self._wake.set()
 
-    async def _reload(self, values: Mapping[str, Any], messenger: Messenger) -> None:
+    async def _reload(self, values: Mapping[str, Any], publisher: WardPublisher) -> None:
         """Whatever it would start is tried first."""
         config = await on_thread(WardConfig.from_values, values)
         for url in config.discover:
@@ -127,7 +127,7 @@ class Ward:
             changed["the options for beds that are found"] = config.spec(NAME, {})
         await self._beds.check(changed)
         self._config, self._refusal = config, None
-        messenger.follow(config.spec(NAME, {}))
+        publisher.follow(config.spec(NAME, {}))
         log.info("the configuration was reloaded")
         self._wake.set()
 
@@ -159,7 +159,7 @@ class Ward:
         taken = {name: config.spec(name, {"source": url}) for name, url in list(found.items())[:room]}
         return config.listed | taken, list(found)[room:]
 
-    def _tell(self, messenger: Messenger, refused: list[str]) -> None:
+    def _tell(self, publisher: WardPublisher, refused: list[str]) -> None:
         """The ward's own faults, as metrics and events."""
         faults = [search.fault for search in self._searches.values() if search.fault]
         self._gauges.update(config_ok=not self._refusal, refused_beds=len(refused), failed_searches=len(faults))
@@ -170,5 +170,5 @@ class Ward:
             ("search", f"cannot look for beds: {faults[0]}" if faults else None, "looking for beds again"),
         ):
             if fault and topic != "config":
-                self._tally.warn(topic, fault)
-            messenger.tell_news(topic, fault, f"{topic}-{'refused' if fault else 'ok'}", fault or mended)
+                self._counters.warn(topic, fault)
+            publisher.tell_news(topic, fault, f"{topic}-{'refused' if fault else 'ok'}", fault or mended)

@@ -9,7 +9,7 @@ from timescoring.annotations import Annotation
 from timescoring.scoring import EventScoring
 
 from streammoped import Event
-from streammoped.eeg.scoring import Score, Timeline, merge, score_events
+from streammoped.eeg.scoring import RunSpans, Score, merge, score_events
 
 
 def event(type, time, **details):
@@ -71,7 +71,7 @@ def test_a_long_gap_costs_no_memory_and_adds_no_events():
 def test_a_warning_runs_on_to_the_end_of_its_alarm():
     events = raised(1003, 1008, "warning") + raised(1008, 1050, warning="warning 1003")
     events += raised(3000, 3004, "warning") + raised(5000, 5500, "warning", kind="baseline")
-    assert Timeline.from_events(events, 9000).warnings == [(1003, 1050), (3000, 3004)]
+    assert RunSpans.from_events(events, 9000).warnings == [(1003, 1050), (3000, 3004)]
     result, names = figures(events, [(1000, 1060)], 9000), "caught false_alarms raw_false_alarms delays alarm_seconds"
     assert pick(result, names) == (1, 0, 0, (8,), 42)
     assert pick(result["warnings"], names) == (1, 1, 1, (3,), 51)

@@ -8,23 +8,23 @@ from hypothesis import strategies as st
 
 from streammoped import InputError
 from streammoped.events import Event
-from streammoped.journal.blocks import Block
+from streammoped.journal.blocks import SignalBlock
 from streammoped.journal.disk import records, retention
 from streammoped.journal.disk.folder import LEAST_HOURS, JournalFolder
 from streammoped.journal.disk.writer import Records, Writer
-from streammoped.journal.moments import Axis, Moment
-from streammoped.journal.timeline import MAX_EVENTS, Placed, timeline_of
+from streammoped.journal.moments import JournalAxis, Moment
+from streammoped.journal.timeline import MAX_EVENTS, PlacedEvent, timeline_of
 
 
 def block(at):
-    return Block(Moment(at, at, at), 4.0, ("C3", "\ud800"), (), np.full((8, 2), at, "<f4"))
+    return SignalBlock(Moment(at, at, at), 4.0, ("C3", "\ud800"), (), np.full((8, 2), at, "<f4"))
 
 
 def alarm(at, kind="episode", length=30):
     details = {"kind": kind, "message": ""}
     return [
-        Placed(at, Event("alarm", f"{kind}{at}", "bed", at, at + 10, None, details)),
-        Placed(at + length, Event("alarm_end", "", "bed", 0, 0, None, details | {"alarm": f"{kind}{at}"})),
+        PlacedEvent(at, Event("alarm", f"{kind}{at}", "bed", at, at + 10, None, details)),
+        PlacedEvent(at + length, Event("alarm_end", "", "bed", 0, 0, None, details | {"alarm": f"{kind}{at}"})),
     ]
 
 
@@ -56,7 +56,7 @@ def test_a_folder_that_somebody_deletes_is_made_again(tmp_path):
 
 def test_a_marks_surroundings_do_not_reach_to_when_it_was_made():
     mark = Event("mark", "m", "bed", 500, 9000, None, {"duration": 10})
-    assert retention.surroundings(Placed(500, mark)) == (380, 630)
+    assert retention.surroundings(PlacedEvent(500, mark)) == (380, 630)
 
 
 def test_a_later_version_is_refused():
@@ -95,7 +95,7 @@ def test_trends_and_events_outlast_two_days_only_beside_kept_signal(tmp_path):
 def test_a_flood_of_one_kind_crowds_out_no_other():
     flood = [one for second in range(MAX_EVENTS + 1) for one in alarm(100 + second / 10, "technical")]
     assert len(timeline_of(alarm(0) + flood).spans("alarm", "episode")) == 1
-    made, gap = Records(), Placed(5.0, Event("gap", "", "bed", 0, 0))
+    made, gap = Records(), PlacedEvent(5.0, Event("gap", "", "bed", 0, 0))
     assert sum(bool(made.make(gap)) for _ in range(3000)) == 2000
     assert made.make(alarm(6)[0])
 
@@ -107,7 +107,7 @@ def test_the_share_in_alarm_is_of_the_last_hour():
 
 @given(st.lists(st.tuples(st.sampled_from(["on", "gap", "unknown", "back", "new"]), st.floats(-1e9, 1e9)), max_size=12))
 def test_the_axis_never_goes_back_whatever_the_stream_and_the_clock_do(steps):
-    axis, time, clock = Axis(live=True), 0.0, 1.8e9
+    axis, time, clock = JournalAxis(live=True), 0.0, 1.8e9
     axis.advance(time, 1.5, clock)
     for number, (step, jump) in enumerate(steps):
         end, clock = axis.end, clock + jump

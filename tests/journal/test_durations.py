@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from streammoped.events import Event
 from streammoped.journal.durations import AlarmTotals
-from streammoped.journal.timeline import Placed, timeline_of
+from streammoped.journal.timeline import PlacedEvent, timeline_of
 
 
 def episode(number, onset, duration):
@@ -31,19 +31,19 @@ def test_totals_and_shares_are_those_of_the_seconds_that_some_episode_covers(epi
     assert (totals.count, totals.seconds, technical.count, technical.seconds) == (len(episodes), covered.sum(), 0, 0)
     assert totals.longest_seconds == max((duration for _, duration in episodes), default=0)
     assert 3600 * totals.worst_hour_share == pytest.approx(np.convolve(covered, np.ones(3600, int)).max())
-    timeline = timeline_of(Placed(event.time, event) for event in events)
+    timeline = timeline_of(PlacedEvent(event.time, event) for event in events)
     assert 3600 * timeline.alarm_share(12000) == pytest.approx(covered[-3600:].sum())
 
 
 def test_the_share_at_a_moment_does_not_depend_on_later_events():
     events = episode(1, 100, 40)
-    whole = timeline_of(Placed(event.time, event) for event in events)
+    whole = timeline_of(PlacedEvent(event.time, event) for event in events)
     for at, seconds in ((102, 0), (110, 10), (150, 50), (160, 40)):
-        so_far = timeline_of(Placed(event.time, event) for event in events if event.detected_at <= at)
+        so_far = timeline_of(PlacedEvent(event.time, event) for event in events if event.detected_at <= at)
         assert whole.alarm_share(at) == so_far.alarm_share(at) == seconds / 3600
 
 
 def test_an_episode_keeps_its_duration_across_a_break_in_the_axis():
     alarm, end = episode(1, 100, 40)
-    (span,) = timeline_of([Placed(1000, alarm), Placed(1047, end)]).spans()
+    (span,) = timeline_of([PlacedEvent(1000, alarm), PlacedEvent(1047, end)]).spans()
     assert span.ended - span.at == 40

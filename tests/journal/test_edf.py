@@ -14,20 +14,20 @@ from streammoped_adapters.files.recording import Recording
 
 from streammoped.eeg.channels import ChannelOptions
 from streammoped.events import Event
-from streammoped.journal.blocks import Block
+from streammoped.journal.blocks import SignalBlock
 from streammoped.journal.moments import Moment
-from streammoped.journal.timeline import Placed, timeline_of
-from streammoped.review.export import Style, parts_of
+from streammoped.journal.timeline import PlacedEvent, timeline_of
+from streammoped.review.export import ExportStyle, parts_of
 
 START = Moment(1.8e9, 0.0, datetime(2031, 5, 6, 3, 0, tzinfo=UTC).timestamp())
 
 
 def export(path, pieces, rate=100.0, names=("C3", "C4"), units=(), events=(), **style):
     """``pieces`` are (first sample, samples)."""
-    blocks = [Block(START.after(first / rate), rate, names, units, x.astype("<f4")) for first, x in pieces]
+    blocks = [SignalBlock(START.after(first / rate), rate, names, units, x.astype("<f4")) for first, x in pieces]
     (part,) = parts_of(blocks, timeline := timeline_of(events))
     with path.open("wb") as file:
-        part.write(file, timeline, events, Style(**style))
+        part.write(file, timeline, events, ExportStyle(**style))
     return path
 
 
@@ -67,7 +67,7 @@ def test_values_of_any_size_are_kept_to_the_files_resolution(tmp_path_factory, s
 
 
 def event(type, at, key, detected=0.0, **details):
-    return Placed(
+    return PlacedEvent(
         START.at + at, Event(type, key, "bed", at, at + detected, None, {"message": "é\x14\x00" * 99} | details)
     )
 
@@ -104,9 +104,11 @@ def test_missing_values_are_held_and_said_and_a_dead_channel_is_written(tmp_path
 
 def test_a_step_of_the_clock_is_noted_where_it_is(tmp_path):
     starts = [START, START.after(2), replace(START.after(4), clock=START.clock + 3604)]
-    (part,) = parts_of([Block(one, 100.0, ("C3", "C4"), (), noise(200)) for one in starts], timeline := timeline_of([]))
+    (part,) = parts_of(
+        [SignalBlock(one, 100.0, ("C3", "C4"), (), noise(200)) for one in starts], timeline := timeline_of([])
+    )
     with (tmp_path / "x.edf").open("wb") as file:
-        part.write(file, timeline, [], Style())
+        part.write(file, timeline, [], ExportStyle())
     assert [(one.onset, one.text) for one in edfio.read_edf(tmp_path / "x.edf").annotations] == [
         (0, "the first sample is at 2031-05-06T03:00:00.000+00:00, and 0.000 s into the stream"),
         (4, "the clock was corrected: this sample is at 2031-05-06T04:00:04.000+00:00, and 4.000 s into the stream"),

@@ -16,8 +16,8 @@ from support.signals import QUICK, QUICK_FLAGS, of_type, seizure, write_csv
 
 from streammoped import Calibration, Monitor
 from streammoped.service import Service
-from streammoped.service.reception.backlog import Arrears, Backlog
-from streammoped.service.store import Store
+from streammoped.service.reception.backlog import Backlog, LagEstimator
+from streammoped.service.store import StateFolder
 from streammoped.service.tasks import cancel
 from streammoped.stream import Chunk
 
@@ -50,7 +50,7 @@ def test_cancel_outlasts_a_task_that_swallows_it():
 
 
 def test_a_stream_that_trails_the_clock_is_noticed_and_a_stall_is_not_mistaken_for_it():
-    steady, slow = Arrears(), Arrears()
+    steady, slow = LagEstimator(), LagEstimator()
     for now in range(100, 130):
         steady.add(1.0, now, 5)
         slow.add(0.5, now, 5)
@@ -128,7 +128,7 @@ def test_a_full_disk_is_counted_and_stops_nothing(url, tmp_path, monkeypatch):
     def full(*_):
         raise sqlite3.OperationalError("database or disk is full")
 
-    monkeypatch.setattr(Store, "write", full)
+    monkeypatch.setattr(StateFolder, "write", full)
     events, service = run(url, state=str(tmp_path / "state"))
     assert of_type(events, "alarm")
     assert service._bed.snapshot()["store_errors"]

@@ -12,8 +12,8 @@ from streammoped_adapters.mqtt.source import MqttSource
 from support.live import free_port
 
 from streammoped import InputError
-from streammoped.service.reception import turns
-from streammoped.service.reception.backlog import Arrears, Backlog, joined
+from streammoped.service.reception import scheduler
+from streammoped.service.reception.backlog import Backlog, LagEstimator, joined
 from streammoped.stream import Chunk, Gap
 
 PING = b"\xd0\x00"
@@ -117,7 +117,7 @@ def test_chunks_that_waited_are_joined_but_not_across_a_gap_or_a_break():
 @pytest.mark.parametrize("held", [3, 8])
 def test_time_in_a_broker_counts_as_lag_and_a_pause_of_the_source_does_not(held):
     def delays(times):
-        arrears = Arrears()
+        arrears = LagEstimator()
         return [arrears.add(0.25, 1000 + now, 5) or arrears.delay for now in times][8:]
 
     steady = np.arange(80) / 4
@@ -129,7 +129,7 @@ def test_time_in_a_broker_counts_as_lag_and_a_pause_of_the_source_does_not(held)
 
 def test_a_crowded_loop_looks_at_its_sockets_between_beds_and_calibrates_them_all():
     async def story():
-        shared, order = turns.Turns.of_this_loop(), []
+        shared, order = scheduler.FairScheduler.of_this_loop(), []
         shared.beds = 200
 
         async def bed(number):

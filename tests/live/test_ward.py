@@ -13,7 +13,7 @@ from support.signals import CHANNELS, QUICK, RATE, essence, parse, seizure
 from streammoped import InputError, Monitor
 from streammoped.service import ServiceOptions
 from streammoped.service.bed import Bed
-from streammoped.service.delivery import notices
+from streammoped.service.delivery import service_events
 from streammoped.states import BedState
 from streammoped.ward.config import WardConfig, with_absolute_paths
 
@@ -178,16 +178,16 @@ def test_no_way_of_leaving_a_ward_leaves_an_alarm_open(broker, start, send, cli,
 
 
 def test_a_bed_that_stays_failed_raises_a_technical_alarm_until_it_runs(monkeypatch):
-    monkeypatch.setattr(notices, "WAIT_SECONDS", 0)
+    monkeypatch.setattr(service_events, "WAIT_SECONDS", 0)
 
     async def story():
         async with Bed("bed", {}, ServiceOptions()) as bed:
             for _ in range(2):
                 bed.halt(BedState.FAILED, "its calibration is gone")
-            assert (bed.snapshot()["alarms"], bed.tally.events["alarm"]) == (["technical"], 1)
+            assert (bed.snapshot()["alarms"], bed.counters.events["alarm"]) == (["technical"], 1)
             bed.halted = None
             bed.tick()
-            assert (bed.snapshot()["alarms"], bed.tally.events["alarm_end"]) == ([], 1)
+            assert (bed.snapshot()["alarms"], bed.counters.events["alarm_end"]) == ([], 1)
 
     asyncio.run(story())
 
@@ -200,7 +200,7 @@ def test_a_bed_that_fails_at_its_start_ends_the_alarms_in_its_log(tmp_path):
             bed.halt(BedState.FAILED, "its sink cannot be opened")
             await bed.outbox.recalling()
             bed.tick()
-            return bed.tally.events["alarm_end"], bed.snapshot()["alarms"]
+            return bed.counters.events["alarm_end"], bed.snapshot()["alarms"]
 
     assert asyncio.run(story()) == (1, [])
 

@@ -10,11 +10,11 @@ from support.signals import CHANNELS, QUICK, QUICK_FLAGS, RATE, of_type, seizure
 
 from streammoped import Monitor
 from streammoped.eeg.evidence.features import INPUTS, Features, summarise
-from streammoped.eeg.evidence.measures import MEASURES, Measurer
+from streammoped.eeg.evidence.measures import STEP_MEASURES, Measurer
 from streammoped.eeg.evidence.model import SHIPPED, load_model
 from streammoped.eeg.evidence.steps import Stepper
 from streammoped.eeg.evidence.trees import LEAF, Trees
-from streammoped.monitoring.sealed import checksum
+from streammoped.monitoring.json_format import checksum
 
 
 def inputs(x, rate=64):
@@ -38,7 +38,7 @@ def test_steps_do_not_depend_on_the_cut_and_come_twice_a_second(rate, cuts):
 @given(st.floats(40, 600), st.floats(2.5, 12))
 def test_a_sine_is_measured_at_its_frequency_whatever_the_rate(rate, hertz):
     x = np.sin(2 * np.pi * hertz * np.arange(int(6 * rate)) / rate)[:, None]
-    measured = dict(zip(MEASURES, Stepper(1, rate).advance(x, 0).measures[-1, 0], strict=True))
+    measured = dict(zip(STEP_MEASURES, Stepper(1, rate).advance(x, 0).measures[-1, 0], strict=True))
     assert measured["frequency"] == pytest.approx(hertz, rel=0.03)
     assert measured["regularity"] > 0.8
     assert np.exp(measured["kurtosis"]) == pytest.approx(1.5, abs=0.1)
@@ -60,7 +60,7 @@ def periodicity(x):
 def test_the_measures_are_those_of_their_plain_definitions(seed, channels, tone):
     x = np.random.default_rng(seed).normal(size=(256 + 5 * 32, channels)) + tone * np.sin(np.arange(416) / 2)[:, None]
     measures, powers = Measurer(channels).measure(x, 0, 6)
-    span, ours = x[-256:, -1], dict(zip(MEASURES, measures[-1, -1], strict=True))
+    span, ours = x[-256:, -1], dict(zip(STEP_MEASURES, measures[-1, -1], strict=True))
     slope, window = np.diff(span, prepend=span[0]), span[128:]
     spectrum = np.abs(np.fft.rfft(window * np.hanning(130)[1:-1])) ** 2
     shares = spectrum[2:42] * np.arange(2, 42) / (spectrum[2:42] @ np.arange(2, 42))
@@ -92,12 +92,12 @@ def test_the_scorer_sees_neither_amplitude_nor_polarity_nor_other_channels(power
 
 
 def test_what_is_normal_is_the_minute_that_ended_14_s_ago():
-    measures = np.random.default_rng(0).normal(size=(401, 1, len(MEASURES)))
+    measures = np.random.default_rng(0).normal(size=(401, 1, len(STEP_MEASURES)))
     everything = np.ones((401, 1), bool)
-    row = Features.begin(np.zeros((1, 2, len(MEASURES)))).advance(measures, everything, everything)[-1, 0]
-    minute = measures[400 - 28 - 116 : 400 - 28 + 1 : 4, 0, MEASURES.index("alpha")]
+    row = Features.begin(np.zeros((1, 2, len(STEP_MEASURES)))).advance(measures, everything, everything)[-1, 0]
+    minute = measures[400 - 28 - 116 : 400 - 28 + 1 : 4, 0, STEP_MEASURES.index("alpha")]
     for name, quantile in (("median", 0.5), ("upper", 0.9)):
-        expected = measures[-1, 0, MEASURES.index("alpha")] - np.quantile(minute, quantile, method="nearest")
+        expected = measures[-1, 0, STEP_MEASURES.index("alpha")] - np.quantile(minute, quantile, method="nearest")
         assert row[INPUTS.index(f"alpha now over {name}")] == pytest.approx(expected)
 
 

@@ -13,7 +13,7 @@ from support.signals import CHANNELS, QUICK, QUICK_FLAGS, RATE, of_type, parse, 
 from streammoped import InputError, Monitor
 from streammoped.eeg.channels import ChannelOptions, select_channels
 from streammoped.eeg.sides import by_side, mirror_pairs
-from streammoped.eeg.trends.meter import Meter
+from streammoped.eeg.trends.meter import EpochMeter
 from streammoped.eeg.units import microvolts, scales
 from streammoped.simulate import eeg
 from streammoped.stream import StreamInfo
@@ -201,7 +201,7 @@ def test_the_cut_of_the_chunks_changes_nothing(sizes):
 def test_a_fault_in_the_trends_is_raised_to_their_taker_and_spares_the_monitor():
     monitor = Monitor(CHANNELS, RATE, **QUICK)
     trends = monitor.start_trends()
-    with patch.object(Meter, "measure", side_effect=ZeroDivisionError):
+    with patch.object(EpochMeter, "measure", side_effect=ZeroDivisionError):
         assert of_type(monitor.push(seizure()), "alarm")
     with pytest.raises(ZeroDivisionError):
         trends.take()

@@ -7,38 +7,38 @@ from support.night import Night
 from support.signals import CHANNELS, QUICK, RATE, essence, seizure
 
 from streammoped import Monitor
-from streammoped.monitor import brief_of, updated
-from streammoped.monitoring.checkpoint import unpack_brief
-from streammoped.service.store import BRIEF, CHECKPOINT, Store
+from streammoped.monitor import apply_increment, increment_of
+from streammoped.monitoring.checkpoint import unpack_increment
+from streammoped.service.store import CHECKPOINT_FILE, INCREMENT_FILE, StateFolder
 from streammoped.simulate import eeg
 
 X = seizure(200, onset=100, length=60)
 
 
 def test_a_steady_bed_writes_its_calibration_once_and_then_briefs(tmp_path):
-    written, replace = [], Store._replace
+    written, replace = [], StateFolder._replace
 
     async def story(night):
         await night.send(X, 0, 40)
-        with patch.object(Store, "_replace", lambda *call: written.append(call[1]) or replace(*call)):
+        with patch.object(StateFolder, "_replace", lambda *call: written.append(call[1]) or replace(*call)):
             await night.send(X, 40, 130)
         assert night.events("alarm")
 
     Night(tmp_path).run(story)
-    assert set(written) == {BRIEF} and 9 <= len(written) <= 22
-    assert [path.name for path in (tmp_path / "state0").glob("checkpoint*")] == [CHECKPOINT]
+    assert set(written) == {INCREMENT_FILE} and 9 <= len(written) <= 22
+    assert [path.name for path in (tmp_path / "state0").glob("checkpoint*")] == [CHECKPOINT_FILE]
 
 
 def test_a_brief_of_19_channels_fits_the_days_allowance():
     (monitor := Monitor(eeg.CHANNELS, 256, baseline=10, false_alerts_per_hour=900)).push(eeg.background(90))
-    assert len(brief_of(monitor, {})) * 86400 / 7.5 < 0.2e9 < len(monitor.checkpoint()) * 86400 / 7.5
+    assert len(increment_of(monitor, {})) * 86400 / 7.5 < 0.2e9 < len(monitor.checkpoint()) * 86400 / 7.5
 
 
 @pytest.mark.parametrize("skipped", [0, 20])
 def test_a_crash_keeps_the_baseline_and_the_open_alarm_and_says_that_it_refills(tmp_path, skipped):
     async def story(night):
         await night.send(X, 0, 125)
-        night.service._shift._save()
+        night.service._loop._save()
         await night.wait(0.1)
         thresholds = night.monitor.calibration.detectors["tails"].thresholds
         await night.restart(skipped, killed=True)
@@ -67,13 +67,13 @@ def test_a_crash_while_the_source_pauses_costs_nothing(tmp_path):
 def test_a_brief_that_does_not_fit_costs_no_baseline(tmp_path, fault):
     async def story(night):
         await night.send(X, 0, 20)
-        early = (night.folder / BRIEF).read_bytes()
+        early = (night.folder / INCREMENT_FILE).read_bytes()
         await night.send(X, 20, 45)
         if fault == "orphaned":
-            (night.folder / CHECKPOINT).unlink()
+            (night.folder / CHECKPOINT_FILE).unlink()
             await night.send(X, 45, 70)
         else:
-            (night.folder / BRIEF).write_bytes(early if fault == "stale" else early[:-1])
+            (night.folder / INCREMENT_FILE).write_bytes(early if fault == "stale" else early[:-1])
         await night.restart(killed=True)
         assert night.monitor.calibration and night.monitor.time >= 30
 
@@ -85,6 +85,6 @@ def test_a_slow_sensors_brief_keeps_its_windows_since_a_restart_may_be_bridged()
     monitor.push(x[:2000])
     whole = monitor.checkpoint()
     monitor.push(x[2000:2601])
-    restored = Monitor.restore(updated(whole, unpack_brief(brief_of(monitor, {}))["monitor"]))
+    restored = Monitor.restore(apply_increment(whole, unpack_increment(increment_of(monitor, {}))["monitor"]))
     assert restored.status().state == "watching"
     assert essence(restored.push(x[2601:])) == essence(monitor.push(x[2601:])) != []

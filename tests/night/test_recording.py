@@ -15,9 +15,9 @@ from streammoped_adapters.files.recording import Recording
 from support.night import INFO, Night
 from support.signals import QUICK_FLAGS, RATE, of_type, parse, seizure, write_csv
 
-from streammoped.eeg.trends.meter import Meter
-from streammoped.journal.disk.shelf import Shelf
-from streammoped.review.desk import Desk
+from streammoped.eeg.trends.meter import EpochMeter
+from streammoped.journal.disk.record_files import RecordFiles
+from streammoped.review.api import ReviewApi
 from streammoped.review.overview import overview
 from streammoped.service.delivery import scribe
 from streammoped.stream import Chunk, Gap
@@ -27,7 +27,7 @@ Usage = namedtuple("Usage", "total used free")
 
 
 def journal(night):
-    return night.service._bed.chronicle.journal
+    return night.service._bed.recorder.journal
 
 
 async def rush(night, start, stop, x=X, info=INFO):
@@ -48,7 +48,7 @@ def exported(cli, night, *words, name="x.edf"):
 
 def mark(night, **values):
     bed = night.service._bed
-    return Desk("bed", journal(night), bed.controls.say).ask("mark", values)["id"]
+    return ReviewApi("bed", journal(night), bed.controls.say).ask("mark", values)["id"]
 
 
 @pytest.mark.parametrize("killed", [False, True])
@@ -156,7 +156,7 @@ def test_a_new_patient_has_their_own_trends_and_their_own_file(tmp_path, cli):
         for _ in range(2):
             seen = overview(journal(night))
             assert (len(seen["at"]), seen["spans"], night.health["alarm_share"]) == (4, [], 0)
-            assert "missing" in Desk("bed", journal(night), None).ask("page", {"at": seen["first"] - 30})
+            assert "missing" in ReviewApi("bed", journal(night), None).ask("page", {"at": seen["first"] - 30})
             await night.restart()
 
     night = Night(tmp_path, record=1, stall=60).run(story)
@@ -287,20 +287,20 @@ def test_signal_waits_for_a_disk_that_fails_within_a_bound(tmp_path, cli, fault)
 
 
 def test_a_quota_costs_the_oldest_signal_too(tmp_path):
-    append = Shelf.append
+    append = RecordFiles.append
 
     def within_quota(shelf, *arguments, **named):
         if sum(path.stat().st_size for path in tmp_path.rglob("signal/*")) > 300_000:
             raise OSError(errno.EDQUOT, "Disk quota exceeded")
         append(shelf, *arguments, **named)
 
-    with patch.object(Shelf, "append", within_quota):
+    with patch.object(RecordFiles, "append", within_quota):
         night = Night(tmp_path, record=1, stall=60).run(lambda night: rush(night, 300, 600))
     assert "disk-low" in night.states() and "journal-failing" not in night.states()
 
 
 def test_a_fault_in_the_trends_is_an_event_and_costs_neither_alarm_nor_signal(tmp_path, cli):
-    with patch.object(Meter, "measure", side_effect=ZeroDivisionError):
+    with patch.object(EpochMeter, "measure", side_effect=ZeroDivisionError):
         night = Night(tmp_path, record=1, stall=60).run(lambda night: rush(night, 160, 230))
     assert "ZeroDivisionError" in night.events("status", state="journal-failing")[0].message
     assert any(one.text.startswith("alarm/episode") for one in exported(cli, night).annotations())

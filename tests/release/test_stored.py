@@ -17,7 +17,7 @@ from streammoped.eeg.evidence.baseline import doubted_channels
 from streammoped.journal.disk.folder import JournalFolder
 from streammoped.journal.rows import headline
 from streammoped.monitoring import checkpoint
-from streammoped.monitoring.sealed import checksum
+from streammoped.monitoring.json_format import checksum
 from streammoped.service import Service
 from streammoped.service.store import read_events
 

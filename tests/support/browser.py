@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from playwright.sync_api import sync_playwright
 
 from streammoped import Monitor
-from streammoped.journal.blocks import Block, Spool
+from streammoped.journal.blocks import SignalBlock, TemporarySignal
 from streammoped.journal.journal import Journal
 from streammoped.service.controls import Controls
 from streammoped.stream import StreamInfo
@@ -81,8 +81,8 @@ class Bedside:
         self.controls, self.journal = Controls(), Journal(live=True, recording=recording)
         info = StreamInfo(name, NAMES, RATE, units=("0.1uV",) * len(NAMES))
         self.journal.begin(self.monitor, info, info)
-        self.journal.signal = spool = Spool()
-        self.journal.keepers.append(lambda entry: isinstance(entry, Block) and spool.add(entry))
+        self.journal.signal = spool = TemporarySignal()
+        self.journal.keepers.append(lambda entry: isinstance(entry, SignalBlock) and spool.add(entry))
         self.view = BedView(name, self.controls, self.journal)
         self.view.attach(self.monitor)
 

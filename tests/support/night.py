@@ -10,10 +10,10 @@ from contextlib import ExitStack
 from unittest.mock import patch
 
 from streammoped import threads
-from streammoped.journal.disk.shelf import Shelf
+from streammoped.journal.disk.record_files import RecordFiles
 from streammoped.plugins import Sink, Source
 from streammoped.service import Service, embedding
-from streammoped.service.store import Store, read_events
+from streammoped.service.store import StateFolder, read_events
 from streammoped.stream import Chunk, StreamInfo
 
 from .signals import CHANNELS, QUICK, RATE
@@ -83,8 +83,8 @@ class Night:
             stack.enter_context(patch.object(embedding, "open_source", lambda url: self._device))
             stack.enter_context(patch.object(embedding, "open_sink", lambda url, name: self._receiver))
             for name in ("read_checkpoint", "open_log", "write", "write_checkpoint"):
-                stack.enter_context(patch.object(Store, name, self._on_disk(name, getattr(Store, name))))
-            stack.enter_context(patch.object(Shelf, "append", self._on_disk("write_journal", Shelf.append)))
+                stack.enter_context(patch.object(StateFolder, name, self._on_disk(name, getattr(StateFolder, name))))
+            stack.enter_context(patch.object(RecordFiles, "append", self._on_disk("write_journal", RecordFiles.append)))
             asyncio.run(main())
         return self
 
@@ -110,8 +110,8 @@ class Night:
         self._receiver = receiver = _Receiver(self)
         self.service = Service("test://", on_event, **self.options, state=self.folder and str(self.folder))
         # Its own thread would not keep up with a clock that skips.
-        await (warmed := self.service._shift._keeper.warm_up())
-        self.service._shift._keeper.warm_up = lambda: warmed
+        await (warmed := self.service._loop._manager.warm_up())
+        self.service._loop._manager.warm_up = lambda: warmed
         self.running = asyncio.create_task(self.service.run())
         await self.wait(1)
 
@@ -142,11 +142,11 @@ class Night:
 
     async def _settle(self):
         """Let all that can be done at this moment be done."""
-        shift, calm, queued = self.service._shift, 0, 0
+        shift, calm, queued = self.service._loop, 0, 0
         while calm < 6:
             await asyncio.sleep(0)
             busy = sum(one.name == "streammoped-call" for one in threading.enumerate()) - len(threads._IDLE)
-            working = shift._keeper._lent or busy > (len(self._stuck) if self.disk else 0)
+            working = shift._manager._lent or busy > (len(self._stuck) if self.disk else 0)
             queued, before = len(shift._receiver.backlog._entries), queued
             calm = 0 if working or queued != before else calm + 1
             if working:
@@ -174,7 +174,7 @@ class Night:
 
     @property
     def monitor(self):
-        return self.service._shift._keeper.monitor
+        return self.service._loop._manager.monitor
 
     def logged(self):
         return list(read_events(self.folder / "events.sqlite"))

@@ -13,7 +13,7 @@ from support.live import Process, free_port, get, scratch_broker, until
 from support.signals import QUICK_FLAGS, RATE, of_type, parse, seizure, write_csv
 
 from streammoped import InputError
-from streammoped.journal.blocks import Block
+from streammoped.journal.blocks import SignalBlock
 from streammoped.journal.moments import Moment
 from streammoped.review.pages import PageOptions, read_page
 from streammoped.simulate import eeg
@@ -174,7 +174,7 @@ def test_a_mark_that_is_sent_twice_before_it_is_logged_is_one():
 def test_a_burst_on_a_suppressed_page_keeps_its_size():
     x = np.random.default_rng(0).normal(0, 0.5, (2560, 1))
     x[1000:1200, 0] = 300 * np.sin(np.arange(200) / 4)
-    page = read_page(lambda *_: [Block(Moment(0, 0, None), 256, ("C3",), ("uV",), x)], PageOptions(filter="none"))
+    page = read_page(lambda *_: [SignalBlock(Moment(0, 0, None), 256, ("C3",), ("uV",), x)], PageOptions(filter="none"))
     assert np.frombuffer(base64.b64decode(page["values"]), "<i2") * page["sizes"][0] == pytest.approx(x[:, 0], abs=0.1)
 
 
@@ -216,7 +216,7 @@ def test_a_page_is_in_its_montage_with_chains_grouped_without_drift_or_mains_and
         0.01 + 1e-4 * np.sin(2 * np.pi * 50 * t), np.arange(19)
     )
     blocks = [
-        Block(Moment(at, at, None), 256, eeg.CHANNELS, ("V",) * 19, x[at * 256 : end * 256].astype("f4"))
+        SignalBlock(Moment(at, at, None), 256, eeg.CHANNELS, ("V",) * 19, x[at * 256 : end * 256].astype("f4"))
         for at, end in ((0, 17), (18, 30))
     ]
     page = read_page(lambda *_: blocks, PageOptions(10, 10, "bipolar"))

@@ -21,7 +21,7 @@ _BIDS_COLUMNS = (
 )
 
 
-class Export:
+class EventExport:
     """An alarm or a warning is one row, written when it ends and so has its duration."""
 
     def __init__(self, path: Path, kind: str) -> None:

@@ -9,12 +9,12 @@ from streammoped.stream import Chunk, Gap
 
 def paced(items: Iterator[Chunk | Gap], rate: float, speed: float | None) -> Iterator[tuple[float, Chunk | Gap]]:
     """Each item, in pieces of a tenth of a second, with the seconds to wait before it. No speed, no wait."""
-    pace = Pace(rate, speed)
+    pace = Pacer(rate, speed)
     for item in items:
         yield from pace.pieces(item)
 
 
-class Pace:
+class Pacer:
     """``paced``, for a caller that fetches the items itself. Its time runs from when it is made."""
 
     def __init__(self, rate: float, speed: float | None) -> None:

@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Table:
+class LoadedRecording:
     """A whole recording: its pieces joined, the rows before each gap, and each row's date if it has one."""
 
     samples: Floats
@@ -104,7 +104,7 @@ class Recording:
                     yield Chunk(self.selection.derive(item.samples))
         self._note(unit_check.notes())
 
-    def table(self) -> Table:
+    def table(self) -> LoadedRecording:
         parts, gaps, labels, rows = [np.empty((0, len(self.info.channels)))], [], list[str](), 0
         if isinstance(self.reader, TextReader):
             self.reader.labels = labels
@@ -115,7 +115,7 @@ class Recording:
             parts.append(item.samples)
             if (rows := rows + len(item.samples)) * len(self.info.channels) > MAX_TABLE_VALUES:
                 raise InputError(f"{self.path}: over {MAX_TABLE_VALUES:,} values; use replay, or fewer --channels")
-        return Table(np.concatenate(parts), gaps, labels)
+        return LoadedRecording(np.concatenate(parts), gaps, labels)
 
     def _note(self, notes: list[str]) -> None:
         self.reader.note(*notes)

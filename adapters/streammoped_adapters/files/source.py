@@ -10,7 +10,7 @@ from streammoped.plugins import Item, Source
 from streammoped.threads import on_thread
 
 from .options import FileOptions
-from .pacing import Pace
+from .pacing import Pacer
 from .recording import Recording
 
 
@@ -31,7 +31,7 @@ class FileSource(Source):
 
     async def read(self) -> AsyncIterator[Item]:
         yield replace(self._recording.info, kinds=self._kinds, replay=True)
-        items, pace = self._recording.chunks(), Pace(self._recording.info.rate, self._speed)
+        items, pace = self._recording.chunks(), Pacer(self._recording.info.rate, self._speed)
         while item := await on_thread(lambda: next(items, None)):
             for wait, piece in pace.pieces(item):
                 await asyncio.sleep(wait)

@@ -13,7 +13,7 @@ from ..._jit import helper, kernel
 from ...lanes.memory import get, load, put, stack, store
 from ...lanes.sorting import sort_32
 from ...lanes.vector import LANES, minimum, splat
-from .measures import BAND_COUNT, LENGTH, LEVELS, MEASURES, SHAPES
+from .measures import BAND_COUNT, LENGTH, LEVELS, SHAPES, STEP_MEASURES
 
 #: A measure as it is now; its moving means over about 2 and 6 s; and one that falls at once and rises slowly.
 _VIEWS = ("now", "quick", "slow", "floor")
@@ -43,7 +43,7 @@ RISES = slice(first := INPUTS.index("delta quick over median"), first + BAND_COU
 LEAST_RISE = 0.3
 #: The log-odds of a step that is not scored.
 UNSCORED = -9.0
-_LEVELS, _MEASURES, _INPUTS = len(LEVELS), len(MEASURES), len(INPUTS)
+_LEVELS, _MEASURES, _INPUTS = len(LEVELS), len(STEP_MEASURES), len(INPUTS)
 
 
 def has_risen(inputs: Floats) -> Bools:

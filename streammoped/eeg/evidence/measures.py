@@ -25,15 +25,15 @@ SHAPES = (
     *("kurtosis", "skew", "slope_kurtosis", "slope_skew"),
     *("unsteadiness", "slope_unsteadiness", "mobility"),
 )
-MEASURES = LEVELS + SHAPES
+STEP_MEASURES = LEVELS + SHAPES
 #: The edges in Hz of the bands that LEVELS begins with.
 EDGES_HZ = (1.0, 3.0, 5.0, 7.5, 13.0, 23.0)
 BAND_COUNT = len(EDGES_HZ) - 1
 LENGTH, _MEDIAN, _LEAST_LENGTH, REGULARITY, FREQUENCY = range(BAND_COUNT, BAND_COUNT + 5)
 SLOPE_REGULARITY, _SPECTRUM, _MOMENTS, _SLOPE_MOMENTS, _UNSTEADINESS = (
-    MEASURES.index(name) for name in ("slope_regularity", "entropy", "kurtosis", "slope_kurtosis", "unsteadiness")
+    STEP_MEASURES.index(name) for name in ("slope_regularity", "entropy", "kurtosis", "slope_kurtosis", "unsteadiness")
 )
-_COUNT = len(MEASURES)
+_COUNT = len(STEP_MEASURES)
 #: The spectrum has a bin for each half Hz.
 _BINS = 2 * TOP_HZ
 _EDGES = tuple(int(2 * edge) for edge in EDGES_HZ)

@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
-from ...monitoring.sealed import SealedFormat, write_whole
+from ...monitoring.json_format import JsonFormat, write_whole
 from .features import INPUTS, SHAPE_INPUTS
 from .network import Network
 from .trees import Trees
 
 SHIPPED = Path(__file__).with_name("model.json")
-_FORMAT = SealedFormat("model", 2, "make it again with 'streammoped fit', or leave out --model")
+_FORMAT = JsonFormat("model", 2, "make it again with 'streammoped fit', or leave out --model")
 _PARSING = threading.Lock()
 
 

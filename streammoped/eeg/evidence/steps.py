@@ -9,7 +9,7 @@ from ..._arrays import Floats, Ints
 from ..._jit import kernel
 from ...lanes.memory import load, store
 from ...lanes.vector import LANES, multiply_add, splat
-from .measures import MEASURES, Measurer
+from .measures import STEP_MEASURES, Measurer
 from .sizes import BANDS, HOP, RATE, SPAN
 
 #: The resampling filter: its corner, how many samples it reaches to each side, and the points of its table.
@@ -56,7 +56,7 @@ class Stepper:
         self._signal, self._used = np.zeros((SPAN, channels)), SPAN
         self._filled = np.zeros(1, np.int64)
         self._measurer = Measurer(channels)
-        self._none = Steps([], np.empty((0, channels, len(MEASURES))), np.empty((0, channels, len(BANDS))))
+        self._none = Steps([], np.empty((0, channels, len(STEP_MEASURES))), np.empty((0, channels, len(BANDS))))
         #: What ``advance`` and ``restart`` last gave.
         self.steps, self.unused = self._none, 0.0
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..._arrays import Floats, Ints
 from ...monitoring.intake.frames import Frames
-from ...monitoring.timing import Grid
-from ...monitoring.tracking.runner import Advance
-from .meter import LEAST_RATE_HZ, Meter, Prepared
+from ...monitoring.timing import FrameGrid
+from ...monitoring.tracking.runner import DetectorOutput
+from .meter import LEAST_RATE_HZ, EpochMeter, Prepared
 
 EPOCH_SECONDS = 10.0
 _MAX_WAITING = 8640
@@ -34,21 +34,21 @@ class Epoch:
     statistic: float
 
 
-class Trends:
+class TrendTracker:
     """A monitor feeds it. Up to a day of epochs wait for ``take``."""
 
-    def __init__(self, channels: tuple[str, ...], grid: Grid, is_eeg: bool, scales: Floats | None) -> None:
+    def __init__(self, channels: tuple[str, ...], grid: FrameGrid, is_eeg: bool, scales: Floats | None) -> None:
         self.channels = channels
         #: Whether the values are in microvolts, and not in the input's own unit.
         self.microvolts = scales is not None
-        self._meter = Meter(channels, grid, scales) if is_eeg and grid.rate >= LEAST_RATE_HZ else None
+        self._meter = EpochMeter(channels, grid, scales) if is_eeg and grid.rate >= LEAST_RATE_HZ else None
         self._epochs: deque[Epoch] = deque(maxlen=_MAX_WAITING)
         self._failure: Exception | None = None
         #: The number, the parts and the ratios of an epoch that is complete and not measured yet.
         self._complete: tuple[int, list[Prepared], tuple[list[Floats], ...]] | None = None
         #: The epoch that is being filled. On this grid its frames have come up to ``_next``, and end at ``_end``.
         self._number = -1
-        self._grid: Grid | None = None
+        self._grid: FrameGrid | None = None
         self._next = self._end = 0
         #: Its samples with their quality: those that are prepared, and those from position ``_since`` on.
         self._parts: list[Prepared] = []
@@ -80,14 +80,14 @@ class Trends:
         if self._meter:
             self._meter.forget()
 
-    def observe(self, frames: Frames, advances: Mapping[str, Advance]) -> None:
+    def observe(self, frames: Frames, advances: Mapping[str, DetectorOutput]) -> None:
         try:
             if not self._failure:
                 self._add(frames, advances)
         except Exception as error:
             self._failure = error
 
-    def _add(self, frames: Frames, advances: Mapping[str, Advance]) -> None:
+    def _add(self, frames: Frames, advances: Mapping[str, DetectorOutput]) -> None:
         grid, start = frames.grid, frames.start
         while start < frames.end:
             if grid is not self._grid or start != self._next:
@@ -100,7 +100,7 @@ class Trends:
                 self._prepare()
             start = end
 
-    def _begin(self, grid: Grid, start: int) -> None:
+    def _begin(self, grid: FrameGrid, start: int) -> None:
         """The frames from ``start`` on begin an epoch, or come after a gap."""
         self._prepare()
         if (number := _number(grid, start)) != self._number:
@@ -111,7 +111,7 @@ class Trends:
         while _number(grid, self._end) == number:
             self._end += grid.frame
 
-    def _keep(self, frames: Frames, advances: Mapping[str, Advance], start: int, end: int) -> None:
+    def _keep(self, frames: Frames, advances: Mapping[str, DetectorOutput], start: int, end: int) -> None:
         raw, is_whole = (frames.mended, frames.problems, frames.steps), end - start == frames.end - frames.start
         if not is_whole:
             grid, first, last = frames.grid, start - frames.start, end - frames.start
@@ -154,7 +154,7 @@ class Trends:
         self._parts, self._raw, self._ratios = [], [], ([], [])
 
 
-def _number(grid: Grid, position: int) -> int:
+def _number(grid: FrameGrid, position: int) -> int:
     """The frame that starts here belongs to the epoch that holds its middle."""
     return int(grid.seconds(position + 0.5 * grid.frame) // EPOCH_SECONDS)
 

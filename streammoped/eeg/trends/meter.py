@@ -5,7 +5,7 @@ import numpy as np
 from ..._arrays import Bools, Floats, Ints
 from ...monitoring.intake.filtering import Filter, band_pass, gain
 from ...monitoring.intake.quality import Problem
-from ...monitoring.timing import Grid
+from ...monitoring.timing import FrameGrid
 from ..sides import mirror_pairs
 from .amplitude import Aeeg, Suppression
 from .spectrum import BANDS, Welch, band_powers, spectral_edge
@@ -42,10 +42,10 @@ def _good(problems: Ints, swings: Floats) -> Bools:
     return good
 
 
-class Meter:
+class EpochMeter:
     """``scales`` turn each channel into microvolts. Without them there is no suppression."""
 
-    def __init__(self, channels: tuple[str, ...], grid: Grid, scales: Floats | None) -> None:
+    def __init__(self, channels: tuple[str, ...], grid: FrameGrid, scales: Floats | None) -> None:
         size = grid.frame * grid.decimation
         decimation = max(step for step in range(1, max(1, int(grid.rate / _DECIMATED_HZ)) + 1) if size % step == 0)
         sections = band_pass(grid.rate, _BAND_HZ if grid.rate >= _LOW_PASS_RATE_HZ else (_BAND_HZ[0], np.inf))

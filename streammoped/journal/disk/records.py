@@ -13,23 +13,23 @@ import orjson
 from ...eeg.trends.meter import MEASURES
 from ...errors import InputError
 from ...events import Event
-from ..blocks import Block
-from ..journal import Entry
+from ..blocks import SignalBlock
+from ..journal import JournalEntry
 from ..moments import Moment
-from ..rows import ROW, Trend
-from ..timeline import Placed
+from ..rows import ROW, TrendEntry
+from ..timeline import PlacedEvent
 
 MAGIC, VERSION = b"SMPJ", 1
 #: The magic, the version, the lengths of the JSON header and of the values, and a checksum.
 _PREFIX = struct.Struct("<4sBIII")
 
 
-def encode(entry: Entry) -> bytes:
+def encode(entry: JournalEntry) -> bytes:
     header: dict[str, Any]
-    if isinstance(entry, Block):
+    if isinstance(entry, SignalBlock):
         header = {"start": asdict(entry.start), "rate": entry.rate, "channels": entry.channels, "units": entry.units}
         values = entry.samples.tobytes()
-    elif isinstance(entry, Trend):
+    elif isinstance(entry, TrendEntry):
         header = {"end": asdict(entry.end), "channels": entry.channels}
         values = entry.row.tobytes() + entry.values.tobytes()
     else:
@@ -43,7 +43,7 @@ def _checksum(version: int, body: bytes | memoryview) -> int:
     return zlib.crc32(body, zlib.crc32(bytes([version])))
 
 
-def decode(data: bytes) -> Iterator[Entry]:
+def decode(data: bytes) -> Iterator[JournalEntry]:
     """The entries that are whole."""
     view, position = memoryview(data), 0
     while (start := data.find(MAGIC, position)) >= 0 and start + _PREFIX.size <= len(data):
@@ -65,12 +65,12 @@ def _parse(text: bytes) -> Any:
         return json.loads(text)
 
 
-def _entry(header: dict[str, Any], values: memoryview) -> Entry:
+def _entry(header: dict[str, Any], values: memoryview) -> JournalEntry:
     if "event" in header:
-        return Placed(header["at"], Event.from_dict(header["event"]))
+        return PlacedEvent(header["at"], Event.from_dict(header["event"]))
     channels = tuple(header["channels"])
     if "start" in header:
         samples = np.frombuffer(values, "<f4").reshape(-1, len(channels))
-        return Block(Moment(**header["start"]), header["rate"], channels, tuple(header["units"]), samples)
+        return SignalBlock(Moment(**header["start"]), header["rate"], channels, tuple(header["units"]), samples)
     table = np.frombuffer(values[ROW.itemsize :], "<f4").reshape(len(channels), len(MEASURES))
-    return Trend(Moment(**header["end"]), np.frombuffer(values[: ROW.itemsize], ROW), channels, table)
+    return TrendEntry(Moment(**header["end"]), np.frombuffer(values[: ROW.itemsize], ROW), channels, table)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from ..blocks import Interval
-from ..timeline import Placed, Span, Timeline
+from ..timeline import AlarmSpan, PlacedEvent, Timeline
 
 #: An event's surroundings: this long before its onset and after its end, and of the event itself at most the third.
 BEFORE_SECONDS, AFTER_SECONDS, _LONGEST_SECONDS = 120.0, 120.0, 600.0
@@ -15,8 +15,8 @@ _NEWEST_MINUTES = 4
 _ORDINARY, _TECHNICAL, _EPISODE, _SEIZURE, _NEWEST = range(5)
 
 
-def surroundings(placed: Placed) -> Interval:
-    if isinstance(placed, Span):
+def surroundings(placed: PlacedEvent) -> Interval:
+    if isinstance(placed, AlarmSpan):
         end = math.inf if placed.until is None else placed.until
     elif placed.event.type == "mark":
         end = placed.at + placed.event.get("duration", 0.0)
@@ -27,7 +27,7 @@ def surroundings(placed: Placed) -> Interval:
 
 def worth_of_minutes(timeline: Timeline) -> dict[int, int]:
     """Of those around an alarm or a marked seizure."""
-    events: list[tuple[int, Placed]] = [(_TECHNICAL, span) for span in timeline.spans("alarm", "technical")]
+    events: list[tuple[int, PlacedEvent]] = [(_TECHNICAL, span) for span in timeline.spans("alarm", "technical")]
     events += [(_EPISODE, span) for span in timeline.spans("alarm", "episode")]
     events += [(_SEIZURE, mark) for mark in timeline.marks() if mark.event["label"] == "seizure"]
     worth = {}

@@ -6,10 +6,10 @@ import time
 from collections import Counter
 from dataclasses import dataclass
 
-from ..blocks import Block
-from ..journal import Entry
-from ..rows import Trend
-from ..timeline import is_break
+from ..blocks import SignalBlock
+from ..journal import JournalEntry
+from ..rows import TrendEntry
+from ..timeline import is_patient_boundary
 from .folder import LEAST_HOURS, JournalFolder
 from .records import encode
 from .retention import by_worth, expired
@@ -40,14 +40,14 @@ class Records:
         self._hour = 0.0
         self._counts = Counter[str]()
 
-    def make(self, entry: Entry) -> Record | None:
-        if isinstance(entry, Block):
+    def make(self, entry: JournalEntry) -> Record | None:
+        if isinstance(entry, SignalBlock):
             return Record("signal", entry.start.at, encode(entry), len(entry.samples) / entry.rate)
-        if isinstance(entry, Trend):
+        if isinstance(entry, TrendEntry):
             return Record("trends", entry.end.at, encode(entry))
         if (hour := entry.at // 3600) > self._hour:
             self._hour, self._counts = hour, Counter()
-        self._counts[kind := "break" if is_break(entry.event) else entry.event.type] += 1
+        self._counts[kind := "break" if is_patient_boundary(entry.event) else entry.event.type] += 1
         is_end = entry.event.type.endswith("_end")
         return (
             Record("events", entry.detected if is_end else entry.at, encode(entry))

@@ -9,7 +9,7 @@ from ..._arrays import Bools, Floats
 from ...errors import InputError
 from ..intake.frames import Frames
 from ..intake.quality import Problem
-from ..timing import Grid
+from ..timing import FrameGrid
 
 MIN_SAMPLES = 50
 MAX_VALUES = 50_000_000
@@ -29,7 +29,7 @@ class CleanBaseline:
 class Baseline:
     """Fills with the frames in which any channel is good. ``asked`` is False where the monitor began it by itself."""
 
-    def __init__(self, seconds: float, channels: int, grid: Grid, began: float, asked: bool) -> None:
+    def __init__(self, seconds: float, channels: int, grid: FrameGrid, began: float, asked: bool) -> None:
         self.seconds, self.began, self.asked = seconds, began, asked
         #: Whether an alarm was raised while it filled.
         self.alarmed = False

@@ -16,11 +16,11 @@ from ...detectors.standardiser import ALWAYS
 from ...errors import InputError
 from ...options import build
 from ...settings import CALIBRATED, Settings
-from ..sealed import SealedFormat, write_whole
-from .thresholds import Fitted
+from ..json_format import JsonFormat, write_whole
+from .thresholds import DetectorCalibration
 
 #: Version 2 adds standardised residuals. A release that reads only version 1 would apply their margins to raw samples.
-_FORMAT = SealedFormat("calibration", 2, "make it again with 'streammoped calibrate'")
+_FORMAT = JsonFormat("calibration", 2, "make it again with 'streammoped calibrate'")
 #: Rates that were estimated from timestamps differ a little from one recording to the next.
 _RATE_TOLERANCE = 1e-3
 #: The one entry of ``learnt`` that every file has, at its top level. Older files lack the others.
@@ -45,7 +45,7 @@ class Calibration:
     usual_step: Floats
     #: What the policy learnt from the baseline, and what each detector did.
     learnt: Reference
-    detectors: Mapping[str, Fitted]
+    detectors: Mapping[str, DetectorCalibration]
 
     def save(self, path: str | Path) -> None:
         """Write the file in one step, so that an earlier one is never left half replaced."""
@@ -74,7 +74,7 @@ class Calibration:
             return {key: np.array(value, dtype=float) for key, value in values.items()}
 
         detectors = {
-            name: Fitted(arrays(fitted.pop("reference")), **arrays(fitted))
+            name: DetectorCalibration(arrays(fitted.pop("reference")), **arrays(fitted))
             for name, fitted in content["detectors"].items()
         }
         learnt = content.get("learnt", {})

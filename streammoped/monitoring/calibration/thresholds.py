@@ -17,7 +17,7 @@ _MAX_VALUES = 100_000_000
 
 
 @dataclass(frozen=True)
-class Fitted:
+class DetectorCalibration:
     """One detector's calibration."""
 
     reference: Reference
@@ -33,7 +33,7 @@ class Fitted:
         return p_value(self.maxima, (statistic - self.centres[window]) / self.spreads[window])
 
 
-def fit(detector: Detector, baseline: Floats, usable: Bools) -> Fitted:
+def fit(detector: Detector, baseline: Floats, usable: Bools) -> DetectorCalibration:
     """Scan block-resampled copies of the baseline, and find one joint level for all of the windows."""
     signal = detector.signal
     # A detector gets copies, since it may work in place.
@@ -57,7 +57,7 @@ def fit(detector: Detector, baseline: Floats, usable: Bools) -> Fitted:
     per_span = max(1, span // cell)
     maxima = joint[: len(joint) // per_span * per_span].reshape(-1, per_span).max(axis=1)
     thresholds = centres + max(level, 0.01) * spreads
-    return Fitted(reference, thresholds, centres, spreads, np.sort(maxima).round(4))
+    return DetectorCalibration(reference, thresholds, centres, spreads, np.sort(maxima).round(4))
 
 
 def _null_cells(

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..._arrays import Floats, Ints
 from ...detectors.base import WorkingSignal
-from ..checkpoint import Fleeting
-from ..timing import Finding, Grid
+from ..checkpoint import TransientArray
+from ..timing import Finding, FrameGrid
 from .filtering import Filter, band_pass
 from .inspector import STEP, Inspector
 from .quality import FLAWLESS, Problem, Quality
@@ -21,7 +21,7 @@ _NOISE = Problem.NOISE.value
 class Frames:
     """Consecutive frames of the working signal, from position ``start`` up to ``end`` of ``grid``."""
 
-    grid: Grid
+    grid: FrameGrid
     start: int
     end: int
     samples: Floats
@@ -35,7 +35,7 @@ class Frames:
 
 
 class Intake:
-    def __init__(self, signal: WorkingSignal, grid: Grid, inspector: Inspector) -> None:
+    def __init__(self, signal: WorkingSignal, grid: FrameGrid, inspector: Inspector) -> None:
         self._inspector = inspector
         low, high = signal.settings.band or (0.0, np.inf)
         self._filter = Filter(len(signal.channels), band_pass(grid.rate, (low, high)), grid.decimation)
@@ -73,7 +73,7 @@ class Intake:
             "position": self.position,
             "reports": self._reports.state(),
             **self._memory(),
-            "filter": Fleeting(self._filter.memory),
+            "filter": TransientArray(self._filter.memory),
         }
 
     def load(self, state: dict[str, Any]) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._arrays import Floats
 from ..._jit import kernel
-from ..timing import Grid
+from ..timing import FrameGrid
 
 #: Stands in the input for a sample of a short gap: held over like any invalid one, but already reported.
 BRIDGE = -1.2345e308
@@ -15,7 +15,7 @@ LARGEST_VALID = 1e100
 #: What every inspector measures for each frame and channel: the counts of invalid samples and of glitches,
 #: the mean absolute step, whether the channel stood still, and any other Problem. Its own measures follow.
 INVALID, GLITCHES, STEP, STILL, FAULT = range(5)
-MEASURES = 5
+FRAME_MEASURE_COUNT = 5
 
 
 class Inspector(ABC):
@@ -49,13 +49,13 @@ class Inspector(ABC):
 class PlainInspector(Inspector):
     """For any sensor: holds the last value over invalid samples, and notices a value that never changes."""
 
-    def __init__(self, channels: int, grid: Grid) -> None:
+    def __init__(self, channels: int, grid: FrameGrid) -> None:
         self.flat_seconds = max(10.0, 100 / grid.working_rate)
         self._size = grid.frame * grid.decimation
         self._held, self._top = np.zeros(channels), np.zeros(channels)
 
     def mend(self, raw: Floats) -> tuple[Floats, Floats]:
-        measures = np.zeros((len(raw) // self._size, raw.shape[1], MEASURES))
+        measures = np.zeros((len(raw) // self._size, raw.shape[1], FRAME_MEASURE_COUNT))
         return _hold(np.ascontiguousarray(raw), self._held, self._top, measures), measures
 
     def restart(self) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._arrays import Floats, Ints
 from ..._jit import helper, kernel
-from ..timing import Grid
+from ..timing import FrameGrid
 from .inspector import FAULT, GLITCHES, INVALID, STILL
 
 
@@ -40,7 +40,7 @@ _PROBLEM, _RECOVERY_LEFT, _FLAT_RUN, _INVALID_RUN = range(4)
 class Quality:
     """Judges frames from an inspector's measures."""
 
-    def __init__(self, channels: int, grid: Grid, flat_seconds: float) -> None:
+    def __init__(self, channels: int, grid: FrameGrid, flat_seconds: float) -> None:
         self._sizes = (grid.frame * grid.decimation, grid.frames(flat_seconds), grid.frames(_RECOVERY_SECONDS))
         self.memory = np.zeros((channels, 4))
 

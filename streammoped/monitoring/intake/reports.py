@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import Ints
-from ..timing import Finding, Grid
+from ..timing import Finding, FrameGrid
 from .quality import BRIDGED, GLITCH, Problem
 
 _WORDS = {
@@ -54,7 +54,7 @@ class QualityReports:
         #: Whether an episode is open. If none is, frames with no fault need not be shown.
         self.is_telling = False
 
-    def advance(self, problems: Ints, mended: Ints, grid: Grid, start: int) -> list[Finding]:
+    def advance(self, problems: Ints, mended: Ints, grid: FrameGrid, start: int) -> list[Finding]:
         """``problems`` and ``mended`` are shaped (frames, channels)."""
         troubled = np.bitwise_or.reduce(problems | mended).tolist()
         edges = [grid.seconds(start + frame * grid.frame) for frame in range(len(problems) + 1)]

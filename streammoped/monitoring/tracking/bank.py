@@ -17,8 +17,8 @@ from ..calibration.record import Calibration
 from ..spec import PipelineSpec
 from ..status import DetectorStatus
 from ..timing import Finding
-from .history import History, Recent
-from .runner import Advance, DetectorRunner, detector_status, longest_span
+from .history import RecentSignal, SignalHistory
+from .runner import DetectorOutput, DetectorRunner, detector_status, longest_span
 from .threaded import ThreadedRunner
 
 
@@ -106,7 +106,7 @@ class DetectorBank:
         for runner in self._runners.values():
             runner.restart()
 
-    def advance(self, recent: Recent) -> dict[str, Advance]:
+    def advance(self, recent: RecentSignal) -> dict[str, DetectorOutput]:
         return {name: runner.advance(recent) for name, runner in self._runners.items()}
 
     def close(self, *, wait: bool) -> list[Finding]:
@@ -118,7 +118,7 @@ class DetectorBank:
                     runner.close()
         return findings
 
-    def tpdm(self, history: History, samples_ago: int | None) -> tuple[Floats, Floats] | None:
+    def tpdm(self, history: SignalHistory, samples_ago: int | None) -> tuple[Floats, Floats] | None:
         runner = self._runners.get(Moped.name)
         if not isinstance(runner, DetectorRunner) or not isinstance(runner.detector, Moped):
             return None

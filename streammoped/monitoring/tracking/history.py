@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import Bools, Floats, Ints
-from ..checkpoint import Fleeting
+from ..checkpoint import TransientArray
 from ..intake.frames import Frames
 from ..intake.quality import Problem
-from ..timing import Grid
+from ..timing import FrameGrid
 
 
 @dataclass(slots=True)
-class Recent:
+class RecentSignal:
     """The samples up to ``end``, of which those from ``start`` on are new. It is never written to again."""
 
-    grid: Grid
+    grid: FrameGrid
     samples: Floats
     start: int
     end: int
@@ -29,7 +29,7 @@ class Recent:
         return self.samples[: stop - self.end + len(self.samples)]
 
 
-class History:
+class SignalHistory:
     """Keeps at least ``keep`` samples before each addition. It only appends, so its views stay valid."""
 
     def __init__(self, channels: int, keep: int) -> None:
@@ -43,7 +43,7 @@ class History:
     def samples(self) -> Floats:
         return self._buffer[: self._used]
 
-    def add(self, frames: Frames, gains: Floats | float) -> Recent:
+    def add(self, frames: Frames, gains: Floats | float) -> RecentSignal:
         """Detectors are to see the samples divided by ``gains``."""
         count = frames.end - frames.start
         if self._used + count > len(self._buffer):
@@ -56,7 +56,9 @@ class History:
             bad_until = np.maximum.accumulate(np.where(frames.problems < Problem.NOISE, self._bad_until, ends))
             self._bad_until = bad_until[-1]
             self._last_bad = int(self._bad_until.max())
-        return Recent(frames.grid, self._buffer[: self._used], frames.start, frames.end, bad_until, self._last_bad)
+        return RecentSignal(
+            frames.grid, self._buffer[: self._used], frames.start, frames.end, bad_until, self._last_bad
+        )
 
     def good_since(self, position: int) -> Bools:
         return self._bad_until <= max(position, 0)
@@ -69,7 +71,7 @@ class History:
         self._buffer[: len(kept)], self._used = kept, len(kept)
 
     def state(self) -> dict[str, Any]:
-        return {"samples": Fleeting(self.samples[-self._keep :]), "bad_until": self._bad_until}
+        return {"samples": TransientArray(self.samples[-self._keep :]), "bad_until": self._bad_until}
 
     def load(self, state: dict[str, Any]) -> None:
         self._move(state["samples"], 0)

@@ -12,7 +12,7 @@ _TIE = 1e-9
 
 
 @dataclass(frozen=True)
-class Mark:
+class PeakEvent:
     """A crossing or a confirmed peak of ``window`` at ``row``, which is known at row ``known``."""
 
     type: str
@@ -48,13 +48,13 @@ class Peaks:
         """Whether rows with no ratio above 1 need not be watched."""
         return not any(self._candidates)
 
-    def watch(self, first_row: int, ratios: Floats) -> list[Mark]:
+    def watch(self, first_row: int, ratios: Floats) -> list[PeakEvent]:
         marks = []
         for row, values in enumerate(np.fmax(ratios, 0.0).tolist(), first_row):
             if max(values) > 1:
                 if news := [window for window, ratio in enumerate(values) if ratio > 1 and self._is_news(window, row)]:
                     window = max(news, key=values.__getitem__)
-                    marks.append(Mark("alert", window, row, row, values[window]))
+                    marks.append(PeakEvent("alert", window, row, row, values[window]))
                     self._last_alert = row
                 self._last_above = row
             for window, ratio in enumerate(values):
@@ -62,7 +62,7 @@ class Peaks:
                     self._last_above_in[window] = row
                     self._climb(window, row, ratio)
                 if (peak := self._candidates[window]) and row - peak[2] >= self._reaches[window]:
-                    marks.append(Mark("change", window, (peak[1] + peak[2]) // 2, row, peak[0]))
+                    marks.append(PeakEvent("change", window, (peak[1] + peak[2]) // 2, row, peak[0]))
                     self._candidates[window] = None
         return marks
 

@@ -13,19 +13,19 @@ from ..._jit import kernel
 from ...detectors.base import Detector, Scanner
 from ...errors import cause_of
 from ...events import COMMON_FIELDS
-from ..calibration.thresholds import Fitted
+from ..calibration.thresholds import DetectorCalibration
 from ..status import DetectorStatus
-from ..timing import Finding, Grid
+from ..timing import Finding, FrameGrid
 from .budget import AlertBudget
-from .history import Recent
-from .peaks import Mark, Peaks
+from .history import RecentSignal
+from .peaks import PeakEvent, Peaks
 
 #: An event's fields that a detector's explanation may not replace.
 _TAKEN = {*COMMON_FIELDS, "message", "detector", "statistic", "threshold", "p_value"}
 _NO_RATIOS, _NO_ROWS = np.empty(0), np.empty(0, np.int64)
 
 
-class Advance(NamedTuple):
+class DetectorOutput(NamedTuple):
     """What a detector made of new frames: findings, and its largest ratio at each of ``ends`` (positions)."""
 
     findings: Sequence[Finding] = ()
@@ -35,7 +35,7 @@ class Advance(NamedTuple):
     over: Ints = _NO_ROWS
 
 
-NOTHING = Advance()
+NOTHING = DetectorOutput()
 
 
 def longest_span(detector: Detector) -> int:
@@ -53,7 +53,7 @@ class DetectorRunner:
     """A channel is used while it has been good for a whole span. When that set changes, the scanner is
     rebuilt from the recent samples, so both windows always hold the same channels."""
 
-    def __init__(self, detector: Detector, fitted: Fitted, calibrated: Bools) -> None:
+    def __init__(self, detector: Detector, fitted: DetectorCalibration, calibrated: Bools) -> None:
         self.detector = detector
         self.fitted = fitted
         self._calibrated = calibrated
@@ -99,7 +99,7 @@ class DetectorRunner:
             return DetectorStatus("refilling")
         return DetectorStatus("watching", *max(known, key=lambda pair: pair[0] / pair[1]))
 
-    def advance(self, recent: Recent) -> Advance:
+    def advance(self, recent: RecentSignal) -> DetectorOutput:
         """Take the new frames. A detector that raises is reported, and tried again a span later."""
         if self._failed_until is not None and recent.end < self._failed_until:
             return NOTHING
@@ -109,16 +109,16 @@ class DetectorRunner:
             known = self._failed_until is not None
             self.restart()
             self._failed_until = recent.end + self._span
-            return Advance([] if known else [self._news("failed", cause_of(error), recent)])
+            return DetectorOutput([] if known else [self._news("failed", cause_of(error), recent)])
         if self._failed_until is not None and len(advance.ends):
             self._failed_until = None
             return advance._replace(findings=[*advance.findings, self._news("watching", None, recent)])
         return advance
 
-    def _news(self, state: str, cause: str | None, recent: Recent) -> Finding:
+    def _news(self, state: str, cause: str | None, recent: RecentSignal) -> Finding:
         return detector_status(self.detector.name, state, cause, recent.grid.known_at(recent.end))
 
-    def _advance(self, recent: Recent) -> Advance:
+    def _advance(self, recent: RecentSignal) -> DetectorOutput:
         hop = self.detector.hop
         findings: list[Finding] = []
         ends = range((recent.start // hop + 1) * hop, recent.end + 1, hop)
@@ -139,13 +139,15 @@ class DetectorRunner:
                         findings += self._report(mark, recent)
                 peak = max(peak, highest)
         if peak * self._budget.factor <= 1:
-            return Advance(findings, ends, ratios)
+            return DetectorOutput(findings, ends, ratios)
         if peak == np.inf:
             raise ValueError("its statistic is infinite")
         self._budget.note(peak * self._budget.factor)
-        return Advance(findings, ends, ratios, ends.start + np.flatnonzero(ratios * self._budget.factor > 1) * hop)
+        return DetectorOutput(
+            findings, ends, ratios, ends.start + np.flatnonzero(ratios * self._budget.factor > 1) * hop
+        )
 
-    def _runs(self, recent: Recent) -> list[tuple[int, int, Bools]]:
+    def _runs(self, recent: RecentSignal) -> list[tuple[int, int, Bools]]:
         """The new frames, cut wherever the usable channels change."""
         frame = recent.grid.frame
         starts = np.arange(recent.start, recent.end, frame)
@@ -153,7 +155,7 @@ class DetectorRunner:
         cuts = [0, *(np.flatnonzero((usable[1:] != usable[:-1]).any(axis=1)) + 1).tolist(), len(starts)]
         return [(recent.start + a * frame, recent.start + b * frame, usable[a]) for a, b in pairwise(cuts)]
 
-    def _statistics(self, recent: Recent, start: int, stop: int) -> Floats:
+    def _statistics(self, recent: RecentSignal, start: int, stop: int) -> Floats:
         detector, reference = self.detector, self.fitted.reference
         shape = ((stop - start) // detector.hop, len(detector.windows))
         if self._scan is None:
@@ -177,7 +179,7 @@ class DetectorRunner:
         samples = samples[-count - self._lead_in :]
         return self.preprocessor(samples, len(samples) - count) if self.preprocessor else samples.copy()
 
-    def _report(self, mark: Mark, recent: Recent) -> list[Finding]:
+    def _report(self, mark: PeakEvent, recent: RecentSignal) -> list[Finding]:
         detector, grid = self.detector, recent.grid
         window, end = detector.windows[mark.window], mark.row * detector.hop
         # At a crossing the change is somewhere in the newer window; at a peak it is between the two.
@@ -253,7 +255,7 @@ def _plain(value: object) -> object:
     raise TypeError(f"explain gave a {type(value).__name__}, which is no JSON value")
 
 
-def _times(grid: Grid, position: int, known: int) -> tuple[float, float]:
+def _times(grid: FrameGrid, position: int, known: int) -> tuple[float, float]:
     return float(grid.seconds(position)), grid.known_at(known)
 
 

@@ -6,8 +6,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 from ..status import DetectorStatus
 from ..timing import Finding
-from .history import Recent
-from .runner import Advance, DetectorRunner, detector_status
+from .history import RecentSignal
+from .runner import DetectorOutput, DetectorRunner, detector_status
 
 #: Batches that may wait: about four minutes of a live stream.
 MAX_BACKLOG = 1024
@@ -20,7 +20,7 @@ class ThreadedRunner:
         self._name = name
         self._pool = ThreadPoolExecutor(1, f"streammoped-{name}")
         self._made = self._pool.submit(make)
-        self._jobs: deque[Future[Advance]] = deque()
+        self._jobs: deque[Future[DetectorOutput]] = deque()
         self._behind = self._failed = self._restart = False
         self._status = DetectorStatus("baseline")
         self._now = 0.0
@@ -43,7 +43,7 @@ class ThreadedRunner:
         if not (self._behind or self._failed):
             self._jobs.append(self._pool.submit(self._follow, seconds, in_alarm))
 
-    def advance(self, recent: Recent) -> Advance:
+    def advance(self, recent: RecentSignal) -> DetectorOutput:
         self._now = recent.grid.known_at(recent.end)
         findings = self.collect()
         behind = len(self._jobs) >= (MAX_BACKLOG // 2 if self._behind else MAX_BACKLOG)
@@ -56,7 +56,7 @@ class ThreadedRunner:
         elif not self._failed:
             self._jobs.append(self._pool.submit(self._work, recent, self._restart))
             self._restart = False
-        return Advance(findings)
+        return DetectorOutput(findings)
 
     def collect(self, *, wait: bool = False) -> list[Finding]:
         if (wait or self._made.done()) and (error := self._made.exception()) and not self._failed:
@@ -71,14 +71,14 @@ class ThreadedRunner:
     def close(self) -> None:
         self._pool.shutdown(wait=False, cancel_futures=True)
 
-    def _follow(self, seconds: float, in_alarm: bool) -> Advance:
+    def _follow(self, seconds: float, in_alarm: bool) -> DetectorOutput:
         if runner := self.runner:
             runner.follow(seconds, in_alarm)
-        return Advance()
+        return DetectorOutput()
 
-    def _work(self, recent: Recent, restart: bool) -> Advance:
+    def _work(self, recent: RecentSignal, restart: bool) -> DetectorOutput:
         if (runner := self.runner) is None:
-            return Advance()
+            return DetectorOutput()
         if restart:
             runner.restart()
         advance = runner.advance(recent)

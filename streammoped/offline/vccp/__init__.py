@@ -30,7 +30,7 @@ from .splits import Splits
 
 
 @dataclass(frozen=True)
-class Network:
+class VineGraph:
     """One segment's edges. Beyond the first tree, a pair is linked given other series."""
 
     tau: Floats
@@ -42,7 +42,7 @@ class Network:
 
 @dataclass(frozen=True)
 class VccpSegmentation(Segmentation):
-    networks: tuple[Network, ...]
+    networks: tuple[VineGraph, ...]
 
     def tables(self) -> dict[str, Table]:
         """The edges that are not independent, by the start of their segment."""
@@ -124,9 +124,9 @@ def segment_vccp(
     return VccpSegmentation("vccp", len(x), tuple(channels), changes, networks, remarks=remarks)
 
 
-def _network(vine: Any, channels: Sequence[str]) -> Network:
+def _network(vine: Any, channels: Sequence[str]) -> VineGraph:
     tau, lower, upper = network(vine)
-    return Network(tau, lower, upper, edges(vine, channels))
+    return VineGraph(tau, lower, upper, edges(vine, channels))
 
 
 def _describe(change: Change, before: Any, after: Any, channels: Sequence[str]) -> Change:

@@ -9,13 +9,13 @@ from typing import Any
 
 from ...errors import InputError
 from ...threads import on_thread
-from ..store import History, Row, Saved, Store
-from ..tally import Tally
+from ..counters import BedCounters
+from ..store import CheckpointData, LogContents, LogRow, StateFolder
 from ..tasks import woken
-from .courier import Attempts
+from .sink_queue import Retries
 
 
-class Archive:
+class StateWriter:
     """The log and the checkpoint each have a task, and so at most one call under way.
 
     Rows are numbered from 1 in each run of the program, and the log's earlier ones up to 0, since events are made
@@ -27,26 +27,26 @@ class Archive:
 
     def __init__(
         self,
-        store: Store,
+        store: StateFolder,
         limit: int,
-        tally: Tally,
+        counters: BedCounters,
         places: Callable[[], Mapping[str, int]],
-        opened: Callable[[History], None],
+        opened: Callable[[LogContents], None],
         stored: Callable[[int], None],
     ) -> None:
         self.store = store
-        self._tally = tally
+        self._counters = counters
         self._places, self._opened, self._stored = places, opened, stored
-        self._rows: deque[Row] = deque(maxlen=limit)
+        self._rows: deque[LogRow] = deque(maxlen=limit)
         #: The newest checkpoint that is not written, and the number of the last row before it.
-        self._checkpoint: tuple[Saved, int] | None = None
+        self._checkpoint: tuple[CheckpointData, int] | None = None
         self._obsolete = False
         #: The log's own number for row 0, once it is open.
         self._base: int | None = None
         self._recorded: Mapping[str, int] = {}
-        self._logging, self._saving, self._dropping = Attempts(), Attempts(), Attempts()
+        self._logging, self._saving, self._dropping = Retries(), Retries(), Retries()
         self._wake_log, self._wake_checkpoint = asyncio.Event(), asyncio.Event()
-        self._reading: asyncio.Future[Saved] | None = None
+        self._reading: asyncio.Future[CheckpointData] | None = None
         #: Whether the log has opened, or failed to.
         self.tried = False
 
@@ -75,7 +75,7 @@ class Archive:
     def unlogged(self) -> set[str]:
         return {event_id for _, event_id, _ in self._rows}
 
-    def read_checkpoint(self) -> asyncio.Future[Saved]:
+    def read_checkpoint(self) -> asyncio.Future[CheckpointData]:
         """The newest whole one, which may not be written yet. A read that hangs is not begun again."""
         if self._checkpoint and self._checkpoint[0].whole:
             (newest := asyncio.get_running_loop().create_future()).set_result(self._checkpoint[0])
@@ -85,12 +85,12 @@ class Archive:
             self._reading.add_done_callback(self._done_reading)
         return self._reading
 
-    def _read(self) -> Saved:
+    def _read(self) -> CheckpointData:
         unwritten = self._checkpoint  # It may be written by the end of the read.
         saved = self.store.read_checkpoint()
         return saved._replace(brief=unwritten[0].brief) if unwritten else saved
 
-    def _done_reading(self, reading: asyncio.Future[Saved]) -> None:
+    def _done_reading(self, reading: asyncio.Future[CheckpointData]) -> None:
         self._reading = None
         reading.exception()  # Whoever asked may have given up.
 
@@ -98,11 +98,11 @@ class Archive:
         self._checkpoint = None
         return on_thread(self.store.set_checkpoint_aside, cause)
 
-    def add(self, row: Row) -> None:
+    def add(self, row: LogRow) -> None:
         self._rows.append(row)
         self._wake_log.set()
 
-    def add_checkpoint(self, saved: Saved) -> None:
+    def add_checkpoint(self, saved: CheckpointData) -> None:
         """It is written after the events before it, so that a restart never skips one."""
         if self._checkpoint and not saved.whole:
             saved = saved._replace(whole=self._checkpoint[0].whole)
@@ -131,7 +131,7 @@ class Archive:
             if not self._logging.cause:
                 await woken(self._wake_log, 1.0)
 
-    async def _write(self, rows: list[Row], places: Mapping[str, int], base: int) -> None:
+    async def _write(self, rows: list[LogRow], places: Mapping[str, int], base: int) -> None:
         numbered = [(base + seq, event_id, body) for seq, event_id, body in rows]
         await self._try(self._logging, self.store.write, numbered, {key: base + seq for key, seq in places.items()})
         if not self._logging.cause:
@@ -159,17 +159,17 @@ class Archive:
             await self._try(self._saving, self.store.write_checkpoint, newest[0])
             if self._checkpoint and not self._saving.cause and self._checkpoint[0].whole is newest[0].whole:
                 later, seq = self._checkpoint
-                self._checkpoint = None if later is newest[0] else (Saved(brief=later.brief), seq)
+                self._checkpoint = None if later is newest[0] else (CheckpointData(brief=later.brief), seq)
 
-    async def _try(self, attempts: Attempts, call: Callable[..., Any], *arguments: Any) -> Any:
+    async def _try(self, attempts: Retries, call: Callable[..., Any], *arguments: Any) -> Any:
         await asyncio.sleep(max(attempts.due - time.monotonic(), 0.0))
         attempts.begin()
         try:
             result = await on_thread(call, *arguments)
         except (*self.PASSING_ERRORS, InputError) as error:
-            self._tally.store_errors += 1
+            self._counters.store_errors += 1
             attempts.fail(error)
-            self._tally.warn("store", f"cannot write to the state folder: {error}; detection goes on")
+            self._counters.warn("store", f"cannot write to the state folder: {error}; detection goes on")
             return None
         attempts.succeed()
         return result

@@ -10,12 +10,12 @@ from typing import Any
 from ...events import Event
 from ...plugins import Sink
 from ...threads import on_thread
-from ..store import History, Row, Store
-from ..tally import Tally
+from ..counters import BedCounters
+from ..store import LogContents, LogRow, StateFolder
 from ..tasks import cancel
-from .archive import Archive
-from .courier import Courier
-from .ledger import Ledger
+from .archive import StateWriter
+from .open_alarms import OpenAlarms
+from .sink_queue import SinkQueue
 
 #: The longest that an event waits for the disk before it is sent all the same.
 _DISK_SECONDS = 2.0
@@ -25,30 +25,32 @@ _CLOSING_SECONDS = (3.0, 3.0, 1.5)
 
 
 class Outbox:
-    def __init__(self, sinks: Mapping[str, Sink], limit: int, tally: Tally, store: Store | None = None) -> None:
-        self.ledger = Ledger()
-        self.archive = Archive(store, limit, tally, self._places, self._recall, self._release) if store else None
+    def __init__(
+        self, sinks: Mapping[str, Sink], limit: int, counters: BedCounters, store: StateFolder | None = None
+    ) -> None:
+        self.open_alarms = OpenAlarms()
+        self.archive = StateWriter(store, limit, counters, self._places, self._recall, self._release) if store else None
         #: Whether the log has opened since this was last set to False.
         self.recalled = False
-        self._couriers = [Courier(url, sink, limit, tally) for url, sink in sinks.items()]
-        self.tally = tally
+        self._sink_queues = [SinkQueue(url, sink, limit, counters) for url, sink in sinks.items()]
+        self.counters = counters
         self._seq = self._released = 0
-        self._unsent: deque[Row] = deque(maxlen=limit)
+        self._unsent: deque[LogRow] = deque(maxlen=limit)
         self._status: Mapping[str, Any] = {}
         self._tasks: list[asyncio.Task[None]] = []
 
     def start(self) -> None:
         """Nothing is written or sent before this. A second call does nothing."""
         if not self._tasks:
-            jobs = [courier.run() for courier in self._couriers]
+            jobs = [sink_queue.run() for sink_queue in self._sink_queues]
             jobs += [self.archive.keep_log(), self.archive.keep_checkpoint()] if self.archive else []
             self._tasks = [asyncio.create_task(job) for job in jobs]
 
     def add(self, event: Event) -> bool:
         """Returns False if it is not to go out."""
-        if not self.ledger.note(event):
+        if not self.open_alarms.note(event):
             return False
-        self.tally.events[event.type] += 1
+        self.counters.events[event.type] += 1
         self._seq += 1
         self._unsent.append(row := (self._seq, event.id, event.to_json()))
         if self.archive:
@@ -65,26 +67,28 @@ class Outbox:
             self.repeat_status()
 
     def repeat_status(self) -> None:
-        for courier in self._couriers:
-            courier.report(self._status)
+        for sink_queue in self._sink_queues:
+            sink_queue.report(self._status)
 
     def snapshot(self) -> dict[str, Any]:
-        sinks = {f"{i} {one.label}": (len(one.queue), one.errors, one.dropped) for i, one in enumerate(self._couriers)}
+        sinks = {
+            f"{i} {one.label}": (len(one.queue), one.errors, one.dropped) for i, one in enumerate(self._sink_queues)
+        }
         return {
             "sinks": sinks,
-            "failing_sinks": [name for name, one in zip(sinks, self._couriers, strict=True) if one.stuck],
+            "failing_sinks": [name for name, one in zip(sinks, self._sink_queues, strict=True) if one.stuck],
             "store_failing": bool(self.archive and self.archive.stuck),
-            "alarms": self.ledger.kinds("alarm"),
-            "warnings": self.ledger.kinds("warning"),
+            "alarms": self.open_alarms.kinds("alarm"),
+            "warnings": self.open_alarms.kinds("warning"),
         }
 
     def troubles(self) -> list[tuple[str, str, str | None]]:
         """For each sink: its key, its label, and why it is not getting what it should, if that is so."""
-        return [(courier.key, courier.label, courier.trouble) for courier in self._couriers]
+        return [(sink_queue.key, sink_queue.label, sink_queue.trouble) for sink_queue in self._sink_queues]
 
     def logged_alarms(self) -> set[str]:
         """The ids of the open alarms and warnings that are in the log."""
-        return self.ledger.open.keys() - self.archive.unlogged() if self.archive else set()
+        return self.open_alarms.open.keys() - self.archive.unlogged() if self.archive else set()
 
     async def recalling(self) -> None:
         """Give the log a moment to open."""
@@ -95,7 +99,7 @@ class Outbox:
         """Let other tasks run. A sink that works gets a moment more if its queue fills, as when a bed catches up."""
 
         def has_room() -> bool:
-            waiting = max((len(one.queue) for one in self._couriers if not one.stuck), default=0) + len(self._unsent)
+            waiting = max((len(one.queue) for one in self._sink_queues if not one.stuck), default=0) + len(self._unsent)
             return 2 * waiting < (self._unsent.maxlen or 0)
 
         await asyncio.sleep(0)
@@ -111,7 +115,7 @@ class Outbox:
         self._release(self._seq)
         while self._tasks:
             before = self._places()
-            await self._wait(lambda: not any(courier.busy for courier in self._couriers), _CLOSING_SECONDS[1])
+            await self._wait(lambda: not any(sink_queue.busy for sink_queue in self._sink_queues), _CLOSING_SECONDS[1])
             if not patient() or before == self._places():
                 break
         await asyncio.gather(self._close_sinks(), self._close_store())
@@ -120,33 +124,35 @@ class Outbox:
         """Queue what a closed one had left for the same sinks. A log does that by itself."""
         if closed.archive:
             return
-        for old in closed._couriers:
-            for courier in self._couriers:
-                if courier.key == old.key:
-                    courier.add([(seq - closed._seq, key, body) for seq, key, body in old.queue], first=True)
+        for old in closed._sink_queues:
+            for sink_queue in self._sink_queues:
+                if sink_queue.key == old.key:
+                    sink_queue.add([(seq - closed._seq, key, body) for seq, key, body in old.queue], first=True)
                     old.queue.clear()
 
     def log_losses(self) -> None:
         """Log the events that are lost with a closed one."""
         unlogged = self.archive.unlogged() if self.archive else None
-        for courier in self._couriers:
-            if lost := sum(unlogged is None or event_id in unlogged for _, event_id, _ in courier.queue):
-                self.tally.warn(
-                    f"lost {courier.key}", f"{lost} events never reached {courier.label}, and are not stored"
+        for sink_queue in self._sink_queues:
+            if lost := sum(unlogged is None or event_id in unlogged for _, event_id, _ in sink_queue.queue):
+                self.counters.warn(
+                    f"lost {sink_queue.key}", f"{lost} events never reached {sink_queue.label}, and are not stored"
                 )
 
     async def _close_sinks(self) -> None:
-        await cancel(*self._tasks[: len(self._couriers)])
+        await cancel(*self._tasks[: len(self._sink_queues)])
         with suppress(TimeoutError):
             async with asyncio.timeout(_CLOSING_SECONDS[2]):
-                await asyncio.gather(*(courier.sink.close() for courier in self._couriers), return_exceptions=True)
+                await asyncio.gather(
+                    *(sink_queue.sink.close() for sink_queue in self._sink_queues), return_exceptions=True
+                )
 
     async def _close_store(self) -> None:
         if not (archive := self.archive):
             return
         if self._tasks:
             await self._wait(lambda: archive.failing or not archive.busy, _CLOSING_SECONDS[2])
-        await cancel(*self._tasks[len(self._couriers) :])
+        await cancel(*self._tasks[len(self._sink_queues) :])
         await asyncio.wait([on_thread(archive.store.close)], timeout=0.5)
 
     async def _wait(self, done: Callable[[], bool], seconds: float) -> None:
@@ -157,14 +163,14 @@ class Outbox:
             await asyncio.sleep(0.02)
 
     def _places(self) -> dict[str, int]:
-        return {one.key: one.queue[0][0] - 1 if one.queue else self._released for one in self._couriers}
+        return {one.key: one.queue[0][0] - 1 if one.queue else self._released for one in self._sink_queues}
 
-    def _recall(self, history: History) -> None:
+    def _recall(self, history: LogContents) -> None:
         """Queue the log's events that a sink has not had, and learn which of its alarms are open."""
-        for courier in self._couriers:
-            rows = history.undelivered[courier.key]
-            courier.add([(seq - history.last_seq, event_id, body) for seq, event_id, body in rows], first=True)
-        self.ledger.recall(history.alarms)
+        for sink_queue in self._sink_queues:
+            rows = history.undelivered[sink_queue.key]
+            sink_queue.add([(seq - history.last_seq, event_id, body) for seq, event_id, body in rows], first=True)
+        self.open_alarms.recall(history.alarms)
         self.recalled = True
 
     def _release(self, seq: int) -> None:
@@ -172,5 +178,5 @@ class Outbox:
         while self._unsent and self._unsent[0][0] <= seq:
             rows.append(self._unsent.popleft())
         self._released = max(self._released, seq)
-        for courier in self._couriers if rows else ():
-            courier.add(rows)
+        for sink_queue in self._sink_queues if rows else ():
+            sink_queue.add(rows)

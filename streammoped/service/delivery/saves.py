@@ -9,7 +9,7 @@ _ALLOWANCE_BYTES, _BYTES_A_SECOND = 2_000_000, 1000
 _PAUSE_SECONDS, _PAUSE_CHUNKS = 0.5, 3
 
 
-class SaveTimes:
+class CheckpointSchedule:
     """At uneven intervals, so that a ward's beds do not all write at once. Times are ``time.monotonic``'s."""
 
     def __init__(self, longest: float) -> None:

@@ -10,14 +10,14 @@ from ...errors import cause_of
 from ...journal.disk.folder import JournalFolder
 from ...journal.disk.retention import worth_of_minutes
 from ...journal.disk.writer import Record, Records, Writer
-from ...journal.journal import Entry, Journal
+from ...journal.journal import Journal, JournalEntry
 from ...journal.moments import Moment
-from ...journal.timeline import Placed
+from ...journal.timeline import PlacedEvent
 from ...threads import on_thread
-from ..store import Store
-from ..tally import Tally
+from ..counters import BedCounters
+from ..store import StateFolder
 from ..tasks import cancel, woken
-from .courier import Attempts
+from .sink_queue import Retries
 
 #: What may wait for the disk: signal up to the first, and trends and events up to the second.
 _MAX_SIGNAL_BYTES, _MAX_BYTES = 64 << 20, 80 << 20
@@ -29,11 +29,11 @@ _LOSING_SECONDS, _SHORT_SECONDS = 10.0, 600.0
 _FLUSH_SECONDS, _CLOSING_SECONDS = 3.0, 0.2
 
 
-class Scribe:
+class JournalWriter:
     """It has at most one call under way. Nothing is written until what was there has been read."""
 
-    def __init__(self, journal: Journal, store: Store, hours: float | None, tally: Tally) -> None:
-        self._journal, self._store, self._tally = journal, store, tally
+    def __init__(self, journal: Journal, store: StateFolder, hours: float | None, counters: BedCounters) -> None:
+        self._journal, self._store, self._counters = journal, store, counters
         self._folder = JournalFolder(store.folder)
         self._records, self._writer = Records(), Writer(self._folder, hours)
         journal.signal = self._folder
@@ -42,7 +42,7 @@ class Scribe:
         #: The bytes that ever joined the queue, and that left it. Each is counted on one thread.
         self._added = self._taken = 0
         self._dropped_seconds = 0.0
-        self._attempts, self._wake = Attempts(), asyncio.Event()
+        self._attempts, self._wake = Retries(), asyncio.Event()
         self._task: asyncio.Task[None] | None = None
         self._worth_changed = True
         self._lost, self._given_up = _Rising(), _Rising()
@@ -54,8 +54,8 @@ class Scribe:
             self.opened = asyncio.get_running_loop().create_future()
             self._task = asyncio.create_task(self._run(self.opened))
 
-    def _add(self, entry: Entry) -> None:
-        self._worth_changed |= isinstance(entry, Placed) and entry.event.type in ("alarm", "alarm_end", "mark")
+    def _add(self, entry: JournalEntry) -> None:
+        self._worth_changed |= isinstance(entry, PlacedEvent) and entry.event.type in ("alarm", "alarm_end", "mark")
         if not (record := self._records.make(entry)):
             return
         if self._added - self._taken > (_MAX_SIGNAL_BYTES if record.seconds else _MAX_BYTES):
@@ -106,10 +106,10 @@ class Scribe:
         try:
             result = await on_thread(call)
         except Exception as error:
-            self._tally.store_errors += 1
+            self._counters.store_errors += 1
             attempts.fail(error)
             cause = error if isinstance(error, OSError) else cause_of(error)
-            self._tally.warn("journal", f"cannot keep the journal: {cause}; detection goes on")
+            self._counters.warn("journal", f"cannot keep the journal: {cause}; detection goes on")
             return None
         attempts.succeed()
         return result

@@ -18,7 +18,7 @@ OVERLOAD = "the monitor was overloaded and dropped samples"
 _JOINED_CHUNKS, _JOINED_VALUES, _JOINED_SECONDS = 12, 16_000, 3.0
 
 
-Entry = StreamInfo | Chunk | Gap
+BacklogEntry = StreamInfo | Chunk | Gap
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Backlog:
     """When it is full, new samples are dropped until it is half empty, and become one gap. ``wake`` is set for each."""
 
     def __init__(self, limit: int = MAX_VALUES, wake: asyncio.Event | None = None) -> None:
-        self._entries: deque[Entry] = deque()
+        self._entries: deque[BacklogEntry] = deque()
         self._limit, self._values = limit, 0
         self._lost: int | None = None
         self.wake = wake or asyncio.Event()
@@ -58,7 +58,7 @@ class Backlog:
         oldest = self.oldest if self._entries else None
         return time.monotonic() - oldest.arrived if oldest and oldest.arrived else 0.0
 
-    def put(self, entry: Entry) -> None:
+    def put(self, entry: BacklogEntry) -> None:
         if self._values > self._limit / (2 if self.overloaded else 1) and not isinstance(entry, StreamInfo):
             count = len(entry.samples) if isinstance(entry, Chunk) else entry.missing
             self._lost = (self._lost or 0) + count
@@ -70,11 +70,11 @@ class Backlog:
             replace(entry, arrived=time.monotonic()) if isinstance(entry, Chunk) and not entry.arrived else entry
         )
 
-    def take(self) -> Entry:
+    def take(self) -> BacklogEntry:
         self._values -= _size(entry := self._entries.popleft())
         return entry
 
-    def take_some(self) -> list[Entry]:
+    def take_some(self) -> list[BacklogEntry]:
         """One entry, or some chunks in a row. Joined, they cost less, so a bed that is behind catches up."""
         taken, room = [first := self.take()], _JOINED_VALUES - _size(first)
         while self._entries and isinstance(first, Chunk) and isinstance(later := self._entries[0], Chunk):
@@ -88,13 +88,13 @@ class Backlog:
             taken.append(self.take())
         return taken
 
-    def _append(self, entry: Entry) -> None:
+    def _append(self, entry: BacklogEntry) -> None:
         self._entries.append(entry)
         self._values += _size(entry)
         self.wake.set()
 
 
-def joined(entries: list[Entry]) -> Entry:
+def joined(entries: list[BacklogEntry]) -> BacklogEntry:
     """As one, what ``take_some`` gave."""
     if len(entries) == 1:
         return entries[0]
@@ -104,11 +104,11 @@ def joined(entries: list[Entry]) -> Entry:
     return replace(last, samples=samples, first_sample=first)
 
 
-def _size(entry: Entry) -> int:
+def _size(entry: BacklogEntry) -> int:
     return _OVERHEAD_VALUES + (entry.samples.size if isinstance(entry, Chunk) else 0)
 
 
-class Arrears:
+class LagEstimator:
     """How far the signal that has come trails the clock. This shows a backlog in the socket or the broker,
     which no queue of ours holds."""
 

@@ -8,12 +8,12 @@ from contextlib import aclosing
 from ...plugins import Item, Source
 from ...states import BedState
 from ...stream import Chunk, Gap, Link, Rejected, StreamInfo
-from ..tally import Tally
-from .backlog import Arrears, Backlog, Delayed, Entry, delay_of
+from ..counters import BedCounters
+from .backlog import Backlog, BacklogEntry, Delayed, LagEstimator, delay_of
 from .clocks import Rates
-from .descriptions import Descriptions
+from .info_filter import StreamInfoFilter
+from .scheduler import FairScheduler
 from .sequence import OTHER_DEVICE, Sequencer
-from .turns import Turns
 
 #: A bed whose samples are later than this is overloaded, and says so.
 OVERLOAD_SECONDS = 10.0
@@ -23,13 +23,18 @@ class Receiver:
     """Puts what a source gives into ``backlog``, in order. ``stall`` seconds with no samples are a stall."""
 
     def __init__(
-        self, descriptions: Descriptions, sequencer: Sequencer, stall: float, tally: Tally, wake: asyncio.Event
+        self,
+        descriptions: StreamInfoFilter,
+        sequencer: Sequencer,
+        stall: float,
+        counters: BedCounters,
+        wake: asyncio.Event,
     ) -> None:
         self._descriptions = descriptions
         self.sequencer = sequencer
         self._stall = stall
-        self._tally = tally
-        self._arrears = Arrears()
+        self._counters = counters
+        self._arrears = LagEstimator()
         self._caught_up = self._stopped = False
         self.rates: Rates | None = None
         self.backlog = Backlog(wake=wake)
@@ -46,7 +51,7 @@ class Receiver:
             async with aclosing(source.read()) as items:  # type: ignore[type-var]
                 async for item in items:
                     if isinstance(item, StreamInfo) and not self.rates:  # It is tried on a new monitor.
-                        await Turns.of_this_loop().wait()
+                        await FairScheduler.of_this_loop().wait()
                     if self._stopped:
                         await asyncio.Future()
                     self._admit(item)
@@ -64,14 +69,14 @@ class Receiver:
         if self.rates:
             self._queue(self.sequencer.release(self.rates.nominal, time.monotonic(), final=self._stopped))
 
-    def done_with(self, entry: Entry) -> None:
+    def done_with(self, entry: BacklogEntry) -> None:
         """Count an entry of the backlog that the monitor has taken."""
         if isinstance(entry, Gap):
-            self._tally.dropped += entry.missing
+            self._counters.dropped += entry.missing
         elif isinstance(entry, Chunk):
             self._caught_up = self._caught_up or not self.backlog
-            self._tally.samples += len(entry.samples)
-            self._tally.time(time.monotonic() - (entry.arrived or 0.0) + delay_of(entry))
+            self._counters.samples += len(entry.samples)
+            self._counters.time(time.monotonic() - (entry.arrived or 0.0) + delay_of(entry))
 
     @property
     def lag(self) -> float:
@@ -123,7 +128,7 @@ class Receiver:
                 self._order(self._descriptions.admit(item) if len(item.samples) else [])
             case Link():
                 if item != self.link:
-                    self._tally.warn(f"link {item.connected}", item.detail)
+                    self._counters.warn(f"link {item.connected}", item.detail)
                 self.link = item
                 self._lost_at = self._lost_at if item.connected else time.monotonic()
             case StreamInfo():
@@ -155,8 +160,8 @@ class Receiver:
     def _queue(self, items: Iterable[Chunk | Gap | Rejected]) -> None:
         for item in items:
             if isinstance(item, Rejected):
-                self._tally.skipped[item.kind] += 1
-                self._tally.warn(item.kind, f"skipped a message ({item.kind}): {item.detail}")
+                self._counters.skipped[item.kind] += 1
+                self._counters.warn(item.kind, f"skipped a message ({item.kind}): {item.detail}")
             elif self.rates:
                 self._measure(item, self.rates)
                 if isinstance(item, Chunk) and self._arrears.delay and not self.rates.is_replay:
@@ -171,7 +176,7 @@ class Receiver:
             self._caught_up &= item.reason != OTHER_DEVICE  # Its chunks have waited on purpose.
             return rate.gap(item.missing)
         self.heard = time.monotonic()
-        self._tally.last_sample = time.time()
+        self._counters.last_sample = time.time()
         self.chunk_seconds = len(item.samples) / rate.nominal
         self._arrears.add(self.chunk_seconds, item.arrived or self.heard, self._stall)
         rate.chunk(item, item.arrived or self.heard)

@@ -9,7 +9,7 @@ from typing import Any
 
 from ...monitoring.intake.dropouts import MAX_BRIDGE_SECONDS
 from ...stream import Chunk, Gap, Rejected
-from .rivals import Rival, Rivals, Waiting
+from .candidate_runs import CandidateRun, CandidateRuns, PendingChunks
 
 Placed = list[Chunk | Gap | Rejected]
 
@@ -45,10 +45,10 @@ class Sequencer:
         #: When the first and the last chunk were taken, and the samples since the first.
         self._first_seen = self._last_seen = 0.0
         self._samples = 0
-        self._ahead = Waiting(0.0)
+        self._ahead = PendingChunks(0.0)
         #: Where the count stood before a jump that no other chunk has borne out yet.
         self._fallback: int | None = None
-        self._rivals = Rivals(habits["others"])
+        self._rivals = CandidateRuns(habits["others"])
         self._holes: deque[range] = deque(maxlen=64)
         self._fingerprints, self._taken = array("q", bytes(8 * _REMEMBERED_CHUNKS)), 0
 
@@ -124,7 +124,7 @@ class Sequencer:
         self._expected, self._fallback = first, None if self._ahead.chunks else expected
         return [gap, *self._follow_on(chunk, now)]
 
-    def _switch(self, rival: Rival, rate: float, now: float) -> Placed:
+    def _switch(self, rival: CandidateRun, rate: float, now: float) -> Placed:
         """Go on with a rival's count."""
         placed: Placed = []
         # After a restart the clock may be wrong, and the old run's last word is all that tells how long it went on.

@@ -12,8 +12,8 @@ from typing import Any
 from ...errors import InputError, cause_of
 from ...events import Event
 from ...service.bed import REMOVED, STOPPED
+from ...service.counters import BedCounters
 from ...service.embedding import OnEvent, program_sink
-from ...service.tally import Tally
 from ...service.tasks import woken
 from ...ui.view import View
 from ..config import Spec
@@ -79,7 +79,7 @@ class Beds:
         self._here = LocalBeds(on_event, with_screen=with_screen)
         self._shards: list[_Handle] = []
         self._tasks: set[asyncio.Task[None]] = set()
-        self._tally = Tally("ward")
+        self._counters = BedCounters("ward")
 
     @property
     def _remote(self) -> dict[str, RemoteBed]:
@@ -126,7 +126,7 @@ class Beds:
             if shard.leaving.get(name) is bed:
                 del shard.leaving[name]
                 bed.end_alarms(REMOVED, logged_too=True)
-                await bed.messenger.close()
+                await bed.publisher.close()
 
     def _start(self, work: Coroutine[Any, Any, None]) -> None:
         self._tasks.add(task := asyncio.create_task(work))
@@ -143,7 +143,7 @@ class Beds:
             except Exception as error:
                 is_down = True
                 cause = cause_of(error).splitlines()[0]
-                self._tally.warn("shard", f"a {self._host.noun} is lost, and is started again ({cause})")
+                self._counters.warn("shard", f"a {self._host.noun} is lost, and is started again ({cause})")
                 for bed in shard.beds.values():
                     bed.lose()
             await woken(shard.wake, _POLL_SECONDS)
@@ -158,7 +158,7 @@ class Beds:
                     await program.send(event := Event.from_json(text))
                     printed.append(key)
                     if bed := shard.beds.get(event.stream) or shard.leaving.get(event.stream):
-                        bed.messenger.printed.ledger.note(event)
+                        bed.publisher.printed.open_alarms.note(event)
             except Exception:
                 await asyncio.sleep(_POLL_SECONDS / 4)
 
@@ -204,7 +204,7 @@ class Beds:
                 missed = f", nor hear of {' and '.join(dict.fromkeys(shard.requests))}" if shard.requests else ""
                 log.warning("a %s with %d beds did not stop in good order%s", self._host.noun, len(shard.beds), missed)
                 for bed in shard.beds.values():
-                    bed.messenger.say_offline(self._host.stands_in)
+                    bed.publisher.say_offline(self._host.stands_in)
 
         await asyncio.gather(self._here.close(), *map(empty, self._shards))
         for task in (tasks := list(self._tasks)):
@@ -212,4 +212,4 @@ class Beds:
         self._host.close()
         for bed in (beds := self._remote.values()):
             bed.end_alarms(STOPPED, logged_too="state" not in bed.spec)
-        await asyncio.gather(*tasks, *(bed.messenger.close() for bed in beds), return_exceptions=True)
+        await asyncio.gather(*tasks, *(bed.publisher.close() for bed in beds), return_exceptions=True)

@@ -8,13 +8,13 @@ from ...errors import InputError
 from ...events import Event
 from ...journal.journal import Journal
 from ...service.controls import Controls
-from ...service.delivery.ledger import TIERS
+from ...service.counters import BedCounters
+from ...service.delivery.open_alarms import TIERS
 from ...service.embedding import OnEvent, program_sink
-from ...service.tally import Tally
 from ...states import BedState
 from ...ui.view import BedView
 from ..config import Spec, with_absolute_paths
-from ..messenger import Messenger
+from ..publisher import WardPublisher
 from .host import Actor, Host
 
 #: A shard may take this long to answer. Its first may take the second value.
@@ -31,12 +31,12 @@ class RemoteBed:
     def __init__(self, spec: Spec, host: Host, actor: Actor, on_event: OnEvent) -> None:
         self._given, self.spec = spec, spec_for(host, spec)
         self._name, self._host, self._actor = spec["name"], host, actor
-        self.messenger = Messenger(spec, program_sink(on_event))
+        self.publisher = WardPublisher(spec, program_sink(on_event))
         #: These hold the alarm of its outage, which the bed itself never hears of.
         self._controls, self._journal = Controls(), Journal(live=True)
         self._absent = BedView(self._name, self._controls, self._journal)
         self._absent.link(host.starting, f"its {host.noun} is starting")
-        self._snapshot, self._summary = Tally(self._name).snapshot(host.starting), self._absent.summary()
+        self._snapshot, self._summary = BedCounters(self._name).snapshot(host.starting), self._absent.summary()
         self._made, self._heard = time.monotonic(), False
         #: Since when a poll has gone unanswered. The time since the last answer would count a pause of our own.
         self.asked: float | None = None
@@ -60,50 +60,50 @@ class RemoteBed:
     def renew(self, spec: Spec) -> None:
         if spec != self._given:
             self._given, self.spec = spec, spec_for(self._host, spec)
-            self.messenger.follow(spec)
+            self.publisher.follow(spec)
 
     def hear(self, report: Mapping[str, Any]) -> None:
         if self._name not in report["pulses"]:
             return
         self._heard, self._lost, self.asked = True, False, None
-        pulse, ledger = report["pulses"][self._name], self.messenger.printed.ledger
+        pulse, open_alarms = report["pulses"][self._name], self.publisher.printed.open_alarms
         self._summary = report["summaries"].get(self._name, self._summary)
-        self.messenger.notices.time = pulse["time"] or self.messenger.notices.time
+        self.publisher.service_events.time = pulse["time"] or self.publisher.service_events.time
         if self._life not in (None, report["life"]) and "state" not in self.spec:
             self.end_alarms("the monitor was restarted", logged_too=True)
         self._life, opened = report["life"], list(map(Event.from_json, pulse["open"]))
         if opened:  # The output may be blocked, and have had none of them.
-            ledger.recall(opened)
+            open_alarms.recall(opened)
         for tier in TIERS:
             self._snapshot[f"{tier}s"] = [event["kind"] for event in opened if event.type == tier]
 
     def end_alarms(self, reason: str, *, logged_too: bool) -> None:
         """For those that no monitor is left to end: that of its outage, which is in no log, and perhaps the rest."""
-        notices = self.messenger.notices
-        ends = self.messenger.printed.ledger.ends(reason, notices.time)
-        own = notices.outage and notices.outage.id
-        self.messenger.tell([end for end in ends if logged_too or end.get("alarm", "") == own])
+        service_events = self.publisher.service_events
+        ends = self.publisher.printed.open_alarms.ends(reason, service_events.time)
+        own = service_events.outage and service_events.outage.id
+        self.publisher.tell([end for end in ends if logged_too or end.get("alarm", "") == own])
 
     def tick(self) -> None:
         absent = self._host.absent
-        events = self.messenger.notices.of_outage(None if self.current else absent) + self._controls.take_said()
-        self.messenger.tell(events)
+        events = self.publisher.service_events.of_outage(None if self.current else absent) + self._controls.take_said()
+        self.publisher.tell(events)
         self._journal.note(events)
         if self.current:
-            self.messenger.tell_news("shard", None, "reachable", f"its {self._host.noun} answers again")
-            self.messenger.say_offline(False)
+            self.publisher.tell_news("shard", None, "reachable", f"its {self._host.noun} answers again")
+            self.publisher.say_offline(False)
         elif not self._is_starting:
             self._absent.link(BedState.UNREACHABLE, absent)
-            self.messenger.tell_news("shard", True, BedState.UNREACHABLE.value, f"not monitoring: {absent}")
-            self.messenger.say_offline(self._host.stands_in)
+            self.publisher.tell_news("shard", True, BedState.UNREACHABLE.value, f"not monitoring: {absent}")
+            self.publisher.say_offline(self._host.stands_in)
 
     def snapshot(self, fresh: dict[str, Any] | None) -> dict[str, Any]:
         """Old news keeps its counts and its open alarms, and claims nothing else."""
         self._snapshot = fresh or self._snapshot
-        health, here = dict(self._snapshot), self.messenger.printed.snapshot()
+        health, here = dict(self._snapshot), self.publisher.printed.snapshot()
         health["sinks"] = health["sinks"] | {f"ward {name}": values for name, values in here["sinks"].items()}
         health["failing_sinks"] = [*health["failing_sinks"], *(f"ward {name}" for name in here["failing_sinks"])]
-        if self.messenger.notices.outage:
+        if self.publisher.service_events.outage:
             health["alarms"] = [*health["alarms"], "technical"]
         if not (fresh and self.current):
             state = self._host.starting if self._is_starting else BedState.UNREACHABLE

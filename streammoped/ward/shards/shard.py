@@ -9,7 +9,7 @@ from uuid import uuid4
 from ...errors import InputError
 from ...events import Event
 from ...service.tasks import woken
-from ...threads import OwnThreads, on_thread
+from ...threads import ThreadPerCall, on_thread
 from ..config import Spec
 from ..local import LocalBeds
 
@@ -25,7 +25,7 @@ class Shard:
         self._events: dict[str, tuple[str, asyncio.Event]] = {}
         self._has_events = asyncio.Event()
         self._beds = LocalBeds(self._pass_on, with_screen=with_screen)
-        self._threads, self._closed = OwnThreads(), False
+        self._threads, self._closed = ThreadPerCall(), False
 
     async def poll(self, specs: Mapping[str, Spec], requests: Sequence[str], was_missed: bool) -> dict[str, Any]:
         """The ``requests`` are for all beds. If it ``was_missed``, the ward has said that they are offline."""

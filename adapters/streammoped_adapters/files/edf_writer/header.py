@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from datetime import datetime
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
-from .layout import Layout
+from .layout import RecordLayout
 
 _MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC"
 
 
 @dataclass(frozen=True)
-class Channel:
+class EdfChannel:
     label: str
     unit: str
     low: float
@@ -36,7 +36,9 @@ def _field(value: float, rounding: str) -> str:
     return next(text for one in rounded for text in (f"{one:f}", f"{one:e}") if len(text) <= 8)
 
 
-def header(channels: Sequence[Channel], layout: Layout, start: datetime | None, width: int, text_bytes: int) -> bytes:
+def header(
+    channels: Sequence[EdfChannel], layout: RecordLayout, start: datetime | None, width: int, text_bytes: int
+) -> bytes:
     """``width`` is a value's bytes: 2 for EDF and 3 for BDF. Nothing is said of the patient."""
     kind, top = "EDF" if width == 2 else "BDF", 1 << (8 * width - 1)
     known = start is not None and 1985 <= start.year <= 2084
@@ -63,7 +65,7 @@ def header(channels: Sequence[Channel], layout: Layout, start: datetime | None, 
     return (b"0       " if width == 2 else b"\xffBIOSEMI") + text.encode()
 
 
-def _labels(channels: Sequence[Channel]) -> list[str]:
+def _labels(channels: Sequence[EdfChannel]) -> list[str]:
     """Of 16 characters at most, and still all different."""
     labels: list[str] = []
     for number, channel in enumerate(channels, 1):

@@ -29,7 +29,7 @@ class Stretch:
         return self.first + self.count
 
 
-class Layout:
+class RecordLayout:
     """A record that a gap cuts short is padded. With ``fill`` all of each gap is."""
 
     def __init__(self, stretches: Sequence[Stretch], rate: float, fill: bool) -> None:

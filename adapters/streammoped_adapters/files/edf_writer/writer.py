@@ -9,8 +9,8 @@ import numpy as np
 from streammoped._arrays import Floats
 
 from ..reader import CHUNK_VALUES, Annotation
-from .header import Channel, header
-from .layout import Layout
+from .header import EdfChannel, header
+from .layout import RecordLayout
 
 
 class EdfWriter:
@@ -19,8 +19,8 @@ class EdfWriter:
     def __init__(
         self,
         file: BinaryIO,
-        channels: Sequence[Channel],
-        layout: Layout,
+        channels: Sequence[EdfChannel],
+        layout: RecordLayout,
         annotations: Sequence[Annotation],
         start: datetime | None,
         wide: bool,

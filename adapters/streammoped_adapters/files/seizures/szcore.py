@@ -3,14 +3,14 @@
 from datetime import datetime
 from pathlib import Path
 
-from streammoped.eeg.scoring import Timeline, merge
+from streammoped.eeg.scoring import RunSpans, merge
 
 _HEADER = "onset\tduration\teventType\tconfidence\tchannels\tdateTime\trecordingDuration"
 #: EDF's date for an anonymous recording. SzCORE's reader parses the column, so "n/a" will not do.
 _NO_DATE = datetime(1985, 1, 1)
 
 
-def write_szcore(path: Path, timeline: Timeline, *, overwrite: bool) -> None:
+def write_szcore(path: Path, timeline: RunSpans, *, overwrite: bool) -> None:
     """One row an episode alarm, or else one row of background. Missing folders are made; a fault is an OSError."""
     seconds = timeline.seconds
     alarms = merge(timeline.cut_at_long_breaks(timeline.alarms))

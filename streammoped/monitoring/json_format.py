@@ -16,7 +16,7 @@ MAX_BYTES = 64 << 20
 
 
 @dataclass(frozen=True)
-class SealedFormat:
+class JsonFormat:
     noun: str
     version: int
     #: What to do about a file that does not open.

@@ -9,11 +9,11 @@ from streammoped_adapters.mqtt.sink import NEEDS_WILL
 from ..events import Event
 from ..options import build
 from ..plugins import Sink, open_sink
-from ..service.delivery.notices import Notices
+from ..service.counters import BedCounters
 from ..service.delivery.outbox import Outbox
+from ..service.delivery.service_events import ServiceEvents
 from ..service.embedding import sink_urls
 from ..service.options import ServiceOptions
-from ..service.tally import Tally
 from ..threads import on_thread
 from .config import Spec
 
@@ -43,7 +43,7 @@ class _WhenNeeded(Sink):
             await self._sink.close()
 
 
-class Messenger:
+class WardPublisher:
     """Speaks as the stream of ``spec``, to the ``program`` and to that stream's sinks. Nothing of it is stored.
 
     LSL is left out: a recorder listens to the bed's outlet, and would never find a second one in time.
@@ -51,11 +51,11 @@ class Messenger:
 
     def __init__(self, spec: Spec, program: dict[str, Sink]) -> None:
         self._name, self._limit = spec["name"], build(ServiceOptions, spec).retain_events
-        self.notices = Notices(self._name)
-        self.printed = Outbox(program, self._limit, Tally(self._name))
+        self.service_events = ServiceEvents(self._name)
+        self.printed = Outbox(program, self._limit, BedCounters(self._name))
         self.printed.start()
         self._urls: list[str] = []
-        self._sent = Outbox({}, self._limit, Tally(self._name))
+        self._sent = Outbox({}, self._limit, BedCounters(self._name))
         self._closing: set[asyncio.Task[None]] = set()
         self.follow(spec)
 
@@ -66,7 +66,7 @@ class Messenger:
             self._closing.add(task := asyncio.create_task(self._sent.close()))
             task.add_done_callback(self._closing.discard)
             sinks = {url: _WhenNeeded(url, self._name) for url in urls}
-            self._urls, self._sent = urls, Outbox(sinks, self._limit, Tally(self._name))
+            self._urls, self._sent = urls, Outbox(sinks, self._limit, BedCounters(self._name))
 
     def tell(self, events: Iterable[Event]) -> None:
         for event in events:
@@ -75,8 +75,8 @@ class Messenger:
             self._sent.add(event)
 
     def tell_news(self, topic: str, fault: Any, state: str, message: str) -> None:
-        if self.notices.is_news(topic, fault):
-            self.tell([self.notices.make(state, message)])
+        if self.service_events.is_news(topic, fault):
+            self.tell([self.service_events.make(state, message)])
 
     def say_offline(self, is_offline: bool) -> None:
         """In place of a bed's last will. It is said again every few seconds, until the bed speaks for itself."""

@@ -37,7 +37,7 @@ _SHAPE_AGES, _SHAPE_ODDS = (30.0, 60.0, 180.0, 1800.0, 3600.0), (-9.0, -3.5, -3.
 TIME, FRAME, AGREEMENT = range(3)
 
 
-class Course(NamedTuple):
+class EpisodeProgress(NamedTuple):
     """Where the present episode stands, or the one that may be beginning. Times are the stream's seconds."""
 
     #: Its place in TIERS.
@@ -76,7 +76,7 @@ class Sums(NamedTuple):
 
 @kernel(_nrt=False)
 def follow(
-    course: Course,
+    course: EpisodeProgress,
     first: int,
     sums: Sums,
     evidence: Evidence,
@@ -85,7 +85,7 @@ def follow(
     problems: Ints,
     about: Floats,
     strengths: Floats,
-) -> tuple[Course, int]:
+) -> tuple[EpisodeProgress, int]:
     """Take the steps from ``first`` on, up to one after which the tier is to change. Returns that, or their count.
 
     ``about`` holds, for each step: its time, its row of ``problems``, and the detectors' agreement, from 0 to 1.
@@ -124,7 +124,7 @@ def follow(
         if rises or (is_under_level and not hold):
             break
         step += 1
-    return Course(level, onset, last_active, hold, shape, absorbed, ended, strength, blind), step
+    return EpisodeProgress(level, onset, last_active, hold, shape, absorbed, ended, strength, blind), step
 
 
 @helper

@@ -9,7 +9,7 @@ TIERS = ("alarm", "warning")
 _REMEMBERED_ENDS = 256
 
 
-class Ledger:
+class OpenAlarms:
     def __init__(self) -> None:
         self.open: dict[str, Event] = {}
         self.ended: deque[str] = deque(maxlen=_REMEMBERED_ENDS)
@@ -29,7 +29,7 @@ class Ledger:
 
     def recall(self, past: Iterable[Event]) -> None:
         """Take events from before those that were noted."""
-        earlier = Ledger()
+        earlier = OpenAlarms()
         for event in past:
             earlier.note(event)
         self.open = {key: event for key, event in earlier.open.items() if key not in self.ended} | self.open

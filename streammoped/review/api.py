@@ -10,19 +10,19 @@ from streammoped_adapters.files.reader import Annotation
 
 from ..errors import InputError
 from ..events import Event
-from ..journal.blocks import Block
+from ..journal.blocks import SignalBlock
 from ..journal.disk.retention import surroundings
 from ..journal.journal import Journal
-from ..journal.timeline import Placed, timeline_of
+from ..journal.timeline import PlacedEvent, timeline_of
 from ..options import build, option
-from .export import Style, parts_of
-from .marks import Mark, marking, withdrawal
+from .export import ExportStyle, parts_of
+from .marks import MarkRequest, marking, withdrawal
 from .overview import clock, events_between, overview
 from .pages import PageOptions, read_page
 from .tables import marks_table
 
 #: Those that only read, and those that make events.
-QUESTIONS, STATEMENTS = ("trends", "page", "export", "marks"), ("mark", "withdraw")
+READ_ROUTES, WRITE_ROUTES = ("trends", "page", "export", "marks"), ("mark", "withdraw")
 _MAX_EXPORT_VALUES = 30_000_000
 _NOT_RECORDING = "no signal is kept; start the monitor with --state DIR --record HOURS"
 
@@ -34,7 +34,7 @@ class _Where:
     event: str = option("", "the id of an alarm, a warning or a mark")
 
 
-class Desk:
+class ReviewApi:
     """``say`` logs an event, and ``waiting`` gives those that it has not logged yet."""
 
     def __init__(
@@ -69,7 +69,7 @@ class Desk:
     def _why_missing(self) -> str:
         return "no signal was kept of this time" if self._journal.recording else _NOT_RECORDING
 
-    def _read(self, since: float, until: float) -> Iterator[Block]:
+    def _read(self, since: float, until: float) -> Iterator[SignalBlock]:
         """The present patient's signal."""
         signal = self._journal.signal
         return signal.read(max(since, self._journal.timeline.began), until) if signal else iter(())
@@ -80,10 +80,10 @@ class Desk:
         placed = timeline.span(where.event) or self._mark_by_id(where.event)
         if not placed and (where.event or where.at is None):
             raise InputError("there is no such event")
-        placed = placed or Placed(where.at or 0.0, Event("", "", "", 0.0, 0.0))
+        placed = placed or PlacedEvent(where.at or 0.0, Event("", "", "", 0.0, 0.0))
         since, until = surroundings(placed)
 
-        def bounded(block: Block) -> Block:
+        def bounded(block: SignalBlock) -> SignalBlock:
             if (until - since) * block.rate * len(block.channels) > _MAX_EXPORT_VALUES:
                 raise InputError("that is too large for the screen; use 'streammoped export'")
             return block
@@ -92,7 +92,7 @@ class Desk:
             raise InputError(self._why_missing)
         own = [one for one in parts if one.stay == timeline.stay_of(placed)] or parts
         part, file = next((one for one in own if one.end.at > placed.at), own[-1]), io.BytesIO()
-        part.write(file, timeline, list(timeline.changes), Style(live=self._journal.live))
+        part.write(file, timeline, list(timeline.changes), ExportStyle(live=self._journal.live))
         return file.getvalue()
 
     def _marks(self, values: Mapping[str, Any]) -> bytes:
@@ -102,16 +102,18 @@ class Desk:
         marks = self._journal.timeline.marks()
         return marks_table((Annotation(one.at, one.event["duration"], ""), one.event) for one in marks).encode()
 
-    def _standing_marks(self) -> list[Placed]:
-        said = [Placed(self._journal.place(event), event) for event in self._waiting() if event.type == "mark"]
+    def _standing_marks(self) -> list[PlacedEvent]:
+        said = [PlacedEvent(self._journal.place(event), event) for event in self._waiting() if event.type == "mark"]
         return timeline_of([*self._journal.timeline.marks(), *said]).marks()
 
-    def _mark_by_id(self, key: str) -> Placed | None:
+    def _mark_by_id(self, key: str) -> PlacedEvent | None:
         return next((one for one in self._standing_marks() if one.event.id == key), None)
 
     def _mark(self, values: Mapping[str, Any]) -> dict[str, Any]:
         with self._marking:
-            for event in (events := marking(self._journal, self._stream, build(Mark, values), self._standing_marks())):
+            for event in (
+                events := marking(self._journal, self._stream, build(MarkRequest, values), self._standing_marks())
+            ):
                 self._say(event)
         return {"id": events[-1].id, "withdrawn": [event["withdraws"] for event in events[:-1]]}
 

@@ -10,8 +10,8 @@ from typing import Any
 
 from ...events import Event
 from ...plugins import Sink, without_secrets
-from ..store import Row
-from ..tally import Tally
+from ..counters import BedCounters
+from ..store import LogRow
 from ..tasks import woken
 
 _REPORT_SECONDS = 10.0
@@ -21,7 +21,7 @@ TROUBLE_SECONDS = 10.0
 
 
 @dataclass
-class Attempts:
+class Retries:
     """Of one job: when it may next be tried, and since when and why it has not succeeded."""
 
     due: float = 0.0
@@ -55,23 +55,23 @@ class Attempts:
         return self.cause or f"it does not answer in {TROUBLE_SECONDS:g} s"
 
 
-class Courier:
+class SinkQueue:
     """When its queue is full the oldest event goes, and is counted.
 
     A call to the sink is never cut short, since what it began might go on beside the next.
     """
 
-    def __init__(self, url: str, sink: Sink, limit: int, tally: Tally) -> None:
+    def __init__(self, url: str, sink: Sink, limit: int, counters: BedCounters) -> None:
         self.key = hashlib.sha256(url.encode()).hexdigest()[:16]
         self.label = without_secrets(url)
         self.sink = sink
-        self.queue: deque[Row] = deque(maxlen=limit)
+        self.queue: deque[LogRow] = deque(maxlen=limit)
         self.errors = self.dropped = 0
-        self._tally = tally
+        self._counters = counters
         self._status: Mapping[str, Any] = {}
         self._reported: Mapping[str, Any] = {}
         #: Apart, so that a receiver that refuses the status still gets events, and the other way round.
-        self._sending, self._reporting = Attempts(), Attempts()
+        self._sending, self._reporting = Retries(), Retries()
         self._wake = asyncio.Event()
 
     @property
@@ -86,7 +86,7 @@ class Courier:
     def busy(self) -> bool:
         return bool(self.queue) or (bool(self._status) and self._reported != self._status and not self._reporting.cause)
 
-    def add(self, rows: list[Row], *, first: bool = False) -> None:
+    def add(self, rows: list[LogRow], *, first: bool = False) -> None:
         if first:
             rows = [*rows, *self.queue]
             self.queue.clear()
@@ -121,7 +121,7 @@ class Courier:
         if row in self.queue:  # The queue may have changed meanwhile.
             self.queue.remove(row)
 
-    async def _try(self, call: Callable[[], Awaitable[None]], attempts: Attempts) -> None:
+    async def _try(self, call: Callable[[], Awaitable[None]], attempts: Retries) -> None:
         attempts.begin()
         try:
             await call()
@@ -130,6 +130,6 @@ class Courier:
                 raise
             self.errors += 1
             attempts.fail(error)
-            self._tally.warn(self.key, f"cannot deliver to {self.label}: {attempts.cause}; trying again")
+            self._counters.warn(self.key, f"cannot deliver to {self.label}: {attempts.cause}; trying again")
         else:
             attempts.succeed()

@@ -8,21 +8,21 @@ from typing import Any
 
 from ..errors import InputError, printable
 from ..events import Event, utc_now
-from ..journal.timeline import is_break
+from ..journal.timeline import is_patient_boundary
 from ..monitor import Monitor
 from ..plugins import Source
 from ..states import BedState
 from ..stream import StreamInfo
 from ..threads import on_thread
 from .bed import TICK_SECONDS, Bed
-from .delivery.archive import Archive
-from .delivery.saves import SaveTimes
-from .keeper import MonitorKeeper
-from .reception.backlog import Entry, joined
-from .reception.descriptions import Descriptions
+from .delivery.archive import StateWriter
+from .delivery.saves import CheckpointSchedule
+from .monitor_manager import MonitorManager
+from .reception.backlog import BacklogEntry, joined
+from .reception.info_filter import StreamInfoFilter
 from .reception.receiver import Receiver
-from .reception.turns import Turns
-from .store import Saved
+from .reception.scheduler import FairScheduler
+from .store import CheckpointData
 from .tasks import Timer, cancel
 
 #: After these a checkpoint is written at once.
@@ -36,19 +36,19 @@ _SILENT = (BedState.WAITING, BedState.STALLED, BedState.DISCONNECTED)
 log = logging.getLogger(__name__)
 
 
-class Shift:
+class MonitorLoop:
     """Hands entries from a receiver to the keeper, and their events to the bed."""
 
-    def __init__(self, bed: Bed, source: Source, keeper: MonitorKeeper) -> None:
-        self._bed, self._source, self._keeper = bed, source, keeper
-        self._saves = SaveTimes(bed.options.checkpoint_every)
+    def __init__(self, bed: Bed, source: Source, manager: MonitorManager) -> None:
+        self._bed, self._source, self._manager = bed, source, manager
+        self._saves = CheckpointSchedule(bed.options.checkpoint_every)
         self._receiver = self._make_receiver()
         self._began = self._silent_since = time.monotonic()
 
     async def run(self) -> None:
         """Until the source ends or the bed is stopped. What has arrived by then is finished and stored."""
         bed = self._bed
-        bed.occupant = self
+        bed.running = self
         if bed.outbox.archive:
             await self._resume(bed.outbox.archive)
         bed.start()
@@ -56,72 +56,72 @@ class Shift:
             await self._monitor()
 
     def _make_receiver(self) -> Receiver:
-        parts = Descriptions(self._keeper.welcomes), self._keeper.sequencer()
-        return Receiver(*parts, self._bed.options.stall, self._bed.tally, self._bed.wake)
+        parts = StreamInfoFilter(self._manager.welcomes), self._manager.sequencer()
+        return Receiver(*parts, self._bed.options.stall, self._bed.counters, self._bed.wake)
 
-    async def _resume(self, archive: Archive) -> None:
+    async def _resume(self, archive: StateWriter) -> None:
         """Go on from the state folder, if it answers in time."""
         bed, reading = self._bed, archive.read_checkpoint()
         try:
             if not await bed.wait(reading, _CHECKPOINT_SECONDS):
                 raise TimeoutError("it does not answer")
             saved = reading.result()
-            await bed.wait(bed.chronicle.start(), _JOURNAL_SECONDS)
+            await bed.wait(bed.recorder.start(), _JOURNAL_SECONDS)
             if saved.whole is not None:
                 await self._restore(saved, archive)
         except archive.PASSING_ERRORS as error:
             if bed.stopped:
                 return
-            bed.tally.store_errors += 1
+            bed.counters.store_errors += 1
             message = f"cannot read the state folder: {error}; a new baseline is taken"
             log.warning(printable(f"{bed.name}: {message}"))
-            bed.emit([bed.notices.make("store-unread", message)])
+            bed.emit([bed.service_events.make("store-unread", message)])
         bed.start()
         await bed.outbox.recalling()
         self._reconcile()
 
-    async def _restore(self, saved: Saved, archive: Archive) -> None:
+    async def _restore(self, saved: CheckpointData, archive: StateWriter) -> None:
         try:
-            archive.store.troubles += await on_thread(self._keeper.restore, saved)
+            archive.store.troubles += await on_thread(self._manager.restore, saved)
         except InputError as error:
             await self._bed.wait(archive.set_checkpoint_aside(str(error).partition("; ")[0]), _CHECKPOINT_SECONDS)
-        if monitor := self._keeper.monitor:
+        if monitor := self._manager.monitor:
             self._receiver = self._make_receiver()
             self._attach(monitor)  # An alarm that is still open shows before any sample comes.
 
     def _reconcile(self) -> None:
         """A crash can leave the checkpoint behind the log. Then the log says which alarms are open."""
-        bed, ledger, status = self._bed, self._bed.outbox.ledger, self._keeper.status()
+        bed, open_alarms, status = self._bed, self._bed.outbox.open_alarms, self._manager.status()
         bed.outbox.recalled = False
-        bed.notices.time = status.time if status else 0.0
+        bed.service_events.time = status.time if status else 0.0
         ours = [*status.alarm, *status.warning] if status else []
-        ledger.recall(ours)
+        open_alarms.recall(ours)
         reason = "the monitor was restarted"
         bed.end_alarms(reason, keep=ours)
-        stale = any(event.id in ledger.ended and event["kind"] != "baseline" for event in ours)
-        if stale and self._keeper.monitor:
-            self._emit(_at_present(self._keeper.monitor.end_alarms(reason)))
+        stale = any(event.id in open_alarms.ended and event["kind"] != "baseline" for event in ours)
+        if stale and self._manager.monitor:
+            self._emit(_at_present(self._manager.monitor.end_alarms(reason)))
 
     async def _monitor(self) -> None:
-        reading, turns = asyncio.create_task(self._receiver.read(self._source)), Turns.of_this_loop()
-        turns.beds += 1
+        reading, scheduler = asyncio.create_task(self._receiver.read(self._source)), FairScheduler.of_this_loop()
+        scheduler.beds += 1
         try:
-            if await self._bed.wait(warming := self._keeper.warm_up()) or self._receiver.backlog:
+            if await self._bed.wait(warming := self._manager.warm_up()) or self._receiver.backlog:
                 await warming
             self._began = self._silent_since = time.monotonic()
-            await self._work(reading, turns)
+            await self._work(reading, scheduler)
             self._emit([])  # What was asked for at the last moment.
             if reading.done():
                 reading.result()
-                self._emit(await self._keeper.finish())
-            await turns.wait()
+                self._emit(await self._manager.finish())
+            await scheduler.wait()
             self._note_time()
             self._save(whole=True)
         finally:
-            turns.beds -= 1
+            scheduler.beds -= 1
             await cancel(reading)
 
-    async def _work(self, reading: asyncio.Task[None], turns: Turns) -> None:
+    async def _work(self, reading: asyncio.Task[None], scheduler: FairScheduler) -> None:
         bed, backlog, timer = self._bed, self._receiver.backlog, Timer(self._bed.wake)
         timer.set(0.0)
         try:
@@ -129,7 +129,7 @@ class Shift:
                 if bed.stopped:
                     self._receiver.stop()
                 if backlog:
-                    await turns.wait()
+                    await scheduler.wait()
                     await self._take(backlog.take_some())
                     if backlog:  # A flooded bed takes only its turn.
                         await bed.outbox.keep_up()
@@ -140,31 +140,31 @@ class Shift:
                     await bed.wake.wait()
                 if timer.rang:
                     if time.monotonic() - self._receiver.heard > 2 * TICK_SECONDS:
-                        await turns.wait()  # When a broker goes, all its beds write a checkpoint.
+                        await scheduler.wait()  # When a broker goes, all its beds write a checkpoint.
                     timer.set(TICK_SECONDS)
                     self._tick()
-                    if turns.is_crowded:
-                        bed.chronicle.stagger()
+                    if scheduler.is_crowded:
+                        bed.recorder.stagger()
         finally:
             timer.cancel()
 
-    async def _take(self, entries: list[Entry]) -> None:
+    async def _take(self, entries: list[BacklogEntry]) -> None:
         if isinstance(entry := joined(entries), StreamInfo):
-            monitor, events = self._keeper.begin(entry)
+            monitor, events = self._manager.begin(entry)
             events = _at_present(events)
             self._attach(monitor)
-            assert self._keeper.selection
-            self._bed.chronicle.begin(monitor, self._keeper.selection)
+            assert self._manager.selection
+            self._bed.recorder.begin(monitor, self._manager.selection)
         else:
-            events = await self._keeper.feed(entry)
-            self._bed.chronicle.add(entry)
+            events = await self._manager.feed(entry)
+            self._bed.recorder.add(entry)
             self._bed.halted = None
         self._emit(events)
         for taken in entries:
             self._receiver.done_with(taken)
 
     def _attach(self, monitor: Monitor) -> None:
-        self._bed.chronicle.attach(monitor)
+        self._bed.recorder.attach(monitor)
         for observer in self._bed.observers:
             observer.attach(monitor)
 
@@ -179,7 +179,7 @@ class Shift:
         fault = receiver.fault()
         self._emit([] if bed.halted else self._news(fault))
         bed.tick(fault, receiver.detail(fault))
-        if bed.outbox.archive and (monitor := self._keeper.monitor):
+        if bed.outbox.archive and (monitor := self._manager.monitor):
             in_baseline = monitor.baseline_left is not None
             wanted = self._saves.wants_whole(receiver.heard, receiver.chunk_seconds, in_baseline=in_baseline)
             whole = wanted and not receiver.backlog
@@ -187,28 +187,28 @@ class Shift:
                 self._save(whole=whole)
 
     def _news(self, fault: BedState | None) -> list[Event]:
-        notices, receiver = self._bed.notices, self._receiver
+        service_events, receiver = self._bed.service_events, self._receiver
         silent = time.monotonic() - max(receiver.heard, self._silent_since)
         if fault is BedState.WAITING and silent <= self._bed.options.stall:
             return []
         events = []
         link = None if fault is BedState.WRONG_RATE else fault
-        if notices.is_news("source", link):
-            events.append(notices.make(link.value if link else "resumed", receiver.explain(link)))
+        if service_events.is_news("source", link):
+            events.append(service_events.make(link.value if link else "resumed", receiver.explain(link)))
         wrong = bool(receiver.rates and receiver.rates.wrong)
-        if notices.is_news("rate", wrong or None):
+        if service_events.is_news("rate", wrong or None):
             words = receiver.explain(BedState.WRONG_RATE) if wrong else "samples come at the stated rate again"
-            events.append(notices.make(BedState.WRONG_RATE.value if wrong else "right-rate", words))
-        if fault in _SILENT and not receiver.backlog and self._keeper.monitor:
-            events += _at_present(self._keeper.monitor.silence(silent))
+            events.append(service_events.make(BedState.WRONG_RATE.value if wrong else "right-rate", words))
+        if fault in _SILENT and not receiver.backlog and self._manager.monitor:
+            events += _at_present(self._manager.monitor.silence(silent))
         return events
 
     def _emit(self, events: list[Event]) -> None:
-        if self._keeper.monitor and (asked := self._bed.controls.carry_out(self._keeper.monitor)):
+        if self._manager.monitor and (asked := self._bed.controls.carry_out(self._manager.monitor)):
             events = events + _at_present(asked)
         if not events:
             return self._bed.emit(events)
-        if any(map(is_break, events)):
+        if any(map(is_patient_boundary, events)):
             self._begin_patient()
         self._bed.emit(events)
         if any(event.type in _MILESTONES or event.get("state") == "baseline" for event in events):
@@ -219,30 +219,30 @@ class Shift:
         self._silent_since = time.monotonic()  # There is time to connect them.
         if archive := self._bed.outbox.archive:
             archive.drop_checkpoint()
-            self._keeper.forget_checkpoint()
+            self._manager.forget_checkpoint()
 
     def _note_time(self) -> None:
-        if monitor := self._keeper.monitor:
-            self._bed.notices.time = monitor.time
+        if monitor := self._manager.monitor:
+            self._bed.service_events.time = monitor.time
 
     def _save(self, *, whole: bool = False) -> None:
-        if (archive := self._bed.outbox.archive) and self._keeper.monitor:
-            saved = self._keeper.save(self._receiver.sequencer, whole=whole or archive.store.lacks_checkpoint)
+        if (archive := self._bed.outbox.archive) and self._manager.monitor:
+            saved = self._manager.save(self._receiver.sequencer, whole=whole or archive.store.lacks_checkpoint)
             self._saves.note(len(saved.whole or b""))
             archive.add_checkpoint(saved)
 
     @property
     def state(self) -> BedState:
-        return self._receiver.fault() or self._keeper.state
+        return self._receiver.fault() or self._manager.state
 
     def snapshot(self, state: BedState) -> dict[str, Any]:
         receiver, rate = self._receiver, self._receiver.rates
-        return self._bed.tally.snapshot(state, self._keeper.status()) | {
+        return self._bed.counters.snapshot(state, self._manager.status()) | {
             "connected": receiver.link.connected,
             "lag": receiver.lag,
             "rate": rate and rate.measured,
             "wrong_rate": bool(rate and rate.wrong),
-            "info": self._keeper.info,
+            "info": self._manager.info,
         }
 
 

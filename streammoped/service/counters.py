@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass
-class Tally:
+class BedCounters:
     stream: str
     samples: int = 0
     dropped: int = 0

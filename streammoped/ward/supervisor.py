@@ -9,11 +9,11 @@ from ..options import build
 from ..plugins import Sink, open_sink
 from ..service.bed import Bed
 from ..service.controls import Controls
+from ..service.counters import BedCounters
 from ..service.delivery.outbox import Outbox
 from ..service.embedding import OnEvent, open_stream, program_sink, sink_urls
+from ..service.monitor_loop import MonitorLoop
 from ..service.options import ServiceOptions
-from ..service.shift import Shift
-from ..service.tally import Tally
 from ..states import BedState
 from ..threads import on_thread
 from ..ui.view import BedView
@@ -25,10 +25,10 @@ _RETRY_SECONDS = 5.0
 _LAST_OPENING_SECONDS = 1.0
 
 
-class Slot:
+class BedSupervisor:
     """Keeps one bed running until it is stopped. A bed that fails says so, and is started again."""
 
-    def __init__(self, spec: Spec, before: "Slot | None", on_event: OnEvent, with_screen: bool) -> None:
+    def __init__(self, spec: Spec, before: "BedSupervisor | None", on_event: OnEvent, with_screen: bool) -> None:
         self.spec = spec
         self.stopped: str | None = None
         self._on_event, self._with_screen = on_event, with_screen
@@ -45,7 +45,7 @@ class Slot:
         if before:
             before.succeeded = True
 
-    async def _run(self, before: "Slot | None") -> None:
+    async def _run(self, before: "BedSupervisor | None") -> None:
         if before:
             await asyncio.wait([before.task])  # It holds the state folder.
             self._last, before = before._last, None
@@ -96,7 +96,7 @@ class Slot:
         while not bed.stopped:
             try:
                 if await bed.wait(opening := on_thread(open_stream, self.spec["source"], self.spec)):
-                    await Shift(bed, *opening.result()).run()
+                    await MonitorLoop(bed, *opening.result()).run()
             except Exception as error:
                 await self._fail(bed, cause_of(error))
                 continue
@@ -106,7 +106,7 @@ class Slot:
 
     def _show(self, bed: Bed) -> None:
         """On a view that holds nothing of an earlier monitor."""
-        self._view = BedView(bed.name, bed.controls, bed.chronicle.journal)
+        self._view = BedView(bed.name, bed.controls, bed.recorder.journal)
         bed.observers[:] = [self._view] if self._with_screen else []
 
     async def _opens(self, bed: Bed, url: str) -> bool:
@@ -116,7 +116,7 @@ class Slot:
         return opened
 
     async def _fail(self, bed: Bed, cause: str) -> None:
-        bed.tally.warn("failed", f"failed: {cause}; trying again")
+        bed.counters.warn("failed", f"failed: {cause}; trying again")
         self._show(bed)
         bed.halt(BedState.FAILED, cause)
         await bed.wait(None, _RETRY_SECONDS)
@@ -129,13 +129,16 @@ class Slot:
                 self._bed.stop(reason)
 
     def snapshot(self) -> dict[str, Any]:
-        return self._bed.snapshot() if self._bed else Tally(self.spec["name"]).snapshot(BedState.WAITING)
+        return self._bed.snapshot() if self._bed else BedCounters(self.spec["name"]).snapshot(BedState.WAITING)
 
     def pulse(self) -> dict[str, Any]:
         """What must be known if its process dies: its stream's time, and its open alarms and warnings."""
         if not (bed := self._bed):
             return {"time": 0.0, "open": []}
-        return {"time": bed.notices.time, "open": [event.to_json() for event in bed.outbox.ledger.open.values()]}
+        return {
+            "time": bed.service_events.time,
+            "open": [event.to_json() for event in bed.outbox.open_alarms.open.values()],
+        }
 
     def repeat_status(self) -> None:
         if self._bed:

@@ -5,7 +5,7 @@ import logging
 import zlib
 from typing import Any
 
-from ..eeg.channels import Selection
+from ..eeg.channels import ChannelSelection
 from ..eeg.units import UNKNOWN_UNIT
 from ..errors import cause_of, printable
 from ..events import Event
@@ -13,10 +13,10 @@ from ..journal.blocks import MAX_VALUES_A_SECOND
 from ..journal.journal import Journal
 from ..monitor import Monitor
 from ..stream import Chunk, Gap
-from .delivery.notices import Notices
-from .delivery.scribe import Scribe
-from .store import Store
-from .tally import Tally
+from .counters import BedCounters
+from .delivery.scribe import JournalWriter
+from .delivery.service_events import ServiceEvents
+from .store import StateFolder
 
 #: After this long with no samples, those that do not fill a block are written.
 _FLUSH_SECONDS = 2.0
@@ -44,11 +44,11 @@ class _Guard:
         return True
 
 
-class Chronicle:
-    def __init__(self, store: Store | None, hours: float | None, tally: Tally) -> None:
+class Recorder:
+    def __init__(self, store: StateFolder | None, hours: float | None, counters: BedCounters) -> None:
         self.journal = Journal(live=True, recording=bool(hours), stored=bool(store))
-        self._name = tally.stream
-        self._scribe = Scribe(self.journal, store, hours, tally) if store else None
+        self._name = counters.stream
+        self._scribe = JournalWriter(self.journal, store, hours, counters) if store else None
         self._columns: list[int] = []
         self._delay = zlib.crc32(ascii(self._name).encode()) / 2**32 * _LONGEST_DELAY_SECONDS
         #: A fault of our own, and a stream that is too fast to record. Both last until the next stream begins.
@@ -66,7 +66,7 @@ class Chronicle:
         with self._guard:
             self.journal.attach(monitor)
 
-    def begin(self, monitor: Monitor, selection: Selection) -> None:
+    def begin(self, monitor: Monitor, selection: ChannelSelection) -> None:
         self._columns, self._guard.failure, self._refusal = selection.columns, None, None
         if self.journal.recording and len(self._columns) * monitor.rate > MAX_VALUES_A_SECOND:
             self._refusal = f"a stream of over {MAX_VALUES_A_SECOND:,} values a second is not recorded"
@@ -101,20 +101,20 @@ class Chronicle:
     def trouble(self) -> str | None:
         return self._guard.failure or self._refusal or (self._scribe.trouble if self._scribe else None)
 
-    def tick(self, notices: Notices) -> list[Event]:
+    def tick(self, service_events: ServiceEvents) -> list[Event]:
         """Tell of what has changed."""
         if self.journal.silent_for > _FLUSH_SECONDS:
             self._hand_on()
         events, self.journal.trouble = [], self.trouble
-        if notices.is_news("journal", bool(trouble := self.trouble) or None):
+        if service_events.is_news("journal", bool(trouble := self.trouble) or None):
             words = f"cannot keep the signal or the trends: {trouble}" if trouble else "keeping the journal again"
-            events.append(notices.make("journal-failing" if trouble else "journal-recovered", words))
+            events.append(service_events.make("journal-failing" if trouble else "journal-recovered", words))
         short = bool(self._scribe and self._scribe.short_of_room)
-        if notices.is_news("room", short or None):
+        if service_events.is_news("room", short or None):
             words = (
                 "the disk is nearly full, so the oldest recording goes early" if short else "the disk has room again"
             )
-            events.append(notices.make("disk-low" if short else "disk-ok", words))
+            events.append(service_events.make("disk-low" if short else "disk-ok", words))
         return events
 
     def snapshot(self) -> dict[str, Any]:

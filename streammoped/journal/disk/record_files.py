@@ -6,13 +6,13 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..journal import Entry
+from ..journal import JournalEntry
 from .records import decode
 
 _NAME = re.compile(r"\d+\.smpj", re.ASCII)
 
 
-class Shelf:
+class RecordFiles:
     """One writer may append and delete while any number of threads and processes read."""
 
     def __init__(self, folder: Path, period: int) -> None:
@@ -54,19 +54,19 @@ class Shelf:
     def numbers(self) -> list[int]:
         return sorted(self.sizes.copy())
 
-    def read(self, since: float = -math.inf, until: float = math.inf) -> Iterator[Entry]:
+    def read(self, since: float = -math.inf, until: float = math.inf) -> Iterator[JournalEntry]:
         """All of each file whose period touches this span."""
         for number in self.numbers():
             if since < (number + 1) * self.period and number * self.period <= until:
                 yield from self.read_file(number)
 
-    def read_file(self, number: int) -> Iterator[Entry]:
+    def read_file(self, number: int) -> Iterator[JournalEntry]:
         try:
             return decode(self._path(number).read_bytes())
         except FileNotFoundError:
             return iter(())
 
-    def last(self) -> Entry | None:
+    def last(self) -> JournalEntry | None:
         for number in reversed(self.numbers()):
             if entries := list(self.read_file(number)):
                 return entries[-1]

@@ -13,11 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from ..eeg.channels import ChannelOptions, Selection, select_channels
+from ..eeg.channels import ChannelOptions, ChannelSelection, select_channels
 from ..eeg.evidence.model import load_model
 from ..errors import InputError, printable
 from ..events import Event
-from ..monitor import Monitor, brief_of, phase_of, updated, warm_up
+from ..monitor import Monitor, apply_increment, increment_of, phase_of, warm_up
 from ..monitoring import checkpoint
 from ..monitoring.calibration.record import Calibration
 from ..monitoring.intake.dropouts import MAX_BRIDGE_SECONDS
@@ -25,12 +25,12 @@ from ..monitoring.status import Status
 from ..settings import Settings
 from ..states import BedState
 from ..stream import Chunk, Gap, StreamInfo
-from ..threads import OwnThreads, on_thread
-from .absence import Absence, in_words
+from ..threads import ThreadPerCall, on_thread
+from .absence import AbsenceTimer, in_words
 from .reception.clocks import WallClock
+from .reception.scheduler import FairScheduler
 from .reception.sequence import OTHER_DEVICE, STOPPED, Sequencer
-from .reception.turns import Turns
-from .store import BRIEF, Saved
+from .store import INCREMENT_FILE, CheckpointData
 
 #: A chunk of up to this many values takes a few milliseconds.
 _QUICK_VALUES = 50_000
@@ -59,7 +59,7 @@ class _Bookmark:
     habits: dict[str, Any] | None = None
 
 
-class MonitorKeeper:
+class MonitorManager:
     """After ``absence`` seconds with no signal the baseline is taken anew."""
 
     def __init__(
@@ -76,8 +76,8 @@ class MonitorKeeper:
         self._given = _digest(calibration)
         self._longest_absence = absence
         self._mark = _Bookmark()
-        self.selection: Selection | None = None
-        self._absence = Absence()
+        self.selection: ChannelSelection | None = None
+        self._absence = AbsenceTimer()
         self._clock: WallClock | None = None
         #: While another thread has the monitor: its status from just before.
         self._lent: Status | None = None
@@ -102,21 +102,23 @@ class MonitorKeeper:
     def warm_up(self) -> asyncio.Future[None]:
         return asyncio.wrap_future(_warming(self._settings.with_preset().detectors))
 
-    def restore(self, saved: Saved) -> list[str]:
+    def restore(self, saved: CheckpointData) -> list[str]:
         """Returns what was found damaged and done without."""
         whole = saved.whole or b""
         try:
-            news = checkpoint.unpack_brief(saved.brief) if saved.brief is not None else {}
+            news = checkpoint.unpack_increment(saved.brief) if saved.brief is not None else {}
             self._restore(whole, news if news.get("of") == zlib.crc32(whole) else {})
         except ValueError as error:
             self._restore(whole, {})
-            return [f"{BRIEF} is damaged ({str(error).partition('; ')[0]}); going on from the checkpoint before it"]
+            return [
+                f"{INCREMENT_FILE} is damaged ({str(error).partition('; ')[0]}); going on from the checkpoint before it"
+            ]
         return []
 
     def _restore(self, data: bytes, news: dict[str, Any]) -> None:
         try:
             state = checkpoint.unpack(data)
-            saved = updated(state["monitor"].tobytes(), news["monitor"]) if news else state["monitor"].tobytes()
+            saved = apply_increment(state["monitor"].tobytes(), news["monitor"]) if news else state["monitor"].tobytes()
             state |= news
             run, expected, last_seen = state["place"]
         except InputError:
@@ -126,19 +128,19 @@ class MonitorKeeper:
         monitor = Monitor.restore(saved, live=True, model=self._settings.model or "")
         stored = {name: state[name] for name in asdict(self._mark) if name in state}
         self._mark = replace(_Bookmark(**stored), place=(run, expected, last_seen))
-        self._absence = Absence(last_seen)
+        self._absence = AbsenceTimer(last_seen)
         self.monitor, self._interrupted = monitor, bool(news and news["monitor"]["interrupted"])
 
-    def save(self, sequencer: Sequencer, *, whole: bool) -> Saved:
+    def save(self, sequencer: Sequencer, *, whole: bool) -> CheckpointData:
         """A brief, unless the monitor or its calibration is another than in the last whole checkpoint."""
         monitor = self.monitor
         assert monitor
         self._mark.habits = sequencer.habits
         if not whole and self._saved and self._saved[:2] == (monitor, monitor.calibration):
-            return Saved(brief=brief_of(monitor, {"of": self._saved[2], **vars(self._mark)}))
+            return CheckpointData(brief=increment_of(monitor, {"of": self._saved[2], **vars(self._mark)}))
         data = checkpoint.pack({"monitor": np.frombuffer(monitor.checkpoint(), np.uint8), **vars(self._mark)})
         self._saved = (monitor, monitor.calibration, zlib.crc32(data))
-        return Saved(whole=data)
+        return CheckpointData(whole=data)
 
     def forget_checkpoint(self) -> None:
         self._saved = None
@@ -172,7 +174,7 @@ class MonitorKeeper:
             events += self._learn_anew(self.monitor, f"the signal is from another amplifier ({info.device})")
         return self.monitor, events
 
-    def _select(self, info: StreamInfo) -> Selection:
+    def _select(self, info: StreamInfo) -> ChannelSelection:
         given, old = self._calibration, self.monitor
         only_eeg = self._settings.wants_only_eeg(given.settings if given else None)
         known = given.channels if given else ()
@@ -225,7 +227,7 @@ class MonitorKeeper:
                 self._clock.gap(item.missing / monitor.rate)
         if (calibrates := _calibrates(monitor, item)) or _is_large(monitor, item):
             self._lent, work = monitor.status(), partial(monitor.feed, item)
-            found = await (Turns.of_this_loop().calibrate(work) if calibrates else on_thread(work))
+            found = await (FairScheduler.of_this_loop().calibrate(work) if calibrates else on_thread(work))
             self._lent = None
         else:
             found = monitor.feed(item)
@@ -285,7 +287,7 @@ def _digest(calibration: Calibration | None) -> str | None:
 @cache
 def _warming(detectors: tuple[str, ...]) -> Future[None]:
     """Once for all beds."""
-    return OwnThreads().submit(warm_up, detectors)
+    return ThreadPerCall().submit(warm_up, detectors)
 
 
 def _is_large(monitor: Monitor, item: Chunk | Gap) -> bool:

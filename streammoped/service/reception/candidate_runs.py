@@ -17,7 +17,7 @@ _MAX_VALUES, _OVERHEAD_VALUES = 4_000_000, 64
 
 
 @dataclass
-class Waiting:
+class PendingChunks:
     """Chunks of one run by their first samples, and since when they have been waiting."""
 
     since: float
@@ -29,7 +29,7 @@ class Waiting:
 
 
 @dataclass
-class Rival(Waiting):
+class CandidateRun(PendingChunks):
     run: str | None = None
     #: Whether it is of the count's own run, and whether its run has been coming beside that one.
     behind: bool = False
@@ -60,10 +60,10 @@ class Rival(Waiting):
         return waited >= _MOST_QUIET_SECONDS and samples >= _BACK_SECONDS * rate
 
 
-class Rivals:
+class CandidateRuns:
     def __init__(self, others: Iterable[str | None] = ()) -> None:
         """``others`` are runs that are known to be other devices'."""
-        self._rivals: dict[str | None, Rival] = {}
+        self._rivals: dict[str | None, CandidateRun] = {}
         #: How often the count has gone on beside each run.
         self._beside = dict.fromkeys(others, _BESIDE_TIMES)
 
@@ -78,13 +78,13 @@ class Rivals:
         """The count's own chunks come every ``usual_seconds``; 0 if that is unknown."""
         if chunk.run not in self._rivals:
             grace = min(2 * usual_seconds, _LOYALTY_SECONDS)
-            self._rivals[chunk.run] = Rival(now, {}, chunk.run, behind, chunk.run in self.others, grace)
+            self._rivals[chunk.run] = CandidateRun(now, {}, chunk.run, behind, chunk.run in self.others, grace)
         self._rivals[chunk.run].add(first, chunk)
         if len(self._rivals) <= _MAX_RIVALS:
             return []
         return self._drop(min(self._rivals.values(), key=lambda rival: len(rival.chunks)))
 
-    def take_successor(self, rate: float, now: float, fallback: int | None, final: bool) -> Rival | None:
+    def take_successor(self, rate: float, now: float, fallback: int | None, final: bool) -> CandidateRun | None:
         """The oldest that is believed. Only other runs that began after it stay.
 
         ``fallback`` is where the count stood before a jump that no other chunk has borne out.
@@ -107,7 +107,7 @@ class Rivals:
             del self._beside[next(iter(self._beside))]
         return dropped
 
-    def _drop(self, rival: Rival) -> list[Rejected]:
+    def _drop(self, rival: CandidateRun) -> list[Rejected]:
         """Chunks that were behind the count were told of as they came."""
         del self._rivals[rival.run]
         return [Rejected("late", f"sample {first} is of another run") for first in rival.chunks if not rival.behind]

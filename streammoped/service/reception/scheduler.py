@@ -19,7 +19,7 @@ _ROUND_SECONDS = 0.04
 _FEWEST_TURNS, _MOST_TURNS = 8, 64
 
 
-class Turns:
+class FairScheduler:
     """The beds of one event loop work in the order in which they ask. However many do at once, the loop stays
     alive, and what waits is in their own queues, where it is measured."""
 
@@ -32,7 +32,7 @@ class Turns:
         self._calibrating = asyncio.Lock()
 
     @classmethod
-    def of_this_loop(cls) -> "Turns":
+    def of_this_loop(cls) -> "FairScheduler":
         return _TURNS.setdefault(asyncio.get_running_loop(), cls())
 
     @property
@@ -74,4 +74,4 @@ class Turns:
             loop.call_soon(self._next_round, loop)
 
 
-_TURNS: WeakKeyDictionary[asyncio.AbstractEventLoop, Turns] = WeakKeyDictionary()
+_TURNS: WeakKeyDictionary[asyncio.AbstractEventLoop, FairScheduler] = WeakKeyDictionary()

@@ -8,7 +8,7 @@ from ...stream import Chunk, Rejected, StreamInfo
 _CONFIRMATIONS = 5
 
 
-class Descriptions:
+class StreamInfoFilter:
     """``welcome`` says whether a first description can be believed at once, as it costs no baseline."""
 
     def __init__(self, welcome: Callable[[StreamInfo], bool]) -> None:

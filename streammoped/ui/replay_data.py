@@ -58,7 +58,7 @@ class Excerpt:
     until: float
 
 
-class Digest:
+class ReplayData:
     """Give it each trace through ``observe``, and call ``note`` after each push of a second or less."""
 
     def __init__(self, monitor: Monitor) -> None:

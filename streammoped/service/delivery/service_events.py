@@ -8,13 +8,13 @@ from uuid import uuid4
 from ...errors import printable
 from ...events import Event, utc_now
 from ...monitoring.intake.signal_loss import WAIT_SECONDS
-from .ledger import end_of
+from .open_alarms import end_of
 from .outbox import Outbox
 
 log = logging.getLogger(__name__)
 
 
-class Notices:
+class ServiceEvents:
     def __init__(self, stream: str) -> None:
         self._stream = stream
         #: The stream's present time, which stands still while no samples come.
@@ -62,7 +62,7 @@ class Notices:
         if not (archive := outbox.archive):
             return events
         while archive.store.troubles:
-            outbox.tally.store_errors += 1
+            outbox.counters.store_errors += 1
             events.append(self.make("damaged", message := archive.store.troubles.pop(0)))
             log.warning(printable(f"{self._stream}: {message}"))
         if self.is_news("store", bool(trouble := archive.trouble) or None):
