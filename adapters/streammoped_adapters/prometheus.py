@@ -1,4 +1,4 @@
-"""``/metrics``, ``/healthz`` and ``/readyz``, from the beds' snapshots at the time of the request."""
+"""The server of ``/metrics``, ``/healthz`` and ``/readyz``. It answers from snapshots taken at each request."""
 
 import asyncio
 import logging
@@ -7,12 +7,13 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager
 from functools import lru_cache
 from itertools import accumulate
-from typing import Any
+from typing import Any, NamedTuple
 
 from aiohttp import web
 from prometheus_client import CollectorRegistry, Gauge, ProcessCollector, generate_latest
 from prometheus_client.utils import floatToGoString
 
+from streammoped.eeg.trends.definitions import TRENDS, Metric, SignalTrend, SpectralTrend
 from streammoped.events import TYPES
 from streammoped.service.counters import LATENCY_BUCKETS
 from streammoped.states import BedState
@@ -29,27 +30,41 @@ WARD_GAUGES = {
 _ALARMS = ("episode", "technical")
 _WARNINGS = ("episode", "baseline")
 _LATENCY, _BOUNDS = "streammoped_processing_latency_seconds", [*map(str, LATENCY_BUCKETS), "+Inf"]
-_LATENCY_HELP = "From a chunk's arrival to its events, and what is known of its delay before."
-#: Its own, so that a scrape never waits behind another part's calls.
+_LATENCY_HELP = "The time from a chunk's arrival to its events, plus any known delay before it arrived."
+#: A thread of its own, so that a scrape never waits behind another part's calls.
 _WRITER = ThreadPoolExecutor(1, "streammoped-metrics")
 
 log = logging.getLogger(__name__)
 
 
+class BedMetric(NamedTuple):
+    """A metric that every bed has. Its name gets the prefix ``streammoped_``."""
+
+    name: str
+    help: str
+    #: Its label beside ``stream``, if it has one.
+    label: str | None
+    #: Returns a bed's value, or its values by that label. None leaves the value out.
+    read: Callable[[Snapshot], Any]
+
+
 def _detectors(field: str) -> Callable[[Snapshot], dict[str, float]]:
-    return lambda bed: {name: one[field] for name, one in bed["detectors"].items()}
+    return lambda bed: {name: detector[field] for name, detector in bed["detectors"].items()}
 
 
-def _sinks(index: int) -> Callable[[Snapshot], dict[str, float]]:
-    return lambda bed: {name: values[index] for name, values in bed["sinks"].items()}
+def _sinks(field: str) -> Callable[[Snapshot], dict[str, float]]:
+    return lambda bed: {name: sink[field] for name, sink in bed["sinks"].items()}
 
 
-def _trend(name: str, scale: float = 1.0) -> Callable[[Snapshot], dict[str, float]]:
-    return lambda bed: {side: scale * value for side, value in bed["trends"].get(name, {}).items()}
+def _trend_metric(trend: SignalTrend | SpectralTrend, metric: Metric) -> BedMetric:
+    def read(bed: Snapshot) -> dict[str, float] | float | None:
+        values = {side: metric.scale * value for side, value in bed["trends"].get(trend.name, {}).items()}
+        return values if trend.by_side else values.get("")
+
+    return BedMetric(metric.name, metric.help, "side" if trend.by_side else None, read)
 
 
-#: Each metric's name, its help, the label beside ``stream`` if any, and its value or values by that label.
-METRICS: list[tuple[str, str, str | None, Callable[[Snapshot], Any]]] = [
+_TABLE: list[tuple[str, str, str | None, Callable[[Snapshot], Any]]] = [
     ("samples_total", "Samples monitored.", None, lambda bed: bed["samples"]),
     ("dropped_samples_total", "Samples lost in gaps of known length.", None, lambda bed: bed["dropped"]),
     (
@@ -65,9 +80,9 @@ METRICS: list[tuple[str, str, str | None, Callable[[Snapshot], Any]]] = [
         None,
         lambda bed: bed["last_sample"],
     ),
-    ("lag_seconds", "How late the oldest unprocessed chunk is, its way here included.", None, lambda bed: bed["lag"]),
+    ("lag_seconds", "The age of the oldest unprocessed chunk, with its time in transit.", None, lambda bed: bed["lag"]),
     ("measured_rate_hertz", "Samples a second, lost ones included.", None, lambda bed: bed["rate"]),
-    ("wrong_rate", "Whether that is over a tenth from the stated rate.", None, lambda bed: bed["wrong_rate"]),
+    ("wrong_rate", "Whether the measured rate is over 10% off the stated one.", None, lambda bed: bed["wrong_rate"]),
     ("connected", "Whether the source is connected.", None, lambda bed: bed["connected"]),
     ("ready", "Whether the bed is being watched in full.", None, lambda bed: BedState(bed["state"]).meaning.ready),
     ("state", "1 for the bed's present state.", "state", lambda bed: {bed["state"]: 1}),
@@ -93,34 +108,24 @@ METRICS: list[tuple[str, str, str | None, Callable[[Snapshot], Any]]] = [
         "detector",
         lambda bed: {name: one["state"] in ("failed", "behind") for name, one in bed["detectors"].items()},
     ),
-    ("sink_backlog_events", "Events waiting for a sink.", "sink", _sinks(0)),
-    ("sink_errors_total", "Failed deliveries.", "sink", _sinks(1)),
-    ("sink_dropped_events_total", "Events that a sink's full queue dropped.", "sink", _sinks(2)),
-    (
-        "sink_failing",
-        "Whether a sink has failed or hung for 10 s.",
-        "sink",
-        lambda bed: {name: name in bed["failing_sinks"] for name in bed["sinks"]},
-    ),
+    ("sink_backlog_events", "Events waiting for a sink.", "sink", _sinks("backlog")),
+    ("sink_errors_total", "Failed deliveries.", "sink", _sinks("errors")),
+    ("sink_dropped_events_total", "Events that a sink's full queue dropped.", "sink", _sinks("dropped")),
+    ("sink_failing", "Whether a sink has failed or hung for 10 s.", "sink", _sinks("failing")),
     ("store_failing", "Whether writes have failed or hung for 10 s.", None, lambda bed: bed["store_failing"]),
     ("store_errors_total", "Failed writes to the state folder.", None, lambda bed: bed["store_errors"]),
     ("journal_failing", "Whether signal or trends are not being kept.", None, lambda bed: bed["journal_failing"]),
-    ("recorded_seconds", "The minutes that hold recorded signal.", None, lambda bed: bed["recorded"]),
+    ("recorded_seconds", "The length of the recording, in whole minutes.", None, lambda bed: bed["recorded"]),
     ("recorded_bytes", "The size of the recording.", None, lambda bed: bed["recorded_bytes"]),
     ("unrecorded_seconds_total", "Signal that could not be recorded.", None, lambda bed: bed["unrecorded"]),
-    ("disk_low", "Whether recorded signal went early in the last 10 min.", None, lambda bed: bed["short_of_room"]),
+    ("disk_low", "Whether signal was deleted early in the last 10 min.", None, lambda bed: bed["short_of_room"]),
     ("alarm_share_ratio", "The share of the last hour in an episode's alarm.", None, lambda bed: bed["alarm_share"]),
-    ("suppression_ratio", "The share of the last minute that is suppressed.", "side", _trend("suppression")),
-    ("spectral_edge_hertz", "95% of the power lies below this.", "side", _trend("sef95")),
-    ("alpha_delta_ratio", "Alpha power over delta power.", "side", _trend("alpha_delta")),
-    ("aeeg_lower_volts", "The lower margin of the amplitude-integrated EEG.", "side", _trend("aeeg_low", 1e-6)),
-    ("aeeg_upper_volts", "Its upper margin.", "side", _trend("aeeg_high", 1e-6)),
-    ("asymmetry_ratio", "Right less left power, over their sum.", None, lambda bed: _trend("asymmetry")(bed).get("")),
 ]
+METRICS = [*map(BedMetric._make, _TABLE), *(_trend_metric(trend, trend.metric) for trend in TRENDS if trend.metric)]
 
 
 def exposition(beds: list[Snapshot]) -> str:
-    """Prometheus's text format. The client library writes it too slowly for the 45,000 series of 500 beds."""
+    """Return the metrics in Prometheus's text format. The client library is too slow for 500 beds' 45,000 series."""
     lines, streams = [], [f'stream="{_escaped(bed["stream"])}"' for bed in beds]
     for short, text, label, read in METRICS:
         name = f"streammoped_{short}"

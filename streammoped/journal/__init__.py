@@ -1,5 +1,5 @@
-"""A bed's past: its signal, trends and events on one axis.
+"""A bed's journal: its signal, trends and events, each with a position on one time axis.
 
-A place on that axis is called ``at``, in seconds. In a replay it is the stream's time. Live, it begins at the Unix
-time and then counts samples, so it never goes back, whatever the clock or the stream's own time does.
+A position on that axis is called ``at``, and is in seconds. In a replay it is the stream's time. On a live bed it
+starts at the Unix time and then advances with the samples, so it never goes back, even if the clock does.
 """

@@ -1,4 +1,4 @@
-"""The raw signal, in blocks of a few seconds."""
+"""The recorded signal, in blocks of a few seconds."""
 
 import bisect
 import os
@@ -19,14 +19,15 @@ from .moments import Moment
 #: Faster streams are not recorded. This is 256 channels at 4 kHz.
 MAX_VALUES_A_SECOND = 1 << 20
 _BLOCK_SECONDS = 2.0
-_SPOOL_RESERVE_BYTES = 256 << 20
+#: A temporary recording leaves this much of its disk free, or a quarter of the free space if that is less.
+_RESERVE_BYTES = 256 << 20
 
 Interval = tuple[float, float]
 
 
 @dataclass(frozen=True)
 class SignalBlock:
-    """Consecutive samples from ``start`` on, shaped (time, channels), before any montage or filter."""
+    """Consecutive raw samples from ``start`` on, shaped (time, channels). No montage or filter is applied."""
 
     start: Moment
     rate: float
@@ -43,30 +44,30 @@ class SignalBlock:
         return self.rate, self.channels, self.units
 
     def between(self, since: float, until: float) -> "SignalBlock":
-        """It may be empty."""
+        """Return the part between two positions on the axis. It may be empty."""
         first, last = (round(min(max((at - self.start.at) * self.rate, 0), len(self.samples))) for at in (since, until))
         return replace(self, start=self.start.after(first / self.rate), samples=self.samples[first:last])
 
 
 class SignalStore(Protocol):
-    """Where blocks are kept. It may be read from any thread."""
+    """A store of signal blocks, which any thread may read."""
 
     def read(self, since: float, until: float) -> Iterator[SignalBlock]:
-        """What there is between these two, in order."""
+        """Yield the stored signal between two positions on the axis, in order."""
 
     def held(self) -> list[Interval]:
-        """Roughly where there is some."""
+        """Return roughly the intervals of the axis for which signal is stored."""
 
 
 class BlockBuilder:
-    """Blocks end a whole number of their lengths after a break, so what a crash leaves fills an EDF's records."""
+    """Collects samples into blocks of 2 s. A flush does not shift later blocks, so they fill an EDF's records."""
 
     def __init__(self, info: StreamInfo) -> None:
         self.info = info
         self._size = max(1, round(_BLOCK_SECONDS * info.rate))
         self._start: Moment | None = None
         self._parts: list[NDArray[np.float32]] = []
-        #: The samples that the present block has room for, and where the next should be.
+        #: How many more samples fit in the present block, and where on the axis the next sample should be.
         self._room, self._next = self._size, np.nan
 
     def add(self, start: Moment, samples: Floats) -> list[SignalBlock]:
@@ -92,18 +93,17 @@ class BlockBuilder:
 
 
 class TemporarySignal:
-    """Blocks in a file that has no name, and so goes with the program. It leaves the disk some room, and at least
-    ``reserve`` bytes."""
+    """A ``SignalStore`` in a temporary file. It leaves at least ``reserve`` bytes of the disk free."""
 
     def __init__(self, folder: Path | None = None, reserve: int = 0) -> None:
         self._folder = folder or Path(tempfile.gettempdir())
         self._file = tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115
-        self._reserve = max(reserve, min(_SPOOL_RESERVE_BYTES, shutil.disk_usage(self._folder).free // 4))
-        #: Each block without its samples, where they are in the file, and how many there are.
+        self._reserve = max(reserve, min(_RESERVE_BYTES, shutil.disk_usage(self._folder).free // 4))
+        #: For each block: a copy with no samples, their offset in the file, and their number.
         self._index: list[tuple[SignalBlock, int, int]] = []
 
     def check_room(self, count: int) -> None:
-        """Raises OSError unless its disk can spare this many bytes."""
+        """Raise OSError unless the disk can spare ``count`` bytes."""
         if (lacking := self._reserve + count - shutil.disk_usage(self._folder).free) > 0:
             needed = f"at least {lacking / 1e6:.1f} MB more is needed, since {self._reserve / 1e6:.0f} MB stay free"
             raise OSError(f"the disk of {self._folder.absolute()} has too little room: {needed}")

@@ -1,24 +1,24 @@
-"""Laying a stream's time on the journal's axis."""
+"""Conversion from a stream's time to positions on the journal's axis."""
 
 import math
 import time
 from collections import deque
 from dataclasses import dataclass
 
-#: A break whose length no count gives is as long as the clock says, within these limits.
-_BREAK_SECONDS = (1.0, 30 * 86400.0)
-#: Far less than a sample.
+#: A break that the sample count does not measure is as long as the clock says, within these limits.
+_SHORTEST_BREAK_SECONDS, _LONGEST_BREAK_SECONDS = 1.0, 30 * 86400.0
+#: A tolerance for rounding errors, far less than one sample.
 _ROUNDING_SECONDS = 5e-6
 
 
 @dataclass(frozen=True)
 class Moment:
-    """One moment: on the axis, in the stream's time, and as a Unix time if the clock is known."""
+    """A point in time, given three ways: on the axis, in the stream's time, and as a Unix time if that is known."""
 
     at: float
     time: float
     clock: float | None
-    #: Tells one monitor's stream time from another's. A monitor that was restored keeps its own.
+    #: Identifies the monitor that counted ``time``. A restored monitor keeps its id. The names are stored keys.
     life: str = ""
 
     def after(self, seconds: float) -> "Moment":
@@ -27,15 +27,15 @@ class Moment:
 
 
 class JournalAxis:
-    """``live`` is False for a replay, whose breaks of unknown length take no time."""
+    """Assigns positions on the journal's axis. In a replay (``live`` is False) they equal the stream's time."""
 
     def __init__(self, live: bool) -> None:
         self._live = live
-        #: Of the last samples, which may be those before a restart.
+        #: The end of the last samples, which may be those from before a restart.
         self.end: Moment | None = None
         self._life = ""
         self._broken = False
-        #: Where this life's last few stretches began.
+        #: Where this monitor's last few unbroken stretches began.
         self._starts: deque[Moment] = deque(maxlen=16)
 
     def begin(self, life: str) -> None:
@@ -48,11 +48,11 @@ class JournalAxis:
             self.end = end
 
     def interrupt(self) -> None:
-        """The next samples come after a break of unknown length."""
+        """Note that the next samples come after a break of unknown length."""
         self._broken = True
 
     def advance(self, began: float, seconds: float, clock: float | None) -> Moment:
-        """Place samples that ``began`` at this stream time and ``clock``, and return that moment."""
+        """Append samples that start at the stream time ``began`` and at ``clock``. Return their first moment."""
         at = self._following(began)
         if at is None:
             at = began + math.ceil(self._after_break(clock) - began)
@@ -63,7 +63,7 @@ class JournalAxis:
         return moment
 
     def _following(self, began: float) -> float | None:
-        """None unless the count says how these samples follow the last."""
+        """Return the position of new samples, or None if the sample count does not link them to the last ones."""
         if not self._live:
             return began
         end = self.end
@@ -74,16 +74,16 @@ class JournalAxis:
     def _after_break(self, clock: float | None) -> float:
         if not (end := self.end):
             return max(clock or 0.0, 0.0)
-        return end.at + min(max((clock or 0.0) - (end.clock or 0.0), _BREAK_SECONDS[0]), _BREAK_SECONDS[1])
+        by_clock = (clock or 0.0) - (end.clock or 0.0)
+        return end.at + min(max(by_clock, _SHORTEST_BREAK_SECONDS), _LONGEST_BREAK_SECONDS)
 
     def place(self, seconds: float) -> Moment:
-        """The moment of a stream time that is not long past."""
+        """Return the moment of a recent stream time."""
         end = self.end
         if not end or end.life != self._life:  # This monitor has had no sample yet.
             return Moment(end.at if end else time.time() if self._live else seconds, seconds, None, self._life)
-        start = next(
-            (one for one in reversed(self._starts) if one.time < seconds), self._starts[0] if self._starts else end
-        )
+        earlier = (start for start in reversed(self._starts) if start.time < seconds)
+        start = next(earlier, self._starts[0] if self._starts else end)
         shift = round(start.at - start.time) - round(end.at - end.time)
         moment = end.after(seconds - end.time + shift)
         return Moment(moment.at, seconds, moment.clock, self._life)

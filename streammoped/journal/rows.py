@@ -1,5 +1,6 @@
-"""An epoch as the journal keeps it: each channel's measures, and one small row for the whole head."""
+"""An epoch's trends as the journal keeps them: a value for each channel, and a summary row for the whole head."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,33 +9,43 @@ from numpy.typing import NDArray
 
 from .._arrays import Floats
 from ..eeg.sides import by_side
+from ..eeg.trends.definitions import TRENDS, SignalTrend, SpectralTrend
 from ..eeg.trends.epochs import Epoch, TrendTracker
-from ..eeg.trends.meter import MEASURES
-from ..eeg.trends.spectrum import FREQUENCIES, band_powers, spectral_edge
+from ..eeg.trends.spectrum import FREQUENCIES, Spectrum
 from .moments import Moment
 
-_BY_SIDE = ("aeeg_low", "aeeg_high", "suppression")
-#: A part of the journal's format. ``sides`` is 2 for left and right, 1 for all channels as one, and 0 if it is no
-#: EEG. A spectrum is kept in half decibels below its ``peak``.
-ROW = np.dtype(
-    [
-        *((name, "<f8") for name in ("at", "time", "clock")),
-        *((name, "<f4") for name in ("evidence", "statistic", "alarm_share", "asymmetry")),
-        *((name, "<f4", 2) for name in (*_BY_SIDE, "peak")),
-        ("spectrum", "u1", (2, len(FREQUENCIES))),
-        ("sides", "u1"),
-        ("microvolts", "?"),
-    ]
-)
+#: The names of the sides, by a row's number of ``sides``. A stream that is not EEG has none.
 SIDE_NAMES = {0: (), 1: ("all",), 2: ("left", "right")}
+#: A row holds each side's spectrum as bytes, in half decibels below its ``peak``. This is each byte's relative power.
 _POWERS = 10 ** (np.arange(256) / -20)
 
 Rows = NDArray[Any]
 
 
+def row_type(summaries: Mapping[str, int]) -> np.dtype[Any]:
+    """Return the layout of a summary row with these trends, each with its number of values. It is a stored format."""
+    return np.dtype(
+        [
+            *((name, "<f8") for name in ("at", "time", "clock")),
+            *((name, "<f4") for name in ("evidence", "statistic", "alarm_share")),
+            *((name, "<f4", () if count == 1 else count) for name, count in summaries.items()),
+            ("peak", "<f4", 2),
+            ("spectrum", "u1", (2, len(FREQUENCIES))),
+            ("sides", "u1"),
+            ("microvolts", "?"),
+        ]
+    )
+
+
+COLUMNS = [trend.name for trend in TRENDS]
+#: The trends that a row holds. The spectral ones are computed from its spectrum when they are needed.
+SUMMARIES = {trend.name: 2 if trend.by_side else 1 for trend in TRENDS if isinstance(trend, SignalTrend)}
+ROW = row_type(SUMMARIES)
+
+
 @dataclass(frozen=True)
 class TrendEntry:
-    """The 10 s up to ``end``. ``row`` holds one ROW, and ``values`` is shaped (channels, MEASURES), if it is EEG."""
+    """The trends of the 10 s up to ``end``. ``row`` holds one ROW, and ``values`` is shaped (channels, COLUMNS)."""
 
     end: Moment
     row: Rows
@@ -42,49 +53,57 @@ class TrendEntry:
     values: NDArray[np.float32]
 
 
-def make_trend(end: Moment, epoch: Epoch, trends: TrendTracker, alarm_share: float) -> TrendEntry:
+def blank_row() -> Rows:
     row = np.zeros(1, ROW)
-    for name in ("asymmetry", *_BY_SIDE, "peak"):
+    for name in (*SUMMARIES, "peak"):
         row[name] = np.nan
+    return row
+
+
+def make_trend_entry(end: Moment, epoch: Epoch, trends: TrendTracker, alarm_share: float) -> TrendEntry:
+    row = blank_row()
     row["at"], row["time"], row["clock"] = end.at, end.time, np.nan if end.clock is None else end.clock
     row["alarm_share"], row["microvolts"] = alarm_share, trends.microvolts
     with np.errstate(all="ignore"):
         row["evidence"], row["statistic"] = epoch.evidence, epoch.statistic
         if epoch.spectrum is None:
-            return TrendEntry(end, row, (), np.empty((0, len(MEASURES)), "<f4"))
-        sides = by_side(trends.channels)
-        row["sides"], row["asymmetry"] = len(sides), mean(epoch.values["asymmetry"])
-        for side, columns in enumerate(sides.values()):
-            for name in _BY_SIDE:
-                row[name][0, side] = mean(epoch.values[name][columns])
-            decibels = 10 * np.log10(mean(epoch.spectrum[columns]))
-            row["peak"][0, side] = peak = decibels.max()
-            row["spectrum"][0, side] = np.fmin(2 * (peak - decibels), 255).round()
+            return TrendEntry(end, row, (), np.empty((0, len(COLUMNS)), "<f4"))
+        sides = list(by_side(trends.channels).values())
+        row["sides"] = len(sides)
+        for name, count in SUMMARIES.items():
+            values = epoch.values[name]
+            row[name].flat[: len(sides)] = mean(values) if count == 1 else [mean(values[side]) for side in sides]
+        for index, side in enumerate(sides):
+            decibels = 10 * np.log10(mean(epoch.spectrum[side]))
+            row["peak"][0, index] = peak = decibels.max()
+            row["spectrum"][0, index] = np.fmin(2 * (peak - decibels), 255).round()
         return TrendEntry(end, row, trends.channels, np.array(list(epoch.values.values()), "<f4").T)
 
 
 def mean(values: Floats) -> Floats:
-    """Along the first axis, of those that are known."""
+    """Return the mean along the first axis, ignoring values that are not finite."""
     known = np.isfinite(values)
     with np.errstate(invalid="ignore"):
         return np.where(known, values, 0).sum(axis=0) / known.sum(axis=0)
 
 
 def spectra(rows: Rows) -> Floats:
-    """The power density, shaped (rows, sides, frequencies)."""
+    """Return the rows' power density, shaped (rows, sides, frequencies)."""
     return _POWERS[rows["spectrum"]] * 10 ** (rows["peak"].astype(float)[:, :, None] / 10)
 
 
-def from_spectra(density: Floats) -> dict[str, Floats]:
-    powers = band_powers(density)
+def spectral_trends(density: Floats) -> dict[str, Floats]:
+    spectrum = Spectrum(density)
     with np.errstate(all="ignore"):
-        return powers | {"sef95": spectral_edge(density), "alpha_delta": powers["alpha"] / powers["delta"]}
+        return {trend.name: trend.measure(spectrum) for trend in TRENDS if isinstance(trend, SpectralTrend)}
 
 
-def headline(row: Rows) -> dict[str, dict[str, float]]:
-    """One row's measures by side, where they are known. Amplitudes are left out unless they are in microvolts."""
-    measures = from_spectra(spectra(row)) | {name: row[name] for name in _BY_SIDE if row["microvolts"][0]}
-    sides = SIDE_NAMES[row["sides"][0]]
-    found = {name: dict(zip(sides, values[0].tolist(), strict=False)) for name, values in measures.items()}
-    found["asymmetry"] = {"": float(row["asymmetry"][0])}
-    return {name: {side: one for side, one in values.items() if np.isfinite(one)} for name, values in found.items()}
+def values_by_side(row: Rows) -> dict[str, dict[str, float]]:
+    """Return one row's known trend values by name and side. The side of a value for the whole head is ""."""
+    values, found = spectral_trends(spectra(row)) | {name: row[name] for name in SUMMARIES}, {}
+    for trend in TRENDS:
+        if row["microvolts"][0] or not trend.needs_microvolts:
+            sides = SIDE_NAMES[row["sides"][0]] if trend.by_side else ("",)
+            pairs = zip(sides, values[trend.name].ravel().tolist(), strict=False)
+            found[trend.name] = {side: value for side, value in pairs if np.isfinite(value)}
+    return found

@@ -1,4 +1,4 @@
-"""What is remembered of the past for the screen: rows of trends, alarms, marks. Any thread may read it."""
+"""The part of the journal that is kept in memory."""
 
 import math
 from collections import deque
@@ -12,15 +12,15 @@ from .durations import HOUR_SECONDS, covered_seconds
 from .moments import Moment
 from .rows import ROW, Rows
 
-#: Of each kind of alarm or warning, of changes, and of marks.
-MAX_EVENTS = 5000
-#: Places that are this near differ only by rounding.
+#: The limit for each kind of alarm or warning, for changes, and for marks.
+MAX_TIMELINE_EVENTS = 5000
+#: Positions that are this close differ only by rounding.
 SAME_PLACE_SECONDS = 1e-3
 
 
 @dataclass(frozen=True)
 class PlacedEvent:
-    """An event, whose ``time`` is ``at`` on the axis."""
+    """An event with its position: ``at`` is where its ``time`` lies on the axis."""
 
     at: float
     event: Event
@@ -32,31 +32,31 @@ class PlacedEvent:
 
 @dataclass(frozen=True)
 class AlarmSpan(PlacedEvent):
-    """An alarm or a warning. It lasts from its onset, ``at``, until it ``ended``, and that is its duration.
+    """An alarm or a warning, from its onset ``at`` to its end. The screen shows it from ``detected`` to ``until``."""
 
-    It is open, and shown as such, from when it was ``detected`` and ``until`` its end was known. Both ends are None
-    while it is open.
-    """
-
+    #: Where the monitor reported the end. None while it is open.
     until: float | None = None
     acknowledged: bool = False
+    #: Where the episode itself ended, which is earlier. None while it is open.
     ended: float | None = None
 
 
 class Timeline:
-    def __init__(self, most_rows: int) -> None:
-        self._rows: deque[bytes] = deque(maxlen=most_rows)
+    """A bed's recent trend rows, alarms, warnings, changes and marks, in bounded memory. Any thread may read it."""
+
+    def __init__(self, max_rows: int) -> None:
+        self._rows: deque[bytes] = deque(maxlen=max_rows)
         #: By type and kind, then by id, so that no kind crowds out another.
         self._spans: dict[tuple[str, str], dict[str, AlarmSpan]] = {}
         self._marks: dict[str, PlacedEvent] = {}
-        self.changes: deque[PlacedEvent] = deque(maxlen=MAX_EVENTS)
-        #: Where a baseline was dropped because the signal may be another person's.
-        self.breaks: deque[PlacedEvent] = deque(maxlen=MAX_EVENTS)
+        self.changes: deque[PlacedEvent] = deque(maxlen=MAX_TIMELINE_EVENTS)
+        #: The events that discarded a baseline because the signal may be from another patient.
+        self.boundaries: deque[PlacedEvent] = deque(maxlen=MAX_TIMELINE_EVENTS)
 
     def add_row(self, row: Rows) -> None:
         self._rows.append(row.tobytes())
 
-    def note(self, placed: PlacedEvent) -> None:
+    def add_event(self, placed: PlacedEvent) -> None:
         event = placed.event
         if event.type in ("alarm", "warning"):
             _put(self._spans.setdefault((event.type, event["kind"]), {}), event.id, AlarmSpan(placed.at, event))
@@ -72,10 +72,10 @@ class Timeline:
         elif event.type == "change":
             self.changes.append(placed)
         elif is_patient_boundary(event):
-            self.breaks.append(placed)
+            self.boundaries.append(placed)
 
     def _end(self, key: str, end: PlacedEvent) -> None:
-        """An episode keeps the duration that its end states, even where the axis has a break inside it."""
+        """Close a span. It keeps the duration that its end event states, even if the axis has a break inside it."""
         if span := self.span(key):
             duration = end.event.get("duration")
             self._change(key, until=end.detected, ended=end.at if duration is None else span.at + duration)
@@ -86,11 +86,11 @@ class Timeline:
                 spans[key] = replace(spans[key], **fields)  # type: ignore[arg-type]
 
     def keep_open(self, placed: PlacedEvent) -> None:
-        """Say that an alarm or a warning from before a restart goes on."""
+        """Reopen an alarm or a warning that continues after a restart."""
         if self.span(placed.event.id):
             self._change(placed.event.id, until=None, ended=None)
         else:
-            self.note(placed)
+            self.add_event(placed)
 
     def close_all(self, at: float) -> None:
         for span in self.spans():
@@ -102,20 +102,20 @@ class Timeline:
         self._rows.extend(later._rows)
 
     @property
-    def began(self) -> float:
-        """Where somebody last said that there is a new patient."""
-        return max((one.at for one in list(self.breaks) if one.event["reason"] == NEW_PATIENT), default=-math.inf)
+    def patient_began(self) -> float:
+        """The position at which a user last announced a new patient."""
+        return max((one.at for one in list(self.boundaries) if one.event["reason"] == NEW_PATIENT), default=-math.inf)
 
-    def stay(self, at: float) -> tuple[float, float]:
-        """From the last break up to ``at``, until the next: a time that is surely one person's."""
-        places = [one.at for one in list(self.breaks)]
+    def patient_interval(self, at: float) -> tuple[float, float]:
+        """Return the interval around ``at`` that has no patient boundary inside, and so is one patient's."""
+        places = [one.at for one in list(self.boundaries)]
         since = max((place for place in places if place <= at), default=-math.inf)
         return since, min((place for place in places if place > at), default=math.inf)
 
-    def stay_of(self, placed: PlacedEvent) -> tuple[float, float]:
-        """Time stands still in a stall, so what came before a break may share its place."""
+    def patient_interval_of(self, placed: PlacedEvent) -> tuple[float, float]:
+        """Return an event's patient interval. Time stands still in a stall, so it may lie exactly on a boundary."""
         looks_ahead = is_patient_boundary(placed.event) or placed.event.type == "mark"
-        return self.stay(placed.at + (SAME_PLACE_SECONDS if looks_ahead else -SAME_PLACE_SECONDS))
+        return self.patient_interval(placed.at + (SAME_PLACE_SECONDS if looks_ahead else -SAME_PLACE_SECONDS))
 
     def rows(self) -> Rows:
         return np.frombuffer(b"".join(list(self._rows)), ROW)
@@ -131,8 +131,8 @@ class Timeline:
         return sorted(self._marks.copy().values(), key=lambda mark: mark.at)
 
     def alarm_share(self, at: float) -> float:
-        """Of the hour up to ``at``, the share in episodes that raised an alarm, as far as that was known at ``at``."""
-        since, spans = max(at - HOUR_SECONDS, self.stay(at)[0]), []
+        """Return the share of the hour before ``at`` that was in alarmed episodes, as far as was known at ``at``."""
+        since, spans = max(at - HOUR_SECONDS, self.patient_interval(at)[0]), []
         for one in self.spans("alarm", "episode"):
             end = at if one.ended is None or one.until is None or one.until > at else min(one.ended, at)
             if end > since and one.detected <= at:
@@ -140,7 +140,7 @@ class Timeline:
         return covered_seconds(spans) / HOUR_SECONDS
 
     def moment(self, at: float, end: Moment) -> Moment:
-        """The stream's time and the clock at some place, by the first row after it, or else by the ``end``."""
+        """Return the moment at a position, calculated from the first trend row after it, or else from ``end``."""
         rows = self.rows()
         if len(later := rows[rows["at"] >= at]):
             row = later[0]
@@ -152,14 +152,14 @@ def is_patient_boundary(event: Event) -> bool:
     return event.type == "status" and "reason" in event.details
 
 
-def timeline_of(events: Iterable[PlacedEvent], most_rows: int = 0) -> Timeline:
-    timeline = Timeline(most_rows)
+def timeline_of(events: Iterable[PlacedEvent], max_rows: int = 0) -> Timeline:
+    timeline = Timeline(max_rows)
     for placed in events:
-        timeline.note(placed)
+        timeline.add_event(placed)
     return timeline
 
 
 def _put(entries: dict[str, AlarmSpan] | dict[str, PlacedEvent], key: str, entry: PlacedEvent) -> None:
     entries[key] = entry  # type: ignore[assignment]
-    if len(entries) > MAX_EVENTS:
+    if len(entries) > MAX_TIMELINE_EVENTS:
         del entries[next(iter(entries))]

@@ -1,34 +1,44 @@
-"""Hours of trends and events, in as many columns as a screen has room for."""
+"""The data of the screen's trend display: hours of trends and events, reduced to about one column for each pixel."""
 
 import base64
 import math
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Floats
+from ..eeg.trends.definitions import TRENDS, SignalTrend
 from ..eeg.trends.epochs import EPOCH_SECONDS
 from ..eeg.trends.spectrum import FREQUENCIES
 from ..journal.journal import Journal
 from ..journal.moments import Moment
-from ..journal.rows import SIDE_NAMES, Rows, from_spectra, spectra
+from ..journal.rows import SIDE_NAMES, Rows, spectra, spectral_trends
 from ..journal.timeline import AlarmSpan, PlacedEvent
 
 _MAX_COLUMNS, _MAX_CHANGES, _MAX_SPANS, _MAX_MESSAGE = 1080, 1500, 1500, 240
-#: What "all" shows at least, and live at most.
+#: The limits on the span that a live bed shows when all of its past is asked for.
 _SHORTEST_SECONDS, _LONGEST_LIVE_SECONDS = 180.0, 86400.0
-#: The colours' range, in decibels over 1 µV²/Hz.
+#: The range of the spectrogram's colours, in decibels relative to 1 µV²/Hz.
 _DECIBELS = (-12.0, 26.0)
+_LANES = [
+    asdict(trend.lane) | {"name": trend.name, "by_side": trend.by_side, "needs_microvolts": trend.needs_microvolts}
+    for trend in TRENDS
+    if trend.lane
+]
 
 
 def overview(
     journal: Journal, hours: float = 0.0, until: float | None = None, *, whole: bool = False
 ) -> dict[str, Any]:
-    """``hours`` up to ``until`` or the present; with 0, all that there is. Only the ``whole`` has earlier patients."""
+    """Return the display of ``hours`` up to ``until``, or up to the present. 0 hours means all that there is.
+
+    Earlier patients are left out, unless ``whole`` is set.
+    """
     timeline, now = journal.timeline, journal.now or Moment(0.0, 0.0, None)
-    rows, began = timeline.rows(), -math.inf if whole else timeline.began
+    rows, began = timeline.rows(), -math.inf if whole else timeline.patient_began
     rows = rows[rows["at"] > began + EPOCH_SECONDS / 2]
-    first = max(min([*rows["at"][:1] - EPOCH_SECONDS, journal.first, now.at]), began)
+    first = max(min([*rows["at"][:1] - EPOCH_SECONDS, journal.first_at, now.at]), began)
     longest = _LONGEST_LIVE_SECONDS if journal.live else math.inf
     seconds = hours * 3600 or min(max(now.at - first, _SHORTEST_SECONDS * journal.live, EPOCH_SECONDS), longest)
     end = now.at if until is None else min(max(until, first + seconds), now.at)
@@ -49,7 +59,10 @@ def overview(
 
 
 def clock(journal: Journal, rows: Rows | None = None) -> dict[str, Any]:
-    """Places with their clock times, each good back to the one before. A file's clock has only its time of day."""
+    """Return what the page needs to show clock times: pairs of a position and its time, one for each clock step.
+
+    A pair holds for the positions back to the pair before it. A replay gives only the time of day, and no date.
+    """
     anchors = []
     if rows is not None:
         rows = rows[np.isfinite(rows["clock"])]
@@ -63,7 +76,7 @@ def clock(journal: Journal, rows: Rows | None = None) -> dict[str, Any]:
 
 
 def _columns(rows: Rows, step: float) -> dict[str, Any]:
-    """A column has the mean of its rows, but the extremes of what a short event should show in."""
+    """Combine the rows into columns of ``step`` seconds. Evidence takes the maximum, so that short events show."""
     if not len(rows):
         return {"step": step, "at": [], "sides": (), "microvolts": False, "series": {}}
     numbers, starts = np.unique((rows["at"] - EPOCH_SECONDS / 2 + 0.5) // step, return_index=True)
@@ -74,18 +87,17 @@ def _columns(rows: Rows, step: float) -> dict[str, Any]:
         known = np.isfinite(values)
         return np.add.reduceat(np.where(known, values, 0.0), starts) / np.add.reduceat(known, starts, dtype=int)
 
-    def by_side(name: str) -> Floats:
-        return np.where(same[:, None], rows[name][:, :sides], np.nan)
+    def combine(trend: SignalTrend) -> Floats:
+        values = np.where(same[:, None], rows[trend.name][:, :sides], np.nan) if trend.by_side else rows[trend.name]
+        if trend.over_time == "mean":
+            return mean(values)
+        return (np.fmin if trend.over_time == "min" else np.fmax).reduceat(values, starts)
 
     with np.errstate(all="ignore"):
         series = {name: np.fmax.reduceat(rows[name], starts) for name in ("evidence", "statistic", "alarm_share")}
         density = mean(np.where(same[:, None, None], spectra(rows)[:, :sides], np.nan))
-        series |= from_spectra(density) | {
-            "asymmetry": mean(rows["asymmetry"]),
-            "suppression": mean(by_side("suppression")),
-        }
-        series["aeeg_low"] = np.fmin.reduceat(by_side("aeeg_low"), starts)
-        series["aeeg_high"] = np.fmax.reduceat(by_side("aeeg_high"), starts)
+        series |= spectral_trends(density)
+        series |= {trend.name: combine(trend) for trend in TRENDS if isinstance(trend, SignalTrend)}
         microvolts = bool(rows["microvolts"].all())
         return {
             "step": step,
@@ -93,12 +105,13 @@ def _columns(rows: Rows, step: float) -> dict[str, Any]:
             "sides": SIDE_NAMES[sides],
             "microvolts": microvolts,
             "series": {name: np.ascontiguousarray(values.T, np.float32) for name, values in series.items()},
+            "lanes": _LANES,
             "spectrogram": _spectrogram(10 * np.log10(density), microvolts) if sides else None,
         }
 
 
 def _spectrogram(decibels: Floats, microvolts: bool) -> dict[str, Any]:
-    """Bytes by side, column and frequency, with 0 for blank."""
+    """Return the spectrogram as colour levels, one byte for each side, column and frequency. 0 means unknown."""
     known = np.isfinite(decibels)
     low, high = _DECIBELS
     if not microvolts and known.any():
@@ -109,7 +122,7 @@ def _spectrogram(decibels: Floats, microvolts: bool) -> dict[str, Any]:
 
 
 def events_between(journal: Journal, start: float, end: float, began: float) -> dict[str, Any]:
-    """Nothing from before the patient ``began``, and no date from a file."""
+    """Return the events to draw between two positions. None is from before ``began``, and a replay's have no date."""
     timeline, start = journal.timeline, max(start, began)
     spans = []
     for kind in (("alarm", "episode"), ("alarm", "technical"), ("warning", None)):
@@ -118,20 +131,20 @@ def events_between(journal: Journal, start: float, end: float, began: float) -> 
     changes = [one.at for one in list(timeline.changes) if start <= one.at <= end]
     marks = [one for one in timeline.marks() if began <= one.at <= end and start - one.event["duration"] < one.at]
     return {
-        "spans": [span_brief(one) | {"utc": one.event.utc if journal.live else None} for one in spans],
+        "spans": [span_summary(one) | {"utc": one.event.utc if journal.live else None} for one in spans],
         "marks": [
-            brief(one) | {key: one.event.get(key) for key in ("label", "duration", "note", "alarm")} for one in marks
+            event_summary(one) | {key: one.event.get(key) for key in ("label", "duration", "note", "alarm")} for one in marks
         ],
         "changes": changes[:: len(changes) // _MAX_CHANGES + 1],
-        "breaks": [brief(one) for one in list(timeline.breaks) if start <= one.at <= end][-_MAX_SPANS:],
+        "breaks": [event_summary(one) for one in list(timeline.boundaries) if start <= one.at <= end][-_MAX_SPANS:],
     }
 
 
-def span_brief(span: AlarmSpan) -> dict[str, Any]:
+def span_summary(span: AlarmSpan) -> dict[str, Any]:
     times = {"raised": span.detected, "ended": span.ended, "until": span.until}
-    return brief(span) | {"kind": span.event["kind"]} | times
+    return event_summary(span) | {"kind": span.event["kind"]} | times
 
 
-def brief(placed: PlacedEvent) -> dict[str, Any]:
+def event_summary(placed: PlacedEvent) -> dict[str, Any]:
     event = placed.event
     return {"id": event.id, "type": event.type, "at": placed.at, "message": event["message"][:_MAX_MESSAGE]}

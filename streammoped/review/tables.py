@@ -1,4 +1,4 @@
-"""Trends and marks as tables. No name or note in them can be taken for a formula."""
+"""Trends and marks as tables. Names and notes are escaped, so that no spreadsheet runs them as formulas."""
 
 import csv
 import math
@@ -9,21 +9,20 @@ from typing import TextIO
 from streammoped_adapters.files.export import cell
 from streammoped_adapters.files.reader import Annotation
 
-from ..eeg.trends.meter import MEASURES
 from ..events import Event, utc_text
-from ..journal.rows import TrendEntry
+from ..journal.rows import COLUMNS, TrendEntry
 
 MARKS_HEADER = "onset\tduration\ttrial_type\tnote\talarm\n"
-#: As ``evaluate`` and ``fit`` understand them.
+#: Each mark's label as it is written, in words that ``evaluate`` and ``fit`` understand.
 _TRIAL_TYPES = {"seizure": "seizure", "artefact": "artefact, no seizure"}
 
 
 class TrendTable:
-    """CSV, with a row for each channel and 10 s. What is not known is empty."""
+    """Writes trends as CSV, with a row for each channel and epoch. An unknown value is an empty cell."""
 
     def __init__(self, file: TextIO, *, with_utc: bool) -> None:
         self._writer, self._with_utc = csv.writer(file, lineterminator="\n"), with_utc
-        self._writer.writerow(["time", "channel", *MEASURES, "alarm_share", "unit", *["utc"] * with_utc])
+        self._writer.writerow(["time", "channel", *COLUMNS, "alarm_share", "unit", *["utc"] * with_utc])
 
     def write(self, trend: TrendEntry) -> None:
         (row,), end = trend.row, trend.end
@@ -39,15 +38,15 @@ def _number(value: float) -> str:
 
 
 def marks_table(marks: Iterable[tuple[Annotation, Event]]) -> str:
-    """A BIDS events table of marks, each with its time in the recording."""
+    """Return a BIDS events table of marks. Each comes with an annotation that gives its time in the recording."""
     rows = (
         (
-            f"{one.onset:.3f}",
-            f"{one.duration:.3f}",
+            f"{annotation.onset:.3f}",
+            f"{annotation.duration:.3f}",
             _TRIAL_TYPES[mark["label"]],
             cell(mark["note"]),
             cell(mark.get("alarm")),
         )
-        for one, mark in marks
+        for annotation, mark in marks
     )
     return MARKS_HEADER + "".join("\t".join(row) + "\n" for row in rows)

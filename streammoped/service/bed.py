@@ -1,29 +1,33 @@
-"""A bed as the world sees it: its state, its events and its health, whether or not a monitor runs in it."""
+"""A bed: one monitored stream, with its state, its events and its health."""
 
 import asyncio
+import logging
 import time
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self
 
+from ..errors import printable
 from ..events import Event
+from ..journal.live import LiveJournal
 from ..monitor import Monitor
 from ..plugins import Sink
 from ..states import BedState
 from .controls import Controls
 from .counters import BedCounters
 from .delivery.outbox import Outbox
-from .delivery.service_events import ServiceEvents
 from .options import ServiceOptions
-from .recorder import Recorder
-from .store import StateFolder
+from .service_events import ServiceEvents
+from .state.writer import StateWriter
 
 STOPPED, REMOVED = "the monitor was stopped", "the bed was removed"
 TICK_SECONDS = 0.5
 
+log = logging.getLogger(__name__)
+
 
 class Observer(Protocol):
-    """Is told what happens in a bed, between two chunks. The bed asks it nothing."""
+    """A listener to a bed, such as the screen. It is called between chunks with the monitor, faults and events."""
 
     def attach(self, monitor: Monitor) -> None: ...
     def link(self, fault: BedState | None, detail: str) -> None: ...
@@ -31,32 +35,38 @@ class Observer(Protocol):
 
 
 class StatusProvider(Protocol):
-    """What monitors in a bed."""
+    """What a bed needs of the ``MonitorLoop`` that is running in it."""
 
     @property
     def state(self) -> BedState: ...
-    def snapshot(self, state: BedState) -> dict[str, Any]: ...
+    def snapshot(self) -> dict[str, Any]: ...
+
+
+class Halt(NamedTuple):
+    """Why a bed has no monitor running. Its state is FAILED or ENDED."""
+
+    state: BedState
+    cause: str
 
 
 class Bed:
-    """A context, in which a ``Shift`` runs, or one after another where they fail. Leaving it closes the sinks."""
+    """One stream's outputs: its sinks, state folder, journal and counters. Leaving its context closes them.
+
+    A ``MonitorLoop`` runs inside a bed. The bed outlives a loop that fails, and so can report the failure.
+    """
 
     def __init__(
         self, name: str, sinks: Mapping[str, Sink], options: ServiceOptions, controls: Controls | None = None
     ) -> None:
-        self.name = name
-        self.options = options
-        self.controls = controls or Controls()
+        self.name, self.options, self.controls = name, options, controls or Controls()
         self.observers: list[Observer] = []
-        self.counters = BedCounters(name)
-        self.service_events = ServiceEvents(name)
-        store = StateFolder(Path(options.state), options.retain_events) if options.state else None
-        self.outbox = Outbox(sinks, options.retain_events, self.counters, store)
-        self.recorder = Recorder(store, options.record, self.counters)
+        self.counters, self.service_events = BedCounters(name), ServiceEvents(name)
+        self.journal = LiveJournal(name, recording=bool(options.record), stored=bool(options.state))
+        self.writer = StateWriter(Path(options.state), options, self.journal, self.counters) if options.state else None
+        self.outbox = Outbox(sinks, options.retain_events, self.counters, self.writer)
         self.running: StatusProvider | None = None
-        #: Why it is out of service, if it is: FAILED or ENDED, and the words.
-        self.halted: tuple[BedState, str] | None = None
-        #: The reason, once it is to stop.
+        self.halted: Halt | None = None
+        #: The reason, once the bed has been asked to stop.
         self.stopped: str | None = None
         self.wake = asyncio.Event()
 
@@ -64,64 +74,103 @@ class Bed:
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        """An alarm that is in the log outlasts a stop: the next start goes on with it, or ends it."""
+        """Close the bed. An alarm that is in the log stays open: the next start continues it, or ends it."""
+        alarms, logged = self.outbox.open_alarms, set[str]()
         if self.stopped == REMOVED:
             self.start()
-            await self.outbox.recalling()
-            self.emit(self.outbox.open_alarms.ends(REMOVED, self.service_events.time))
-        self.emit(self.controls.take_said())
-        await asyncio.gather(self.outbox.flush(), self.recorder.flush())
-        self.emit(self.outbox.open_alarms.ends(STOPPED, self.service_events.time, keep=self.outbox.logged_alarms()))
+            if self.writer:
+                await self.writer.wait_for_log()
+            self.emit(alarms.end_events(REMOVED, self.service_events.time))
+        self.emit(self.controls.take_events())
+        self.journal.flush_all()
+        if self.writer:
+            await self.writer.flush()
+            logged = alarms.open.keys() - self.writer.unlogged_ids()
+        self.emit(alarms.end_events(STOPPED, self.service_events.time, keep=logged))
         self.report()
-        await self.recorder.close()
-        await self.outbox.close(patient=lambda: not self.stopped)
+        await self.outbox.close(may_wait=lambda: not self.stopped)
 
     def start(self) -> None:
-        """Its sinks are told its state before any event."""
+        """Start writing and sending. The sinks get the bed's status before any event."""
         self.report()
         self.outbox.start()
-        self.recorder.start()
 
     def stop(self, reason: str = STOPPED) -> None:
         self.stopped = reason
         self.wake.set()
 
     def halt(self, state: BedState, cause: str) -> None:
-        """Say that it has FAILED, or that its source has ENDED."""
-        self.halted, self.running = (state, cause), None
+        """Report that the monitor has FAILED, or that the source has ENDED."""
+        self.halted, self.running = Halt(state, cause), None
         self.start()
-        if self.service_events.is_news("source", self.halted):
+        if self.service_events.has_changed("source", self.halted):
             self.emit([self.service_events.make(state.value, f"not monitoring: {cause}")])
         self.tick()
 
     def end_alarms(self, reason: str, keep: Iterable[Event] = ()) -> None:
-        """But for the one of its own outage."""
+        """End the open alarms and warnings, except those in ``keep`` and the alarm for having no monitor."""
         kept = {event.id for event in (*keep, self.service_events.outage) if event}
-        self.emit(self.outbox.open_alarms.ends(reason, self.service_events.time, kept))
+        self.emit(self.outbox.open_alarms.end_events(reason, self.service_events.time, kept))
 
     def emit(self, events: list[Event]) -> None:
+        """Pass events to the outbox, the journal and the observers."""
         events = [event for event in events if self.outbox.add(event)] if events else events
-        self.recorder.note(events)
+        self.journal.add_events(events)
         for observer in self.observers:
             observer.update(events)
 
     def tick(self, fault: BedState | None = BedState.WAITING, detail: str = "") -> None:
-        """Tell of what has changed. ``fault`` is what keeps samples from the monitor."""
+        """Report what has changed since the last tick. ``fault`` is what keeps samples from the monitor."""
         for observer in self.observers:
             observer.link(*(self.halted or (fault, detail)))
-        failure = self.halted[1] if self.halted and self.halted[0] is BedState.FAILED else None
-        if self.halted and not self.running:  # At each tick, since the log may open at any of them.
-            self.end_alarms("the monitor failed" if failure else self.halted[1])
-        news = (
-            self.service_events.of_outbox(self.outbox)
-            + self.service_events.of_outage(failure)
-            + self.recorder.tick(self.service_events)
-        )
-        self.emit(news + self.controls.take_said())
+        failure = self.halted.cause if self.halted and self.halted.state is BedState.FAILED else None
+        if self.halted and not self.running:  # Repeated, because the log may open later and hold open alarms.
+            self.end_alarms("the monitor failed" if failure else self.halted.cause)
+        events = self._sink_events() + self._store_events() + self.service_events.on_outage(failure)
+        self.emit(events + self._journal_events() + self.controls.take_events())
         self.report()
 
+    def _sink_events(self) -> list[Event]:
+        events = []
+        for queue in self.outbox.queues:
+            fault = queue.fault
+            failed = ("sink-failing", f"cannot deliver to {queue.label}: {fault}")
+            recovered = ("sink-recovered", f"delivering to {queue.label} again")
+            events += self.service_events.on_change(queue.key, fault, failed, recovered, sink=queue.label)
+        return events
+
+    def _store_events(self) -> list[Event]:
+        if not self.writer:
+            return []
+        events, fault = [], self.writer.fault
+        while self.writer.folder.damage:
+            events.append(self.store_error("damaged", self.writer.folder.damage.pop(0)))
+        failed = ("store-failing", f"cannot write to the state folder: {fault}")
+        recovered = ("store-recovered", "writing to the state folder again")
+        return events + self.service_events.on_change("store", fault, failed, recovered)
+
+    def store_error(self, state: str, message: str) -> Event:
+        """Count and log a problem with reading the state folder, and return its event."""
+        self.counters.store_errors += 1
+        log.warning(printable(f"{self.name}: {message}"))
+        return self.service_events.make(state, message)
+
+    def _journal_events(self) -> list[Event]:
+        self.journal.flush_if_idle()
+        self.journal.fault = fault = self._journal_fault
+        failed = ("journal-failing", f"cannot keep the signal or the trends: {fault}")
+        recovered = ("journal-recovered", "keeping the journal again")
+        events = self.service_events.on_change("journal", fault, failed, recovered)
+        low = ("disk-low", "the disk is nearly full, so the oldest recording goes early")
+        is_low = self.writer and self.writer.journal.low_on_space
+        return events + self.service_events.on_change("space", is_low, low, ("disk-ok", "the disk has room again"))
+
+    @property
+    def _journal_fault(self) -> str | None:
+        return self.journal.own_fault or (self.writer.journal.fault if self.writer else None)
+
     async def wait(self, work: asyncio.Future[Any] | None, seconds: float = float("inf")) -> bool:
-        """Stay alive until ``work`` is done, or for ``seconds``, or until a stop. Returns whether it is done."""
+        """Keep ticking until ``work`` is done, ``seconds`` have passed or the bed stops. Return whether it is done."""
         deadline = time.monotonic() + seconds
         work = work or asyncio.get_running_loop().create_future()
         while not (work.done() or self.stopped) and (left := deadline - time.monotonic()) > 0:
@@ -131,6 +180,7 @@ class Bed:
         return work.done()
 
     def report(self) -> None:
+        """Give the sinks the bed's status, if it has changed."""
         alarms, warnings = (self.outbox.open_alarms.kinds(tier) for tier in ("alarm", "warning"))
         status = {"stream": self.name, "state": self.state.value, "alarm": bool(alarms), "warning": bool(warnings)}
         self.outbox.report(status | {"alarms": sorted(alarms)})
@@ -138,10 +188,13 @@ class Bed:
     @property
     def state(self) -> BedState:
         if self.halted:
-            return self.halted[0]
+            return self.halted.state
         return self.running.state if self.running else BedState.WAITING
 
     def snapshot(self) -> dict[str, Any]:
-        """Its health, for the metrics."""
-        health = self.running.snapshot(self.state) if self.running else self.counters.snapshot(self.state)
-        return health | self.outbox.snapshot() | self.recorder.snapshot()
+        """Return the bed's health as plain values, for the metrics."""
+        health = self.counters.snapshot(self.state) | self.outbox.snapshot() | self.journal.snapshot()
+        health |= {"journal_failing": bool(self._journal_fault)}
+        if self.writer:
+            health |= {"store_failing": self.writer.stuck, **self.writer.journal.snapshot()}
+        return health | (self.running.snapshot() if self.running else {})

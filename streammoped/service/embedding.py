@@ -1,4 +1,4 @@
-"""The service, for other programs: the one place that joins a bed to its source, sinks and observers."""
+"""``Service``, which connects one bed to its source, its sinks, the metrics and the screen."""
 
 import inspect
 from collections.abc import Callable, Mapping
@@ -24,12 +24,14 @@ from .monitor_loop import MonitorLoop
 from .monitor_manager import MonitorManager
 from .options import ServiceOptions
 
-#: Takes each event. A plain function runs on a thread, so that it may block.
+#: A callback for each event. A plain function runs on a thread, so that it may block.
 OnEvent = Callable[[Event], object]
 KEYS = (*names(Settings, ChannelOptions, ServiceOptions, ScreenOptions), "calibration")
 
 
 class _Callback(Sink):
+    """A sink that passes each event to the embedding program's function."""
+
     def __init__(self, function: OnEvent) -> None:
         self._function = function
 
@@ -41,7 +43,7 @@ class _Callback(Sink):
 
 
 def sink_urls(url: str, values: Mapping[str, Any]) -> list[str]:
-    """Events go back to the broker that the samples came from, too."""
+    """Return the URLs of a bed's sinks. An MQTT source's own broker is one of them."""
     own_broker = [url] if url.startswith(("mqtt://", "mqtts://")) else []
     return list(dict.fromkeys([*own_broker, *build(ServiceOptions, values).sink]))
 
@@ -51,7 +53,7 @@ def program_sink(on_event: OnEvent | None) -> dict[str, Sink]:
 
 
 def open_stream(url: str, values: Mapping[str, Any]) -> tuple[Source, MonitorManager]:
-    """It reads files, and so may block."""
+    """Make a bed's source and its monitor's manager. This reads files, and so may block."""
     source = open_source(url)
     return source, make_manager(build(ServiceOptions, values).name or source.name, values)
 
@@ -65,7 +67,11 @@ def make_manager(name: str, values: Mapping[str, Any]) -> MonitorManager:
 
 
 class Service:
-    """Monitors the stream at ``url``. ``options`` are the flags of ``streammoped monitor``, by their names."""
+    """The live monitor of one stream, for use in an asyncio program. It does what ``streammoped monitor`` does.
+
+    ``url`` names the source, such as ``lsl://MyAmplifier``. ``on_event`` is called with each event, and may be a
+    coroutine function. ``options`` are that command's flags, with underscores for hyphens: ``checkpoint_every=5``.
+    """
 
     def __init__(self, url: str, on_event: OnEvent | None = None, **options: Any) -> None:
         check_keys(options, KEYS, "Service")
@@ -76,20 +82,20 @@ class Service:
         self._screen = build(ScreenOptions, options)
 
     async def run(self) -> None:
-        """Until the source ends, or ``stop`` is called."""
+        """Monitor the stream until it ends, or ``stop`` is called."""
         bed = self._bed
         async with AsyncExitStack() as stack:
             if bed.options.metrics:
                 await stack.enter_async_context(serve_metrics(bed.options.metrics, self._snapshots))
             if self._screen.ui:
-                bed.observers.append(view := BedView(bed.name, bed.controls, bed.recorder.journal))
+                bed.observers.append(view := BedView(bed.name, bed.controls, bed.journal))
                 stack.enter_context(Screen(self._screen)).views[bed.name] = view
             stack.callback(bed.outbox.log_losses)
             await stack.enter_async_context(bed)
             try:
                 await self._loop.run()
             except Exception as error:
-                if bed.counters.samples:  # A refusal at the start is for the one who started it.
+                if bed.counters.samples:  # An error before any sample goes only to the caller, not to the sinks.
                     bed.halt(BedState.FAILED, cause_of(error))
                 raise
 
@@ -101,6 +107,7 @@ class Service:
         self._bed.stop()
 
     def rebaseline(self) -> None:
+        """Take a new baseline. The old one stays in use until the new one is complete."""
         self._bed.controls.request("rebaseline")
 
     def new_patient(self) -> None:
@@ -109,5 +116,5 @@ class Service:
 
     @property
     def state(self) -> str:
-        """``watching`` when all is well; docs/service.md lists the others."""
+        """The bed's state: ``watching`` when all is well. docs/guides/service.md lists the others."""
         return self._bed.state.value

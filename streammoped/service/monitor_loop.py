@@ -1,12 +1,11 @@
-"""One spell of monitoring in a bed. It runs on the event loop; only slow work goes to a thread."""
+"""The loop that feeds a bed's monitor. It runs on the event loop; only slow work goes to a thread."""
 
 import asyncio
-import logging
 import time
 from dataclasses import replace
 from typing import Any
 
-from ..errors import InputError, printable
+from ..errors import InputError
 from ..events import Event, utc_now
 from ..journal.timeline import is_patient_boundary
 from ..monitor import Monitor
@@ -15,237 +14,231 @@ from ..states import BedState
 from ..stream import StreamInfo
 from ..threads import on_thread
 from .bed import TICK_SECONDS, Bed
-from .delivery.archive import StateWriter
-from .delivery.saves import CheckpointSchedule
 from .monitor_manager import MonitorManager
 from .reception.backlog import BacklogEntry, joined
 from .reception.info_filter import StreamInfoFilter
 from .reception.receiver import Receiver
 from .reception.scheduler import FairScheduler
-from .store import CheckpointData
+from .state.folder import DISK_ERRORS, CheckpointData
+from .state.schedule import CheckpointSchedule
+from .state.writer import StateWriter
 from .tasks import Timer, cancel
 
-#: After these a checkpoint is written at once.
-_MILESTONES = ("ready", "alarm", "alarm_end", "warning", "warning_end")
-#: How long the start waits for the checkpoint, and then to learn where the journal ends.
-_CHECKPOINT_SECONDS, _JOURNAL_SECONDS = 15.0, 3.0
-#: A bed that has failed counts as mended when it has taken samples, or has run for this long.
-_PROBATION_SECONDS = 10.0
-_SILENT = (BedState.WAITING, BedState.STALLED, BedState.DISCONNECTED)
-
-log = logging.getLogger(__name__)
+#: After an event of these types a checkpoint is written at once.
+_CHECKPOINT_AFTER = ("ready", "alarm", "alarm_end", "warning", "warning_end")
+#: How long a start waits for the checkpoint.
+_CHECKPOINT_SECONDS = 15.0
+#: How long it then waits to learn where the stored journal ends.
+_JOURNAL_SECONDS = 3.0
+#: A bed that had failed has recovered once it has taken samples, or has run for this long.
+_RECOVERY_SECONDS = 10.0
+_SILENT_STATES = (BedState.WAITING, BedState.STALLED, BedState.DISCONNECTED)
 
 
 class MonitorLoop:
-    """Hands entries from a receiver to the keeper, and their events to the bed."""
+    """Feeds a source's samples to the monitor, and passes the events to the bed. Each restart makes a new loop."""
 
     def __init__(self, bed: Bed, source: Source, manager: MonitorManager) -> None:
         self._bed, self._source, self._manager = bed, source, manager
-        self._saves = CheckpointSchedule(bed.options.checkpoint_every)
+        self._schedule = CheckpointSchedule(bed.options.checkpoint_every)
         self._receiver = self._make_receiver()
         self._began = self._silent_since = time.monotonic()
 
     async def run(self) -> None:
-        """Until the source ends or the bed is stopped. What has arrived by then is finished and stored."""
+        """Monitor until the source ends or the bed is stopped. What has arrived by then is processed and stored."""
         bed = self._bed
         bed.running = self
-        if bed.outbox.archive:
-            await self._resume(bed.outbox.archive)
+        if bed.writer:
+            await self._resume(bed.writer)
         bed.start()
         if not bed.stopped:
             await self._monitor()
 
     def _make_receiver(self) -> Receiver:
-        parts = StreamInfoFilter(self._manager.welcomes), self._manager.sequencer()
-        return Receiver(*parts, self._bed.options.stall, self._bed.counters, self._bed.wake)
+        bed, info_filter = self._bed, StreamInfoFilter(self._manager.accepts)
+        return Receiver(info_filter, self._manager.make_sequencer(), bed.options.stall, bed.counters, bed.wake)
 
-    async def _resume(self, archive: StateWriter) -> None:
-        """Go on from the state folder, if it answers in time."""
-        bed, reading = self._bed, archive.read_checkpoint()
+    async def _resume(self, writer: StateWriter) -> None:
+        """Continue from the state folder, if it can be read in time."""
+        bed, reading = self._bed, writer.read_checkpoint()
         try:
             if not await bed.wait(reading, _CHECKPOINT_SECONDS):
                 raise TimeoutError("it does not answer")
-            saved = reading.result()
-            await bed.wait(bed.recorder.start(), _JOURNAL_SECONDS)
-            if saved.whole is not None:
-                await self._restore(saved, archive)
-        except archive.PASSING_ERRORS as error:
+            data = reading.result()
+            await bed.wait(writer.journal.start(), _JOURNAL_SECONDS)
+            if data.full is not None:
+                await self._restore(data, writer)
+        except DISK_ERRORS as error:
             if bed.stopped:
                 return
-            bed.counters.store_errors += 1
             message = f"cannot read the state folder: {error}; a new baseline is taken"
-            log.warning(printable(f"{bed.name}: {message}"))
-            bed.emit([bed.service_events.make("store-unread", message)])
+            bed.emit([bed.store_error("store-unread", message)])
         bed.start()
-        await bed.outbox.recalling()
-        self._reconcile()
+        await writer.wait_for_log()
+        self._reconcile_alarms()
 
-    async def _restore(self, saved: CheckpointData, archive: StateWriter) -> None:
+    async def _restore(self, data: CheckpointData, writer: StateWriter) -> None:
         try:
-            archive.store.troubles += await on_thread(self._manager.restore, saved)
+            writer.folder.damage += await on_thread(self._manager.restore, data)
         except InputError as error:
-            await self._bed.wait(archive.set_checkpoint_aside(str(error).partition("; ")[0]), _CHECKPOINT_SECONDS)
+            await self._bed.wait(writer.set_checkpoint_aside(str(error).partition("; ")[0]), _CHECKPOINT_SECONDS)
         if monitor := self._manager.monitor:
             self._receiver = self._make_receiver()
-            self._attach(monitor)  # An alarm that is still open shows before any sample comes.
+            self._attach(monitor)  # So that an alarm that is still open shows before any sample arrives.
 
-    def _reconcile(self) -> None:
-        """A crash can leave the checkpoint behind the log. Then the log says which alarms are open."""
-        bed, open_alarms, status = self._bed, self._bed.outbox.open_alarms, self._manager.status()
-        bed.outbox.recalled = False
+    def _reconcile_alarms(self) -> None:
+        """End the alarms on which the checkpoint and the log disagree, since a crash can leave the checkpoint older."""
+        bed, logged, status = self._bed, self._bed.outbox.open_alarms, self._manager.status()
+        bed.outbox.has_unchecked_alarms = False
         bed.service_events.time = status.time if status else 0.0
-        ours = [*status.alarm, *status.warning] if status else []
-        open_alarms.recall(ours)
+        restored = [*status.alarm, *status.warning] if status else []
+        logged.add_earlier(restored)
         reason = "the monitor was restarted"
-        bed.end_alarms(reason, keep=ours)
-        stale = any(event.id in open_alarms.ended and event["kind"] != "baseline" for event in ours)
-        if stale and self._manager.monitor:
-            self._emit(_at_present(self._manager.monitor.end_alarms(reason)))
+        bed.end_alarms(reason, keep=restored)
+        ended_in_log = any(event.id in logged.ended and event["kind"] != "baseline" for event in restored)
+        if ended_in_log and self._manager.monitor:
+            self._emit(_stamped_now(self._manager.monitor.end_alarms(reason)))
 
     async def _monitor(self) -> None:
         reading, scheduler = asyncio.create_task(self._receiver.read(self._source)), FairScheduler.of_this_loop()
         scheduler.beds += 1
         try:
-            if await self._bed.wait(warming := self._manager.warm_up()) or self._receiver.backlog:
-                await warming
+            if await self._bed.wait(compiling := self._manager.warm_up()) or self._receiver.backlog:
+                await compiling
             self._began = self._silent_since = time.monotonic()
-            await self._work(reading, scheduler)
-            self._emit([])  # What was asked for at the last moment.
+            await self._process_backlog(reading, scheduler)
+            self._emit([])  # This applies any request that arrived at the last moment.
             if reading.done():
                 reading.result()
                 self._emit(await self._manager.finish())
             await scheduler.wait()
-            self._note_time()
-            self._save(whole=True)
+            self._update_time()
+            self._save(full=True)
         finally:
             scheduler.beds -= 1
             await cancel(reading)
 
-    async def _work(self, reading: asyncio.Task[None], scheduler: FairScheduler) -> None:
-        bed, backlog, timer = self._bed, self._receiver.backlog, Timer(self._bed.wake)
-        timer.set(0.0)
+    async def _process_backlog(self, reading: asyncio.Task[None], scheduler: FairScheduler) -> None:
+        bed, backlog, timer = self._bed, self._receiver.backlog, Timer(self._bed.wake, 0.0)
         try:
             while True:
                 if bed.stopped:
                     self._receiver.stop()
                 if backlog:
                     await scheduler.wait()
-                    await self._take(backlog.take_some())
-                    if backlog:  # A flooded bed takes only its turn.
-                        await bed.outbox.keep_up()
+                    await self._process(backlog.take_some())
+                    if backlog:  # A flooded bed must not starve the others.
+                        await bed.outbox.apply_backpressure()
                 elif bed.stopped or reading.done():
                     return
-                elif not timer.rang:
+                elif not timer.expired:
                     bed.wake.clear()
                     await bed.wake.wait()
-                if timer.rang:
+                if timer.expired:
                     if time.monotonic() - self._receiver.heard > 2 * TICK_SECONDS:
-                        await scheduler.wait()  # When a broker goes, all its beds write a checkpoint.
-                    timer.set(TICK_SECONDS)
+                        await scheduler.wait()  # When a broker fails, all its beds write a checkpoint at once.
+                    timer = Timer(bed.wake, TICK_SECONDS)
                     self._tick()
                     if scheduler.is_crowded:
-                        bed.recorder.stagger()
+                        bed.journal.stagger_trends()
         finally:
             timer.cancel()
 
-    async def _take(self, entries: list[BacklogEntry]) -> None:
+    async def _process(self, entries: list[BacklogEntry]) -> None:
         if isinstance(entry := joined(entries), StreamInfo):
-            monitor, events = self._manager.begin(entry)
-            events = _at_present(events)
+            monitor, selection, events = self._manager.begin(entry)
+            events = _stamped_now(events)
             self._attach(monitor)
-            assert self._manager.selection
-            self._bed.recorder.begin(monitor, self._manager.selection)
+            self._bed.journal.begin_stream(monitor, selection)
         else:
             events = await self._manager.feed(entry)
-            self._bed.recorder.add(entry)
+            self._bed.journal.add_item(entry)
             self._bed.halted = None
         self._emit(events)
-        for taken in entries:
-            self._receiver.done_with(taken)
+        for processed in entries:
+            self._receiver.done_with(processed)
 
     def _attach(self, monitor: Monitor) -> None:
-        self._bed.recorder.attach(monitor)
+        self._bed.journal.attach(monitor)
         for observer in self._bed.observers:
             observer.attach(monitor)
 
     def _tick(self) -> None:
         bed, receiver = self._bed, self._receiver
         receiver.release()
-        self._note_time()
-        if bed.outbox.recalled:
-            self._reconcile()
-        if time.monotonic() - self._began > _PROBATION_SECONDS:
+        self._update_time()
+        if bed.outbox.has_unchecked_alarms:
+            self._reconcile_alarms()
+        if time.monotonic() - self._began > _RECOVERY_SECONDS:
             bed.halted = None
         fault = receiver.fault()
-        self._emit([] if bed.halted else self._news(fault))
+        self._emit([] if bed.halted else self._source_events(fault))
         bed.tick(fault, receiver.detail(fault))
-        if bed.outbox.archive and (monitor := self._manager.monitor):
+        if bed.writer and (monitor := self._manager.monitor):
             in_baseline = monitor.baseline_left is not None
-            wanted = self._saves.wants_whole(receiver.heard, receiver.chunk_seconds, in_baseline=in_baseline)
-            whole = wanted and not receiver.backlog
-            if whole or self._saves.due(receiver.heard):
-                self._save(whole=whole)
+            wants_full = self._schedule.wants_full(receiver.heard, receiver.chunk_seconds, in_baseline=in_baseline)
+            full = wants_full and not receiver.backlog
+            if full or self._schedule.is_due(receiver.heard):
+                self._save(full=full)
 
-    def _news(self, fault: BedState | None) -> list[Event]:
+    def _source_events(self, fault: BedState | None) -> list[Event]:
+        """Return the events for a source that has stalled, resumed, or changed its rate."""
         service_events, receiver = self._bed.service_events, self._receiver
-        silent = time.monotonic() - max(receiver.heard, self._silent_since)
-        if fault is BedState.WAITING and silent <= self._bed.options.stall:
+        silent_seconds = time.monotonic() - max(receiver.heard, self._silent_since)
+        if fault is BedState.WAITING and silent_seconds <= self._bed.options.stall:
             return []
         events = []
         link = None if fault is BedState.WRONG_RATE else fault
-        if service_events.is_news("source", link):
+        if service_events.has_changed("source", link):
             events.append(service_events.make(link.value if link else "resumed", receiver.explain(link)))
         wrong = bool(receiver.rates and receiver.rates.wrong)
-        if service_events.is_news("rate", wrong or None):
-            words = receiver.explain(BedState.WRONG_RATE) if wrong else "samples come at the stated rate again"
-            events.append(service_events.make(BedState.WRONG_RATE.value if wrong else "right-rate", words))
-        if fault in _SILENT and not receiver.backlog and self._manager.monitor:
-            events += _at_present(self._manager.monitor.silence(silent))
+        if service_events.has_changed("rate", wrong or None):
+            message = receiver.explain(BedState.WRONG_RATE) if wrong else "samples come at the stated rate again"
+            events.append(service_events.make(BedState.WRONG_RATE.value if wrong else "right-rate", message))
+        if fault in _SILENT_STATES and not receiver.backlog and self._manager.monitor:
+            events += _stamped_now(self._manager.monitor.silence(silent_seconds))
         return events
 
     def _emit(self, events: list[Event]) -> None:
-        if self._manager.monitor and (asked := self._bed.controls.carry_out(self._manager.monitor)):
-            events = events + _at_present(asked)
-        if not events:
-            return self._bed.emit(events)
+        """Apply users' requests, pass all events to the bed, and write a checkpoint if one of them calls for it."""
+        if self._manager.monitor and (requested := self._bed.controls.apply_requests(self._manager.monitor)):
+            events = events + _stamped_now(requested)
         if any(map(is_patient_boundary, events)):
-            self._begin_patient()
+            self._silent_since = time.monotonic()  # This allows time to connect the new patient.
+            if self._bed.writer:
+                self._bed.writer.delete_checkpoint()
+                self._manager.forget_checkpoint()
         self._bed.emit(events)
-        if any(event.type in _MILESTONES or event.get("state") == "baseline" for event in events):
+        if events and any(event.type in _CHECKPOINT_AFTER or event.get("state") == "baseline" for event in events):
             self._bed.report()
             self._save()
 
-    def _begin_patient(self) -> None:
-        self._silent_since = time.monotonic()  # There is time to connect them.
-        if archive := self._bed.outbox.archive:
-            archive.drop_checkpoint()
-            self._manager.forget_checkpoint()
-
-    def _note_time(self) -> None:
+    def _update_time(self) -> None:
         if monitor := self._manager.monitor:
             self._bed.service_events.time = monitor.time
 
-    def _save(self, *, whole: bool = False) -> None:
-        if (archive := self._bed.outbox.archive) and self._manager.monitor:
-            saved = self._manager.save(self._receiver.sequencer, whole=whole or archive.store.lacks_checkpoint)
-            self._saves.note(len(saved.whole or b""))
-            archive.add_checkpoint(saved)
+    def _save(self, *, full: bool = False) -> None:
+        if (writer := self._bed.writer) and self._manager.monitor:
+            data = self._manager.save(self._receiver.sequencer, full=full or writer.folder.lacks_checkpoint)
+            self._schedule.record_write(len(data.full or b""))
+            writer.add_checkpoint(data)
 
     @property
     def state(self) -> BedState:
         return self._receiver.fault() or self._manager.state
 
-    def snapshot(self, state: BedState) -> dict[str, Any]:
-        receiver, rate = self._receiver, self._receiver.rates
-        return self._bed.counters.snapshot(state, self._manager.status()) | {
-            "connected": receiver.link.connected,
-            "lag": receiver.lag,
-            "rate": rate and rate.measured,
-            "wrong_rate": bool(rate and rate.wrong),
-            "info": self._manager.info,
-        }
+    def snapshot(self) -> dict[str, Any]:
+        receiver, rates = self._receiver, self._receiver.rates
+        health: dict[str, Any] = {"connected": receiver.link.connected, "lag": receiver.lag, "info": self._manager.info}
+        if rates:
+            health |= {"rate": rates.measured, "wrong_rate": bool(rates.wrong)}
+        if status := self._manager.status():
+            health["evidence"] = status.evidence
+            health["bad_channels"] = sum(problem not in (None, "mains") for problem in status.quality.values())
+            health["detectors"] = {name: vars(detector) for name, detector in status.detectors.items()}
+        return health
 
 
-def _at_present(events: list[Event]) -> list[Event]:
-    """For what happens by the clock: the stream's own time may have stood still for hours."""
+def _stamped_now(events: list[Event]) -> list[Event]:
+    """Stamp events with the present time. The stream's own clock may have stood still for hours."""
     return [replace(event, utc=utc_now()) for event in events]

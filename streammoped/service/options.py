@@ -1,3 +1,5 @@
+"""The options of the live service."""
+
 from dataclasses import dataclass
 
 from ..errors import InputError
@@ -8,15 +10,17 @@ MAX_RECORD_HOURS = 720
 
 @dataclass(frozen=True)
 class ServiceOptions:
+    """The options of a live bed that are not the monitor's own: its name, sinks, metrics and state folder."""
+
     name: str | None = option(None, "the stream's name in events and metrics (default: from the URL)", "NAME")
     sink: tuple[str, ...] = option((), "also send events here: mqtt://, lsl://, http://", "URL", repeat=True)
     metrics: str | None = option(None, "serve /metrics, /healthz and /readyz here", "HOST:PORT")
     state: str | None = option(None, "keep the event log and the checkpoint in this folder", "DIR")
-    stall: float = option(5.0, "no samples for this long is a stall", "SECONDS")
+    stall: float = option(5.0, "report a stall after this long with no samples", "SECONDS")
     checkpoint_every: float = option(10.0, "longest time between checkpoints", "SECONDS")
-    retain_events: int = option(100_000, "the event log keeps this many", "N")
+    retain_events: int = option(100_000, "how many events the event log keeps", "N")
     absence: float = option(1800.0, "after this long with no signal, a new baseline is taken", "SECONDS")
-    record: float | None = option(None, "keep this much raw signal under --state, and alarms' for longer", "HOURS")
+    record: float | None = option(None, "record this much raw signal under --state; more around alarms", "HOURS")
 
     def __post_init__(self) -> None:
         if self.record is not None and not 0 <= self.record <= MAX_RECORD_HOURS:

@@ -2,10 +2,12 @@
 
 import asyncio
 import gc
+import time
+from collections.abc import Callable
 
 
-async def woken(signal: asyncio.Event, seconds: float) -> None:
-    """Wait until ``signal`` is set, or for ``seconds``, and clear it."""
+async def wait_for_signal(signal: asyncio.Event, seconds: float) -> None:
+    """Wait until ``signal`` is set, for ``seconds`` at most, and clear it."""
     timer = asyncio.get_running_loop().call_later(seconds, signal.set)
     try:
         await signal.wait()
@@ -14,27 +16,27 @@ async def woken(signal: asyncio.Event, seconds: float) -> None:
         signal.clear()
 
 
+async def wait_until(condition: Callable[[], bool], seconds: float) -> None:
+    """Poll ``condition`` until it holds, for ``seconds`` at most."""
+    deadline = time.monotonic() + seconds
+    while not condition() and time.monotonic() < deadline:  # noqa: ASYNC110
+        await asyncio.sleep(0.02)
+
+
 class Timer:
-    """Sets ``signal`` when it rings. For a loop that wakes too often to set a timer each time, as ``woken`` does."""
+    """A timer that sets ``signal`` when it expires. It is for a loop that wakes too often to set a timer each time."""
 
-    def __init__(self, signal: asyncio.Event) -> None:
-        self._signal, self.rang = signal, False
-        self._handle: asyncio.TimerHandle | None = None
+    def __init__(self, signal: asyncio.Event, seconds: float) -> None:
+        self._signal, self.expired = signal, False
+        self.cancel = asyncio.get_running_loop().call_later(seconds, self._expire).cancel
 
-    def set(self, seconds: float) -> None:
-        self.rang, self._handle = False, asyncio.get_running_loop().call_later(seconds, self._ring)
-
-    def _ring(self) -> None:
-        self.rang = True
+    def _expire(self) -> None:
+        self.expired = True
         self._signal.set()
-
-    def cancel(self) -> None:
-        if self._handle:
-            self._handle.cancel()
 
 
 async def cancel(*tasks: asyncio.Task[None]) -> None:
-    """Cancel until it works: ``asyncio.wait_for`` swallows a cancellation that comes with its result."""
+    """Cancel tasks until they end. ``asyncio.wait_for`` swallows a cancellation that arrives with its result."""
     while pending := [task for task in tasks if not task.done()]:
         for task in pending:
             task.cancel()
@@ -42,6 +44,6 @@ async def cancel(*tasks: asyncio.Task[None]) -> None:
 
 
 def collect_garbage_seldom() -> None:
-    """For a process of our own. A look at all of many beds' objects takes a large part of a second."""
+    """Make full collections rare, since with many beds one takes most of a second. Only our own commands call this."""
     gc.freeze()
     gc.set_threshold(20_000, 10, 10)

@@ -1,6 +1,6 @@
-"""Amplitude-integrated EEG and suppression. Both read the peak-to-peak amplitude in a sliding half second.
+"""Amplitude-integrated EEG and suppression. Both use the peak-to-peak amplitude in a sliding window of 0.5 s.
 
-``marks`` are shaped (frames, channels): 1 where the signal is good, and NaN elsewhere.
+A ``mask`` is shaped (frames, channels): 1 where the signal is good, and NaN elsewhere.
 """
 
 from functools import lru_cache
@@ -14,14 +14,17 @@ from ...lanes.memory import load, store
 from ...lanes.vector import LANES, maximum, minimum, splat, where
 from ...monitoring.intake.filtering import Filter, butterworth, gain
 
-#: The window moves by one block, and holds this many.
+#: The window moves in steps of one block. These are a block's length, and the number of blocks in a window.
 _BLOCK_SECONDS, _WINDOW_BLOCKS = 1 / 16, 8
 SUPPRESSED_MICROVOLTS = 10.0
 _SUPPRESSION_EPOCHS = 6
-_SEEN, _QUIET = 1, 2
+#: The kinds of window: one of good signal, and one that is also suppressed. A window with bad signal is 0.
+_GOOD, _SUPPRESSED = 1, 2
+#: The quantiles of an epoch's amplitudes that are the aEEG's lower and upper margin.
 _MARGINS = (0.1, 0.9)
-#: A zero and a pole that tilt the band by about 12 dB a decade, and where the gain is 1.
-_TILT_HZ, _UNIT_GAIN_HZ = (1.5, 14.0), 10.0
+#: The aEEG filter's gain rises by about 12 dB a decade between this zero and this pole.
+_TILT_HZ = (1.5, 14.0)
+_UNIT_GAIN_HZ = 10.0
 
 
 @lru_cache(maxsize=8)
@@ -34,33 +37,34 @@ def _aeeg_sections(rate: float) -> Floats:
 
 
 class _Envelope:
-    """Windows reach back into the epoch before."""
+    """The sliding peak-to-peak amplitude. It keeps the last blocks, so windows continue from epoch to epoch."""
 
     def __init__(self, channels: int, rate: float) -> None:
         self._block = rate * _BLOCK_SECONDS
         self._last = np.full((2, _WINDOW_BLOCKS - 1, channels), np.nan)
 
-    def advance(self, samples: Floats, marks: Floats) -> Floats:
-        """For each block and channel: that of the window which ends there, or NaN unless all of it is good."""
+    def advance(self, samples: Floats, mask: Floats) -> Floats:
+        """Return the amplitude of the window that ends at each block, by channel. It is NaN if any of it is bad."""
         blocks = max(1, round(len(samples) / self._block))
         bounds, out = np.empty((2, _WINDOW_BLOCKS - 1 + blocks, samples.shape[1])), np.empty((blocks, samples.shape[1]))
         bounds[:, :-blocks] = self._last
-        _peak_to_peak(samples, marks, self._block, bounds[0], bounds[1], out)
+        tops, bottoms = bounds
+        _peak_to_peak(samples, mask, self._block, tops, bottoms, out)
         self._last = bounds[:, blocks:].copy()
         return out
 
 
 @kernel(_nrt=False)
-def _peak_to_peak(samples: Floats, marks: Floats, block: float, tops: Floats, bottoms: Floats, out: Floats) -> None:
-    frame = len(samples) // len(marks)
+def _peak_to_peak(samples: Floats, mask: Floats, block: float, tops: Floats, bottoms: Floats, out: Floats) -> None:
+    frame = len(samples) // len(mask)
     for row in range(len(out)):
         start, stop = int(row * block), int((row + 1) * block) if row + 1 < len(out) else len(samples)
         for channel in range(0, samples.shape[1], LANES):
             top, bottom = splat(-np.inf), splat(np.inf)
             for i in range(start, stop):
                 top, bottom = maximum(load(samples, i, channel), top), minimum(load(samples, i, channel), bottom)
-            for marked in range(start // frame, (stop - 1) // frame + 1):
-                top *= load(marks, marked, channel)
+            for mask_row in range(start // frame, (stop - 1) // frame + 1):
+                top *= load(mask, mask_row, channel)
             store(tops, row + _WINDOW_BLOCKS - 1, channel, top)
             store(bottoms, row + _WINDOW_BLOCKS - 1, channel, bottom)
             for earlier in range(row, row + _WINDOW_BLOCKS - 1):
@@ -71,13 +75,15 @@ def _peak_to_peak(samples: Floats, marks: Floats, block: float, tops: Floats, bo
 
 
 class Aeeg:
+    """The amplitude-integrated EEG (aEEG) of each channel."""
+
     def __init__(self, channels: int, rate: float) -> None:
         self._filter, self._envelope = Filter(channels, _aeeg_sections(rate)), _Envelope(channels, rate)
 
-    def margins(self, samples: Floats, marks: Floats) -> Floats:
-        """The lower and the upper one of each channel, from an epoch shaped (time, channels)."""
-        ordered = self._envelope.advance(self._filter.apply(samples), marks).T.copy()
-        ordered.sort()  # NaN goes last.
+    def margins(self, samples: Floats, mask: Floats) -> Floats:
+        """Return each channel's lower and upper margin, from an epoch shaped (time, channels)."""
+        ordered = self._envelope.advance(self._filter.apply(samples), mask).T.copy()
+        ordered.sort()  # NaN sorts last.
         _pick_margins(ordered, margins := np.empty((len(_MARGINS), len(ordered))))
         return margins
 
@@ -93,30 +99,33 @@ def _pick_margins(ordered: Floats, margins: Floats) -> None:
 
 
 class Suppression:
+    """The suppression ratio of each channel: the share of the last minute with an amplitude under 10 µV."""
+
     def __init__(self, channels: int, rate: float) -> None:
         self._envelope = _Envelope(channels, rate)
-        #: Each epoch's number, and its windows, shaped (channels, blocks): 0, _SEEN or _QUIET.
+        #: For each epoch of the last minute: its number, and the kinds of its windows, shaped (channels, blocks).
         self._minute: list[tuple[int, NDArray[np.int8]]] = []
 
-    def share(self, epoch: int, microvolts: Floats, marks: Floats) -> Floats:
-        """Of the last minute's good signal, the share that lies in a quiet window."""
-        amplitude = self._envelope.advance(microvolts, marks)
+    def share(self, epoch: int, microvolts: Floats, mask: Floats) -> Floats:
+        """Add an epoch. Return the share of the last minute's good signal that lies in a suppressed window."""
+        amplitude = self._envelope.advance(microvolts, mask)
         windows = np.add(np.isfinite(amplitude), amplitude < SUPPRESSED_MICROVOLTS, dtype=np.int8).T.copy()
-        self._minute = [one for one in self._minute if one[0] > epoch - _SUPPRESSION_EPOCHS] + [(epoch, windows)]
+        self._minute = [(number, kinds) for number, kinds in self._minute if number > epoch - _SUPPRESSION_EPOCHS]
+        self._minute.append((epoch, windows))
         shares = np.empty(len(windows))
-        _quiet_share(np.concatenate([windows for _, windows in self._minute], axis=1), shares)
+        _suppressed_share(np.concatenate([windows for _, windows in self._minute], axis=1), shares)
         return shares
 
 
 @kernel(_nrt=False)
-def _quiet_share(windows: NDArray[np.int8], shares: Floats) -> None:
-    # A window covers the block that it ends at, and those before it that no earlier window of its kind has.
+def _suppressed_share(windows: NDArray[np.int8], shares: Floats) -> None:
+    # Windows overlap, so each counts only its blocks that no earlier window of its kind has counted.
     for channel in range(len(windows)):
-        seen = quiet = 0
-        last_seen = last_quiet = -1
+        good = quiet = 0
+        last_good = last_quiet = -1
         for block in range(windows.shape[1]):
-            if windows[channel, block] >= _SEEN:
-                seen, last_seen = seen + min(block - last_seen, _WINDOW_BLOCKS), block
-            if windows[channel, block] == _QUIET:
+            if windows[channel, block] >= _GOOD:
+                good, last_good = good + min(block - last_good, _WINDOW_BLOCKS), block
+            if windows[channel, block] == _SUPPRESSED:
                 quiet, last_quiet = quiet + min(block - last_quiet, _WINDOW_BLOCKS), block
-        shares[channel] = quiet / seen if seen else np.nan
+        shares[channel] = quiet / good if good else np.nan

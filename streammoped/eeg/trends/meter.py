@@ -1,4 +1,6 @@
-"""From the frames of one epoch to each channel's measures."""
+"""Measuring the trends of one epoch."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,28 +10,35 @@ from ...monitoring.intake.quality import Problem
 from ...monitoring.timing import FrameGrid
 from ..sides import mirror_pairs
 from .amplitude import Aeeg, Suppression
-from .spectrum import BANDS, Welch, band_powers, spectral_edge
+from .definitions import TRENDS, EpochSignal, SpectralTrend
+from .spectrum import Spectrum, Welch
 
-MEASURES = (*BANDS, "sef95", "suppression", "aeeg_low", "aeeg_high", "alpha_delta", "asymmetry")
-#: Below this the spectrum would not reach 30 Hz.
+#: A slower stream has no trends, since its spectrum would not reach 30 Hz.
 LEAST_RATE_HZ = 60.0
-_BAND_HZ, _DECIMATED_HZ = (0.5, 30.0), 100.0
-#: Below this a low-pass would leave nothing of the spectrum's top to correct.
+_HIGH_PASS_HZ, _LOW_PASS_HZ, _DECIMATED_HZ = 0.5, 30.0, 100.0
+#: A slower stream is not low-passed, since that would remove the top of its spectrum beyond correction.
 _LOW_PASS_RATE_HZ = 64.0
-#: A jump is a burst's onset, and no pop, if this many frames after it swing so many times as far as the calm ones.
+#: A jump starts a burst, and is no electrode pop, if this many frames swing this many times more than calm frames.
 _BURST_FRAMES, _BURST_RATIO = 2, 5.0
-#: A fault is noticed this many frames after it began, at most.
+#: The quality check notices a fault at most this many frames after it began.
 _NOTICE_FRAMES = 2
 #: No amplifier is as quiet as this. The electrodes are shorted, or the unit is not the one stated.
 _IMPOSSIBLE_MICROVOLTS = 0.1
 
-#: The filtered samples shaped (time, channels); and for each frame and channel, its Problem and its swing.
-#: That is the mean step less the net one, so a pop's smooth decay has none.
-Prepared = tuple[Floats, Ints, Floats]
+
+class FilteredFrames(NamedTuple):
+    """Consecutive frames, filtered for the trends."""
+
+    #: Shaped (time, channels).
+    samples: Floats
+    #: The ``Problem`` of each frame and channel.
+    problems: Ints
+    #: Each frame's mean absolute step minus its net step. A burst swings, and a pop's smooth decay does not.
+    swings: Floats
 
 
-def _good(problems: Ints, swings: Floats) -> Bools:
-    """To cut out a burst that rises from suppression like a pop would leave a trace that looks inactive."""
+def _good_frames(problems: Ints, swings: Floats) -> Bools:
+    """Return which frames to measure. A burst that looks like a pop is kept, or burst suppression would look flat."""
     if (good := problems < Problem.NOISE.value).all():
         return good
     popped = problems == Problem.POP
@@ -43,57 +52,55 @@ def _good(problems: Ints, swings: Floats) -> Bools:
 
 
 class EpochMeter:
-    """``scales`` turn each channel into microvolts. Without them there is no suppression."""
+    """Filters a stream and measures its epochs. ``scales`` convert each channel to µV; None if that is unknown."""
 
     def __init__(self, channels: tuple[str, ...], grid: FrameGrid, scales: Floats | None) -> None:
         size = grid.frame * grid.decimation
         decimation = max(step for step in range(1, max(1, int(grid.rate / _DECIMATED_HZ)) + 1) if size % step == 0)
-        sections = band_pass(grid.rate, _BAND_HZ if grid.rate >= _LOW_PASS_RATE_HZ else (_BAND_HZ[0], np.inf))
+        sections = band_pass(grid.rate, (_HIGH_PASS_HZ, _LOW_PASS_HZ if grid.rate >= _LOW_PASS_RATE_HZ else np.inf))
         self._filter = Filter(len(channels), sections, decimation)
         self._count, self._rate, self._frame = len(channels), grid.rate / decimation, size // decimation
         self._welch = Welch(self._rate, lambda frequencies: gain(sections, grid.rate, frequencies))
-        self._pairs = np.array(mirror_pairs(channels), int).reshape(-1, 2).T
+        self._left, self._right = np.array(mirror_pairs(channels), int).reshape(-1, 2).T
         self._has_unit, self._factors = scales is not None, None if scales is None or (scales == 1).all() else scales
         self._has_begun = False
         self.forget()
 
     def forget(self) -> None:
+        """Reset the trends that depend on earlier epochs."""
         self._aeeg, self._suppression = Aeeg(self._count, self._rate), Suppression(self._count, self._rate)
 
-    def prepare(self, mended: Floats, problems: Ints, steps: Floats, *, follows_on: bool) -> Prepared:
-        """The arrays are those of some ``Frames``."""
+    def filter(self, raw: Floats, problems: Ints, steps: Floats, *, follows_on: bool) -> FilteredFrames:
+        """Filter the repaired raw samples of some ``Frames``. After a gap (not ``follows_on``) the filter restarts."""
         problems = np.where(steps > 0, problems, Problem.FLAT.value)
         if not (follows_on and self._has_begun):
-            self._filter.memory[:], self._filter.offset[:], problems[0] = 0.0, mended[0], Problem.NOT_FINITE
+            self._filter.memory[:], self._filter.offset[:], problems[0] = 0.0, raw[0], Problem.NOT_FINITE
             self._has_begun = True
-        raw = mended.reshape(len(problems), -1, self._count)
-        return self._filter.apply(mended), problems, steps - np.abs(raw[:, -1] - raw[:, 0]) / raw.shape[1]
+        by_frame = raw.reshape(len(problems), -1, self._count)
+        net_steps = np.abs(by_frame[:, -1] - by_frame[:, 0]) / by_frame.shape[1]
+        return FilteredFrames(self._filter.apply(raw), problems, steps - net_steps)
 
-    def measure(self, epoch: int, samples: Floats, problems: Ints, swings: Floats) -> tuple[Floats, dict[str, Floats]]:
-        """Each channel's spectrum, and its ``MEASURES``."""
-        good = _good(problems, swings)
-        marks = np.where(good, 1.0, np.nan)
+    def measure(self, number: int, frames: FilteredFrames) -> tuple[Floats, dict[str, Floats]]:
+        """Return each channel's power density and each trend's values, for the epoch with this number."""
         with np.errstate(all="ignore"):
-            if self._factors is not None:
-                samples = samples * self._factors
-            density = self._welch.density(samples if good.all() else samples * marks.repeat(self._frame, axis=0))
-            low, high = self._aeeg.margins(samples, marks)
-            suppression = np.full(self._count, np.nan)
-            if self._has_unit:
-                believable = np.where(high >= _IMPOSSIBLE_MICROVOLTS, 1.0, np.nan)
-                density *= believable[:, None]  # Where it is not, no measure is.
-                suppression = self._suppression.share(epoch, samples, marks * believable)
-            values = band_powers(density)
-            total = sum(values.values(), np.zeros(self._count))
-            values["sef95"] = spectral_edge(density)
-            values["alpha_delta"] = values["alpha"] / values["delta"]
-            values["asymmetry"] = self._asymmetry(total)
-            values |= {"aeeg_low": low, "aeeg_high": high, "suppression": suppression}
-        table = np.where(total > 0, [values[name] for name in MEASURES], np.nan)
-        return density, dict(zip(MEASURES, table, strict=True))
+            epoch = self._signal(number, frames)
+            rows = [
+                trend.measure(epoch.spectrum) if isinstance(trend, SpectralTrend) else trend.measure(epoch)
+                for trend in TRENDS
+            ]
+        table = np.where(epoch.spectrum.total_power > 0, rows, np.nan)
+        return epoch.spectrum.density, {trend.name: row for trend, row in zip(TRENDS, table, strict=True)}
 
-    def _asymmetry(self, power: Floats) -> Floats:
-        left, right = self._pairs
-        asymmetry = np.full(self._count, np.nan)
-        asymmetry[left] = asymmetry[right] = (power[right] - power[left]) / (power[right] + power[left])
-        return asymmetry
+    def _signal(self, number: int, frames: FilteredFrames) -> EpochSignal:
+        good = _good_frames(frames.problems, frames.swings)
+        mask = np.where(good, 1.0, np.nan)
+        samples = frames.samples if self._factors is None else frames.samples * self._factors
+        masked = samples if good.all() else samples * mask.repeat(self._frame, axis=0)
+        density = self._welch.density(masked)
+        low, high = self._aeeg.margins(samples, mask)
+        suppression = np.full(self._count, np.nan)
+        if self._has_unit:
+            plausible = np.where(high >= _IMPOSSIBLE_MICROVOLTS, 1.0, np.nan)
+            density *= plausible[:, None]  # A channel with no spectrum gets NaN for every trend.
+            suppression = self._suppression.share(number, samples, mask * plausible)
+        return EpochSignal(masked, self._rate, Spectrum(density), self._left, self._right, low, high, suppression)

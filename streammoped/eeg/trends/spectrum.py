@@ -1,6 +1,8 @@
-"""An epoch's power spectrum, and what is read from one. Spectra are on the last axis, and NaN where blank."""
+"""An epoch's power spectrum."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -13,19 +15,22 @@ from ...lanes.vector import LANES, splat, where
 _WINDOW_SECONDS = 2.0
 _STEP_HZ = 1 / _WINDOW_SECONDS
 _BINS = 61
-#: 1 to 30 Hz.
+#: The frequencies of a spectrum: 1 to 30 Hz, in steps of 0.5 Hz.
 FREQUENCIES = np.arange(FIRST_BIN, _BINS) * _STEP_HZ
 BANDS = {"delta": (1.0, 4.0), "theta": (4.0, 8.0), "alpha": (8.0, 13.0), "beta": (13.0, 30.0)}
 _FIRST_SLICES = [int(np.searchsorted(FREQUENCIES, low)) for low, _ in BANDS.values()]
 _EDGE_SHARE = 0.95
-#: Of the nine windows in an epoch.
+#: A channel has a spectrum if this many of an epoch's nine windows are free of bad signal.
 _LEAST_WINDOWS = 4
-#: Bins are worked out in fours.
-_ROOM = _BINS + 1
+#: The transform computes four bins at a time, so its output needs space for a few more.
+_PADDED_BINS = _BINS + 1
 
 
 class Welch:
-    """Hann windows that overlap by half. ``gain`` gives that of the filter before it, which is divided out."""
+    """Welch's estimate of power density, with Hann windows that overlap by half.
+
+    ``gain`` gives the gain of the preceding filter at some frequencies. The estimate is corrected for it.
+    """
 
     def __init__(self, rate: float, gain: Callable[[Floats], Floats]) -> None:
         self._size = 2 * round(rate * _WINDOW_SECONDS / 2)
@@ -34,15 +39,15 @@ class Welch:
         self._scale = 2 / (rate * np.sum(self._window**2) * gain(frequencies) ** 2)
 
     def density(self, samples: Floats) -> Floats:
-        """Shaped (channels, frequencies), from those windows of the samples that hold no NaN."""
-        density, room = np.empty((samples.shape[1], len(FREQUENCIES))), np.empty((2, self._size + 4, LANES))
-        _average(samples, self._window, waves(self._size, _ROOM), self._scale, room, density)
+        """Return the density, shaped (channels, frequencies), from the windows that hold no NaN."""
+        density, scratch = np.empty((samples.shape[1], len(FREQUENCIES))), np.empty((2, self._size + 4, LANES))
+        _average(samples, self._window, waves(self._size, _PADDED_BINS), self._scale, scratch, density)
         return density
 
 
 @kernel(_nrt=False)
-def _average(samples: Floats, taper: Floats, waves: Floats, scale: Floats, room: Floats, density: Floats) -> None:
-    size, window, powers, sums = len(taper), room[0], stack(_ROOM), stack(_ROOM)
+def _average(samples: Floats, taper: Floats, waves: Floats, scale: Floats, scratch: Floats, density: Floats) -> None:
+    size, window, powers, sums = len(taper), scratch[0], stack(_PADDED_BINS), stack(_PADDED_BINS)
     for channel in range(0, samples.shape[1], LANES):
         count = splat(0.0)
         for index in range(_BINS):
@@ -50,7 +55,7 @@ def _average(samples: Floats, taper: Floats, waves: Floats, scale: Floats, room:
         for start in range(0, len(samples) - size + 1, size // 2):
             for i in range(size):
                 put(window, i, load(samples, start + i, channel) * taper[i])
-            power_spectrum(window, size, waves, room[1], powers)
+            power_spectrum(window, size, waves, scratch[1], powers)
             usable = get(powers, FIRST_BIN) >= 0
             count += where(usable, 1.0, 0.0)
             for index in range(FIRST_BIN, _BINS):
@@ -60,21 +65,28 @@ def _average(samples: Floats, taper: Floats, waves: Floats, scale: Floats, room:
             scatter(density, channel, index, get(sums, FIRST_BIN + index) * scale[index] / count)
 
 
-def _slices(density: Floats) -> Floats:
-    """The power between each frequency and the next, by the trapezoid rule."""
-    return (density[..., 1:] + density[..., :-1]) * (_STEP_HZ / 2)
+@dataclass(frozen=True)
+class Spectrum:
+    """Power spectra. The last axis of ``density`` is that of ``FREQUENCIES``. It is NaN where the signal was bad."""
 
+    density: Floats
 
-def band_powers(density: Floats) -> dict[str, Floats]:
-    powers = np.add.reduceat(_slices(density), _FIRST_SLICES, axis=-1)
-    return {name: powers[..., band] for band, name in enumerate(BANDS)}
+    @cached_property
+    def band_powers(self) -> dict[str, Floats]:
+        """The power in each of the ``BANDS``, integrated by the trapezoid rule."""
+        slices = (self.density[..., 1:] + self.density[..., :-1]) * (_STEP_HZ / 2)
+        powers = np.add.reduceat(slices, _FIRST_SLICES, axis=-1)
+        return {name: powers[..., band] for band, name in enumerate(BANDS)}
 
+    @cached_property
+    def total_power(self) -> Floats:
+        return sum(self.band_powers.values(), np.zeros(self.density.shape[:-1]))
 
-def spectral_edge(density: Floats) -> Floats:
-    """The frequency below which 95% of the power lies."""
-    rows = np.ascontiguousarray(density, float).reshape(-1, len(FREQUENCIES))
-    _find_edges(rows, edges := np.empty(len(rows)))
-    return edges.reshape(density.shape[:-1])
+    def edge_frequency(self) -> Floats:
+        """Return the spectral edge frequency, below which 95% of the power lies."""
+        rows = np.ascontiguousarray(self.density, float).reshape(-1, len(FREQUENCIES))
+        _find_edges(rows, edges := np.empty(len(rows)))
+        return edges.reshape(self.density.shape[:-1])
 
 
 @kernel(_nrt=False)
@@ -86,6 +98,6 @@ def _find_edges(densities: Floats, edges: Floats) -> None:
         for index in range(len(density) - 1):
             power = density[index] + density[index + 1]
             part = missing / power
-            slices += 1.0 if part > 1 else 0.0 if part < 0 else part  # NaN stays.
+            slices += 1.0 if part > 1 else 0.0 if part < 0 else part  # Unlike min and max, this keeps a NaN.
             missing -= power
         edges[row] = FREQUENCIES[0] + _STEP_HZ * slices

@@ -1,1 +1,1 @@
-"""The journal in a state folder. docs/recording.md gives the format."""
+"""The journal's files in a state folder. docs/reference/formats.md gives their format."""

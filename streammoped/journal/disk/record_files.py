@@ -1,4 +1,4 @@
-"""A folder of records, in a file for each minute or hour of the axis. All calls block."""
+"""One of the journal's three subfolders. All calls block."""
 
 import math
 import os
@@ -12,12 +12,17 @@ from .records import decode
 _NAME = re.compile(r"\d+\.smpj", re.ASCII)
 
 
+def owner_only(path: str, flags: int) -> int:
+    """Open a file so that, if it is new, only its owner can read it. This is an ``opener`` for ``open``."""
+    return os.open(path, flags, 0o600)
+
+
 class RecordFiles:
-    """One writer may append and delete while any number of threads and processes read."""
+    """A folder of records, with a file for each ``period`` seconds of the axis. It allows one writer, and readers."""
 
     def __init__(self, folder: Path, period: int) -> None:
         self._folder, self.period = folder, period
-        #: Each file's bytes, by the number of its period.
+        #: Each file's size in bytes, by the number of its period.
         self.sizes: dict[int, int] = {}
 
     def scan(self) -> None:
@@ -35,11 +40,11 @@ class RecordFiles:
 
     def append(self, at: float, record: bytes, *, sync: bool = False) -> None:
         number = max(int(at // self.period), 0)
-        if not self._folder.exists():  # Also if somebody has deleted it.
+        if not self._folder.exists():  # At the first write, or after somebody deleted it.
             self.sizes = {}
             for folder in (self._folder.parent, self._folder):
                 folder.mkdir(mode=0o700, exist_ok=True)
-        with open(self._path(number), "ab", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
+        with open(self._path(number), "ab", opener=owner_only) as file:
             self.sizes[number] = file.tell()
             file.write(record)
             file.flush()
@@ -55,7 +60,7 @@ class RecordFiles:
         return sorted(self.sizes.copy())
 
     def read(self, since: float = -math.inf, until: float = math.inf) -> Iterator[JournalEntry]:
-        """All of each file whose period touches this span."""
+        """Yield all entries of each file whose period touches this interval."""
         for number in self.numbers():
             if since < (number + 1) * self.period and number * self.period <= until:
                 yield from self.read_file(number)

@@ -1,40 +1,55 @@
-"""Entries as bytes. Each record stands alone and has a checksum, so damage costs no other."""
+"""Journal entries as bytes. Each record stands alone and has a checksum, so damage to one does not affect another."""
 
 import json
 import struct
 import zlib
 from collections.abc import Iterator
 from dataclasses import asdict
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
 
-from ...eeg.trends.meter import MEASURES
 from ...errors import InputError
 from ...events import Event
 from ..blocks import SignalBlock
 from ..journal import JournalEntry
 from ..moments import Moment
-from ..rows import ROW, TrendEntry
+from ..rows import COLUMNS, ROW, SUMMARIES, TrendEntry, blank_row, row_type
 from ..timeline import PlacedEvent
 
-MAGIC, VERSION = b"SMPJ", 1
+MAGIC, VERSION = b"SMPJ", 2
 #: The magic, the version, the lengths of the JSON header and of the values, and a checksum.
 _PREFIX = struct.Struct("<4sBIII")
+#: A trend record of version 1 does not name its columns. They are always these.
+_COLUMNS_1 = "delta theta alpha beta sef95 suppression aeeg_low aeeg_high alpha_delta asymmetry".split()  # noqa: SIM905
+_SUMMARIES_1 = {"asymmetry": 1, "aeeg_low": 2, "aeeg_high": 2, "suppression": 2}
 
 
-def encode(entry: JournalEntry) -> bytes:
-    header: dict[str, Any]
+class Record(NamedTuple):
+    """An encoded entry, with the subfolder and the position that decide its file."""
+
+    subfolder: str
+    at: float
+    data: bytes
+    signal_seconds: float = 0.0
+
+
+def make_record(entry: JournalEntry) -> Record:
     if isinstance(entry, SignalBlock):
         header = {"start": asdict(entry.start), "rate": entry.rate, "channels": entry.channels, "units": entry.units}
-        values = entry.samples.tobytes()
-    elif isinstance(entry, TrendEntry):
-        header = {"end": asdict(entry.end), "channels": entry.channels}
-        values = entry.row.tobytes() + entry.values.tobytes()
-    else:
-        header, values = {"at": entry.at, "event": entry.event.to_dict()}, b""
-    text = json.dumps(header).encode()
+        data = _encode(header, entry.samples.tobytes())
+        return Record("signal", entry.start.at, data, len(entry.samples) / entry.rate)
+    if isinstance(entry, TrendEntry):
+        header = {"end": asdict(entry.end), "channels": entry.channels, "columns": COLUMNS, "summaries": SUMMARIES}
+        return Record("trends", entry.end.at, _encode(header, entry.row.tobytes() + entry.values.tobytes()))
+    # An end is filed where it was detected, so that it is never read before the event that it ends.
+    at = entry.detected if entry.event.type.endswith("_end") else entry.at
+    return Record("events", at, _encode({"at": entry.at, "event": entry.event.to_dict()}, b""))
+
+
+def _encode(header: dict[str, Any], values: bytes) -> bytes:
+    text = json.dumps(header, separators=(",", ":")).encode()
     body = text + values
     return _PREFIX.pack(MAGIC, VERSION, len(text), len(values), _checksum(VERSION, body)) + body
 
@@ -44,18 +59,18 @@ def _checksum(version: int, body: bytes | memoryview) -> int:
 
 
 def decode(data: bytes) -> Iterator[JournalEntry]:
-    """The entries that are whole."""
+    """Yield the entries of a file, skipping damaged records."""
     view, position = memoryview(data), 0
     while (start := data.find(MAGIC, position)) >= 0 and start + _PREFIX.size <= len(data):
-        _, version, text, values, checksum = _PREFIX.unpack_from(data, start)
-        body = view[start + _PREFIX.size :][: text + values]
-        if not text or len(body) < text + values or _checksum(version, body) != checksum:
+        _, version, header_bytes, value_bytes, checksum = _PREFIX.unpack_from(data, start)
+        body = view[start + _PREFIX.size :][: header_bytes + value_bytes]
+        if not header_bytes or len(body) < header_bytes + value_bytes or _checksum(version, body) != checksum:
             position = start + 1
             continue
-        if version != VERSION:
-            raise InputError(f"the journal has version {version}, and this release reads {VERSION}; upgrade")
+        if not 1 <= version <= VERSION:
+            raise InputError(f"the journal has version {version}, and this release reads up to {VERSION}; upgrade")
         position = start + _PREFIX.size + len(body)
-        yield _entry(_parse(bytes(body[:text])), body[text:])
+        yield _entry(_parse(bytes(body[:header_bytes])), body[header_bytes:])
 
 
 def _parse(text: bytes) -> Any:
@@ -72,5 +87,16 @@ def _entry(header: dict[str, Any], values: memoryview) -> JournalEntry:
     if "start" in header:
         samples = np.frombuffer(values, "<f4").reshape(-1, len(channels))
         return SignalBlock(Moment(**header["start"]), header["rate"], channels, tuple(header["units"]), samples)
-    table = np.frombuffer(values[ROW.itemsize :], "<f4").reshape(len(channels), len(MEASURES))
-    return TrendEntry(Moment(**header["end"]), np.frombuffer(values[: ROW.itemsize], ROW), channels, table)
+    columns, summaries = header.get("columns", _COLUMNS_1), header.get("summaries", _SUMMARIES_1)
+    layout = ROW if list(summaries.items()) == list(SUMMARIES.items()) else row_type(summaries)
+    row = np.frombuffer(values[: layout.itemsize], layout)
+    table = np.frombuffer(values[layout.itemsize :], "<f4").reshape(len(channels), len(columns))
+    # If the record has other trends than this release, they are matched by name. One that it lacks is NaN.
+    if layout is not ROW:
+        stored, row = row, blank_row()
+        for name in set(layout.names or ()) & set(ROW.names or ()):
+            row[name] = stored[name] if layout[name] == ROW[name] else np.nan
+    if columns != COLUMNS:
+        by_name, unknown = dict(zip(columns, table.T, strict=True)), np.full(len(channels), np.nan, "<f4")
+        table = np.array([by_name.get(name, unknown) for name in COLUMNS]).T
+    return TrendEntry(Moment(**header["end"]), row, channels, table)

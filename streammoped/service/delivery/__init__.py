@@ -1,1 +1,1 @@
-"""From events to the log and the sinks. Nothing here ever holds up detection."""
+"""Delivery of events to sinks. Nothing here ever holds up detection."""

@@ -1,49 +1,51 @@
-"""Which alarms and warnings are open, by the events that went out. The metrics and the status read it."""
+"""The alarms and warnings that a bed has raised and not ended."""
 
 from collections import deque
 from collections.abc import Iterable
 
 from ...events import Event, end_id, utc_now
 
-TIERS = ("alarm", "warning")
+OPENING_TYPES = ("alarm", "warning")
 _REMEMBERED_ENDS = 256
 
 
 class OpenAlarms:
+    """The open alarms and warnings, according to the events that were sent. The metrics and the status show these."""
+
     def __init__(self) -> None:
         self.open: dict[str, Event] = {}
         self.ended: deque[str] = deque(maxlen=_REMEMBERED_ENDS)
 
-    def note(self, event: Event) -> bool:
-        """Returns False for a second end, which must not go out."""
-        if event.type in TIERS:
+    def add(self, event: Event) -> bool:
+        """Take an event into account. Return False if it ends what has already ended, and so must not be sent."""
+        if event.type in OPENING_TYPES:
             self.open[event.id] = event
             if event.id in self.ended:  # The same samples were sent again after a crash.
                 self.ended.remove(event.id)
-        elif (tier := event.type.removesuffix("_end")) in TIERS:
+        elif (tier := event.type.removesuffix("_end")) in OPENING_TYPES:
             if event[tier] in self.ended:
                 return False
             self.open.pop(event[tier], None)
             self.ended.append(event[tier])
         return True
 
-    def recall(self, past: Iterable[Event]) -> None:
-        """Take events from before those that were noted."""
+    def add_earlier(self, events: Iterable[Event]) -> None:
+        """Take into account events that happened before all those added so far."""
         earlier = OpenAlarms()
-        for event in past:
-            earlier.note(event)
+        for event in events:
+            earlier.add(event)
         self.open = {key: event for key, event in earlier.open.items() if key not in self.ended} | self.open
         self.ended = deque([*earlier.ended, *self.ended], maxlen=_REMEMBERED_ENDS)
 
     def kinds(self, tier: str) -> list[str]:
         return [event["kind"] for event in self.open.values() if event.type == tier]
 
-    def ends(self, reason: str, time: float, keep: Iterable[str] = ()) -> list[Event]:
-        """An end at the stream's ``time`` for each that is open, but for the ids in ``keep``."""
-        return [end_of(event, reason, time) for key, event in self.open.items() if key not in keep]
+    def end_events(self, reason: str, time: float, keep: Iterable[str] = ()) -> list[Event]:
+        """Make the events that end all that are open at the stream's ``time``, except the ids in ``keep``."""
+        return [end_event(event, reason, time) for key, event in self.open.items() if key not in keep]
 
 
-def end_of(opened: Event, reason: str, time: float) -> Event:
+def end_event(opened: Event, reason: str, time: float) -> Event:
     time = round(max(time, opened.detected_at), 6)
     details = {"kind": opened["kind"], "reason": reason, "message": reason, opened.type: opened.id}
     if opened["kind"] == "episode":

@@ -1,9 +1,9 @@
-// Hours at a glance: one lane for the events, and one for each trend. What is not known is hatched.
+// The trend display: one lane for the events, and one for each trend. Unknown values are hatched.
 "use strict";
 
 const LANE_GAP = 7, EVENTS_HEIGHT = 30;
 const BANDS = ["delta", "theta", "alpha", "beta"];
-// From weak to strong. Their lightness rises evenly, so they can be read without telling hues apart.
+// The spectrogram's colours, from weak to strong. Their lightness rises evenly, so they can be read without telling hues apart.
 const HEAT = [[18, 18, 72], [38, 70, 160], [24, 150, 165], [80, 190, 105], [185, 215, 55], [255, 228, 25]];
 
 const linear = (low, high) => (value) => (value - low) / (high - low);
@@ -11,7 +11,7 @@ const logarithmic = (low, high) => (value) => Math.log(value / low) / Math.log(h
 // Linear to 10 µV and logarithmic to 100.
 const aeegScale = (value) => (value < 10 ? value / 20 : 0.5 + Math.log10(value / 10) / 2);
 
-// Whole decades that hold nearly all of these.
+// Returns the powers of ten between which nearly all of the values lie.
 function decades(values) {
   const sorted = Float64Array.from(values.filter((value) => value > 0)).sort();
   const [low, high] = [0.01, 0.99].map((share) => Math.log10(sorted[Math.floor(share * sorted.length)] ?? 1));
@@ -24,7 +24,8 @@ function heat(level) {
 }
 const HEAT_LEVELS = Array.from({ length: 256 }, (_, level) => (level ? [...heat(level), 255] : [0, 0, 0, 0]));
 
-function lanesOf({ series, sides, microvolts }) {
+// Returns the lanes to draw. `declared` holds those of eeg/trends/definitions.py, which are simple lines.
+function lanesOf({ series, sides, microvolts, lanes: declared }) {
   if (!series.evidence) return [];
   const tall = sides.length === 1 ? 1.6 : 1, percent = (value) => `${100 * value}%`;
   const bySide = (name) => sides.map((side, index) => [series[name][index], side === "all" ? "ink" : side]);
@@ -33,6 +34,14 @@ function lanesOf({ series, sides, microvolts }) {
   if (sides.length) {
     const [low, high] = decades(series.aeeg_high.flat()), powers = BANDS.map((band) => meanOfSides(series[band]));
     const range = decades(powers.flat());
+    const lineLane = (lane) => ({
+      name: lane.title, note: lane.needs_microvolts && !microvolts ? "needs --unit" : lane.note, height: 32,
+      scale: (lane.logarithmic ? logarithmic : linear)(...lane.limits), ticks: lane.ticks, format: lane.percent ? percent : undefined,
+      lines: lane.by_side ? bySide(lane.name) : [[series[lane.name], "ink"]],
+    });
+    // Suppression is read together with the aEEG, so it lies directly under it. Asymmetry needs both sides.
+    const underAeeg = declared.filter(({ name }) => name === "suppression");
+    const others = declared.filter(({ name }) => name !== "suppression" && (name !== "asymmetry" || sides.length === 2));
     lanes.push(
       ...sides.map((side, index) => ({ name: title("Spectrum", side), note: "Hz; 95% edge", height: 66 * tall, scale: linear(0.75, 30.25), ticks: [5, 15, 25], heatOf: index, lines: [[series.sef95[index], "edge"]] })),
       ...sides.map((side, index) => ({
@@ -40,12 +49,11 @@ function lanesOf({ series, sides, microvolts }) {
         scale: microvolts ? aeegScale : logarithmic(low / 10, high), ticks: microvolts ? [5, 10, 25, 100] : [low, high],
         band: [series.aeeg_low[index], series.aeeg_high[index], side === "all" ? "ink" : side],
       })),
-      { name: "Suppression", note: microvolts ? "" : "needs --unit", height: 32, scale: linear(-0.04, 1.04), ticks: [0, 1], format: percent, lines: bySide("suppression") },
+      ...underAeeg.map(lineLane),
       { name: "Power", note: microvolts ? "µV²" : "unit unknown", keys: BANDS, height: 54 * tall, scale: logarithmic(...range), ticks: range, lines: powers.map((values, index) => [values, BANDS[index]]) },
-      { name: "Alpha / delta", height: 32, scale: logarithmic(0.01, 30), ticks: [0.1, 10], lines: bySide("alpha_delta") },
+      ...others.map(lineLane),
     );
   }
-  if (sides.length === 2) lanes.push({ name: "Asymmetry", note: "right is up", height: 32, scale: linear(-1, 1), ticks: [0], lines: [[series.asymmetry, "ink"]] });
   const share = Math.max(0.25, ...series.alarm_share) > 0.25 ? 1 : 0.25;
   return [
     ...lanes,
@@ -61,7 +69,7 @@ function meanOfSides(sides) {
   });
 }
 
-// It shows an overview. `onPick` is called with a place, and with the alarm, warning or mark there if there is one.
+// Draws the trend display. A click calls `onPick` with its position, and with any alarm, warning or mark there.
 class Trends extends Drawing {
   constructor(parent, onPick) {
     super(parent, "Trends");
@@ -76,7 +84,7 @@ class Trends extends Drawing {
     };
   }
 
-  // A long one is picked only near its onset, so that a click further on opens that moment.
+  // A long event is picked only near its onset, so that a click further along it opens that moment.
   eventNear(x) {
     const isNear = (event) => {
       const [left, right] = [event.at, event.ended ?? event.at + (event.duration ?? 0)].map((at) => this.x(at));
@@ -189,7 +197,7 @@ class Trends extends Drawing {
   }
 }
 
-// What the colours of the events' lane and of the spectrum mean.
+// Returns the legend for the colours of the events' lane and of the spectrogram.
 function trendsKey({ spectrogram, microvolts, held, marks }) {
   const keys = [["alarm", "alarm"], ["technical", "technical"], ["warning", "warning"], ["muted", "change point"], ...(marks.length ? [["mark", "marked: S seizure, A artefact"]] : []), ...(held.length ? [["kept", "signal kept"]] : []), ["blank", "bad signal, or not known"]];
   if (spectrogram) keys.push(["heat", `${spectrogram.range.join(" to ")} dB${microvolts ? " of 1 µV²/Hz" : ", unit unknown"}`]);
