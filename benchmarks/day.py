@@ -20,7 +20,7 @@ import psutil
 from _report import table
 from streammoped_adapters.mqtt.messages import encode
 
-from streammoped.service.store import read_events
+from streammoped.service.state.event_log import read_events
 from streammoped.simulate import eeg
 from streammoped.stream import Chunk, StreamInfo
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from ..errors import InputError, printable
 from ..events import TYPES, Event, parse_time, utc_text
 from ..options import check_keys
-from ..service.store import LOG_FILE, read_events
+from ..service.state.event_log import LOG_FILE, read_events
 from . import flags
 
 

@@ -15,12 +15,11 @@ from ..events import Event
 from ..journal.blocks import SignalBlock, TemporarySignal
 from ..journal.disk.folder import FOLDER, JournalFolder
 from ..journal.disk.retention import surroundings
-from ..journal.disk.writer import reserve
 from ..journal.timeline import PlacedEvent, timeline_of
 from ..review.export import ExportFile, ExportStyle, parts_of
 from ..review.spans import between, clock_text, holdings
 from ..review.tables import MARKS_HEADER, TrendTable, marks_table
-from ..service.store import LOG_FILE, read_events
+from ..service.state.event_log import LOG_FILE, read_events
 from . import flags
 from .console import ProgressLine, tell
 
@@ -91,7 +90,7 @@ class _Export:
         self._timeline = timeline_of(self._events)
         self._event = self._find(args.event) if args.event else None
         if event := self._event:
-            (since, until), stay = surroundings(event), self._timeline.stay_of(event)
+            (since, until), stay = surroundings(event), self._timeline.patient_interval_of(event)
             self._span = max(since, stay[0]), min(until, stay[1])
         else:
             self._span = between(folder, args.since, args.until)
@@ -136,7 +135,7 @@ class _Export:
     def _reserve(self, folder: Path) -> int:
         """With less room on its disk, a monitor would delete signal."""
         shares_disk = folder.stat().st_dev == self._folder.state.stat().st_dev
-        return reserve(self._folder, shutil.disk_usage(folder).total) * 5 // 4 if shares_disk else 0
+        return self._folder.reserve_bytes(shutil.disk_usage(folder).total) * 5 // 4 if shares_disk else 0
 
     def _words(self) -> str:
         return " at that event" if self._event else " in that span" if self._args.since or self._args.until else ""
@@ -181,7 +180,7 @@ class _Export:
     def trends(self, path: Path) -> None:
         """An epoch is the person's whose signal it ends in."""
         trends = (one for one in self._folder.read_trends(*self._span) if one.channels)
-        stays = sorted({self._timeline.stay(one.end.at - _EDGE_SECONDS) for one in trends})
+        stays = sorted({self._timeline.patient_interval(one.end.at - _EDGE_SECONDS) for one in trends})
         if not stays:
             raise InputError(f"no trends were kept{self._words()}; they are of each whole 10 s, with the preset eeg")
         for (since, until), name in zip(stays, _names(path, len(stays)), strict=True):

@@ -169,12 +169,12 @@ class Playback:
             events = self._monitor.push(samples := item.samples[start : start + size])
             if self._journal:
                 self._journal.add(samples)
-            self._tell(events + self._controls.carry_out(self._monitor))
+            self._tell(events + self._controls.apply_requests(self._monitor))
 
     def _tell(self, events: list[Event]) -> None:
-        events = events + self._controls.take_said()
+        events = events + self._controls.take_events()
         if self._journal:
-            self._journal.note(events)
+            self._journal.add_events(events)
         if self._view:
             self._view.update(events)
         if self._digest:

@@ -28,17 +28,17 @@ def open_journal(monitor: Monitor, info: StreamInfo, *, with_signal: bool, needs
         log.info(printable(f"{info.name}: {UNKNOWN_UNIT}"))
     if with_signal:
         journal.signal = spool = TemporarySignal()
-        journal.keepers.append(partial(_keep_block, journal, spool))
+        journal.listeners.append(partial(_keep_block, journal, spool))
     return journal
 
 
 def _keep_block(journal: Journal, spool: TemporarySignal, entry: JournalEntry) -> None:
-    if isinstance(entry, SignalBlock) and not journal.trouble:
+    if isinstance(entry, SignalBlock) and not journal.fault:
         try:
             spool.add(entry)
         except OSError as error:
-            journal.trouble = f"{error}; set TMPDIR to a folder with more room"
-            log.warning("the signal after %.0f s cannot be reviewed: %s", entry.start.time, journal.trouble)
+            journal.fault = f"{error}; set TMPDIR to a folder with more room"
+            log.warning("the signal after %.0f s cannot be reviewed: %s", entry.start.time, journal.fault)
 
 
 def write_trends(journal: Journal, path: Path, stack: ExitStack) -> None:
@@ -47,4 +47,4 @@ def write_trends(journal: Journal, path: Path, stack: ExitStack) -> None:
         table = TrendTable(stack.enter_context(path.open("w", encoding="utf-8")), with_utc=False)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}; choose another path") from None
-    journal.keepers.append(lambda entry: table.write(entry) if isinstance(entry, TrendEntry) else None)
+    journal.listeners.append(lambda entry: table.write(entry) if isinstance(entry, TrendEntry) else None)

@@ -61,7 +61,7 @@ class ReviewApi:
         page = read_page(self._read, options := build(PageOptions, values))
         timeline, end = self._journal.timeline, options.at + options.seconds
         rows = timeline.rows()
-        about = events_between(self._journal, options.at, end, timeline.began)
+        about = events_between(self._journal, options.at, end, timeline.patient_began)
         about["clock"] = clock(self._journal, rows[rows["at"] >= options.at][:1])
         return about | ({"page": page} if page else {"missing": self._why_missing})
 
@@ -72,7 +72,7 @@ class ReviewApi:
     def _read(self, since: float, until: float) -> Iterator[SignalBlock]:
         """The present patient's signal."""
         signal = self._journal.signal
-        return signal.read(max(since, self._journal.timeline.began), until) if signal else iter(())
+        return signal.read(max(since, self._journal.timeline.patient_began), until) if signal else iter(())
 
     def _export(self, values: Mapping[str, Any]) -> bytes:
         """The surroundings of an event, or else of a place."""
@@ -90,7 +90,7 @@ class ReviewApi:
 
         if not (parts := parts_of(map(bounded, self._read(since, until)), timeline)):
             raise InputError(self._why_missing)
-        own = [one for one in parts if one.stay == timeline.stay_of(placed)] or parts
+        own = [one for one in parts if one.stay == timeline.patient_interval_of(placed)] or parts
         part, file = next((one for one in own if one.end.at > placed.at), own[-1]), io.BytesIO()
         part.write(file, timeline, list(timeline.changes), ExportStyle(live=self._journal.live))
         return file.getvalue()

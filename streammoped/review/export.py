@@ -127,7 +127,7 @@ class ExportFile:
             if isinstance(placed, AlarmSpan):
                 end = self.end.at if placed.ended is None else placed.ended
             touches = placed.at - SAME_PLACE_SECONDS <= self.end.at and end + SAME_PLACE_SECONDS >= self.start.at
-            if touches and timeline.stay_of(placed) == self.stay:
+            if touches and timeline.patient_interval_of(placed) == self.stay:
                 onset, end = (min(max(at - self.start.at, 0.0), length) for at in (placed.at, end))
                 about = event.get("detector") or event.get("kind") or event.get("problem")
                 text = f"{event.type}{f'/{about}' if about else ''}: {event['message']}"
@@ -166,7 +166,7 @@ def parts_of(
     parts: list[ExportFile] = []
     for block in blocks:
         while len(block.samples):
-            stay = timeline.stay(block.start.at + 0.75 / block.rate)
+            stay = timeline.patient_interval(block.start.at + 0.75 / block.rate)
             if not parts or (parts[-1].stay, parts[-1].layout) != (stay, block.layout):
                 parts.append(ExportFile(block, stay, spool))
             parts[-1].add(block.between(-np.inf, stay[1]))

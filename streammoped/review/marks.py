@@ -37,8 +37,8 @@ def marking(journal: Journal, stream: str, mark: MarkRequest, standing: list[Pla
     if len(mark.note) > MAX_NOTE:
         raise InputError(f"the note is over {MAX_NOTE} characters; shorten it")
     end, rows = journal.axis.end, journal.timeline.rows()
-    earliest = min([*rows["at"][:1] - 10, *(span.at for span in journal.timeline.spans()), journal.first])
-    if not end or not max(earliest, journal.timeline.began) <= mark.at < end.at:
+    earliest = min([*rows["at"][:1] - 10, *(span.at for span in journal.timeline.spans()), journal.first_at])
+    if not end or not max(earliest, journal.timeline.patient_began) <= mark.at < end.at:
         raise InputError("that onset is outside the time that this patient was monitored")
     note = printable(mark.note).strip()
     what = f"{'the alarm' if mark.alarm else 'an episode with no alarm'} was marked as {_LABELS[mark.label]}"

@@ -133,7 +133,8 @@ def events_between(journal: Journal, start: float, end: float, began: float) -> 
     return {
         "spans": [span_summary(one) | {"utc": one.event.utc if journal.live else None} for one in spans],
         "marks": [
-            event_summary(one) | {key: one.event.get(key) for key in ("label", "duration", "note", "alarm")} for one in marks
+            event_summary(one) | {key: one.event.get(key) for key in ("label", "duration", "note", "alarm")}
+            for one in marks
         ],
         "changes": changes[:: len(changes) // _MAX_CHANGES + 1],
         "breaks": [event_summary(one) for one in list(timeline.boundaries) if start <= one.at <= end][-_MAX_SPANS:],

@@ -217,7 +217,13 @@ class MonitorManager:
     def _make(self, info: StreamInfo, settings: Settings, calibration: Calibration | None) -> Monitor:
         start = info.start or datetime.now(UTC)
         return Monitor(
-            info.channels, info.rate, settings=settings, calibration=calibration, stream=self.name, start=start, live=True
+            info.channels,
+            info.rate,
+            settings=settings,
+            calibration=calibration,
+            stream=self.name,
+            start=start,
+            live=True,
         )
 
     async def feed(self, item: Chunk | Gap) -> list[Event]:

@@ -11,7 +11,7 @@ import orjson
 from ..errors import InputError, printable
 from ..journal.journal import Journal
 from ..journal.timeline import PlacedEvent
-from ..review.overview import brief, overview
+from ..review.overview import event_summary, overview
 from ..review.pages import MAX_TRACES, on_grid, pack
 from .replay_data import MAX_EVENTS, Excerpt, ReplayData
 from .view import rounded
@@ -80,7 +80,7 @@ def _samples(excerpt: Excerpt, count: int) -> np.ndarray:
 def _events(digest: ReplayData) -> list[dict[str, Any]]:
     events, room = [], _EVENT_BYTES
     for event in digest.events[:MAX_EVENTS]:
-        events.append(brief(PlacedEvent(event.detected_at, event)))
+        events.append(event_summary(PlacedEvent(event.detected_at, event)))
         if (room := room - len(orjson.dumps(events[-1]).replace(b"<", b"\\u003c"))) < 0:
             break
     return events

@@ -18,7 +18,7 @@ from ..monitor import Monitor
 from ..monitoring.status import Status, Trace
 from ..review.api import ReviewApi
 from ..review.marks import acknowledgement
-from ..review.overview import clock, span_brief
+from ..review.overview import clock, span_summary
 from ..review.pages import MAX_TRACES, centred, describe, peaks, usual_spacing
 from ..service.controls import Controls
 from ..states import BedState
@@ -49,7 +49,7 @@ class BedView:
         self._name = name
         self._controls = controls or Controls()
         self._journal = journal or Journal(live=True)
-        self._desk = ReviewApi(name, self._journal, self._controls.say, self._controls.waiting)
+        self._desk = ReviewApi(name, self._journal, self._controls.add_event, self._controls.queued_events)
         self._monitor: Monitor | None = None
         self._status: Status | None = None
         self._matrices: tuple[Floats, Floats] | None = None
@@ -117,7 +117,7 @@ class BedView:
         for named in (span for span in alarms if span.event.id == alarm):
             missed = [one for one in alarms if None not in (one.until, named.until) and one.at < named.at]
             for span in (*missed, named):
-                self._controls.say(
+                self._controls.add_event(
                     acknowledgement(span.event, self._status.time if self._status else 0.0, self._journal.live)
                 )
 
@@ -126,13 +126,13 @@ class BedView:
 
     def _alarms(self) -> list[AlarmSpan]:
         """Those that are open, and episodes' that ended unacknowledged. The monitor's own rest on no journal."""
-        said = {event["alarm"] for event in self._controls.waiting() if event.type == "acknowledge"}
+        said = {event["alarm"] for event in self._controls.queued_events() if event.type == "acknowledge"}
         journal, timeline = self._journal, self._journal.timeline
         ours = self._status.alarm if self._status else ()
         spans = [replace(timeline.span(one.id) or AlarmSpan(journal.place(one), one), until=None) for one in ours]
         spans += [one for one in timeline.spans("alarm", "technical")[-1:] if _is_outage(one)]
         if (end := journal.axis.end) and not self._controls.skipping:
-            since = max(timeline.began, end.at - _MISSED_SECONDS)
+            since = max(timeline.patient_began, end.at - _MISSED_SECONDS)
             ended = (one for one in timeline.spans("alarm", "episode") if one.until and one.until > since)
             spans += [one for one in ended if not (one.acknowledged or one.event.id in said or one.event in ours)]
         return [replace(one, acknowledged=True) if one.event.id in said else one for one in spans]
@@ -184,13 +184,13 @@ class BedView:
             "origin": self._journal.axis.place(end).at - end,
             "traces": rows,
             "layout": describe(info) | scales,
-            "began": max(self._journal.timeline.began, 0.0),
+            "began": max(self._journal.timeline.patient_began, 0.0),
             "statistics": {
                 name: rounded(points[points[:, 0] > end - STATISTIC_SECONDS].T) for name, points in statistics.items()
             },
             "tpdm": [rounded(matrix[:MAX_TRACES, :MAX_TRACES]) for matrix in self._matrices or ()],
             "events": list(self._events)[::-1],
-            "journal": self._journal.trouble,
+            "journal": self._journal.fault,
         }
 
 
@@ -200,7 +200,7 @@ def _is_outage(span: AlarmSpan) -> bool:
 
 
 def _alarm(span: AlarmSpan) -> dict[str, Any]:
-    return {**span_brief(span), **span.event, "acknowledged": span.acknowledged}
+    return {**span_summary(span), **span.event, "acknowledged": span.acknowledged}
 
 
 def place_on_head(channel: str) -> list[float] | None:

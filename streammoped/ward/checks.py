@@ -7,7 +7,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..plugins import open_sink
 from ..service.embedding import make_manager, open_stream, sink_urls
-from ..service.store import StateFolder
+from ..service.state.folder import StateFolder
 from ..stream import StreamInfo
 from ..threads import on_thread
 from .config import Spec

@@ -6,7 +6,7 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from ..service.delivery.open_alarms import OpenAlarms
-from ..service.store import LOG_FILE, read_alarms
+from ..service.state.event_log import LOG_FILE, read_alarms
 from .config import Spec, WardConfig
 from .discovery import bed_url, matches
 
@@ -19,7 +19,7 @@ def leftovers(config: WardConfig, running: set[str]) -> list[Spec]:
             continue
         open_alarms = OpenAlarms()
         with suppress(sqlite3.Error, ValueError):
-            open_alarms.recall(read_alarms(log))
+            open_alarms.add_earlier(read_alarms(log))
         urls = [bed_url(url, name) for url in config.discover if url.startswith("mqtt") and matches(url, name)]
         if open_alarms.open:
             specs.append(config.spec(name, {"source": urls[0] if urls else ""}))

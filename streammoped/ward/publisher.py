@@ -11,9 +11,9 @@ from ..options import build
 from ..plugins import Sink, open_sink
 from ..service.counters import BedCounters
 from ..service.delivery.outbox import Outbox
-from ..service.delivery.service_events import ServiceEvents
 from ..service.embedding import sink_urls
 from ..service.options import ServiceOptions
+from ..service.service_events import ServiceEvents
 from ..threads import on_thread
 from .config import Spec
 
@@ -75,7 +75,7 @@ class WardPublisher:
             self._sent.add(event)
 
     def tell_news(self, topic: str, fault: Any, state: str, message: str) -> None:
-        if self.service_events.is_news(topic, fault):
+        if self.service_events.has_changed(topic, fault):
             self.tell([self.service_events.make(state, message)])
 
     def say_offline(self, is_offline: bool) -> None:

@@ -106,7 +106,7 @@ class BedSupervisor:
 
     def _show(self, bed: Bed) -> None:
         """On a view that holds nothing of an earlier monitor."""
-        self._view = BedView(bed.name, bed.controls, bed.recorder.journal)
+        self._view = BedView(bed.name, bed.controls, bed.journal)
         bed.observers[:] = [self._view] if self._with_screen else []
 
     async def _opens(self, bed: Bed, url: str) -> bool:

@@ -14,7 +14,7 @@ from ..options import build
 from ..service.counters import BedCounters
 from ..service.embedding import OnEvent, program_sink
 from ..service.options import ServiceOptions
-from ..service.tasks import cancel, woken
+from ..service.tasks import cancel, wait_for_signal
 from ..threads import on_thread
 from ..ui.options import ScreenOptions
 from ..ui.server import Screen
@@ -85,7 +85,7 @@ class Ward:
                 if screen:
                     views = self._beds.views
                     screen.views = {name: views[name] for name in specs}
-                await woken(self._wake, 1.0)
+                await wait_for_signal(self._wake, 1.0)
 
     async def _close(self, chores: list[asyncio.Task[None]], publisher: WardPublisher) -> None:
         searches = [search.task for search in self._searches.values()]

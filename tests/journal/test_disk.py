@@ -5,15 +5,15 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from streammoped.journal.disk.writer import Records, Writer
 
 from streammoped import InputError
 from streammoped.events import Event
 from streammoped.journal.blocks import SignalBlock
 from streammoped.journal.disk import records, retention
 from streammoped.journal.disk.folder import LEAST_HOURS, JournalFolder
-from streammoped.journal.disk.writer import Records, Writer
 from streammoped.journal.moments import JournalAxis, Moment
-from streammoped.journal.timeline import MAX_EVENTS, PlacedEvent, timeline_of
+from streammoped.journal.timeline import MAX_TIMELINE_EVENTS, PlacedEvent, timeline_of
 
 
 def block(at):
@@ -67,17 +67,17 @@ def test_a_later_version_is_refused():
 
 
 def test_the_last_hours_stay_and_so_do_the_minutes_around_an_alarm():
-    worth = retention.worth_of_minutes(timeline_of(alarm(630) + alarm(3000, length=86400)))
+    worth = retention.minute_priorities(timeline_of(alarm(630) + alarm(3000, length=86400)))
     minutes = list(range(200))
     kept = sorted(set(minutes) - set(retention.expired(minutes, worth, 0.5)))
     assert kept == [*range(8, 14), *range(48, 63), *range(169, 200)]
-    assert retention.by_worth([7, 8, 20, 21, 22, 23, 24], worth) == [7, 20, 8, 21, 22, 23, 24]
+    assert retention.deletion_order([7, 8, 20, 21, 22, 23, 24], worth) == [7, 20, 8, 21, 22, 23, 24]
 
 
 def test_alarms_minutes_are_bounded_and_technical_ones_go_before_older_episodes():
     events = [one for hour in range(100) for one in alarm(3600 * hour + 600, "episode" if hour < 30 else "technical")]
     minutes = list(range(6000))
-    kept = set(minutes) - set(retention.expired(minutes, retention.worth_of_minutes(timeline_of(events)), 1))
+    kept = set(minutes) - set(retention.expired(minutes, retention.minute_priorities(timeline_of(events)), 1))
     assert len(kept) == 61 + retention.ALARM_MINUTES
     assert {60 * hour + 10 for hour in range(30)} <= kept
 
@@ -93,7 +93,7 @@ def test_trends_and_events_outlast_two_days_only_beside_kept_signal(tmp_path):
 
 
 def test_a_flood_of_one_kind_crowds_out_no_other():
-    flood = [one for second in range(MAX_EVENTS + 1) for one in alarm(100 + second / 10, "technical")]
+    flood = [one for second in range(MAX_TIMELINE_EVENTS + 1) for one in alarm(100 + second / 10, "technical")]
     assert len(timeline_of(alarm(0) + flood).spans("alarm", "episode")) == 1
     made, gap = Records(), PlacedEvent(5.0, Event("gap", "", "bed", 0, 0))
     assert sum(bool(made.make(gap)) for _ in range(3000)) == 2000

@@ -17,7 +17,7 @@ from support.signals import QUICK, QUICK_FLAGS, of_type, seizure, write_csv
 from streammoped import Calibration, Monitor
 from streammoped.service import Service
 from streammoped.service.reception.backlog import Backlog, LagEstimator
-from streammoped.service.store import StateFolder
+from streammoped.service.state.folder import StateFolder
 from streammoped.service.tasks import cancel
 from streammoped.stream import Chunk
 

@@ -11,9 +11,8 @@ from support.live import free_port, get, isolated, until
 from support.signals import CHANNELS, QUICK, RATE, essence, parse, seizure
 
 from streammoped import InputError, Monitor
-from streammoped.service import ServiceOptions
+from streammoped.service import ServiceOptions, service_events
 from streammoped.service.bed import Bed
-from streammoped.service.delivery import service_events
 from streammoped.states import BedState
 from streammoped.ward.config import WardConfig, with_absolute_paths
 

@@ -9,7 +9,7 @@ from support.signals import CHANNELS, QUICK, RATE, essence, seizure
 from streammoped import Monitor
 from streammoped.monitor import apply_increment, increment_of
 from streammoped.monitoring.checkpoint import unpack_increment
-from streammoped.service.store import CHECKPOINT_FILE, INCREMENT_FILE, StateFolder
+from streammoped.service.state.folder import CHECKPOINT_FILE, INCREMENT_FILE, StateFolder
 from streammoped.simulate import eeg
 
 X = seizure(200, onset=100, length=60)

@@ -60,7 +60,7 @@ def test_a_second_device_never_takes_a_bed_whose_own_is_sending(tmp_path, case):
             elif first % size == 0 and (case, first) != ("loss", 41 * 128):
                 night.message(X[first : first + size], first)
         await night.wait(0.5)
-        assert night.service._loop._manager._mark.place[0] == "a"
+        assert night.service._loop._manager._resume.place[0] == "a"
 
     assert all("run" not in one.reason for one in Night(tmp_path).run(story).events("gap"))
 

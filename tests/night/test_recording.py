@@ -27,7 +27,7 @@ Usage = namedtuple("Usage", "total used free")
 
 
 def journal(night):
-    return night.service._bed.recorder.journal
+    return night.service._bed.journal
 
 
 async def rush(night, start, stop, x=X, info=INFO):
@@ -48,7 +48,7 @@ def exported(cli, night, *words, name="x.edf"):
 
 def mark(night, **values):
     bed = night.service._bed
-    return ReviewApi("bed", journal(night), bed.controls.say).ask("mark", values)["id"]
+    return ReviewApi("bed", journal(night), bed.controls.add_event).ask("mark", values)["id"]
 
 
 @pytest.mark.parametrize("killed", [False, True])

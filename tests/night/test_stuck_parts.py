@@ -33,7 +33,7 @@ def test_a_sink_that_is_always_slow_is_told_of_once():
         await asyncio.sleep(11)
 
     async def story(night):
-        night.service._bed.outbox._sink_queues[1].sink.send = slow
+        night.service._bed.outbox.queues[1].sink.send = slow
         await night.send(X, 0, 120)
         await night.wait(300, step=5)
         assert night.health["failing_sinks"] == []
@@ -51,7 +51,7 @@ def test_a_callback_that_raises_anything_is_called_again(error):
             raise error
 
     async def story(night):
-        night.service._bed.outbox._sink_queues[0].sink = _Callback(callback)
+        night.service._bed.outbox.queues[0].sink = _Callback(callback)
         await night.send(X, 0, 35)
 
     Night().run(story)
@@ -113,7 +113,7 @@ def test_a_slow_callback_is_not_called_again_while_it_runs():
         release.wait()
 
     async def story(night):
-        night.service._bed.outbox._sink_queues[0].sink = _Callback(slow)
+        night.service._bed.outbox.queues[0].sink = _Callback(slow)
         await night.send(X, 0, 100)
         assert (len(calls), len([one for one in night.received if one.type == "alarm"])) == (1, 1)
         assert await night.stop() < 10

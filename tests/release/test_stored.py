@@ -15,11 +15,11 @@ from support.signals import QUICK, of_type, seizure, write_csv
 from streammoped import Calibration, Monitor
 from streammoped.eeg.evidence.baseline import doubted_channels
 from streammoped.journal.disk.folder import JournalFolder
-from streammoped.journal.rows import headline
+from streammoped.journal.rows import values_by_side
 from streammoped.monitoring import checkpoint
 from streammoped.monitoring.json_format import checksum
 from streammoped.service import Service
-from streammoped.service.store import read_events
+from streammoped.service.state.event_log import read_events
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 #: Settings at their defaults in the fixtures. Leaving one out stands for a setting that is added later.
@@ -102,7 +102,7 @@ def test_a_journal_of_version_1_is_exported_whole_and_a_monitor_adds_to_it(tmp_p
     seen = JournalFolder(state)
     rows = seen.read_timeline(seen.scan()).rows()
     assert rows["time"].tolist() == [*range(10, 91, 10), 10, 20]
-    assert headline(rows[8:9])["theta"] == pytest.approx({"left": 200, "right": 800}, rel=0.05)
+    assert values_by_side(rows[8:9])["theta"] == pytest.approx({"left": 200, "right": 800}, rel=0.05)
 
 
 def test_a_model_of_version_1_opens_and_is_used():

@@ -82,7 +82,7 @@ class Bedside:
         info = StreamInfo(name, NAMES, RATE, units=("0.1uV",) * len(NAMES))
         self.journal.begin(self.monitor, info, info)
         self.journal.signal = spool = TemporarySignal()
-        self.journal.keepers.append(lambda entry: isinstance(entry, SignalBlock) and spool.add(entry))
+        self.journal.listeners.append(lambda entry: isinstance(entry, SignalBlock) and spool.add(entry))
         self.view = BedView(name, self.controls, self.journal)
         self.view.attach(self.monitor)
 
@@ -93,11 +93,13 @@ class Bedside:
         return self
 
     def tell(self, events):
-        self.journal.note(events)
+        self.journal.add_events(events)
         self.view.update(events)
         return events
 
     def answer(self, page):
         """Wait for something to be asked or said on the screen, and return its events."""
-        asked = lambda: page.wait_for_timeout(50) or self.controls.carry_out(self.monitor) + self.controls.take_said()  # noqa: E731
+        asked = lambda: (
+            page.wait_for_timeout(50) or self.controls.apply_requests(self.monitor) + self.controls.take_events()
+        )  # noqa: E731
         return self.tell(until(asked))

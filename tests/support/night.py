@@ -13,7 +13,8 @@ from streammoped import threads
 from streammoped.journal.disk.record_files import RecordFiles
 from streammoped.plugins import Sink, Source
 from streammoped.service import Service, embedding
-from streammoped.service.store import StateFolder, read_events
+from streammoped.service.state.event_log import read_events
+from streammoped.service.state.folder import StateFolder
 from streammoped.stream import Chunk, StreamInfo
 
 from .signals import CHANNELS, QUICK, RATE
@@ -146,7 +147,7 @@ class Night:
         while calm < 6:
             await asyncio.sleep(0)
             busy = sum(one.name == "streammoped-call" for one in threading.enumerate()) - len(threads._IDLE)
-            working = shift._manager._lent or busy > (len(self._stuck) if self.disk else 0)
+            working = shift._manager._status_while_busy or busy > (len(self._stuck) if self.disk else 0)
             queued, before = len(shift._receiver.backlog._entries), queued
             calm = 0 if working or queued != before else calm + 1
             if working:

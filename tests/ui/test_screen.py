@@ -7,8 +7,8 @@ from support.browser import Bedside, hear, hear_nothing
 from support.live import get
 from support.signals import seizure
 
+from streammoped.service import service_events
 from streammoped.service.bed import Bed
-from streammoped.service.delivery import service_events
 from streammoped.service.options import ServiceOptions
 from streammoped.states import BedState
 from streammoped.ui.options import ScreenOptions
@@ -120,7 +120,7 @@ def test_the_dark_theme_follows_the_system_and_a_choice_is_remembered(page, scre
 def test_a_failed_beds_alarm_is_shown_and_can_be_acknowledged(monkeypatch):
     async def main():
         async with Bed("a", {}, ServiceOptions()) as failed:
-            view = BedView("a", failed.controls, failed.recorder.journal)
+            view = BedView("a", failed.controls, failed.journal)
             failed.halt(BedState.FAILED, "it broke")
             (alarm,) = view.summary()["alarms"]
             view.request("acknowledge", alarm["id"])

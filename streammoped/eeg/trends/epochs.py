@@ -155,7 +155,7 @@ class TrendTracker:
             return
         self._complete = None
         try:
-            spectrum, values = None, {}
+            spectrum, values = None, dict[str, Floats]()
             if self._meter:
                 spectrum, values = self._meter.measure(parts.number, FilteredFrames(*_joined(parts.frames)))
             time = (parts.number + 1) * EPOCH_SECONDS

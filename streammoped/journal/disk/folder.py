@@ -33,7 +33,7 @@ class JournalFolder:
     """
 
     def __init__(self, state: Path, hours: float | None = None) -> None:
-        self._state, self._hours = state, hours
+        self.state, self._hours = state, hours
         self.signal = RecordFiles(state / FOLDER / "signal", 60)
         self.trends = RecordFiles(state / FOLDER / "trends", 3600)
         self.events = RecordFiles(state / FOLDER / "events", 3600)
@@ -114,7 +114,7 @@ class JournalFolder:
         return share + sum(self.signal.sizes.values()) // 100
 
     def _make_space(self, wanted_bytes: int) -> bool:
-        disk = shutil.disk_usage(self._state)
+        disk = shutil.disk_usage(self.state)
         lacking = self.reserve_bytes(disk.total) + wanted_bytes - disk.free
         return lacking <= 0 or self._delete_early(lacking)
 

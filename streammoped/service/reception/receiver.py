@@ -76,7 +76,7 @@ class Receiver:
         elif isinstance(entry, Chunk):
             self._caught_up = self._caught_up or not self.backlog
             self._counters.samples += len(entry.samples)
-            self._counters.time(time.monotonic() - (entry.arrived or 0.0) + delay_of(entry))
+            self._counters.add_latency(time.monotonic() - (entry.arrived or 0.0) + delay_of(entry))
 
     @property
     def lag(self) -> float:

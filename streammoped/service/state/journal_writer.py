@@ -116,7 +116,7 @@ class JournalWriter:
 
     def _count_error(self, error: BaseException) -> None:
         self._counters.store_errors += 1
-        cause = error if isinstance(error, OSError) else cause_of(error)
+        cause = cause_of(error) if isinstance(error, Exception) and not isinstance(error, OSError) else error
         self._counters.warn("journal", f"cannot keep the journal: {cause}; detection goes on")
 
     @property

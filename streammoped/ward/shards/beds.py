@@ -14,7 +14,7 @@ from ...events import Event
 from ...service.bed import REMOVED, STOPPED
 from ...service.counters import BedCounters
 from ...service.embedding import OnEvent, program_sink
-from ...service.tasks import woken
+from ...service.tasks import wait_for_signal
 from ...ui.view import View
 from ..config import Spec
 from ..local import LocalBeds
@@ -146,7 +146,7 @@ class Beds:
                 self._counters.warn("shard", f"a {self._host.noun} is lost, and is started again ({cause})")
                 for bed in shard.beds.values():
                     bed.lose()
-            await woken(shard.wake, _POLL_SECONDS)
+            await wait_for_signal(shard.wake, _POLL_SECONDS)
 
     async def _print_events(self, shard: _Handle) -> None:
         """What is not printed is not struck off. Its bed then tells of that, as of any sink."""
@@ -158,7 +158,7 @@ class Beds:
                     await program.send(event := Event.from_json(text))
                     printed.append(key)
                     if bed := shard.beds.get(event.stream) or shard.leaving.get(event.stream):
-                        bed.publisher.printed.open_alarms.note(event)
+                        bed.publisher.printed.open_alarms.add(event)
             except Exception:
                 await asyncio.sleep(_POLL_SECONDS / 4)
 

@@ -9,7 +9,7 @@ from ...events import Event
 from ...journal.journal import Journal
 from ...service.controls import Controls
 from ...service.counters import BedCounters
-from ...service.delivery.open_alarms import TIERS
+from ...service.delivery.open_alarms import OPENING_TYPES
 from ...service.embedding import OnEvent, program_sink
 from ...states import BedState
 from ...ui.view import BedView
@@ -73,22 +73,24 @@ class RemoteBed:
             self.end_alarms("the monitor was restarted", logged_too=True)
         self._life, opened = report["life"], list(map(Event.from_json, pulse["open"]))
         if opened:  # The output may be blocked, and have had none of them.
-            open_alarms.recall(opened)
-        for tier in TIERS:
+            open_alarms.add_earlier(opened)
+        for tier in OPENING_TYPES:
             self._snapshot[f"{tier}s"] = [event["kind"] for event in opened if event.type == tier]
 
     def end_alarms(self, reason: str, *, logged_too: bool) -> None:
         """For those that no monitor is left to end: that of its outage, which is in no log, and perhaps the rest."""
         service_events = self.publisher.service_events
-        ends = self.publisher.printed.open_alarms.ends(reason, service_events.time)
+        ends = self.publisher.printed.open_alarms.end_events(reason, service_events.time)
         own = service_events.outage and service_events.outage.id
         self.publisher.tell([end for end in ends if logged_too or end.get("alarm", "") == own])
 
     def tick(self) -> None:
         absent = self._host.absent
-        events = self.publisher.service_events.of_outage(None if self.current else absent) + self._controls.take_said()
+        events = (
+            self.publisher.service_events.on_outage(None if self.current else absent) + self._controls.take_events()
+        )
         self.publisher.tell(events)
-        self._journal.note(events)
+        self._journal.add_events(events)
         if self.current:
             self.publisher.tell_news("shard", None, "reachable", f"its {self._host.noun} answers again")
             self.publisher.say_offline(False)
@@ -102,7 +104,6 @@ class RemoteBed:
         self._snapshot = fresh or self._snapshot
         health, here = dict(self._snapshot), self.publisher.printed.snapshot()
         health["sinks"] = health["sinks"] | {f"ward {name}": values for name, values in here["sinks"].items()}
-        health["failing_sinks"] = [*health["failing_sinks"], *(f"ward {name}" for name in here["failing_sinks"])]
         if self.publisher.service_events.outage:
             health["alarms"] = [*health["alarms"], "technical"]
         if not (fresh and self.current):

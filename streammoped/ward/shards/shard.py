@@ -8,7 +8,7 @@ from uuid import uuid4
 
 from ...errors import InputError
 from ...events import Event
-from ...service.tasks import woken
+from ...service.tasks import wait_for_signal
 from ...threads import ThreadPerCall, on_thread
 from ..config import Spec
 from ..local import LocalBeds
@@ -59,7 +59,7 @@ class Shard:
             self._events.pop(key)[1].set()
         if not self._events:
             self._has_events.clear()
-            await woken(self._has_events, _LISTENING_SECONDS)
+            await wait_for_signal(self._has_events, _LISTENING_SECONDS)
         return {key: text for key, (text, _) in self._events.items()}
 
     async def check(self, specs: Mapping[str, Spec]) -> str | None:
