@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._arrays import Floats
 from ..eeg.sides import by_side
-from ..eeg.trends.definitions import TRENDS, SignalTrend, SpectralTrend
+from ..eeg.trends.definitions import TRENDS, SignalTrend, SpectralTrend, finite_mean
 from ..eeg.trends.epochs import Epoch, TrendTracker
 from ..eeg.trends.spectrum import FREQUENCIES, Spectrum
 from .moments import Moment
@@ -72,19 +72,13 @@ def make_trend_entry(end: Moment, epoch: Epoch, trends: TrendTracker, alarm_shar
         row["sides"] = len(sides)
         for name, count in SUMMARIES.items():
             values = epoch.values[name]
-            row[name].flat[: len(sides)] = mean(values) if count == 1 else [mean(values[side]) for side in sides]
+            groups = [values] if count == 1 else [values[side] for side in sides]
+            row[name].flat[: len(groups)] = [finite_mean(group) for group in groups]
         for index, side in enumerate(sides):
-            decibels = 10 * np.log10(mean(epoch.spectrum[side]))
+            decibels = 10 * np.log10(finite_mean(epoch.spectrum[side]))
             row["peak"][0, index] = peak = decibels.max()
             row["spectrum"][0, index] = np.fmin(2 * (peak - decibels), 255).round()
         return TrendEntry(end, row, trends.channels, np.array(list(epoch.values.values()), "<f4").T)
-
-
-def mean(values: Floats) -> Floats:
-    """Return the mean along the first axis, ignoring values that are not finite."""
-    known = np.isfinite(values)
-    with np.errstate(invalid="ignore"):
-        return np.where(known, values, 0).sum(axis=0) / known.sum(axis=0)
 
 
 def spectra(rows: Rows) -> Floats:

@@ -1,19 +1,23 @@
+import asyncio
 import shutil
+from collections import Counter
 from unittest.mock import patch
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from streammoped.journal.disk.writer import Records, Writer
 
 from streammoped import InputError
 from streammoped.events import Event
 from streammoped.journal.blocks import SignalBlock
 from streammoped.journal.disk import records, retention
 from streammoped.journal.disk.folder import LEAST_HOURS, JournalFolder
+from streammoped.journal.disk.records import make_record
 from streammoped.journal.moments import JournalAxis, Moment
 from streammoped.journal.timeline import MAX_TIMELINE_EVENTS, PlacedEvent, timeline_of
+from streammoped.service import ServiceOptions
+from streammoped.service.bed import Bed
 
 
 def block(at):
@@ -30,7 +34,7 @@ def alarm(at, kind="episode", length=30):
 
 @given(st.data())
 def test_damage_anywhere_costs_only_the_records_that_it_touches(data):
-    whole = [records.encode(block(at)) for at in range(5)]
+    whole = [make_record(block(at)).data for at in range(5)]
     hit = data.draw(st.integers(0, 4))
     cut = data.draw(st.integers(5, len(whole[hit]) - 1))
     whole[hit] = whole[hit][:cut] + data.draw(st.binary(max_size=30) | st.just(records.MAGIC + bytes(13)))
@@ -40,17 +44,17 @@ def test_damage_anywhere_costs_only_the_records_that_it_touches(data):
 
 
 def test_one_flipped_bit_anywhere_costs_one_record():
-    first, second = records.encode(block(0)), records.encode(block(1))
+    first, second = make_record(block(0)).data, make_record(block(1)).data
     for position in range(len(first)):
         (damaged := bytearray(first))[position] ^= 2
         assert [one.start.at for one in records.decode(bytes(damaged) + second)] == [1]
 
 
 def test_a_folder_that_somebody_deletes_is_made_again(tmp_path):
-    writer = Writer(folder := JournalFolder(tmp_path), 1)
-    writer.write(Records().make(block(0)))
+    folder = JournalFolder(tmp_path, hours=1)
+    folder.write(make_record(block(0)))
     shutil.rmtree(tmp_path / "journal")
-    writer.write(Records().make(block(2)))
+    folder.write(make_record(block(2)))
     assert [one.start.at for one in folder.read(0, 60)] == [2]
 
 
@@ -60,18 +64,18 @@ def test_a_marks_surroundings_do_not_reach_to_when_it_was_made():
 
 
 def test_a_later_version_is_refused():
-    with patch.object(records, "VERSION", 2):
-        data = records.encode(block(0))
-    with pytest.raises(InputError, match="has version 2"):
+    with patch.object(records, "VERSION", 3):
+        data = make_record(block(0)).data
+    with pytest.raises(InputError, match="has version 3"):
         list(records.decode(data))
 
 
 def test_the_last_hours_stay_and_so_do_the_minutes_around_an_alarm():
-    worth = retention.minute_priorities(timeline_of(alarm(630) + alarm(3000, length=86400)))
+    priorities = retention.minute_priorities(timeline_of(alarm(630) + alarm(3000, length=86400)))
     minutes = list(range(200))
-    kept = sorted(set(minutes) - set(retention.expired(minutes, worth, 0.5)))
+    kept = sorted(set(minutes) - set(retention.expired(minutes, priorities, 0.5)))
     assert kept == [*range(8, 14), *range(48, 63), *range(169, 200)]
-    assert retention.deletion_order([7, 8, 20, 21, 22, 23, 24], worth) == [7, 20, 8, 21, 22, 23, 24]
+    assert retention.deletion_order([7, 8, 20, 21, 22, 23, 24], priorities) == [7, 20, 8, 21, 22, 23, 24]
 
 
 def test_alarms_minutes_are_bounded_and_technical_ones_go_before_older_episodes():
@@ -83,11 +87,11 @@ def test_alarms_minutes_are_bounded_and_technical_ones_go_before_older_episodes(
 
 
 def test_trends_and_events_outlast_two_days_only_beside_kept_signal(tmp_path):
-    writer, made = Writer(folder := JournalFolder(tmp_path), hours=1), Records()
-    writer.write(made.make(block(3600 * 3)))
+    folder = JournalFolder(tmp_path, hours=1)
+    folder.write(make_record(block(3600 * 3)))
     for hour in range(100):
-        writer.write(made.make(alarm(3600 * hour)[0]))
-    writer.tidy()
+        folder.write(make_record(alarm(3600 * hour)[0]))
+    folder.prune()
     folder.scan()
     assert folder.events.numbers() == [3, *range(99 - LEAST_HOURS, 100)]
 
@@ -95,9 +99,18 @@ def test_trends_and_events_outlast_two_days_only_beside_kept_signal(tmp_path):
 def test_a_flood_of_one_kind_crowds_out_no_other():
     flood = [one for second in range(MAX_TIMELINE_EVENTS + 1) for one in alarm(100 + second / 10, "technical")]
     assert len(timeline_of(alarm(0) + flood).spans("alarm", "episode")) == 1
-    made, gap = Records(), PlacedEvent(5.0, Event("gap", "", "bed", 0, 0))
-    assert sum(bool(made.make(gap)) for _ in range(3000)) == 2000
-    assert made.make(alarm(6)[0])
+
+
+def test_a_flood_of_one_type_is_thinned_out_on_disk_and_other_types_are_kept(tmp_path):
+    async def flood():
+        async with Bed("bed", {}, ServiceOptions(state=str(tmp_path))) as bed:
+            bed.start()
+            for placed in [PlacedEvent(5.0, Event("gap", "", "bed", 0, 0))] * 3000 + alarm(6)[:1]:
+                bed.journal._publish(placed)
+
+    asyncio.run(flood())
+    (folder := JournalFolder(tmp_path)).scan()
+    assert Counter(placed.event.type for placed in folder.read_events()) == {"gap": 2000, "alarm": 1}
 
 
 def test_the_share_in_alarm_is_of_the_last_hour():

@@ -128,7 +128,7 @@ def test_a_full_disk_is_counted_and_stops_nothing(url, tmp_path, monkeypatch):
     def full(*_):
         raise sqlite3.OperationalError("database or disk is full")
 
-    monkeypatch.setattr(StateFolder, "write", full)
+    monkeypatch.setattr(StateFolder, "write_events", full)
     events, service = run(url, state=str(tmp_path / "state"))
     assert of_type(events, "alarm")
     assert service._bed.snapshot()["store_errors"]
@@ -145,7 +145,7 @@ def test_damaged_state_is_named_kept_and_survived(url, tmp_path, name):
 
 
 def test_the_adapter_in_the_docs_installs_and_runs_and_systemd_hears_of_it(start, tmp_path):
-    site = install_example("An adapter of your own", tmp_path)
+    site = install_example("A source", tmp_path)
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         systemd.bind(address := str(tmp_path / "notify"))
         systemd.settimeout(60)
@@ -158,3 +158,11 @@ def test_the_adapter_in_the_docs_installs_and_runs_and_systemd_hears_of_it(start
         assert b"WATCHDOG=1" in systemd.recv(99)
     assert monitor.process.wait(90) == 0
     assert monitor.events("ready")[0]["stream"] == "bench"
+
+
+def test_the_sink_in_the_docs_installs_and_gets_the_alarm(start, url, tmp_path):
+    site, path = install_example("A sink", tmp_path), tmp_path / "alarms.txt"
+    monitor = start("monitor", url, *QUICK_FLAGS, "--sink", f"alarms://{path}", env={"PYTHONPATH": str(site)})
+    assert monitor.process.wait(90) == 0
+    (alarm,) = monitor.events("alarm")
+    assert path.read_text() == f"{alarm['stream']}: {alarm['message']}\n"

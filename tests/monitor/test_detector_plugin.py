@@ -7,7 +7,7 @@ import pytest
 from support.examples import install_example
 from support.signals import QUICK_FLAGS, of_type, parse, seizure, write_csv
 
-HEADING = "A detector of your own"
+HEADING = "A detector"
 
 
 def python(site, *words):

@@ -19,7 +19,7 @@ from streammoped.eeg.trends.meter import EpochMeter
 from streammoped.journal.disk.record_files import RecordFiles
 from streammoped.review.api import ReviewApi
 from streammoped.review.overview import overview
-from streammoped.service.delivery import scribe
+from streammoped.service.state import journal_writer
 from streammoped.stream import Chunk, Gap
 
 X = seizure(900, onset=200, length=20)
@@ -279,7 +279,7 @@ def test_signal_waits_for_a_disk_that_fails_within_a_bound(tmp_path, cli, fault)
         await rush(night, 260, 300)
         assert not night.health["journal_failing"]
 
-    with patch.object(scribe, "_MAX_SIGNAL_BYTES", 110_000):
+    with patch.object(journal_writer, "_MAX_SIGNAL_BYTES", 110_000):
         night = Night(tmp_path, record=1, stall=60).run(story)
     ((row, gap),) = (table := exported(cli, night).table()).gaps
     assert table.samples == pytest.approx(np.delete(X[160 * 128 : 300 * 128], slice(row, row + gap.missing), axis=0))

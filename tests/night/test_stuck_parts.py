@@ -13,13 +13,17 @@ from streammoped.service.embedding import _Callback
 X = seizure(120)
 
 
+def failing_sinks(night):
+    return [name for name, sink in night.health["sinks"].items() if sink["failing"]]
+
+
 @pytest.mark.parametrize("fault", ["hung", "failing"])
 def test_a_stuck_sink_is_told_of_and_gets_everything_later(tmp_path, fault):
     async def story(night):
         night.sink = fault
         await night.send(X, 0, 80)
         assert night.events("alarm") and not night.received
-        assert night.health["failing_sinks"] == ["1 test://"]
+        assert failing_sinks(night) == ["1 test://"]
         night.sink = None
         await night.send(X, 80, 90)
 
@@ -36,7 +40,7 @@ def test_a_sink_that_is_always_slow_is_told_of_once():
         night.service._bed.outbox.queues[1].sink.send = slow
         await night.send(X, 0, 120)
         await night.wait(300, step=5)
-        assert night.health["failing_sinks"] == []
+        assert failing_sinks(night) == []
 
     assert Night().run(story).states() == ["sink-failing", "stalled"]
 

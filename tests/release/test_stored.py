@@ -87,9 +87,10 @@ def test_a_calibration_opens_also_from_before_a_setting_existed(setting):
     assert of_type(Monitor(["C3", "C4"], 64, calibration=calibration).push(seizure(rate=64, channels=2)), "alarm")
 
 
-def test_a_journal_of_version_1_is_exported_whole_and_a_monitor_adds_to_it(tmp_path, cli):
-    """It holds 90 s of a 6 Hz tone, of 20 uV on C3 and 40 on C4, with an alarm and a mark."""
-    state = copytree(FIXTURES / "journal-1", tmp_path / "state")
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_journal_is_exported_whole_and_a_monitor_adds_to_it(tmp_path, cli, version):
+    """Each holds 90 s of a 6 Hz tone, of 20 uV on C3 and 40 on C4, with an alarm and a mark."""
+    state = copytree(FIXTURES / f"journal-{version}", tmp_path / "state")
     assert cli("export", state, "-o", path := tmp_path / "x.edf", "--trends", tmp_path / "x.csv").returncode == 0
     tone = np.sin(2 * np.pi * 6 * np.arange(90 * 64) / 64)
     assert Recording(path).table().samples == pytest.approx(np.outer(tone, [20, 40]), abs=0.01)
@@ -103,6 +104,8 @@ def test_a_journal_of_version_1_is_exported_whole_and_a_monitor_adds_to_it(tmp_p
     rows = seen.read_timeline(seen.scan()).rows()
     assert rows["time"].tolist() == [*range(10, 91, 10), 10, 20]
     assert values_by_side(rows[8:9])["theta"] == pytest.approx({"left": 200, "right": 800}, rel=0.05)
+    assert values_by_side(rows[8:9])["aeeg_high"] == pytest.approx({"left": 27.57, "right": 55.15}, abs=0.01)
+    assert values_by_side(rows[8:9])["asymmetry"] == pytest.approx({"": 0.6}, abs=0.01)
 
 
 def test_a_model_of_version_1_opens_and_is_used():

@@ -99,7 +99,9 @@ class Bedside:
 
     def answer(self, page):
         """Wait for something to be asked or said on the screen, and return its events."""
-        asked = lambda: (
-            page.wait_for_timeout(50) or self.controls.apply_requests(self.monitor) + self.controls.take_events()
-        )  # noqa: E731
-        return self.tell(until(asked))
+
+        def requested():
+            page.wait_for_timeout(50)
+            return self.controls.apply_requests(self.monitor) + self.controls.take_events()
+
+        return self.tell(until(requested))

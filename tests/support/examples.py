@@ -1,11 +1,11 @@
-"""The whole examples in the manual."""
+"""The plug-in examples of the manual, installed as a user would install them."""
 
 import re
 import subprocess
 import sys
 from pathlib import Path
 
-PAGE = Path(__file__).parents[2] / "docs" / "embedding.md"
+PAGE = Path(__file__).parents[2] / "docs" / "guides" / "plugins.md"
 
 
 def install_example(heading, folder, edit=lambda text: text):

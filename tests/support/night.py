@@ -83,7 +83,7 @@ class Night:
             stack.enter_context(patch("time.time", lambda: wall() + self._skipped + self.wall_step))
             stack.enter_context(patch.object(embedding, "open_source", lambda url: self._device))
             stack.enter_context(patch.object(embedding, "open_sink", lambda url, name: self._receiver))
-            for name in ("read_checkpoint", "open_log", "write", "write_checkpoint"):
+            for name in ("read_checkpoint", "open_log", "write_events", "write_checkpoint"):
                 stack.enter_context(patch.object(StateFolder, name, self._on_disk(name, getattr(StateFolder, name))))
             stack.enter_context(patch.object(RecordFiles, "append", self._on_disk("write_journal", RecordFiles.append)))
             asyncio.run(main())
@@ -143,12 +143,12 @@ class Night:
 
     async def _settle(self):
         """Let all that can be done at this moment be done."""
-        shift, calm, queued = self.service._loop, 0, 0
+        loop, calm, queued = self.service._loop, 0, 0
         while calm < 6:
             await asyncio.sleep(0)
             busy = sum(one.name == "streammoped-call" for one in threading.enumerate()) - len(threads._IDLE)
-            working = shift._manager._status_while_busy or busy > (len(self._stuck) if self.disk else 0)
-            queued, before = len(shift._receiver.backlog._entries), queued
+            working = loop._manager._status_while_busy or busy > (len(self._stuck) if self.disk else 0)
+            queued, before = len(loop._receiver.backlog._entries), queued
             calm = 0 if working or queued != before else calm + 1
             if working:
                 time.sleep(0.0002)  # noqa: ASYNC251

@@ -92,6 +92,13 @@ class SignalTrend(Trend):
     over_time: Literal["mean", "min", "max"] = "mean"
 
 
+def finite_mean(values: Floats) -> Floats:
+    """Return the mean along the first axis, ignoring values that are not finite. It is NaN if there are none."""
+    known = np.isfinite(values)
+    with np.errstate(invalid="ignore"):
+        return np.where(known, values, 0).sum(axis=0) / known.sum(axis=0)
+
+
 def _band(name: str) -> SpectralTrend:
     return SpectralTrend(name=name, measure=lambda spectrum: spectrum.band_powers[name], needs_microvolts=True)
 
