@@ -3,6 +3,7 @@
 import logging
 import zlib
 from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 from ..eeg.channels import ChannelSelection
@@ -23,6 +24,20 @@ _STALE_SECONDS = 30.0
 _LONGEST_STAGGER_SECONDS = 9.0
 
 log = logging.getLogger(__name__)
+
+
+def _never_raises(method: Callable[..., None]) -> Callable[..., None]:
+    """Make a method of ``LiveJournal`` keep and log its first exception, so that detection continues."""
+
+    def guarded(self: "LiveJournal", *arguments: Any) -> None:
+        try:
+            method(self, *arguments)
+        except Exception as error:
+            if not self._error:
+                self._error = cause_of(error)
+                log.warning(printable(f"{self._name}: the journal failed: {self._error}; detection goes on"))
+
+    return guarded
 
 
 class LiveJournal(Journal):
@@ -51,49 +66,36 @@ class LiveJournal(Journal):
     def own_fault(self) -> str | None:
         return self._error or self._refusal
 
-    def _record_error(self, error: Exception) -> None:
-        if not self._error:
-            self._error = cause_of(error)
-            log.warning(printable(f"{self._name}: the journal failed: {self._error}; detection goes on"))
-
+    @_never_raises
     def attach(self, monitor: Monitor) -> None:
         self.flush_all()
         if monitor is not self._monitor:
-            try:
-                super().attach(monitor)
-                status = monitor.status()
-                self._restored = [*status.alarm, *status.warning]
-                self._reopen_restored(self.timeline)
-            except Exception as error:
-                self._record_error(error)
+            super().attach(monitor)
+            status = monitor.status()
+            self._restored = [*status.alarm, *status.warning]
+            self._reopen_restored(self.timeline)
 
+    @_never_raises
     def begin_stream(self, monitor: Monitor, selection: ChannelSelection) -> None:
         self._columns, self._error, self._refusal = selection.columns, None, None
         if self.recording and len(self._columns) * monitor.rate > MAX_VALUES_A_SECOND:
             self._refusal = f"a stream of over {MAX_VALUES_A_SECOND:,} values a second is not recorded"
-        try:
-            self.begin(monitor, selection.info, None if self._refusal else selection.picked)
-        except Exception as error:
-            self._record_error(error)
+        self.begin(monitor, selection.info, None if self._refusal else selection.picked)
         if self.trends and self.trends.is_eeg and not self.trends.microvolts:
             log.info(printable(f"{self._name}: {UNKNOWN_UNIT}"))
 
+    @_never_raises
     def add_item(self, item: Chunk | Gap) -> None:
-        try:
-            if isinstance(item, Gap):
-                self.gap(item)
-            else:
-                self.add(item.samples[:, self._columns] if self.recording else item.samples)
-        except Exception as error:
-            self._record_error(error)
+        if isinstance(item, Gap):
+            self.gap(item)
+        else:
+            self.add(item.samples[:, self._columns] if self.recording else item.samples)
 
+    @_never_raises
     def add_events(self, events: list[Event]) -> None:
-        try:
-            if events and self._delay:  # An epoch that is waiting ended before these events.
-                super()._add_trends()
-            super().add_events(events)
-        except Exception as error:
-            self._record_error(error)
+        if events and self._delay:  # An epoch that is waiting ended before these events.
+            super()._add_trends()
+        super().add_events(events)
 
     def stagger_trends(self) -> None:
         """Delay measuring each epoch by a time that depends on the bed's name, so that many beds spread the work."""

@@ -215,16 +215,8 @@ class MonitorManager:
         return all(getattr(old, part) == getattr(new, part) for part in ("stream", "channels", "rate", "settings"))
 
     def _make(self, info: StreamInfo, settings: Settings, calibration: Calibration | None) -> Monitor:
-        start = info.start or datetime.now(UTC)
-        return Monitor(
-            info.channels,
-            info.rate,
-            settings=settings,
-            calibration=calibration,
-            stream=self.name,
-            start=start,
-            live=True,
-        )
+        live: dict[str, Any] = {"stream": self.name, "start": info.start or datetime.now(UTC), "live": True}
+        return Monitor(info.channels, info.rate, settings=settings, calibration=calibration, **live)
 
     async def feed(self, item: Chunk | Gap) -> list[Event]:
         if not (monitor := self.monitor) or not self._selection:
