@@ -1,4 +1,4 @@
-"""Short names for the array types in use."""
+"""Type aliases for the NumPy arrays used throughout the package."""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -1,4 +1,7 @@
-"""How every kernel is compiled."""
+"""Decorators that compile functions with numba, and the upkeep of numba's disk cache.
+
+A *kernel* is a compiled function that Python can call. A *helper* is compiled into the kernels that call it.
+"""
 
 import logging
 import os
@@ -17,16 +20,17 @@ F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 
 _HELPERS: set[Callable[..., Any]] = set()
-#: Why what was compiled could not be kept.
+#: The reasons, if any, why compiled code could not be saved to the disk cache.
 unkept: set[str] = set()
 
 log = logging.getLogger(__name__)
 
 
 def kernel(**options: Any) -> Callable[[F], F]:
-    """Compile serially, without the GIL, and cache the result wherever numba finds room to write.
+    """Return a decorator that compiles a function on its first call and caches the result on disk.
 
-    With ``_nrt=False`` a kernel can make no array, and its slices cost nothing.
+    The kernel runs on one thread and releases the GIL. ``options`` are passed to ``numba.njit``. With ``_nrt=False``
+    numba does no reference counting: the kernel cannot allocate arrays, but taking a slice costs nothing.
     """
 
     def compile_lazily(function: F) -> F:
@@ -35,31 +39,42 @@ def kernel(**options: Any) -> Callable[[F], F]:
         except RuntimeError:  # Nowhere is writable: compile at every start instead.
             compiled = numba.njit(**_OPTIONS, **options)(function)
             unkept.add("no folder is writable")
-        if store := getattr(compiled, "_cache", None):
-            store.save_overload = partial(_unless_full, store.save_overload)
-            store.load_overload = partial(_load, store, store.load_overload)
-            if index := getattr(store, "_cache_file", None):  # By itself numba misses a change in another file.
-                index._source_stamp = (index._source_stamp, _changed(__name__), _sources(function.__globals__))
+        if disk_cache := getattr(compiled, "_cache", None):
+            disk_cache.save_overload = partial(_write_cache, disk_cache.save_overload)
+            disk_cache.load_overload = partial(_load_or_reset, disk_cache, disk_cache.load_overload)
+            # numba checks only the kernel's own file, so add the files and constants that the kernel depends on.
+            if index := getattr(disk_cache, "_cache_file", None):
+                index._source_stamp = (
+                    index._source_stamp,
+                    _modification_time(__name__),
+                    _dependencies(function.__globals__),
+                )
         return cast(F, compiled)
 
     return compile_lazily
 
 
 def helper(function: F) -> F:
-    """A part of kernels, which is compiled into them. It makes no array."""
+    """Mark a function to be inlined into the kernels that call it. It cannot allocate arrays."""
     _HELPERS.add(function)
     return cast(F, register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function))
 
 
 def for_types_of(function: F, *arguments: Any) -> F:
-    """A kernel that takes only arguments of these very types, and so does not look at theirs. With dozens of arrays
-    in tuples, to look takes longer than the work."""
+    """Compile a kernel for the types of ``arguments``, and return an entry point that skips numba's type dispatch.
+
+    The caller must always pass exactly these types. With dozens of arrays in tuples, dispatch takes longer than the
+    kernel's own work.
+    """
     return cast(F, cast(Any, function).compile(tuple(map(numba.typeof, arguments))))
 
 
-def _sources(names: Mapping[str, Any]) -> list[tuple[str, float]]:
-    """When each module of ours last changed that a module takes compiled code from, at any remove. And the numbers
-    that all of them know, since those may be imported too."""
+def _dependencies(names: Mapping[str, Any]) -> list[tuple[str, float]]:
+    """Return the values that must be unchanged for a module's cached kernels to be valid.
+
+    ``names`` is the module's namespace. The result has the modification time of every streammoped module from which it
+    imports compiled code, directly or indirectly, and the numeric constants of those modules, which numba compiles in.
+    """
     found, waiting, numbers = {names["__name__"]}, [names], []
     while waiting:
         for key, value in list(waiting.pop().items()):
@@ -71,35 +86,35 @@ def _sources(names: Mapping[str, Any]) -> list[tuple[str, float]]:
                     waiting.append(vars(sys.modules[name]))
             elif isinstance(value, int | float) and key.isupper():
                 numbers.append((key, float(value)))
-    return [(name, _changed(name)) for name in sorted(found)] + numbers
+    return [(name, _modification_time(name)) for name in sorted(found)] + numbers
 
 
 @cache
-def _changed(module: str) -> float:
+def _modification_time(module: str) -> float:
     with suppress(OSError):
         return os.stat(sys.modules[module].__file__ or "").st_mtime
     return 0.0
 
 
-def _load(store: Any, load: Callable[..., Any], *arguments: Any) -> Any:
-    """A cache that a power cut has damaged, or that names what this release lacks, is begun again."""
+def _load_or_reset(disk_cache: Any, load: Callable[..., Any], *arguments: Any) -> Any:
+    """Load a kernel from the cache. Clear a cache that is damaged, or that refers to code that this release lacks."""
     try:
         found = load(*arguments)
     except Exception:
         found = None
-        _unless_full(store.flush)
+        _write_cache(disk_cache.flush)
     if found is None:
-        _say_compiling()
+        _log_compiling_once()
     return found
 
 
 @cache
-def _say_compiling() -> None:
+def _log_compiling_once() -> None:
     log.info("compiling for this processor, which can take a minute; later runs start at once")
 
 
-def _unless_full(save: Callable[..., None], *arguments: Any) -> None:
-    """numba fails a kernel's first call if the disk has no room for its cache."""
+def _write_cache(save: Callable[..., None], *arguments: Any) -> None:
+    """Call ``save`` and record any failure. Otherwise a full disk would make a kernel's first call raise an error."""
     try:
         save(*arguments)
     except OSError as error:

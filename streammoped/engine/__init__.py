@@ -1,4 +1,4 @@
-"""The MOPED statistic T(G, t), updated at every sample."""
+"""Engines that update the MOPED statistic T(G, t) at every sample."""
 
 from .compiled import MopedEngine
 from .reference import ReferenceEngine

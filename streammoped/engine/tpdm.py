@@ -1,4 +1,4 @@
-"""The tail pairwise dependence matrix (TPDM) of a stretch of samples, and what differs between two."""
+"""The tail pairwise dependence matrix (TPDM), and the channel pairs that differ most between two of them."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,15 +9,18 @@ from .._arrays import Floats
 
 
 def tpdm(samples: Floats, rank: int) -> Floats:
-    """Equation 3, over the ``rank`` samples of largest radius. Of equal radii the newer counts first."""
+    """Estimate the TPDM from the ``rank`` samples of largest radius (equation 3 of the MOPED paper).
+
+    Among equal radii, newer samples are chosen first.
+    """
     radii = np.einsum("ij,ij->i", samples, samples)
     largest = np.argsort(radii, kind="stable")[-rank:]
     directions = samples[largest] / np.sqrt(np.maximum(radii[largest], 1e-300))[:, None]
     return samples.shape[1] / rank * directions.T @ directions
 
 
-def moved_pairs(before: Floats, after: Floats, channels: Sequence[str]) -> list[dict[str, Any]]:
-    """The five pairs whose tail dependence moved most, as JSON values."""
+def most_changed_pairs(before: Floats, after: Floats, channels: Sequence[str]) -> list[dict[str, Any]]:
+    """Return the five channel pairs whose tail dependence changed most, as JSON values."""
     rows, columns = np.triu_indices(len(channels), 1)
     order = np.argsort(-np.abs(after - before)[rows, columns].round(9), kind="stable")[:5]
     return [

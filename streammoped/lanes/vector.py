@@ -1,7 +1,11 @@
-"""A vector of LANES doubles, with the usual operators. LLVM maps it onto whatever the processor has.
+"""SIMD vectors of doubles, and their arithmetic.
 
-A loop over 19 channels is too short for the automatic vectoriser. Comparisons give masks, which take ``&``, ``|``
-and ``~``.
+A vector has ``LANES`` lanes and supports the usual operators. A plain number used as an operand is copied into every
+lane. A comparison gives a *mask*, with one truth value per lane, which supports ``&``, ``|`` and ``~``.
+
+A *wide* vector has ``WIDE_LANES`` lanes, and supports ``multiply_add``, ``keep_first`` and ``total``.
+
+Functions that take a ``builder`` emit LLVM code. Those marked ``@intrinsic`` are the ones that kernels call.
 """
 
 import operator
@@ -13,10 +17,13 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
+#: The number of doubles in a vector.
 LANES = 4
-#: For annotations: a vector or a mask.
+#: The number of doubles in a wide vector, which fills one 64-byte cache line.
+WIDE_LANES = 8
+#: The type annotation for a vector or a mask.
 Vector: TypeAlias = Any
-#: numba's annotation of it does not fit the way in which kernels call the result.
+#: numba's decorator, untyped: kernels call an intrinsic without the first parameter of its definition.
 intrinsic: Any = extending.intrinsic
 
 _I32, _I64, _F64 = ir.IntType(32), ir.IntType(64), ir.DoubleType()
@@ -24,7 +31,7 @@ _DOUBLES, _WORDS = ir.VectorType(_F64, LANES), ir.VectorType(_I64, LANES)
 
 
 class VectorType(types.Type):
-    """Of ``lanes`` doubles, or of as many truth values."""
+    """The numba type of a vector of ``lanes`` doubles, or of a mask of ``lanes`` truth values."""
 
     def __init__(self, lanes: int, *, is_mask: bool = False) -> None:
         self.lanes, self.is_mask = lanes, is_mask
@@ -33,6 +40,8 @@ class VectorType(types.Type):
 
 @register_model(VectorType)
 class _VectorModel(models.PrimitiveModel):
+    """Tells numba to represent a ``VectorType`` as an LLVM vector."""
+
     def __init__(self, manager: Any, kind: VectorType) -> None:
         super().__init__(manager, kind, ir.VectorType(ir.IntType(1) if kind.is_mask else _F64, kind.lanes))
 
@@ -41,17 +50,20 @@ _vector, _mask = VectorType(LANES), VectorType(LANES, is_mask=True)
 
 
 def call(builder: Any, name: str, result: Any, *args: Any) -> Any:
+    """Emit a call of the LLVM function ``name``, whose return type is ``result``."""
     kind = ir.FunctionType(result, [arg.type for arg in args])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
 
 
-def spread(builder: Any, value: Any, lanes: int) -> Any:
+def broadcast(builder: Any, value: Any, lanes: int) -> Any:
+    """Emit a vector with ``value`` in every lane."""
     single = builder.insert_element(ir.VectorType(value.type, lanes)(ir.Undefined), value, _I32(0))
     return builder.shuffle_vector(single, single, ir.VectorType(_I32, lanes)(None))
 
 
 def first_lanes(builder: Any, count: Any, lanes: int) -> Any:
-    return builder.icmp_signed("<", ir.VectorType(_I64, lanes)(list(range(lanes))), spread(builder, count, lanes))
+    """Emit a mask that is true in the first ``count`` lanes."""
+    return builder.icmp_signed("<", ir.VectorType(_I64, lanes)(list(range(lanes))), broadcast(builder, count, lanes))
 
 
 def lesser(builder: Any, a: Any, b: Any) -> Any:
@@ -63,7 +75,7 @@ def greater(builder: Any, a: Any, b: Any) -> Any:
 
 
 def sum_lanes(builder: Any, value: Any) -> Any:
-    """In a fixed order."""
+    """Emit the sum of a vector's lanes. The order of the additions is fixed, so the rounding is reproducible."""
     lanes = half = value.type.count
     while half := half // 2:
         upper = ir.VectorType(_I32, lanes)([(lane + half) % lanes for lane in range(lanes)])
@@ -71,34 +83,41 @@ def sum_lanes(builder: Any, value: Any) -> Any:
     return builder.extract_element(value, _I32(0))
 
 
-def _lowered(emit: Callable[..., Any]) -> Callable[..., Any]:
-    """``emit(builder, *operands)`` gets a number as a vector that is full of it."""
+def _lowering(emit: Callable[..., Any]) -> Callable[..., Any]:
+    """Adapt ``emit(builder, *operands)`` to numba's lowering interface, broadcasting numbers to vectors first."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        def widened(value: Any, kind: Any) -> Any:
+        lanes = _vector_type(signature.return_type, *signature.args).lanes
+
+        def as_vector(value: Any, kind: Any) -> Any:
             if isinstance(kind, VectorType):
                 return value
-            return spread(builder, context.cast(builder, value, kind, types.float64), LANES)
+            return broadcast(builder, context.cast(builder, value, kind, types.float64), lanes)
 
-        return emit(builder, *map(widened, args, signature.args))
+        return emit(builder, *map(as_vector, args, signature.args))
 
     return lower
 
 
+def _vector_type(*kinds: Any) -> VectorType:
+    """Return the widest vector type among ``kinds``. If they are all numbers, it is the ordinary vector."""
+    return VectorType(max((kind.lanes for kind in kinds if isinstance(kind, VectorType)), default=LANES))
+
+
 def _binary(operations: tuple[Any, ...], operand: VectorType, result: VectorType, emit: Callable[..., Any]) -> None:
     def typer(a: Any, b: Any) -> VectorType | None:
-        fit = all(one == operand or isinstance(one, types.Number) for one in (a, b))
+        fit = all(kind == operand or isinstance(kind, types.Number) for kind in (a, b))
         return result if fit and operand in (a, b) else None
 
     for operation in operations:
         type_callable(operation)(lambda context: typer)
         for kinds in ((operand, operand), (operand, types.Number), (types.Number, operand)):
-            lower_builtin(operation, *kinds)(_lowered(emit))
+            lower_builtin(operation, *kinds)(_lowering(emit))
 
 
 def _unary(operation: Any, operand: VectorType, emit: Callable[..., Any]) -> None:
     type_callable(operation)(lambda context: lambda a: operand if a == operand else None)
-    lower_builtin(operation, operand)(_lowered(emit))
+    lower_builtin(operation, operand)(_lowering(emit))
 
 
 def _comparison(operation: Any, sign: str) -> None:
@@ -121,75 +140,104 @@ _unary(abs, _vector, lambda builder, a: call(builder, f"llvm.fabs.v{LANES}f64", 
 
 @intrinsic
 def splat(_: Any, number: Any) -> Any:
-    return _vector(number), _lowered(lambda builder, value: value)
+    """Return a vector with ``number`` in every lane."""
+    return _vector(number), _lowering(lambda builder, value: value)
+
+
+@intrinsic
+def splat_wide(_: Any, number: Any) -> Any:
+    """Return a wide vector with ``number`` in every lane."""
+    return VectorType(WIDE_LANES)(number), _lowering(lambda builder, value: value)
+
+
+@intrinsic
+def keep_first(_: Any, a: Any, count: Any) -> Any:
+    """Return ``a`` with all but its first ``count`` lanes set to zero."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        value, kept = args
+        return builder.select(first_lanes(builder, kept, a.lanes), value, value.type(None))
+
+    return a(a, types.int64), lower
 
 
 @intrinsic
 def where(_: Any, mask: Any, a: Any, b: Any) -> Any:
-    return _vector(mask, a, b), _lowered(ir.IRBuilder.select)
+    """Return ``a`` in the lanes where ``mask`` is true, and ``b`` in the others."""
+    return _vector(mask, a, b), _lowering(ir.IRBuilder.select)
 
 
 @intrinsic
 def minimum(_: Any, a: Any, b: Any) -> Any:
-    """``b`` if either is NaN."""
-    return _vector(a, b), _lowered(lesser)
+    """Return the smaller value in each lane, or ``b`` where either is NaN."""
+    return _vector(a, b), _lowering(lesser)
 
 
 @intrinsic
 def maximum(_: Any, a: Any, b: Any) -> Any:
-    """``b`` if either is NaN."""
-    return _vector(a, b), _lowered(greater)
+    """Return the larger value in each lane, or ``b`` where either is NaN."""
+    return _vector(a, b), _lowering(greater)
 
 
 @intrinsic
 def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
-    return _vector(a, b, c), _lowered(
-        lambda builder, *args: call(builder, f"llvm.fmuladd.v{LANES}f64", _DOUBLES, *args)
-    )
+    """Return ``a * b + c``, as one fused instruction if the processor has it."""
+    result = _vector_type(a, b, c)
+
+    def emit(builder: Any, *operands: Any) -> Any:
+        return call(builder, f"llvm.fmuladd.v{result.lanes}f64", operands[0].type, *operands)
+
+    return result(a, b, c), _lowering(emit)
 
 
 @intrinsic
 def sqrt(_: Any, a: Any) -> Any:
-    return _vector(a), _lowered(lambda builder, a: call(builder, f"llvm.sqrt.v{LANES}f64", _DOUBLES, a))
+    return _vector(a), _lowering(lambda builder, a: call(builder, f"llvm.sqrt.v{LANES}f64", _DOUBLES, a))
 
 
 @intrinsic
 def total(_: Any, a: Any) -> Any:
-    return types.float64(a), _lowered(sum_lanes)
+    """Return the sum of the lanes."""
+    return types.float64(a), _lowering(sum_lanes)
 
 
 @intrinsic
 def largest(_: Any, a: Any) -> Any:
-    return types.float64(a), _lowered(lambda builder, a: call(builder, f"llvm.vector.reduce.fmax.v{LANES}f64", _F64, a))
+    """Return the largest of the lanes."""
+    return types.float64(a), _lowering(
+        lambda builder, a: call(builder, f"llvm.vector.reduce.fmax.v{LANES}f64", _F64, a)
+    )
 
 
 @intrinsic
 def anywhere(_: Any, mask: Any) -> Any:
+    """Return whether ``mask`` is true in any lane."""
+
     def emit(builder: Any, mask: Any) -> Any:
         return builder.icmp_unsigned("!=", builder.bitcast(mask, ir.IntType(LANES)), ir.IntType(LANES)(0))
 
-    return types.boolean(mask), _lowered(emit)
+    return types.boolean(mask), _lowering(emit)
 
 
 @intrinsic
 def mantissa(_: Any, a: Any) -> Any:
-    """From 1 up to 2, of a positive normal number."""
+    """Return m in [1, 2) such that a = m * 2^e. Each lane must be a positive normal number."""
 
     def emit(builder: Any, a: Any) -> Any:
         fraction = builder.and_(builder.bitcast(a, _WORDS), _WORDS([2**52 - 1] * LANES))
         return builder.bitcast(builder.or_(fraction, _WORDS([1023 << 52] * LANES)), _DOUBLES)
 
-    return _vector(a), _lowered(emit)
+    return _vector(a), _lowering(emit)
 
 
 @intrinsic
 def exponent(_: Any, a: Any) -> Any:
-    """The power of two that goes with ``mantissa``."""
+    """Return e such that a = mantissa(a) * 2^e."""
 
     def emit(builder: Any, a: Any) -> Any:
-        # Set into the last bits of 2^52, a whole number adds to it.
+        # Convert the exponent field to a double: writing an integer n into the low bits of 2^52 gives 2^52 + n.
         biased = builder.lshr(builder.bitcast(a, _WORDS), _WORDS([52] * LANES))
         raised = builder.bitcast(builder.or_(biased, _WORDS([(1023 + 52) << 52] * LANES)), _DOUBLES)
         return builder.fsub(raised, _DOUBLES([2.0**52 + 1023] * LANES))
 
-    return _vector(a), _lowered(emit)
+    return _vector(a), _lowering(emit)

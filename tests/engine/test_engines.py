@@ -5,11 +5,11 @@ from hypothesis import strategies as st
 
 from streammoped import InputError, MopedEngine, ReferenceEngine
 
-both = pytest.mark.parametrize("engine", [MopedEngine, ReferenceEngine])
+each_engine = pytest.mark.parametrize("engine", [MopedEngine, ReferenceEngine])
 
 
 def from_scratch(x, bandwidth, rank):
-    """Equations 6 and 7, with nothing carried from one t to the next."""
+    """Compute equations 6 and 7 directly at each t."""
 
     def side(window):
         radii = (window**2).sum(axis=1)
@@ -37,7 +37,7 @@ def cases(draw):
     return x, bandwidth, rank, sorted(draw(st.lists(st.integers(0, len(x)), max_size=12)))
 
 
-@both
+@each_engine
 @given(cases())
 def test_equals_the_equations_with_ties_zeros_and_ramps_for_any_chunking(engine, case):
     x, bandwidth, rank, cuts = case
@@ -62,7 +62,7 @@ def test_rounding_does_not_build_up(engine, samples):
     np.testing.assert_allclose(values[-101:], from_scratch(x[-200:], 50, 10), rtol=0, atol=1e-12)
 
 
-@both
+@each_engine
 @pytest.mark.parametrize("poison", [np.nan, np.inf, 1e200])
 def test_a_chunk_that_is_not_finite_is_refused_and_leaves_no_trace(engine, poison):
     x, running = pareto(2, 60, 3), engine(3, 10, 2)
@@ -80,7 +80,7 @@ def test_takes_single_samples_other_types_and_other_layouts():
     np.testing.assert_array_equal(values, MopedEngine(3, 10, 2).update(np.asfortranarray(x)))
 
 
-@both
+@each_engine
 @pytest.mark.parametrize("sizes", [(1, 10, 2), (3, 10, 10), (3, 10, 0), (3, 10.5, 2), (300, 10**9, 5)])
 def test_refuses_impossible_sizes(engine, sizes):
     with pytest.raises(InputError):

@@ -5,11 +5,20 @@ from hypothesis.extra.numpy import arrays
 from numba import njit
 from scipy.signal import sosfilt
 
+from streammoped.lanes.addresses import (
+    KEY_LANES,
+    first_match,
+    largest_key,
+    last_match,
+    load_first,
+    load_wide,
+    store_wide,
+)
 from streammoped.lanes.fourier import FIRST_BIN, power_spectrum, waves
 from streammoped.lanes.logarithm import log
 from streammoped.lanes.memory import gather, load, scatter, store
 from streammoped.lanes.sorting import merge_64, sort_32
-from streammoped.lanes.vector import LANES
+from streammoped.lanes.vector import LANES, WIDE_LANES, keep_first, multiply_add, total
 from streammoped.monitoring.intake.filtering import Filter, band_pass
 from streammoped.statistics.resampling import block_bootstrap, bootstrap_rows
 
@@ -27,10 +36,10 @@ def copy_column(matrix):
 
 
 @njit
-def sort(room):
-    sort_32(room, 0)
-    sort_32(room, 32)
-    merge_64(room, 0)
+def sort(buffer):
+    sort_32(buffer, 0)
+    sort_32(buffer, 32)
+    merge_64(buffer, 0)
 
 
 @njit
@@ -38,42 +47,69 @@ def spectrum(window, table, folds, out):
     power_spectrum(window, len(window), table, folds, out)
 
 
+@njit
+def wide_sum_of_squares(x, count, kept, out):
+    values = keep_first(load_first(x.ctypes.data, count), kept)
+    store_wide(out.ctypes.data, multiply_add(values, values, 0.0))
+    return total(load_wide(out.ctypes.data))
+
+
+@njit
+def search_keys(keys):
+    key = largest_key(keys.ctypes.data)
+    return key, first_match(keys.ctypes.data, key), last_match(keys.ctypes.data, key)
+
+
+@given(st.integers(0, WIDE_LANES + 1), st.integers(0, WIDE_LANES + 1))
+def test_a_wide_vector_uses_only_the_lanes_loaded_and_kept(count, kept):
+    x, out = np.arange(1.0, WIDE_LANES + 1), np.empty(WIDE_LANES)
+    expected = np.where(np.arange(WIDE_LANES) < min(count, kept), x**2, 0)
+    assert wide_sum_of_squares(x, count, kept, out) == expected.sum()
+    np.testing.assert_array_equal(out, expected)
+
+
+@given(arrays(np.int64, KEY_LANES, elements=st.integers(-1, 5)))
+def test_the_key_search_finds_the_first_and_last_largest_key(keys):
+    matches = np.flatnonzero(keys == keys.max())
+    assert search_keys(keys) == (keys.max(), matches[0], matches[-1])
+
+
 @given(arrays(float, st.integers(1, 11)))
-def test_the_logarithm_is_numpys_and_a_store_stops_at_the_edge(x):
-    room = np.full(len(x) + LANES, 7.0)
-    logarithms(x, room[: len(x)])
-    fit = (x >= np.finfo(float).tiny) & np.isfinite(x)
-    np.testing.assert_allclose(room[: len(x)], np.log(np.where(fit, x, np.nan)), rtol=2e-15)
-    assert (room[len(x) :] == 7).all()
+def test_the_logarithm_matches_numpy_and_a_store_stops_at_the_end_of_the_row(x):
+    buffer = np.full(len(x) + LANES, 7.0)
+    logarithms(x, buffer[: len(x)])
+    in_domain = (x >= np.finfo(float).tiny) & np.isfinite(x)
+    np.testing.assert_allclose(buffer[: len(x)], np.log(np.where(in_domain, x, np.nan)), rtol=2e-15)
+    assert (buffer[len(x) :] == 7).all()
 
 
 @given(st.integers(1, 9))
 def test_a_column_is_read_and_written_to_its_last_row_and_no_further(rows):
-    room = np.arange(30.0).reshape(-1, 2) ** 2
-    expected = room.copy()
+    buffer = np.arange(30.0).reshape(-1, 2) ** 2
+    expected = buffer.copy()
     expected[:rows, 1] = expected[:rows, 0] + 1
-    copy_column(room[:rows])
-    np.testing.assert_array_equal(room, expected)
+    copy_column(buffer[:rows])
+    np.testing.assert_array_equal(buffer, expected)
 
 
 @given(arrays(float, (64, LANES), elements=st.floats(allow_nan=False), fill=st.nothing()))
 def test_the_networks_sort_each_lane(values):
-    sort(room := values.copy())
-    np.testing.assert_array_equal(room, np.sort(values, axis=0))
+    sort(buffer := values.copy())
+    np.testing.assert_array_equal(buffer, np.sort(values, axis=0))
 
 
 @given(st.integers(30, 200))
-def test_the_spectrum_is_a_fourier_transforms(half):
+def test_the_power_spectrum_matches_numpys_fft(half):
     window, out = np.random.default_rng(half).normal(size=(2 * half, LANES)), np.zeros((30, LANES))
     spectrum(window, waves(2 * half, 30), np.empty((2 * half + 4, LANES)), out)
     np.testing.assert_allclose(out[FIRST_BIN:], np.abs(np.fft.rfft(window, axis=0)[FIRST_BIN:30]) ** 2, atol=1e-9)
 
 
 @given(st.integers(1, 60), st.integers(1, 4))
-def test_the_filter_is_scipys_for_any_count_of_channels(channels, decimation):
+def test_the_filter_matches_scipy_for_any_number_of_channels(channels, decimation):
     x, sections = np.random.default_rng(channels).normal(size=(240, channels)), band_pass(256.0, (1.0, 25.0))
-    ours = Filter(channels, sections, decimation)
-    filtered = np.concatenate([ours.apply(x[:96]), ours.apply(x[96:])])
+    band_filter = Filter(channels, sections, decimation)
+    filtered = np.concatenate([band_filter.apply(x[:96]), band_filter.apply(x[96:])])
     np.testing.assert_allclose(filtered, sosfilt(sections, x, axis=0)[decimation - 1 :: decimation], atol=1e-12)
 
 
