@@ -1,4 +1,4 @@
-"""The streaming detectors, one a module, and what it takes to write another (docs/embedding.md)."""
+"""The interface for writing a streaming detector (see docs/guides/plugins.md), and the built-in detectors."""
 
 from .base import Detector, Window, WorkingSignal, strongest, windowed
 

@@ -1,4 +1,7 @@
-"""Each channel's excesses over a level of its baseline's amplitude, which two detectors are built on."""
+"""Each channel's excesses over a quantile of its baseline amplitude, for the ``tails`` and ``gpd-kl`` detectors.
+
+The *amplitude* is the distance from the baseline's median, and the *level* is the chosen quantile of the amplitude.
+"""
 
 import numpy as np
 
@@ -8,44 +11,48 @@ from ..lanes.memory import stack
 from ..lanes.vector import LANES
 from .base import Reference
 
-#: Summed over each hop: exceedances, log(amplitude / level), and (amplitude / level - 1) and its square.
-COUNT, LOG, EXCESS, SQUARE = range(4)
-_LISTED_VECTORS = 16
-_LISTED = _LISTED_VECTORS * LANES
+# The sums over the samples of a hop whose amplitude exceeds the level. The ratio is amplitude / level.
+COUNT = 0  # The number of such samples.
+LOG = 1  # The sum of log(ratio).
+EXCESS = 2  # The sum of ratio - 1.
+SQUARE = 3  # The sum of (ratio - 1) squared.
+#: The size of the kernel's scratch buffer.
+_BUFFER_VECTORS = 16
+_BUFFER_SAMPLES = _BUFFER_VECTORS * LANES
 
 
 def fit_levels(baseline: Floats, quantile: float) -> Reference:
-    """Amplitude is the distance from the median. ``usual`` holds the mean of each sum over one sample."""
+    """Return each channel's ``centre`` and ``level``, and ``usual``: the baseline's mean of each sum per sample."""
     centre = np.median(baseline, axis=0)
     amplitude = np.abs(baseline - centre)
     level = np.quantile(amplitude, quantile, axis=0)
-    level = np.where(level > 0, level, amplitude.mean(axis=0))  # A signal that is mostly at rest.
+    level = np.where(level > 0, level, amplitude.mean(axis=0))  # The quantile is 0 in a mostly constant signal.
     reference = {"centre": centre, "level": np.where(level > 0, level, 1.0)}
     usual = excess_sums(baseline, reference, len(baseline))[0] / len(baseline)
     return reference | {"usual": np.maximum(usual, 1e-3 / len(baseline))}
 
 
 def excess_sums(samples: Floats, reference: Reference, hop: int) -> Floats:
-    """Shaped (hops, sums, channels)."""
+    """Return the four sums for each ``hop`` samples, shaped (hops, 4, channels)."""
     sums = np.zeros((len(samples) // hop, 4, samples.shape[1]))
-    _sums(np.ascontiguousarray(samples, float), reference["centre"], reference["level"], hop, sums)
+    _add_sums(np.ascontiguousarray(samples, float), reference["centre"], reference["level"], hop, sums)
     return sums
 
 
 @kernel(_nrt=False)
-def _sums(samples: Floats, centre: Floats, level: Floats, hop: int, sums: Floats) -> None:
-    # Those that exceed are listed first, with no branch to mispredict.
-    found = stack(_LISTED_VECTORS)
+def _add_sums(samples: Floats, centre: Floats, level: Floats, hop: int, sums: Floats) -> None:
+    # The exceedances are collected first without branching, since a branch on each sample would be mispredicted.
+    exceedances = stack(_BUFFER_VECTORS)
     for row in range(len(sums)):
         for channel in range(samples.shape[1]):
-            least = level[channel] * (1 + 1e-9)  # Ties with the level stay ties in any unit.
-            for start in range(row * hop, (row + 1) * hop, _LISTED):
+            threshold = level[channel] * (1 + 1e-9)  # Rounding must not turn a tie with the level into an exceedance.
+            for start in range(row * hop, (row + 1) * hop, _BUFFER_SAMPLES):
                 count = 0
-                for i in range(start, min(start + _LISTED, (row + 1) * hop)):
-                    found[count] = amplitude = abs(samples[i, channel] - centre[channel])
-                    count += amplitude > least
+                for i in range(start, min(start + _BUFFER_SAMPLES, (row + 1) * hop)):
+                    exceedances[count] = amplitude = abs(samples[i, channel] - centre[channel])
+                    count += amplitude > threshold
                 for index in range(count):
-                    ratio = min(found[index] / level[channel], 1e30)
+                    ratio = min(exceedances[index] / level[channel], 1e30)
                     sums[row, COUNT, channel] += 1
                     sums[row, LOG, channel] += np.log(ratio)
                     sums[row, EXCESS, channel] += ratio - 1

@@ -1,4 +1,4 @@
-"""The generalized Pareto divergence on a stream: two adjacent windows of excesses."""
+"""The ``gpd-kl`` detector: the divergence between generalized Pareto fits to the excesses in two adjacent windows."""
 
 from typing import Any
 
@@ -12,13 +12,17 @@ from ..statistics.gpd import divergences
 from .base import Detector, Reference, Scanner, Window, WorkingSignal, strongest, windowed
 from .excesses import COUNT, EXCESS, SQUARE, excess_sums, fit_levels
 
+#: The number of rows of features in each of the two windows.
 _ROWS = 10
-#: Each fit starts from this many excesses of the baseline's mean size, which steadies an empty window.
-_PRIOR = 5.0
+#: Each fit includes this many imaginary excesses of the baseline's mean size, which stabilises a nearly empty window.
+_PRIOR_EXCESSES = 5.0
 
 
 class GpdKl(Detector):
-    """Excesses over each channel's 90% amplitude, in units of their baseline mean, pooled over channels."""
+    """Detects a change in the scale or shape of the amplitude's tail.
+
+    Excesses over each channel's 90% baseline amplitude are divided by their baseline mean, and pooled over channels.
+    """
 
     name = "gpd-kl"
     null_spans = 1000
@@ -32,7 +36,8 @@ class GpdKl(Detector):
         return fit_levels(baseline, 0.9)
 
     def features(self, samples: Floats, reference: Reference) -> Floats:
-        _over_mean(sums := excess_sums(samples, reference, self.hop), reference["usual"])
+        sums = excess_sums(samples, reference, self.hop)
+        _divide_by_mean_excess(sums, reference["usual"])
         return sums
 
     def scanner(self, reference: Reference, usable: Bools) -> Scanner:
@@ -43,13 +48,14 @@ class GpdKl(Detector):
         rows = self.features(samples, reference) * usable
         halves = rows.reshape(2, _ROWS, *rows.shape[1:]).sum(axis=1)
         channels = strongest(np.abs(np.diff(halves[:, EXCESS], axis=0)[0]), usable, self.signal.channels)
-        before, after = ({"scale": a, "shape": b} for a, b in _fit(halves.sum(axis=2))[1].round(3).tolist())
+        _, fits = _fit(halves.sum(axis=2))
+        before, after = ({"scale": scale, "shape": shape} for scale, shape in fits.round(3).tolist())
         summary = f"the tail's scale went from {before['scale']:g} to {after['scale']:g}, most on {', '.join(channels)}"
         return {"channels": channels, "before": before, "after": after, "summary": summary}
 
 
 @kernel(_nrt=False)
-def _over_mean(sums: Floats, usual: Floats) -> None:
+def _divide_by_mean_excess(sums: Floats, usual: Floats) -> None:
     for channel in range(sums.shape[2]):
         mean = usual[EXCESS, channel] / usual[COUNT, channel]
         for row in range(len(sums)):
@@ -59,7 +65,7 @@ def _over_mean(sums: Floats, usual: Floats) -> None:
 
 @kernel()
 def _statistic(rows: Floats, weights: Floats) -> Floats:
-    # Each window is summed on its own, so that it owes nothing to rows outside it.
+    # Each window is summed separately, so that its rounding does not depend on rows outside it.
     sums = np.zeros((len(rows) - _ROWS + 1, rows.shape[1]))
     for row in range(len(rows)):
         for kind in range(rows.shape[1]):
@@ -78,12 +84,15 @@ def _statistic(rows: Floats, weights: Floats) -> Floats:
 
 @kernel()
 def _fit(sums: Floats) -> tuple[Floats, Floats]:
-    """Counts, and (scale, shape) by the method of moments. A shape of at least 0 keeps the supports equal."""
+    """Return each window's count of excesses, and its (scale, shape) by the method of moments.
+
+    The shape is at least 0, so that all fits have the same support.
+    """
     counts, fits = np.empty(len(sums)), np.empty((len(sums), 2))
     for row in range(len(sums)):
-        counts[row] = sums[row, COUNT] + _PRIOR
-        mean = (sums[row, EXCESS] + _PRIOR) / counts[row]
-        variance = (sums[row, SQUARE] + 2 * _PRIOR) / counts[row] - mean**2
+        counts[row] = sums[row, COUNT] + _PRIOR_EXCESSES
+        mean = (sums[row, EXCESS] + _PRIOR_EXCESSES) / counts[row]
+        variance = (sums[row, SQUARE] + 2 * _PRIOR_EXCESSES) / counts[row] - mean**2
         shape = max(0.5 * (1 - mean**2 / variance), 0.0)
         fits[row, 0], fits[row, 1] = mean * (1 - shape), shape
     return counts, fits

@@ -1,4 +1,4 @@
-"""MOPED on a stream: changes in the tail pairwise dependence matrix (TPDM) between two adjacent windows."""
+"""The ``moped`` detector: changes in the tail pairwise dependence matrix (TPDM) between two adjacent windows."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -7,16 +7,17 @@ import numpy as np
 
 from .._arrays import Bools, Floats
 from ..engine import MopedEngine
-from ..engine.tpdm import describe_pairs, moved_pairs, tpdm
+from ..engine.tpdm import describe_pairs, most_changed_pairs, tpdm
 from .base import Detector, Reference, Scanner, Window, WorkingSignal
 from .margins import fit_margins, to_pareto
-from .standardiser import ALWAYS, Standardiser, fit_standardiser, most_lead_in
+from .standardiser import ALWAYS, Standardiser, fit_standardiser, max_lead_in
 
 
 class Moped(Detector):
-    """One statistic T(G, t) for each pair of bandwidth and rank, on margins learnt from the baseline.
+    """Detects a change in which channels have extreme values together.
 
-    The samples that its methods take have been through its ``Standardiser``, if the reference has one.
+    There is one statistic, T(G, t), for each pair of bandwidth (G) and rank (k). The margins are learnt from the
+    baseline. If the reference has a ``Standardiser``, the monitor applies it before ``features`` and ``explain``.
     """
 
     name = "moped"
@@ -27,7 +28,7 @@ class Moped(Detector):
         self._scales = signal.settings.scales(signal.rate)
         self.hop = 1
         self.windows = tuple(Window(span=2 * bandwidth, lag=bandwidth) for bandwidth, _ in self._scales)
-        self.most_lead_in = most_lead_in(signal) if signal.settings.standardise else 0
+        self.most_lead_in = max_lead_in(signal) if signal.settings.standardise else 0
 
     def fit(self, baseline: Floats) -> Reference:
         reference = fit_standardiser(baseline, self.signal) if self.signal.settings.standardise else {}
@@ -37,22 +38,22 @@ class Moped(Detector):
         return Standardiser(reference, self.signal) if ALWAYS in reference else None
 
     def null(self, baseline: Floats, reference: Reference, rng: np.random.Generator) -> Iterator[Floats]:
-        """The residuals are resampled, since blocks of a drifting channel would meet in steps."""
+        """Resample the standardised residuals. Blocks of a drifting channel would have jumps where they join."""
         return super().null(self._standardised(baseline, reference), reference, rng)
 
     def _standardised(self, baseline: Floats, reference: Reference) -> Floats:
         standardiser = self.make_preprocessor(reference)
-        return standardiser.of_baseline(baseline) if standardiser else baseline
+        return standardiser.standardise_baseline(baseline) if standardiser else baseline
 
     def features(self, samples: Floats, reference: Reference) -> Floats:
         return to_pareto(samples, reference)
 
     def scanner(self, reference: Reference, usable: Bools) -> Scanner:
         engines = [MopedEngine(len(usable), bandwidth, rank) for bandwidth, rank in self._scales]
-        everything = usable.all()
+        all_usable = usable.all()
 
         def scan(rows: Floats) -> Floats:
-            rows = rows if everything else rows * usable
+            rows = rows if all_usable else rows * usable
             columns = [engine.update(rows) for engine in engines]
             if len(engines) == 1 and len(columns[0]) == len(rows):
                 return columns[0]
@@ -64,7 +65,7 @@ class Moped(Detector):
         return scan
 
     def matrices(self, samples: Floats, reference: Reference, usable: Bools, window: int = 0) -> tuple[Floats, Floats]:
-        """The TPDMs of the two halves of one span."""
+        """Return the TPDMs of the two halves of one span."""
         bandwidth, rank = self._scales[window]
         pareto = to_pareto(samples, reference) * usable
         return tpdm(pareto[:bandwidth], rank), tpdm(pareto[bandwidth:], rank)
@@ -73,7 +74,7 @@ class Moped(Detector):
         kept = np.ix_(usable, usable)
         before, after = self.matrices(samples, reference, usable, window)
         names = [name for name, used in zip(self.signal.channels, usable, strict=True) if used]
-        pairs = moved_pairs(before[kept], after[kept], names)
+        pairs = most_changed_pairs(before[kept], after[kept], names)
         bandwidth, rank = self._scales[window]
         return {
             "channels": list(dict.fromkeys(name for pair in pairs for name in pair["channels"])),

@@ -1,4 +1,4 @@
-"""Marginal tails on a stream: how often, and how far, each channel exceeds its baseline's 95% amplitude."""
+"""The ``tails`` detector: how often, and how far, each channel exceeds its baseline's 95% amplitude."""
 
 from typing import Any
 
@@ -11,12 +11,17 @@ from ..lanes.vector import LANES, largest, maximum, splat, sqrt
 from .base import Detector, Reference, Scanner, Window, WorkingSignal, strongest, windowed
 from .excesses import COUNT, LOG, excess_sums, fit_levels
 
+#: The number of rows of features in the window.
 _ROWS = 10
 
 
 class Tails(Detector):
-    """Kim and Lee's two scores over the last G/2 samples, each over its baseline value. The statistic is
-    the largest channel's mean of their square roots, so it stays high for as long as an episode lasts."""
+    """Detects large values that are more frequent or larger than in the baseline.
+
+    Kim and Lee's two scores, the count of exceedances and the sum of their logarithms, are taken over the last G/2
+    samples and divided by their baseline values. A channel's score is the mean of their square roots, and the statistic
+    is the largest channel's score. It stays high for as long as an episode lasts.
+    """
 
     name = "tails"
     locates = False
@@ -32,7 +37,7 @@ class Tails(Detector):
 
     def features(self, samples: Floats, reference: Reference) -> Floats:
         rows = np.empty((len(samples) // self.hop, LOG + 1, samples.shape[1]))
-        _over_usual(excess_sums(samples, reference, self.hop), reference["usual"], self.windows[0].span, rows)
+        _divide_by_baseline(excess_sums(samples, reference, self.hop), reference["usual"], self.windows[0].span, rows)
         return rows
 
     def scanner(self, reference: Reference, usable: Bools) -> Scanner:
@@ -59,7 +64,7 @@ class Tails(Detector):
 
 
 @kernel(_nrt=False)
-def _over_usual(sums: Floats, usual: Floats, span: int, rows: Floats) -> None:
+def _divide_by_baseline(sums: Floats, usual: Floats, span: int, rows: Floats) -> None:
     for row in range(len(rows)):
         for kind in range(rows.shape[1]):
             for channel in range(rows.shape[2]):
@@ -68,7 +73,7 @@ def _over_usual(sums: Floats, usual: Floats, span: int, rows: Floats) -> None:
 
 @kernel(_nrt=False)
 def _scores(rows: Floats, weights: Floats, out: Floats) -> None:
-    # Each window is summed on its own, so that it owes nothing to rows outside it.
+    # Each window is summed separately, so that its rounding does not depend on rows outside it.
     for first in range(len(out)):
         scores = splat(0.0)
         for channel in range(0, len(weights), LANES):

@@ -1,4 +1,4 @@
-"""Offline change-point analysis, as in the papers."""
+"""Offline change-point analysis of a whole recording: ``segment`` and its methods."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,13 +9,14 @@ from typing import Any, Literal, get_args, get_origin
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, suggest
-from .preparation import folded, gather, low_passed, subsampled
+from .preparation import folded, low_passed, read_input, subsampled
 from .result import Change, Segmentation
 from .tail_fits import Calendar
 
 __all__ = ["METHODS", "Change", "Segmentation", "segment"]
 
-#: Each method's module in this package, and its function: ``f(x, *, typed options) -> Segmentation``.
+#: The module of each method, which defines ``segment_<method>(x, *, options) -> Segmentation``. The command line makes
+#: a flag from each option. Its help text is the docstring's line ``option: text``, which must be a single line.
 METHODS = {
     "moped": "moped",
     "fresped": "fresped",
@@ -28,9 +29,9 @@ METHODS = {
     "kim-lee": "extremes",
     "gpd-kl": "gpd_kl",
 }
-#: What is known about the data. Those methods that have a use for one receive it.
+#: Arguments that describe the data or the run, and are not flags of a method. A method receives those that it declares.
 CONTEXT = ("channels", "rate", "seed", "progress", "calendar")
-#: The methods whose segments of a folded series are seasons.
+#: The methods that accept a folded series, whose segments are then seasons.
 _SEASONAL = [name for name, module in METHODS.items() if module == "extremes"]
 
 
@@ -45,12 +46,21 @@ def segment(
     return_period: float = 100.0,
     **options: Any,
 ) -> Segmentation:
-    """Find the change points of ``x``: an array shaped (time, series) or (time,), or a pandas frame or series.
+    """Find the change points in a whole recording, and return them as a ``Segmentation``.
 
-    ``options`` are the method's own (see its page in the docs), and for any method ``channels`` (names),
-    ``rate`` (Hz), ``seed`` and ``progress`` (called with steps done and their total). ``dates`` label the samples.
-    The data are first filtered below ``lowpass`` Hz, and one sample in ``subsample`` is kept. ``fold`` turns a daily
-    series into days by years. Where dates span years, tails get the level of one in ``return_period`` years.
+    x: an array shaped (time, series) or (time,), or a pandas frame or series, with no missing values
+    method: moped, fresped, vccp, gpd-lrt, bernoulli, multinomial, quantile, multi-quantile, kim-lee or gpd-kl
+    dates: the date of each sample, used to label the changes (default: a pandas index or column of dates)
+    lowpass: first remove frequencies above this, in Hz; it needs ``rate``
+    subsample: then keep one sample in this many; lengths in the method's options count the samples kept
+    fold: rearrange one daily series into days by years, to find its seasons (not for moped, fresped, vccp or gpd-kl)
+    return_period: the period of the return levels in years, which tail methods report if the dates span a year or more
+    options: the method's own options, and any of the four below
+
+    Every method accepts ``channels`` (the names of the series), ``rate`` (the sampling rate in Hz), ``seed`` (for
+    resampling) and ``progress`` (a function called with the number of steps done and the total).
+
+    Unsuitable data or options raise ``InputError``.
     """
     function = method_function(method)
     accepted = _checked_options(function, method, options)
@@ -58,13 +68,13 @@ def segment(
         raise InputError(f"return_period is {return_period:g}; give the years, such as 100")
     if fold and method not in _SEASONAL:
         raise InputError(f"{method} does not take a folded series; choose a --method from {', '.join(_SEASONAL)}")
-    data = whole = gather(x, options.get("channels"), options.get("rate"), dates)
+    data = whole = read_input(x, options.get("channels"), options.get("rate"), dates)
     data = subsampled(data if lowpass is None else low_passed(data, lowpass), subsample)
     if fold:
         data = whole = folded(data)
         if options.get("pool", "auto") == "auto":
-            options["pool"] = "raw"  # A wet year is no other quantity.
-    calendar = Calendar(data.rows_a_year, return_period, fold) if data.rows_a_year else None
+            options["pool"] = "raw"  # All years measure the same quantity, so differences between them are real.
+    calendar = Calendar(data.rows_per_year, return_period, fold) if data.rows_per_year else None
     options |= {"channels": data.channels, "rate": data.rate, "calendar": calendar}
     result = function(data.x, **{name: value for name, value in options.items() if name in accepted})
     result = result.counted_in(data.step, len(whole.x), data.labels)
@@ -78,7 +88,7 @@ def segment(
 
 
 def _checked_options(function: Callable[..., Segmentation], method: str, options: dict[str, Any]) -> list[str]:
-    """Returns the names of those that ``function`` takes."""
+    """Check ``options`` against the signature of ``function``, and return the names of the options that it takes."""
     parameters = signature(function).parameters
     accepted = list(parameters)[1:]
     for name, value in options.items():
@@ -93,6 +103,7 @@ def _checked_options(function: Callable[..., Segmentation], method: str, options
 
 
 def method_function(method: str) -> Callable[..., Segmentation]:
+    """Import and return the function that implements ``method``."""
     if method not in METHODS:
         raise InputError(f"unknown method {method!r}; {suggest(method, METHODS)}")
     return getattr(import_module(f".{METHODS[method]}", __name__), "segment_" + method.replace("-", "_"))

@@ -1,4 +1,4 @@
-"""MOPED offline: Algorithms 1 to 3 of the paper, with block resampling and a joint threshold."""
+"""The ``moped`` method: Algorithms 1 to 3 of the MOPED paper, with block resampling and a joint threshold."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,7 +10,7 @@ from scipy.stats import rankdata
 from .._arrays import Floats
 from ..engine import MopedEngine
 from ..engine.checks import check_sizes
-from ..engine.tpdm import describe_pairs, moved_pairs, tpdm
+from ..engine.tpdm import describe_pairs, most_changed_pairs, tpdm
 from ..errors import InputError
 from ..settings import scale_pairs
 from ..statistics.resampling import Progress, block_permutation, p_value, replicate
@@ -24,7 +24,7 @@ from .standardising import standardised
 
 @dataclass(frozen=True)
 class Scale:
-    """``statistic[i]`` is T(G, G + i)."""
+    """MOPED's statistic and threshold for one bandwidth (G) and rank (k). ``statistic[i]`` is T(G, G + i)."""
 
     bandwidth: int
     rank: int
@@ -34,8 +34,11 @@ class Scale:
 
 @dataclass(frozen=True)
 class MopedSegmentation(Segmentation):
+    """The result of the ``moped`` method."""
+
+    #: The statistic and threshold for each pair of bandwidth and rank.
     scales: tuple[Scale, ...]
-    #: Of each segment, from its largest 5% of radii.
+    #: Each segment's tail pairwise dependence matrix, from the 5% of its samples with the largest radii.
     tpdms: tuple[Floats, ...]
 
 
@@ -55,25 +58,28 @@ def segment_moped(
     rate: float | None = None,
     progress: Progress | None = None,
 ) -> MopedSegmentation:
-    """Changes in pairwise extremal dependence.
+    """Find changes in which series have extreme values together (pairwise extremal dependence).
 
-    bandwidth: one or more window lengths G (default: 1500, or 30% of a shorter series)
-    rank: one or more counts k of extremes in a window, or fractions of G
-    alpha: the chance of a false change
-    permutations: how many resamples set the threshold
-    eta: a change is the peak within eta * G on both sides
-    block: permute blocks of this many samples; 1 is the paper's test (default: as the data's memory calls for)
-    joint: one level for all (G, k) together; without it each has level alpha, as in the paper
-    standardise: take standardised residuals of series with memory, drift or changing spread, unless block is 1
+    bandwidth: one or more window lengths (G) in samples (default: 1500, or 30% of a shorter series)
+    rank: one or more numbers (k) of extreme samples in a window, as counts or as fractions of the bandwidth
+    alpha: the probability of reporting a change when there is none
+    permutations: the number of resamples that set the threshold
+    eta: a change must be the highest peak within eta * bandwidth samples on both sides
+    block: permute blocks of this many samples; 1 gives the paper's test (default: chosen from the autocorrelation)
+    joint: apply alpha to all bandwidths and ranks together; otherwise it applies to each, as in the paper
+    standardise: use standardised residuals of series with autocorrelation, drift or changing spread, unless block is 1
+
+    The result also has the statistics (``scales``) and each segment's tail pairwise dependence matrix (``tpdms``).
     """
     if x.shape[1] < 2:
         raise InputError("MOPED needs at least 2 channels and there is one; add some, or try --method gpd-kl")
     check_length(x, 20)
     lengths = [min(1500, int(0.3 * len(x)))] if bandwidth is None else np.ravel(bandwidth).tolist()
-    pairs = scale_pairs(lengths, np.ravel(rank).tolist())
-    for pair in pairs:
-        check_sizes(x.shape[1], *pair)
-    check_length(x, 2 * pairs[-1][0], "lower the bandwidth to half the length or less")
+    sizes = scale_pairs(lengths, np.ravel(rank).tolist())
+    for size in sizes:
+        check_sizes(x.shape[1], *size)
+    (shortest, _), (longest, _) = sizes[0], sizes[-1]
+    check_length(x, 2 * longest, "lower the bandwidth to half the length or less")
     check_resamples(permutations, alpha)
     check_share(eta=eta)
     check_varies(x, channels)
@@ -82,33 +88,33 @@ def segment_moped(
 
     remarks: tuple[str, ...] = ()
     if standardise and block != 1:
-        x, remarks = standardised(x, scale_length(rate, pairs[0][0]), channels)
+        x, remarks = standardised(x, scale_length(rate, shortest), channels)
     uniform = rankdata(x, axis=0) / (len(x) + 1)
     pareto = np.ascontiguousarray((1 - uniform) ** -0.5)
     if not block:  # Whole rows are permuted, so ties and dependence across the series do no harm.
-        found = replace(examine(x, pairs[0][0] // 4), across=False, ties=False)
-        block, remarks = found.block, remarks + found.remarks("--block 1")
+        dependence = replace(examine(x, shortest // 4), across=False, ties=False)
+        block, remarks = dependence.block, remarks + dependence.remarks("--block 1")
 
     def curves(samples: Floats) -> list[Floats]:
-        return [MopedEngine(x.shape[1], *pair).update(samples) for pair in pairs]
+        return [MopedEngine(x.shape[1], *size).update(samples) for size in sizes]
 
     def draw(rng: np.random.Generator) -> list[float]:
         return [curve.max() for curve in curves(pareto.take(block_permutation(rng, len(x), block), axis=0))]
 
     observed = curves(pareto)
     null = np.array(replicate(draw, permutations, seed, progress))
-    if joint and len(pairs) > 1:
+    if joint and len(sizes) > 1:
         null = _joint_null(null, np.array([curve.max() for curve in observed]))
     thresholds = np.quantile(null, 1 - alpha, axis=0).tolist()
-    scales = tuple(Scale(*pair, curve, level) for pair, curve, level in zip(pairs, observed, thresholds, strict=True))
+    scales = tuple(Scale(*size, curve, level) for size, curve, level in zip(sizes, observed, thresholds, strict=True))
     changes = _merge(scales, null, eta, pareto, channels)
     edges = [0, *(change.position for change in changes), len(x)]
     tpdms = tuple(tpdm(pareto[start:stop], max(1, (stop - start) // 20)) for start, stop in pairwise(edges))
-    return MopedSegmentation("moped", len(x), tuple(channels), changes, scales, tpdms, remarks=remarks)
+    return MopedSegmentation("moped", len(x), tuple(channels), changes, scales=scales, tpdms=tpdms, remarks=remarks)
 
 
 def _joint_null(null: Floats, observed: Floats) -> Floats:
-    """Each resample's largest standardised maximum over all scales, in the units of each scale."""
+    """Return each resample's largest standardised maximum over all scales, converted to the units of each scale."""
     pooled = np.vstack([null, observed])  # The data count as one more resample, which keeps the level exact.
     centre, spread = pooled.mean(axis=0), np.maximum(pooled.std(axis=0), 1e-12)
     return centre + spread * ((null - centre) / spread).max(axis=1, keepdims=True)
@@ -117,7 +123,10 @@ def _joint_null(null: Floats, observed: Floats) -> Floats:
 def _merge(
     scales: Sequence[Scale], null: Floats, eta: float, pareto: Floats, channels: Sequence[str]
 ) -> tuple[Change, ...]:
-    """Bottom-up: first over the ranks of each bandwidth (Algorithm 2), then over bandwidths (Algorithm 3)."""
+    """Merge the peaks of all scales: over each bandwidth's ranks (Algorithm 2), then over bandwidths (Algorithm 3).
+
+    Of two nearby peaks, the one from the earlier scale is kept.
+    """
     changes: list[Change] = []
     for bandwidth in sorted({scale.bandwidth for scale in scales}):
         found: list[Change] = []
@@ -125,18 +134,18 @@ def _merge(
             if scale.bandwidth == bandwidth:
                 peaks = local_maxima(scale.statistic, scale.threshold, int(eta * bandwidth))
                 new = [_describe(scale, peak, null[:, index], pareto, channels) for peak in peaks]
-                found += _apart(new, found, eta * bandwidth)
-        changes += _apart(found, changes, eta * bandwidth)
+                found += _far_from(new, found, eta * bandwidth)
+        changes += _far_from(found, changes, eta * bandwidth)
     return tuple(sorted(changes, key=lambda change: change.position))
 
 
-def _apart(new: list[Change], known: list[Change], distance: float) -> list[Change]:
-    return [one for one in new if all(abs(one.position - other.position) >= distance for other in known)]
+def _far_from(new: list[Change], known: list[Change], distance: float) -> list[Change]:
+    return [change for change in new if all(abs(change.position - other.position) >= distance for other in known)]
 
 
 def _describe(scale: Scale, peak: int, null: Floats, pareto: Floats, channels: Sequence[str]) -> Change:
     before, after = np.split(pareto[peak : peak + 2 * scale.bandwidth], 2)
-    pairs = moved_pairs(tpdm(before, scale.rank), tpdm(after, scale.rank), channels)
+    pairs = most_changed_pairs(tpdm(before, scale.rank), tpdm(after, scale.rank), channels)
     value = float(scale.statistic[peak])
     details = {"bandwidth": scale.bandwidth, "rank": scale.rank, "threshold": scale.threshold, "pairs": pairs}
     return Change(peak + scale.bandwidth, value, p_value(null, value), describe_pairs(pairs), details)

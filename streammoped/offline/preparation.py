@@ -1,4 +1,4 @@
-"""What may be done to the data before any method sees it: names and dates, a low-pass, subsampling and folding."""
+"""Preparation of the input to ``segment``: names and dates, low-pass filtering, subsampling and folding."""
 
 import re
 from collections.abc import Sequence
@@ -12,38 +12,46 @@ from numpy.typing import ArrayLike
 from .._arrays import Floats
 from ..errors import InputError
 
-DAYS = 365
+_YEAR_DAYS = 365
 _YEAR_SECONDS = 365.25 * 86_400
 _FILTER_ORDER = 4
 _ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([ T][\d:.]+)?)?$")
 
 
 @dataclass(frozen=True)
-class Data:
+class PreparedData:
+    """The samples that a method will receive, with what is known about them."""
+
     x: Floats
     channels: tuple[str, ...]
     rate: float | None
-    #: Of each row of the input, where there are any: its date, and how that is written.
+    #: The date of each row of the input, before subsampling.
     dates: np.ndarray | None = None
+    #: Those dates as text, or the days of the year for folded data.
     labels: Sequence[str] = ()
+    #: One input row in this many was kept.
     step: int = 1
     remarks: tuple[str, ...] = ()
+    #: Whether ``x`` is shaped (days, years).
     folded: bool = False
 
     @property
-    def rows_a_year(self) -> float | None:
-        """Of the input, before any subsampling, where its dates span a year or more."""
-        if self.folded or self.dates is None:
-            return DAYS if self.folded else None
+    def rows_per_year(self) -> float | None:
+        """The number of input rows per year, before subsampling. It is None unless the dates span at least a year."""
+        if self.folded:
+            return _YEAR_DAYS
+        if self.dates is None:
+            return None
         years = float((self.dates[-1] - self.dates[0]) / np.timedelta64(1, "s")) / _YEAR_SECONDS
         return (len(self.dates) - 1) / years if years >= 1 else None
 
 
 class DateLabels(Sequence[str]):
-    """Dates as text, no finer than they need."""
+    """A sequence of dates as text, in the coarsest unit that represents all of them exactly."""
 
     def __init__(self, dates: np.ndarray) -> None:
-        unit = next((one for one in ("D", "s", "ms") if (dates == dates.astype(f"datetime64[{one}]")).all()), "us")
+        exact_units = (unit for unit in ("D", "s", "ms") if (dates == dates.astype(f"datetime64[{unit}]")).all())
+        unit = next(exact_units, "us")
         self.dates = dates.astype(f"datetime64[{unit}]")
 
     def __len__(self) -> int:
@@ -53,8 +61,13 @@ class DateLabels(Sequence[str]):
         return np.datetime_as_string(self.dates[index]).tolist()
 
 
-def gather(x: ArrayLike, channels: Sequence[str] | None, rate: float | None, dates: ArrayLike | None) -> Data:
-    """A data frame brings its columns' names, and the dates of its index or of a column."""
+def read_input(
+    x: ArrayLike, channels: Sequence[str] | None, rate: float | None, dates: ArrayLike | None
+) -> PreparedData:
+    """Validate the input and convert it to a matrix with channel names and any dates.
+
+    A pandas frame supplies default names from its columns, and default dates from a date column or its index.
+    """
     frame: Any = x.to_frame() if hasattr(x, "to_frame") else x
     if hasattr(frame, "select_dtypes"):
         dated = frame.select_dtypes(["datetime", "datetimetz"])
@@ -82,7 +95,7 @@ def gather(x: ArrayLike, channels: Sequence[str] | None, rate: float | None, dat
         where = f"sample {row + 1} of series {names[column]}"
         raise InputError(f"{where} is missing or infinite ({len(bad)} in all); fill or remove them")
     if dates is None:
-        return Data(matrix, names, rate)
+        return PreparedData(matrix, names, rate)
     try:
         if np.asarray(dates).dtype.kind in "iuf":
             raise TypeError
@@ -93,7 +106,7 @@ def gather(x: ArrayLike, channels: Sequence[str] | None, rate: float | None, dat
         raise InputError(f"there are {len(matrix)} samples; give a date for each")
     steps_back = (np.diff(times) < np.timedelta64(0)).any()
     remarks = ("the dates step back, and the rows are taken as they stand",) if steps_back else ()
-    return Data(matrix, names, rate, times, DateLabels(times), remarks=remarks)
+    return PreparedData(matrix, names, rate, times, DateLabels(times), remarks=remarks)
 
 
 def _as_matrix(x: ArrayLike) -> Floats:
@@ -106,8 +119,8 @@ def _as_matrix(x: ArrayLike) -> Floats:
     return np.ascontiguousarray(data.reshape(len(data), -1))
 
 
-def low_passed(data: Data, hertz: float) -> Data:
-    """Forwards and backwards, so that nothing is moved in time."""
+def low_passed(data: PreparedData, hertz: float) -> PreparedData:
+    """Apply a Butterworth low-pass filter forwards and backwards, so that changes are not shifted in time."""
     from scipy.signal import butter, sosfiltfilt
 
     if not data.rate:
@@ -119,15 +132,15 @@ def low_passed(data: Data, hertz: float) -> Data:
     return replace(data, x=np.ascontiguousarray(sosfiltfilt(sections, data.x, axis=0, padtype="even", padlen=padding)))
 
 
-def subsampled(data: Data, step: int) -> Data:
+def subsampled(data: PreparedData, step: int) -> PreparedData:
     if step < 1 or step != int(step):
         raise InputError(f"subsample is {step}; give a whole number from 1, to keep one sample in so many")
     step = int(step)
     return replace(data, x=np.ascontiguousarray(data.x[::step]), rate=data.rate and data.rate / step, step=step)
 
 
-def folded(data: Data) -> Data:
-    """One daily series as 365 days by its whole years."""
+def folded(data: PreparedData) -> PreparedData:
+    """Rearrange one daily series into 365 days by years. 29 February and incomplete years are left out."""
     if data.dates is None or data.step > 1:
         raise InputError("folding needs every day's date; give a column of dates, or of years, months and days")
     if data.x.shape[1] != 1:
@@ -137,18 +150,20 @@ def folded(data: Data) -> Data:
         raise InputError("folding takes one value a day, and some days have more; keep each day's largest")
     months, years = days.astype("datetime64[M]"), days.astype("datetime64[Y]")
     month, day = (months - years).astype(int), (days - months).astype(int)
-    common = np.arange("2001-01-01", "2002-01-01", dtype="datetime64[D]")
-    place = ((np.datetime64("2001-01") + month).astype("datetime64[D]") + day - common[0]).astype(int)
-    kept = (month != 1) | (day != 28)
-    listed, column = np.unique(years, return_inverse=True)
-    panel = np.full((DAYS, len(listed)), np.nan)
-    panel[place[kept], column[kept]] = data.x[kept, 0]
+    common_year = np.arange("2001-01-01", "2002-01-01", dtype="datetime64[D]")
+    day_of_year = ((np.datetime64("2001-01") + month).astype("datetime64[D]") + day - common_year[0]).astype(int)
+    kept = (month != 1) | (day != 28)  # Both count from 0, so this is every day but 29 February.
+    all_years, column = np.unique(years, return_inverse=True)
+    panel = np.full((_YEAR_DAYS, len(all_years)), np.nan)
+    panel[day_of_year[kept], column[kept]] = data.x[kept, 0]
     if (whole := np.isfinite(panel).all(axis=0)).sum() < 2:
         raise InputError(
             f"folding needs 2 years with a value for every day, and there are {whole.sum()}; fill the gaps"
         )
-    remark = f"{data.channels[0]} is folded into {DAYS} days by {whole.sum()} years, without 29 February"
-    remark += f"; {(~whole).sum()} year(s) with missing days are left out" * (not whole.all())
-    labels = [one.strftime("%d %b").lstrip("0") for one in common.tolist()]
-    names = tuple(map(str, listed[whole]))
-    return Data(np.ascontiguousarray(panel[:, whole]), names, None, None, labels, remarks=(remark,), folded=True)
+    remark = f"{data.channels[0]} is folded into {_YEAR_DAYS} days by {whole.sum()} years, without 29 February"
+    if not whole.all():
+        remark += f"; {(~whole).sum()} year(s) with missing days are left out"
+    labels = [date.strftime("%d %b").lstrip("0") for date in common_year.tolist()]
+    names = tuple(map(str, all_years[whole]))
+    x = np.ascontiguousarray(panel[:, whole])
+    return PreparedData(x, names, rate=None, labels=labels, remarks=(remark,), folded=True)

@@ -1,4 +1,4 @@
-"""What every offline method returns."""
+"""The result types that every offline method returns."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, InitVar, dataclass, field, replace
@@ -7,24 +7,29 @@ from typing import Any, Self
 
 from .._arrays import Floats
 
-#: Rows of plain values, by their columns' names. A ``position`` is a number of samples.
+#: A list of rows, each mapping column names to JSON values. A ``position`` column is a number of samples.
 Table = list[dict[str, Any]]
 
 
 @dataclass(frozen=True)
 class Change:
-    """One change point. ``position`` is the number of samples before it."""
+    """One change point found by ``segment``."""
 
+    #: The number of samples before the change.
     position: int
+    #: The method's test statistic at the change.
     statistic: float
+    #: The p-value, or None if the method has no test.
     p_value: float | None = None
-    #: What changed, in a few words for people, and as plain JSON values for programs.
+    #: A few words on what changed.
     summary: str = ""
+    #: What changed, as JSON values. The keys depend on the method.
     details: Mapping[str, Any] = field(default_factory=dict)
-    #: The date of the first sample after it, where the data have dates.
+    #: The date of the first sample after the change, if the data have dates.
     label: str | None = None
 
     def counted_in(self, step: int, labels: Sequence[str]) -> "Change":
+        """Return this change with its position multiplied by ``step``, to undo subsampling, and with its date."""
         details = dict(self.details)
         if "parts" in details:
             details["parts"] = [part | {"position": part["position"] * step} for part in details["parts"]]
@@ -34,20 +39,28 @@ class Change:
 
 @dataclass(frozen=True)
 class Segmentation:
-    """The changes found, in order. Each method's subclass adds its curves and its estimates by segment."""
+    """The result of ``segment``: the changes that it found, and how the data were treated.
 
+    ``change_points`` gives the positions alone, and ``changes`` says what changed at each. Each method returns a
+    subclass that adds its own statistics and its estimates for each segment.
+    """
+
+    #: The name of the method.
     method: str
+    #: The number of samples in the input, before subsampling. It is 365 for a folded series.
     samples: int
+    #: The names of the series.
     channels: tuple[str, ...]
+    #: The changes, in time order.
     changes: tuple[Change, ...]
     _: KW_ONLY
-    #: What was found in the data and done about it.
+    #: Sentences on what was found in the data, such as autocorrelation, and how it was handled.
     remarks: tuple[str, ...] = ()
-    #: Each sample's date, where the data have dates.
+    #: Each sample's date, if the data have dates.
     labels: Sequence[str] = field(default=(), repr=False, compare=False)
-    #: The samples to each one that was analysed. Changes and tables count all; curves count those analysed.
+    #: The subsampling factor. Positions in changes and tables count input samples; curves count the samples kept.
     step: int = 1
-    #: What the method was given, after any filtering, subsampling or folding. It is no field, so ``asdict`` is small.
+    #: Sets ``analysed``. It is not a field, so ``dataclasses.asdict`` does not copy the data.
     given: InitVar[Floats | None] = None
 
     def __post_init__(self, given: Floats | None) -> None:
@@ -55,31 +68,38 @@ class Segmentation:
 
     @property
     def analysed(self) -> Floats | None:
+        """The data that were analysed, shaped (time, series), after any filtering, subsampling, folding or pooling."""
         return vars(self)["given"]
 
     @property
     def change_points(self) -> list[int]:
+        """The position of each change: the number of samples before it."""
         return [int(change.position) for change in self.changes]
 
     @property
     def p_values(self) -> list[float | None]:
+        """The p-value of each change, or None if the method has no test."""
         return [change.p_value for change in self.changes]
 
     @property
     def segments(self) -> list[tuple[int, int]]:
-        """The start and stop of each stretch between changes."""
+        """The (start, stop) of each segment between changes, in samples. ``stop`` is exclusive."""
         edges = [0, *self.change_points, self.samples]
         return list(pairwise(edges))
 
     def notes(self) -> list[str]:
-        """What a reader should know beside the changes, such as an estimate that was not significant."""
+        """Return the remarks, and any other notes for the user, such as a best split that was not significant."""
         return list(self.remarks)
 
     def counted_in(self, step: int, samples: int, labels: Sequence[str]) -> Self:
-        """This result of every ``step``-th of so many ``samples``, with its positions among all of them."""
+        """Return this result with its positions converted from subsampled data back to the input's samples.
+
+        ``step`` is the subsampling factor, ``samples`` the input's length, and ``labels`` its dates. ``segment`` has
+        already done this to the results that it returns.
+        """
         changes = tuple(change.counted_in(step, labels) for change in self.changes)
         return replace(self, changes=changes, samples=samples, step=step, labels=labels)
 
     def tables(self) -> dict[str, Table]:
-        """The method's estimates, by their titles."""
+        """Return the method's estimates as tables by title. A table is a list of rows, and each row is a dict."""
         return {}

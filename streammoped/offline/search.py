@@ -22,8 +22,10 @@ def binary_segmentation(test: Callable[[int, int], Change | None], start: int, s
 
 
 def local_maxima(curve: Floats, threshold: float, reach: int) -> list[int]:
-    """The eta criterion: where ``curve`` is above ``threshold`` and the largest within ``reach`` on both
-    sides. Of equal maxima within reach of each other, the middle one."""
+    """Return the indices where ``curve`` exceeds ``threshold`` and is the largest within ``reach`` on both sides.
+
+    This is MOPED's eta criterion. Of equal maxima within ``reach`` of each other, the middle one is returned.
+    """
     peaks = np.flatnonzero((curve > threshold) & (curve >= maximum_filter1d(curve, 2 * reach + 1) * (1 - 1e-9)))
     plateaus = np.split(peaks, np.flatnonzero(np.diff(peaks) > reach) + 1) if len(peaks) else []
     return [int(plateau[(len(plateau) - 1) // 2]) for plateau in plateaus]

@@ -1,1 +1,1 @@
-"""The mathematics that the detectors and the offline methods share. It knows nothing of streams."""
+"""Statistical routines on arrays, shared by the streaming detectors and the offline methods."""

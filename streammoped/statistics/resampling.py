@@ -11,16 +11,20 @@ from .._jit import kernel
 from ..threads import cores
 
 T = TypeVar("T")
-_BATCHES_A_DRAW = 64
+#: ``bootstrap_rows`` draws the random numbers for this many batches at once.
+_BATCHES_PER_DRAW = 64
 
-#: Called with the steps done so far, and their total or 0 if it is unknown.
+#: A callback that takes the number of steps done and the total number of steps, which is 0 if it is unknown.
 Progress = Callable[[int, int], None]
 
 
 def replicate(
     draw: Callable[[np.random.Generator], T], count: int, seed: int, progress: Progress | None = None
 ) -> list[T]:
-    """Call ``draw`` ``count`` times on threads. Each call has its own generator, so cores do not matter."""
+    """Call ``draw`` ``count`` times in a thread pool, and return the results in order.
+
+    Each call has its own random generator, so the results do not depend on the number of cores.
+    """
     seeds = np.random.SeedSequence(seed).spawn(count)
     results = []
     pool = ThreadPoolExecutor(cores())
@@ -35,7 +39,10 @@ def replicate(
 
 
 def block_permutation(rng: np.random.Generator, length: int, block: int) -> Ints:
-    """Every index once, in shuffled blocks cut from a random origin. ``block=1`` is a plain permutation."""
+    """Return a permutation of ``range(length)`` that shuffles circular blocks, starting at a random offset.
+
+    ``block=1`` gives an ordinary permutation.
+    """
     if block == 1:
         return rng.permutation(length)
     order = (rng.permutation(-(-length // block))[:, None] * block + np.arange(block)).ravel()
@@ -43,16 +50,19 @@ def block_permutation(rng: np.random.Generator, length: int, block: int) -> Ints
 
 
 def block_bootstrap(rng: np.random.Generator, length: int, block: int, size: int) -> Ints:
-    """``size`` indices below ``length``, in circular blocks drawn with replacement."""
+    """Return ``size`` indices below ``length``, in circular blocks drawn with replacement."""
     starts = rng.integers(length, size=-(-size // block))
     return (starts[:, None] + np.arange(block)).ravel()[:size] % length
 
 
 def bootstrap_rows(rng: np.random.Generator, rows: Floats, block: int, blocks: int) -> Iterator[Floats]:
-    """Endless batches of so many whole ``blocks``: the ``rows`` that ``block_bootstrap`` would pick."""
+    """Yield circular block bootstrap samples of ``rows`` forever, each with ``blocks`` blocks of ``block`` rows.
+
+    They are the rows that ``block_bootstrap`` would index, but are copied a block at a time.
+    """
     values = np.asarray(rows, float).ravel()
     while True:
-        for starts in rng.integers(len(rows), size=(_BATCHES_A_DRAW, blocks)) * rows[0].size:
+        for starts in rng.integers(len(rows), size=(_BATCHES_PER_DRAW, blocks)) * rows[0].size:
             drawn = np.empty((blocks * block, *rows.shape[1:]))
             _copy_blocks(values, starts, drawn.reshape(blocks, -1))
             yield drawn
@@ -70,5 +80,5 @@ def _copy_blocks(values: Floats, starts: Ints, blocks: Floats) -> None:
 
 
 def p_value(null: Floats, observed: float) -> float:
-    """The share of resampled statistics at least as large, counting the observed one among them."""
+    """Return the fraction of resampled statistics that reach ``observed``, counting ``observed`` as one of them."""
     return float((1 + np.count_nonzero(null >= observed)) / (len(null) + 1))

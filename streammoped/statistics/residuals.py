@@ -1,8 +1,8 @@
-"""Standardised residuals: each sample's error of prediction from the samples before it, over that error's local size.
+"""Standardised residuals: each sample's prediction error, divided by the recent mean size of that error.
 
-The prediction is an autoregression on the differences between samples. It has no fixed level, so a drift that
-begins after the fit is removed too. A residual depends only on the last ``ORDER + length + 1`` samples, to the
-last digit, where ``length`` is that of the local scale.
+The prediction is an autoregression on the differences between samples. It has no fixed level, so it also removes a
+drift that begins after the fit. The divisor, called the *local scale*, is the mean absolute error over the last
+``length`` samples. A residual depends only on the last ``ORDER + length + 1`` samples, bit for bit.
 """
 
 from collections.abc import Sequence
@@ -15,58 +15,68 @@ from .._jit import kernel
 from ..lanes.memory import get, load, put, store
 from ..lanes.vector import LANES, multiply_add, splat
 
-#: The lags of the autoregression.
+#: The number of lags in the autoregression.
 ORDER = 16
 #: The weights that predict a sample by the mean of the ``ORDER + 1`` before it. They suit independent samples.
 MOVING_MEAN = np.arange(ORDER + 1, 0, -1) / (ORDER + 1)
-_SCALE_SECONDS, _SCALE_SAMPLES = 0.5, 32
-#: The local scale is at least this share of a channel's mean difference, so that rounding errors are not magnified.
-_LEAST_SCALE = 1e-4
-#: The fit is drawn towards ``MOVING_MEAN`` with the weight of this many samples, which steadies it on short data.
+#: The preferred length of the local scale's window.
+_SCALE_SECONDS = 0.5
+#: The shortest length of that window.
+_MIN_SCALE_SAMPLES = 32
+#: The floor of the local scale, as a fraction of the mean absolute difference, so that rounding is not magnified.
+_SCALE_FLOOR = 1e-4
+#: The fit is shrunk towards ``MOVING_MEAN`` with the weight of this many samples, which stabilises it on short data.
 _PRIOR_SAMPLES = 2.0
-_MOST_FITTED, _MOST_NAMES = 200_000, 5
+#: The fit uses at most this many samples.
+_MAX_FITTED_SAMPLES = 200_000
+#: ``describe_channels`` names at most this many channels.
+_MAX_NAMES = 5
 
 
 def scale_length(rate: float | None, bandwidth: int) -> int:
-    """The samples in the local scale: half a second, but at most a quarter of MOPED's window, and at least 32."""
-    return max(_SCALE_SAMPLES, min(round(_SCALE_SECONDS * (rate or 0.0)), bandwidth // 4))
+    """Return the local scale's window in samples: half a second, but at most ``bandwidth`` / 4, and at least 32."""
+    return max(_MIN_SCALE_SAMPLES, min(round(_SCALE_SECONDS * (rate or 0.0)), bandwidth // 4))
 
 
 def describe_channels(names: Sequence[str], total: int) -> str:
-    """A few words for those of ``total`` channels that are standardised."""
+    """Describe a subset of ``total`` channels: as "every channel", by their names, or by a count if they are many."""
     if len(names) == total:
         return "every channel"
-    return ", ".join(names) if len(names) <= _MOST_NAMES else f"{len(names)} of {total} channels"
+    return ", ".join(names) if len(names) <= _MAX_NAMES else f"{len(names)} of {total} channels"
 
 
 def fit_weights(samples: Floats) -> Floats:
-    """A column for each channel: the weights of its last differences, newest first, in the error of prediction."""
+    """Fit each channel's autoregression, and return the weights with one column per channel.
+
+    The prediction error is the weighted sum of the last ``ORDER + 1`` differences, newest first.
+    """
     return np.column_stack([_fit_series(series) for series in samples.T])
 
 
 def _fit_series(series: Floats) -> Floats:
-    differences = np.diff(series[:_MOST_FITTED])
+    differences = np.diff(series[:_MAX_FITTED_SAMPLES])
     if len(differences) <= 2 * ORDER or not differences.any():
         return MOVING_MEAN
     rows = sliding_window_view(differences / np.abs(differences).max(), ORDER + 1)[:, ::-1]
-    # Each row counts by its shape and not by its size, so that a few artefacts do not decide the fit.
+    # Normalise each row, so that a few large artefacts do not dominate the fit.
     sizes = np.abs(rows).mean(axis=1, keepdims=True)
-    rows = rows / (sizes + _LEAST_SCALE * sizes.mean())
+    rows = rows / (sizes + _SCALE_FLOOR * sizes.mean())
     products = rows.T @ rows
     prior = _PRIOR_SAMPLES * products[0, 0] / len(rows)
     fitted = np.linalg.solve(products[1:, 1:] + prior * np.eye(ORDER), prior * MOVING_MEAN[1:] - products[1:, 0])
     return np.r_[1.0, fitted]
 
 
-def least_scales(samples: Floats) -> Floats:
-    """For each channel, the floor of its local scale. It is above 0."""
-    return np.maximum(_LEAST_SCALE * np.abs(np.diff(samples, axis=0)).mean(axis=0), 1e-300)
+def scale_floors(samples: Floats) -> Floats:
+    """Return a small positive value for each channel, which is added to its local scale."""
+    return np.maximum(_SCALE_FLOOR * np.abs(np.diff(samples, axis=0)).mean(axis=0), 1e-300)
 
 
 def standardised_residuals(samples: Floats, weights: Floats, floors: Floats, length: int, skip: int = 0) -> Floats:
-    """Those of all but the first ``skip`` samples. ``weights`` has a column for each channel.
+    """Return the standardised residuals of all but the first ``skip`` samples.
 
-    The first sample stands in for any that are missing before it.
+    ``weights`` and ``floors`` come from ``fit_weights`` and ``scale_floors``. Where a residual needs samples from
+    before the first one, the first one is repeated.
     """
     out = np.empty((len(samples) - skip, samples.shape[1]))
     _standardise(samples, weights, floors, length, out)
@@ -75,11 +85,12 @@ def standardised_residuals(samples: Floats, weights: Floats, floors: Floats, len
 
 @kernel()
 def _standardise(samples: Floats, weights: Floats, floors: Floats, length: int, out: Floats) -> None:
-    # Entry i of ``errors`` and ``sums`` is of sample ``first + i``, and that of ``steps`` is ORDER samples earlier.
-    # Each local scale is summed in the same order wherever the samples begin, so a running sum would not do.
+    # Entry i of ``errors`` and ``sums`` belongs to sample ``first + i``; that of ``differences`` is ORDER samples
+    # earlier. Each local scale must be summed in the same order wherever the chunk begins, which rules out a running
+    # sum.
     count, skip = len(out), len(samples) - len(out)
     first, needed = skip - length + 1, count + length - 1
-    steps, errors = np.empty((needed + ORDER, LANES)), np.empty((needed, LANES))
+    differences, errors = np.empty((needed + ORDER, LANES)), np.empty((needed, LANES))
     sums, totals, taps = np.empty((needed, LANES)), np.empty((count, LANES)), np.empty((ORDER + 1, LANES))
     for channel in range(0, samples.shape[1], LANES):
         for lag in range(ORDER + 1):
@@ -87,15 +98,16 @@ def _standardise(samples: Floats, weights: Floats, floors: Floats, length: int, 
         last = load(samples, max(first - ORDER - 1, 0), channel)
         for i in range(needed + ORDER):
             value = load(samples, max(first - ORDER + i, 0), channel)
-            put(steps, i, value - last)
+            put(differences, i, value - last)
             last = value
         for i in range(needed):
             error = splat(0.0)
             for lag in range(ORDER + 1):
-                error = multiply_add(get(taps, lag), get(steps, i + ORDER - lag), error)
+                error = multiply_add(get(taps, lag), get(differences, i + ORDER - lag), error)
             put(errors, i, error)
             put(sums, i, abs(error))
-        # ``sums`` holds the sums of ``run`` sizes from each entry on. The binary digits of ``length`` choose the runs.
+        # Entry i of ``sums`` is the sum of ``run`` absolute errors from i on, and ``run`` doubles at each pass. The
+        # window is built from one run for each binary digit of ``length`` that is set.
         totals[:] = 0.0
         run, taken = 1, 0
         while taken < length:

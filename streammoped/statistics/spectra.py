@@ -1,4 +1,4 @@
-"""FreSpeD's ingredients: block spectra, Fisher-z coherences, and the threshold of their CUSUMs."""
+"""Spectra and coherences of blocks of samples, shared by offline and streaming FreSpeD."""
 
 import numpy as np
 
@@ -10,8 +10,12 @@ from ..lanes.vector import LANES, minimum, splat, where
 
 
 def block_panel(samples: Floats, block: int, segments: int, bins: slice, pairs: Ints) -> Floats:
-    """Welch estimates shaped (blocks, series, frequencies): each channel's spectrum, then each pair's
-    coherence. A block is ``segments`` sub-blocks, and a sub-block's mean is its lowest frequency."""
+    """Return Welch estimates for each ``block`` samples, shaped (blocks, series, frequencies).
+
+    The series are each channel's spectrum, followed by the Fisher z-transformed coherence of each of the ``pairs``.
+    Each estimate averages ``segments`` sub-blocks, and ``bins`` selects the frequencies. Sub-blocks are not centred, so
+    bin 0 reflects their means.
+    """
     count, length = len(samples) // block, block // segments
     blocks = samples[: count * block].reshape(count, block, -1)[:, block - segments * length :]
     parts = np.fft.rfft(blocks.reshape(count, segments, length, -1).transpose(0, 3, 1, 2))[..., bins]
@@ -21,12 +25,15 @@ def block_panel(samples: Floats, block: int, segments: int, bins: slice, pairs: 
 
 
 def threshold(blocks: int) -> float:
-    """The paper's tau."""
+    """Return the FreSpeD paper's threshold (tau) for the CUSUMs of a series of ``blocks`` blocks."""
     return float(0.8 * np.log(blocks) ** 1.1)
 
 
 def band_edges(bins: Ints, length: int, rate: float) -> list[list[float]]:
-    """The frequencies that ``bins`` of sub-blocks of ``length`` samples cover, with neighbours joined."""
+    """Return the [low, high] frequency bands that ``bins`` cover, merging adjacent bins.
+
+    ``length`` is the number of samples in a sub-block.
+    """
     runs = np.split(bins, np.flatnonzero(np.diff(bins) > 1) + 1) if len(bins) else []
     edges = [np.clip([run[0] - 0.5, run[-1] + 0.5], 0, length / 2) * rate / length for run in runs]
     return [[float(f"{edge:.4g}") for edge in pair] for pair in edges]
@@ -50,11 +57,15 @@ def _fill_panel(reals: Floats, imaginaries: Floats, pairs: Ints, panel: Floats) 
                 store(out, channel, k, power / segments)
             for index in range(len(pairs)):
                 a, b = pairs[index, 0], pairs[index, 1]
-                along = across = splat(0.0)
+                cross_real = cross_imaginary = splat(0.0)
                 for segment in range(segments):
                     x, y = load(real, a * segments + segment, k), load(imaginary, a * segments + segment, k)
                     u, v = load(real, b * segments + segment, k), load(imaginary, b * segments + segment, k)
-                    along, across = along + (x * u + y * v), across + (y * u - x * v)
+                    cross_real, cross_imaginary = cross_real + (x * u + y * v), cross_imaginary + (y * u - x * v)
                 power = load(out, a, k) * load(out, b, k) * segments**2
-                coherence = where(power > 0, minimum((along * along + across * across) / power, 0.9999), 0.0)
+                coherence = where(
+                    power > 0,
+                    minimum((cross_real * cross_real + cross_imaginary * cross_imaginary) / power, 0.9999),
+                    0.0,
+                )
                 store(out, channels + index, k, 0.5 * log((1 + coherence) / (1 - coherence)))

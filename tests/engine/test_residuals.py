@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 from support.signals import garch
 
-from streammoped.statistics.residuals import ORDER, fit_weights, least_scales, standardised_residuals
+from streammoped.statistics.residuals import ORDER, fit_weights, scale_floors, standardised_residuals
 from streammoped.statistics.serial import predictable_channels
 
 cases = given(st.integers(2, 200), st.integers(1, 9), st.integers(1, 70), st.integers(0, 2**32))
@@ -15,7 +15,7 @@ cases = given(st.integers(2, 200), st.integers(1, 9), st.integers(1, 70), st.int
 
 def example(samples, channels, seed):
     x = np.random.default_rng(seed).standard_t(2, (samples, channels)).cumsum(axis=0)
-    return x, fit_weights(x), least_scales(x)
+    return x, fit_weights(x), scale_floors(x)
 
 
 @cases
@@ -28,7 +28,7 @@ def test_the_kernel_equals_its_definition(samples, channels, length, seed):
 
 
 @cases
-def test_a_residual_depends_on_its_lead_in_alone_to_the_last_digit(samples, channels, length, seed):
+def test_a_residual_depends_only_on_its_lead_in_bit_for_bit(samples, channels, length, seed):
     lead_in = length + ORDER
     x, *fit = example(samples + lead_in, channels, seed)
     start = seed % samples
@@ -39,13 +39,13 @@ def test_a_residual_depends_on_its_lead_in_alone_to_the_last_digit(samples, chan
 def test_the_residuals_of_a_drifting_autoregression_are_its_innovations():
     innovations = np.random.default_rng(0).normal(size=(5000, 1))
     x = lfilter([1], [1, -1.5, 0.8], innovations, axis=0) + 0.01 * np.arange(5000)[:, None]
-    residuals = standardised_residuals(x, fit_weights(x), least_scales(x), 64)
+    residuals = standardised_residuals(x, fit_weights(x), scale_floors(x), 64)
     assert np.corrcoef(residuals[100:, 0], innovations[100:, 0])[0, 1] > 0.93
 
 
 def test_a_constant_channel_has_residuals_of_zero():
     x = np.full((100, 2), 1e6 + 0.1)
-    assert not standardised_residuals(x, fit_weights(x), least_scales(x), 32).any()
+    assert not standardised_residuals(x, fit_weights(x), scale_floors(x), 32).any()
 
 
 def test_only_the_channels_with_memory_drift_rhythm_or_changing_spread_are_chosen():

@@ -6,7 +6,12 @@ from support.signals import joining, of_type
 
 from streammoped import Monitor
 
-RATE, BASELINE, CHANGE, SAMPLES = 20, 1000, 4000, 4500
+RATE = 20
+#: The length of the baseline, in samples.
+BASELINE = 1000
+#: The number of samples before the change.
+CHANGE = 4000
+SAMPLES = 4500
 TIME = np.arange(SAMPLES)
 DRIFTS = {
     "linear": lambda rng: 0.01 * TIME,
@@ -28,14 +33,14 @@ def drifting(drift, seed=0):
 
 
 def alerts(events):
-    return np.array([one.detected_at * RATE for one in of_type(events, "alert")])
+    return np.array([event.detected_at * RATE for event in of_type(events, "alert")])
 
 
 @pytest.mark.parametrize("drift", DRIFTS)
 def test_a_change_is_found_beside_a_drifting_channel_with_few_false_alerts(drift):
     runs = [alerts(monitor().push(drifting(drift, seed))) for seed in range(10)]
     assert sum((times > CHANGE).any() for times in runs) >= 8
-    assert sum((times <= CHANGE).sum() for times in runs) <= 5  # 1.7 are asked for.
+    assert sum((times <= CHANGE).sum() for times in runs) <= 5  # The requested rate would give 1.7.
 
 
 def test_events_name_the_standardised_channels_and_the_option_turns_it_off():

@@ -1,4 +1,7 @@
-"""A stated level holds on dependent and tied data. All data are synthetic; benchmarks/levels.py has the long runs."""
+"""Tests keep their significance level on dependent and tied data.
+
+All data are synthetic. benchmarks/levels.py has the long runs.
+"""
 
 import numpy as np
 import pytest
@@ -21,7 +24,7 @@ def noise(kind, shape, seed):
 
 
 @pytest.mark.parametrize("kind", ["independent", "past", "together", "ties"])
-def test_each_check_sees_its_own_fault_and_no_other(kind):
+def test_each_check_detects_only_its_own_kind_of_dependence(kind):
     found = examine(noise(kind, (1000, 6), 0))
     assert (found.block > 1, found.across, found.ties) == (kind == "past", kind == "together", kind == "ties")
 
@@ -31,7 +34,7 @@ def test_a_change_is_not_taken_for_dependence():
     assert examine(moped.scenario1(channels=8).data).block == 1
 
 
-def test_steps_in_independent_data_do_not_pass_for_memory():
+def test_steps_in_independent_data_are_not_mistaken_for_memory():
     for seed in range(10):
         x = noise("independent", (1000, 5), seed)
         x[:, 0] += 2 * (np.arange(1000) // 190 % 2)
@@ -39,7 +42,7 @@ def test_steps_in_independent_data_do_not_pass_for_memory():
         assert not examine(x[:, :1])
 
 
-def test_clusters_of_wild_times_are_memory():
+def test_volatility_clustering_seldom_gives_a_false_change():
     assert sum(bool(segment(garch(2000, seed), "quantile").changes) for seed in range(30)) <= 9
 
 
@@ -88,13 +91,13 @@ def test_a_season_is_found_however_strong_it_is(factor):
     ],
 )
 def test_where_the_papers_test_finds_changes_in_noise_the_default_does_not_and_says_why(
-    method, kind, shape, paper, said
+    method, kind, shape, paper, note
 ):
     noises = [noise(kind, shape, seed) for seed in range(16)]
-    ours = [segment(x, method) for x in noises]
-    assert sum(bool(result.changes) for result in ours) <= 3
+    results = [segment(x, method) for x in noises]
+    assert sum(bool(result.changes) for result in results) <= 3
     assert sum(bool(segment(x, method, **paper).changes) for x in noises) >= 7
-    assert all(said in result.notes()[0] for result in ours)
+    assert all(note in result.notes()[0] for result in results)
 
 
 @pytest.mark.parametrize("method", ["moped", "gpd-lrt", "kim-lee", "quantile", "multi-quantile"])
@@ -114,7 +117,7 @@ def test_a_change_in_dependent_data_is_still_found(method):
     assert any(abs(point - 365) < 30 for point in segment(x, method, pool="raw").change_points)
 
 
-def test_vccp_takes_out_the_past_and_breaks_ties_and_says_so():
+def test_vccp_removes_autocorrelation_and_ties_and_reports_it():
     result = segment(noise("past", (150, 3), 0).round(1), "vccp")
     assert result.changes == ()
     assert ["ties" in result.notes()[0], "their past" in result.notes()[1]] == [True, True]

@@ -29,8 +29,8 @@ def test_every_method_finds_its_papers_change_from_a_file_and_draws_it(method, c
     run = example(method)
     path = write_csv(tmp_path / "x.csv", run.data, [f"$\\x{index}$" for index in range(run.data.shape[1])])
     changes = parse(cli("segment", path, "--method", method, "--json", "--plot", tmp_path / "x.png").stdout)
-    assert min(abs(one["position"] - run.change_points[0]) for one in changes) < 0.05 * len(run.data)
-    assert [one["position"] for one in changes] == segment(run.data, method).change_points
+    assert min(abs(change["position"] - run.change_points[0]) for change in changes) < 0.05 * len(run.data)
+    assert [change["position"] for change in changes] == segment(run.data, method).change_points
     assert (tmp_path / "x.png").stat().st_size > 20_000
 
 
@@ -51,10 +51,8 @@ def test_methods_with_a_test_seldom_find_a_change_in_noise(method):
 
 
 def test_moped_gives_one_result_for_a_seed_on_any_number_of_cores(monkeypatch):
-    x, options = (
-        moped.scenario2(channels=8, changes=2).data,
-        {"bandwidth": [500, 1000], "rank": [0.05, 0.1], "permutations": 40},
-    )
+    x = moped.scenario2(channels=8, changes=2).data
+    options = {"bandwidth": [500, 1000], "rank": [0.05, 0.1], "permutations": 40}
     results = []
     for count in (1, 5):
         monkeypatch.setattr(resampling, "cores", lambda count=count: count)

@@ -33,15 +33,16 @@ def test_independent_data_with_changes_get_exactly_the_papers_test(change):
         "level": lambda: joining(3000, 3000, 0) + 2 * (TIME[:, None] > 0.5),
         "scale": lambda: joining(3000, 3000, 0) * (1 + (TIME[:, None] > 0.5)),
     }[change]()
-    ours, papers = segment(x, permutations=50), segment(x, permutations=50, block=1)
-    np.testing.assert_array_equal(ours.scales[0].statistic, papers.scales[0].statistic)
-    assert (ours.changes, ours.notes()) == (papers.changes, [])
+    default, papers = segment(x, permutations=50), segment(x, permutations=50, block=1)
+    np.testing.assert_array_equal(default.scales[0].statistic, papers.scales[0].statistic)
+    assert (default.changes, default.notes()) == (papers.changes, [])
 
 
 def test_the_option_and_the_papers_test_take_the_series_as_they_are(cli, tmp_path, caplog):
     x = garch((1000, 3), 0).cumsum(axis=0)
     on, off, papers = (
-        segment(x, permutations=20, **one).scales[0].statistic for one in ({}, {"standardise": False}, {"block": 1})
+        segment(x, permutations=20, **options).scales[0].statistic
+        for options in ({}, {"standardise": False}, {"block": 1})
     )
     np.testing.assert_array_equal(off, papers)
     assert not np.allclose(on, off)

@@ -1,4 +1,7 @@
-"""Change points in extremes (Dupuis, Sun and Wang): six methods for a panel shaped (time, series)."""
+"""Six methods for change points in extremes (Dupuis, Sun and Wang). Section numbers refer to their paper.
+
+They take a *panel*: data shaped (time, series), whose series are pooled and share their change points.
+"""
 
 from .counts import segment_bernoulli, segment_multinomial
 from .halving import segment_gpd_lrt, segment_kim_lee

@@ -1,4 +1,4 @@
-"""In a panel of days by years, the year in which each season's tail changed (section 4)."""
+"""For a folded series, the year in which each season's tail changed (section 4)."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,16 +11,16 @@ from ...statistics.gpd import RunningFits
 from ...statistics.resampling import p_value, replicate
 from ..checks import MAX_EXCESSES
 from ..result import Segmentation
-from ..tail_fits import LEAST_EXCEEDANCES, Calendar, fit_tail
+from ..tail_fits import MIN_EXCEEDANCES, Calendar, fit_tail
 from .panel import ExtremesSegmentation
 
-#: A change leaves this share of the years on each side, as in the paper.
+#: A change must leave at least this fraction of the years on each side, as in the paper.
 _TRIM = 0.2
 _PERMUTATIONS = 199
 
 
 def with_change_years(result: Segmentation, calendar: Calendar, seed: int) -> Segmentation:
-    """``result`` is of a folded series. Each season's fit gains its year of change."""
+    """Return the result for a folded series with each season's year of change added to its fit."""
     assert isinstance(result, ExtremesSegmentation) and result.analysed is not None
     seasons = np.split(result.analysed, result.change_points)
     years = (_change_year(season, result.channels, result.threshold, calendar, seed) for season in seasons)
@@ -30,18 +30,22 @@ def with_change_years(result: Segmentation, calendar: Calendar, seed: int) -> Se
 def _change_year(
     season: Floats, years: Sequence[str], threshold: float, calendar: Calendar, seed: int
 ) -> dict[str, Any]:
-    """The likeliest first year of another tail, its p-value from permuted years, and the return levels around it."""
+    """Return the most likely first year of a new tail, its p-value, and the return levels before and after it.
+
+    The p-value comes from permuting the years. The result is empty if the season's excesses do not allow a fit.
+    """
     columns, _ = np.nonzero(threshold < season.T)
-    count, least = len(years), max(1, int(_TRIM * len(years)))
-    if not 2 * LEAST_EXCEEDANCES <= len(columns) <= MAX_EXCESSES or count < 2:
+    count, min_years = len(years), max(1, int(_TRIM * len(years)))
+    if not 2 * MIN_EXCEEDANCES <= len(columns) <= MAX_EXCESSES or count < 2:
         return {}
     fits = RunningFits(season.T[threshold < season.T] - threshold)
-    splits = np.arange(least, count - least + 1)
+    splits = np.arange(min_years, count - min_years + 1)
 
-    def gains(places: Ints) -> Floats:
-        order = np.argsort(places[columns], kind="stable")
-        before = np.searchsorted(places[columns][order], splits)
-        return fits.splits(order)[0][before] * (np.minimum(before, len(order) - before) >= LEAST_EXCEEDANCES)
+    def gains(year_order: Ints) -> Floats:
+        order = np.argsort(year_order[columns], kind="stable")
+        before = np.searchsorted(year_order[columns][order], splits)
+        enough = np.minimum(before, len(order) - before) >= MIN_EXCEEDANCES
+        return fits.splits(order).gain[before] * enough
 
     if (observed := gains(np.arange(count))).max() <= 0:
         return {}

@@ -1,4 +1,4 @@
-"""The Bernoulli and multinomial methods: the likeliest partition, by dynamic programming (section 2.2)."""
+"""The ``bernoulli`` and ``multinomial`` methods: the most likely partition, by dynamic programming (section 2.2)."""
 
 from collections.abc import Sequence
 
@@ -25,11 +25,13 @@ def segment_bernoulli(
     channels: Sequence[str] = (),
     calendar: Calendar | None = None,
 ) -> ExtremesSegmentation:
-    """Changes in how often one high level is exceeded. It has no test, and often finds a change in noise.
+    """Find changes in how often one high level is exceeded. There is no test, so it often reports a change in noise.
 
-    quantile: the level, as a quantile of the whole panel
-    epsilon: the shortest segment, as a share of the whole
-    pool: put the series on one scale first, where they differ (auto), never or always
+    quantile: the level, as a quantile of all the data
+    epsilon: the shortest segment, as a fraction of the length
+    pool: rescale the series before pooling: if they differ (auto), never (raw) or always
+
+    The result also has the ``threshold``, and each segment's ``exceedance_rates`` and tail ``fits``.
     """
     panel = Panel(x, quantile, epsilon, pool, channels, calendar)
     return panel.result("bernoulli", _partition(panel, [quantile]))
@@ -44,11 +46,13 @@ def segment_multinomial(
     channels: Sequence[str] = (),
     calendar: Calendar | None = None,
 ) -> ExtremesSegmentation:
-    """Changes in how often several high levels are exceeded. It has no test, and often finds a change in noise.
+    """Find changes in how often several high levels are exceeded. There is no test, so it often reports one in noise.
 
-    quantiles: the levels, as quantiles of the whole panel
-    epsilon: the shortest segment, as a share of the whole
-    pool: put the series on one scale first, where they differ (auto), never or always
+    quantiles: the levels, as quantiles of all the data
+    epsilon: the shortest segment, as a fraction of the length
+    pool: rescale the series before pooling: if they differ (auto), never (raw) or always
+
+    The result also has the lowest level (``threshold``), and each segment's ``exceedance_rates`` and tail ``fits``.
     """
     check_share(quantile=max(quantiles, default=0))
     panel = Panel(x, min(quantiles), epsilon, pool, channels, calendar)
@@ -56,11 +60,12 @@ def segment_multinomial(
 
 
 def _partition(panel: Panel, quantiles: Sequence[float]) -> list[Change]:
-    """Add changes for as long as the likeliest partition with one more has no segment that is too short."""
+    """Add changes until the most likely partition with one more would have a segment that is too short."""
     edges = np.linspace(0, len(panel.x), min(len(panel.x), _MAX_CELLS) + 1).round().astype(int)
     classes = np.searchsorted(np.quantile(panel.x, quantiles), panel.x)
     sizes = np.maximum(edges - edges[:, None], 0) * panel.x.shape[1]
-    likelihood = np.where(sizes > 0, -xlogy(sizes, sizes), -np.inf)  # Of the segment between two edges.
+    # Entry (a, b) is the log-likelihood of the segment from edge a to edge b.
+    likelihood = np.where(sizes > 0, -xlogy(sizes, sizes), -np.inf)
     for outcome in range(len(quantiles) + 1):
         running = np.concatenate([[0], np.cumsum((classes == outcome).sum(axis=1))])[edges]
         counts = np.maximum(running - running[:, None], 0)

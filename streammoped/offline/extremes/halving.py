@@ -1,4 +1,7 @@
-"""The likelihood ratio and Kim-Lee methods: binary segmentation at a halving level (sections 2.1, 2.5)."""
+"""The ``gpd-lrt`` and ``kim-lee`` methods (sections 2.1 and 2.5).
+
+Both use binary segmentation, and halve the significance level at each split.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Literal
@@ -14,9 +17,9 @@ from ..dependence import Null
 from ..pooling import Pool
 from ..result import Change
 from ..search import binary_segmentation
-from ..tail_fits import LEAST_EXCEEDANCES, Calendar
-from .calibration import Calibrator
+from ..tail_fits import MIN_EXCEEDANCES, Calendar
 from .panel import ExtremesSegmentation, Panel
+from .resampler import Resampler
 
 
 def segment_gpd_lrt(
@@ -31,41 +34,43 @@ def segment_gpd_lrt(
     channels: Sequence[str] = (),
     calendar: Calendar | None = None,
 ) -> ExtremesSegmentation:
-    """Changes in the scale or shape of the excesses' generalized Pareto law.
+    """Find changes in the scale or shape of the upper tail, by a generalized Pareto likelihood ratio test.
 
-    quantile: the threshold, as a quantile of the whole panel
-    alpha: the level of the first test; it halves with each split
-    epsilon: the shortest segment, as a share of the whole
-    pool: put the series on one scale first, where they differ (auto), never or always
-    null: critical values from the paper, from permuted rows, or from whichever the data call for
+    quantile: the threshold, as a quantile of all the data
+    alpha: the significance level of the first test; it halves with each split
+    epsilon: the shortest segment, as a fraction of the length
+    pool: rescale the series before pooling: if they differ (auto), never (raw) or always
+    null: take critical values from the paper, from resampling, or from whichever suits the data (auto)
+
+    The result also has the ``threshold``, and each segment's ``exceedance_rates`` and tail ``fits``.
     """
     panel = Panel(x, quantile, epsilon, pool, channels, calendar)
-    times, excesses = excesses_over(panel.x, panel.threshold, 2 * LEAST_EXCEEDANCES)
-    fits, calibrator = RunningFits(excesses), Calibrator(panel, null, seed)
+    times, excesses = excesses_over(panel.x, panel.threshold, 2 * MIN_EXCEEDANCES)
+    fits, resampler = RunningFits(excesses), Resampler(panel, null, seed)
 
     def test(start: int, stop: int, level: float) -> Change | None:
         first, last = np.searchsorted(times, [start, stop])
         splits = np.arange(panel.shortest, stop - start - panel.shortest + 1)
 
-        def gains(moved: Ints) -> Floats:
-            order = np.argsort(moved, kind="stable")
-            counts = np.searchsorted(moved[order], splits)
-            enough = np.minimum(counts, len(order) - counts) >= LEAST_EXCEEDANCES
-            return fits.splits(first + order)[0][counts] * enough
+        def gains(new_times: Ints) -> Floats:
+            order = np.argsort(new_times, kind="stable")
+            counts = np.searchsorted(new_times[order], splits)
+            enough = np.minimum(counts, len(order) - counts) >= MIN_EXCEEDANCES
+            return fits.splits(first + order).gain[counts] * enough
 
-        if last - first < 2 * LEAST_EXCEEDANCES:
+        if last - first < 2 * MIN_EXCEEDANCES:
             return None
         observed = gains(times[first:last] - start)
         if (gain := float(observed.max())) <= 0:
             return None
-        if calibrator.resamples:
+        if resampler.is_needed:
             over = panel.x[start:stop] > panel.threshold
-            chance = calibrator.chance(lambda moved: gains(moved).max(), over, gain, level)
+            p = resampler.p_value(lambda new_times: gains(new_times).max(), over, gain, level)
         else:
-            chance = _bessel_tail(gain, panel.shortest / (stop - start))
-        return Change(start + int(splits[np.argmax(observed)]), gain**0.5, chance)
+            p = _bessel_tail(gain, panel.shortest / (stop - start))
+        return Change(start + int(splits[np.argmax(observed)]), gain**0.5, p)
 
-    return panel.result("gpd-lrt", _search(panel, test, alpha), calibrator.remarks)
+    return panel.result("gpd-lrt", _search(panel, test, alpha), resampler.remarks)
 
 
 def segment_kim_lee(
@@ -81,42 +86,45 @@ def segment_kim_lee(
     channels: Sequence[str] = (),
     calendar: Calendar | None = None,
 ) -> ExtremesSegmentation:
-    """Changes in the tail index, by a CUSUM of exceedances.
+    """Find changes in the tail index, by Kim and Lee's CUSUM test on the exceedances.
 
-    score: the logarithm of each excess (phi 2), or only that there is one (phi 1)
-    quantile: the threshold, as a quantile of each segment
-    alpha: the level of the first test; it halves with each split
-    epsilon: the shortest segment, as a share of the whole
-    pool: put the series on one scale first, where they differ (auto), never or always
-    null: critical values from the paper, from permuted rows, or from whichever the data call for
+    score: score each exceedance by the logarithm of its size (excess, phi 2), or count it (indicator, phi 1)
+    quantile: the threshold, as a quantile of the segment being tested
+    alpha: the significance level of the first test; it halves with each split
+    epsilon: the shortest segment, as a fraction of the length
+    pool: rescale the series before pooling: if they differ (auto), never (raw) or always
+    null: take critical values from the paper, from resampling, or from whichever suits the data (auto)
+
+    The result also has the overall ``threshold``, and each segment's ``exceedance_rates`` and tail ``fits``.
     """
     panel = Panel(x, quantile, epsilon, pool, channels, calendar)
     if score == "excess" and panel.threshold <= 0:
         raise InputError("the excess score takes logarithms, and the threshold is not above 0; use the indicator score")
 
-    calibrator = Calibrator(panel, null, seed)
+    resampler = Resampler(panel, null, seed)
 
     def test(start: int, stop: int, level: float) -> Change | None:
         part = panel.x[start:stop]
         high = np.quantile(part, quantile)
-        if not (count := np.count_nonzero(over := part > high)) or (score == "excess" and high <= 0):
+        over = part > high
+        count = np.count_nonzero(over)
+        if not count or (score == "excess" and high <= 0):
             return None
         scores = np.log(part[over] / high)[:, None] if score == "excess" else np.ones((count, 1))
         position, cusum = panel.largest_cusum(np.nonzero(over)[0], scores, len(part))
-        # For the excess score the variance is 2 xi^2 an exceedance, with xi estimated as by Hill.
+        # The excess score has a variance of 2 xi^2 per exceedance, where xi is the Hill estimate of the tail index.
         variance = 2 * scores.sum() ** 2 / count if score == "excess" else count * quantile
-        if calibrator.resamples:
-            chance = calibrator.chance(
-                lambda moved: panel.largest_cusum(moved, scores, len(part))[1], over, cusum, level
-            )
+        if resampler.is_needed:
+            p = resampler.cusum_p_value(scores, over, cusum, level)
         else:
-            chance = float(kolmogorov(cusum / variance**0.5))
-        return Change(start + position, float(cusum / variance**0.5), chance)
+            p = float(kolmogorov(cusum / variance**0.5))
+        return Change(start + position, float(cusum / variance**0.5), p)
 
-    return panel.result("kim-lee", _search(panel, test, alpha), calibrator.remarks)
+    return panel.result("kim-lee", _search(panel, test, alpha), resampler.remarks)
 
 
 def _search(panel: Panel, test: Callable[[int, int, float], Change | None], alpha: float) -> list[Change]:
+    """Run binary segmentation. ``test(start, stop, level)`` returns a segment's best split, significant or not."""
     check_share(alpha=alpha)
     levels = {(0, len(panel.x)): alpha}
 
@@ -131,9 +139,10 @@ def _search(panel: Panel, test: Callable[[int, int, float], Change | None], alph
 
 
 def _bessel_tail(value: float, trim: float) -> float:
-    """The chance that two squared Brownian bridges over s(1 - s) exceed ``value`` for s in [trim, 1 - trim].
+    """Return the asymptotic p-value of the largest likelihood ratio, with a fraction ``trim`` excluded at each end.
 
-    This is the usual expansion for large values; below 4, where it stops falling, the chance is taken as 1.
+    It is the probability that the sum of two squared Brownian bridges, divided by s(1 - s), exceeds ``value`` for some
+    s in [trim, 1 - trim]. The usual expansion for large values is not monotonic below 4, so the result there is 1.
     """
     span = 2 * np.log((1 - trim) / trim)
     return float(min(np.exp(-value / 2) * ((value / 2 - 1) * span + 2), 1.0)) if value > 4 else 1.0

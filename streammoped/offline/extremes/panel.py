@@ -1,4 +1,4 @@
-"""What the six methods share."""
+"""The validated data and the result type that the six methods for extremes share."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,18 +12,21 @@ from ...errors import InputError
 from ..checks import MAX_EXCESSES, check_length, check_share
 from ..pooling import Pool, pooled
 from ..result import Change, Segmentation, Table
-from ..tail_fits import LEAST_EXCEEDANCES, Calendar, describe_fits, fit_tail
+from ..tail_fits import MIN_EXCEEDANCES, Calendar, describe_fits, fit_tail
 
-#: The methods that see how large the excesses are, and not only how many.
-_OF_SIZES = ("gpd-lrt", "kim-lee")
+#: The methods that use the sizes of the excesses, and not only their number.
+_SIZE_METHODS = ("gpd-lrt", "kim-lee")
 
 
 @dataclass(frozen=True)
 class ExtremesSegmentation(Segmentation):
-    #: The high quantile of the whole panel, and the share of each segment that exceeds it.
+    """The result of any of the six methods for extremes."""
+
+    #: The chosen high quantile of all the data.
     threshold: float
+    #: The fraction of each segment's values that exceed the threshold.
     exceedance_rates: tuple[float, ...]
-    #: Of each segment: ``share`` and, where it has enough excesses, ``scale``, ``shape`` and any ``return_level``.
+    #: Each segment's ``share`` and, if it has enough excesses, its ``scale``, ``shape`` and any ``return_level``.
     fits: tuple[dict[str, Any], ...] = ()
 
     def tables(self) -> dict[str, Table]:
@@ -31,7 +34,10 @@ class ExtremesSegmentation(Segmentation):
 
 
 class Panel:
-    """Checked data, on one scale. ``shortest`` is the least length of a segment: epsilon times the whole."""
+    """Validated series on a common scale, with their threshold.
+
+    ``shortest`` is the minimum length of a segment in rows: ``epsilon`` times the whole length.
+    """
 
     def __init__(
         self, x: Floats, quantile: float, epsilon: float, pool: Pool, channels: Sequence[str], calendar: Calendar | None
@@ -43,18 +49,18 @@ class Panel:
             raise InputError("the series is constant, so it has no tail; choose another with --channels")
         self.x, self._remarks = pooled(x, pool)
         self.is_folded = bool(calendar and calendar.folded)
-        self._calendar = calendar if self.x is x else None  # A level in standard units is of no use.
+        self._calendar = calendar if self.x is x else None  # Return levels of rescaled series have no meaningful unit.
         self.threshold = float(np.quantile(self.x, quantile))
-        if (count := np.count_nonzero(self.x > self.threshold)) < LEAST_EXCEEDANCES:
+        if (count := np.count_nonzero(self.x > self.threshold)) < MIN_EXCEEDANCES:
             raise InputError(
                 f"too few exceedances: {count} over the {quantile:g} quantile, and this needs "
-                f"{LEAST_EXCEEDANCES}; lower the quantile or give more data"
+                f"{MIN_EXCEEDANCES}; lower the quantile or give more data"
             )
 
     def largest_cusum(self, times: Ints, scores: Floats, length: int) -> tuple[int, float]:
-        """Where in a segment the centred running sum of its exceedances' ``scores`` strays most, and how far.
+        """Return the position and size of the largest absolute CUSUM in a segment of ``length`` rows.
 
-        The scores have a column for each alternative.
+        ``times`` and ``scores`` have a row for each exceedance. Each column of ``scores`` has its own CUSUM.
         """
         rows = np.array([np.bincount(times, column, length) for column in scores.T])
         sums = np.cumsum(rows - rows.mean(axis=1, keepdims=True), axis=1)
@@ -62,21 +68,22 @@ class Panel:
         return self.shortest + int(np.argmax(bridge)), float(bridge.max())
 
     def result(self, method: str, changes: Sequence[Change], remarks: tuple[str, ...] = ()) -> ExtremesSegmentation:
+        """Fit the tail of each segment between ``changes``, describe the changes, and return the result."""
         ordered = sorted(changes, key=lambda change: change.position)
         fits = tuple(self._fit(part) for part in np.split(self.x, [change.position for change in ordered]))
         described = tuple(
-            self._describe(method, one, *sides) for one, sides in zip(ordered, pairwise(fits), strict=True)
+            self._describe(method, change, *sides) for change, sides in zip(ordered, pairwise(fits), strict=True)
         )
         rates = tuple(fit["share"] for fit in fits)
         remarks = self._remarks + remarks
         return ExtremesSegmentation(
-            method,
-            len(self.x),
-            self._channels,
-            described,
-            self.threshold,
-            rates,
-            fits,
+            method=method,
+            samples=len(self.x),
+            channels=self._channels,
+            changes=described,
+            threshold=self.threshold,
+            exceedance_rates=rates,
+            fits=fits,
             remarks=remarks,
             given=self.x,
         )
@@ -87,7 +94,8 @@ class Panel:
 
     def _describe(self, method: str, change: Change, before: dict[str, Any], after: dict[str, Any]) -> Change:
         shares = f"values over {self.threshold:.4g} went from {before['share']:.1%} to {after['share']:.1%}"
-        fits = describe_fits(before, after, self._calendar, *(("scale", "shape") if method in _OF_SIZES else ()))
+        parameters = ("scale", "shape") if method in _SIZE_METHODS else ()
+        fits = describe_fits(before, after, self._calendar, *parameters)
         parts = [*fits, shares] if method == "gpd-lrt" else [shares, *fits]
         details = {"rate_before": before["share"], "rate_after": after["share"], "before": before, "after": after}
         return replace(change, summary=", ".join(parts), details={**change.details, **details})

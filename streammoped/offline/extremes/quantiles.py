@@ -1,4 +1,4 @@
-"""The single and multiple quantile methods: j changes tested against j + 1 (sections 2.3 and 2.4)."""
+"""The ``quantile`` and ``multi-quantile`` methods, which test j changes against j + 1 (sections 2.3 and 2.4)."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -15,8 +15,8 @@ from ..dependence import Null
 from ..pooling import Pool
 from ..result import Change
 from ..tail_fits import Calendar
-from .calibration import Calibrator
 from .panel import ExtremesSegmentation, Panel
+from .resampler import Resampler
 
 
 def segment_quantile(
@@ -31,19 +31,20 @@ def segment_quantile(
     channels: Sequence[str] = (),
     calendar: Calendar | None = None,
 ) -> ExtremesSegmentation:
-    """Changes in one high quantile.
+    """Find changes in one high quantile.
 
-    quantile: which
-    alpha: the level of each test for one more change
-    epsilon: the shortest segment, as a share of the whole
-    pool: put the series on one scale first, where they differ (auto), never or always
-    null: critical values from the paper, from permuted rows, or from whichever the data call for
+    quantile: the quantile to test, between 0 and 1
+    alpha: the significance level of each test for one more change
+    epsilon: the shortest segment, as a fraction of the length
+    pool: rescale the series before pooling: if they differ (auto), never (raw) or always
+    null: take critical values from the paper, from resampling, or from whichever suits the data (auto)
+
+    The result also has the ``threshold``, and each segment's ``exceedance_rates`` and tail ``fits``.
     """
     panel = Panel(x, quantile, epsilon, pool, channels, calendar)
-    calibrator = Calibrator(panel, null, seed)
-    return panel.result(
-        "quantile", _search(panel, np.array([quantile]), kolmogorov, calibrator, alpha), calibrator.remarks
-    )
+    resampler = Resampler(panel, null, seed)
+    changes = _search(panel, np.array([quantile]), kolmogorov, resampler, alpha)
+    return panel.result("quantile", changes, resampler.remarks)
 
 
 def segment_multi_quantile(
@@ -59,30 +60,36 @@ def segment_multi_quantile(
     channels: Sequence[str] = (),
     calendar: Calendar | None = None,
 ) -> ExtremesSegmentation:
-    """Changes anywhere in a range of high quantiles.
+    """Find changes anywhere in a range of high quantiles.
 
-    low: the lowest quantile
-    high: the highest quantile
-    alpha: the level of each test for one more change
-    epsilon: the shortest segment, as a share of the whole
-    pool: put the series on one scale first, where they differ (auto), never or always
-    null: critical values from the paper, from permuted rows, or from whichever the data call for
+    low: the lowest quantile to test
+    high: the highest quantile to test
+    alpha: the significance level of each test for one more change
+    epsilon: the shortest segment, as a fraction of the length
+    pool: rescale the series before pooling: if they differ (auto), never (raw) or always
+    null: take critical values from the paper, from resampling, or from whichever suits the data (auto)
+
+    The result also has the lowest level (``threshold``), and each segment's ``exceedance_rates`` and tail ``fits``.
     """
     check_share(low=low, high=high)
-    panel, quantiles = (
-        Panel(x, min(low, high), epsilon, pool, channels, calendar),
-        np.linspace(min(low, high), max(low, high), 9),
-    )
-    calibrator = Calibrator(panel, null, seed)
-    changes = _search(
-        panel, quantiles, lambda value: p_value(_pillow_maxima(tuple(quantiles)), value), calibrator, alpha
-    )
-    return panel.result("multi-quantile", changes, calibrator.remarks)
+    low, high = sorted((low, high))
+    panel, quantiles = Panel(x, low, epsilon, pool, channels, calendar), np.linspace(low, high, 9)
+
+    def asymptotic_p_value(value: float) -> float:
+        return p_value(_pillow_maxima(tuple(quantiles)), value)
+
+    resampler = Resampler(panel, null, seed)
+    changes = _search(panel, quantiles, asymptotic_p_value, resampler, alpha)
+    return panel.result("multi-quantile", changes, resampler.remarks)
 
 
 def _search(
-    panel: Panel, quantiles: Floats, tail: Callable[[float], float], calibrator: Calibrator, alpha: float
+    panel: Panel, quantiles: Floats, asymptotic_p_value: Callable[[float], float], resampler: Resampler, alpha: float
 ) -> list[Change]:
+    """Add one change at a time, for as long as any segment has a significant split.
+
+    The level is corrected for the number of segments. The split that is added is the one with the least quantile loss.
+    """
     check_share(alpha=alpha)
 
     def candidate(start: int, stop: int, level: float) -> Change:
@@ -91,13 +98,11 @@ def _search(
         over = part > highs[0]
         scores = (part[over][:, None] > highs) / np.sqrt(part.size * quantiles * (1 - quantiles))
         position, value = panel.largest_cusum(np.nonzero(over)[0], scores, len(part))
-        if calibrator.resamples:
-            chance = calibrator.chance(
-                lambda moved: panel.largest_cusum(moved, scores, len(part))[1], over, value, level
-            )
+        if resampler.is_needed:
+            p = resampler.cusum_p_value(scores, over, value, level)
         else:
-            chance = float(tail(value))
-        return Change(start + position, value, chance)
+            p = float(asymptotic_p_value(value))
+        return Change(start + position, value, p)
 
     def loss(part: Floats) -> float:
         residuals = [part - level for level in np.quantile(part, quantiles)]
@@ -108,19 +113,19 @@ def _search(
         edges = sorted([0, len(panel.x), *(change.position for change in changes)])
         level = 1 - (1 - alpha) ** (1 / (len(edges) - 1))
         candidates = [candidate(a, b, level) for a, b in pairwise(edges) if b - a >= 2 * panel.shortest]
-        if (least := min((change.p_value or 0.0 for change in candidates), default=1.0)) > level:
+        if (smallest_p := min((change.p_value or 0.0 for change in candidates), default=1.0)) > level:
             return changes
-        chance = 1 - (1 - least) ** (len(edges) - 1)
-        losses = [sum(map(loss, np.split(panel.x, sorted([*edges[1:-1], one.position])))) for one in candidates]
-        changes.append(replace(candidates[int(np.argmin(losses))], p_value=chance))
+        p = 1 - (1 - smallest_p) ** (len(edges) - 1)
+        losses = [sum(map(loss, np.split(panel.x, sorted([*edges[1:-1], change.position])))) for change in candidates]
+        changes.append(replace(candidates[int(np.argmin(losses))], p_value=p))
 
 
 @lru_cache(maxsize=4)
 def _pillow_maxima(quantiles: tuple[float, ...], paths: int = 5000, steps: int = 64) -> Floats:
-    """Simulated maxima of the standardised Brownian pillow, corrected for the steps' length."""
+    """Simulate maxima of the standardised Brownian pillow, with a correction for the discrete time steps."""
     odds = np.array(quantiles) / (1 - np.array(quantiles))
     noise = np.random.default_rng(0).normal(size=(paths, steps, len(odds)))
-    # A standardised bridge in tau is a Brownian motion at the odds, over their square root.
+    # A standardised Brownian bridge at tau is a Brownian motion at the odds tau / (1 - tau), over their square root.
     increments = np.cumsum(noise * np.sqrt(np.diff(odds, prepend=0)), axis=2) / np.sqrt(odds * steps)
     pillow = np.cumsum(increments - increments.mean(axis=1, keepdims=True), axis=1)
     return np.abs(pillow).max(axis=(1, 2)) + 0.5826 / np.sqrt(steps)

@@ -1,4 +1,4 @@
-"""FreSpeD offline (Schröder and Ombao): changes in each channel's spectrum and each pair's coherence."""
+"""The ``fresped`` method (Schröder and Ombao): changes in each channel's spectrum and each pair's coherence."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -13,20 +13,24 @@ from ...statistics import spectra
 from ...statistics.resampling import Progress
 from ..checks import check_length, check_varies
 from ..result import Change, Segmentation, Table
-from .series import Found, Rules, Series
+from .series import SearchRules, SeriesChange, SpectralSeries
 
-_PAIRS_AT_ONCE = 256
+_PAIRS_PER_BATCH = 256
 
 
 @dataclass(frozen=True)
 class FrespedSegmentation(Segmentation):
-    #: Every change of one channel or pair, with its ``channels`` and ``bands``. ``changes`` merges them.
+    """The result of the ``fresped`` method."""
+
+    #: Every change in one channel or pair, with its ``channels`` and ``bands``. ``changes`` merges nearby ones.
     local_changes: tuple[Change, ...]
-    #: Shaped (blocks, channels, frequencies), for blocks of ``block`` samples, from 0 to half the rate.
+    #: The power spectra, shaped (blocks, channels, frequencies), from 0 to half the sampling rate.
     spectra: Floats
+    #: The number of samples in a block.
     block: int
-    #: Each frequency's band, and the CUSUMs that passed the threshold, shaped (local changes, frequencies).
+    #: The [low, high] edges of each frequency's band.
     bands: list[list[float]] = field(default_factory=list)
+    #: The CUSUMs that exceeded the threshold, and 0 for the others, shaped (local changes, frequencies).
     magnitudes: Floats = field(default_factory=lambda: np.empty((0, 0)))
 
     def counted_in(self, step: int, samples: int, labels: Sequence[str]) -> Self:
@@ -34,7 +38,7 @@ class FrespedSegmentation(Segmentation):
         return replace(super().counted_in(step, samples, labels), local_changes=local)
 
     def tables(self) -> dict[str, Table]:
-        """The changes of spectra and of coherences, counted by channel, by band and by time."""
+        """Return the numbers of changes in spectra and in coherences, by channel, by band and by time."""
         members = [change.details["channels"] for change in self.local_changes]
         is_spectrum = np.array([len(names) == 1 for names in members], bool)
         positions = np.array([change.position for change in self.local_changes], int)
@@ -67,15 +71,17 @@ def segment_fresped(
     channels: Sequence[str] = (),
     progress: Progress | None = None,
 ) -> FrespedSegmentation:
-    """Changes in spectra and coherence, by channel and band.
+    """Find changes in spectra and coherence, and report the channels and frequency bands of each.
 
-    block: samples to a block (nu)
-    segments: sub-blocks that Welch's estimate averages (M)
-    min_blocks: the least distance between changes, in blocks
-    neighbourhood: blocks on both sides of a change at which the statistic must not vanish
-    threshold: for each frequency's CUSUM (default: 0.8 log(blocks)^1.1)
-    coherence: look at pairs too
-    scale: of the CUSUM: one that allows for outliers and narrow peaks, or the paper's
+    block: the number of samples in each block (nu), which gives one estimate of the spectrum
+    segments: the number of sub-blocks (M) that Welch's estimate averages
+    min_blocks: the minimum distance between changes, in blocks
+    neighbourhood: the statistic must be nonzero for this many blocks on both sides of a change
+    threshold: the threshold (tau) for each frequency's CUSUM (default: 0.8 log(blocks)^1.1)
+    coherence: also test the coherence of every pair of channels
+    scale: normalise the CUSUM in a way that allows for outliers and narrow peaks (robust), or as in the paper
+
+    The result also has the changes in each single channel or pair (``local_changes``) and the block ``spectra``.
     """
     if not 2 <= segments <= block // 4 or not 0 <= neighbourhood < min_blocks:
         raise InputError("use 2 or more segments of 4 or more samples, and a neighbourhood below min_blocks")
@@ -86,56 +92,80 @@ def segment_fresped(
     # The coefficients at 0 and at half the rate are real, which doubles their variance.
     averaged = segments / np.where(2 * bins % length == 0, 2, 1)
     tau = spectra.threshold(len(x) // block) if threshold is None else threshold
-    rules = Rules(tau, min_blocks, neighbourhood, scale == "robust", averaged)
+    rules = SearchRules(
+        threshold=tau, min_blocks=min_blocks, neighbourhood=neighbourhood, robust=scale == "robust", averaged=averaged
+    )
     power = spectra.block_panel(x, block, segments, slice(None), np.empty((0, 2), np.int64))
-    series = [((channel,), power[:, channel]) for channel in range(x.shape[1])]
-    found = [(members, one) for members, values in series for one in Series(values, True, rules).changes()]
-    for pair, values in _coherences(x, block, segments, progress) if coherence else ():
-        found += [(pair, one) for one in Series(values, False, rules).changes()]
+    found: list[tuple[list[str], SeriesChange]] = []
+    for channel in range(x.shape[1]):
+        series = SpectralSeries(power[:, channel], rules, is_spectrum=True)
+        found += [([channels[channel]], change) for change in series.changes()]
+    if coherence:
+        for (a, b), values in _coherences(x, block, segments, progress):
+            series = SpectralSeries(values, rules, is_spectrum=False)
+            found += [([channels[a], channels[b]], change) for change in series.changes()]
     found.sort(key=lambda entry: entry[1].block)
     magnitudes, local = np.zeros((len(found), len(bins))), []
-    for row, (members, one) in zip(magnitudes, found, strict=True):
-        row[one.bins] = one.sizes
-        local.append(_describe(one, [channels[member] for member in members], block, length, rate))
-    changes = _merge(local, [one for _, one in found], rules)
+    for row, (names, change) in zip(magnitudes, found, strict=True):
+        row[change.bins] = change.sizes
+        local.append(_describe(change, names, block, length, rate))
+    changes = _merge(local, [change for _, change in found], rules)
     bands = [spectra.band_edges(bins[index : index + 1], length, rate or 1.0)[0] for index in bins]
     return FrespedSegmentation(
-        "fresped", len(x), tuple(channels), changes, tuple(local), power, block, bands, magnitudes
+        method="fresped",
+        samples=len(x),
+        channels=tuple(channels),
+        changes=changes,
+        local_changes=tuple(local),
+        spectra=power,
+        block=block,
+        bands=bands,
+        magnitudes=magnitudes,
     )
 
 
 def _coherences(x: Floats, block: int, segments: int, progress: Progress | None) -> Iterator[tuple[Any, Floats]]:
+    """Yield each pair of channel indices with its coherences. Pairs are computed in batches, to bound memory."""
     pairs = list(combinations(range(x.shape[1]), 2))
-    for first in range(0, len(pairs), _PAIRS_AT_ONCE):
-        batch = pairs[first : first + _PAIRS_AT_ONCE]
+    for first in range(0, len(pairs), _PAIRS_PER_BATCH):
+        batch = pairs[first : first + _PAIRS_PER_BATCH]
         panel = spectra.block_panel(x, block, segments, slice(None), np.array(batch))
         yield from zip(batch, panel[:, x.shape[1] :].transpose(1, 0, 2), strict=True)
         if progress:
             progress(first + len(batch), len(pairs))
 
 
-def _describe(found: Found, names: list[str], block: int, length: int, rate: float | None) -> Change:
+def _describe(found: SeriesChange, names: list[str], block: int, length: int, rate: float | None) -> Change:
     bands = spectra.band_edges(found.bins, length, rate or 1.0)
     what = f"{'spectrum' if len(names) == 1 else 'coherence'} of {'~'.join(names)}"
     summary = f"{what} at {spectra.describe_bands(bands, 'Hz' if rate else 'cycles a sample')}"
     return Change(found.block * block, found.statistic, None, summary, {"channels": names, "bands": bands})
 
 
-def _merge(local: list[Change], found: list[Found], rules: Rules) -> tuple[Change, ...]:
-    """Average the changes near the strongest, and then near the strongest that is left.
+def _merge(local: list[Change], found: list[SeriesChange], rules: SearchRules) -> tuple[Change, ...]:
+    """Merge the changes of single channels and pairs. ``local`` and ``found`` list the same changes.
 
-    With the robust scale, one that is further off joins too if it could as well lie at the stronger one.
+    The strongest change and those near it become one change at their mean position, and this repeats on the rest. With
+    the robust scale, a more distant change also joins if the stronger one's position explains its series equally well.
     """
-    merged, rest = [], sorted(zip(local, found, strict=True), key=lambda entry: -entry[0].statistic)
-    reach = rules.min_blocks - rules.robust  # Two changes of one channel may lie just that far apart.
+    # Two changes in one series can be exactly ``min_blocks`` apart, and the robust scale keeps those separate.
+    reach = rules.min_blocks - 1 if rules.robust else rules.min_blocks
+    merged = []
+    rest = sorted(range(len(local)), key=lambda index: -local[index].statistic)
     while rest:
-        lead, at = rest[0][0], rest[0][1].block
-        near = [abs(one.block - at) <= reach for _, one in rest]
-        joins = [is_near or (rules.robust and one.may_lie_at(at)) for is_near, (_, one) in zip(near, rest, strict=True)]
-        group = [change for (change, _), joined in zip(rest, joins, strict=True) if joined]
-        position = round(np.mean([change.position for (change, _), is_near in zip(rest, near, strict=True) if is_near]))
-        rest = [entry for entry, joined in zip(rest, joins, strict=True) if not joined]
-        parts = [{"position": one.position, "statistic": one.statistic, **one.details} for one in group]
-        summary = lead.summary + f", and {len(group) - 1} more" * (len(group) > 1)
-        merged.append(Change(position, lead.statistic, None, summary, {**lead.details, "parts": parts}))
+        strongest, block = local[rest[0]], found[rest[0]].block
+        near, group, others = [], [], []
+        for index in rest:
+            if abs(found[index].block - block) <= reach:
+                near.append(local[index].position)
+                group.append(local[index])
+            elif rules.robust and found[index].may_lie_at(block):
+                group.append(local[index])
+            else:
+                others.append(index)
+        rest = others
+        parts = [{"position": change.position, "statistic": change.statistic, **change.details} for change in group]
+        summary = strongest.summary + (f", and {len(group) - 1} more" if len(group) > 1 else "")
+        details = {**strongest.details, "parts": parts}
+        merged.append(Change(round(np.mean(near)), strongest.statistic, summary=summary, details=details))
     return tuple(sorted(merged, key=lambda change: change.position))

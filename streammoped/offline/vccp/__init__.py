@@ -1,4 +1,4 @@
-"""VCCP offline (Xiong and Cribben): changes in a vine copula."""
+"""The ``vccp`` method (Xiong and Cribben): changes in a vine copula."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -17,7 +17,7 @@ from ...statistics.vines import (
     Vine,
     VineFitter,
     edges,
-    moved_edges,
+    most_changed_edges,
     network,
     pseudo_observations,
 )
@@ -31,21 +31,30 @@ from .splits import Splits
 
 @dataclass(frozen=True)
 class VineGraph:
-    """One segment's edges. Beyond the first tree, a pair is linked given other series."""
+    """The vine fitted to one segment, as matrices shaped (series, series) and as a list of edges.
 
+    Beyond the vine's first tree, an edge describes a pair conditional on other series.
+    """
+
+    #: Kendall's tau of each pair.
     tau: Floats
+    #: The lower tail dependence of each pair.
     lower_tail: Floats
+    #: The upper tail dependence of each pair.
     upper_tail: Floats
-    #: Each pair copula's ``tree``, ``pair``, ``given``, ``family``, ``rotation``, ``tau`` and tails.
+    #: Each pair copula's ``tree``, ``pair``, ``given``, ``family``, ``rotation``, ``tau`` and two tail dependences.
     edges: Table = field(default_factory=list)
 
 
 @dataclass(frozen=True)
 class VccpSegmentation(Segmentation):
+    """The result of the ``vccp`` method."""
+
+    #: The vine fitted to each segment.
     networks: tuple[VineGraph, ...]
 
     def tables(self) -> dict[str, Table]:
-        """The edges that are not independent, by the start of their segment."""
+        """Return the edges that are not independent, each with the position at which its segment starts."""
         segments = zip(self.segments, self.networks, strict=True)
         edges = ({"position": start, **edge} for (start, _), network in segments for edge in network.edges)
         return {"edges": [edge for edge in edges if edge["family"] != INDEPENDENCE]}
@@ -72,22 +81,24 @@ def segment_vccp(
     channels: Sequence[str] = (),
     progress: Progress | None = None,
 ) -> VccpSegmentation:
-    """Changes in the dependence between series, tails included.
+    """Find changes in the dependence between series, including their tails, by fitting vine copulas.
 
-    search: adapted, old or wild binary segmentation, or moving sums
-    test: the Vuong test, or the stationary bootstrap
-    families: of pair copulas, from gaussian, student, clayton, gumbel and frank
-    independence: give a pair the independence copula unless a test speaks against it
-    vine: a path in the order of the series (d), a star (c), or the trees that fit best (r)
-    min_distance: the shortest segment (delta)
+    search: adapted (nbs), old (obs) or wild (wbs) binary segmentation, or moving sums (mosum)
+    test: test each candidate by the Vuong test or by the stationary bootstrap
+    families: the pair copula families to choose from, among gaussian, student, clayton, gumbel and frank
+    independence: give a pair the independence copula unless a test rejects independence
+    vine: the vine's structure: a path in the order of the series (d), a star (c), or the trees that fit best (r)
+    min_distance: the shortest segment (delta), in samples
     alpha: the false discovery rate
-    trees: cut the vine off after this many trees (default: all)
-    mle: fit by maximum likelihood, not by inverting Kendall's tau
-    resamples: of the bootstrap
-    block: the bootstrap's mean block length
-    intervals: that wild binary segmentation draws
-    null: break ties and take out each series' past where needed, or take the data as they are (paper)
-    max_minutes: refuse a search that would take longer
+    trees: truncate the vine after this many trees (default: all)
+    mle: fit by maximum likelihood instead of inverting Kendall's tau
+    resamples: the number of bootstrap resamples
+    block: the bootstrap's mean block length, in samples
+    intervals: the number of random intervals in wild binary segmentation
+    null: break ties and remove autocorrelation where needed (auto), or use the data as they are (paper)
+    max_minutes: refuse a search that is estimated to take longer than this
+
+    The result also has the vine fitted to each segment (``networks``).
     """
     if x.shape[1] < 2:
         raise InputError("VCCP needs at least 2 channels and there is one; add some, or try --method gpd-kl")
@@ -101,26 +112,28 @@ def segment_vccp(
     series, remarks = innovations(x, seed) if null == "auto" else (x, ())
     uniform = pseudo_observations(series)
     fitter = VineFitter(families, trees, mle, vine=vine, independence=independence)
-    passes = 4 * resamples * (test == "bootstrap") + {"wbs": 10 * intervals, "mosum": 45}.get(search, 0)
-    check_time(uniform, fitter, trees, min_distance, passes, max_minutes)
+    extra_fits = {"wbs": 10 * intervals, "mosum": 45}.get(search, 0) + (4 * resamples if test == "bootstrap" else 0)
+    check_time(uniform, fitter, trees, min_distance, extra_fits, max_minutes)
     splits = Splits(uniform, fitter, min_distance, progress)
-    judge = splits.vuong if test == "vuong" else partial(splits.bootstrap, resamples=resamples, block=block, seed=seed)
+    test_split = (
+        splits.vuong if test == "vuong" else partial(splits.bootstrap, resamples=resamples, block=block, seed=seed)
+    )
     candidates = {
-        "nbs": partial(searches.new_binary, splits, judge, alpha),
-        "obs": partial(searches.old_binary, splits, judge, alpha),
-        "wbs": partial(searches.wild_binary, splits, judge, alpha, intervals, seed),
-        "mosum": partial(searches.moving_sum, splits, judge, alpha),
+        "nbs": partial(searches.new_binary, splits, test_split, alpha),
+        "obs": partial(searches.old_binary, splits, test_split, alpha),
+        "wbs": partial(searches.wild_binary, splits, test_split, alpha, intervals, seed),
+        "mosum": partial(searches.moving_sum, splits, test_split, alpha),
     }[search]()
     adjusted = false_discovery_control([change.p_value for change in candidates])
-    kept = [replace(one, p_value=float(p)) for one, p in zip(candidates, adjusted, strict=True) if p <= alpha]
-    parts = np.split(uniform, [one.position for one in kept])
+    kept = [replace(change, p_value=float(p)) for change, p in zip(candidates, adjusted, strict=True) if p <= alpha]
+    parts = np.split(uniform, [change.position for change in kept])
     vines = [fitter.fit(part) for part in parts]
-    # Only within the same trees does an edge mean the same on both sides.
+    # An edge can be compared across a change only within the same trees, so the later side is fitted again with those.
     changes = tuple(
-        _describe(one, before, fitter.fit(after, like=before), channels)
-        for one, before, after in zip(kept, vines, parts[1:], strict=False)
+        _describe(change, before, fitter.fit(after, like=before), channels)
+        for change, before, after in zip(kept, vines, parts[1:], strict=False)
     )
-    networks = tuple(_network(one, channels) for one in vines)
+    networks = tuple(_network(fitted, channels) for fitted in vines)
     return VccpSegmentation("vccp", len(x), tuple(channels), changes, networks, remarks=remarks)
 
 
@@ -130,11 +143,11 @@ def _network(vine: Any, channels: Sequence[str]) -> VineGraph:
 
 
 def _describe(change: Change, before: Any, after: Any, channels: Sequence[str]) -> Change:
-    pairs = moved_edges(network(before), network(after), channels)
+    pairs = most_changed_edges(network(before), network(after), channels)
     old, new = ([_copula_of(pair, edges(vine, channels)) for pair in pairs] for vine in (before, after))
     words = (
-        f"{'~'.join(pair)}{_given(one)} ({_in_words(one)} to {_in_words(other)})"
-        for pair, one, other in zip(pairs, old, new, strict=True)
+        f"{'~'.join(pair)}{_describe_condition(first)} ({_describe_copula(first)} to {_describe_copula(second)})"
+        for pair, first, second in zip(pairs, old, new, strict=True)
     )
     return replace(
         change, summary="copulas of " + ", ".join(words), details={"edges": pairs, "before": old, "after": new}
@@ -142,16 +155,19 @@ def _describe(change: Change, before: Any, after: Any, channels: Sequence[str]) 
 
 
 def _copula_of(pair: list[str], listed: Table) -> dict[str, Any]:
-    """A pair that a vine has cut off is independent."""
+    """Return the edge that links ``pair``. A pair that a truncated vine leaves out is independent."""
     return next((edge for edge in listed if edge["pair"] == pair), {"pair": pair, "family": INDEPENDENCE, "tau": 0.0})
 
 
-def _given(copula: dict[str, Any]) -> str:
+def _describe_condition(copula: dict[str, Any]) -> str:
     others = copula.get("given", [])
-    return f" given {len(others)} others" if len(others) > 2 else f" given {' and '.join(others)}" * bool(others)
+    if len(others) > 2:
+        return f" given {len(others)} others"
+    return f" given {' and '.join(others)}" if others else ""
 
 
-def _in_words(copula: dict[str, Any]) -> str:
+def _describe_copula(copula: dict[str, Any]) -> str:
     if copula["family"] == INDEPENDENCE:
         return "independent"
-    return f"{copula['family']}{f' {turn}°' if (turn := copula['rotation']) else ''}, tau {copula['tau']:.2f}"
+    rotation = f" {copula['rotation']}°" if copula["rotation"] else ""
+    return f"{copula['family']}{rotation}, tau {copula['tau']:.2f}"

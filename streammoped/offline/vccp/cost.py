@@ -1,4 +1,4 @@
-"""How long a search will take."""
+"""Estimates how long a VCCP search will take, by timing one small fit."""
 
 import logging
 import time
@@ -10,50 +10,53 @@ from ...errors import InputError
 from ...statistics.vines import VineFitter
 from ...threads import cores
 
-#: Rows and series of the one fit that is timed.
-_PROBE_ROWS, _PROBE_SERIES = 300, 12
-#: In finding one split, the data are fitted about this many times for each tenfold of their length.
-_FITS_A_DECADE = 14
-_WORTH_SAYING_SECONDS = 30.0
+#: The timed fit uses at most this many rows.
+_PROBE_ROWS = 300
+#: The timed fit uses at most this many series.
+_PROBE_SERIES = 12
+#: Finding one split takes about this many fits of the data, times log10 of their length.
+_FITS_PER_DECADE = 14
+#: A search that is estimated to take longer than this logs a warning.
+_WARNING_SECONDS = 30.0
 
 log = logging.getLogger(__name__)
 
 
 def check_time(
-    uniform: Floats, fitter: VineFitter, trees: int | None, distance: int, passes: float, most: float
+    uniform: Floats, fitter: VineFitter, trees: int | None, min_distance: int, extra_fits: float, max_minutes: float
 ) -> None:
-    """Say how long it will take if that is long, and refuse what is over ``most`` minutes.
+    """Log a warning if the search will be slow, and raise InputError if it will take over ``max_minutes``.
 
-    ``passes`` is the work beside the search, in fits of all the data.
+    ``extra_fits`` is the work in addition to binary segmentation, counted in fits of all the data.
     """
     count, width = uniform.shape
     probe = uniform[: min(count, _PROBE_ROWS), :_PROBE_SERIES]
     began = time.perf_counter()
     fitter.fit(probe)
-    each = (time.perf_counter() - began) / len(probe) / _copulas(probe.shape[1], trees)
+    unit_seconds = (time.perf_counter() - began) / len(probe) / _copula_count(probe.shape[1], trees)
 
     def seconds(rows: float) -> float:
-        depth = 1 + np.log2(max(rows / distance / 2, 1))  # If splitting goes on to the shortest segments.
-        return float(
-            each * _copulas(width, trees) * rows * (_FITS_A_DECADE * np.log10(rows) * depth + passes) / cores()
-        )
+        depth = 1 + np.log2(max(rows / min_distance / 2, 1))  # The worst case: splitting down to the shortest segments.
+        fits = _FITS_PER_DECADE * np.log10(rows) * depth + extra_fits
+        return float(unit_seconds * _copula_count(width, trees) * rows * fits / cores())
 
-    if (needed := seconds(count)) < min(_WORTH_SAYING_SECONDS, 60 * most):
+    if (needed := seconds(count)) < min(_WARNING_SECONDS, 60 * max_minutes):
         return
-    said = f"{count} samples and {_copulas(width, trees)} pair copulas will take up to about {_in_words(needed)}"
-    if needed <= 60 * most:
-        log.warning(f"{said}; --subsample, fewer --channels or fewer --trees make it quicker")
+    copulas = _copula_count(width, trees)
+    estimate = f"{count} samples and {copulas} pair copulas will take up to about {_describe_duration(needed)}"
+    if needed <= 60 * max_minutes:
+        log.warning(f"{estimate}; --subsample, fewer --channels or fewer --trees make it quicker")
         return
-    steps = (step for step in 2 ** np.arange(1, 30) if count / step >= 2 * distance)
-    step = next((step for step in steps if seconds(count / step) < 30 * most), None)
+    steps = (step for step in 2 ** np.arange(1, 30) if count / step >= 2 * min_distance)
+    step = next((step for step in steps if seconds(count / step) < 30 * max_minutes), None)
     quicker = f"keep one sample in {step} with --subsample {step}" if step else "take fewer --channels"
-    raise InputError(f"{said}; {quicker}, or allow it with --max-minutes {2 * np.ceil(needed / 60):.0f}")
+    raise InputError(f"{estimate}; {quicker}, or allow it with --max-minutes {2 * np.ceil(needed / 60):.0f}")
 
 
-def _copulas(width: int, trees: int | None) -> int:
+def _copula_count(width: int, trees: int | None) -> int:
     return sum(range(width - 1, 0, -1)[:trees])
 
 
-def _in_words(seconds: float) -> str:
+def _describe_duration(seconds: float) -> str:
     unit, size = ("hours", 3600) if seconds > 5400 else ("minutes", 60) if seconds > 90 else ("seconds", 1)
     return f"{float(f'{seconds / size:.2g}'):g} {unit}"

@@ -16,7 +16,7 @@ from streammoped.simulate import extremes, fresped, moped
 
 
 def rain(years=60):
-    """Daily amounts. From June to August they are three times as large, and from 1980 on six times."""
+    """Return daily rainfall that is three times as heavy from June to August, and six times in summers from 1980 on."""
     days = pd.date_range("1950-01-01", f"{1949 + years}-12-31")
     summer = days.month.isin([6, 7, 8])
     amounts = np.random.default_rng(0).exponential(size=len(days))
@@ -55,7 +55,7 @@ def test_series_of_one_kind_are_pooled_as_they_are():
     assert segment(x, "gpd-lrt").threshold == np.quantile(x, 0.95)
 
 
-def test_gpd_kl_takes_no_dry_day_for_an_excess_and_says_its_threshold():
+def test_gpd_kl_does_not_count_zeros_as_excesses_and_reports_its_threshold():
     x = np.maximum(np.random.default_rng(0).normal(-1, 1, 5000), 0)
     result = segment(x, "gpd-kl")
     assert result.threshold == np.quantile(x, 0.95)
@@ -75,10 +75,10 @@ def test_gpd_lrt_gives_its_fits():
     assert f"to {fit['scale']:.3g}, shape" in change.summary
 
 
-def test_a_return_level_is_the_quantile_that_it_names():
-    law = stats.genpareto(0.15)
-    fit = fit_tail(law.rvs(200_000, random_state=0), law.ppf(0.9), Calendar(365, 10))
-    assert fit["return_level"] == pytest.approx(law.isf(1 / 3650), rel=0.06)
+def test_a_return_level_matches_the_true_quantile():
+    distribution = stats.genpareto(0.15)
+    fit = fit_tail(distribution.rvs(200_000, random_state=0), distribution.ppf(0.9), Calendar(365, 10))
+    assert fit["return_level"] == pytest.approx(distribution.isf(1 / 3650), rel=0.06)
 
 
 @pytest.mark.parametrize("dates_in", ["index", "column", "zoned index", "periods", "text"])
@@ -98,7 +98,7 @@ def test_a_frame_keeps_its_names_and_dates(dates_in):
     assert "oil" in change.summary
 
 
-def test_a_frame_with_words_in_it_is_refused_by_the_columns_name():
+def test_a_text_column_is_refused_by_name():
     with pytest.raises(InputError, match="'site' is not numeric"):
         segment(pd.DataFrame({"x": np.arange(99.0), "site": "north"}), "gpd-kl")
 
@@ -107,7 +107,7 @@ def test_folding_finds_the_season_and_the_year_in_which_it_changed(cli, tmp_path
     rain().to_csv(path := tmp_path / "rain.csv", index_label="date")
     flags = ["--method", "quantile", "--fold", "--tables", "--plot", tmp_path / "x.png"]
     printed = parse(cli("segment", path, *flags, "--json").stdout)
-    assert [one["label"] for one in of_type(printed, "change")] == ["1 Jun", "1 Sep"]
+    assert [change["label"] for change in of_type(printed, "change")] == ["1 Jun", "1 Sep"]
     summer = of_type(printed, "table")[0]["rows"][1]
     assert (summer["change_year"], summer["p_value"]) == ("1980", 0.005)
     assert summer["level_after"] / summer["level_before"] == pytest.approx(2, rel=0.25)
@@ -124,7 +124,7 @@ def test_folding_finds_smooth_seasons_in_a_series_with_memory_and_none_where_the
     assert "turns each year round" in result.notes()[1]
 
 
-def test_folding_leaves_out_a_year_with_a_hole_and_says_so():
+def test_folding_leaves_out_an_incomplete_year_and_reports_it():
     result = segment(rain().drop(pd.Timestamp("1960-03-03")), "quantile", fold=True)
     assert len(result.channels) == 59
     assert "1960" not in result.channels
@@ -182,7 +182,7 @@ def test_a_plot_shows_the_largest_value_and_the_dates():
     series.iloc[1000] = 500
     axes = drawn(segment(series, "gpd-kl"))
     assert axes[0].get_ylim()[1] >= 500
-    assert "1953" in [label.get_text() for one in axes for label in one.get_xticklabels()]
+    assert "1953" in [label.get_text() for panel in axes for label in panel.get_xticklabels()]
 
 
 def test_a_plot_shows_the_matrices_around_the_strongest_change_though_it_comes_last():
@@ -190,4 +190,4 @@ def test_a_plot_shows_the_matrices_around_the_strongest_change_though_it_comes_l
     x = np.vstack([np.sqrt(1 - s) * rng.normal(size=(900, 5)) + np.sqrt(s) * rng.normal(size=(900, 1)) for s in shares])
     result = segment(x, bandwidth=700)
     assert len(result.changes) > 6
-    assert any(one.get_title().endswith("9000") for one in drawn(result))
+    assert any(panel.get_title().endswith("9000") for panel in drawn(result))
