@@ -1,4 +1,7 @@
-"""The two papers on extremes, the papers' own data, and times. Usage: companion_tables.py [PART ...]"""
+"""Reproduces the tables of the two papers on extremes, runs methods on the papers' real data, and times them.
+
+Usage: companion_tables.py [real] [extremes] [gpd_kl] [speed]
+"""
 
 import sys
 import time
@@ -12,7 +15,7 @@ from streammoped.simulate.extremes import gpd_excesses, seasonal_panel
 from streammoped.simulate.fresped import autoregression
 from streammoped.simulate.vccp import tail_switch
 
-#: The paper's true positive rates: GP, Beta and t with one change, then with two.
+#: Each method, its options, and the paper's true positive rates: GP, Beta and t with one change, then with two.
 EXTREMES = [
     ("gpd-lrt", {}, (51.4, 0, 81.0, 17.6, 0, 61.8)),
     ("bernoulli", {}, (61.4, 24.6, 65.8, 35.0, 3.6, 41.2)),
@@ -23,7 +26,7 @@ EXTREMES = [
     ("multi-quantile", {}, (62.6, 27.2, 72.2, 42.8, 2.2, 52.0)),
     ("kim-lee", {}, (74.2, 15.6, 82.6, 61.2, 0.4, 72.8)),
 ]
-#: (n, tau): the paper's mean estimate and mean squared error, for a shape of 0.2 after the change.
+#: By (samples, change position): the paper's mean estimate and mean squared error, for a final shape of 0.2.
 GPD_KL = {(500, 150): (167, 3126), (500, 250): (234, 8324), (1000, 250): (171, 50276),
           (1000, 500): (428, 50963), (2000, 500): (310, 171739), (2000, 1000): (821, 176083)}  # fmt: skip
 
@@ -37,22 +40,29 @@ def extremes(runs=500):
         options = options | {"pool": "raw"} | ({} if method in ("bernoulli", "multinomial") else {"null": "paper"})
         for runs_of_case, paper in zip(panels, papers, strict=True):
             found = [(segment(run.data, method, **options).change_points, run.change_points) for run in runs_of_case]
-            hit = [all(any(abs(a - b) < 5 for a in ours) for b in truth) for ours, truth in found]
+            hit = [all(any(abs(a - b) < 5 for a in estimates) for b in truth) for estimates, truth in found]
             yield f"{100 * np.mean(hit):.1f} ({paper})"
 
     header = ["method", *(f"{law}, {changes}" for changes, law in cases)]
-    table(f"Extremes, {runs} runs: % found under 5 days off (paper)", header, (row(*one) for one in EXTREMES))
+    table(f"Extremes, {runs} runs: % found under 5 days off (paper)", header, (row(*case) for case in EXTREMES))
 
 
 def gpd_kl(runs=300):
     def row(samples, change, mean, error):
-        curves = [
+        results = [
             segment(gpd_excesses(samples, change, seed=seed).data, "gpd-kl", permutations=19) for seed in range(runs)
         ]
-        theirs = np.array([one.positions[one.divergence.argmax()] for one in curves])
-        ours = np.mean([(one.estimate.position - change) ** 2 for one in curves])
-        squared = f"{np.mean((theirs - change) ** 2):.0f} ({error})"
-        return samples, change, f"{theirs.mean():.0f} ({mean})", squared, f"{ours:.0f}", f"{error / ours:.0f}"
+        by_divergence = np.array([result.positions[result.divergence.argmax()] for result in results])
+        default_error = np.mean([(result.estimate.position - change) ** 2 for result in results])
+        squared = f"{np.mean((by_divergence - change) ** 2):.0f} ({error})"
+        return (
+            samples,
+            change,
+            f"{by_divergence.mean():.0f} ({mean})",
+            squared,
+            f"{default_error:.0f}",
+            f"{error / default_error:.0f}",
+        )
 
     header = [
         "n",
@@ -78,7 +88,7 @@ def real():
     x = np.loadtxt(path, delimiter=",", skiprows=1)
     for blocks in (7, 10):
         result = segment(x, "fresped", rate=100, channels=names, min_blocks=blocks)
-        counts = (one.values() for one in result.tables()["by time"])
+        counts = (row.values() for row in result.tables()["by time"])
         rows = ((position / 100, *rest) for position, *rest in counts if position <= 37_000)
         table(f"Michigan up to 370 s, min_blocks {blocks}", ["s", "spectra", "coherences"], rows)
 
@@ -86,7 +96,7 @@ def real():
 def speed():
     inputs = {
         "fresped": autoregression(2, 20, 10),
-        **dict.fromkeys((one[0] for one in EXTREMES), seasonal_panel()),
+        **dict.fromkeys((method for method, _, _ in EXTREMES), seasonal_panel()),
     }
     rows = [
         (name, run.data.shape, best_seconds(lambda n=name, r=run: segment(r.data, n), 2))

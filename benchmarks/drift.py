@@ -1,9 +1,10 @@
-"""Live MOPED beside a drifting channel, and on GARCH data, with and without standardised residuals.
+"""Measures live MOPED with a drifting channel, and on GARCH data, with and without standardised residuals.
 
-Usage: drift.py [RUNS]. All data are synthetic.
+All data are synthetic. Usage: drift.py [RUNS]
 """
 
 import sys
+from typing import NamedTuple
 
 import numpy as np
 from _report import table
@@ -12,16 +13,28 @@ from levels import data
 from streammoped import Monitor
 
 RUNS = int(sys.argv[1]) if len(sys.argv) > 1 else 20
-#: The preset, the rate in Hz, the window G in samples, and the baseline in seconds.
+
+
+class Setup(NamedTuple):
+    """The settings of one monitor."""
+
+    preset: str
+    rate_hz: int
+    #: The bandwidth (G).
+    window_samples: int
+    baseline_seconds: int
+
+
 MONITORS = [
-    ("sensors", 1, 100, 400),
-    ("sensors", 25, 250, 60),
-    ("unfiltered", 100, 1000, 60),
-    ("eeg", 64, 640, 60),
+    Setup("sensors", 1, 100, 400),
+    Setup("sensors", 25, 250, 60),
+    Setup("unfiltered", 100, 1000, 60),
+    Setup("eeg", 64, 640, 60),
 ]
 #: The change comes this many windows after the baseline. Until then every alert is false.
 QUIET_WINDOWS = 20
-#: What is added to the last channel, in deviations of its noise: from the time and the time since the baseline, in G.
+#: The drift added to the last channel, in standard deviations of its noise. ``time`` counts windows from the start, and
+#: ``after`` counts them from the end of the baseline.
 DRIFTS = {
     "none": lambda time, after, noise: 0.0,
     "linear, 1 a window": lambda time, after, noise: time,
@@ -33,14 +46,17 @@ DRIFTS = {
 
 
 def alerts(x, preset, rate, window, baseline, standardise):
-    """When MOPED alerted, in windows since the baseline."""
+    """Return the times of MOPED's alerts, in windows since the end of the baseline."""
     options = {"preset": preset, "bandwidth": window, "baseline": baseline, "standardise": standardise}
     events = Monitor(x.shape[1], rate, detectors="moped", adapt=0, **options).push(x)
-    return np.array([(one.detected_at - baseline) * rate / window for one in events if one.type == "alert"])
+    return np.array([(event.detected_at - baseline) * rate / window for event in events if event.type == "alert"])
 
 
-def beside_drift(monitor, drift, standardise):
-    """Four of five channels go from no correlation to 0.9. Returns the runs that found it, and the false alerts."""
+def count_alerts(monitor, drift, standardise):
+    """Return the number of runs that found the change, and the number of false alerts.
+
+    In the change, the correlation between four of the five channels goes from 0 to 0.9.
+    """
     _, rate, window, baseline = monitor
     time = np.arange(baseline * rate + (QUIET_WINDOWS + 2) * window) / window
     after = np.maximum(time - baseline * rate / window, 0)
@@ -56,9 +72,9 @@ def beside_drift(monitor, drift, standardise):
 
 
 def drift_rows(monitor):
-    asked = RUNS * QUIET_WINDOWS * monitor[2] / monitor[1] / 3600
-    cells = [[beside_drift(monitor, drift, on) for on in (True, False)] for drift in DRIFTS.values()]
-    for kind, title in enumerate(("found", f"false, of {asked:.1f} asked")):
+    expected_false = RUNS * QUIET_WINDOWS * monitor.window_samples / monitor.rate_hz / 3600
+    cells = [[count_alerts(monitor, drift, on) for on in (True, False)] for drift in DRIFTS.values()]
+    for kind, title in enumerate(("found", f"false, of {expected_false:.1f} asked")):
         yield "`{}`, {} Hz, G = {}".format(*monitor), title, *(f"{on[kind]} ({off[kind]})" for on, off in cells)
 
 

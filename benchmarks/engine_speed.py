@@ -1,4 +1,7 @@
-"""The engine's cost, as ratios to one pass over its input and to SortedList engines. Synthetic data."""
+"""The engine's speed on synthetic data, compared with one pass over its input and with SortedList engines.
+
+Usage: engine_speed.py [drift]. With ``drift`` it measures the rounding error after a long run instead.
+"""
 
 import sys
 from collections import deque
@@ -16,16 +19,14 @@ def pareto(samples, channels):
 
 
 def lean(x, bandwidth, rank):
-    """One SortedList whose swaps are replayed for the left window; the norm only when D changes."""
+    """Compute the statistic with one SortedList, whose swaps are replayed for the left window.
+
+    This is a faster pure-Python rival than ReferenceEngine: it takes the norm only when the matrix changes.
+    """
     radii = np.einsum("ij,ij->i", x, x)
     angles, radii = x / np.sqrt(radii)[:, None], radii.tolist()
-    order, log, matrix, out, value = (
-        SortedList(),
-        deque([()] * bandwidth),
-        np.zeros((x.shape[1],) * 2),
-        [],
-        0.0,
-    )
+    order, log = SortedList(), deque([()] * bandwidth)
+    matrix, out, value = np.zeros((x.shape[1],) * 2), [], 0.0
     for time, radius in enumerate(radii):
         order.add(entry := (radius, time))
         swaps = []
@@ -45,34 +46,34 @@ def lean(x, bandwidth, rank):
     return np.array(out[2 * bandwidth - 1 :])
 
 
-def nanoseconds(x, bandwidth, repeats=5):
+def engine_ns_per_sample(x, bandwidth, repeats=5):
     return best_seconds(lambda: MopedEngine(x.shape[1], bandwidth, bandwidth // 10).update(x), repeats) / len(x) * 1e9
 
 
-def one_pass(x):
+def one_pass_ns_per_sample(x):
     return best_seconds(lambda: np.einsum("ij,ij->i", x, x), 9) / len(x) * 1e9
 
 
 def headline():
     x = pareto(400_000, 19)
-    ours, short = nanoseconds(x, 1000, 9), x[:20_000]
+    engine_cost, short = engine_ns_per_sample(x, 1000, 9), x[:20_000]
     np.testing.assert_allclose(lean(short, 1000, 100), MopedEngine(19, 1000, 100).update(short), atol=1e-9)
     engine, singles = MopedEngine(19, 1000, 100), list(short[:, None])
     for name, cost in {
-        "one pass (einsum)": one_pass(x),
-        "MopedEngine": ours,
+        "one pass (einsum)": one_pass_ns_per_sample(x),
+        "MopedEngine": engine_cost,
         "MopedEngine, one sample a call": best_seconds(lambda: [engine.update(s) for s in singles]) / 20_000 * 1e9,
         "lean SortedList engine": best_seconds(lambda: lean(short, 1000, 100), 2) / 20_000 * 1e9,
         "ReferenceEngine": best_seconds(lambda: ReferenceEngine(19, 1000, 100).update(short), 2) / 20_000 * 1e9,
     }.items():
-        yield name, f"{cost:.0f}", f"{cost / ours:.2f}"
-    yield "MopedEngine over one pass", "", f"{ours / one_pass(x):.1f}"
+        yield name, f"{cost:.0f}", f"{cost / engine_cost:.2f}"
+    yield "MopedEngine over one pass", "", f"{engine_cost / one_pass_ns_per_sample(x):.1f}"
 
 
 def by_channels():
     for channels in (2, 8, 19, 64, 256):
         x = pareto(400_000 if channels < 64 else 50_000, channels)
-        yield channels, f"{(cost := nanoseconds(x, 1000)):.0f}", f"{cost / one_pass(x):.1f}"
+        yield channels, f"{(cost := engine_ns_per_sample(x, 1000)):.0f}", f"{cost / one_pass_ns_per_sample(x):.1f}"
 
 
 def by_bandwidth():
@@ -80,11 +81,11 @@ def by_bandwidth():
     rising = x / np.linalg.norm(x, axis=1)[:, None] * np.arange(1, len(x) + 1)[:, None]
     streams = (x, rising, rising[::-1].copy())
     for bandwidth in (100, 1000, 10_000, 100_000):
-        yield bandwidth, *(f"{nanoseconds(stream, bandwidth, 2):.0f}" for stream in streams)
+        yield bandwidth, *(f"{engine_ns_per_sample(stream, bandwidth, 2):.0f}" for stream in streams)
 
 
 def drift_after(samples):
-    """Both engines after a long run, against fresh ones that saw only the last windows."""
+    """Yield each engine's error after a long run, against a new engine that saw only the last 200 samples."""
     for kind in (MopedEngine, ReferenceEngine):
         engine, rng = kind(3, 50, 10), np.random.default_rng(0)
         for _ in range(samples // 100_000):

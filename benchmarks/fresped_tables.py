@@ -1,4 +1,4 @@
-"""FreSpeD's simulations, Tables 2 to 11 of its paper. Usage: fresped_tables.py [CHANNELS ...]"""
+"""Reproduces Tables 2 to 11 of the FreSpeD paper, on synthetic data. Usage: fresped_tables.py [CHANNELS ...]"""
 
 import sys
 from functools import partial
@@ -10,7 +10,8 @@ from streammoped import segment
 from streammoped.simulate.fresped import autoregression, moving_average
 
 PROCESSES = {f"VAR({order})": partial(autoregression, order) for order in (2, 6, 10)} | {"VARMA": moving_average}
-#: (channels, block, changes): the paper's percentage with the right number, as the mean over how many channels change.
+#: By (channels, block, changes): the paper's percentage of runs with the right number of changes, for each of
+#: PROCESSES. It is averaged over the paper's cases for how many channels change.
 PAPER = {
     (2, 200, 1): (100, 99, 96, 100), (2, 200, 5): (100, 98, 89, 38),
     (20, 200, 1): (100, 99, 96, 100), (20, 200, 5): (100, 99, 88, 41),
@@ -24,12 +25,12 @@ PAPER = {
     (20, 400, 1): (100, 100, 100, 100), (20, 400, 5): (98, 98, 97, 22),
     (20, 600, 1): (100, 100, 100, 100), (20, 600, 5): (75, 83, 90, 7),
 }  # fmt: skip
-#: At the default block, and at the others.
+#: By number of channels: how many runs to make at the default block length, and at the others.
 RUNS = {2: (200, 50), 20: (30, 6), 128: (3, 0)}
 
 
 def row(channels, block, changes):
-    """The runs take turns in how many channels change: one, half and all."""
+    """Yield one row of the table. Successive runs change one channel, half of them, and all of them."""
     runs, changing = RUNS[channels][block != 200], sorted({1, channels // 2, channels})
     yield from (channels, block, changes, runs)
     for make, paper in zip(PROCESSES.values(), PAPER[channels, block, changes], strict=True):
@@ -43,16 +44,21 @@ def stationary(name, runs, make):
         [bool(segment(make(seed), "fresped", scale=scale).changes) for seed in range(runs)]
         for scale in ("robust", "paper")
     )
-    return name, runs, *(f"{np.mean(one):.0%}" for one in found)
+    return name, runs, *(f"{np.mean(has_change):.0%}" for has_change in found)
 
 
 if __name__ == "__main__":
     chosen = [int(word) for word in sys.argv[1:]] or RUNS
     header = ["channels", "block", "changes", "runs", *PROCESSES]
-    table("% with the right number of changes (paper)", header, (row(*one) for one in PAPER if one[0] in chosen))
-    still = [
+    rows = (row(channels, block, changes) for channels, block, changes in PAPER if channels in chosen)
+    table("% with the right number of changes (paper)", header, rows)
+    no_change = [
         ("VAR(10), 2 channels", 200, lambda seed: autoregression(10, changes=0, seed=seed).data),
         ("t3 noise, 19 channels", 40, lambda seed: np.random.default_rng(seed).standard_t(3, (50_000, 19))),
     ]
     if 2 in chosen:
-        table("No change: runs with one", ["", "runs", "robust", "paper's scale"], (stationary(*one) for one in still))
+        table(
+            "No change: runs with one",
+            ["", "runs", "robust", "paper's scale"],
+            (stationary(*case) for case in no_change),
+        )

@@ -1,4 +1,4 @@
-"""What MOPED finds in real EEG, with and without standardised residuals: `segment` with its defaults, and live."""
+"""Counts MOPED's changes (offline) and alerts (live) in real EEG, with and without standardised residuals."""
 
 import numpy as np
 from _report import DATA, table
@@ -6,10 +6,13 @@ from streammoped_adapters.files.recording import Recording
 
 from streammoped import Monitor, segment
 
-#: A change counts as the seizure's from this many seconds before the onset to this many after it.
-EARLY, LATE = 5, 25
-#: The volunteers' files end in about 2 s of padding.
-PADDING, BASELINE = 3, 50
+#: A change counts as finding the seizure from this many seconds before its onset.
+EARLY_SECONDS = 5
+#: It counts until this many seconds after the onset.
+LATE_SECONDS = 25
+#: This much is cut from the end of the volunteers' files, which end in about 2 s of padding.
+PADDING_SECONDS = 3
+BASELINE_SECONDS = 50
 
 
 def read(pattern):
@@ -23,7 +26,7 @@ def offline(x, rate, standardise):
 
 
 def live(x, rate, standardise):
-    monitor = Monitor(x.shape[1], rate, detectors="moped", baseline=BASELINE, standardise=standardise)
+    monitor = Monitor(x.shape[1], rate, detectors="moped", baseline=BASELINE_SECONDS, standardise=standardise)
     return np.array([event.detected_at for event in monitor.push(x) if event.type == "alert"])
 
 
@@ -33,7 +36,9 @@ def rows(name, recordings, onset):
         cells = []
         for standardise in (True, False):
             found = [find(x, rate, standardise) for x, rate in recordings]
-            near = onset and sum(((onset - EARLY <= times) & (times <= onset + LATE)).any() for times in found)
+            near = onset and sum(
+                ((onset - EARLY_SECONDS <= times) & (times <= onset + LATE_SECONDS)).any() for times in found
+            )
             cells += ["" if near is None else near, sum(map(len, found))]
         yield name, len(recordings), f"{minutes:.0f}", find.__name__, *cells
 
@@ -44,7 +49,7 @@ if __name__ == "__main__":
     sets = [
         ("Michigan", [(michigan, 100)], 350),
         ("Siena, spliced", list(read("corpus/spliced/*.edf")), 60),
-        ("volunteers", [(x[: -int(PADDING * rate)], rate) for x, rate in read("background/*")], None),
+        ("volunteers", [(x[: -int(PADDING_SECONDS * rate)], rate) for x, rate in read("background/*")], None),
     ]
     header = ["", "files", "minutes", "", "onsets found", "in all", "--no-standardise: onsets found", "in all"]
-    table("Changes offline, and alerts live", header, (row for one in sets for row in rows(*one)))
+    table("Changes offline, and alerts live", header, (row for data_set in sets for row in rows(*data_set)))

@@ -1,4 +1,7 @@
-"""VCCP's ten simulations, with NBS and the Vuong test, beside the paper's figures. Usage: vccp_tables.py [RUNS]"""
+"""Runs the VCCP paper's ten simulations with NBS and the Vuong test, and prints the paper's figures beside them.
+
+Usage: vccp_tables.py [RUNS]
+"""
 
 import sys
 from functools import partial
@@ -9,6 +12,7 @@ from _report import table
 from streammoped import segment
 from streammoped.simulate.vccp import cliques, tail_switches
 
+#: The length and the change points of Simulations 1 to 4.
 SWITCHES = {1: (140, []), 2: (140, [99]), 3: (210, [71, 141]), 4: (280, [71, 141, 211])}
 #: The share of runs in which the paper finds each change.
 PAPER = {
@@ -22,20 +26,22 @@ PAPER = {
     9: [0.30, 0.51, 0.58, 0.66],
     10: [0.93, 0.97, 0.82, 0.77, 0.91, 0.91, 0.68],
 }
+#: A change counts as found if an estimate is within this many samples of it.
 NEAR = 10
 
 
 def row(number, runs, name="", paper=None, **options):
     if number in SWITCHES:
-        make = partial(tail_switches, SWITCHES[number][0], 10, SWITCHES[number][1])
+        samples, changes = SWITCHES[number]
+        make = partial(tail_switches, samples, 10, changes)
     else:
         make = partial(cliques, number)
     hits, false = [], 0
     for seed in range(runs):
         run = make(seed=seed)
         found = segment(run.data, "vccp", seed=seed, **options).change_points
-        hits += [any(abs(one - true) <= NEAR for one in found) for true in run.change_points]
-        false += sum(all(abs(one - true) > NEAR for true in run.change_points) for one in found)
+        hits += [any(abs(estimate - true) <= NEAR for estimate in found) for true in run.change_points]
+        false += sum(all(abs(estimate - true) > NEAR for true in run.change_points) for estimate in found)
     shares = f"{np.mean(hits):.0%} ({np.mean(paper or PAPER[number]):.0%})" if hits else ""
     return f"{number}{name}", runs, len(run.change_points), shares, f"{false / runs:.2f}"
 

@@ -1,1 +1,1 @@
-"""Figures of results, drawn with matplotlib (the extra ``plot``)."""
+"""Figures of replays and of offline results. They need matplotlib, from the ``plot`` extra."""

@@ -1,4 +1,4 @@
-"""Where a result's samples lie along a figure's x axis: at their dates, in seconds, or by their number."""
+"""The x axis of an offline result's figure."""
 
 from typing import Any
 
@@ -14,32 +14,37 @@ _MONTH_STARTS = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
 
 
 class TimeAxis:
+    """Converts sample positions to x coordinates: dates if there are any, else seconds, else sample numbers."""
+
     def __init__(self, result: Segmentation, rate: float | None) -> None:
         self._result, self._rate = result, rate
         self._days: Floats | None = None
         if isinstance(result.labels, DateLabels):
             days = require("matplotlib.dates", "plot").date2num(result.labels.dates)
             steps = np.diff(days)
+            # Dates that go backwards, or that seldom advance, would not make a usable axis.
             self._days = days if (steps >= 0).all() and np.mean(steps > 0) > 0.05 else None
         self.is_folded = bool(result.labels) and not isinstance(result.labels, DateLabels)
 
     def at(self, positions: ArrayLike) -> Floats:
-        """Of positions among all samples."""
+        """Return the coordinates of positions that count the input's samples."""
         places = np.asarray(positions, float)
         if self._days is not None:
             return np.interp(places, np.arange(len(self._days)), self._days)
         return places / (self._rate or 1.0)
 
     def of_rows(self, rows: ArrayLike) -> Floats:
-        """Of positions among the samples that were analysed."""
+        """Return the coordinates of positions that count the samples kept after subsampling."""
         return self.at(np.asarray(rows, float) * self._result.step)
 
     def span(self, start: int, stop: int) -> str:
+        """Describe the segment from ``start`` to ``stop``, for a title."""
         if labels := self._result.labels:
             return f"{labels[start]} to {labels[stop - 1]}"
-        return " to ".join(f"{time:g}" for time in self.at([start, stop])) + " s" * bool(self._rate)
+        return " to ".join(f"{time:g}" for time in self.at([start, stop])) + (" s" if self._rate else "")
 
     def label(self, axes: Any) -> None:
+        """Set the limits, ticks and label of the x axis."""
         axes.set_xlim(*self.at([0, self._result.samples]))
         if self._days is not None:
             dates = require("matplotlib.dates", "plot")
