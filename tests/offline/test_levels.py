@@ -81,7 +81,7 @@ def test_a_season_is_found_however_strong_it_is(factor):
 
 
 @pytest.mark.parametrize(
-    ("method", "kind", "shape", "paper", "said"),
+    ("method", "kind", "shape", "paper", "note"),
     [
         ("moped", "past", (1000, 3), {"block": 1}, "depend on their past"),
         ("quantile", "past", (365, 30), {"null": "paper"}, "depend on their past"),
