@@ -1,1 +1,1 @@
-"""What the monitor is told about sensors in general: machines, plant and the environment."""
+"""The preset ``sensors``, for signals other than EEG: machines, plant and the environment."""

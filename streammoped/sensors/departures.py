@@ -1,4 +1,8 @@
-"""The alarm policy for sensors. A change that ``level`` saw is a warning if it stays, and an alarm if it lasts."""
+"""Warnings and alarms for sensors.
+
+When the detector ``level`` sees a change, the channels involved are tracked. A channel that departs from its earlier
+value raises a warning, and one that stays away raises an alarm.
+"""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
@@ -16,81 +20,91 @@ from ..monitoring.intake.quality import Problem
 from ..monitoring.policy import TieredRule
 from ..monitoring.timing import Finding
 from ..monitoring.tracking.runner import DetectorOutput, longest_span
-from .watch import Watch, window_rows
+from .tracker import DepartureTracker, window_rows
 
-#: A channel has a part in what the detector saw if its own contrast is this large.
-_INVOLVED = 3.0
+#: A channel is involved in a change if its own contrast is larger than this.
+_MIN_CONTRAST = 3.0
 
 
 @dataclass
-class _Course:
-    #: "", "warning" or "alarm". Times are the stream's seconds.
+class _DepartureEpisode:
+    """The state of the open episode. Times are in the stream's seconds. Checkpoints store the fields by name."""
+
+    #: "", "warning" or "alarm".
     tier: str = ""
     onset: float = 0.0
+    #: When the previous episode ended.
     ended: float = 0.0
 
 
-class Departures(TieredRule):
-    """Where the detector cannot see a channel (after a gap or a fault, or as it stands still), it is watched anyway."""
+class DepartureRule(TieredRule):
+    """The episode rule for sensors. It turns the tracker's departures into warnings and alarms.
 
-    _course: _Course
+    A channel that is hidden from the detector (after a gap or a fault, or while it is flat) is tracked anyway.
+    """
+
+    _course: _DepartureEpisode
 
     def __init__(self, level: Level, calibration: Calibration) -> None:
         self._level, self._learnt, self._calibrated = level, calibration.learnt, calibration.usable
         self._reference = calibration.detectors[level.name].reference
-        self._watch = Watch(window_rows(level), self._learnt, level.signal.settings.caution)
-        self._watch.extend(np.where(self._calibrated, self._learnt["tail"], np.nan))
+        self._tracker = DepartureTracker(window_rows(level), self._learnt, level.signal.settings.caution)
+        self._tracker.extend(np.where(self._calibrated, self._learnt["tail"], np.nan))
         self._row_seconds = level.hop / level.signal.rate
         count = len(self._calibrated)
-        #: The samples of the row that is not yet whole.
+        #: The samples of the row that is not yet complete.
         self._partial = np.empty((0, count))
-        #: For each channel: the position at which it last was bad, and whether the open alarm has named it.
-        self._last_bad, self._named = np.zeros(count), np.zeros(count, bool)
-        self._course, self._has_begun = _Course(), False
+        #: The position at which each channel last had a fault.
+        self._last_bad = np.zeros(count)
+        #: Which channels the open alarm has named.
+        self._named = np.zeros(count, bool)
+        self._course, self._has_begun = _DepartureEpisode(), False
         self.gains = np.ones(count)
 
     @property
     def evidence(self) -> float:
-        return float(min(self._watch.run.max() / self._watch.lasting, 3.0))
+        return float(min(self._tracker.rows_away.max() / self._tracker.lasting_rows, 3.0))
 
-    def take_over(self, old: "Departures") -> None:
-        """Nothing holds: the units are those of the new baseline."""
+    def take_over(self, old: "DepartureRule") -> None:
+        """Carry nothing over, since the tracker works in the units of its own baseline."""
 
     def gap(self, began: float, now: float) -> list[Finding]:
-        """An open alarm stays, until the channels are seen to be back."""
+        """Track every channel across the gap. An open alarm stays open until its channels are seen to be back."""
         self._partial = self._partial[:0]
         self._last_bad[:] = 0
-        self._watch.begin(self._calibrated & ~self._watch.watched, unseen=True)
-        self._watch.skip((now - began) / self._row_seconds)
+        self._tracker.start(self._calibrated & ~self._tracker.tracked, hidden=True)
+        self._tracker.skip((now - began) / self._row_seconds)
         return []
 
     def silence(self, seconds: float, now: float) -> list[Finding]:
         return []
 
     def advance(self, frames: Frames, detectors: Mapping[str, DetectorOutput]) -> DetectorOutput:
-        watch, (ends, rows) = self._watch, self._rows(frames)
+        tracker = self._tracker
+        ends, rows = self._complete_rows(frames)
         over = set(detectors[Level.name].over.tolist()) if Level.name in detectors else set()
-        unseen = self._unseen(frames, ends)[:, None] | watch.switches
-        if not self._has_begun and frames.start == 0:  # From a calibration, so the baseline is not the recent past.
-            watch.skip(len(watch.rows))
+        hidden = self._hidden_channels(frames, ends)[:, None] | tracker.switches
+        if not self._has_begun and frames.start == 0:
+            # The stream starts from a stored calibration, so the baseline's last rows are not its recent past.
+            tracker.skip(len(tracker.history))
         self._has_begun = True
-        if not (watch.watched.any() or over or unseen.any()):
-            watch.extend(rows)
+        if not (tracker.tracked.any() or over or hidden.any()):
+            tracker.extend(rows)
             return DetectorOutput([], ends, np.zeros(len(ends)))
         findings, evidence = [], []
-        for end, row, hidden in zip(ends, rows, unseen, strict=True):
-            watch.begin(hidden & ~watch.watched, unseen=True)
-            watch.extend(row[None])
+        for end, row, hidden_now in zip(ends, rows, hidden, strict=True):
+            tracker.start(hidden_now & ~tracker.tracked, hidden=True)
+            tracker.extend(row[None])
             if end in over:
-                watch.begin((self._level.sizes(watch.rows, self._reference) > _INVOLVED) & self._calibrated)
-            if watch.watched.any():
-                watch.judge()
+                tracker.start((self._level.sizes(tracker.history, self._reference) > _MIN_CONTRAST) & self._calibrated)
+            if tracker.tracked.any():
+                tracker.update()
                 findings += self._decide(float(frames.grid.seconds(end)), frames.grid.known_at(end))
             evidence.append(self.evidence)
         return DetectorOutput(findings, ends, np.array(evidence))
 
-    def _rows(self, frames: Frames) -> tuple[range, Floats]:
-        """The rows that the frames complete, on the detector's grid, and the positions at which they end."""
+    def _complete_rows(self, frames: Frames) -> tuple[range, Floats]:
+        """Return the end positions and the values of the rows that the frames complete, on the detector's grid."""
         hop = self._level.hop
         valid = (frames.problems != Problem.NOT_FINITE).repeat(frames.grid.frame, axis=0)
         missing = np.full((frames.start % hop - len(self._partial), valid.shape[1]), np.nan)
@@ -98,72 +112,77 @@ class Departures(TieredRule):
         self._partial = samples[len(samples) // hop * hop :].copy()
         return range((frames.start // hop + 1) * hop, frames.end + 1, hop), summarise(samples, hop, self._learnt)
 
-    def _unseen(self, frames: Frames, ends: range) -> Bools:
-        """For each row, the channels that the detector leaves out for now."""
+    def _hidden_channels(self, frames: Frames, ends: range) -> Bools:
+        """Return, for each row, the channels that the detector leaves out because of a recent fault."""
         starts = np.arange(frames.start, frames.end, frames.grid.frame)[:, None]
         last_bad = np.maximum.accumulate(np.where(frames.problems >= Problem.NOISE, starts, self._last_bad))
         self._last_bad = last_bad[-1]
-        unseen = (starts - last_bad < longest_span(self._level)) & self._calibrated
-        return unseen[(np.array(ends, int) - 1 - frames.start) // frames.grid.frame]
+        hidden = (starts - last_bad < longest_span(self._level)) & self._calibrated
+        return hidden[(np.array(ends, int) - 1 - frames.start) // frames.grid.frame]
 
     def _decide(self, time: float, now: float) -> list[Finding]:
-        course, watch, findings = self._course, self._watch, []
+        """Open, escalate or end the episode after a row that ended at ``time`` and was known at ``now``."""
+        episode, tracker, findings = self._course, self._tracker, []
         adapt = self._level.signal.settings.adapt or np.inf
-        accepted = (watch.run > watch.lasting) & (self._seconds_away(watch.run) >= adapt)
-        watch.release(accepted, watch.lasting)
-        away, lasting = watch.run.max(axis=0) > 0, watch.run.max(axis=0) >= watch.lasting
+        accepted = (tracker.rows_away > tracker.lasting_rows) & (self._seconds_away(tracker.rows_away) >= adapt)
+        tracker.release(accepted, tracker.lasting_rows)
+        longest = tracker.rows_away.max(axis=0)
+        away, is_lasting = longest > 0, longest >= tracker.lasting_rows
         self._named &= away
-        if not course.tier and away.any():
-            findings.append(self._raise("warning", away, time, now))
-        if course.tier == "warning" and lasting.any():
-            ending = self._end(now, "it became an alarm")
-            findings += [self._raise("alarm", away, time, now), ending]
-        elif self.in_alarm and (lasting & ~self._named).any():
-            findings.append(self._end(now, "another channel departed, and a new alarm takes its place"))
-            findings.append(self._raise("alarm", away & ~self._named, time, now))
+        if not episode.tier and away.any():
+            findings.append(self._open("warning", away, time, now))
+        if episode.tier == "warning" and is_lasting.any():
+            ending = self._ending_finding(now, "it became an alarm")
+            findings += [self._open("alarm", away, time, now), ending]
+        elif self.in_alarm and (is_lasting & ~self._named).any():
+            findings.append(self._ending_finding(now, "another channel departed, and a new alarm takes its place"))
+            findings.append(self._open("alarm", away & ~self._named, time, now))
         elif self.in_alarm and not self._named.any() and accepted.any():
             findings += self.close(now, "it is taken as the new normal")
         elif self.in_alarm and not self._named.any():
-            findings += self.close(now, "it is back to normal", float(self._seconds_away(np.array(watch.returning))))
-        elif course.tier and not away.any():
+            seconds_ago = float(self._seconds_away(np.array(tracker.return_rows)))
+            findings += self.close(now, "it is back to normal", seconds_ago)
+        elif episode.tier and not away.any():
             findings += self.close(now, "it faded")
         return findings
 
-    def _seconds_away(self, run: Floats) -> Floats:
-        """A median moves half a window after the step."""
-        return (run + window_rows(self._level) / 2) * self._row_seconds
+    def _seconds_away(self, rows_away: Floats) -> Floats:
+        """Convert a count of rows to the time since the change. A median lags a change by half its window."""
+        return (rows_away + window_rows(self._level) / 2) * self._row_seconds
 
-    def _raise(self, tier: str, new: Bools, time: float, now: float) -> Finding:
-        course, watch, names = self._course, self._watch, self._level.signal.channels
-        course.tier = tier
-        course.onset = max(time - float(self._seconds_away(watch.run[:, new].max())), course.ended)
-        channels = strongest(watch.peak.max(axis=0), new, names)
+    def _open(self, tier: str, new: Bools, time: float, now: float) -> Finding:
+        """Open a warning or an alarm for the ``new`` channels, and return its finding."""
+        episode, tracker, names = self._course, self._tracker, self._level.signal.channels
+        episode.tier = tier
+        episode.onset = max(time - float(self._seconds_away(tracker.rows_away[:, new].max())), episode.ended)
+        channels = strongest(tracker.peak.max(axis=0), new, names)
         first = names.index(channels[0])
-        kind = int(watch.peak[:, first].argmax())
-        change = in_words(kind, watch.before, watch.now, first, self._learnt)
-        message = (
-            f"{'sustained' if self.in_alarm else 'new'} departure: the {CONTRAST_NAMES[kind]} of {channels[0]} {change}"
-        )
-        message += f", with {', '.join(channels[1:])}" * (len(channels) > 1) + f", since {course.onset:.1f} s"
+        kind = int(tracker.peak[:, first].argmax())
+        change = in_words(kind, tracker.before, tracker.current, first, self._learnt)
+        adjective, measure = "sustained" if self.in_alarm else "new", CONTRAST_NAMES[kind]
+        message = f"{adjective} departure: the {measure} of {channels[0]} {change}"
+        if len(channels) > 1:
+            message += f", with {', '.join(channels[1:])}"
+        message += f", since {episode.onset:.1f} s"
         if self._named.any():
-            earlier = strongest(watch.peak.max(axis=0), self._named, names)
+            earlier = strongest(tracker.peak.max(axis=0), self._named, names)
             message, channels = f"{message}; still away: {', '.join(earlier)}", channels + earlier
         self._named |= new & self.in_alarm
-        about = {"kind": "episode", "detectors": [Level.name], "channels": channels, "bands": []}
-        return Finding(tier, course.onset, now, "episode", message, about | {"measure": CONTRAST_NAMES[kind]})
+        details = {"kind": "episode", "detectors": [Level.name], "channels": channels, "bands": [], "measure": measure}
+        return Finding(tier, episode.onset, now, "episode", message, details)
 
-    def _end(self, now: float, reason: str, ago: float = 0.0) -> Finding:
-        course = self._course
-        end = max(now - ago, course.onset)
-        details = {"kind": "episode", "duration": round(end - course.onset, 3), "reason": reason}
-        message = f"{reason}, after {end - course.onset:.0f} s"
-        return Finding(f"{course.tier}_end", end, now, "episode", message, details)
+    def _ending_finding(self, now: float, reason: str, seconds_ago: float = 0.0) -> Finding:
+        episode = self._course
+        end = max(now - seconds_ago, episode.onset)
+        details = {"kind": "episode", "duration": round(end - episode.onset, 3), "reason": reason}
+        message = f"{reason}, after {end - episode.onset:.0f} s"
+        return Finding(f"{episode.tier}_end", end, now, "episode", message, details)
 
-    def close(self, now: float, reason: str, ago: float = 0.0) -> list[Finding]:
-        """It was over ``ago`` seconds before now. Channels that are still away raise it again."""
+    def close(self, now: float, reason: str, seconds_ago: float = 0.0) -> list[Finding]:
+        """End the open episode as of ``seconds_ago``. Channels that are still away will open a new one."""
         if not self._course.tier:
             return []
-        finding = self._end(now, reason, ago)
+        finding = self._ending_finding(now, reason, seconds_ago)
         self._course.tier, self._course.ended = "", now
         self._named[:] = False
         return [finding]
@@ -177,10 +196,10 @@ class Departures(TieredRule):
         }
 
     def load(self, state: dict[str, Any]) -> None:
-        self._course, self._partial = _Course(**state["course"]), state["partial"]
+        self._course, self._partial = _DepartureEpisode(**state["course"]), state["partial"]
         self._has_begun = state["begun"]
         for name, array in self._memory().items():
             np.copyto(array, state["arrays"][name])
 
     def _memory(self) -> dict[str, np.ndarray]:
-        return {"last_bad": self._last_bad, "named": self._named, **self._watch.memory()}
+        return {"last_bad": self._last_bad, "named": self._named, **self._tracker.memory()}
