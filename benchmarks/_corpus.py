@@ -32,9 +32,10 @@ from streammoped.monitoring.calibration import thresholds
 #: Name a folder in this variable to keep the models and thresholds from one run to the next. Empty it when the code
 #: that makes them changes.
 MODELS = Path(os.environ.get("STREAMMOPED_MODELS") or tempfile.mkdtemp())
-FOLDS = 5
-#: As much as there is before the seizures.
+_FOLDS = 5
+#: The baseline's length in seconds, by group: as much signal as there is before the seizures.
 _BASELINES = {"onsets": 30, "spliced": 50, "from-onset": 30, "neonatal": 30}
+#: The kind of background that each study recorded.
 _BACKGROUNDS = {
     "NTUH": "operations",
     "Sleep-EDF": "daytime",
@@ -48,6 +49,8 @@ _BACKGROUNDS = {
 
 @dataclass(frozen=True)
 class Entry:
+    """One recording of the corpus."""
+
     path: Path
     #: The corpus's folder; for background, its kind.
     group: str
@@ -65,6 +68,18 @@ class Entry:
     def is_background(self) -> bool:
         return self.group not in (*_BASELINES, "case")
 
+    @property
+    def onset(self) -> float:
+        """The start of its first seizure, in seconds."""
+        start, _ = self.seizures[0]
+        return start
+
+    @property
+    def seizure_seconds(self) -> float:
+        """The length of its first seizure."""
+        start, end = self.seizures[0]
+        return end - start
+
     def open(self) -> Recording:
         return Recording(self.path, FileOptions(rate=self.rate))
 
@@ -80,44 +95,46 @@ def _entries() -> Iterable[Entry]:
 
 
 CORPUS = list(_entries())
-BACKGROUND = [one for one in CORPUS if one.is_background]
-SEIZURES = [one for one in CORPUS if one.group in ("onsets", "spliced")]
+BACKGROUND = [entry for entry in CORPUS if entry.is_background]
+SEIZURES = [entry for entry in CORPUS if entry.group in ("onsets", "spliced")]
 MICHIGAN = Entry(DATA / "seizure/michigan_19ch_100hz.csv", "case", "Michigan", "michigan", ((350, 500),), rate=100)
 SIENA = Entry(DATA / "seizure/siena_f8_64hz.csv", "case", "Siena", "PN00", ((1143, 1213),), rate=64)
 
 
 @cache
 def _folds() -> dict[str, int]:
-    """People are dealt out in turn, those with whole seizures first, so that each fold has its share."""
-    people = [one.person for one in (*SEIZURES, *BACKGROUND, *CORPUS, MICHIGAN)]
-    return {person: index % FOLDS for index, person in enumerate(dict.fromkeys(people))}
+    """Assign people to folds in turn, those with whole seizures first, so that each fold has its share."""
+    people = [entry.person for entry in (*SEIZURES, *BACKGROUND, *CORPUS, MICHIGAN)]
+    return {person: index % _FOLDS for index, person in enumerate(dict.fromkeys(people))}
 
 
 def by_person(entry: Entry) -> str:
+    """Name the model that was fitted without the entry's person."""
     return f"fold {_folds()[entry.person]}"
 
 
 def by_study(entry: Entry) -> str:
-    """A study that is never fitted on needs no model of its own."""
+    """Name the model that was fitted without the entry's study. A study that is never fitted on needs none."""
     return entry.study if entry.may_fit else by_person(entry)
 
 
-def model(left_out: str) -> Path:
+def model_path(left_out: str) -> Path:
     return MODELS / f"without {left_out}.json"
 
 
 def fit_models(names: Iterable[str]) -> None:
+    """Fit and save each of the named models that does not exist yet."""
     MODELS.mkdir(exist_ok=True)
-    if not (names := [name for name in sorted(set(names)) if not model(name).exists()]):
+    if not (names := [name for name in sorted(set(names)) if not model_path(name).exists()]):
         return
     if unfitted := [name for name in {*names, *map(by_person, CORPUS)} if not _trial_model(name).exists()]:
         _pool()  # Once, before the processes fork.
-        spread(_fit, unfitted)
+        parallel_map(_fit, unfitted)
     fitted = [entry for entry in CORPUS if entry.may_fit]
-    trials = dict(zip(fitted, spread(_trial, fitted), strict=True))
+    trials = dict(zip(fitted, parallel_map(_trial, fitted), strict=True))
     for name in names:
         levels = choose_levels([trial for entry, trial in trials.items() if not _is_left_out(entry, name)])
-        replace(load_model(_trial_model(name)), levels=levels).save(model(name))
+        replace(load_model(_trial_model(name)), levels=levels).save(model_path(name))
 
 
 def _is_left_out(entry: Entry, name: str) -> bool:
@@ -149,7 +166,7 @@ def _trial(entry: Entry):
 
 
 def _fit_thresholds_once(detector, baseline, usable, fit=thresholds.fit):
-    """Resampling takes most of a short replay, and each baseline is replayed many times."""
+    """Cache ``thresholds.fit`` on disk: it takes most of a short replay, and baselines are replayed many times."""
     settings = replace(detector.signal.settings, model=None, sensitivity=0.5)
     key = hashlib.sha256(repr((detector.name, detector.signal.rate, settings)).encode() + baseline.tobytes())
     path = MODELS / f"{key.hexdigest()}.npz"
@@ -175,15 +192,15 @@ def load(entry: Entry):
     return recording.info, recording.table().samples
 
 
-def watch(entry: Entry, left_out: str, samples=None, **options):
-    """The events of a whole replay, with the model that is fitted without ``left_out``, and its length."""
-    info, own = load(entry)
-    options = {"baseline": entry.baseline, "model": model(left_out)} | options
+def replay(entry: Entry, left_out: str, samples=None, **options):
+    """Replay an entry with the model fitted without ``left_out``. Returns the events and the length in seconds."""
+    info, recorded = load(entry)
+    options = {"baseline": entry.baseline, "model": model_path(left_out)} | options
     monitor = Monitor(info.channels, info.rate, **options)
-    return monitor.push(own if samples is None else samples) + monitor.finish(), monitor.status().time
+    return monitor.push(recorded if samples is None else samples) + monitor.finish(), monitor.status().time
 
 
-def spread(work: Callable, items: list) -> list:
-    """``work`` on each item, on all cores."""
+def parallel_map(work: Callable, items: list) -> list:
+    """Call ``work`` on each item, on all cores."""
     with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
         return list(pool.map(work, items))

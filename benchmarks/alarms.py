@@ -1,4 +1,4 @@
-"""Warnings, alarms and doubted baselines on real recordings, each run with a model that has not seen its person."""
+"""Warnings, alarms and suspect baselines on real recordings, each run with a model that has not seen its person."""
 
 import numpy as np
 from _corpus import (
@@ -11,9 +11,9 @@ from _corpus import (
     by_study,
     fit_models,
     load,
-    model,
-    spread,
-    watch,
+    model_path,
+    parallel_map,
+    replay,
 )
 from _report import table
 from scipy.signal import butter, sosfilt
@@ -26,12 +26,12 @@ FIGURES = ["caught", "median delay (s)", "false a day (95% interval)", "of the b
 
 def scored(job):
     entry, left_out, options = job
-    events, seconds = watch(entry, left_out, **options)
+    events, seconds = replay(entry, left_out, **options)
     return score_events(events, entry.seizures, seconds)
 
 
 def scores(entries, choose=by_person, **options):
-    return dict(zip(entries, spread(scored, [(one, choose(one), options) for one in entries]), strict=True))
+    return dict(zip(entries, parallel_map(scored, [(entry, choose(entry), options) for entry in entries]), strict=True))
 
 
 def figures(results, tier, keep):
@@ -51,7 +51,7 @@ def false_a_day(results, tier, keep=lambda entry: entry.is_background):
 
 
 def row(results, tier):
-    """Delays are of the seizures that are not spliced."""
+    """Return a row of FIGURES. The delay is of the seizures that are not spliced."""
     delay = figures(results, tier, lambda entry: entry.group == "onsets")["raw_median_delay"]
     share = figures(results, tier, lambda entry: entry.is_background)["share_in_alarm"]
     return [caught(results, tier), f"{delay:.1f}", false_a_day(results, tier), f"{share:.3%}"]
@@ -64,7 +64,7 @@ def by_background(own, unseen):
             return entry.group == group
 
         found = [figures(results, tier, keep) for tier in ("alarm", "warning") for results in (own, unseen)]
-        yield [group, f"{found[0]['watched_seconds'] / 3600:.1f}", *(one["raw_false_alarms"] for one in found)]
+        yield [group, f"{found[0]['watched_seconds'] / 3600:.1f}", *(cell["raw_false_alarms"] for cell in found)]
 
 
 def by_seizures(own, unseen):
@@ -81,41 +81,41 @@ def by_seizures(own, unseen):
             yield [study, tier, *cells]
 
 
-def doubted(job):
-    """Whether a baseline of so many seconds from ``start`` is doubted; None if there is not as much good signal."""
+def is_suspect(job):
+    """Return whether a baseline of ``seconds`` from ``start`` is suspect, or None if too little signal is good."""
     entry, start, seconds = job
     info, samples = load(entry)
     part = samples[int(start * info.rate) :][: int((seconds + 10) * info.rate)]
-    events, _ = watch(entry, by_person(entry), part, baseline=seconds, detectors="tails")
+    events, _ = replay(entry, by_person(entry), part, baseline=seconds, detectors="tails")
     ready = any(event.type == "ready" for event in events)
     return any(event.get("kind") == "baseline" for event in events) if ready else None
 
 
-def doubts():
-    infants = [one for one in CORPUS if one.group == "neonatal"]
-    long_enough = [one for one in CORPUS if one.seizures and one.seizures[0][1] - one.seizures[0][0] >= 40]
+def suspect_baselines():
+    infants = [entry for entry in CORPUS if entry.group == "neonatal"]
+    long_enough = [entry for entry in CORPUS if entry.seizures and entry.seizure_seconds >= 40]
     groups = {
-        "30 s from 10 s into a seizure": [(one, one.seizures[0][0] + 10, 30) for one in long_enough],
-        "30 s before a seizure": [(one, 0, 30) for one in SEIZURES],
-        "30 s of background": [(one, 0, 30) for one in BACKGROUND],
-        "60 s of background": [(one, 0, 60) for one in BACKGROUND],
-        "30 s of a neonate in a seizure": [(one, 0, 30) for one in infants if one.seizures],
-        "30 s of a neonate with none": [(one, 0, 30) for one in infants if not one.seizures],
+        "30 s from 10 s into a seizure": [(entry, entry.onset + 10, 30) for entry in long_enough],
+        "30 s before a seizure": [(entry, 0, 30) for entry in SEIZURES],
+        "30 s of background": [(entry, 0, 30) for entry in BACKGROUND],
+        "60 s of background": [(entry, 0, 60) for entry in BACKGROUND],
+        "30 s of a neonate in a seizure": [(entry, 0, 30) for entry in infants if entry.seizures],
+        "30 s of a neonate with none": [(entry, 0, 30) for entry in infants if not entry.seizures],
     }
     for name, jobs in groups.items():
-        verdicts = [verdict for verdict in spread(doubted, jobs) if verdict is not None]
+        verdicts = [verdict for verdict in parallel_map(is_suspect, jobs) if verdict is not None]
         yield [name, f"{sum(verdicts)} of {len(verdicts)}"]
 
 
 def harder(job):
-    """The score on two channels of a seizure, chosen or changed so that it is faint.
+    """Score two channels of a seizure, chosen or changed so that it is faint.
 
     Of a spliced recording's channels, in order of how much they rise, ``how`` is the first of the two to take.
     Otherwise the seizure is weakened: it is mixed with the signal before it, played backwards and forwards.
     """
     entry, how = job
     info, samples = load(entry)
-    onset, columns = int(entry.seizures[0][0] * info.rate), [0, 1]
+    onset, columns = int(entry.onset * info.rate), [0, 1]
     samples = samples - samples[:onset].mean(axis=0)
     if how == "weakened":
         before = samples[: onset - int(2 * info.rate)]
@@ -124,7 +124,7 @@ def harder(job):
         sizes = np.abs(sosfilt(butter(2, (2, 20), "band", fs=info.rate, output="sos"), samples, axis=0))
         columns = np.argsort(np.median(sizes[onset:], axis=0) / np.median(sizes[:onset], axis=0))[how : how + 2]
     names = [info.channels[column] for column in columns]
-    monitor = Monitor(names, info.rate, baseline=entry.baseline, model=model(by_person(entry)))
+    monitor = Monitor(names, info.rate, baseline=entry.baseline, model=model_path(by_person(entry)))
     events = monitor.push(samples[:, columns]) + monitor.finish()
     return score_events(events, entry.seizures, monitor.time)
 
@@ -137,19 +137,22 @@ def harder_tests():
     }
     for name, (group, how) in tests.items():
         entries = [entry for entry in SEIZURES if entry.group == group]
-        results = dict(zip(entries, spread(harder, [(entry, how) for entry in entries]), strict=True))
+        results = dict(zip(entries, parallel_map(harder, [(entry, how) for entry in entries]), strict=True))
         yield [name, caught(results, "alarm"), caught(results, "warning")]
 
 
 def by_patient(*runs):
     for person in dict.fromkeys(entry.person for entry in SEIZURES):
-        yield [person, *(caught(one, "alarm", lambda entry, person=person: entry.person == person) for one in runs)]
+        yield [
+            person,
+            *(caught(results, "alarm", lambda entry, person=person: entry.person == person) for results in runs),
+        ]
 
 
 def case(entry):
-    events, _ = watch(entry, by_person(entry))
+    events, _ = replay(entry, by_person(entry))
     times = [[event.detected_at for event in events if event.type == kind] for kind in ("warning", "alarm")]
-    return [entry.study, entry.seizures[0][0], *(np.round(one, 1).tolist() for one in times)]
+    return [entry.study, entry.onset, *(np.round(tier_times, 1).tolist() for tier_times in times)]
 
 
 if __name__ == "__main__":
@@ -167,8 +170,8 @@ if __name__ == "__main__":
     table("By study of seizures", ["", "", "caught, delay", "its study left out"], by_seizures(own, unseen))
     table("Alarms by patient", ["", "caught", "its study left out"], by_patient(own, unseen))
     table("Harder tests", ["", "alarms", "warnings"], harder_tests())
-    table("Baselines", ["", "doubted"], doubts())
-    table("Two long recordings", ["", "onset (s)", "warnings (s)", "alarms (s)"], spread(case, [MICHIGAN, SIENA]))
+    table("Baselines", ["", "suspect"], suspect_baselines())
+    table("Two long recordings", ["", "onset (s)", "warnings (s)", "alarms (s)"], parallel_map(case, [MICHIGAN, SIENA]))
     curve = ((level, scores(everything, sensitivity=level)) for level in (0, 0.25, 0.75, 1))
     rows = ([level, *row(results, "alarm")[:3], *row(results, "warning")[:3]] for level, results in curve)
     table("By sensitivity: alarms, then warnings", ["sensitivity", *FIGURES[:3], *FIGURES[:3]], rows)

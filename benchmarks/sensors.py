@@ -8,8 +8,10 @@ from streammoped_adapters.files.recording import Recording
 from streammoped import Monitor
 from streammoped.stream import Gap
 
-#: SKAB's standard profile: the seconds after a change that count, and the weights of a miss and of a false detection.
-WINDOW, MISS, FALSE = 60, -1.0, -0.11
+# SKAB's standard scoring profile.
+WINDOW_SECONDS = 60  # A detection counts within this time after a change.
+MISS_WEIGHT = -1.0
+FALSE_WEIGHT = -0.11
 STREAMS = {
     "white noise": lambda rng, n: rng.normal(size=(n, 4)),
     "AR(0.8)": lambda rng, n: lfilter([1], [1, -0.8], rng.normal(size=(n, 4)), axis=0),
@@ -22,21 +24,26 @@ STREAMS = {
 
 
 def points(detections, changes):
-    """The first detection in a change's window scores by its lateness. A window that overlaps the last starts later."""
+    """Return SKAB's points, the number of changes, and the number of false detections.
+
+    The first detection in a change's window scores by its lateness. A window that overlaps the previous one starts
+    later.
+    """
     total, within = 0.0, np.zeros(len(detections), bool)
     for index, change in enumerate(changes):
-        start = max(change, changes[index - 1] + WINDOW) if index else change
-        within |= (inside := (detections >= start) & (detections <= change + WINDOW))
-        late = (detections[inside][0] - start) / max(change + WINDOW - start, 1) if inside.any() else None
+        start = max(change, changes[index - 1] + WINDOW_SECONDS) if index else change
+        within |= (inside := (detections >= start) & (detections <= change + WINDOW_SECONDS))
+        late = (detections[inside][0] - start) / max(change + WINDOW_SECONDS - start, 1) if inside.any() else None
         if late is None:
-            total += MISS
+            total += MISS_WEIGHT
         else:
-            total += (1 + FALSE) / 2 - (1 - FALSE) / 2 * np.tanh(np.pi * (late - 0.5)) / np.tanh(np.pi / 2)
-    return total + FALSE * (~within).sum(), len(changes), (~within).sum()
+            sigmoid = np.tanh(np.pi * (late - 0.5)) / np.tanh(np.pi / 2)
+            total += (1 + FALSE_WEIGHT) / 2 - (1 - FALSE_WEIGHT) / 2 * sigmoid
+    return total + FALSE_WEIGHT * (~within).sum(), len(changes), (~within).sum()
 
 
 def replayed(path, **options):
-    """Each event with the row at which it was detected, as `replay --baseline 400` gives them."""
+    """Yield each event with the row at which it was detected, as `replay --baseline 400` gives them."""
     recording, rows = Recording(path), 0
     monitor = Monitor(recording.info.channels, recording.info.rate, baseline=400, **options)
     for item in recording.chunks():
@@ -51,23 +58,26 @@ def skab(name, kind, **options):
     scores = []
     for path in sorted((DATA / "sensors").glob("*.csv")):
         cells = np.loadtxt(path, str, delimiter=";", skiprows=1)
-        times = cells[:, 0].astype("datetime64[s]").astype(int)
+        timestamps, *_, is_change = cells.T
+        times = timestamps.astype("datetime64[s]").astype(int)
         rows = [row for row, event in replayed(path, **options) if event.type == kind]
-        scores.append(points(times[rows], times[cells[:, -1].astype(float) > 0]))
+        scores.append(points(times[rows], times[is_change.astype(float) > 0]))
     total, changes, false = np.sum(scores, axis=0)
     return name, f"{100 * (total + changes) / (2 * changes):.1f}", f"{false / len(scores):.1f}"
 
 
-def quiet(name, make, runs=8, hours=3):
+def false_events(name, make, runs=8, hours=3):
     cells = []
     for baseline in (400, 3000):
         events = []
         for seed in range(runs):
             x = make(np.random.default_rng(seed), baseline + 3600 * hours)
             events += Monitor(4, 1.0, preset="sensors", baseline=baseline).push(x)
-        said = [event["detector"] if event.type == "alert" else event.type for event in events]
-        cells += [" / ".join(f"{said.count(one) / runs / hours:.1f}" for one in ("level", "moped", "fresped"))]
-        cells += [said.count("alarm")]
+        sources = [event["detector"] if event.type == "alert" else event.type for event in events]
+        cells += [
+            " / ".join(f"{sources.count(detector) / runs / hours:.1f}" for detector in ("level", "moped", "fresped"))
+        ]
+        cells += [sources.count("alarm")]
     return name, *cells
 
 
@@ -83,4 +93,4 @@ if __name__ == "__main__":
         ],
     )
     header = ["24 h at 1 Hz", "400 s of baseline: alerts an hour", "alarms", "3000 s: alerts an hour", "alarms"]
-    table("With no change: level / moped / fresped", header, (quiet(*one) for one in STREAMS.items()))
+    table("With no change: level / moped / fresped", header, (false_events(*stream) for stream in STREAMS.items()))

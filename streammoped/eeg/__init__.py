@@ -1,1 +1,1 @@
-"""What knows about brains: electrodes and montages, artefacts, and the evidence for an episode."""
+"""Everything specific to EEG: electrodes and montages, artefacts, seizure warnings and alarms, and trends."""

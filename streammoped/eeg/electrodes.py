@@ -1,4 +1,4 @@
-"""Electrodes, and the ways in which their names are spelt."""
+"""The positions of scalp electrodes, and the ways in which their names are spelt."""
 
 import re
 
@@ -11,7 +11,7 @@ ELECTRODES = {
     "O1": (-0.3, -0.95), "O2": (0.3, -0.95),
 }  # fmt: skip
 
-#: Any name of the 10-5 system in upper case, as its row and its place in that row.
+#: Matches any name of the 10-5 system in upper case. Its groups are the row and the position in that row.
 ELECTRODE = re.compile(r"(FP|AF|F|FC|FT|C|T|CP|TP|P|PO|O|I)(Z|\d|10)H?")
 _PREFIX = re.compile(r"^(EEG|POL)[\s._:-]+(?=[A-Za-z])", re.I)
 _SUFFIX = re.compile(r"([\s_-]+(REF\d?|LE|AR|AVG?|CAR|G2)|\s*[(\[\uff08][uµμmn]?V[)\]\uff09]|\.+)$", re.I)
@@ -20,12 +20,12 @@ _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 
 
 def tidy(label: str) -> str:
-    """A label without its type prefix and reference suffix: ``EEG Fp1-REF`` is ``Fp1``."""
+    """Remove a label's type prefix and reference suffix: ``EEG Fp1-REF`` becomes ``Fp1``."""
     return _SUFFIX.sub("", _PREFIX.sub("", label.strip())) or label.strip()
 
 
 def spelt_parts(label: str) -> list[str]:
-    """The electrode and its reference if it names one, in upper case. Mind Monitor's ``RAW_TP9`` is ``TP9``."""
+    """Split a label into its electrode and any reference, in upper case. Mind Monitor's ``RAW_TP9`` gives ``TP9``."""
     name = tidy(label).upper()
     if (inner := _HEADSET_NAME.fullmatch(name)) and ELECTRODE.fullmatch(inner[1]):
         return [inner[1]]
@@ -33,10 +33,10 @@ def spelt_parts(label: str) -> list[str]:
 
 
 def canonical(label: str) -> str:
-    """What two spellings of one channel have in common. T3 is T7."""
+    """Return a key that is equal for all spellings of one channel. Old names are updated, so T3 becomes T7."""
     return "-".join(_OLD_NAMES.get(part, part) for part in spelt_parts(label))
 
 
 def electrodes_of(label: str) -> tuple[str, ...]:
-    """The scalp electrodes that a channel names, without any ear."""
+    """Return the scalp electrodes that a label names, without any ear reference."""
     return tuple(part for part in canonical(label.partition("#")[0]).split("-") if ELECTRODE.fullmatch(part))

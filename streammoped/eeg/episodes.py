@@ -1,4 +1,4 @@
-"""The alarm policy. The scorer's first evidence raises a warning, and strong or lasting evidence raises an alarm."""
+"""Warnings and alarms for EEG. Early evidence raises a warning, and strong or lasting evidence raises an alarm."""
 
 from bisect import bisect_right
 from collections.abc import Callable, Mapping
@@ -15,45 +15,46 @@ from ..monitoring.policy import TieredRule
 from ..monitoring.timing import Finding, FrameGrid
 from ..monitoring.tracking.runner import NOTHING, DetectorOutput
 from .evidence.accumulation import (
-    AGREEMENT,
     ALARM,
-    BLIND_SECONDS,
-    FRAME,
-    HOLDS,
-    TIERS,
-    TIME,
+    MAX_BLIND_SECONDS,
+    MAX_HOLD_SECONDS,
+    TIER_NAMES,
     WARNING,
     EpisodeProgress,
-    Sums,
-    follow,
+    EvidenceSums,
+    StepBatch,
+    accumulate,
 )
 from .evidence.model import Levels
-from .evidence.reading import Evidence, shape_odds
+from .evidence.scorer import Scorer, shape_odds
 from .evidence.steps import Echo, Stepper, Steps
 from .reasons import explain
 
 #: A detector agrees for this long after it was over its resampled threshold.
 _AGREEMENT_SECONDS = 10.0
-#: So many detectors are full agreement. Otherwise MOPED, which needs two channels and misses most seizures, would
-#: lower the share on every stream that it runs on.
+#: This many detectors count as full agreement. If all were needed, MOPED, which needs two channels and misses most
+#: seizures, would lower the agreement on every stream that it runs on.
 _FULL_AGREEMENT = 3
-#: The arrays that are needed after a gap. Without its past, what is normal stands still for 40 s.
-_LASTING = ("sums", "usual", "runs", "normal")
+#: The arrays that are still needed after a gap. The others are transient. Without ``past``, the normal values stay
+#: fixed for 40 s.
+_PERSISTENT_ARRAYS = ("sums", "usual", "runs", "normal")
 
 
 class Episodes(TieredRule):
-    """The rule for EEG warnings and alarms. Each channel sums evidence, and the two strongest decide."""
+    """The episode rule for EEG. It feeds steps to ``accumulate``, and turns changes of tier into findings."""
 
     _course: EpisodeProgress
 
-    def __init__(self, signal: WorkingSignal, evidence: Evidence, calibrated: Bools, levels: Levels) -> None:
+    def __init__(self, signal: WorkingSignal, scorer: Scorer, calibrated: Bools, levels: Levels) -> None:
         self._channels = signal.channels
         self._stepper: Stepper | Echo = Stepper(len(calibrated), signal.rate)
-        self._evidence = evidence
-        self._sums = Sums.begin(calibrated, levels, signal.settings.caution)
+        self._scorer = scorer
+        self._sums = EvidenceSums.create(calibrated, levels, signal.settings.caution)
+        #: When each detector was last over its threshold.
         self._agreed_at: dict[str, float] = {}
         self._course = EpisodeProgress()
-        self._follow: Callable[..., tuple[EpisodeProgress, int]] | None = None
+        #: ``accumulate``, compiled for this rule's argument types.
+        self._accumulate: Callable[..., tuple[EpisodeProgress, int]] | None = None
 
     @property
     def evidence(self) -> float:
@@ -61,118 +62,126 @@ class Episodes(TieredRule):
 
     @property
     def gains(self) -> Floats:
-        return self._evidence.gains
+        return self._scorer.gains
 
     def share_steps(self, first: "Episodes") -> None:
-        """Measure nothing itself. ``first`` must be given everything just before it is."""
+        """Reuse the steps that ``first`` measures. ``first`` must get all frames and gaps just before this rule."""
         assert isinstance(first._stepper, Stepper)
         self._stepper = Echo(first._stepper)
 
     def take_over(self, old: "Episodes") -> None:
-        """Evidence that is building goes on. That of an open episode does not: the new baseline ends it."""
+        """Carry over the evidence that is building. An open episode's evidence is dropped: the new baseline ends it."""
         for name, array in self._stepper.memory().items():
             np.copyto(array, old._stepper.memory()[name])
         calm = not old._course.tier
-        kept = self._evidence.take_over(old._evidence, self._sums.calibrated & old._sums.calibrated & calm)
+        kept = self._scorer.take_over(old._scorer, self._sums.calibrated & old._sums.calibrated & calm)
         if kept.any():
             self._sums.by_channel[:] = old._sums.by_channel * kept
             self._course, self._agreed_at = old._course, dict(old._agreed_at)
 
     def gap(self, began: float, now: float) -> list[Finding]:
         """An open episode stays open unless the gap is long, but evidence towards a new one starts again."""
-        self._evidence.features.restart()
-        self._course = self._course._replace(blind=self._course.blind + (self._stepper.restart() + now - began))
+        self._scorer.features.restart()
+        blind_seconds = self._stepper.restart() + now - began
+        self._course = self._course._replace(blind=self._course.blind + blind_seconds)
         if not self._course.tier:
-            self._forget(self._course.ended)
+            self._reset(self._course.ended)
         return self._close_if_blind(self._course.blind, began, now)
 
     def silence(self, seconds: float, now: float) -> list[Finding]:
         return self._close_if_blind(self._course.blind + seconds, now, now)
 
     def advance(self, frames: Frames, detectors: Mapping[str, DetectorOutput]) -> DetectorOutput:
-        steps, advance = self._stepper.advance(frames.samples, frames.start), NOTHING
+        steps, result = self._stepper.advance(frames.samples, frames.start), NOTHING
         if steps.ends:
-            findings, strengths = self._take(steps, frames, detectors)
-            advance = DetectorOutput(findings, steps.ends, strengths)
-        for name, one in detectors.items():
-            if len(one.over):
-                self._agreed_at[name] = float(frames.grid.seconds(one.over[-1]))
-        return advance
+            findings, ratios = self._process_steps(steps, frames, detectors)
+            result = DetectorOutput(findings, steps.ends, ratios)
+        for name, output in detectors.items():
+            if len(output.over):
+                self._agreed_at[name] = float(frames.grid.seconds(output.over[-1]))
+        return result
 
-    def _take(
+    def _process_steps(
         self, steps: Steps, frames: Frames, detectors: Mapping[str, DetectorOutput]
     ) -> tuple[list[Finding], Floats]:
-        """The findings, and each step's evidence over the alarm's level."""
-        grid, ends = frames.grid, steps.ends
-        about = np.zeros((len(ends), 3))
-        _place(np.array(ends), frames.start, grid.frame, float(grid.origin), grid.decimation, grid.rate, about)
-        recent = about.item(0) - 2 * _AGREEMENT_SECONDS
-        lately = {
-            name: one for name, one in detectors.items() if len(one.over) or self._agreed_at.get(name, -np.inf) > recent
+        """Return the findings, and each step's evidence divided by the alarm level."""
+        grid, ends, count = frames.grid, steps.ends, len(steps.ends)
+        frame_rows, times = np.empty(count, np.int64), np.empty(count)
+        agreement, ratios = np.zeros(count), np.empty(count)
+        origin = float(grid.origin)
+        _locate_steps(np.array(ends), frames.start, grid.frame, origin, grid.decimation, grid.rate, frame_rows, times)
+        # Most of the time no detector has been over its threshold lately, and the agreement stays 0.
+        since = times.item(0) - 2 * _AGREEMENT_SECONDS
+        recent = {
+            name: output
+            for name, output in detectors.items()
+            if len(output.over) or self._agreed_at.get(name, -np.inf) > since
         }
-        if lately:
+        if recent:
             full = min(len(detectors), _FULL_AGREEMENT)
-            about[:, AGREEMENT] = [min(len(self._agreeing(lately, end, grid)) / full, 1.0) for end in ends]
-        findings, strengths, step = [], np.empty(len(ends)), 0
-        arguments = (self._sums, self._evidence, steps.measures, steps.powers, frames.problems, about, strengths)
-        self._follow = self._follow or for_types_of(follow, self._course, step, *arguments)
-        while step < len(ends):
-            self._course, step = self._follow(self._course, step, *arguments)
-            if step < len(ends):
-                agreeing = self._agreeing(lately, ends[step], grid)
-                findings += self._change_tier(grid.known_at(ends[step]), agreeing, steps.measures[step])
-                if not np.isnan(strengths[step]):
-                    strengths[step] = self.evidence
-            step += 1
-        return findings, strengths
+            agreement[:] = [min(len(self._agreeing_detectors(recent, end, grid)) / full, 1.0) for end in ends]
 
-    def _agreeing(self, detectors: Mapping[str, DetectorOutput], position: int, grid: FrameGrid) -> list[str]:
+        batch = StepBatch(steps.measures, steps.powers, frames.problems, frame_rows, times, agreement, ratios)
+        if self._accumulate is None:
+            self._accumulate = for_types_of(accumulate, self._course, self._sums, self._scorer, batch, 0)
+        findings, step = [], 0
+        while step < count:
+            self._course, step = self._accumulate(self._course, self._sums, self._scorer, batch, step)
+            if step < count:
+                agreeing = self._agreeing_detectors(recent, ends[step], grid)
+                findings += self._change_tier(grid.known_at(ends[step]), agreeing, steps.measures[step])
+                if not np.isnan(ratios[step]):
+                    ratios[step] = self.evidence
+            step += 1
+        return findings, ratios
+
+    def _agreeing_detectors(self, detectors: Mapping[str, DetectorOutput], position: int, grid: FrameGrid) -> list[str]:
         names, now = [], grid.known_at(position)
-        for name, one in detectors.items():
-            before = bisect_right(one.over, position)
-            last = grid.seconds(one.over.item(before - 1)) if before else self._agreed_at.get(name, -np.inf)
+        for name, output in detectors.items():
+            before = bisect_right(output.over, position)
+            last = grid.seconds(output.over.item(before - 1)) if before else self._agreed_at.get(name, -np.inf)
             if now - last <= _AGREEMENT_SECONDS:
                 names.append(name)
         return names
 
-    def _change_tier(self, now: float, agreeing: list[str], measured: Floats) -> list[Finding]:
+    def _change_tier(self, now: float, agreeing: list[str], measures: Floats) -> list[Finding]:
+        """Open, escalate or end the episode after a step at which ``accumulate`` stopped."""
         if self._course.blind:
             return self._close_if_blind(self._course.blind, now, now)
         findings = []
         if not self._course.tier:
-            self._enter(WARNING, now)
-            findings.append(self._raise(now, agreeing, measured))
+            self._enter_tier(WARNING, now)
+            findings.append(self._opening_finding(now, agreeing, measures))
         if self._course.level == WARNING and self.evidence >= 1:
-            end = self._end(now, now, "it became an alarm")
-            self._enter(ALARM, now)
-            self._course = self._course._replace(shape=shape_odds(self._evidence, self._sums.second_weight))
-            findings += [self._raise(now, agreeing, measured), end]
+            end = self._ending_finding(now, now, "it became an alarm")
+            self._enter_tier(ALARM, now)
+            self._course = self._course._replace(shape=shape_odds(self._scorer, self._sums.second_weight))
+            findings += [self._opening_finding(now, agreeing, measures), end]
         if not self._course.hold:
-            findings += self._close(
-                self._course.last_active, now, "the episode is over" if self.in_alarm else "it faded"
-            )
+            reason = "the episode is over" if self.in_alarm else "it faded"
+            findings += self._close(self._course.last_active, now, reason)
         return findings
 
     def _close_if_blind(self, seconds: float, end: float, now: float) -> list[Finding]:
-        return self._close(end, now, "there is no signal") if seconds >= BLIND_SECONDS else []
+        return self._close(end, now, "there is no signal") if seconds >= MAX_BLIND_SECONDS else []
 
-    def _enter(self, level: int, now: float) -> None:
-        self._course = self._course._replace(level=level, last_active=now, hold=HOLDS[level][1])
+    def _enter_tier(self, level: int, now: float) -> None:
+        self._course = self._course._replace(level=level, last_active=now, hold=MAX_HOLD_SECONDS[level])
 
-    def _raise(self, now: float, agreeing: list[str], measured: Floats) -> Finding:
-        course = self._course
-        seen, details = explain(self._channels, self._sums.by_channel, self._evidence, measured, agreeing)
-        message = f"possible seizure{'' if self.in_alarm else ' starting'}: {seen}, since {course.onset:.1f} s"
-        return Finding(course.tier, course.onset, now, "episode", message, details)
+    def _opening_finding(self, now: float, agreeing: list[str], measures: Floats) -> Finding:
+        progress = self._course
+        description, details = explain(self._channels, self._sums.by_channel, self._scorer, measures, agreeing)
+        message = f"possible seizure{'' if self.in_alarm else ' starting'}: {description}, since {progress.onset:.1f} s"
+        return Finding(progress.tier, progress.onset, now, "episode", message, details)
 
-    def _end(self, end: float, now: float, reason: str) -> Finding:
-        course = self._course
-        details = {"kind": "episode", "duration": round(end - course.onset, 3), "reason": reason}
+    def _ending_finding(self, end: float, now: float, reason: str) -> Finding:
+        progress = self._course
+        details = {"kind": "episode", "duration": round(end - progress.onset, 3), "reason": reason}
         return Finding(
-            f"{course.tier}_end", end, now, "episode", f"{reason}, after {end - course.onset:.0f} s", details
+            f"{progress.tier}_end", end, now, "episode", f"{reason}, after {end - progress.onset:.0f} s", details
         )
 
-    def _forget(self, now: float) -> None:
+    def _reset(self, now: float) -> None:
         self._course = EpisodeProgress(ended=float(now))
         self._sums.by_channel[:] = 0.0
 
@@ -182,34 +191,39 @@ class Episodes(TieredRule):
     def _close(self, end: float, now: float, reason: str) -> list[Finding]:
         if not self._course.tier:
             return []
-        finding = self._end(end, now, reason)
-        self._forget(now)
+        finding = self._ending_finding(end, now, reason)
+        self._reset(now)
         return [finding]
 
     def state(self) -> dict[str, Any]:
-        course = self._course._asdict()
-        course["tier"] = TIERS[course.pop("level")]
-        arrays = {name: array if name in _LASTING else TransientArray(array) for name, array in self._arrays().items()}
-        return {"course": course, "agreed_at": self._agreed_at, "arrays": arrays}
+        progress = self._course._asdict()
+        progress["tier"] = TIER_NAMES[progress.pop("level")]
+        arrays = {
+            name: array if name in _PERSISTENT_ARRAYS else TransientArray(array)
+            for name, array in self._arrays().items()
+        }
+        return {"course": progress, "agreed_at": self._agreed_at, "arrays": arrays}
 
     def load(self, state: dict[str, Any]) -> None:
-        stored = {"level": TIERS.index(state["course"].get("tier", "")), **state["course"]}
-        # The kernel is compiled for the types of the defaults.
-        self._course = EpisodeProgress(
-            *(type(usual)(stored.get(name, usual)) for name, usual in EpisodeProgress()._asdict().items())
-        )
+        stored = {"level": TIER_NAMES.index(state["course"].get("tier", "")), **state["course"]}
+        # The kernel is compiled for the types of the defaults, so each stored value is converted to its default's type.
+        defaults = EpisodeProgress()._asdict()
+        fields = {name: type(default)(stored.get(name, default)) for name, default in defaults.items()}
+        self._course = EpisodeProgress(**fields)
         self._agreed_at = state["agreed_at"]
         for name, array in self._arrays().items():
             if name in state["arrays"]:  # Older checkpoints have other arrays.
                 np.copyto(array, state["arrays"][name])
 
     def _arrays(self) -> dict[str, Any]:
-        return {"sums": self._sums.by_channel} | self._evidence.memory() | self._stepper.memory()
+        return {"sums": self._sums.by_channel} | self._scorer.memory() | self._stepper.memory()
 
 
 @kernel(_nrt=False)
-def _place(ends: Ints, start: int, frame: int, origin: float, decimation: int, rate: float, about: Floats) -> None:
-    """Each step's time, as ``FrameGrid.known_at`` gives it, and its frame among those from ``start`` on."""
+def _locate_steps(
+    ends: Ints, start: int, frame: int, origin: float, decimation: int, rate: float, frame_rows: Ints, times: Floats
+) -> None:
+    """Write each step's frame, counted from position ``start``, and its time as ``FrameGrid.known_at`` gives it."""
     for step in range(len(ends)):
-        row = (ends[step] - start - 1) // frame
-        about[step, TIME], about[step, FRAME] = (origin + (start + (row + 1) * frame) * decimation) / rate, row
+        frame_rows[step] = row = (ends[step] - start - 1) // frame
+        times[step] = (origin + (start + (row + 1) * frame) * decimation) / rate

@@ -1,4 +1,4 @@
-"""All that the monitor is told about EEG."""
+"""The monitor's policy for EEG: electrode faults, suspect baselines, and seizure warnings and alarms."""
 
 import numpy as np
 
@@ -12,17 +12,19 @@ from .artefacts import ElectrodeInspector
 from .episodes import Episodes
 from .evidence.baseline import doubted_channels, is_calm, is_rescaled, learn
 from .evidence.model import load_model
-from .evidence.reading import Evidence
+from .evidence.scorer import Scorer
 from .reasons import listed
 
 
 def has_every_band(signal: WorkingSignal) -> bool:
-    """Whether the evidence for an episode can be gathered from it."""
+    """Return whether the working signal has the band and the rate that the scorer needs."""
     low, high = signal.band
     return 0 < low <= 2 and high >= 15 and signal.rate >= 32
 
 
 class EegPolicy(Policy):
+    """The policy that plugs the electrode inspector and the seizure scorer into the pipeline."""
+
     def __init__(self, spec: PipelineSpec, no_episodes: str) -> None:
         super().__init__(spec, no_episodes)
         self._model = load_model(spec.signal.settings.model)
@@ -30,7 +32,7 @@ class EegPolicy(Policy):
     def inspector(self) -> Inspector:
         signal = self.spec.signal
         low, high = signal.settings.band or (0.0, np.inf)
-        if low == 0:  # Mending pops needs the high-pass filter.
+        if low == 0:  # Repairing pops needs the high-pass filter.
             return super().inspector()
         return ElectrodeInspector(len(signal.channels), self.spec.grid, high)
 
@@ -54,5 +56,5 @@ class EegPolicy(Policy):
         if not calibration.learnt:
             return None
         signal = self.spec.signal
-        evidence = Evidence.begin(signal, calibration.learnt, self._model)
-        return Episodes(signal, evidence, calibration.usable, self._model.levels)
+        scorer = Scorer.create(signal, calibration.learnt, self._model)
+        return Episodes(signal, scorer, calibration.usable, self._model.levels)

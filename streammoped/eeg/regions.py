@@ -1,4 +1,4 @@
-"""Naming the part of the head that some channels lie over, where their names allow it."""
+"""Names the region of the head that some channels lie over, if their names show it."""
 
 import re
 from collections import Counter
@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from .electrodes import ELECTRODE, canonical, electrodes_of, spelt_parts
 from .sides import LEFT, MIDDLE, RIGHT, side_of
 
-#: By the letters that an electrode's name begins with.
+#: The lobe under each row of electrodes. The row is the letters that an electrode's name begins with.
 _LOBES = {
     **dict.fromkeys(("FP", "AF", "F"), "frontal"),
     **dict.fromkeys(("FC", "C", "CP"), "central"),
@@ -15,22 +15,29 @@ _LOBES = {
     "P": "parietal",
     **dict.fromkeys(("PO", "O", "I"), "occipital"),
 }
-#: The outer electrodes of these rows, from number 7 on, lie over the temporal lobe: F7, F8, P7 (T5) and P8 (T6).
-_TEMPORAL_ROWS, _FIRST_OUTER = ("F", "P"), 7
+#: The outer electrodes of these rows lie over the temporal lobe: F7, F8, P7 (T5) and P8 (T6).
+_TEMPORAL_ROWS = ("F", "P")
+#: Electrodes from this number on are outer ones.
+_FIRST_OUTER = 7
 _FRONT_TO_BACK = ("frontal", "central", "temporal", "parietal", "occipital")
-#: What a scalp electrode may be referred to, beside another one: an ear or a mastoid.
+#: The ear and mastoid references.
 _EARS = re.compile(r"[AM][12]")
 
 
 def region_of(channels: Sequence[str], stream: Sequence[str]) -> str:
-    """Such as "right temporal" or "bilateral frontal", for some ``channels`` among those of a ``stream``.
+    """Name the region of some ``channels`` of a ``stream``, such as "right temporal" or "bilateral frontal".
 
-    It is empty unless their names place them all, and they lie together.
+    The result is empty unless every channel's name gives its position, and the channels lie together.
     """
-    if not (channels and all(map(_is_placed, channels)) and _are_on_scalp(stream)):
+    if not (channels and all(map(_has_position, channels)) and _are_on_scalp(stream)):
         return ""
     reference = _common_reference(stream)
-    electrodes = [name for one in channels for at, name in enumerate(electrodes_of(one)) if not at or name != reference]
+    electrodes = [
+        name
+        for channel in channels
+        for index, name in enumerate(electrodes_of(channel))
+        if index == 0 or name != reference
+    ]
     side, counts = _side(electrodes), Counter(map(_lobe, electrodes))
     lobes = [lobe for lobe in _FRONT_TO_BACK if 2 * counts[lobe] > max(counts.values())]
     if len(lobes) <= 2:
@@ -39,24 +46,27 @@ def region_of(channels: Sequence[str], stream: Sequence[str]) -> str:
 
 
 def _are_on_scalp(stream: Sequence[str]) -> bool:
-    """One name alone proves little: the contacts of a depth electrode, or a cap's A1 to D32, include C3 and C4."""
-    return 2 * sum(map(_is_placed, stream)) > len(stream) and not _are_numbered_contacts(stream)
+    """Return whether most channels are scalp electrodes.
+
+    One name alone proves little: the contacts of a depth electrode, or a cap's A1 to D32, include C3 and C4.
+    """
+    return 2 * sum(map(_has_position, stream)) > len(stream) and not _are_numbered_contacts(stream)
 
 
 def _common_reference(stream: Sequence[str]) -> str | None:
-    """The electrode that most channels are measured against, as in F3-Cz. It says nothing of where they lie."""
+    """Return the electrode that most channels are measured against, as in F3-Cz. It does not locate any activity."""
     references = Counter(name for channel in stream for name in electrodes_of(channel)[1:2])
     return next((name for name, count in references.items() if count > max(len(stream) / 2, 1)), None)
 
 
-def _is_placed(channel: str) -> bool:
+def _has_position(channel: str) -> bool:
     first, *others = canonical(channel.partition("#")[0]).split("-")
     known = (ELECTRODE.fullmatch(part) or _EARS.fullmatch(part) or part.isdigit() for part in others)
     return bool(ELECTRODE.fullmatch(first)) and all(known)
 
 
 def _are_numbered_contacts(stream: Sequence[str]) -> bool:
-    """Whether some names count from 1 to 4, such as TP1 to TP4. A scalp layout that does so has midline electrodes."""
+    """Return whether some names count from 1 to 4, such as TP1 to TP4, in a layout with no midline electrode."""
     names = {name for channel in stream for name in spelt_parts(channel)}
     if any(name.endswith("Z") and ELECTRODE.fullmatch(name) for name in names):
         return False
@@ -71,5 +81,5 @@ def _side(electrodes: list[str]) -> str:
 
 
 def _lobe(electrode: str) -> str:
-    row, place = re.findall(r"^([A-Z]+?)(Z|\d+)H?$", electrode)[0]
-    return "temporal" if row in _TEMPORAL_ROWS and place != "Z" and int(place) >= _FIRST_OUTER else _LOBES[row]
+    row, position = re.findall(r"^([A-Z]+?)(Z|\d+)H?$", electrode)[0]
+    return "temporal" if row in _TEMPORAL_ROWS and position != "Z" and int(position) >= _FIRST_OUTER else _LOBES[row]

@@ -1,4 +1,8 @@
-"""A run's alarms and warnings against annotated seizures: by SzCORE's event rules (timescoring), and plainly."""
+"""Scores a run's alarms and warnings against annotated seizures.
+
+There are two sets of figures. One follows SzCORE's event rules, through the package timescoring. The other, called raw,
+counts every event and seizure as it is.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, fields
@@ -15,12 +19,17 @@ from ..events import Event
 Span = tuple[float, float]
 #: The types of event that scoring reads. A long run need keep no others.
 SCORED_TYPES = ("ready", "gap", "alarm", "alarm_end", "warning", "warning_end")
-#: SzCORE's tolerance before and after a seizure, and the length at which it splits an event, in seconds.
-_BEFORE, _AFTER, _LONGEST = 30.0, 60.0, 300.0
-#: The plain figures' tolerance after a seizure.
-RAW_AFTER = 5.0
-#: An empty span would never score, so each lasts this long at least.
-_SHORTEST = 1.0
+#: SzCORE's tolerance before a seizure.
+_BEFORE_SECONDS = 30.0
+#: SzCORE's tolerance after a seizure.
+_AFTER_SECONDS = 60.0
+#: SzCORE splits an event that is longer than this.
+_MAX_EVENT_SECONDS = 300.0
+#: The raw figures' tolerance after a seizure.
+RAW_AFTER_SECONDS = 5.0
+#: An empty span would never score, so each is made at least this long.
+_MIN_SPAN_SECONDS = 1.0
+#: The resolution at which timescoring compares spans.
 _MASK_HZ = 10
 DAY_SECONDS = 86_400
 #: The probability that a 95% interval leaves out on each side.
@@ -28,11 +37,12 @@ _TAIL = 0.025
 
 
 def merge(spans: Iterable[Span]) -> list[Span]:
-    """In order, with those that overlap or touch made one."""
+    """Sort the spans, and join those that overlap or touch."""
     merged: list[Span] = []
     for start, end in sorted(spans):
         if merged and start <= merged[-1][1]:
-            merged[-1] = (merged[-1][0], max(merged[-1][1], end))
+            last_start, last_end = merged.pop()
+            merged.append((last_start, max(last_end, end)))
         else:
             merged.append((start, end))
     return merged
@@ -40,10 +50,10 @@ def merge(spans: Iterable[Span]) -> list[Span]:
 
 @dataclass(frozen=True)
 class RunSpans:
-    """A run as spans. Those of episode alarms and warnings start when they were raised."""
+    """The time spans of one run. The span of an episode's alarm or warning starts when it was raised."""
 
     seconds: float
-    #: When watching began: at the first ``ready``, or else never, which is ``seconds``.
+    #: The time of the first ``ready`` event. It equals ``seconds`` if there was none.
     ready: float
     gaps: list[Span]
     #: One for each technical alarm, from when the signal was lost until it was back.
@@ -53,26 +63,30 @@ class RunSpans:
 
     @classmethod
     def from_events(cls, events: Sequence[Event], seconds: float) -> Self:
-        """``seconds`` is the run's length, gaps included. What the events leave open ends there."""
-        ends = {one["alarm"]: one.time for one in events if one.type == "alarm_end"}
-        ends |= {one["warning"]: one.time for one in events if one.type == "warning_end"}
-        for one in events:
-            if one.type == "alarm" and one.get("warning"):
-                ends[one["warning"]] = ends.get(one.id, seconds)
+        """Find the spans in a run's events. ``seconds`` is its length with gaps, and any open span ends there."""
+        ends = {event["alarm"]: event.time for event in events if event.type == "alarm_end"}
+        ends |= {event["warning"]: event.time for event in events if event.type == "warning_end"}
+        for event in events:
+            if event.type == "alarm" and event.get("warning"):  # A warning lasts until the alarm that it became ends.
+                ends[event["warning"]] = ends.get(event.id, seconds)
 
-        def having(type: str, kind: str) -> list[Event]:
-            return [one for one in events if one.type == type and one["kind"] == kind]
+        def of_kind(type: str, kind: str) -> list[Event]:
+            return [event for event in events if event.type == type and event["kind"] == kind]
 
-        def raised(one: Event) -> Span:
-            return one.detected_at, max(ends.get(one.id, seconds), one.detected_at + _SHORTEST)
+        def raised(event: Event) -> Span:
+            return event.detected_at, max(ends.get(event.id, seconds), event.detected_at + _MIN_SPAN_SECONDS)
 
         return cls(
             seconds=seconds,
-            ready=next((one.time for one in events if one.type == "ready"), seconds),
-            gaps=[(one.time, one.time + one["duration"]) for one in events if one.type == "gap" and one["duration"]],
-            no_signal=[(one.time, ends.get(one.id, seconds)) for one in having("alarm", "technical")],
-            alarms=[raised(one) for one in having("alarm", "episode")],
-            warnings=[raised(one) for one in having("warning", "episode")],
+            ready=next((event.time for event in events if event.type == "ready"), seconds),
+            gaps=[
+                (event.time, event.time + event["duration"])
+                for event in events
+                if event.type == "gap" and event["duration"]
+            ],
+            no_signal=[(event.time, ends.get(event.id, seconds)) for event in of_kind("alarm", "technical")],
+            alarms=[raised(event) for event in of_kind("alarm", "episode")],
+            warnings=[raised(event) for event in of_kind("warning", "episode")],
         )
 
     @property
@@ -81,24 +95,27 @@ class RunSpans:
         return merge([*baseline, *self.gaps, *self.no_signal])
 
     def cut_at_long_breaks(self, spans: Iterable[Span]) -> list[Span]:
-        """Without the breaks that SzCORE would count as further events. A span inside one keeps its beginning."""
-        breaks = [(start, end) for start, end in self.unwatched if end - start > _LONGEST]
+        """Remove long unwatched periods from the spans, since SzCORE would count each as further events.
+
+        A span that lies wholly inside such a period keeps its beginning.
+        """
+        breaks = [(start, end) for start, end in self.unwatched if end - start > _MAX_EVENT_SECONDS]
         pieces = []
         for start, end in spans:
-            pieces += _without([(start, end)], breaks) or [(start, min(end, start + _LONGEST))]
+            pieces += _subtract([(start, end)], breaks) or [(start, min(end, start + _MAX_EVENT_SECONDS))]
         return pieces
 
 
 class _Summable:
-    """For a dataclass whose fields all add up over recordings."""
+    """A mixin that gives ``+`` to a dataclass whose fields all add up over recordings."""
 
     def __add__(self: Any, other: Any) -> Any:
-        return type(self)(*(getattr(self, one.name) + getattr(other, one.name) for one in fields(self)))
+        return type(self)(*(getattr(self, part.name) + getattr(other, part.name) for part in fields(self)))
 
 
 @dataclass(frozen=True)
 class TierScore(_Summable):
-    """How the alarms did, or the warnings. The ``raw`` fields use none of SzCORE's rules."""
+    """The score of the alarms, or of the warnings. The ``raw`` fields use none of SzCORE's rules."""
 
     caught: int = 0
     false_alarms: int = 0
@@ -107,19 +124,21 @@ class TierScore(_Summable):
     raw_caught: int = 0
     raw_false_alarms: int = 0
     raw_delays: tuple[float, ...] = ()
-    #: Of the watched time.
+    #: The watched time during which an event of this tier was open.
     alarm_seconds: float = 0.0
 
 
 @dataclass(frozen=True)
 class Score(_Summable):
-    """``seconds`` is the sum of the next four. ``seizures`` is counted after SzCORE's merging and splitting."""
+    """The score of one run or more. The scores of several runs add up with ``+``."""
 
+    #: The whole length, which is the sum of the next four fields.
     seconds: float = 0.0
     baseline_seconds: float = 0.0
     gap_seconds: float = 0.0
     no_signal_seconds: float = 0.0
     watched_seconds: float = 0.0
+    #: Counted after SzCORE's merging and splitting.
     seizures: int = 0
     raw_seizures: int = 0
     #: Those of ``raw_seizures`` that lie wholly in unwatched time. They count like any other.
@@ -129,7 +148,7 @@ class Score(_Summable):
     warnings: TierScore = field(default_factory=TierScore)
 
     def figures(self) -> dict[str, Any]:
-        """The counts and the alarms' figures, with the warnings' under ``warnings``. An undefined one is None."""
+        """Return the counts and the alarms' figures, with the warnings' under ``warnings``. Undefined ones are None."""
         counts = {name: value for name, value in vars(self).items() if not isinstance(value, TierScore)}
         return counts | self._figures_of(self.alarms) | {"warnings": self._figures_of(self.warnings)}
 
@@ -150,40 +169,40 @@ class Score(_Summable):
 
 
 def score_events(events: Sequence[Event], seizures: Iterable[Span], seconds: float) -> Score:
-    """Score one run of ``seconds``, gaps included. The scores of several runs add up with ``+``."""
-    timeline = RunSpans.from_events(events, seconds)
+    """Score one run that lasted ``seconds``, gaps included."""
+    run = RunSpans.from_events(events, seconds)
     seizures = merge((max(start, 0.0), min(end, seconds)) for start, end in seizures)
-    after_baseline = [(timeline.ready, seconds)]
-    recorded = total_length(_without(after_baseline, merge(timeline.gaps)))
-    unwatched = timeline.unwatched
-    watched = total_length(_without(after_baseline, unwatched))
-    reference = timeline.cut_at_long_breaks(seizures)
+    after_baseline = [(run.ready, seconds)]
+    recorded = total_length(_subtract(after_baseline, merge(run.gaps)))
+    unwatched = run.unwatched
+    watched = total_length(_subtract(after_baseline, unwatched))
+    reference = run.cut_at_long_breaks(seizures)
     return Score(
         seconds=seconds,
-        baseline_seconds=timeline.ready,
+        baseline_seconds=run.ready,
         gap_seconds=round(total_length(after_baseline) - recorded, 6),
         no_signal_seconds=round(recorded - watched, 6),
         watched_seconds=watched,
         seizures=int(_by_szcore(reference, []).refTrue),
         raw_seizures=len(seizures),
-        unwatched_seizures=sum(not _without([one], unwatched) for one in seizures),
-        technical_alarms=len(timeline.no_signal),
-        alarms=_score_tier(timeline.alarms, seizures, timeline),
-        warnings=_score_tier(timeline.warnings, seizures, timeline),
+        unwatched_seizures=sum(not _subtract([seizure], unwatched) for seizure in seizures),
+        technical_alarms=len(run.no_signal),
+        alarms=_score_tier(run.alarms, seizures, run),
+        warnings=_score_tier(run.warnings, seizures, run),
     )
 
 
-def _score_tier(alarms: list[Span], seizures: list[Span], timeline: RunSpans) -> TierScore:
-    pieces = timeline.cut_at_long_breaks(alarms)
-    result = _by_szcore(timeline.cut_at_long_breaks(seizures), pieces)
+def _score_tier(alarms: list[Span], seizures: list[Span], run: RunSpans) -> TierScore:
+    pieces = run.cut_at_long_breaks(alarms)
+    result = _by_szcore(run.cut_at_long_breaks(seizures), pieces)
     delays, raw_delays, timely = [], [], set()
     for onset, end in seizures:
-        if near := [at for at, until in pieces if until >= onset - _BEFORE and at <= end + _AFTER]:
+        if near := [at for at, until in pieces if until >= onset - _BEFORE_SECONDS and at <= end + _AFTER_SECONDS]:
             delays.append(round(min(near) - onset, 3))
-        if during := [at for at, _ in alarms if onset <= at <= end + RAW_AFTER]:
+        if during := [at for at, _ in alarms if onset <= at <= end + RAW_AFTER_SECONDS]:
             raw_delays.append(round(min(during) - onset, 3))
             timely.update(during)
-    within_run = merge((start, min(end, timeline.seconds)) for start, end in alarms)
+    within_run = merge((start, min(end, run.seconds)) for start, end in alarms)
     return TierScore(
         caught=int(result.tp),
         false_alarms=int(result.fp),
@@ -192,29 +211,32 @@ def _score_tier(alarms: list[Span], seizures: list[Span], timeline: RunSpans) ->
         raw_caught=len(raw_delays),
         raw_false_alarms=sum(at not in timely for at, _ in alarms),
         raw_delays=tuple(raw_delays),
-        alarm_seconds=total_length(_without(within_run, timeline.unwatched)),
+        alarm_seconds=total_length(_subtract(within_run, run.unwatched)),
     )
 
 
 def _by_szcore(seizures: list[Span], alarms: list[Span]) -> Any:
-    """timescoring makes a mask of the whole run, so idle stretches are first shortened to where no rule sees it."""
+    """Score with timescoring. It makes a mask of the whole run, so long idle stretches are first shortened.
+
+    They stay longer than any of SzCORE's tolerances, so the result does not change.
+    """
     tagged = [(*span, True) for span in seizures] + [(*span, False) for span in alarms]
     reference: list[Span] = []
     found: list[Span] = []
     busy_until, skipped = 0.0, 0
     for start, end, is_seizure in sorted(tagged):
-        end = max(end, start + _SHORTEST)
-        skipped += max(0, floor(start - busy_until - _LONGEST))
+        end = max(end, start + _MIN_SPAN_SECONDS)
+        skipped += max(0, floor(start - busy_until - _MAX_EVENT_SECONDS))
         busy_until = max(busy_until, end)
         (reference if is_seizure else found).append((start - skipped, end - skipped))
-    size = round(_MASK_HZ * (busy_until - skipped + _LONGEST))
+    size = round(_MASK_HZ * (busy_until - skipped + _MAX_EVENT_SECONDS))
     annotation = require("timescoring.annotations", "evaluate").Annotation
     scoring = require("timescoring.scoring", "evaluate").EventScoring
     return scoring(annotation(merge(reference), _MASK_HZ, size), annotation(merge(found), _MASK_HZ, size))
 
 
-def _without(spans: Iterable[Span], holes: list[Span]) -> list[Span]:
-    """What is left of the spans. ``holes`` are merged."""
+def _subtract(spans: Iterable[Span], holes: list[Span]) -> list[Span]:
+    """Return the parts of the spans outside the ``holes``, which must be merged."""
     left = []
     for start, end in spans:
         for hole_start, hole_end in holes:
@@ -231,12 +253,12 @@ def _without(spans: Iterable[Span], holes: list[Span]) -> list[Span]:
 
 
 def total_length(spans: Iterable[Span]) -> float:
-    """The sum of their lengths. Spans that overlap must be merged first."""
+    """Return the sum of the spans' lengths. Spans that overlap must be merged first."""
     return round(sum((end - start for start, end in spans), 0.0), 6)
 
 
 def _proportion(name: str, count: int, total: int) -> dict[str, Any]:
-    """With its Clopper-Pearson interval."""
+    """Return a proportion with its Clopper-Pearson interval."""
     if not total:
         return {name: None, f"{name}_ci": None}
     low = betaincinv(count, total - count + 1, _TAIL) if count else 0
@@ -245,7 +267,7 @@ def _proportion(name: str, count: int, total: int) -> dict[str, Any]:
 
 
 def _daily_rate(name: str, count: int, seconds: float) -> dict[str, Any]:
-    """With its exact Poisson interval."""
+    """Return a rate per day with its exact Poisson interval."""
     if not seconds:
         return {name: None, f"{name}_ci": None}
     low = gammaincinv(count, _TAIL) if count else 0

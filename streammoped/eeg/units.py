@@ -16,7 +16,7 @@ _SPELLINGS = {"\xc2\xb5V": "uV", "\xce\xbcV": "uV", "\x83\xcaV": "uV", "-3": "mV
 
 
 def microvolts(unit: str) -> float | None:
-    """The microvolts in one ``unit``, or None if it is no voltage.
+    """Return the number of microvolts in one ``unit``, or None if it is not a voltage.
 
     >>> microvolts("mV"), microvolts("0.25 microvolts"), microvolts("counts")
     (1000.0, 0.25, None)
@@ -34,6 +34,9 @@ def check_unit(unit: str) -> None:
 
 
 def scales(units: Sequence[str]) -> Floats | None:
-    """What turns each channel into microvolts. That is NaN for one in no known unit, and None if half are so."""
+    """Return the factor that converts each channel to microvolts, or NaN where its unit is unknown.
+
+    The result is None if half of the units or more are unknown.
+    """
     sizes = np.array([microvolts(unit) for unit in units], float)
     return sizes if 2 * np.isfinite(sizes).sum() > len(sizes) else None

@@ -1,2 +1,6 @@
-"""Fitting the scorer: recordings are cut into clips, the clips are varied, and networks and trees learn from their
-steps. The alarm levels are then chosen on people who were left out of the fit."""
+"""Fits the scorer's model to annotated recordings.
+
+Recordings are cut into ``clips``, of which a ``collection`` keeps a bounded sample. Synthetic ``variations`` are added,
+and the steps of all clips become weighted ``examples`` for ``training``. The alarm ``levels`` are then chosen on people
+who were left out of the fit.
+"""

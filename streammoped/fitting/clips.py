@@ -1,4 +1,4 @@
-"""Cutting recordings into clips of one channel, as the monitor would have filtered and judged them."""
+"""Cuts recordings into single-channel clips, filtered and checked for quality as the monitor would do it."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from .._arrays import Floats
 from ..eeg.artefacts import ElectrodeInspector
-from ..eeg.evidence.rules import TRUST
+from ..eeg.evidence.rules import TRUST_BY_PROBLEM, UNUSABLE
 from ..eeg.evidence.sizes import HOP, RATE
 from ..eeg.evidence.steps import Resampler
 from ..eeg.policy import has_every_band
@@ -19,30 +19,43 @@ from ..monitoring.spec import check_stream, make_spec
 from ..settings import Settings
 from ..stream import Chunk, Gap, StreamInfo
 
-#: Of one unbroken stretch at 64 Hz: 45 hours of 19 channels.
-MAX_VALUES = 200_000_000
-#: A clip is scored after LEAD seconds, which are its baseline. A seizure with less before it teaches shape alone.
-LEAD = 28.0
+#: The most values in one stretch without gaps, at 64 Hz: 45 hours of 19 channels.
+_MAX_STRETCH_VALUES = 200_000_000
+#: A clip's first seconds, its lead, are its baseline. A seizure without a lead trains only the shape network.
+LEAD_SECONDS = 28.0
 #: A shorter seizure, or an onset with no end, gives no clip.
-SHORTEST_SEIZURE = 4.0
-_BEFORE_SEIZURE, _INTO_SEIZURE = 70.0, 45.0
-#: Background clips overlap by their lead. Nothing is background from shortly before a seizure to long after it.
-_CLIP, _SHORTEST = 140.0, 20.0
-CLEAR_BEFORE, CLEAR_AFTER = 5.0, 300.0
-_SEIZURE_CHANNELS, _BACKGROUND_CHANNELS = 4, 3
+MIN_SEIZURE_SECONDS = 4.0
+#: A seizure's clip starts at most this long before the onset.
+_BEFORE_ONSET_SECONDS = 70.0
+#: A seizure's clip ends at most this long after the onset.
+_AFTER_ONSET_SECONDS = 45.0
+#: The length of a background clip. Consecutive ones overlap by their lead.
+_BACKGROUND_SECONDS = 140.0
+_MIN_BACKGROUND_SECONDS = 20.0
+#: Signal is not background within this time before a seizure.
+MARGIN_BEFORE_SECONDS = 5.0
+#: Signal is not background within this time after a seizure.
+MARGIN_AFTER_SECONDS = 300.0
+#: The most channels that are taken from one seizure.
+_SEIZURE_CHANNELS = 4
+#: The most channels that are taken from one period of background.
+_BACKGROUND_CHANNELS = 3
+#: A surge is measured on a moving mean over this many steps (6 s).
+_SURGE_STEPS = 12
 
 
 @dataclass(frozen=True)
 class Clip:
-    """A minute or two of one channel, with the onset of a seizure or without."""
+    """A minute or two of one channel, with or without the onset of a seizure."""
 
     person: str
-    #: At 64 Hz, with a median size of 1; and how far each half second of it can be trusted, from 0 to 2.
+    #: At 64 Hz, scaled to a median absolute value of 1.
     samples: NDArray[np.float32]
+    #: The trust of each half second: UNUSABLE, DEGRADED or GOOD.
     trust: NDArray[np.int8]
-    #: In seconds from its start. A seizure lasts to the clip's end.
+    #: In seconds from the clip's start, or None for background. A seizure lasts to the clip's end.
     onset: float | None = None
-    #: How far its loudest seconds stand above its start, as a logarithm.
+    #: The logarithm of the amplitude in its loudest seconds divided by the amplitude in its lead.
     surge: float = 0.0
     #: In seconds from the start of its recording.
     start: float = 0.0
@@ -55,11 +68,13 @@ class Clip:
 
     @property
     def has_lead(self) -> bool:
-        return (self.seconds if self.onset is None else self.onset) > LEAD
+        return (self.seconds if self.onset is None else self.onset) > LEAD_SECONDS
 
 
 @dataclass(frozen=True)
 class _Stretch:
+    """All channels of a part of a recording that has no gaps, at 64 Hz, with their trust for each half second."""
+
     start: float
     samples: NDArray[np.float32]
     trust: NDArray[np.int8]
@@ -72,55 +87,64 @@ class _Stretch:
 def cut(
     info: StreamInfo, items: Iterable[Chunk | Gap], seizures: Sequence[Span], person: str, rng: np.random.Generator
 ) -> Iterator[Clip]:
-    """A few channels of each seizure, and of each two minutes of background. ``seizures`` are in order."""
+    """Yield clips of a few channels for each seizure, and for each two minutes of background.
+
+    ``seizures`` must be in order of time.
+    """
     for stretch in _stretches(info, items):
-        clear = stretch.start
+        background_from = stretch.start
         for onset, end in seizures:
             if onset >= stretch.end:
                 break
             if onset >= stretch.start:
-                first = max(min(clear, onset), onset - _BEFORE_SEIZURE)
-                yield from _seizure(stretch, first, onset, min(end, onset + _INTO_SEIZURE, stretch.end), person)
-                yield from _background(stretch, clear, first - CLEAR_BEFORE, person, rng)
-            clear = max(clear, end + CLEAR_AFTER)
-        yield from _background(stretch, clear, stretch.end, person, rng)
+                first = max(min(background_from, onset), onset - _BEFORE_ONSET_SECONDS)
+                yield from _seizure_clips(
+                    stretch, first, onset, min(end, onset + _AFTER_ONSET_SECONDS, stretch.end), person
+                )
+                yield from _background_clips(stretch, background_from, first - MARGIN_BEFORE_SECONDS, person, rng)
+            background_from = max(background_from, end + MARGIN_AFTER_SECONDS)
+        yield from _background_clips(stretch, background_from, stretch.end, person, rng)
 
 
-def _seizure(stretch: _Stretch, first: float, onset: float, last: float, person: str) -> list[Clip]:
-    """The channels that rise most, or with nothing before the onset to compare with, the liveliest."""
-    if last - onset < SHORTEST_SEIZURE:
+def _seizure_clips(stretch: _Stretch, first: float, onset: float, last: float, person: str) -> list[Clip]:
+    """Choose the channels whose line length rises most at the onset or, without a lead, those where it is largest."""
+    if last - onset < MIN_SEIZURE_SECONDS:
         return []
-    clips = _channels(stretch, first, last, person)
-    lengths = np.abs(np.diff(_part(stretch, first, last)[0], axis=0))
-    at = round((onset - first) * RATE)
-    strength = lengths[at:].mean(axis=0)
-    if onset - first > LEAD:
-        strength /= lengths[:at].mean(axis=0) + 1e-30
+    clips = _channel_clips(stretch, first, last, person)
+    samples, _ = _slice(stretch, first, last)
+    lengths = np.abs(np.diff(samples, axis=0))
+    onset_row = round((onset - first) * RATE)
+    strength = lengths[onset_row:].mean(axis=0)
+    if onset - first > LEAD_SECONDS:
+        strength /= lengths[:onset_row].mean(axis=0) + 1e-30
     strongest = [channel for channel in np.argsort(-strength, kind="stable").tolist() if channel in clips]
     return [replace(clips[channel], onset=onset - first) for channel in strongest[:_SEIZURE_CHANNELS]]
 
 
-def _background(stretch: _Stretch, first: float, last: float, person: str, rng: np.random.Generator) -> Iterator[Clip]:
-    """The channel with the largest surge, since it is the likeliest to mislead, and others at random."""
-    while last - first >= _SHORTEST:
-        clips = sorted(_channels(stretch, first, min(first + _CLIP, last), person).values(), key=lambda one: -one.surge)
+def _background_clips(
+    stretch: _Stretch, first: float, last: float, person: str, rng: np.random.Generator
+) -> Iterator[Clip]:
+    """Choose the channel with the largest surge, since it is the likeliest to mislead, and others at random."""
+    while last - first >= _MIN_BACKGROUND_SECONDS:
+        by_channel = _channel_clips(stretch, first, min(first + _BACKGROUND_SECONDS, last), person)
+        clips = sorted(by_channel.values(), key=lambda clip: -clip.surge)
         yield from clips[:1]
         yield from (clips[1 + index] for index in rng.permutation(len(clips[1:]))[: _BACKGROUND_CHANNELS - 1])
-        if first + _CLIP >= last:
+        if first + _BACKGROUND_SECONDS >= last:
             break
-        first += _CLIP - LEAD
+        first += _BACKGROUND_SECONDS - LEAD_SECONDS
 
 
-def _part(stretch: _Stretch, first: float, last: float) -> tuple[NDArray[np.float32], NDArray[np.int8]]:
+def _slice(stretch: _Stretch, first: float, last: float) -> tuple[NDArray[np.float32], NDArray[np.int8]]:
     start, stop = (int((time - stretch.start) * RATE / HOP) for time in (first, last))
     return stretch.samples[start * HOP : stop * HOP], stretch.trust[start:stop]
 
 
-def _channels(stretch: _Stretch, first: float, last: float, person: str) -> dict[int, Clip]:
-    """Those that hold a signal for most of the time."""
-    samples, trust = _part(stretch, first, last)
+def _channel_clips(stretch: _Stretch, first: float, last: float, person: str) -> dict[int, Clip]:
+    """Return a clip for each channel that is usable for most of the time from ``first`` to ``last``."""
+    samples, trust = _slice(stretch, first, last)
     clips = {}
-    for channel in np.flatnonzero((trust > 0).mean(axis=0) > 0.5).tolist():
+    for channel in np.flatnonzero((trust != UNUSABLE).mean(axis=0) > 0.5).tolist():
         if size := np.median(np.abs(samples[:, channel])):
             scaled = samples[:, channel] / size
             clips[channel] = Clip(person, scaled, trust[:, channel].copy(), surge=_surge(scaled), start=first)
@@ -131,12 +155,13 @@ def _surge(samples: NDArray[np.float32]) -> float:
     surges = []
     for values in (samples, np.diff(samples, prepend=0)):
         levels = np.log(np.abs(values).reshape(-1, HOP).mean(axis=1) + 1e-6)
-        lasting = np.convolve(levels, np.full(12, 1 / 12), "valid")
-        surges.append(lasting.max() - np.median(levels[: int(LEAD * RATE / HOP)]))
+        lasting = np.convolve(levels, np.full(_SURGE_STEPS, 1 / _SURGE_STEPS), "valid")
+        surges.append(lasting.max() - np.median(levels[: int(LEAD_SECONDS * RATE / HOP)]))
     return float(max(surges))
 
 
 def _stretches(info: StreamInfo, items: Iterable[Chunk | Gap]) -> Iterator[_Stretch]:
+    """Filter, check and resample a recording, and yield each of its parts between gaps."""
     channels, rate = check_stream(info.channels, info.rate)
     spec = make_spec(channels, rate, Settings(detectors=("tails",)))
     if not has_every_band(spec.signal):
@@ -161,9 +186,11 @@ def _stretches(info: StreamInfo, items: Iterable[Chunk | Gap]) -> Iterator[_Stre
                 frames, _ = intake.process(whole, np.zeros(len(channels)))
                 with np.errstate(over="ignore"):
                     samples.append(resampler.advance(frames.samples, frames.start).astype(np.float32))
-                trust.append(TRUST[frames.problems].astype(np.int8))
-            if intake.position / grid.working_rate * RATE * len(channels) > MAX_VALUES:
-                raise InputError(f"{info.name}: over {MAX_VALUES:,} values at 64 Hz; split it, or choose --channels")
+                trust.append(TRUST_BY_PROBLEM[frames.problems].astype(np.int8))
+            if intake.position / grid.working_rate * RATE * len(channels) > _MAX_STRETCH_VALUES:
+                raise InputError(
+                    f"{info.name}: over {_MAX_STRETCH_VALUES:,} values at 64 Hz; split it, or choose --channels"
+                )
         if samples:
             joined, by_frame = np.nan_to_num(np.concatenate(samples)), np.concatenate(trust)
             ends = (np.arange(len(joined) // HOP) + 1) * HOP / RATE

@@ -1,4 +1,8 @@
-"""From clips to the weighted steps that the networks and the trees learn from."""
+"""Turns clips into the weighted examples that the networks and the trees learn from. Each example is one step.
+
+Onset examples train the parts of the model that score a step against its baseline. Shape examples train the network
+that uses no baseline.
+"""
 
 from collections import Counter
 from collections.abc import Collection, Iterable
@@ -8,20 +12,31 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._arrays import Bools, Floats
-from ..eeg.evidence.features import RISES, SHAPE_INPUTS, Features, has_risen, summarise
+from ..eeg.evidence.features import SHAPE_INPUTS, FeatureBatch, Features, has_risen, normal_values
+from ..eeg.evidence.rules import GOOD, UNUSABLE
 from ..eeg.evidence.sizes import HOP, RATE
 from ..eeg.evidence.steps import Stepper
 from ..errors import InputError
-from .clips import LEAD, Clip
+from .clips import LEAD_SECONDS, Clip
 
-#: From these seconds of a seizure on, each kind of example is taken. An onset is marked before much shows.
-_ONSET_FROM, _SHAPE_FROM = 2.0, 6.0
-_UNSURE_BEFORE_ONSET = 3.0
-#: The chance that a step of background is kept: if it is well over its baseline, and otherwise.
-_CLEAR_RISE, _KEEP_RISEN, _KEEP_OTHER = 0.7, 0.6, 0.08
-#: What each kind of clip weighs. The seizures' shares add up to about an eighth of the real background.
-_SEIZURES = {"real": 0.028, "varied": 0.056, "discharge": 0.016, "overlaid": 0.03}
-_BACKGROUND = {
+#: Onset examples of a seizure start this long after its onset, since an onset is marked before much shows.
+_ONSET_DELAY_SECONDS = 2.0
+#: Shape examples of a seizure start this long after its onset.
+_SHAPE_DELAY_SECONDS = 6.0
+#: Steps within this time before an onset are not used, since their label is uncertain.
+_UNSURE_SECONDS = 3.0
+#: A step of background has clearly risen if its largest log-rise is above this.
+_CLEAR_LOG_RISE = 0.7
+#: The chance of keeping a step of background that has clearly risen, or that precedes a real onset.
+_KEEP_RISEN = 0.6
+#: The chance of keeping any other step of background.
+_KEEP_OTHER = 0.08
+#: A seizure with fewer examples than this weighs less in proportion.
+_FULL_SEIZURE_STEPS = 20
+#: The total weight of the seizure steps of each kind of clip. Together they weigh about an eighth of real background.
+_SEIZURE_WEIGHTS = {"real": 0.028, "varied": 0.056, "discharge": 0.016, "overlaid": 0.03}
+#: The total weight of the background steps of each kind of clip.
+_BACKGROUND_WEIGHTS = {
     "real": 1.0,
     "varied": 0.1,
     "misleading": 0.3,
@@ -30,9 +45,9 @@ _BACKGROUND = {
     "another": 0.2,
     "overlaid control": 0.1,
 }
-#: The signal before real onsets weighs this much more, however little there is of it. It is the only background that
-#: is sure to come from the same patients and amplifiers as the seizures.
-_BEFORE_ONSETS = {"onset": 0.2, "shape": 1.0}
+#: The steps before real onsets share this extra weight, however few they are. They are the only background that is
+#: sure to come from the same patients and amplifiers as the seizures.
+_PRE_ONSET_WEIGHTS = {"onset": 0.2, "shape": 1.0}
 
 
 class TooFewExamples(InputError):
@@ -49,7 +64,7 @@ class Examples:
 
 
 @dataclass(frozen=True)
-class _Steps:
+class _ClipSteps:
     """Some steps of one clip, which are all seizure or all background."""
 
     kind: str
@@ -59,7 +74,7 @@ class _Steps:
     is_seizure: bool
     is_before_onset: bool
     inputs: NDArray[np.float32]
-    #: One over the chance with which each step was kept.
+    #: The reciprocal of the chance with which each step was kept.
     weights: Floats
 
 
@@ -67,73 +82,92 @@ class ExamplePool:
     """The training steps of all clips and their variations, measured once. A fit can leave out any of the people."""
 
     def __init__(self, clips: Iterable[tuple[str, Clip]], rng: np.random.Generator) -> None:
-        """Each clip comes with the name of its kind."""
-        self._onset: list[_Steps] = []
-        self._shape: list[_Steps] = []
+        """Measure the clips. Each comes with the name of its kind, as ``vary`` yields them."""
+        self._onset: list[_ClipSteps] = []
+        self._shape: list[_ClipSteps] = []
         for kind, clip in clips:
             self._add(kind, clip, rng)
 
     def onset(self, left_out: Collection[str]) -> Examples:
-        """For judging a step against its baseline."""
-        return _weigh([one for one in self._onset if one.people.isdisjoint(left_out)], _BEFORE_ONSETS["onset"])
+        """Return the examples for scoring a step against its baseline, without the people who are ``left_out``."""
+        return _weigh([part for part in self._onset if part.people.isdisjoint(left_out)], _PRE_ONSET_WEIGHTS["onset"])
 
     def shape(self, left_out: Collection[str]) -> Examples:
-        """For judging a step by its shape alone."""
-        return _weigh([one for one in self._shape if one.people.isdisjoint(left_out)], _BEFORE_ONSETS["shape"])
+        """Return the examples for scoring a step by its shape alone, without the people who are ``left_out``."""
+        return _weigh([part for part in self._shape if part.people.isdisjoint(left_out)], _PRE_ONSET_WEIGHTS["shape"])
 
     def _add(self, kind: str, clip: Clip, rng: np.random.Generator) -> None:
-        times, seen, inputs = _inputs(clip)
-        since = times - (np.inf if clip.onset is None else clip.onset)
-        before = seen & (since < -_UNSURE_BEFORE_ONSET)
-        scored = seen & has_risen(inputs) & (times > LEAD) & clip.has_lead
+        times, usable, (inputs, log_rises) = _measure_clip(clip)
+        since_onset = times - (np.inf if clip.onset is None else clip.onset)
+        background = usable & (since_onset < -_UNSURE_SECONDS)
+        scored = usable & has_risen(log_rises) & (times > LEAD_SECONDS) & clip.has_lead
         has_real_onset = clip.onset is not None and kind in ("real", "varied")
-        likely = np.where(has_real_onset | (inputs[:, RISES].max(axis=1) > _CLEAR_RISE), _KEEP_RISEN, _KEEP_OTHER)
-        # Without a baseline to tell by, every step of a seizure is taken to show it.
-        showing = scored if clip.has_lead else seen
+        keep_chance = np.where(has_real_onset | (log_rises > _CLEAR_LOG_RISE), _KEEP_RISEN, _KEEP_OTHER)
+        # Without a baseline the rise is unknown, so every usable step of a seizure is taken to show it.
+        showing = scored if clip.has_lead else usable
         people = clip.mixed_with | {clip.person}
 
-        def sample(rows: Bools, values: Floats, chance: Floats | float, *, is_seizure: bool) -> list[_Steps]:
+        def sample(rows: Bools, values: Floats, chance: Floats | float, *, is_seizure: bool) -> list[_ClipSteps]:
             """Keep each of the ``rows`` with the given chance, if this kind of clip has a weight."""
-            if kind not in (_SEIZURES if is_seizure else _BACKGROUND):
+            if kind not in (_SEIZURE_WEIGHTS if is_seizure else _BACKGROUND_WEIGHTS):
                 return []
             chances = np.broadcast_to(chance, len(times))
             if not (kept := rows & (rng.random(len(times)) < chances)).any():
                 return []
-            is_before_onset, thinned = has_real_onset and not is_seizure, values[kept].astype(np.float32)
-            return [_Steps(kind, clip.person, people, is_seizure, is_before_onset, thinned, 1 / chances[kept])]
+            steps = _ClipSteps(
+                kind=kind,
+                person=clip.person,
+                people=people,
+                is_seizure=is_seizure,
+                is_before_onset=has_real_onset and not is_seizure,
+                inputs=values[kept].astype(np.float32),
+                weights=1 / chances[kept],
+            )
+            return [steps]
 
-        self._onset += sample(before & scored, inputs, likely, is_seizure=False)
-        self._onset += sample(scored & (since > _ONSET_FROM), inputs, 1.0, is_seizure=True)
+        self._onset += sample(background & scored, inputs, keep_chance, is_seizure=False)
+        self._onset += sample(scored & (since_onset > _ONSET_DELAY_SECONDS), inputs, 1.0, is_seizure=True)
         if not kind.startswith("overlaid"):  # An overlaid seizure has the shape of its original, only less clearly.
             shapes = inputs[:, : len(SHAPE_INPUTS)]
-            self._shape += sample(before, shapes, _KEEP_RISEN / 2 if has_real_onset else _KEEP_OTHER, is_seizure=False)
-            self._shape += sample(showing & (since > _SHAPE_FROM), shapes, 1.0, is_seizure=True)
+            shape_chance = _KEEP_RISEN / 2 if has_real_onset else _KEEP_OTHER
+            self._shape += sample(background, shapes, shape_chance, is_seizure=False)
+            self._shape += sample(showing & (since_onset > _SHAPE_DELAY_SECONDS), shapes, 1.0, is_seizure=True)
 
 
-def _inputs(clip: Clip) -> tuple[Floats, Bools, Floats]:
-    """As the monitor makes them until it raises an alarm: what is normal goes on moving during a seizure."""
+def _measure_clip(clip: Clip) -> tuple[Floats, Bools, FeatureBatch]:
+    """Return each step's time, whether it is usable, and its features.
+
+    The normal values keep adapting during a seizure, as they do in the monitor until it raises an alarm.
+    """
     steps = Stepper(1, RATE).advance(clip.samples.astype(float)[:, None], 0)
     ends = np.array(steps.ends, int)
     times, trust, measures = ends / RATE, clip.trust[ends // HOP - 1], steps.measures
-    lead = measures[(times <= LEAD) & (trust == 2)]
-    normal = summarise(lead) if len(lead) else np.zeros((1, 2, measures.shape[2]))
-    inputs = Features.begin(normal).advance(measures, (trust > 0)[:, None], (trust == 2)[:, None])
-    return times, (trust > 0) & (len(lead) > 0), inputs[:, 0]
+    usable, good = trust != UNUSABLE, trust == GOOD
+    lead = measures[(times <= LEAD_SECONDS) & good]
+    normal = normal_values(lead) if len(lead) else np.zeros((1, 2, measures.shape[2]))
+    batch = Features.create(normal).advance(measures, usable[:, None], good[:, None])
+    only_channel = FeatureBatch(batch.inputs.squeeze(axis=1), batch.log_rises.squeeze(axis=1))
+    return times, usable & (len(lead) > 0), only_channel
 
 
-def _weigh(parts: list[_Steps], before_onsets: float) -> Examples:
-    """A seizure counts the same however long it is, and a person by the root of how many they have."""
-    if {one.is_seizure for one in parts} != {True, False}:
+def _weigh(parts: list[_ClipSteps], pre_onset_weight: float) -> Examples:
+    """Join and weight the steps. Long seizures count no more than short ones, and a person counts by the square root of
+    their number of seizure clips.
+    """
+    if {part.is_seizure for part in parts} != {True, False}:
         raise TooFewExamples("either the seizures or the background never rise over their baselines; give more of both")
-    clips = Counter((one.kind, one.person) for one in parts if one.is_seizure)
+    clips = Counter((part.kind, part.person) for part in parts if part.is_seizure)
     weights, totals = [], Counter[tuple[str, bool]]()
-    for one in parts:
-        share = 1 / max(len(one.weights), 20) / np.sqrt(clips[one.kind, one.person]) if one.is_seizure else 1.0
-        weights.append(share * one.weights)
-        totals[one.kind, one.is_seizure] += weights[-1].sum()
-    steps_before = sum(len(one.weights) for one in parts if one.is_before_onset)
-    for one, weight in zip(parts, weights, strict=True):
-        weight *= (_SEIZURES if one.is_seizure else _BACKGROUND)[one.kind] / totals[one.kind, one.is_seizure]
-        weight += before_onsets / steps_before if one.is_before_onset else 0.0
-    labels = [np.full(len(one.weights), one.is_seizure) for one in parts]
-    return Examples(np.concatenate([one.inputs for one in parts]), np.concatenate(labels), np.concatenate(weights))
+    for part in parts:
+        share = 1.0
+        if part.is_seizure:
+            share = 1 / max(len(part.weights), _FULL_SEIZURE_STEPS) / np.sqrt(clips[part.kind, part.person])
+        weights.append(share * part.weights)
+        totals[part.kind, part.is_seizure] += weights[-1].sum()
+    steps_before = sum(len(part.weights) for part in parts if part.is_before_onset)
+    for part, weight in zip(parts, weights, strict=True):
+        kind_weights = _SEIZURE_WEIGHTS if part.is_seizure else _BACKGROUND_WEIGHTS
+        weight *= kind_weights[part.kind] / totals[part.kind, part.is_seizure]
+        weight += pre_onset_weight / steps_before if part.is_before_onset else 0.0
+    labels = [np.full(len(part.weights), part.is_seizure) for part in parts]
+    return Examples(np.concatenate([part.inputs for part in parts]), np.concatenate(labels), np.concatenate(weights))

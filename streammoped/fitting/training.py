@@ -1,4 +1,4 @@
-"""From examples to a model's networks and trees, with scikit-learn."""
+"""Trains a model's networks and trees on examples, with scikit-learn."""
 
 from collections.abc import Collection
 from typing import Any
@@ -13,14 +13,23 @@ from ..eeg.evidence.trees import LEAF, Trees
 from ..errors import InputError, require
 from .examples import ExamplePool, Examples
 
-#: Each network is the mean of several small ones, which is steadier than one large one.
-_MEMBERS, _UNITS = 4, 16
-_ROUNDS, _ROWS_A_ROUND = 6, 50_000
-_TREES, _LEAVES, _TREE_ROWS = 150, 15, 60_000
+#: Each network is the mean of this many small ones, which is steadier than one large network.
+_MEMBERS = 4
+#: The hidden units of each member.
+_UNITS = 16
+#: A network is trained in this many rounds, each on newly drawn rows.
+_ROUNDS = 6
+_ROWS_PER_ROUND = 50_000
+_TREES = 150
+_LEAVES_PER_TREE = 15
+#: The rows that the trees are trained on.
+_TREE_ROWS = 60_000
 #: The trees draw a seizure's step this many times as often as its weight says. Their offset undoes that.
 _SEIZURE_EMPHASIS = 3.0
-#: Noise on the standardised inputs keeps a model from leaning on fine detail, which does not carry over to others.
-_ONSET_NOISE, _TREE_NOISE, _SHAPE_NOISE = 0.5, 0.4, 0.3
+#: The noise added to the standardised inputs. It keeps a model from relying on details that do not generalise.
+_ONSET_NOISE = 0.5
+_TREE_NOISE = 0.4
+_SHAPE_NOISE = 0.3
 
 
 def fit_model(pool: ExamplePool, seed: int, left_out: Collection[str] = ()) -> Model:
@@ -36,10 +45,10 @@ class _Sampler:
 
     def __init__(self, examples: Examples, rng: np.random.Generator) -> None:
         self._examples, self._rng = examples, rng
-        # Quantiles, since a few steps at the edge of a dead channel are wild.
-        some = examples.inputs[:: 1 + len(examples.inputs) // _ROWS_A_ROUND]
-        low, self.centres, high = np.quantile(some, [0.05, 0.5, 0.95], axis=0).astype(float)
-        self.scales = np.maximum((high - low) / 3.3, 1e-3)
+        # Standardise by quantiles, since a few steps at the edge of a flat stretch have extreme inputs.
+        subset = examples.inputs[:: 1 + len(examples.inputs) // _ROWS_PER_ROUND]
+        low, self.centres, high = np.quantile(subset, [0.05, 0.5, 0.95], axis=0).astype(float)
+        self.scales = np.maximum((high - low) / 3.3, 1e-3)  # That range is 3.3 standard deviations of a Gaussian.
 
     def seed(self) -> int:
         return int(self._rng.integers(1 << 31))
@@ -60,23 +69,23 @@ def _fit_network(sampler: _Sampler, noise: float) -> Network:
         for _ in range(_MEMBERS)
     ]
     for _ in range(_ROUNDS):
-        inputs, labels = sampler.draw(_ROWS_A_ROUND, noise)
+        inputs, labels = sampler.draw(_ROWS_PER_ROUND, noise)
         for member in members:
             member.partial_fit(inputs, labels, classes=[False, True])
     return Network(
         sampler.centres,
         sampler.scales,
-        weights=np.hstack([one.coefs_[0] for one in members], dtype=float),
-        biases=np.hstack([one.intercepts_[0] for one in members], dtype=float),
-        output=np.hstack([one.coefs_[1][:, 0] for one in members], dtype=float) / _MEMBERS,
-        offset=np.mean([one.intercepts_[1] for one in members], axis=0, dtype=float),
+        weights=np.hstack([member.coefs_[0] for member in members], dtype=float),
+        biases=np.hstack([member.intercepts_[0] for member in members], dtype=float),
+        output=np.hstack([member.coefs_[1][:, 0] for member in members], dtype=float) / _MEMBERS,
+        offset=np.mean([member.intercepts_[1] for member in members], axis=0, dtype=float),
     )
 
 
 def _fit_trees(sampler: _Sampler) -> Trees:
     classifier = require("sklearn.ensemble", "fit").HistGradientBoostingClassifier(
         max_iter=_TREES,
-        max_leaf_nodes=_LEAVES,
+        max_leaf_nodes=_LEAVES_PER_TREE,
         max_features=0.25,
         min_samples_leaf=100,
         l2_regularization=30.0,
@@ -90,7 +99,7 @@ def _fit_trees(sampler: _Sampler) -> Trees:
 
 
 def export_trees(classifier: Any, inputs: NDArray[np.floating], shift: float) -> Trees:
-    """A fitted classifier's trees, with ``shift`` added to their log-odds.
+    """Convert a fitted classifier to ``Trees``, with ``shift`` added to their log-odds.
 
     scikit-learn has no public access to them, so the result is checked against its own scores of the ``inputs``.
     """

@@ -4,7 +4,9 @@ from sklearn.ensemble import HistGradientBoostingClassifier
 from support.signals import RATE, of_type, seizure, write_csv
 
 from streammoped import Monitor
+from streammoped.eeg.evidence.features import SHAPE_INPUTS
 from streammoped.eeg.evidence.model import Levels, load_model
+from streammoped.eeg.evidence.rules import GOOD
 from streammoped.errors import InputError
 from streammoped.fitting import collection, levels, training, variations
 from streammoped.fitting.clips import Clip, cut
@@ -14,7 +16,7 @@ from streammoped.stream import Chunk, Gap, StreamInfo
 
 @pytest.fixture(scope="module")
 def corpus(tmp_path_factory):
-    """Four people with three seizures each, and ten minutes of background each."""
+    """A folder of four people, with three seizures and ten minutes of background each. All of it is synthetic."""
     folder = tmp_path_factory.mktemp("corpus")
     for seed in range(16):
         name, quiet = f"p{seed // 4}_{seed % 4}", seed % 4 == 3
@@ -26,7 +28,7 @@ def corpus(tmp_path_factory):
 
 
 def test_a_model_fitted_on_a_folder_catches_another_persons_discharge(cli, corpus, tmp_path, monkeypatch):
-    for name, value in {"_MEMBERS": 1, "_ROWS_A_ROUND": 20_000, "_TREES": 30, "_TREE_ROWS": 5000}.items():
+    for name, value in {"_MEMBERS": 1, "_ROWS_PER_ROUND": 20_000, "_TREES": 30, "_TREE_ROWS": 5000}.items():
         monkeypatch.setattr(training, name, value)
     monkeypatch.setattr(variations, "_SYNTHETIC", dict.fromkeys(variations._SYNTHETIC, 30))
     result = cli("fit", corpus, "--rate", 64, "-o", tmp_path / "own.json", "--false-warnings-per-day", 100)
@@ -39,7 +41,7 @@ def test_a_model_fitted_on_a_folder_catches_another_persons_discharge(cli, corpu
     assert len(model.trees.roots) == 30
     assert model.levels.warning < Levels().warning and model.levels.alarm == Levels().alarm
     events = Monitor(4, RATE, model=tmp_path / "own.json").push(seizure(400, onset=360, length=30, seed=99))
-    assert [360 < one.detected_at < 375 for one in of_type(events, "alarm")] == [True]
+    assert [360 < alarm.detected_at < 375 for alarm in of_type(events, "alarm")] == [True]
 
 
 @pytest.mark.parametrize(
@@ -62,7 +64,7 @@ def test_too_little_to_fit_on_is_refused(cli, corpus, tmp_path, pattern, cause):
         (lambda path: f"other{path.name};x;yes", "does not list"),
     ],
 )
-def test_a_table_says_who_is_who_and_who_may_be_used(cli, corpus, tmp_path, row, cause):
+def test_the_people_table_assigns_recordings_and_can_exclude_them(cli, corpus, tmp_path, row, cause):
     table = tmp_path / "people.csv"
     table.write_text("\n".join(["File;Person;May fit", *map(row, corpus.glob("p*.csv"))]), encoding="utf-16")
     result = cli("fit", corpus, "--rate", 64, "-o", tmp_path / "own.json", "--people", table)
@@ -87,11 +89,11 @@ def test_clips_keep_their_time_through_a_gap_and_stay_clear_of_seizures():
     x, info = seizure(900, onset=400, length=30, channels=1), StreamInfo("x", ("C3",), RATE)
     items = [Chunk(x[:1001]), Chunk(x[1001 : 200 * 128]), Gap(1000 * 128, "paused"), Chunk(x[200 * 128 :])]
     clips = list(cut(info, items, [(1400, 1430)], "p", np.random.default_rng(0)))
-    (found,) = [one for one in clips if one.onset is not None]
+    (found,) = [clip for clip in clips if clip.onset is not None]
     assert found.start + found.onset == 1400
     assert found.samples[int(found.onset + 10) * 64 :].std() > 3 * found.samples[: int(found.onset) * 64].std()
-    for one in clips:
-        assert one is found or one.start + one.seconds <= 1395 or one.start >= 1730
+    for clip in clips:
+        assert clip is found or clip.start + clip.seconds <= 1395 or clip.start >= 1730
 
 
 @pytest.mark.parametrize("rate", ["0", "-1", "nan", "1e9", "15"])
@@ -115,14 +117,16 @@ def test_no_signal_of_a_person_who_is_left_out_is_in_the_examples(monkeypatch):
     monkeypatch.setattr(variations, "_SYNTHETIC", dict.fromkeys(variations._SYNTHETIC, 6))
 
     def examples(gain):
-        """Person b's signal differs with the ``gain``, and the random choices of the variations do not."""
+        """Make examples in which person b's signal depends on ``gain``, and the variations' random choices do not."""
         clips = []
         for seed, (person, onset) in enumerate([("a", 60), ("a", None), ("b", 60), ("b", None)]):
             x = seizure(100, length=40, rate=64, channels=1, strength=4 if onset else 0, seed=seed)[:, 0]
             x *= np.linspace(1, gain if person == "b" else 1, len(x))
-            clips.append(Clip(person, (x / 100).astype(np.float32), np.full(200, 2, np.int8), onset))
+            clips.append(Clip(person, (x / 100).astype(np.float32), np.full(200, GOOD, np.int8), onset))
         pool = ExamplePool(variations.vary(clips, np.random.default_rng(0)), np.random.default_rng(1))
-        return [np.vstack([pool.onset(out).inputs[:, :55], pool.shape(out).inputs]) for out in ({"b"}, ())]
+        return [
+            np.vstack([pool.onset(out).inputs[:, : len(SHAPE_INPUTS)], pool.shape(out).inputs]) for out in ({"b"}, ())
+        ]
 
     (without, everybody), (other_without, other_everybody) = examples(1), examples(3)
     np.testing.assert_array_equal(without, other_without)
@@ -139,10 +143,10 @@ def test_the_chosen_level_gives_about_the_rate_that_was_asked(per_day):
     assert np.median(rates) == pytest.approx(per_day, rel=0.2)
 
 
-def test_few_trials_keep_a_level_near_its_default_and_many_baselines_set_theirs():
+def test_few_trials_keep_levels_near_their_defaults_and_many_set_the_baseline_level():
     assert levels.choose_levels([]) == levels.choose_levels([levels.Trial("p", 600, np.empty(0), -5.0)]) == Levels()
-    wild = levels.choose_levels([levels.Trial("p", 1800, np.array([2.0, 3, 150]), 16.0)])
-    assert wild == Levels(2 * Levels().warning, 2 * Levels().alarm, Levels().baseline)
+    extreme = levels.choose_levels([levels.Trial("p", 1800, np.array([2.0, 3, 150]), 16.0)])
+    assert extreme == Levels(2 * Levels().warning, 2 * Levels().alarm, Levels().baseline)
     baselines = [levels.Trial(str(odds), 0, np.empty(0), -odds / 10) for odds in range(100)]
     assert levels.choose_levels(baselines).baseline == pytest.approx(-0.15)
     many_of_one_person = [levels.Trial("0", 0, np.empty(0), 5.0)] * 20
@@ -165,4 +169,4 @@ def test_a_large_corpus_is_sampled_within_a_bound(monkeypatch):
     kept = collection.Collection(np.random.default_rng(0))
     kept.add(Clip("p", np.zeros(64, np.float32), np.zeros(2, np.int8), start=start) for start in range(1000))
     assert len(kept.clips) == 50
-    assert 400 < np.mean([one.start for one in kept.clips]) < 600
+    assert 400 < np.mean([clip.start for clip in kept.clips]) < 600

@@ -28,7 +28,7 @@ def test_a_bad_channel_is_reported_raises_no_alarm_and_hides_none(problem):
     x[4480:5760, 1] = FAULTS[problem](x[4480:5760, 1] + 0.5)
     monitor = Monitor(CHANNELS, RATE, **QUICK)
     events = monitor.push(x)
-    assert problem in [one.problem for one in of_type(events, "quality") if one.channel == "P7"]
+    assert problem in [event.problem for event in of_type(events, "quality") if event.channel == "P7"]
     assert [60 < alarm.detected_at < 70 for alarm in of_type(events, "alarm")] == [True]
     assert not any(monitor.status().quality.values())
 
@@ -64,7 +64,7 @@ def test_everyday_artefacts_raise_alerts_and_no_alarm(wave, sources, size):
 def test_a_slow_discharge_over_the_eyes_is_not_dismissed_as_blinks():
     x = eeg.background(85, RATE)
     eeg.inject(x, RATE, 40, eeg.discharge(30, RATE, 3.5, 2.8), 50 * (eeg.field("Fp1", 0.6) + eeg.field("Fp2", 0.6)))
-    assert [40 < one.detected_at < 60 for one in of_type(run(x, eeg.CHANNELS), "alarm")] == [True]
+    assert [40 < event.detected_at < 60 for event in of_type(run(x, eeg.CHANNELS), "alarm")] == [True]
 
 
 def test_a_warning_comes_first_says_why_and_becomes_the_alarm():
@@ -82,14 +82,14 @@ def test_a_warning_comes_first_says_why_and_becomes_the_alarm():
 
 
 def test_a_brief_discharge_is_a_warning_that_fades():
-    events = [one for one in run(seizure(length=3, strength=2.5), sensitivity=0.4) if "kind" in one]
-    assert [(one.type, one.get("reason")) for one in events] == [("warning", None), ("warning_end", "it faded")]
+    events = [event for event in run(seizure(length=3, strength=2.5), sensitivity=0.4) if "kind" in event]
+    assert [(event.type, event.get("reason")) for event in events] == [("warning", None), ("warning_end", "it faded")]
 
 
 def test_the_end_of_the_stream_ends_what_is_open():
     monitor = Monitor(CHANNELS, RATE, **QUICK)
     (alarm,) = of_type(monitor.push(seizure(72)), "alarm")
-    assert [(one.alarm, one.reason) for one in monitor.finish()] == [(alarm.id, "the stream ended")]
+    assert [(event.alarm, event.reason) for event in monitor.finish()] == [(alarm.id, "the stream ended")]
 
 
 @pytest.mark.parametrize("tier", ["warning", "alarm"])
@@ -103,22 +103,25 @@ def test_sensitivity_moves_both_tiers(tier):
 def test_the_same_signal_at_another_rate_alarms_at_the_same_time(rate):
     x = eeg.background(90, 2000, 2)
     eeg.inject(x, 2000, 60, eeg.discharge(25, 2000), np.full(2, 3 * eeg.BACKGROUND_RMS))
-    times = [run(resample(x, round(90 * one)), 2, round(90 * one) / 90, detectors="tails") for one in (rate, 256)]
-    assert of_type(times[0], "alarm")[0].detected_at == pytest.approx(
-        of_type(times[1], "alarm")[0].detected_at, abs=1.1
-    )
+
+    def alarm_time(target_rate):
+        samples = round(90 * target_rate)
+        events = run(resample(x, samples), 2, samples / 90, detectors="tails")
+        return of_type(events, "alarm")[0].detected_at
+
+    assert alarm_time(rate) == pytest.approx(alarm_time(256), abs=1.1)
 
 
-def test_michigan(cli, data):
+def test_the_michigan_seizure_raises_an_alert_a_warning_and_an_alarm(cli, data):
     events = parse(cli("replay", data / "seizure/michigan_19ch_100hz.csv", "--rate", 100, "--json").stdout)
-    moped = [one["detected_at"] for one in of_type(events, "alert") if one["detector"] == "moped"]
+    moped = [event["detected_at"] for event in of_type(events, "alert") if event["detector"] == "moped"]
     assert any(350 <= time <= 380 for time in moped)
     assert sum(time < 340 for time in moped) <= 1
     assert 340 <= of_type(events, "alarm")[0]["detected_at"] <= 375
-    assert any(350 <= one["detected_at"] <= 360 for one in of_type(events, "warning"))
+    assert any(350 <= event["detected_at"] <= 360 for event in of_type(events, "warning"))
 
 
-def test_siena_and_the_volunteers(cli, data):
+def test_the_siena_seizure_is_caught_and_healthy_volunteers_raise_no_alarm(cli, data):
     siena = cli(
         "evaluate", data / "seizure/siena_f8_64hz.csv", "--rate", 64, "--seizure", "1143:1213", "--json", "--no-curve"
     )
@@ -126,5 +129,5 @@ def test_siena_and_the_volunteers(cli, data):
     assert parse(siena.stdout)[-1]["raw_alarms"] <= 2
     events = parse(cli("replay", data / "background", "--json").stdout)
     events += parse(cli("replay", data / "formats/eeg-eye-state.csv", "--rate", 128, "--json").stdout)
-    assert len({one["stream"] for one in of_type(events, "ready")}) == 18
+    assert len({event["stream"] for event in of_type(events, "ready")}) == 18
     assert not of_type(events, "alarm")

@@ -31,7 +31,7 @@ from streammoped.simulate import eeg
         ("0,1", ""),
     ],
 )
-def test_a_region_is_named_where_every_name_places_its_channel(channels, region):
+def test_a_region_is_named_if_every_name_gives_a_position(channels, region):
     assert region_of(channels.split(","), eeg.CHANNELS) == region
 
 
@@ -46,11 +46,11 @@ def test_a_region_is_named_where_every_name_places_its_channel(channels, region)
         ([f"T{number}-T{number + 1}" for number in range(1, 8)], ["T3-T4"], ""),
     ],
 )
-def test_a_common_reference_is_no_place_and_numbered_contacts_are_not_on_the_scalp(stream, channels, region):
+def test_a_common_reference_and_numbered_contacts_do_not_locate_activity(stream, channels, region):
     assert region_of(channels, stream) == region
 
 
-def raised(channels, weights, hertz):
+def first_warning_and_alarm(channels, weights, hertz):
     x = eeg.background(85, RATE, len(channels))
     eeg.inject(x, RATE, 60, eeg.discharge(25, RATE, hertz, hertz), 70 * weights)
     events = Monitor(channels, RATE, **QUICK).push(x)
@@ -59,7 +59,7 @@ def raised(channels, weights, hertz):
 
 @pytest.mark.parametrize("hertz", [3.5, 5])
 def test_a_message_starts_with_plain_words_and_leaves_the_detectors_to_the_fields(hertz):
-    warning, alarm = raised(eeg.CHANNELS, np.isin(eeg.CHANNELS, ["F8", "T8"]), hertz)
+    warning, alarm = first_warning_and_alarm(eeg.CHANNELS, np.isin(eeg.CHANNELS, ["F8", "T8"]), hertz)
     found = re.match(
         r"possible seizure: rhythmic (.+) Hz activity, strongest right temporal \((.+?)\), ", alarm.message
     )
@@ -72,7 +72,7 @@ def test_a_message_starts_with_plain_words_and_leaves_the_detectors_to_the_field
 
 @pytest.mark.parametrize("count", [8, 19])
 def test_activity_that_is_alike_on_all_channels_is_given_no_side(count):
-    _, alarm = raised(eeg.CHANNELS[:count], np.ones(count), 3)
+    _, alarm = first_warning_and_alarm(eeg.CHANNELS[:count], np.ones(count), 3)
     assert "activity, widespread (" in alarm.message
 
 
@@ -81,4 +81,4 @@ def test_activity_that_is_alike_on_all_channels_is_given_no_side(count):
     [(["LA1", "LA2", "C3"], [0, 0, 1], "strongest on C3, at"), (["Fpz"], [1], "activity, on Fpz, at")],
 )
 def test_no_region_is_named_without_scalp_channels_to_compare(channels, weights, place):
-    assert place in raised(channels, np.array(weights), 5)[1].message
+    assert place in first_warning_and_alarm(channels, np.array(weights), 5)[1].message

@@ -14,19 +14,19 @@ def noise(seconds=2000, seed=0):
     return np.random.default_rng(seed).normal(size=(seconds, 3))
 
 
-def watch(**options):
+def sensor_monitor(**options):
     return Monitor(NAMES, 1.0, preset="sensors", **options)
 
 
-def of_level(events):
-    return [one for one in of_type(events, "alert") if one["detector"] == "level"]
+def level_alerts(events):
+    return [event for event in of_type(events, "alert") if event["detector"] == "level"]
 
 
 def test_each_of_the_pumps_faults_is_one_alarm_that_ends_with_it():
     machine = pump()
     events = Monitor(machine.channels, machine.rate, preset="sensors").push(machine.data)
     alarms, ends = of_type(events, "alarm"), of_type(events, "alarm_end")
-    assert [(one["channels"][0], one["measure"]) for one in alarms] == [("flow", "mean"), ("vibration", "spread")]
+    assert [(event["channels"][0], event["measure"]) for event in alarms] == [("flow", "mean"), ("vibration", "spread")]
     for alarm, end, (start, stop) in zip(alarms, ends, machine.faults.values(), strict=True):
         assert alarm.time == pytest.approx(start, abs=15)
         assert start < alarm.detected_at < start + 60
@@ -48,7 +48,7 @@ def test_the_events_do_not_depend_on_chunks_or_on_a_restart_in_an_alarm():
 def test_a_large_shift_is_seen_at_once_and_a_small_one_by_a_longer_window(shift, within):
     x = noise()
     x[1000:, 1] += shift
-    first = next(one for one in of_level(watch().push(x)) if one.detected_at >= 1000)
+    first = next(event for event in level_alerts(sensor_monitor().push(x)) if event.detected_at >= 1000)
     assert first.detected_at < 1000 + within
     assert (first["channels"][0], first["measure"]) == ("pressure", "mean")
 
@@ -56,8 +56,8 @@ def test_a_large_shift_is_seen_at_once_and_a_small_one_by_a_longer_window(shift,
 def test_a_drift_is_no_change_and_does_not_hide_one():
     x = noise(4000) + 0.02 * np.arange(4000)[:, None]
     x[3500:, 0] -= 4
-    events = watch().push(x)
-    assert len([one for one in of_level(events) if one.detected_at < 3500]) <= 2
+    events = sensor_monitor().push(x)
+    assert len([event for event in level_alerts(events) if event.detected_at < 3500]) <= 2
     (alarm,) = of_type(events, "alarm")
     assert (alarm.time, alarm["channels"]) == (pytest.approx(3500, abs=15), ["flow"])
 
@@ -65,20 +65,20 @@ def test_a_drift_is_no_change_and_does_not_hide_one():
 def test_a_spike_is_no_alarm():
     x = noise()
     x[[1000, 1001, 1020], 0] += 4000
-    events = watch().push(x)
-    assert of_level(events)
+    events = sensor_monitor().push(x)
+    assert level_alerts(events)
     assert of_type(events, "alarm") == []
 
 
 def alarms(x, monitor=None):
-    events = (monitor or watch()).push(x)
-    return [(one.type, *one.get("channels", [])) for one in events if one.type.startswith("alarm")]
+    events = (monitor or sensor_monitor()).push(x)
+    return [(event.type, *event.get("channels", [])) for event in events if event.type.startswith("alarm")]
 
 
 @pytest.mark.parametrize(
     ("start", "stop", "size"), [(1000, 1020, 60), (1500, 1501, -240), (1200, 1700, 100), (1500, 1530, -10)]
 )
-def test_an_overshoot_a_spike_a_worse_time_or_a_pause_does_not_end_an_alarm(start, stop, size):
+def test_an_overshoot_a_spike_a_worsening_or_a_pause_does_not_end_an_alarm(start, stop, size):
     x = noise()
     x[1000:, 0] += 10
     x[start:stop, 0] += size
@@ -86,7 +86,7 @@ def test_an_overshoot_a_spike_a_worse_time_or_a_pause_does_not_end_an_alarm(star
 
 
 @pytest.mark.parametrize(("at", "value"), [(200, 9999), (200, 1100), (0, np.nan)])
-def test_one_wild_sample_in_the_baseline_does_not_blind_its_channel(at, value):
+def test_one_outlier_in_the_baseline_does_not_hide_a_later_change(at, value):
     x = noise() + 1000
     x[at, 0] = value
     x[1500:, 0] += 5
@@ -95,8 +95,8 @@ def test_one_wild_sample_in_the_baseline_does_not_blind_its_channel(at, value):
 
 @pytest.mark.parametrize("step", [0, 10])
 @pytest.mark.parametrize("hidden_by", ["a gap", "NaN", "NaN again and again", "a calibration"])
-def test_a_step_that_the_detector_could_not_see_is_an_alarm_and_no_step_is_none(hidden_by, step):
-    x, monitor = noise(), watch()
+def test_a_period_hidden_from_the_detector_raises_an_alarm_only_if_it_holds_a_step(hidden_by, step):
+    x, monitor = noise(), sensor_monitor()
     x[1000:, 0] += step
     if "NaN" in hidden_by:
         x[1000:1005, 0] = np.nan
@@ -105,12 +105,12 @@ def test_a_step_that_the_detector_could_not_see_is_an_alarm_and_no_step_is_none(
     if hidden_by == "a gap":
         monitor.gap(500)
     if hidden_by == "a calibration":
-        monitor = watch(calibration=monitor.calibration)
+        monitor = sensor_monitor(calibration=monitor.calibration)
     assert alarms(x[1000:], monitor) == [("alarm", "flow")] * bool(step)
 
 
 def test_a_drift_across_a_long_gap_is_no_alarm():
-    x, monitor = noise(9000) + 0.01 * np.arange(9000)[:, None], watch()
+    x, monitor = noise(9000) + 0.01 * np.arange(9000)[:, None], sensor_monitor()
     monitor.push(x[:2000])
     monitor.gap(1000)
     assert alarms(x[3000:5000], monitor) == []
@@ -121,11 +121,11 @@ def test_a_second_fault_raises_its_own_alarm_and_is_not_accepted_with_the_first(
     x[1000:, 0] += 10
     x[1280:, 1] += 50
     assert alarms(x) == [("alarm", "flow"), ("alarm_end",), ("alarm", "pressure", "flow")]
-    assert alarms(x[:1500], watch(adapt=300)) == [("alarm", "flow"), ("alarm_end",), ("alarm", "pressure")]
+    assert alarms(x[:1500], sensor_monitor(adapt=300)) == [("alarm", "flow"), ("alarm_end",), ("alarm", "pressure")]
 
 
 def test_an_alarm_that_was_ended_is_raised_again_while_its_cause_goes_on():
-    x, monitor = noise(), watch()
+    x, monitor = noise(), sensor_monitor()
     x[1000:, 0] += 10
     monitor.push(x[:1500])
     monitor.end_alarms("the monitor was restarted")
@@ -138,7 +138,7 @@ def test_set_points_are_no_fault_and_one_that_moves_is_an_alarm():
     x[1200:1500, 2] = 7.1
     assert alarms(x) == [("alarm", "heat"), ("alarm_end",)]
     x[1700:, 0] = 0.0
-    assert "technical" in [one["kind"] for one in of_type(watch().push(x), "alarm")]
+    assert "technical" in [event["kind"] for event in of_type(sensor_monitor().push(x), "alarm")]
 
 
 @pytest.mark.parametrize("at", [400, 415])
@@ -149,18 +149,21 @@ def test_a_fault_just_after_the_baseline_is_an_alarm(at):
     assert alarms(x) == [("alarm", "flow")]
 
 
-def test_a_switch_is_held_against_the_values_that_it_had_in_the_baseline():
-    x, first = noise(3600), watch(baseline=1500)
+def test_a_switch_is_compared_with_its_values_in_the_baseline():
+    x, first = noise(3600), sensor_monitor(baseline=1500)
     x[:, 2] = np.arange(3600) // 300 % 2
     assert alarms(x, first) == []
     x[:, 2] = 2
     x[200:280, 2] = 1
-    assert alarms(x[:600], watch(calibration=first.calibration)) == [
+    assert alarms(x[:600], sensor_monitor(calibration=first.calibration)) == [
         ("alarm", "heat"),
         ("alarm_end",),
         ("alarm", "heat"),
     ]
-    assert alarms(x[300:], watch(calibration=first.calibration, adapt=100)) == [("alarm", "heat"), ("alarm_end",)]
+    assert alarms(x[300:], sensor_monitor(calibration=first.calibration, adapt=100)) == [
+        ("alarm", "heat"),
+        ("alarm_end",),
+    ]
 
 
 @pytest.mark.parametrize(("drift", "start"), [(0.02, 1000), (-0.02, 1000), (0, 450)])
@@ -169,7 +172,7 @@ def test_an_alarm_ends_when_its_channel_returns_though_it_drifts(drift, start):
         x = noise(seed=seed) + drift * np.arange(2000)[:, None]
         x[start : start + 300, 0] += 8
         x[start + 420 : start + 700, 0] += 8
-        assert alarms(x, watch(detectors="level")) == [("alarm", "flow"), ("alarm_end",)] * 2
+        assert alarms(x, sensor_monitor(detectors="level")) == [("alarm", "flow"), ("alarm_end",)] * 2
 
 
 def test_a_slope_that_has_stopped_and_a_slow_cycle_hide_no_step():
@@ -179,7 +182,7 @@ def test_a_slope_that_has_stopped_and_a_slow_cycle_hide_no_step():
     assert alarms(x[:3000])[-1] == ("alarm", "flow")
     x = noise(6000) + 25 * np.sin(2 * np.pi * time / 1440)[:, None]
     x[5000:, 1] += 40
-    assert alarms(x, watch(baseline=2880)) == [("alarm", "pressure")]
+    assert alarms(x, sensor_monitor(baseline=2880)) == [("alarm", "pressure")]
 
 
 def test_one_missing_row_of_a_slow_stream_is_no_technical_alarm_and_half_of_them_is():
@@ -193,15 +196,15 @@ def test_one_missing_row_of_a_slow_stream_is_no_technical_alarm_and_half_of_them
 def test_a_departure_stays_an_alarm_unless_adapt_accepts_it():
     x = noise(3000)
     x[1000:, 2] += 5
-    staying, accepting = watch(), watch(adapt=600)
+    staying, accepting = sensor_monitor(), sensor_monitor(adapt=600)
     assert of_type(staying.push(x), "alarm_end") == []
     assert staying.status().alarm
     (end,) = of_type(accepting.push(x), "alarm_end")
     assert (end["reason"], end.detected_at) == ("it is taken as the new normal", pytest.approx(1600, abs=20))
 
 
-def test_a_few_missing_samples_of_a_slow_stream_do_not_blind_it():
-    x, monitor, events = noise(), watch(), []
+def test_a_few_missing_samples_of_a_slow_stream_do_not_hide_a_step():
+    x, monitor, events = noise(), sensor_monitor(), []
     x[1500:, 0] += 5
     for part in np.split(x, 50):
         events += monitor.push(part) + monitor.gap(2)

@@ -1,10 +1,12 @@
-"""The scorer's inputs: the measures of the last seconds, beside what was normal in the minute before.
+"""The model's inputs: each channel's measures in the last seconds, compared with their normal values.
 
-They hold no rate, no count of channels, no absolute amplitude and no time since the start. Seizures and
-background often come from different studies, and a model would learn to tell the studies apart by these.
+A measure's normal values are its median and its upper quantile in the minute that ended 14 s ago.
+
+The inputs hold no sampling rate, channel count, absolute amplitude or time since the start. Seizures and background
+often come from different studies, and a model would learn to tell the studies apart by these.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, overload
 
 import numpy as np
 
@@ -13,158 +15,211 @@ from ..._jit import helper, kernel
 from ...lanes.memory import get, load, put, stack, store
 from ...lanes.sorting import sort_32
 from ...lanes.vector import LANES, minimum, splat
-from .measures import BAND_COUNT, LENGTH, LEVELS, SHAPES, STEP_MEASURES
+from .measures import AMPLITUDE_MEASURES, BAND_COUNT, LINE_LENGTH, SHAPE_MEASURES, STEP_MEASURES
 
-#: A measure as it is now; its moving means over about 2 and 6 s; and one that falls at once and rises slowly.
-_VIEWS = ("now", "quick", "slow", "floor")
-NOW, QUICK, SLOW, FLOOR = range(4)
-_WEIGHTS = (1.0, 0.25, 0.08, 0.15)
-#: What is normal: the median and the 90% quantile of one step in four, over the 60 s that ended 14 s ago.
-MEDIAN, UPPER = range(2)
+# The views of a measure, which are the rows of ``Features.views``.
+_NOW = 0  # The latest value.
+_QUICK = 1  # A moving mean over about 2 s.
+_SLOW = 2  # A moving mean over about 6 s.
+_FLOOR = 3  # A moving mean that falls at once and rises slowly.
+_VIEW_NAMES = ("now", "quick", "slow", "floor")
+#: The weight of the newest step in each view.
+_VIEW_WEIGHTS = (1.0, 0.25, 0.08, 0.15)
+
+#: The rows of ``Features.normal``, and their quantiles.
+_MEDIAN, _UPPER = range(2)
 _QUANTILES = (0.5, 0.9)
-_EVERY, _KEPT, _WAITING, _FEWEST = 4, 30, 7, 13
-_SORTED = 32
 
-#: The inputs that need no baseline come first.
+# The columns of ``Features.counts``.
+_SMOOTHED = 0  # The steps in the views since the last gap.
+_ADAPTED = 1  # The steps that were allowed to change the normal values.
+
+#: One step in this many becomes an entry of ``Features.past``, so entries are 2 s apart.
+_STEPS_PER_ENTRY = 4
+#: The newest entries (14 s) are left out of the normal values, so that an onset does not raise them at once.
+_DELAY_ENTRIES = 7
+#: The normal values come from this many entries before those (60 s).
+_NORMAL_ENTRIES = 30
+#: Until there are this many such entries, the normal values stay those of the baseline.
+_MIN_NORMAL_ENTRIES = 13
+_PAST_ENTRIES = _NORMAL_ENTRIES + _DELAY_ENTRIES
+#: The number of values that ``sort_32`` sorts.
+_SORT_SIZE = 32
+
+#: The names of the inputs that need no baseline. They come first in INPUTS.
 SHAPE_INPUTS = (
-    *(f"{name} {view}" for view in _VIEWS[:FLOOR] for name in SHAPES),
-    *(f"{name} over length {view}" for view in _VIEWS[QUICK:FLOOR] for name in LEVELS[:BAND_COUNT]),
+    *(f"{name} {view}" for view in _VIEW_NAMES[:_FLOOR] for name in SHAPE_MEASURES),
+    *(f"{name} over length {view}" for view in _VIEW_NAMES[_QUICK:_FLOOR] for name in AMPLITUDE_MEASURES[:BAND_COUNT]),
 )
+#: The names of all inputs. A model file stores them, and is refused if they differ.
 INPUTS = (
     *SHAPE_INPUTS,
-    *(f"{name} {view} over median" for view in _VIEWS for name in LEVELS),
-    *(f"{name} {view} over upper" for view in _VIEWS[:FLOOR] for name in LEVELS),
-    *(f"{name} quick over {normal}" for normal in ("median", "upper") for name in SHAPES),
-    *(f"{name} upper over median" for name in LEVELS),
+    *(f"{name} {view} over median" for view in _VIEW_NAMES for name in AMPLITUDE_MEASURES),
+    *(f"{name} {view} over upper" for view in _VIEW_NAMES[:_FLOOR] for name in AMPLITUDE_MEASURES),
+    *(f"{name} quick over {normal}" for normal in ("median", "upper") for name in SHAPE_MEASURES),
+    *(f"{name} upper over median" for name in AMPLITUDE_MEASURES),
 )
-#: Where the inputs hold each band's rise over its median, as a logarithm.
-RISES = slice(first := INPUTS.index("delta quick over median"), first + BAND_COUNT)
-#: Only steps with a band this far over its median (as a logarithm: 1.35 times) are scored against the baseline.
-LEAST_RISE = 0.3
+#: The threshold of ``has_risen``: the logarithm of 1.35.
+_MIN_LOG_RISE = 0.3
 #: The log-odds of a step that is not scored.
 UNSCORED = -9.0
-_LEVELS, _MEASURES, _INPUTS = len(LEVELS), len(STEP_MEASURES), len(INPUTS)
+_AMPLITUDE_COUNT = len(AMPLITUDE_MEASURES)
+_MEASURE_COUNT = len(STEP_MEASURES)
 
 
-def has_risen(inputs: Floats) -> Bools:
-    return inputs[..., RISES].max(axis=-1) > LEAST_RISE
-
-
-def summarise(measures: Floats) -> Floats:
-    """What is normal in (steps, channels, MEASURES), shaped (channels, 2, MEASURES)."""
+def normal_values(measures: Floats) -> Floats:
+    """Reduce measures shaped (steps, channels, measures) to normal values, shaped (channels, quantiles, measures)."""
     return np.ascontiguousarray(np.quantile(measures, _QUANTILES, axis=0, method="nearest").transpose(1, 0, 2))
 
 
-class Features(NamedTuple):
-    """Each channel's memory."""
+class FeatureBatch(NamedTuple):
+    """The features of consecutive steps. All are 0 where a channel is unusable."""
 
+    #: Shaped (steps, channels, INPUTS).
+    inputs: Floats
+    #: ``largest_log_rise`` for each step and channel.
+    log_rises: Floats
+
+
+class Features(NamedTuple):
+    """Each channel's recent history, from which its inputs are made. Checkpoints store the fields by these names."""
+
+    #: Shaped (channels, quantiles, measures).
     normal: Floats
+    #: Shaped (channels, views, measures).
     views: Floats
+    #: A ring buffer of earlier steps, shaped (channels, entries, measures).
     past: Floats
-    #: The steps in its means, and those that were offered to its past.
     counts: Ints
 
     @classmethod
-    def begin(cls, normal: Floats) -> "Features":
-        """``normal`` is the baseline's summary. It serves until each channel has 40 s of a past of its own."""
-        views, past = (np.zeros((len(normal), rows, _MEASURES)) for rows in (len(_VIEWS), _KEPT + _WAITING))
-        return cls(normal.copy(), views, past, np.zeros((len(normal), 2), np.int64))
+    def create(cls, normal: Floats) -> "Features":
+        """Start from the baseline's normal values. They are used until a channel has 40 s of its own history."""
+        channels = len(normal)
+        return cls(
+            normal=normal.copy(),
+            views=np.zeros((channels, len(_VIEW_NAMES), _MEASURE_COUNT)),
+            past=np.zeros((channels, _PAST_ENTRIES, _MEASURE_COUNT)),
+            counts=np.zeros((channels, 2), np.int64),
+        )
 
     @property
-    def levels(self) -> Floats:
-        """The logarithms of each channel's normal amplitude: its median, and its upper quantile."""
-        return self.normal[:, :, LENGTH]
+    def normal_log_amplitudes(self) -> Floats:
+        """The median and the upper quantile of the logarithm of each channel's line length."""
+        return self.normal[:, :, LINE_LENGTH]
 
-    def advance(self, measures: Floats, seen: Bools, ordinary: Bools) -> Floats:
-        """The inputs, shaped (steps, channels, INPUTS). Only ``ordinary`` steps change what is normal."""
-        inputs = np.zeros((*measures.shape[:2], _INPUTS))
-        _advance(self, measures, np.ascontiguousarray(seen), np.ascontiguousarray(ordinary), inputs)
-        return inputs
+    def advance(self, measures: Floats, usable: Bools, adapts: Bools) -> FeatureBatch:
+        """Process many steps without scoring them. The normal values follow only the steps marked in ``adapts``."""
+        batch = FeatureBatch(np.zeros((*usable.shape, len(INPUTS))), np.zeros(usable.shape))
+        _advance(self, measures, np.ascontiguousarray(usable), np.ascontiguousarray(adapts), batch)
+        return batch
 
     def take_over(self, old: "Features", channels: Bools, *, with_normal: bool) -> None:
+        """Copy the history of the ``channels`` from ``old``."""
         for name, array in self._asdict().items():
             if with_normal or name != "normal":
                 array[channels] = getattr(old, name)[channels]
 
     def restart(self) -> None:
-        """After a gap the means start again. What is normal stays."""
-        self.counts[:, 0] = 0
+        """Start the moving means again, as after a gap. The normal values are kept."""
+        self.counts[:, _SMOOTHED] = 0
 
 
 @kernel(_nrt=False)
-def _advance(features: Features, measures: Floats, seen: Bools, ordinary: Bools, inputs: Floats) -> None:
+def _advance(features: Features, measures: Floats, usable: Bools, adapts: Bools, out: FeatureBatch) -> None:
     for step in range(measures.shape[0]):
         for channel in range(measures.shape[1]):
-            if seen[step, channel]:
-                take(features, channel, measures[step, channel], ordinary[step, channel])
-                fill(inputs[step, channel], features.views[channel], features.normal[channel])
+            if usable[step, channel]:
+                update_channel(features, channel, measures[step, channel], adapts[step, channel])
+                fill_inputs(out.inputs[step, channel], features.views[channel], features.normal[channel])
+                out.log_rises[step, channel] = largest_log_rise(features, channel)
 
 
 @helper
-def take(features: Features, channel: int, now: Floats, ordinary: bool) -> None:
-    """One step of one channel."""
-    count = features.counts[channel]
-    count[0] += 1
-    _smooth(now, features.views[channel], count[0])
-    if ordinary:
-        if count[1] % _EVERY == 0:
-            _remember(now, features.past[channel], count[1] // _EVERY + 1, features.normal[channel])
-        count[1] += 1
+def update_channel(features: Features, channel: int, measures: Floats, adapts: bool) -> None:
+    """Add one step to a channel's views and, if it ``adapts``, to the history that gives its normal values."""
+    counts = features.counts[channel]
+    counts[_SMOOTHED] += 1
+    _update_views(measures, features.views[channel], counts[_SMOOTHED])
+    if adapts:
+        if counts[_ADAPTED] % _STEPS_PER_ENTRY == 0:
+            entries = counts[_ADAPTED] // _STEPS_PER_ENTRY + 1
+            _update_normal(measures, features.past[channel], entries, features.normal[channel])
+        counts[_ADAPTED] += 1
 
 
 @helper
-def _smooth(now: Floats, views: Floats, count: int) -> None:
-    for view in range(len(_WEIGHTS)):
-        weight = max(_WEIGHTS[view], 1 / count)
-        for index in range(0, _MEASURES, LANES):
-            new, old = load(now, 0, index), load(views, view, index)
+def _update_views(measures: Floats, views: Floats, count: int) -> None:
+    for view in range(len(_VIEW_WEIGHTS)):
+        weight = max(_VIEW_WEIGHTS[view], 1 / count)  # The first steps get a plain mean.
+        for index in range(0, _MEASURE_COUNT, LANES):
+            new, old = load(measures, 0, index), load(views, view, index)
             moved = old + weight * (new - old)
-            store(views, view, index, minimum(moved, new) if view == FLOOR else moved)
+            store(views, view, index, minimum(moved, new) if view == _FLOOR else moved)
 
 
 @helper
-def _remember(now: Floats, past: Floats, total: int, normal: Floats) -> None:
-    # `past` is a ring, in which entry n of the `total` so far has the row n modulo its length.
-    length, minute = _KEPT + _WAITING, stack(_SORTED)
-    size = min(total - _WAITING, _KEPT)
-    for index in range(0, _MEASURES, LANES):
-        store(past, (total - 1) % length, index, load(now, 0, index))
-        if size >= _FEWEST:
-            row = (total - _WAITING - size) % length
-            for place in range(_SORTED):
-                put(minute, place, load(past, row, index) if place < size else splat(np.inf))
-                row = row + 1 if row + 1 < length else 0
-            sort_32(minute, 0)
+def _update_normal(measures: Floats, past: Floats, entries: int, normal: Floats) -> None:
+    # `entries` counts all entries so far, with this one. Entry n, counted from 0, is in row n % _PAST_ENTRIES.
+    ordered = stack(_SORT_SIZE)
+    size = min(entries - _DELAY_ENTRIES, _NORMAL_ENTRIES)
+    for index in range(0, _MEASURE_COUNT, LANES):
+        store(past, (entries - 1) % _PAST_ENTRIES, index, load(measures, 0, index))
+        if size >= _MIN_NORMAL_ENTRIES:
+            row = (entries - _DELAY_ENTRIES - size) % _PAST_ENTRIES
+            for slot in range(_SORT_SIZE):
+                put(ordered, slot, load(past, row, index) if slot < size else splat(np.inf))
+                row = row + 1 if row + 1 < _PAST_ENTRIES else 0
+            sort_32(ordered, 0)
             for kind, quantile in enumerate(_QUANTILES):
-                store(normal, kind, index, get(minute, round(quantile * (size - 1))))
+                store(normal, kind, index, get(ordered, round(quantile * (size - 1))))
 
 
 @helper
-def rise(features: Features, channel: int, band: int) -> float:
-    """The one of its RISES."""
-    return float(features.views[channel, QUICK, band] - features.normal[channel, MEDIAN, band])
+def log_rise(features: Features, channel: int, band: int) -> float:
+    """Return the logarithm of a band's rise: its amplitude in the last 2 s or so, divided by its normal median."""
+    return float(features.views[channel, _QUICK, band] - features.normal[channel, _MEDIAN, band])
 
 
 @helper
-def fill(row: Floats, views: Floats, normal: Floats) -> None:
-    # In the order of INPUTS.
+def largest_log_rise(features: Features, channel: int) -> float:
+    """Return the largest ``log_rise`` among a channel's bands, or 0 if all have fallen."""
+    largest = 0.0
+    for band in range(BAND_COUNT):
+        largest = max(largest, log_rise(features, channel, band))
+    return largest
+
+
+@overload
+def has_risen(log_rises: float) -> bool: ...
+@overload
+def has_risen(log_rises: Floats) -> Bools: ...
+@helper
+def has_risen(log_rises: float | Floats) -> bool | Bools:
+    """Apply the rise rule: a step is scored against the baseline only if one of its bands has risen this far."""
+    return log_rises > _MIN_LOG_RISE
+
+
+@helper
+def fill_inputs(inputs: Floats, views: Floats, normal: Floats) -> None:
+    """Write one channel's inputs, in the order of INPUTS. Amplitudes are logarithms, so ratios are differences."""
     at = 0
-    for view in range(FLOOR):
-        for index in range(_LEVELS, _MEASURES):
-            row[at] = views[view, index]
+    for view in range(_FLOOR):
+        for index in range(_AMPLITUDE_COUNT, _MEASURE_COUNT):
+            inputs[at] = views[view, index]
             at += 1
-    for view in range(QUICK, FLOOR):
+    for view in range(_QUICK, _FLOOR):
         for index in range(BAND_COUNT):
-            row[at] = views[view, index] - views[view, LENGTH]
+            inputs[at] = views[view, index] - views[view, LINE_LENGTH]
             at += 1
-    for kind, last_view in ((MEDIAN, FLOOR), (UPPER, SLOW)):
+    for kind, last_view in ((_MEDIAN, _FLOOR), (_UPPER, _SLOW)):
         for view in range(last_view + 1):
-            for index in range(_LEVELS):
-                row[at] = views[view, index] - normal[kind, index]
+            for index in range(_AMPLITUDE_COUNT):
+                inputs[at] = views[view, index] - normal[kind, index]
                 at += 1
-    for kind in (MEDIAN, UPPER):
-        for index in range(_LEVELS, _MEASURES):
-            row[at] = views[QUICK, index] - normal[kind, index]
+    for kind in (_MEDIAN, _UPPER):
+        for index in range(_AMPLITUDE_COUNT, _MEASURE_COUNT):
+            inputs[at] = views[_QUICK, index] - normal[kind, index]
             at += 1
-    for index in range(_LEVELS):
-        row[at + index] = normal[UPPER, index] - normal[MEDIAN, index]
+    for index in range(_AMPLITUDE_COUNT):
+        inputs[at + index] = normal[_UPPER, index] - normal[_MEDIAN, index]

@@ -1,4 +1,4 @@
-"""The fitted scorer and its alarm levels, and the file that keeps them."""
+"""The fitted model and its alarm levels, and the file that stores them."""
 
 import threading
 from dataclasses import asdict, dataclass
@@ -21,13 +21,13 @@ _PARSING = threading.Lock()
 class Levels:
     """The levels at which a model's evidence raises an event, at the default sensitivity.
 
-    The defaults serve a model of version 1, which has no levels of its own.
+    The defaults are for a model of version 1, which has no levels of its own.
     """
 
-    #: Of the summed evidence, in log-odds times seconds.
+    #: The summed evidence that raises a warning and an alarm, in log-odds times seconds.
     warning: float = 4.5
     alarm: float = 19.0
-    #: The log-odds by shape over which a baseline is reported as looking like a seizure.
+    #: The log-odds by shape above which a baseline is suspect.
     baseline: float = 0.4
 
     def __post_init__(self) -> None:
@@ -39,13 +39,13 @@ class Levels:
 class Model:
     """Everything that ``fit`` learns. The scorer's log-odds are the mean of those of ``onset`` and ``trees``."""
 
-    #: Both judge a step against the baseline. A model of version 1 has no trees, and its network decides alone.
+    #: These two score a step against the baseline. A model of version 1 has no trees, and uses the network alone.
     onset: Network
     trees: Trees
-    #: Judges a step by its shape alone, which serves where the baseline is in question.
+    #: Scores a step by its shape alone. It checks a baseline, and decides whether the baseline adapts during an alarm.
     shape: Network
     levels: Levels = Levels()
-    #: What it was fitted on, for people.
+    #: Free text that says what the model was fitted on.
     about: str = ""
 
     def save(self, path: str | Path) -> None:
@@ -54,7 +54,7 @@ class Model:
 
 
 def load_model(path: str | Path | None) -> Model:
-    """The shipped one where there is no ``path``. The beds of a ward share one copy."""
+    """Load the model at ``path``, or the shipped model if there is no path. The beds of a ward share one copy."""
     raw = _FORMAT.read(path or SHIPPED)
     with _PARSING:
         return _parse(raw, str(path or SHIPPED))

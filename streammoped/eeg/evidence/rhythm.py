@@ -1,12 +1,18 @@
-"""How well the last window repeats what came one and two periods before it, and at what frequency."""
+"""Measures a window's rhythm from its autocorrelation.
+
+The regularity is the mean correlation of the window with the signal one and two periods earlier. The frequency is that
+of the period with the best regularity.
+"""
 
 from ..._jit import helper
 from ...lanes.memory import Room, get, put, stack
 from ...lanes.vector import Vector, maximum, multiply_add, splat, sqrt, where
-from .sizes import HOP, HOPS, RATE, SPAN, WINDOW
+from .sizes import HOP, HOPS_PER_WINDOW, RATE, SPAN, WINDOW
 
-#: Twice the longest period, and the lag after that, are below this.
+#: The number of lags that are correlated. It covers twice the longest period, and one lag more.
 _LAGS = WINDOW - 2
+#: A regularity, and a frequency in Hz. Both are 0 where there is no rhythm.
+_Rhythm = tuple[Vector, Vector]
 
 
 @helper
@@ -24,41 +30,43 @@ def correlate_hop(span: Room, start: int, products: Room, at: int) -> None:
             f = multiply_add(value, get(span, i - lag - 5), f)
             g = multiply_add(value, get(span, i - lag - 6), g)
             h = multiply_add(value, get(span, i - lag - 7), h)
-        for further, result in enumerate((a, b, c, d, e, f, g, h)):
-            put(products, at + lag + further, result)
+        for offset, result in enumerate((a, b, c, d, e, f, g, h)):
+            put(products, at + lag + offset, result)
 
 
 @helper
-def rhythms(hops: Room, step: int, scale: Vector, unit: Room, slope: Room, row: Room, at: int, slope_at: int) -> None:
-    """Put the regularity and the frequency of the signal, and of its slope, in the ``row``.
+def measure_rhythms(ring: Room, step: int, scale: Vector, scaled: Room, slope: Room) -> tuple[_Rhythm, _Rhythm]:
+    """Return the rhythm of the signal and the rhythm of its first difference.
 
-    ``hops`` is the ring of ``correlate_hop``'s sums, and ``unit`` the span over its ``scale``.
+    ``ring`` holds the sums from ``correlate_hop``. ``scaled`` is the span divided by ``scale``, and ``slope`` is the
+    first difference of that.
     """
-    products, of_slope, shrink = stack(WINDOW), stack(WINDOW), 1 / scale
+    products, slope_products, inverse_scale = stack(WINDOW), stack(WINDOW), 1 / scale
     for lag in range(WINDOW):
-        value = get(hops, step % HOPS * WINDOW + lag)
-        for hop in range(1, HOPS):
-            value += get(hops, (step + hop) % HOPS * WINDOW + lag)
-        put(products, lag, value * shrink * shrink)
+        value = get(ring, step % HOPS_PER_WINDOW * WINDOW + lag)
+        for hop in range(1, HOPS_PER_WINDOW):
+            value += get(ring, (step + hop) % HOPS_PER_WINDOW * WINDOW + lag)
+        put(products, lag, value * inverse_scale * inverse_scale)
 
-    # The slope's products are the second difference of the signal's, but for a term at each end of the window.
+    # The slope's products are the second difference of the signal's, except for a term at each end of the window.
     power = splat(0.0)
     for i in range(WINDOW, SPAN):
         power = multiply_add(get(slope, i), get(slope, i), power)
-    put(of_slope, 0, power)
+    put(slope_products, 0, power)
     for lag in range(1, _LAGS):
-        ends = get(unit, SPAN - 1) * get(slope, SPAN - lag) - get(unit, WINDOW - 1) * get(slope, WINDOW - lag)
-        put(of_slope, lag, 2 * get(products, lag) - get(products, lag - 1) - get(products, lag + 1) + ends)
+        at_end = get(scaled, SPAN - 1) * get(slope, SPAN - lag)
+        at_start = get(scaled, WINDOW - 1) * get(slope, WINDOW - lag)
+        second_difference = 2 * get(products, lag) - get(products, lag - 1) - get(products, lag + 1)
+        put(slope_products, lag, second_difference + (at_end - at_start))
 
-    _normalise(products, unit)
-    _normalise(of_slope, slope)
-    _periodicity(products, row, at)
-    _periodicity(of_slope, row, slope_at)
+    _normalise(products, scaled)
+    _normalise(slope_products, slope)
+    return _best_rhythm(products), _best_rhythm(slope_products)
 
 
 @helper
 def _normalise(products: Room, samples: Room) -> None:
-    """Into the correlations of the last window with the one that ends each lag earlier."""
+    """Turn the ``products`` into correlations between the last window and the window that ends each lag earlier."""
     newest = earlier = get(products, 0)
     for lag in range(_LAGS):
         if lag:
@@ -69,17 +77,18 @@ def _normalise(products: Room, samples: Room) -> None:
 
 
 @helper
-def _periodicity(correlations: Room, row: Room, at: int) -> None:
-    best = peak = tilt = splat(0.0)
-    bend, turned = splat(1.0), best < 0
+def _best_rhythm(correlations: Room) -> _Rhythm:
+    """Choose the most regular peak after the first zero crossing. A parabola through the peak refines its period."""
+    best = period = asymmetry = splat(0.0)
+    curvature, crossed_zero = splat(1.0), best < 0
     for lag in range(1, _LAGS // 2):
         before, here, after = get(correlations, lag - 1), get(correlations, lag), get(correlations, lag + 1)
-        turned |= here < 0
-        again = maximum(get(correlations, 2 * lag - 1), get(correlations, 2 * lag))
-        regularity = (here + maximum(again, get(correlations, 2 * lag + 1))) * 0.5
-        # Multiples of a period repeat too, and must do clearly better.
-        wins = turned & (before < here) & (here >= after) & (regularity > maximum(1.3 * best, best + 0.1))
-        best, peak = where(wins, regularity, best), where(wins, lag, peak)
-        tilt, bend = where(wins, before - after, tilt), where(wins, before - 2 * here + after, bend)
-    put(row, at, best)
-    put(row, at + 1, where(peak > 0, RATE / (peak + 0.5 * tilt / bend), 0.0))
+        crossed_zero |= here < 0
+        at_two_periods = maximum(get(correlations, 2 * lag - 1), get(correlations, 2 * lag))
+        regularity = (here + maximum(at_two_periods, get(correlations, 2 * lag + 1))) * 0.5
+        # Multiples of a period correlate too, so a longer lag wins only if it is clearly better.
+        wins = crossed_zero & (before < here) & (here >= after) & (regularity > maximum(1.3 * best, best + 0.1))
+        best, period = where(wins, regularity, best), where(wins, lag, period)
+        asymmetry = where(wins, before - after, asymmetry)
+        curvature = where(wins, before - 2 * here + after, curvature)
+    return best, where(period > 0, RATE / (period + 0.5 * asymmetry / curvature), 0.0)

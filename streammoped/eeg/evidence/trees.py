@@ -10,19 +10,21 @@ from numpy.typing import NDArray
 from ..._arrays import Floats, Ints
 from ..._jit import helper, kernel
 
-MAX_NODES, MAX_DEPTH = 200_000, 32
-#: In the place of an input, for a node that is a leaf.
+MAX_NODES = 200_000
+MAX_DEPTH = 32
+#: The value in ``Trees.inputs`` that marks a leaf.
 LEAF = -1
+#: The decimals that a model file keeps.
 _DIGITS = 4
-#: So many trees are walked side by side, which lets the processor overlap their memory reads.
-_TOGETHER = 4
+#: This many trees are walked side by side, which lets the processor overlap their memory reads.
+_GROUP_SIZE = 4
 
 
 class PackedTrees(NamedTuple):
-    """Trees as ``trees_odds`` reads them. A leaf leads to itself, so that a walk needs no test for its end."""
+    """Trees in the layout that ``trees_odds`` reads. A leaf is its own child, so a walk needs no test for its end."""
 
     roots: NDArray[np.uint32]
-    #: For each group of trees that are walked together: the steps that reach a leaf in all of them.
+    #: For each group of trees that are walked together: the depth of the deepest.
     depths: Ints
     inputs: NDArray[np.uint32]
     thresholds: Floats
@@ -43,28 +45,29 @@ class Trees:
     """
 
     roots: Ints = field(default_factory=_no_nodes)
-    #: For each node: the input that it tests, or LEAF; its threshold, or a leaf's value; and its first child, which
-    #: takes values up to the threshold. The second child is the node after the first.
+    #: The input that each node tests, or LEAF.
     inputs: Ints = field(default_factory=_no_nodes)
+    #: Each node's threshold, or a leaf's value.
     values: Floats = field(default_factory=lambda: np.empty(0))
+    #: Each node's first child, which takes inputs up to the threshold. The second child is the node after the first.
     children: Ints = field(default_factory=_no_nodes)
     offset: float = 0.0
 
     def score(self, inputs: Floats) -> Floats:
-        """The log-odds for each row of ``inputs``."""
+        """Return the log-odds of each row of ``inputs``."""
         scores = np.empty(len(inputs))
         _score(self.packed, np.ascontiguousarray(inputs, float), scores)
         return scores
 
     @cached_property
     def packed(self) -> PackedTrees:
-        # One more leaf, of value 0, fills up the last group.
+        # The last group is padded with trees that are one extra leaf of value 0.
         inputs, values = np.append(self.inputs, LEAF), np.append(self.values, 0.0)
-        roots = np.append(self.roots, np.full(-len(self.roots) % _TOGETHER, len(self.inputs)))
+        roots = np.append(self.roots, np.full(-len(self.roots) % _GROUP_SIZE, len(self.inputs)))
         is_leaf = inputs == LEAF
         return PackedTrees(
             roots=roots.astype(np.uint32),
-            depths=np.append(self._heights(), 0)[roots].reshape(-1, _TOGETHER).max(axis=1),
+            depths=np.append(self._heights(), 0)[roots].reshape(-1, _GROUP_SIZE).max(axis=1),
             inputs=np.maximum(inputs, 0).astype(np.uint32),
             thresholds=np.where(is_leaf, np.inf, values),
             children=np.where(is_leaf, np.arange(len(inputs)), np.append(self.children, 0)).astype(np.uint32),
@@ -73,7 +76,7 @@ class Trees:
         )
 
     def _heights(self) -> Ints:
-        """For each node, the most steps down to a leaf."""
+        """Return each node's longest distance to a leaf."""
         heights, children = [0] * len(self.inputs), self.children.tolist()
         for node in np.flatnonzero(self.inputs != LEAF)[::-1].tolist():
             heights[node] = 1 + max(heights[children[node]], heights[children[node] + 1])
@@ -87,7 +90,7 @@ class Trees:
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any], input_count: int) -> "Trees":
-        """The kernel checks no index, so every one is checked here."""
+        """Build trees from a model file's values, or raise ValueError. The kernel checks no index, so this does."""
         roots, inputs, children = (np.array(plain[name], np.int64) for name in ("roots", "inputs", "children"))
         values, offset = np.array(plain["values"], float), float(plain["offset"])
         count = values.size
@@ -120,7 +123,7 @@ def _score(trees: PackedTrees, inputs: Floats, scores: Floats) -> None:
 def trees_odds(trees: PackedTrees, inputs: Floats) -> float:
     odds, roots, values = trees.offset, trees.roots, trees.values
     for group in range(len(trees.depths)):
-        first = _TOGETHER * group
+        first = _GROUP_SIZE * group
         a, b, c, d = roots[first], roots[first + 1], roots[first + 2], roots[first + 3]
         for _ in range(trees.depths[group]):
             a, b = _descend(trees, a, inputs), _descend(trees, b, inputs)

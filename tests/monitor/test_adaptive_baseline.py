@@ -13,7 +13,7 @@ def run(x, rate=RATE, **options):
 
 
 def episodes(events):
-    return [(one.type, one.detected_at) for one in events if one.type in ("alarm", "alarm_end")]
+    return [(event.type, event.detected_at) for event in events if event.type in ("alarm", "alarm_end")]
 
 
 def late_channel():
@@ -45,9 +45,9 @@ def test_a_lasting_change_after_a_discharge_ends_the_alarm_and_hides_no_later_on
             [eeg.movement(2000, 64, seed)[400 * 64 :][: 925 * 64] for seed in range(4)]
         )
     eeg.inject(x, 64, 950, eeg.discharge(30, 64), 3 * x[-6400:].std(axis=0))
-    first, ended, second, _ = episodes(run(x, rate=64))
-    assert first[1] < 75 and ended[1] < 260
-    assert 950 < second[1] < 970
+    (_, first_raised), (_, first_ended), (_, second_raised), _ = episodes(run(x, rate=64))
+    assert first_raised < 75 and first_ended < 260
+    assert 950 < second_raised < 970
 
 
 def test_a_channel_that_was_bad_at_first_joins_by_itself_while_the_others_are_watched():
@@ -56,9 +56,11 @@ def test_a_channel_that_was_bad_at_first_joins_by_itself_while_the_others_are_wa
         events += monitor.push(part)
         states.add(monitor.status().state if of_type(events, "ready") else "watching")
     assert states == {"watching"}
-    told = [(one.problem, one.ok) for one in of_type(events, "quality")]
-    assert told == [("flat", False), ("no-baseline", False), ("no-baseline", False), (None, True)]
-    assert [one.message[:27] for one in of_type(events, "ready")] == [f"calibrated: watching {n} of 4" for n in (3, 4)]
+    reported = [(event.problem, event.ok) for event in of_type(events, "quality")]
+    assert reported == [("flat", False), ("no-baseline", False), ("no-baseline", False), (None, True)]
+    assert [event.message[:27] for event in of_type(events, "ready")] == [
+        f"calibrated: watching {n} of 4" for n in (3, 4)
+    ]
     assert "T7" in of_type(events, "alarm")[0].channels
     assert not any(monitor.status().quality.values())
 
@@ -86,10 +88,10 @@ def test_channels_that_are_away_in_turn_do_not_renew_the_baseline_each_time_and_
         in_turn[turn * 6400 : (turn + 1) * 6400, turn % 2] = 0
     lasting[:6400, 0] = lasting[6400:, 1] = 0
     assert len(of_type(run(in_turn, rate=64), "ready")) == 1
-    assert [one.detected_at > 700 for one in of_type(run(lasting, rate=64), "ready")] == [False, True]
+    assert [event.detected_at > 700 for event in of_type(run(lasting, rate=64), "ready")] == [False, True]
 
 
-def test_precomputed_thresholds_are_not_replaced_where_nothing_is_to_move():
+def test_a_given_calibration_is_not_replaced_when_adapt_is_0():
     first = Monitor(CHANNELS, RATE, **QUICK)
     first.push(late_channel()[: 31 * 128])
     counts = [
@@ -98,38 +100,38 @@ def test_precomputed_thresholds_are_not_replaced_where_nothing_is_to_move():
     assert counts == [1, 2]
 
 
-def test_a_baseline_inside_a_seizure_is_doubted_used_and_replaced():
+def test_a_baseline_inside_a_seizure_is_reported_as_suspect_used_and_replaced():
     events = run(seizing_at_first())
     first, second = of_type(events, "ready")
-    doubt, end = (one for one in events if one.get("kind") == "baseline")
-    assert (doubt.type, doubt.detected_at) == ("warning", first.detected_at)
-    assert set(doubt.channels) == set(CHANNELS)
-    assert (end.type, end.warning, end.detected_at) == ("warning_end", doubt.id, second.detected_at)
+    warning, end = (event for event in events if event.get("kind") == "baseline")
+    assert (warning.type, warning.detected_at) == ("warning", first.detected_at)
+    assert set(warning.channels) == set(CHANNELS)
+    assert (end.type, end.warning, end.detected_at) == ("warning_end", warning.id, second.detected_at)
     assert 75 < second.detected_at < 150
     assert 220 < of_type(events, "alarm")[0].detected_at < 235
 
 
-def test_a_stored_calibration_remembers_the_doubt(tmp_path):
+def test_a_stored_calibration_remembers_that_its_baseline_is_suspect(tmp_path):
     monitor = Monitor(CHANNELS, RATE, **QUICK)
     monitor.push(seizing_at_first()[: 31 * 128])
-    monitor.calibration.save(tmp_path / "doubted.json")
-    (doubt,) = of_type(run(seizure(20, strength=0), calibration=tmp_path / "doubted.json", adapt=0), "warning")
-    assert (doubt.kind, doubt.detected_at) == ("baseline", 0)
-    assert "calibrate again" in doubt.message
-    unused = Monitor(CHANNELS, RATE, calibration=tmp_path / "doubted.json")
-    assert [one.type for one in unused.finish()] == ["ready", "warning", "warning_end"]
+    monitor.calibration.save(tmp_path / "suspect.json")
+    (warning,) = of_type(run(seizure(20, strength=0), calibration=tmp_path / "suspect.json", adapt=0), "warning")
+    assert (warning.kind, warning.detected_at) == ("baseline", 0)
+    assert "calibrate again" in warning.message
+    unused = Monitor(CHANNELS, RATE, calibration=tmp_path / "suspect.json")
+    assert [event.type for event in unused.finish()] == ["ready", "warning", "warning_end"]
 
 
 @pytest.mark.parametrize("gain", [1e-6, 100, 1e6])
 @pytest.mark.parametrize("wait", [0, 40])
-def test_a_new_baseline_is_judged_on_its_own_scale(gain, wait):
+def test_a_new_baseline_is_checked_on_its_own_scale(gain, wait):
     x, monitor = seizure(220, onset=180, length=25), Monitor(CHANNELS, RATE, **QUICK)
     x[50 * 128 :] *= gain
     monitor.push(x[: (50 + wait) * 128])
     events = monitor.rebaseline() + monitor.push(x[(50 + wait) * 128 : 170 * 128])
     assert of_type(events, "ready")[0].detected_at < 90 + wait
     assert (monitor.status().state, monitor.status().alarm) == ("watching", ())
-    assert [one.kind for one in of_type(monitor.push(x[170 * 128 :]), "alarm")] == ["episode"]
+    assert [event.kind for event in of_type(monitor.push(x[170 * 128 :]), "alarm")] == ["episode"]
 
 
 @pytest.mark.parametrize("asked", [50, 59, 62])
@@ -149,13 +151,13 @@ def test_a_new_baseline_forgets_a_gain_that_was_wrong_for_a_while(gain):
     monitor.push(x[: 200 * 128])
     monitor.rebaseline()
     assert of_type(monitor.push(x[200 * 128 : 231 * 128]), "ready")
-    assert [one.detected_at < 240 for one in of_type(monitor.push(x[231 * 128 :]), "alarm")] == [True]
+    assert [event.detected_at < 240 for event in of_type(monitor.push(x[231 * 128 :]), "alarm")] == [True]
 
 
-def test_a_doubted_baseline_waits_ten_minutes_for_a_clearly_calm_stretch():
+def test_a_suspect_baseline_waits_ten_minutes_for_a_clearly_calm_stretch():
     both = np.ones(2, bool)
-    old, undoubted, calm = Standing(both, True), Standing(both, False), Standing(both, False, calm=True)
-    trials = [(calm, 30), (undoubted, 590), (undoubted, 600), (old, 600)]
+    old, not_suspect, calm = Standing(both, True), Standing(both, False), Standing(both, False, calm=True)
+    trials = [(calm, 30), (not_suspect, 590), (not_suspect, 600), (old, 600)]
     assert [is_better(new, old, both, waited) for new, waited in trials] == [True, False, True, False]
 
 
@@ -172,15 +174,15 @@ def test_a_request_at_any_moment_before_a_discharge_neither_delays_nor_ends_its_
     expected = episodes(run(x))
     assert [kind for kind, _ in episodes(events)] == [kind for kind, _ in expected] == ["alarm", "alarm_end"]
     assert [time for _, time in episodes(events)] == pytest.approx([time for _, time in expected], abs=0.5)
-    assert all(one.detected_at < of_type(events, "warning")[0].detected_at for one in of_type(events, "ready"))
+    assert all(event.detected_at < of_type(events, "warning")[0].detected_at for event in of_type(events, "ready"))
 
 
-def test_a_doubted_baseline_is_not_replaced_by_a_seizure_that_has_lost_its_look():
+def test_a_suspect_baseline_is_not_replaced_by_a_seizure_that_has_stopped_looking_like_one():
     def learnt(shape, amplitude):
         return {"shape": np.full(2, shape), "usual_powers": np.full((2, 4), amplitude**2)}
 
     stretches = [(-1.0, 1.0), (-1.0, 0.3), (-4.0, 1.0), (1.0, 0.3)]
-    calm = [is_calm(learnt(*one), learnt(1.0, 1.0), np.ones(2, bool)) for one in stretches]
+    calm = [is_calm(learnt(*stretch), learnt(1.0, 1.0), np.ones(2, bool)) for stretch in stretches]
     assert calm == [False, True, True, False]
 
 
@@ -188,7 +190,7 @@ def test_a_doubted_baseline_is_not_replaced_by_a_seizure_that_has_lost_its_look(
     ("rises", "shape", "rescaled"),
     [([90, 100, 120, 100], -3.0, True), ([2, 6, 3, 1.5], -3.0, False), ([100] * 4, 1.0, False)],
 )
-def test_only_a_rise_of_all_bands_alike_passes_for_a_change_of_gain(rises, shape, rescaled):
+def test_only_an_equal_rise_of_all_bands_counts_as_a_change_of_gain(rises, shape, rescaled):
     old = {"usual_powers": np.ones((2, 4))}
     new = {"shape": np.full(2, shape), "usual_powers": np.tile(np.square(rises), (2, 1))}
     assert is_rescaled(new, old, np.ones(2, bool)) is rescaled
@@ -198,9 +200,9 @@ def test_an_alarm_whose_channels_come_off_ends_and_lets_others_join():
     x = seizure(900, length=40, rate=64)
     x[: 80 * 64, 2:] = x[80 * 64 :, :2] = 0
     events = run(x, rate=64)
-    ended = next(one for one in of_type(events, "alarm_end") if one.kind == "episode")
+    ended = next(event for event in of_type(events, "alarm_end") if event.kind == "episode")
     assert (ended.reason, ended.detected_at) == ("there is no signal", pytest.approx(140, abs=1))
-    assert [one.kind for one in of_type(events, "alarm") if one.detected_at < 140] == ["episode", "technical"]
+    assert [event.kind for event in of_type(events, "alarm") if event.detected_at < 140] == ["episode", "technical"]
     assert len(of_type(events, "ready")) == len(of_type(events, "alarm_end")) == 2
 
 
