@@ -14,6 +14,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._arrays import Bools, Floats
+from .._buffer import AppendBuffer
 from ..settings import Settings
 from ..statistics.resampling import bootstrap_rows
 
@@ -129,30 +130,36 @@ class Detector(ABC):
 
 
 def windowed(rows: int, statistic: Callable[[Floats], Floats], *, only_reads: bool = False) -> Scanner:
-    """A scanner from a function that gives one value for each run of ``rows`` consecutive rows.
+    """Make a scanner from a statistic of a sliding window, for ``Detector.scanner`` to return.
 
-    It gets a copy of them, unless it ``only_reads``.
+    ``rows`` is the length of the window in feature rows. ``statistic`` takes an array of at least that many rows and
+    returns one value for each position of the window, so ``len(array) - rows + 1`` values. It receives a copy of the
+    rows. If it never writes to them, pass ``only_reads=True`` to save the copy.
+
+    The scanner remembers earlier rows between calls, and returns NaN until the window has filled.
+
+    >>> scan = windowed(2, lambda rows: rows[1:] - rows[:-1])
+    >>> scan(np.array([1.0, 3.0])).tolist(), scan(np.array([7.0])).tolist()
+    ([nan, 2.0], [4.0])
     """
-    # Rows are added behind those that are kept, which move only when the room is full.
-    room: Floats = np.empty(0)
-    used = 0
+    buffer: AppendBuffer | None = None  # The shape of a row is not known until the first one arrives.
 
     def scan(new: Floats) -> Floats:
-        nonlocal room, used
-        kept = min(used, rows - 1)
-        if used + len(new) > len(room):
-            larger = np.empty((kept + max(len(new), rows // 2), *new.shape[1:]), new.dtype)
-            larger[:kept] = room[used - kept : used] if kept else 0
-            room, used = larger, kept
-        room[used : used + len(new)] = new
-        used += len(new)
-        joined = room[used - kept - len(new) : used]
-        joined = joined if only_reads else joined.copy()
-        if kept == rows - 1 and len(new):
-            return statistic(joined)
-        values = np.full(len(new), np.nan)
-        if (count := len(joined) - rows + 1) > 0:
-            values[len(new) - count :] = statistic(joined)
+        nonlocal buffer
+        if not (count := len(new)):
+            return np.empty(0)
+        if buffer is None:
+            buffer = AppendBuffer(rows - 1, new.shape[1:], new.dtype)
+        buffer.extend(count)[:] = new
+        needed = rows - 1 + count
+        recent = buffer.rows[-needed:]
+        if not only_reads:
+            recent = recent.copy()
+        if len(recent) == needed:
+            return statistic(recent)
+        values = np.full(count, np.nan)
+        if (full_windows := len(recent) - rows + 1) > 0:
+            values[-full_windows:] = statistic(recent)
         return values
 
     return scan

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._arrays import Floats, Ints
+from ..._buffer import AppendBuffer
 from ..._jit import kernel
 from ...lanes.memory import load, store
 from ...lanes.vector import LANES, multiply_add, splat
@@ -52,8 +53,9 @@ class Stepper:
 
     def __init__(self, channels: int, rate: float) -> None:
         self._resampler = Resampler(channels, rate)
-        #: The last span ends at row ``_used``.
-        self._signal, self._used = np.zeros((SPAN, channels)), SPAN
+        #: The resampled signal. It starts as a span of zeros, so that a checkpoint's array always has one shape.
+        self._signal = AppendBuffer(SPAN, (channels,))
+        self._signal.replace(np.zeros((SPAN, channels)))
         self._filled = np.zeros(1, np.int64)
         self._measurer = Measurer(channels)
         self._none = Steps([], np.empty((0, channels, len(STEP_MEASURES))), np.empty((0, channels, len(BANDS))))
@@ -71,8 +73,7 @@ class Stepper:
         """Take the working samples from position ``start`` on."""
         resampler, end = self._resampler, start + len(samples)
         first, last = resampler.count(start), resampler.count(end)
-        row = self._make_room(last - first)
-        resampler.advance(samples, start, self._signal[row : self._used])
+        resampler.advance(samples, start, self._signal.extend(last - first))
         if lacking := SPAN - self._filled.item():
             self._filled[0] += min(lacking, last - first)
 
@@ -82,21 +83,13 @@ class Stepper:
             ends = [math.ceil((count - 1e-6) * resampler.ratio) for count in counts]
             ends[-1] = min(ends[-1], end)
             ends[0] = max(ends[0], start + 1)
-            self.steps = Steps(ends, *self._measurer.measure(self._signal, row + counts[0] - first - SPAN, len(counts)))
+            signal = self._signal.rows
+            first_span_end = len(signal) - (last - counts[0])
+            self.steps = Steps(ends, *self._measurer.measure(signal, first_span_end - SPAN, len(counts)))
         return self.steps
 
-    def _make_room(self, count: int) -> int:
-        """Returns the first of ``count`` new rows."""
-        if self._used + count > len(self._signal):
-            span = self._signal[self._used - SPAN : self._used]
-            self._signal, self._used = np.empty((SPAN + max(count, SPAN), span.shape[1])), SPAN
-            self._signal[:SPAN] = span
-        self._used += count
-        return self._used - count
-
     def memory(self) -> dict[str, Floats | Ints]:
-        tail = self._signal[self._used - SPAN : self._used].T
-        return {"working": self._resampler.memory, "tail": tail, "filled": self._filled}
+        return {"working": self._resampler.memory, "tail": self._signal.tail().T, "filled": self._filled}
 
 
 @dataclass(frozen=True)

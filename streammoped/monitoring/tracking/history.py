@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import Bools, Floats, Ints
+from ..._buffer import AppendBuffer
 from ..checkpoint import TransientArray
 from ..intake.frames import Frames
 from ..intake.quality import Problem
@@ -33,47 +34,35 @@ class SignalHistory:
     """Keeps at least ``keep`` samples before each addition. It only appends, so its views stay valid."""
 
     def __init__(self, channels: int, keep: int) -> None:
-        self._keep = keep
-        self._buffer = np.empty((0, channels))
-        self._used = 0
+        self._buffer = AppendBuffer(keep, (channels,))
         self._bad_until = np.zeros(channels, np.int64)
         self._last_bad = 0
 
     @property
     def samples(self) -> Floats:
-        return self._buffer[: self._used]
+        return self._buffer.rows
 
     def add(self, frames: Frames, gains: Floats | float) -> RecentSignal:
         """Detectors are to see the samples divided by ``gains``."""
-        count = frames.end - frames.start
-        if self._used + count > len(self._buffer):
-            self._move(self.samples[-self._keep :], max(self._keep // 2, count))
-        np.divide(frames.samples, gains, self._buffer[self._used : self._used + count])
-        self._used += count
+        np.divide(frames.samples, gains, self._buffer.extend(frames.end - frames.start))
         bad_until = self._bad_until[None]
         if not frames.all_good:
             ends = np.arange(frames.start, frames.end, frames.grid.frame)[:, None] + frames.grid.frame
             bad_until = np.maximum.accumulate(np.where(frames.problems < Problem.NOISE, self._bad_until, ends))
             self._bad_until = bad_until[-1]
             self._last_bad = int(self._bad_until.max())
-        return RecentSignal(
-            frames.grid, self._buffer[: self._used], frames.start, frames.end, bad_until, self._last_bad
-        )
+        return RecentSignal(frames.grid, self._buffer.rows, frames.start, frames.end, bad_until, self._last_bad)
 
     def good_since(self, position: int) -> Bools:
         return self._bad_until <= max(position, 0)
 
     def rescale(self, factors: Floats) -> None:
-        self._move(self.samples[-self._keep :] * factors, 0)
-
-    def _move(self, kept: Floats, room: int) -> None:
-        self._buffer = np.empty((self._keep + room, self._buffer.shape[1]))
-        self._buffer[: len(kept)], self._used = kept, len(kept)
+        self._buffer.replace(self._buffer.tail() * factors)
 
     def state(self) -> dict[str, Any]:
-        return {"samples": TransientArray(self.samples[-self._keep :]), "bad_until": self._bad_until}
+        return {"samples": TransientArray(self._buffer.tail()), "bad_until": self._bad_until}
 
     def load(self, state: dict[str, Any]) -> None:
-        self._move(state["samples"], 0)
+        self._buffer.replace(state["samples"])
         np.copyto(self._bad_until, state["bad_until"])
         self._last_bad = int(self._bad_until.max())
