@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 from datetime import datetime
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -338,7 +338,6 @@ def apply_increment(data: bytes, news: dict[str, Any]) -> bytes:
     return checkpoint.pack(state | news)
 
 
-@cache
 def warm_up(detectors: tuple[str, ...]) -> None:
     """Load or compile the kernels that ``detectors`` will need, by monitoring a little noise that turns rhythmic."""
     quick = [name for name in detectors if not detector_class(name).background]

@@ -1,4 +1,6 @@
 import json
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -130,6 +132,15 @@ def test_a_calibration_survives_its_file_and_reformatting_but_not_damage(calibra
         path.write_text(damaged)
         with pytest.raises(InputError, match="calibrate"):
             Calibration.load(path)
+
+
+def test_threads_share_one_parsed_calibration_until_its_file_changes(calibration, tmp_path):
+    calibration.save(path := tmp_path / "calibration.json")
+    with ThreadPoolExecutor(4) as pool:
+        first, *others = pool.map(Calibration.load, [path] * 4)
+    assert all(other is first for other in others)
+    replace(calibration, rate=100.0).save(path)
+    assert Calibration.load(path).rate == 100
 
 
 @pytest.mark.parametrize(

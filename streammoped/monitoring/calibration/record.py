@@ -1,10 +1,9 @@
 """Margins and thresholds, and the file that keeps them."""
 
 import json
-import threading
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +26,6 @@ _RATE_TOLERANCE = 1e-3
 _OWN_KEY = "usual_powers"
 #: What a calibration holds that was made before this setting existed.
 _UNDECIDED = ("standardise", None)
-_PARSING = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,16 +51,14 @@ class Calibration:
 
     @classmethod
     def load(cls, path: str | Path) -> "Calibration":
-        raw = _FORMAT.read(path)
-        with _PARSING:
-            return _parse_once(raw, str(path))
+        return _FORMAT.load(path, cls.parse)
 
     @cached_property
     def text(self) -> str:
         content = json.loads(json.dumps(asdict(self), default=np.ndarray.tolist))
         content[_OWN_KEY] = content["learnt"].pop(_OWN_KEY, None)
         is_plain = not any(ALWAYS in fitted.reference for fitted in self.detectors.values())
-        return (replace(_FORMAT, version=1) if is_plain else _FORMAT).text(content)
+        return _FORMAT.text(content, version=1 if is_plain else None)
 
     @classmethod
     def parse(cls, raw: bytes, name: str) -> "Calibration":
@@ -108,12 +104,6 @@ class Calibration:
         values = [(name, getattr(self.settings, name), getattr(settings, name)) for name in CALIBRATED]
         differing = [(name, ours, new) for name, ours, new in values if ours != new and (name, ours) != _UNDECIDED]
         _refuse([f"its {name} is {_shown(ours)}, not {_shown(new)}" for name, ours, new in differing])
-
-
-@lru_cache(maxsize=4)
-def _parse_once(raw: bytes, name: str) -> Calibration:
-    """A ward's beds, or a replay's recordings, often have the same file."""
-    return Calibration.parse(raw, name)
 
 
 def _refuse(differences: list[str]) -> None:
