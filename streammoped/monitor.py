@@ -1,4 +1,4 @@
-"""The monitor's public face, and the one place that hands ``monitoring`` its policy."""
+"""The public ``Monitor`` class. It chooses the policy for the kind of signal, and cuts chunks into whole frames."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
@@ -36,20 +36,41 @@ from .settings import Settings
 from .states import BedState
 from .stream import Chunk, Gap
 
-#: Across a bridged gap up to this long the last value is held. The two sides of a longer one are joined.
+#: A bridged gap up to this long is filled with the last value. The two sides of a longer one are joined directly.
 _HOLD_SECONDS = 0.25
 
 
 class Monitor:
-    """Takes raw samples and returns events. It counts time in samples, and is not thread-safe.
+    """An online change-point monitor for one multichannel stream: push samples in, and get events back.
 
-    The events do not depend on how the stream is cut into chunks. Options are the fields of ``Settings``,
-    given one by one or as ``settings``. With a ``calibration`` (or its path) no baseline is needed.
-    ``start`` is the UTC time of the first sample. With ``live``, a slow detector runs on its own thread.
+    The monitor first collects a baseline, calibrates its detectors on it, and returns a ``ready`` event. From then on
+    it reports alerts, changes, warnings and alarms. It measures time by counting samples, and its events do not depend
+    on how the stream is cut into chunks. It is not thread-safe.
 
-    >>> noise = np.random.default_rng(0).normal(size=(6400, 2))
-    >>> [event.type for event in Monitor(["C3", "C4"], 100.0, baseline=64).push(noise)]
-    ['ready']
+    Arguments:
+
+    - ``channels``: the names of the channels, or their number.
+    - ``rate``: the sampling rate, in Hz.
+    - ``settings``: a ``Settings`` object.
+    - ``calibration``: a ``Calibration``, or the path of one. With it, no baseline is needed.
+    - ``stream``: the stream's name, which every event carries.
+    - ``start``: the time of the first sample, taken as UTC if it has no time zone. With it, events have a ``utc``.
+    - ``live``: whether slow detectors run on their own threads, so that ``push`` does not wait for them. Their events
+      are then returned by a later call.
+    - ``options``: any fields of ``Settings``, by name. They override ``settings``.
+
+    Raises ``InputError`` if an argument is invalid, or if the calibration does not match the stream or the settings.
+
+    This example monitors synthetic noise whose amplitude rises after 90 seconds:
+
+    >>> import numpy as np
+    >>> from streammoped import Monitor
+    >>> samples = np.random.default_rng(0).normal(size=(12_000, 2))
+    >>> samples[9_000:] *= 5
+    >>> monitor = Monitor(["C3", "C4"], rate=100.0, preset="unfiltered", detectors="tails")
+    >>> for event in monitor.push(samples) + monitor.finish():
+    ...     print(event.type, event.detected_at)
+    ready 60.0
     """
 
     def __init__(
@@ -64,7 +85,11 @@ class Monitor:
         live: bool = False,
         **options: Any,
     ) -> None:
-        self.channels, self.rate = check_stream(channels, rate)
+        channel_names, rate = check_stream(channels, rate)
+        #: The names of the channels. If only their number was given, they are "0", "1" and so on.
+        self.channels = channel_names
+        #: The sampling rate, in Hz.
+        self.rate = rate
         check_keys(options, names(Settings), "Monitor")
         settings = build(Settings, asdict(settings or Settings()) | options)
         if isinstance(calibration, str | Path):
@@ -73,64 +98,87 @@ class Monitor:
             calibration.check_stream(self.channels, self.rate, canonical)
             settings = calibration.fill(settings)
         spec = make_spec(self.channels, calibration.rate if calibration else self.rate, settings)
+        #: The settings in use, completed from the calibration and the preset.
         self.settings = spec.signal.settings
         if calibration:
             calibration.check_settings(self.settings)
-        #: Each is called with every batch of the working signal and its statistics.
+        #: Functions to call with a ``Trace`` of each batch of the filtered signal and its statistics. Append your own.
         self.observers: list[Callable[[Trace], None]] = []
         policy = _choose_policy(replace(spec, grid=replace(spec.grid, rate=self.rate)))
         self._pipeline = FramePipeline(policy, self._rule_maker(policy), calibration, live)
         self._bridge_seconds = policy.bridge_seconds
-        self._stamps = Stamps(stream, start)
-        self._frame = spec.grid.frame * spec.grid.decimation
-        self._partial = np.empty((self._frame, len(self.channels)))
-        self._held = self._samples = 0
-        self._announced = calibration is None
+        self._event_factory = Stamps(stream, start)
+        self._frame_samples = spec.grid.frame * spec.grid.decimation
+        #: The first ``_partial_count`` rows are the samples of a frame that is not yet complete.
+        self._partial = np.empty((self._frame_samples, len(self.channels)))
+        self._partial_count = 0
+        #: The number of samples so far, including missing ones.
+        self._samples = 0
+        #: Whether the ``ready`` event of a supplied calibration has yet to be returned.
+        self._ready_pending = calibration is not None
 
     @property
     def stream(self) -> str:
-        return self._stamps.stream
+        """The stream's name."""
+        return self._event_factory.stream
 
     @property
     def start(self) -> datetime | None:
-        return self._stamps.start
+        """The UTC time of the first sample, or None if it was not given."""
+        return self._event_factory.start
 
     @property
     def time(self) -> float:
-        """The seconds of the stream so far, missing samples included."""
+        """The length of the stream so far in seconds, including missing samples."""
         return self._samples / self.rate
 
     @property
     def utc(self) -> datetime | None:
-        """``time`` on the clock, where that is known."""
-        return self._stamps.clock(self.time)
+        """The UTC time at the end of the samples so far, or None without ``start`` or ``set_clock``."""
+        return self._event_factory.clock(self.time)
 
     @property
     def calibration(self) -> Calibration | None:
-        """None until the baseline is complete."""
+        """The calibration in use, or None until the first baseline is complete."""
         return self._pipeline.bank.calibration if self._pipeline.bank else None
 
     @property
     def baseline_left(self) -> float | None:
-        """Seconds of good signal until the push that calibrates, which takes about a second; or None."""
+        """The seconds of good signal that the baseline still needs, or None if no baseline is being collected.
+
+        The ``push`` that completes the baseline also calibrates, which takes about a second.
+        """
         baseline = self._pipeline.baseline
-        return None if baseline is None else (baseline.frames_left * self._frame - self._held) / self.rate
+        return (
+            None if baseline is None else (baseline.frames_left * self._frame_samples - self._partial_count) / self.rate
+        )
 
     def push(self, chunk: ArrayLike) -> list[Event]:
-        """Take the next samples, shaped (samples, channels), and return the events that they complete."""
+        """Process the next samples, and return the events that they give rise to.
+
+        ``chunk`` is shaped (samples, channels) and may have any length. NaN and infinity count as faults of a channel,
+        not as errors. Raises ``InputError`` if the chunk is not numeric or has the wrong shape.
+        """
         samples = as_samples(chunk, len(self.channels))
-        return self._announce() + self._consume(samples)
+        return self._take_ready_events() + self._consume(samples)
 
     def gap(self, missing: int, reason: str = "samples are missing") -> list[Event]:
-        """Say that ``missing`` samples were lost before the next ones; 0 if it is not known how many."""
+        """Report that ``missing`` samples were lost before the next chunk. Give 0 if the number is unknown.
+
+        A gap under a second is bridged, as is one of up to 10 samples with the preset ``sensors``. Any other gap
+        empties the detectors' windows, which must then refill. Returns a ``gap`` event that carries ``reason``, and any
+        other events that the gap causes.
+        """
         if not 0 <= missing < 2**53:
             raise InputError(f"a gap of {missing} samples is impossible; give 0 where the length is unknown")
-        events, began, missing = self._announce(), self.time, int(missing)
+        events = self._take_ready_events()
+        began, missing = self.time, int(missing)
         ended = []
-        if bridged := 0 < missing < self._bridge_seconds * self.rate:
+        bridged = 0 < missing < self._bridge_seconds * self.rate
+        if bridged:
             events += self._bridge(missing)
         else:
-            self._samples, self._held = self._samples + missing, 0
+            self._samples, self._partial_count = self._samples + missing, 0
             ended = self._pipeline.restart(began, self._samples)
         duration, bank = round(missing / self.rate, 6), self._pipeline.bank
         message = f"{reason}: " + (f"{missing} samples, {duration:g} s" if missing else "length unknown")
@@ -142,79 +190,118 @@ class Monitor:
         return events + self._stamp_repeatable([Finding("gap", began, self.time, "", message, details), *ended])
 
     def silence(self, seconds: float) -> list[Event]:
-        """Say that no samples have come for ``seconds``. In time that raises the technical alarm."""
+        """Report that no samples have arrived for ``seconds``, and return any events that this causes.
+
+        Call it repeatedly while a live source is silent. A long silence raises the technical alarm.
+        """
         findings = self._pipeline.silence(seconds, self.time)
-        return [self._stamps.stamp(finding, repeatable=True, occasion=f" {seconds}") for finding in findings]
+        return [self._event_factory.stamp(finding, repeatable=True, occasion=f" {seconds}") for finding in findings]
 
     def set_clock(self, utc: datetime) -> None:
-        """Say what time it was at the end of the samples so far. Later events count their ``utc`` from there."""
-        self._stamps.set_clock(self.time, utc)
+        """Set the UTC time at the end of the samples so far. The ``utc`` of later events is counted from it."""
+        self._event_factory.set_clock(self.time, utc)
 
     def feed(self, item: Chunk | Gap) -> list[Event]:
-        """``push`` or ``gap``, for what a source gives."""
+        """Pass a source's ``Chunk`` to ``push``, or its ``Gap`` to ``gap``, and return the events."""
         return self.gap(item.missing, item.reason) if isinstance(item, Gap) else self.push(item.samples)
 
     def rebaseline(self) -> list[Event]:
-        """Take a new baseline from the next samples. Until it is complete the old one stays in use."""
+        """Start collecting a new baseline from the next samples, and return a ``status`` event that says so.
+
+        The old calibration stays in use until the new one is ready. If an episode begins meanwhile, the new baseline is
+        abandoned.
+        """
         self._pipeline.start_baseline(self.time)
         message = f"taking a new baseline of {self.settings.baseline:g} s"
-        return [*self._announce(), self.event("status", message, state="baseline")]
+        return [*self._take_ready_events(), self.event("status", message, state="baseline")]
 
     def new_patient(self, reason: str = NEW_PATIENT) -> list[Event]:
-        """End what is open, forget the baseline, and take a new one from the next samples."""
-        self._announced, self._held = True, 0
-        findings = self._pipeline.forget(self._samples, reason)
+        """End all warnings and alarms, drop the calibration, and collect a new baseline from the next samples.
+
+        Returns the end events and a ``status`` event, which carry ``reason``. Nothing is detected until the new
+        baseline is complete.
+        """
+        self._ready_pending, self._partial_count = False, 0
+        findings = self._pipeline.reset(self._samples, reason)
         message = f"{reason}: the old baseline is dropped; taking a new one of {self.settings.baseline:g} s"
         return [*self._stamp_repeatable(findings), self.event("status", message, state="baseline", reason=reason)]
 
     def end_alarms(self, reason: str) -> list[Event]:
-        """End the open alarms, and an episode's warning. If their cause goes on they are raised again."""
+        """End the open alarms and any episode's warning, and return their end events, which carry ``reason``.
+
+        They are raised again if their cause continues.
+        """
         return self._stamp_repeatable(self._pipeline.end_alarms(self.time, reason))
 
     def finish(self, *, wait: bool = True) -> list[Event]:
-        """Say that the stream is over, and end what is open. With ``wait``, slow detectors catch up first."""
-        events = self._announce()
+        """Report the end of the stream, and return the last events, including the ends of open warnings and alarms.
+
+        With ``wait``, detectors that run on their own threads first process all remaining samples.
+        """
+        events = self._take_ready_events()
         findings = self._pipeline.finish(self.time, "the stream ended", wait=wait)
-        return events + [self._stamps.stamp(finding) for finding in findings]
+        return events + [self._event_factory.stamp(finding) for finding in findings]
 
     def event(self, type: str, message: str, **details: Any) -> Event:
-        """Make an event of the caller's own, such as a ``status``, at the stream's present time."""
-        return self._stamps.stamp(Finding(type, self.time, self.time, message, message, details), repeatable=True)
+        """Return an event of your own, such as a ``status``, with an id and the stream's current time.
+
+        ``details`` become its further fields.
+        """
+        return self._event_factory.stamp(
+            Finding(type, self.time, self.time, message, message, details), repeatable=True
+        )
 
     def status(self) -> Status:
+        """Return a snapshot of the monitor's state, with these attributes:
+
+        - ``state``: "baseline", "refilling", "watching", "no-signal" or "lossy".
+        - ``samples``, ``time``: the length of the stream so far, in samples and in seconds.
+        - ``warning``, ``alarm``: the events of the warnings and of the alarms that are open.
+        - ``evidence``: the evidence for an episode, which raises the alarm at 1.
+        - ``detectors``: each detector's ``state``, ``statistic`` and ``threshold``, by its name.
+        - ``quality``: each channel's problem or None, by its name.
+        """
         pipeline = self._pipeline
         episodes = pipeline.episodes
         return Status(
             state=pipeline.phase.value,
             samples=self._samples,
             time=self.time,
-            alarm=tuple(self._stamps.open["alarm"].values()),
+            alarm=tuple(self._event_factory.open["alarm"].values()),
             evidence=episodes.evidence if episodes else 0.0,
             detectors=pipeline.detectors(),
             quality=pipeline.problems(),
-            warning=tuple(self._stamps.open["warning"].values()),
+            warning=tuple(self._event_factory.open["warning"].values()),
         )
 
     def tpdm(self, time: float | None = None) -> tuple[Floats, Floats] | None:
-        """The TPDMs of MOPED's two windows: the newest, or those around a ``time`` that it has just reported."""
+        """Return the tail pairwise dependence matrices (TPDMs) of MOPED's older and newer window.
+
+        By default these are the latest windows. Given the ``time`` of an event that MOPED has just reported, they are
+        the windows before and after it. Returns None if MOPED is not watching, or those samples are not held.
+        """
         pipeline = self._pipeline
         samples_ago = None if time is None else pipeline.samples_since(time)
         return pipeline.bank.tpdm(pipeline.history, samples_ago) if pipeline.bank else None
 
     def start_trends(self, unit: str | Sequence[str] = ()) -> TrendTracker:
-        """Measure each 10 s from here on. ``unit`` is that of the samples, such as "uV", or one for each channel."""
+        """Start measuring trends, and return an object whose ``take()`` gives the epochs completed since its last call.
+
+        An epoch covers 10 s, and has a ``time``, ``values`` by name, and a ``spectrum``. ``unit`` is the unit of the
+        samples, such as "uV", or a list with one for each channel. With it, the trends are in microvolts.
+        """
         if isinstance(unit, str):
             check_unit(unit)
             unit = [unit] * len(self.channels)
         if len(unit) not in (0, len(self.channels)):
             raise InputError(f"there are {len(unit)} units for {len(self.channels)} channels; give one, or one each")
         trends = TrendTracker(self.channels, self._pipeline.intake.grid, self.settings.preset == "eeg", scales(unit))
-        self._pipeline.tap = trends.observe
+        self._pipeline.on_batch = trends.observe
         return trends
 
     def checkpoint(self) -> bytes:
-        """Everything that ``restore`` needs to go on as if there had been no stop."""
-        lasting = {
+        """Return the monitor's state as bytes, from which ``restore`` continues as if there had been no stop."""
+        configuration = {
             "channels": self.channels,
             "rate": self.rate,
             "stream": self.stream,
@@ -222,20 +309,24 @@ class Monitor:
             "settings": asdict(self.settings),
             "calibration": self.calibration and np.frombuffer(self.calibration.text.encode(), np.uint8),
         }
-        return checkpoint.pack(lasting | self._state())
+        return checkpoint.pack(configuration | self._state())
 
     def _state(self) -> dict[str, Any]:
         return {
             "samples": self._samples,
-            "partial": self._partial[: self._held],
-            "announced": self._announced,
-            "stamps": self._stamps.state(),
+            "partial": self._partial[: self._partial_count],
+            "announced": not self._ready_pending,
+            "stamps": self._event_factory.state(),
             "pipeline": self._pipeline.state(),
         }
 
     @classmethod
     def restore(cls, data: bytes, *, live: bool = False, model: str | None = None) -> "Monitor":
-        """``model`` is a file to use in the place of the one that the checkpoint names, or "" for the shipped one."""
+        """Return a monitor that continues from the bytes that ``checkpoint`` returned.
+
+        ``live`` is as in the constructor. ``model`` replaces the path of the scorer's file that the checkpoint names;
+        "" selects the shipped model. Raises ``InputError`` if the checkpoint is damaged or needs a newer release.
+        """
         try:
             state = upgrade(checkpoint.unpack(data))
             if model is not None and state["settings"]["preset"] == "eeg":
@@ -250,11 +341,12 @@ class Monitor:
                 live=live,
                 **state["settings"],
             )
-            monitor._samples, monitor._announced = state["samples"], state["announced"]
-            monitor._hold(state["partial"])
-            monitor._stamps.load(state["stamps"])
+            monitor._samples = state["samples"]
+            monitor._ready_pending = not state["announced"]
+            monitor._append_partial(state["partial"])
+            monitor._event_factory.load(state["stamps"])
             monitor._pipeline.load(state["pipeline"])
-            if state.get("interrupted"):
+            if state.get("interrupted"):  # An incremental checkpoint omitted the windows.
                 monitor._pipeline.restart(monitor.time, monitor._samples)
         except InputError:
             raise
@@ -263,88 +355,102 @@ class Monitor:
         return monitor
 
     def _rule_maker(self, policy: Policy) -> Callable[[Calibration], EpisodeRule | None]:
+        """Return the function that makes each calibration's episode rule. A subclass may wrap it."""
         return policy.episodes
 
-    def _announce(self) -> list[Event]:
-        """The ``ready`` of a calibration that was given ahead of time, once."""
-        if self._announced or not (bank := self._pipeline.bank):
+    def _take_ready_events(self) -> list[Event]:
+        """Return the ``ready`` and related events of a supplied calibration, on the first call only."""
+        if not self._ready_pending or not (bank := self._pipeline.bank):
             return []
-        self._announced = True
-        return [self._stamps.stamp(finding) for finding in self._pipeline.announce(bank, 0.0)]
+        self._ready_pending = False
+        return [self._event_factory.stamp(finding) for finding in self._pipeline.report_calibration(bank, 0.0)]
 
     def _stamp_repeatable(self, findings: list[Finding]) -> list[Event]:
-        return [self._stamps.stamp(finding, repeatable=True) for finding in findings]
+        return [self._event_factory.stamp(finding, repeatable=True) for finding in findings]
 
     def _bridge(self, missing: int) -> list[Event]:
-        """At least one sample is held, so that the step across the gap is not taken for a pop."""
-        held = missing if missing <= _HOLD_SECONDS * self.rate else 1
+        """Continue across a short gap, without emptying the windows."""
+        # At least one sample is filled in, so that the jump across the gap is not mistaken for an electrode pop.
+        filled = missing if missing <= _HOLD_SECONDS * self.rate else 1
         self._pipeline.loss.dropout(self.time, missing / self.rate)
-        self._samples += missing - held
-        self._pipeline.intake.skip(missing - held)
-        return self._consume(np.full((held, len(self.channels)), BRIDGE))
+        self._samples += missing - filled
+        self._pipeline.intake.skip(missing - filled)
+        return self._consume(np.full((filled, len(self.channels)), BRIDGE))
 
     def _consume(self, samples: Floats) -> list[Event]:
+        """Pass all whole frames to the pipeline, and keep the remaining samples for the next call."""
         self._samples += len(samples)
         events: list[Event] = []
-        while self._held + len(samples) >= self._frame:
-            frames = min((self._held + len(samples)) // self._frame, self._pipeline.room())
-            taken = frames * self._frame - self._held
-            batch = np.concatenate([self._partial[: self._held], samples[:taken]]) if self._held else samples[:taken]
-            samples, self._held = samples[taken:], 0
-            events += map(self._stamps.stamp, self._pipeline.process(batch, self.observers))
+        while self._partial_count + len(samples) >= self._frame_samples:
+            frames = min((self._partial_count + len(samples)) // self._frame_samples, self._pipeline.max_batch_frames())
+            taken = frames * self._frame_samples - self._partial_count
+            batch = (
+                np.concatenate([self._partial[: self._partial_count], samples[:taken]])
+                if self._partial_count
+                else samples[:taken]
+            )
+            samples, self._partial_count = samples[taken:], 0
+            events += map(self._event_factory.stamp, self._pipeline.process(batch, self.observers))
         if len(samples):
-            self._hold(samples)
+            self._append_partial(samples)
         return events
 
-    def _hold(self, samples: Floats) -> None:
-        self._partial[self._held : self._held + len(samples)] = samples
-        self._held += len(samples)
+    def _append_partial(self, samples: Floats) -> None:
+        self._partial[self._partial_count : self._partial_count + len(samples)] = samples
+        self._partial_count += len(samples)
 
 
 def _choose_policy(spec: PipelineSpec) -> Policy:
     settings = spec.signal.settings
     if settings.model and settings.preset != "eeg":
         raise InputError("only the preset eeg uses a model; leave out --model")
-    kind = {"eeg": EegPolicy, "sensors": SensorPolicy}.get(str(settings.preset), Policy)
-    return kind(spec, no_episodes="they need the preset eeg and its band, or the preset sensors")
+    policy_class = {"eeg": EegPolicy, "sensors": SensorPolicy}.get(str(settings.preset), Policy)
+    return policy_class(spec, no_episodes="they need the preset eeg and its band, or the preset sensors")
 
 
 def phase_of(monitor: Monitor) -> BedState:
-    """The ``state`` of its status, without the cost of the rest."""
+    """Return ``monitor.status().state`` without the cost of building the whole status."""
     return monitor._pipeline.phase
 
 
-def increment_of(monitor: Monitor, beside: dict[str, Any]) -> bytes:
-    """What ``apply_increment`` needs, given a checkpoint of this monitor with its present calibration, and ``beside``.
+def increment_of(monitor: Monitor, extra: dict[str, Any]) -> bytes:
+    """Return an incremental checkpoint, with the monitor's state under "monitor" and the ``extra`` entries beside it.
 
-    A restart makes a gap, which empties the windows. They are kept only for a stream so slow that it may be bridged.
+    It applies to a full checkpoint of this monitor with the same calibration. It omits the frames of a baseline that is
+    being collected. It also omits the windows, because the gap of a restart would empty them anyway. The exception is a
+    stream so slow that such a gap may be bridged.
     """
-    state, interrupted = monitor._state(), monitor._bridge_seconds <= MAX_BRIDGE_SECONDS
+    state = monitor._state()
+    interrupted = monitor._bridge_seconds <= MAX_BRIDGE_SECONDS
     if baseline := state["pipeline"]["baseline"]:
-        state["pipeline"]["baseline"] = {name: one for name, one in baseline.items() if not isinstance(one, np.ndarray)}
+        state["pipeline"]["baseline"] = {
+            name: value for name, value in baseline.items() if not isinstance(value, np.ndarray)
+        }
     if interrupted:
         state["partial"] = state["partial"][:0]
-    return checkpoint.pack_increment(
-        {"monitor": state | {"interrupted": interrupted}, **beside}, with_fleeting=not interrupted
-    )
+    state["interrupted"] = interrupted
+    return checkpoint.pack_increment({"monitor": state, **extra}, with_transient=not interrupted)
 
 
-def apply_increment(data: bytes, news: dict[str, Any]) -> bytes:
-    """A checkpoint as of a brief's ``monitor``. A baseline that is still filling keeps the frames that it had."""
+def apply_increment(data: bytes, increment: dict[str, Any]) -> bytes:
+    """Return the checkpoint ``data``, updated with the "monitor" entry of an incremental checkpoint.
+
+    A baseline that is still being collected keeps the frames that it has in ``data``.
+    """
     state = checkpoint.unpack(data)
-    old, new = state["pipeline"]["baseline"], news["pipeline"]["baseline"]
+    old, new = state["pipeline"]["baseline"], increment["pipeline"]["baseline"]
     if old and new and old["began"] == new["began"]:
-        news["pipeline"]["baseline"] = old | new
-    return checkpoint.pack(state | news)
+        increment["pipeline"]["baseline"] = old | new
+    return checkpoint.pack(state | increment)
 
 
-def warm_up(detectors: tuple[str, ...]) -> None:
+def warm_up(detectors: Sequence[str] | None) -> None:
     """Load or compile the kernels that ``detectors`` will need, by monitoring a little noise that turns rhythmic."""
-    quick = [name for name in detectors if not detector_class(name).background]
+    foreground = [name for name in detectors or () if not detector_class(name).background]
     make = partial(Monitor, 3, 64.0, baseline=10, window=4, false_alerts_per_hour=900)
     try:
-        monitor = make(detectors=quick or ["moped"])
-    except InputError:  # None of them suits this noise. They are judged on the real stream.
+        monitor = make(detectors=foreground or ["moped"])
+    except InputError:  # None of them applies to this noise. They may still apply to the real stream.
         monitor = make(detectors=["moped"])
     monitor.start_trends("uV")
     noise = np.random.default_rng(0).normal(size=(64 * 36, 3))

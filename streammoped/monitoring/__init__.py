@@ -1,4 +1,5 @@
-"""Samples in, events out, with no socket, file or clock. What the signal is, a ``Policy`` tells it.
+"""The monitor's core, which turns samples into events without using a socket, a file or a clock.
 
-``pipeline`` leads frames through the stages ``intake``, ``calibration`` and ``tracking``.
+``pipeline`` passes frames through three stages: ``intake``, ``calibration`` and ``tracking``. Everything that depends
+on the kind of signal, such as EEG or sensors, comes from a ``Policy``. ``timing`` defines the units of time.
 """

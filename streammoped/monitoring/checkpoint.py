@@ -1,7 +1,7 @@
-"""A checkpoint, and a brief of what has changed since one. Each is a JSON tree, and the arrays that it points to.
+"""Serialises checkpoints and incremental checkpoints. Each is a JSON tree plus the arrays that the tree refers to.
 
-A checkpoint is a NumPy .npz archive. A brief is written every few seconds, so it has less around its values: a
-prefix, the tree, and the arrays' bytes.
+A checkpoint is a NumPy .npz archive. An incremental checkpoint holds what has changed since a checkpoint. It is written
+every few seconds, so its format has less overhead: a header, the tree, and the bytes of the arrays.
 """
 
 import io
@@ -17,38 +17,45 @@ import numpy as np
 
 from ..errors import InputError
 
-VERSION, BRIEF_VERSION = 2, 1
-MAX_BYTES = 1 << 30
+_VERSION = 2
+_INCREMENT_VERSION = 1
+#: The limit on unpacked data, which guards against a damaged file.
+_MAX_BYTES = 1 << 30
 _MAGIC = b"SMPB"
-#: The magic, the version, the checksum of what follows, and the length of the tree.
-_PREFIX = struct.Struct("<4sBII")
-_KINDS = ("<f8", "<i8", "|b1")
+#: An incremental checkpoint's header: the magic bytes, the version, the CRC-32 of the rest, and the tree's length.
+_HEADER = struct.Struct("<4sBII")
+_DTYPES = ("<f8", "<i8", "|b1")
 
 
 @dataclass(slots=True)
 class TransientArray:
-    """Marks an array of the last moments, which is of little use after a gap. Zeros can stand in for it."""
+    """Marks an array that holds only the last moments of signal, and so is of little use after a gap.
+
+    An incremental checkpoint may omit its values. It is then restored as zeros.
+    """
 
     array: Any
 
 
 def pack(state: dict[str, Any]) -> bytes:
+    """Return a checkpoint of ``state``, which holds JSON values and arrays."""
     arrays: dict[str, Any] = {}
 
     def store(array: Any) -> dict[str, str]:
-        arrays[name := f"array{len(arrays)}"] = array.array if isinstance(array, TransientArray) else array
+        name = f"array{len(arrays)}"
+        arrays[name] = array.array if isinstance(array, TransientArray) else array
         return {"$array": name}
 
-    tree = json.dumps({"version": VERSION, **state}, default=store)
+    tree = json.dumps({"version": _VERSION, **state}, default=store)
     file = io.BytesIO()
     np.savez(file, allow_pickle=False, tree=np.frombuffer(tree.encode(), np.uint8), **arrays)
     return file.getvalue()
 
 
 def unpack(data: bytes) -> dict[str, Any]:
-    """The archive's checksums find any damage, and raise whatever zipfile and NumPy make of it."""
+    """Return a checkpoint's state. A damaged archive fails its checksums, and zipfile or NumPy raises the error."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+        if sum(member.file_size for member in archive.infolist()) > _MAX_BYTES:
             raise ValueError("it is too large")
 
         def read(name: str) -> Any:
@@ -58,43 +65,46 @@ def unpack(data: bytes) -> dict[str, Any]:
             read("tree").tobytes(),
             object_hook=lambda node: read(node["$array"]) if "$array" in node else node,
         )
-    if state["version"] not in range(1, VERSION + 1):
+    if state["version"] not in range(1, _VERSION + 1):
         raise InputError(
-            f"the checkpoint has version {state['version']!r}, and this release reads up to {VERSION}; "
+            f"the checkpoint has version {state['version']!r}, and this release reads up to {_VERSION}; "
             "upgrade streammoped, or delete it to take a new baseline"
         )
     return state
 
 
-def pack_increment(state: dict[str, Any], *, with_fleeting: bool) -> bytes:
+def pack_increment(state: dict[str, Any], *, with_transient: bool) -> bytes:
+    """Return an incremental checkpoint of ``state``. Transient arrays keep their values only ``with_transient``."""
     values = bytearray()
 
     def store(part: Any) -> dict[str, Any]:
         array = part.array if isinstance(part, TransientArray) else part
-        start, kind = None, array.dtype.newbyteorder("<").str
-        if with_fleeting or array is part:
+        start = None
+        dtype = array.dtype.newbyteorder("<").str
+        if with_transient or array is part:
             start = len(values)
-            values.extend(array.astype(kind, copy=False).tobytes())
-        return {"$array": [kind, array.shape, start]}
+            values.extend(array.astype(dtype, copy=False).tobytes())
+        return {"$array": [dtype, array.shape, start]}
 
     tree = json.dumps(state, default=store, separators=(",", ":")).encode()
-    return _PREFIX.pack(_MAGIC, BRIEF_VERSION, zlib.crc32(values, zlib.crc32(tree)), len(tree)) + tree + values
+    checksum = zlib.crc32(values, zlib.crc32(tree))
+    return _HEADER.pack(_MAGIC, _INCREMENT_VERSION, checksum, len(tree)) + tree + values
 
 
 def unpack_increment(data: bytes) -> dict[str, Any]:
-    """Raises ValueError, with the cause."""
-    magic, version, checksum, length = _PREFIX.unpack_from(data.ljust(_PREFIX.size))
-    if magic == _MAGIC and version != BRIEF_VERSION:
-        raise ValueError(f"it has version {version}, and this release reads {BRIEF_VERSION}")
-    if magic != _MAGIC or zlib.crc32(data[_PREFIX.size :]) != checksum:
+    """Return an incremental checkpoint's state, or raise a ValueError that says why it cannot be read."""
+    magic, version, checksum, tree_length = _HEADER.unpack_from(data.ljust(_HEADER.size))
+    if magic == _MAGIC and version != _INCREMENT_VERSION:
+        raise ValueError(f"it has version {version}, and this release reads {_INCREMENT_VERSION}")
+    if magic != _MAGIC or zlib.crc32(data[_HEADER.size :]) != checksum:
         raise ValueError("its checksum does not match")
 
-    def read(kind: str, shape: list[int], start: int | None) -> Any:
-        if kind not in _KINDS or math.prod(shape) * 8 > MAX_BYTES:
+    def read(dtype: str, shape: list[int], start: int | None) -> Any:
+        if dtype not in _DTYPES or math.prod(shape) * 8 > _MAX_BYTES:
             raise ValueError("it holds an impossible array")
         if start is None:
-            return np.zeros(shape, kind)
-        return np.frombuffer(data, kind, math.prod(shape), _PREFIX.size + length + start).reshape(shape).copy()
+            return np.zeros(shape, dtype)
+        return np.frombuffer(data, dtype, math.prod(shape), _HEADER.size + tree_length + start).reshape(shape).copy()
 
-    tree = data[_PREFIX.size : _PREFIX.size + length]
+    tree = data[_HEADER.size : _HEADER.size + tree_length]
     return dict(json.loads(tree, object_hook=lambda node: read(*node["$array"]) if "$array" in node else node))

@@ -1,4 +1,4 @@
-"""The way of whole frames through the monitor: intake, baseline, detectors, alarms."""
+"""Passes whole frames through the stages of the monitor: intake, baseline, detectors and alarms."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,13 +8,13 @@ import numpy as np
 from .._arrays import Bools, Floats
 from ..detectors.base import Reference
 from ..states import BedState
-from . import announcements
-from .announcements import NO_BASELINE, status
-from .calibration.baseline import Baseline, CleanBaseline
+from . import calibration_findings
+from .calibration.baseline import BaselineCollector, CleanBaseline
 from .calibration.record import Calibration
+from .calibration_findings import NO_BASELINE, status
 from .intake.frames import Frames, Intake
 from .intake.quality import Problem
-from .intake.signal_loss import SignalLoss
+from .intake.signal_loss import SignalLossAlarm
 from .policy import EpisodeRule, Policy, SuspectBaseline
 from .renewal import Standing, is_better, wants_renewal
 from .status import DetectorStatus, Trace
@@ -23,16 +23,27 @@ from .tracking.bank import DetectorBank, filling_span
 from .tracking.history import SignalHistory
 from .tracking.runner import DetectorOutput, longest_span
 
-#: Batches end at multiples of this, and only there do gains and thresholds move or a baseline begin by itself.
-#: So nothing depends on how the stream was cut.
+#: The interval between ticks. Gains and thresholds are updated, and renewals start, only at a tick. A batch never
+#: crosses one, so the results do not depend on how the stream is cut into chunks.
 _TICK_SECONDS = 15.0
+#: On a slow stream, ticks are at least this many frames apart.
+_MIN_TICK_FRAMES = 60
+#: Ticks are closer together if a batch would otherwise hold more raw values than this.
 _MAX_BATCH_VALUES = 1 << 20
-#: An episode abandons a baseline that was asked for. One that began this near to the request may be a change of
-#: gain, and so the reason for it. The policy tells the two apart when the baseline is complete.
-_ALREADY_SECONDS = 3.0
+#: An episode during a requested baseline cancels the request. But an "episode" that began this close to the request
+#: may be the change of gain that prompted it. The policy decides which it was once the baseline is complete.
+_NEAR_REQUEST_SECONDS = 3.0
+
+_Part = Intake | SignalHistory | SignalLossAlarm | BaselineCollector | DetectorBank | EpisodeRule
 
 
 class FramePipeline:
+    """Runs the monitor's stages over batches of whole frames, and manages the baseline and the calibration.
+
+    ``bank`` and ``episodes`` are None until there is a calibration. ``baseline`` is None unless one is being collected,
+    which can happen while an earlier calibration is still in use. Times are in seconds of the stream.
+    """
+
     def __init__(
         self,
         policy: Policy,
@@ -46,47 +57,50 @@ class FramePipeline:
         self._channels = spec.signal.channels
         grid, settings = spec.grid, spec.signal.settings
         frame_values = grid.frame * grid.decimation * len(self._channels)
-        self._tick = max(1, min(max(grid.frames(_TICK_SECONDS), 60), _MAX_BATCH_VALUES // frame_values))
-        #: In frames, counted across gaps, so that a stream with many of them still has ticks.
-        self._since_tick = 0
-        # Enough to explain a peak in the middle of a plateau, when it is confirmed.
-        self._keep = max(
+        tick_frames = max(grid.frames(_TICK_SECONDS), _MIN_TICK_FRAMES)
+        self._tick_frames = max(1, min(tick_frames, _MAX_BATCH_VALUES // frame_values))
+        #: The count continues across gaps, so that a stream with many gaps still has ticks.
+        self._frames_since_tick = 0
+        # The history must still hold the span of a peak in the middle of a plateau when that peak is confirmed.
+        self._history_samples = max(
             longest_span(detector) + detector.most_lead_in + int(1.5 * settings.eta * window.lag) + 2 * detector.hop
             for detector in spec.detectors.values()
             for window in detector.windows
         )
         inspector = policy.inspector()
         self.intake = Intake(spec.signal, grid, inspector)
-        self.history = SignalHistory(len(self._channels), self._keep)
-        self.loss = SignalLoss(self._channels, inspector, filling_span(spec))
+        self.history = SignalHistory(len(self._channels), self._history_samples)
+        self.loss = SignalLossAlarm(self._channels, inspector, filling_span(spec))
         self.bank = DetectorBank(spec, calibration, live) if calibration else None
         self.episodes = make_rule(calibration) if calibration else None
-        self.baseline: Baseline | None = None
+        self.baseline: BaselineCollector | None = None
+        #: Whether the detectors' windows are still filling, after the start or a gap.
         self.refilling = calibration is not None
-        #: What speaks against the calibration, once that has been said.
-        self._doubt: SuspectBaseline | None = None
-        #: Whether it may take a baseline by itself. Precomputed thresholds stay, if nothing is to move.
+        #: Why the baseline is suspect, while the warning about it is open.
+        self._suspect: SuspectBaseline | None = None
+        #: Whether the monitor may renew the baseline by itself. A supplied calibration is kept if ``adapt`` is 0.
         self._renews = calibration is None or bool(settings.adapt)
-        #: A baseline that was asked for is judged on its own, whatever the old one's scale.
-        self._own_scale = False
-        self._no_step = np.zeros(len(self._channels))
-        self._slow = {name for name, detector in spec.detectors.items() if detector.background}
-        #: Is shown each batch's frames, and what the detectors and the evidence made of them.
-        self.tap: Callable[[Frames, dict[str, DetectorOutput]], None] | None = None
+        #: Whether the quality check ignores the old calibration's amplitudes. It does during a requested baseline,
+        #: because the units may have changed.
+        self._ignores_old_scale = False
+        self._unknown_step = np.zeros(len(self._channels))
+        self._background = {name for name, detector in spec.detectors.items() if detector.background}
+        #: Called with each batch of frames, and with the output of the detectors and of the episode rule.
+        self.on_batch: Callable[[Frames, dict[str, DetectorOutput]], None] | None = None
         if calibration is None:
             self.start_baseline(0.0)
 
-    def start_baseline(self, now: float, *, asked: bool = True) -> None:
+    def start_baseline(self, now: float, *, requested: bool = True) -> None:
         seconds = self._spec.signal.settings.baseline or 0.0
-        self.baseline = Baseline(seconds, len(self._channels), self._spec.grid, now, asked)
-        self._own_scale = asked
+        self.baseline = BaselineCollector(seconds, len(self._channels), self._spec.grid, now, requested)
+        self._ignores_old_scale = requested
 
     def restart(self, began: float, origin: int) -> list[Finding]:
-        """Begin a new stretch after ``origin`` samples: no window reaches back over the gap before it."""
+        """Empty the windows after a gap that started at time ``began``, and resume at sample ``origin``."""
         now = origin / self._spec.grid.rate
         self.loss.gap(began, now, self.intake.position)
         self.intake.restart(origin)
-        self.history = SignalHistory(len(self._channels), self._keep)
+        self.history = SignalHistory(len(self._channels), self._history_samples)
         if self.bank:
             self.bank.restart()
             self.refilling = True
@@ -98,125 +112,137 @@ class FramePipeline:
     def end_alarms(self, now: float, reason: str) -> list[Finding]:
         return (self.episodes.close(now, reason) if self.episodes else []) + self.loss.close(now, reason)
 
-    def forget(self, origin: int, reason: str) -> list[Finding]:
-        """End whatever is open, and drop all that was learnt. A first baseline begins after ``origin`` samples."""
+    def reset(self, origin: int, reason: str) -> list[Finding]:
+        """End all warnings and alarms, drop the calibration, and start a new baseline at sample ``origin``."""
         now = origin / self._spec.grid.rate
         findings = self.finish(now, reason, wait=False)
         self.bank = self.episodes = None
         self.refilling = False
         self.start_baseline(now)
         self.restart(now, origin)
-        self.loss.forget()
+        self.loss.reset_counts()
         return findings
 
     def samples_since(self, time: float) -> int:
+        """Return the number of working samples processed since ``time``."""
         grid = self.intake.grid
         return round((grid.seconds(self.intake.position) - time) * grid.working_rate)
 
-    def room(self) -> int:
-        """The most frames that the next batch may hold."""
-        frames = self._tick - self._since_tick
+    def max_batch_frames(self) -> int:
+        """Return how many frames the next batch may hold. It must stop at a tick, and at the end of a baseline."""
+        frames = self._tick_frames - self._frames_since_tick
         return min(frames, self.baseline.frames_left) if self.baseline else frames
 
     def process(self, raw: Floats, observers: list[Callable[[Trace], None]]) -> list[Finding]:
+        """Process up to ``max_batch_frames`` whole frames of raw samples, and return findings by ``detected_at``."""
         bank = self.bank
-        frames, findings = self.intake.process(raw, bank.usual_step if bank and not self._own_scale else self._no_step)
+        usual_step = bank.usual_step if bank and not self._ignores_old_scale else self._unknown_step
+        frames, findings = self.intake.process(raw, usual_step)
         if bank and findings:
-            findings = announcements.without_baseline(findings, self._channels, bank.calibrated)
-        if not (frames.all_good and (not bank or bank.covers_all) and self.loss.is_calm(frames)):
-            good = frames.problems < Problem.NOISE
-            findings += self.loss.advance(
-                frames, self._policy.present(frames, good & bank.calibrated if bank else good)
-            )
-        advances = self._track(frames)
-        for advance in advances.values():
-            findings += advance.findings
+            findings = calibration_findings.adjust_for_coverage(findings, self._channels, bank.calibrated)
+        all_watched = frames.all_good and (not bank or bank.covers_all)
+        if not (all_watched and self.loss.is_idle(frames)):
+            watched = frames.problems < Problem.NOISE
+            if bank:
+                watched &= bank.calibrated
+            findings += self.loss.advance(frames, self._policy.present(frames, watched))
+        outputs = self._detect(frames)
+        for output in outputs.values():
+            findings += output.findings
         if bank and self.refilling and frames.end >= bank.span:
             self.refilling = False
             findings.append(status("watching", "the windows are full: watching", frames.grid.known_at(bank.span)))
         if self.baseline:
             findings += self._collect(self.baseline, frames, findings)
-        self._since_tick = (self._since_tick + len(frames.problems)) % self._tick
-        if self.bank and self._since_tick == 0:
-            self._follow(self.bank, frames.grid.known_at(frames.end))
-        if self.tap:
-            self.tap(frames, advances)
+        self._frames_since_tick = (self._frames_since_tick + len(frames.problems)) % self._tick_frames
+        if self.bank and self._frames_since_tick == 0:
+            self._on_tick(self.bank, frames.grid.known_at(frames.end))
+        if self.on_batch:
+            self.on_batch(frames, outputs)
         if observers:
-            trace = _trace(frames, advances)
+            trace = _trace(frames, outputs)
             for observer in observers:
                 observer(trace)
         return sorted(findings, key=lambda finding: finding.detected_at) if findings else findings
 
-    def _track(self, frames: Frames) -> dict[str, DetectorOutput]:
+    def _detect(self, frames: Frames) -> dict[str, DetectorOutput]:
+        """Run the detectors, and then the episode rule, whose output has the key "evidence"."""
         recent = self.history.add(frames, self.bank.gains if self.bank else 1.0)
-        advances = self.bank.advance(recent) if self.bank else {}
+        outputs = self.bank.advance(recent) if self.bank else {}
         if self.episodes:
-            prompt = {name: advances[name] for name in advances if name not in self._slow} if self._slow else advances
-            advances["evidence"] = self.episodes.advance(frames, prompt)
-        return advances
+            # Background detectors may answer late, so the episode rule does not use them.
+            foreground = outputs
+            if self._background:
+                foreground = {name: output for name, output in outputs.items() if name not in self._background}
+            outputs["evidence"] = self.episodes.advance(frames, foreground)
+        return outputs
 
-    def _follow(self, bank: DetectorBank, now: float) -> None:
-        """At each tick, let the calibration keep up with the stream."""
-        self._own_scale = self._asked
+    def _on_tick(self, bank: DetectorBank, now: float) -> None:
+        """Adapt the gains and thresholds to the stream, and start renewing the baseline if that is needed."""
+        self._ignores_old_scale = self._in_requested_baseline
         if self.episodes:
             bank.set_gains(self.episodes.gains)
         if self._spec.signal.settings.adapt:
-            bank.follow(self._tick * self._spec.grid.frame_seconds, bool(self.episodes and self.episodes.in_alarm))
-        if self._renews and not self.baseline and wants_renewal(self._standing(bank), self._steady_channels()):
-            self.start_baseline(now, asked=False)
+            in_alarm = bool(self.episodes and self.episodes.in_alarm)
+            bank.adapt_thresholds(self._tick_frames * self._spec.grid.frame_seconds, in_alarm)
+        if self._renews and not self.baseline and wants_renewal(self._summarise(bank), self._steady_channels()):
+            self.start_baseline(now, requested=False)
 
-    def _standing(self, bank: DetectorBank) -> Standing:
-        return Standing(bank.calibrated, self._doubt is not None)
+    def _summarise(self, bank: DetectorBank) -> Standing:
+        return Standing(bank.calibrated, suspect=self._suspect is not None)
 
     def _steady_channels(self) -> Bools:
-        return self.history.good_since(self.intake.position - self._tick * self._spec.grid.frame)
+        """Return which channels have been good for a whole tick interval."""
+        return self.history.good_since(self.intake.position - self._tick_frames * self._spec.grid.frame)
 
     @property
-    def _asked(self) -> bool:
-        return self.baseline is not None and self.baseline.asked
+    def _in_requested_baseline(self) -> bool:
+        return self.baseline is not None and self.baseline.requested
 
-    def _collect(self, baseline: Baseline, frames: Frames, findings: list[Finding]) -> list[Finding]:
-        for finding in findings if baseline.asked else ():
+    def _collect(self, baseline: BaselineCollector, frames: Frames, findings: list[Finding]) -> list[Finding]:
+        """Add frames to the baseline, and use it once it is complete. ``findings`` are those of the same frames."""
+        for finding in findings if baseline.requested else ():
             if (finding.type, finding.key) == ("alarm", "episode"):
-                if finding.time > baseline.began + _ALREADY_SECONDS:
+                if finding.time > baseline.began + _NEAR_REQUEST_SECONDS:
                     return self._abandon(finding.detected_at)
                 baseline.alarmed = True
         if not (clean := baseline.add(frames)):
             return []
         now = frames.grid.known_at(frames.end)
-        if not baseline.asked:
+        if not baseline.requested:
             return self._renew(baseline, clean, now)
         learnt = self._learn(clean)
         if self.bank and self.episodes:
-            disturbed = baseline.alarmed or self.episodes.onset >= baseline.began - _ALREADY_SECONDS
+            disturbed = baseline.alarmed or self.episodes.onset >= baseline.began - _NEAR_REQUEST_SECONDS
             if disturbed and not self._policy.is_rescaled(learnt, clean.usable, self.bank.calibration):
                 return self._abandon(now)
         return self._calibrate(clean, learnt, now)
 
     def _learn(self, clean: CleanBaseline) -> Reference:
-        still = ~clean.usable & (np.array(self.intake.quality.problems) != Problem.NOT_FINITE)
-        return self._policy.learn(clean.samples, clean.usable) | self._policy.learn_switches(clean.limits, still)
+        constant = ~clean.usable & (np.array(self.intake.quality.problems) != Problem.NOT_FINITE)
+        return self._policy.learn(clean.samples, clean.usable) | self._policy.learn_switches(clean.limits, constant)
 
     def _abandon(self, now: float) -> list[Finding]:
         self.baseline = None
         return [status("watching", "an episode began, so the new baseline is abandoned and the old one stays", now)]
 
-    def _renew(self, baseline: Baseline, clean: CleanBaseline, now: float) -> list[Finding]:
-        """One that the monitor began by itself is taken if it is calm and does better. Otherwise it slides on."""
+    def _renew(self, baseline: BaselineCollector, clean: CleanBaseline, now: float) -> list[Finding]:
+        """Use a renewed baseline if it holds no episode and is better than the old one. Otherwise keep collecting."""
         bank, steady = self.bank, self._steady_channels()
-        if bank is None or not wants_renewal(old := self._standing(bank), steady):
+        if bank is None or not wants_renewal(old := self._summarise(bank), steady):
             self.baseline = None
             return []
         if not self.episodes or self.episodes.calm_since <= now - baseline.seconds:
             learnt = self._learn(clean)
-            calm = old.doubted and self._policy.is_calm(learnt, clean.usable, bank.calibration)
-            new = Standing(clean.usable, self._policy.doubt(learnt) is not None, calm)
+            calm = old.suspect and self._policy.is_calm(learnt, clean.usable, bank.calibration)
+            new = Standing(clean.usable, suspect=self._policy.doubt(learnt) is not None, calm=calm)
             if is_better(new, old, steady, waited=now - baseline.began):
                 return self._calibrate(clean, learnt, now)
         baseline.slide()
         return []
 
     def _calibrate(self, baseline: CleanBaseline, learnt: Reference, now: float) -> list[Finding]:
+        """Calibrate the detectors on ``baseline``, and replace the previous calibration."""
         bank, failures = DetectorBank.from_baseline(self._spec, baseline, learnt, self._live, now)
         episodes = self._make_rule(bank.calibration)
         if episodes and self.episodes:
@@ -227,32 +253,31 @@ class FramePipeline:
             self.history.rescale(self.bank.gains)
         self.bank, self.episodes = bank, episodes
         self.baseline = None
-        self._renews, self._own_scale = True, False
+        self._renews, self._ignores_old_scale = True, False
         self.refilling = self.intake.position < self.bank.span
-        return findings + failures + self.announce(self.bank, now, covered)
+        return findings + failures + self.report_calibration(self.bank, now, covered)
 
-    def announce(self, bank: DetectorBank, now: float, covered: Bools | None = None) -> list[Finding]:
-        """Say that the calibration is in place, and what is amiss. The one before it ``covered`` these channels."""
-        self._doubt = self._policy.doubt(bank.calibration.learnt)
+    def report_calibration(self, bank: DetectorBank, now: float, covered: Bools | None = None) -> list[Finding]:
+        """Return the findings for a new calibration. ``covered`` marks the channels that the previous one covered."""
+        self._suspect = self._policy.doubt(bank.calibration.learnt)
         no_episodes = None if self.episodes else self._policy.no_episodes
         covered = np.ones(len(self._channels), bool) if covered is None else covered
-        return [
-            announcements.ready(self._spec, bank, no_episodes, self.refilling, now),
-            *([announcements.doubted(self._doubt, self._renews, now)] if self._doubt else []),
-            *announcements.coverage(self._channels, covered, bank.calibrated, now),
-        ]
+        findings = [calibration_findings.ready(self._spec, bank, no_episodes, self.refilling, now)]
+        if self._suspect:
+            findings.append(calibration_findings.suspect_warning(self._suspect, self._renews, now))
+        return findings + calibration_findings.coverage_changes(self._channels, covered, bank.calibrated, now)
 
     def finish(self, now: float, reason: str, *, wait: bool) -> list[Finding]:
-        """End whatever is open. With ``wait``, slow detectors catch up first."""
+        """End all warnings and alarms. With ``wait``, background detectors catch up first."""
         return self._close_bank(now, reason, wait=wait) + self.loss.close(now, reason)
 
     def _close_bank(self, now: float, reason: str, *, wait: bool) -> list[Finding]:
         findings = self.bank.close(wait=wait) if self.bank else []
         if self.episodes:
             findings += self.episodes.close(now, reason)
-        if self._doubt:
-            self._doubt = None
-            findings.append(announcements.doubt_ended(reason, now))
+        if self._suspect:
+            self._suspect = None
+            findings.append(calibration_findings.suspect_warning_end(reason, now))
         return findings
 
     @property
@@ -261,19 +286,20 @@ class FramePipeline:
             return BedState.NO_SIGNAL
         if self.loss.lossy:
             return BedState.LOSSY
-        if self._asked:
+        if self._in_requested_baseline:
             return BedState.BASELINE
         return BedState.REFILLING if self.refilling else BedState.WATCHING
 
     def detectors(self) -> dict[str, DetectorStatus]:
-        return {name: self._detector(name) for name in self._spec.signal.settings.detectors or ()}
+        return {name: self._detector_status(name) for name in self._spec.signal.settings.detectors or ()}
 
-    def _detector(self, name: str) -> DetectorStatus:
+    def _detector_status(self, name: str) -> DetectorStatus:
         if name in self._spec.off:
             return DetectorStatus("off")
         return self.bank.status(name) if self.bank else DetectorStatus("baseline")
 
     def problems(self) -> dict[str, str | None]:
+        """Return the label of each channel's current problem, or None for a channel that has none."""
         labels: dict[str, str | None] = {}
         for channel, (name, problem) in enumerate(zip(self._channels, self.intake.quality.problems, strict=True)):
             if self.bank and not self.bank.calibrated[channel] and problem < Problem.NOISE:
@@ -284,26 +310,28 @@ class FramePipeline:
 
     def state(self) -> dict[str, Any]:
         parts = {name: part and part.state() for name, part in self._parts().items()}
-        flags = {"refilling": self.refilling, "renews": self._renews, "own_scale": self._own_scale}
-        return {**flags, "since_tick": self._since_tick, "doubted": self._doubt is not None, **parts}
+        flags = {"refilling": self.refilling, "renews": self._renews, "own_scale": self._ignores_old_scale}
+        return {**flags, "since_tick": self._frames_since_tick, "doubted": self._suspect is not None, **parts}
 
     def load(self, state: dict[str, Any]) -> None:
         if state["doubted"] and self.bank:
-            self._doubt = self._policy.doubt(self.bank.calibration.learnt)
+            self._suspect = self._policy.doubt(self.bank.calibration.learnt)
         self.baseline = None
         if state["baseline"] is not None:
             self.start_baseline(0.0)
-        self.refilling, self._renews, self._own_scale = state["refilling"], state["renews"], state["own_scale"]
+        self.refilling, self._renews, self._ignores_old_scale = state["refilling"], state["renews"], state["own_scale"]
         for name, part in self._parts().items():
             if part:
                 part.load(state[name])
-        self._since_tick = state.get("since_tick", self.intake.position // self._spec.grid.frame % self._tick)
+        default = self.intake.position // self._spec.grid.frame % self._tick_frames  # For older checkpoints.
+        self._frames_since_tick = state.get("since_tick", default)
 
-    def _parts(self) -> dict[str, Intake | SignalHistory | SignalLoss | Baseline | DetectorBank | EpisodeRule | None]:
+    def _parts(self) -> dict[str, _Part | None]:
+        """Return the parts that have a state. Their attribute names are also their keys in a checkpoint."""
         return {name: getattr(self, name) for name in ("intake", "history", "loss", "baseline", "bank", "episodes")}
 
 
-def _trace(frames: Frames, advances: dict[str, DetectorOutput]) -> Trace:
+def _trace(frames: Frames, outputs: dict[str, DetectorOutput]) -> Trace:
     grid = frames.grid
-    statistics = {name: (grid.seconds(np.array(one.ends, float)), one.ratios) for name, one in advances.items()}
+    statistics = {name: (grid.seconds(np.array(output.ends, float)), output.ratios) for name, output in outputs.items()}
     return Trace(float(grid.seconds(frames.start)), grid.working_rate, frames.samples, statistics)

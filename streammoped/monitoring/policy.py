@@ -1,4 +1,7 @@
-"""What the pipeline is told about the kind of signal that it watches."""
+"""The interfaces through which the pipeline gets everything that depends on the kind of signal.
+
+An *episode* is a lasting abnormal state, such as a possible seizure, for which a warning or an alarm is raised.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -19,62 +22,75 @@ from .tracking.runner import DetectorOutput
 
 @dataclass(frozen=True)
 class SuspectBaseline:
-    """Why a baseline should not be taken as normal: in words, and as an event's fields."""
+    """The reason why a baseline may not be normal signal: a message, and further fields for the warning."""
 
     message: str
     details: dict[str, Any]
 
 
 class EpisodeRule(Protocol):
-    """Turns frames, and what the detectors made of them, into warnings and alarms, for one calibration."""
+    """Raises and ends the warnings and alarms for episodes. Each calibration has its own rule."""
 
     @property
     def evidence(self) -> float:
-        """It raises the alarm at 1."""
+        """The evidence for an episode, scaled so that the alarm is raised at 1."""
 
     @property
-    def in_alarm(self) -> bool: ...
+    def in_alarm(self) -> bool:
+        """Whether an episode's alarm is open."""
 
     @property
     def calm_since(self) -> float:
-        """When the last episode ended; infinity while there is one."""
+        """When the last episode ended, or infinity while one is open."""
 
     @property
     def onset(self) -> float:
-        """When the open episode began; minus infinity while there is none."""
+        """When the open episode began, or minus infinity if none is open."""
 
     @property
     def gains(self) -> Floats:
-        """Each channel's usual amplitude, over what it was in the baseline."""
+        """Each channel's usual amplitude now, divided by its amplitude in the baseline."""
 
-    def advance(self, frames: Frames, detectors: Mapping[str, DetectorOutput]) -> DetectorOutput: ...
+    def advance(self, frames: Frames, detectors: Mapping[str, DetectorOutput]) -> DetectorOutput:
+        """Process new frames and the detectors' output for them. The result's ``ratios`` are the evidence."""
+
     def take_over(self, old: Self) -> None:
-        """Go on with what the rule of the calibration before has seen, as far as that still holds."""
+        """Copy whatever state is still valid from the rule of the previous calibration."""
 
     def gap(self, began: float, now: float) -> list[Finding]:
-        """Take a gap that is not bridged."""
+        """Handle a gap that is too long to bridge."""
 
     def silence(self, seconds: float, now: float) -> list[Finding]:
-        """No samples have come for ``seconds``."""
+        """Handle a live stream on which no samples have arrived for ``seconds``."""
 
-    def close(self, now: float, reason: str) -> list[Finding]: ...
-    def state(self) -> dict[str, Any]: ...
-    def load(self, state: dict[str, Any]) -> None: ...
+    def close(self, now: float, reason: str) -> list[Finding]:
+        """End the open warning or alarm, if there is one."""
+
+    def state(self) -> dict[str, Any]:
+        """Return the state for a checkpoint, as JSON values and arrays."""
+
+    def load(self, state: dict[str, Any]) -> None:
+        """Restore what ``state`` returned."""
 
 
 class EpisodeState(Protocol):
-    """``tier`` is "", "warning" or "alarm". Times are the stream's seconds."""
+    """The progress of the current episode. Times are in seconds of the stream."""
 
     @property
-    def tier(self) -> str: ...
+    def tier(self) -> str:
+        """Either "warning" or "alarm" while an episode is open, and "" otherwise."""
+
     @property
-    def onset(self) -> float: ...
+    def onset(self) -> float:
+        """When the open episode began."""
+
     @property
-    def ended(self) -> float: ...
+    def ended(self) -> float:
+        """When the last episode ended."""
 
 
 class TieredRule:
-    """The part of an ``EpisodeRule`` that follows from its course."""
+    """A base class that derives the properties of an ``EpisodeRule`` from its ``EpisodeState``."""
 
     _course: EpisodeState
 
@@ -92,9 +108,13 @@ class TieredRule:
 
 
 class Policy:
-    """This one knows no artefacts and no episodes. ``no_episodes`` tells the user why not."""
+    """Supplies the parts of the monitor that depend on the kind of signal.
 
-    #: The windows carry on across a shorter gap than this.
+    This base class detects no artefacts and raises no episode alarms; EEG and sensors have subclasses. ``no_episodes``
+    is the reason given to the user if there is no episode rule.
+    """
+
+    #: A gap shorter than this is bridged: the windows continue across it.
     bridge_seconds = MAX_BRIDGE_SECONDS
 
     def __init__(self, spec: PipelineSpec, no_episodes: str) -> None:
@@ -105,27 +125,35 @@ class Policy:
         return PlainInspector(len(self.spec.signal.channels), self.spec.grid)
 
     def present(self, frames: Frames, watched: Bools) -> Bools:
-        """For each frame, the channels that are not lost. ``watched`` are those that the detectors can use."""
+        """Return which channels count as having a signal, for the technical alarm.
+
+        ``watched`` marks those that the detectors can use. Both are shaped (frames, channels).
+        """
         return watched
 
     def learn(self, baseline: Floats, usable: Bools) -> Reference:
-        """What ``episodes`` needs of the baseline. The calibration keeps it as ``learnt``."""
+        """Return what the episode rule needs from the baseline. The calibration stores it as ``learnt``."""
         return {}
 
     def learn_switches(self, limits: Floats, which: Bools) -> Reference:
-        """The same of the channels that were valid but too still to be calibrated."""
+        """Return further entries for ``learnt``, about channels that were valid but too constant to calibrate.
+
+        ``which`` marks those channels. ``limits`` holds each channel's minimum and maximum in the baseline.
+        """
         return {}
 
     def doubt(self, learnt: Reference) -> SuspectBaseline | None:
+        """Return why the baseline is suspect, or None if it looks normal."""
         return None
 
-    def is_calm(self, learnt: Reference, usable: Bools, doubted: Calibration) -> bool:
-        """Whether a new baseline is clearly free of what the old one was doubted for."""
+    def is_calm(self, learnt: Reference, usable: Bools, suspect: Calibration) -> bool:
+        """Return whether a new baseline is clearly free of whatever made the old calibration suspect."""
         return True
 
     def is_rescaled(self, learnt: Reference, usable: Bools, old: Calibration) -> bool:
-        """Whether a change of gain explains an episode that was seen while a new baseline filled."""
+        """Return whether a change of gain explains an episode that occurred while a new baseline was collected."""
         return True
 
     def episodes(self, calibration: Calibration) -> EpisodeRule | None:
+        """Make the episode rule for a calibration, or return None if there can be no episode alarms."""
         return None

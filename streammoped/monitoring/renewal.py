@@ -1,37 +1,40 @@
-"""When the monitor takes a new baseline by itself: so that a channel can join, or to replace a doubted one."""
+"""Decides when the monitor renews its baseline by itself: to add a channel, or to replace a suspect baseline."""
 
 from dataclasses import dataclass
 
 from .._arrays import Bools
 
-#: A channel that is away keeps its baseline for this long, unless more channels gain one. A doubted baseline
-#: waits as long for a stretch that is clearly calm.
-_PATIENCE_SECONDS = 600.0
+#: After this long the monitor accepts a compromise: a baseline that loses as many channels as it gains, or one that is
+#: not suspect although it is not clearly calm.
+_MAX_WAIT_SECONDS = 600.0
 
 
 @dataclass(frozen=True)
 class Standing:
-    """Of a baseline: the channels that it covers, and whether the policy doubts it."""
+    """The facts by which two baselines are compared."""
 
+    #: The channels that it covers.
     usable: Bools
-    doubted: bool
-    #: Whether it is clearly free of what the baseline before it was doubted for.
+    #: Whether it looks like an episode.
+    suspect: bool
+    #: Whether it is clearly free of whatever made the previous baseline suspect.
     calm: bool = False
 
 
 def wants_renewal(old: Standing, good: Bools) -> bool:
-    """``good`` are the channels that have been good for a while."""
-    return old.doubted or bool((good & ~old.usable).any())
+    """Return whether to collect a new baseline. ``good`` marks the channels that have been good for a while."""
+    return old.suspect or bool((good & ~old.usable).any())
 
 
 def is_better(new: Standing, old: Standing, good: Bools, waited: float) -> bool:
-    """``waited`` is for how many seconds a new one has been wanted."""
-    if (old.usable & good & ~new.usable).any() or (new.doubted and not old.doubted):
+    """Return whether ``new`` should replace ``old``. ``waited`` is the seconds since the renewal began."""
+    loses_good_channel = (old.usable & good & ~new.usable).any()
+    if loses_good_channel or (new.suspect and not old.suspect):
         return False
     if new.usable.sum() > old.usable.sum():
         return True
-    if (new.usable & ~old.usable).any() and waited >= _PATIENCE_SECONDS:
+    if (new.usable & ~old.usable).any() and waited >= _MAX_WAIT_SECONDS:
         return True
-    calm = new.calm or (not new.doubted and waited >= _PATIENCE_SECONDS)
-    # A calm stretch on a few channels alone is no ground to give up the rest.
-    return old.doubted and calm and 2 * new.usable.sum() >= old.usable.sum()
+    calm = new.calm or (not new.suspect and waited >= _MAX_WAIT_SECONDS)
+    # A calm baseline must still cover at least half as many channels as the suspect one.
+    return old.suspect and calm and 2 * new.usable.sum() >= old.usable.sum()

@@ -1,4 +1,4 @@
-"""From a stream and its settings to the working signal and the detectors that apply to it."""
+"""Validates a stream and its settings, and derives the working signal and the detectors that apply to it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,23 +10,23 @@ from ..settings import Settings
 from ..stream import MAX_CHANNELS, MAX_RATE_HZ
 from .timing import FrameGrid
 
-#: Of the recent signal that the detectors look back on.
-MAX_WINDOW_VALUES = 20_000_000
+#: The limit on samples times channels in a pair of windows.
+_MAX_WINDOW_VALUES = 20_000_000
 
 
 @dataclass(frozen=True)
 class PipelineSpec:
-    """What a FramePipeline is built from. It is fixed before the first sample."""
+    """The configuration of a ``FramePipeline``, which is fixed before the first sample."""
 
     grid: FrameGrid
     signal: WorkingSignal
     detectors: dict[str, Detector]
-    #: The detectors that were asked for and do not apply, with the reason.
+    #: The detectors that were requested but do not apply to this stream, each with the reason.
     off: dict[str, str]
 
 
 def check_stream(channels: Sequence[str] | int, rate: float) -> tuple[tuple[str, ...], float]:
-    """The channels' names and the rate, if they are within the limits."""
+    """Return the channels' names and the rate, or raise InputError if they are outside the limits."""
     if isinstance(channels, str):
         raise InputError("channels is one string; give a list of names")
     count = channels if isinstance(channels, int) else len(channels)
@@ -41,17 +41,18 @@ def check_stream(channels: Sequence[str] | int, rate: float) -> tuple[tuple[str,
 
 
 def make_spec(channels: tuple[str, ...], rate: float, settings: Settings) -> PipelineSpec:
+    """Complete the settings for this stream, and construct the detectors."""
     settings = settings.with_preset()
     grid = FrameGrid.choose(rate, settings.working_rate or 0.0)
     settings = settings.at_rate(grid.working_rate)
-    if 2 * settings.bandwidths(grid.working_rate)[-1] * len(channels) > MAX_WINDOW_VALUES:
-        raise InputError(f"the windows would hold over {MAX_WINDOW_VALUES:,} values; shorten them")
+    if 2 * settings.bandwidths(grid.working_rate)[-1] * len(channels) > _MAX_WINDOW_VALUES:
+        raise InputError(f"the windows would hold over {_MAX_WINDOW_VALUES:,} values; shorten them")
     signal = WorkingSignal(channels, grid.working_rate, _pass_band(settings, grid.working_rate), settings)
     detectors, off = {}, {}
     for name in settings.detectors or ():
-        kind = detector_class(name)
+        detector_type = detector_class(name)
         try:
-            detectors[name] = _make_detector(kind, signal)
+            detectors[name] = _make_detector(detector_type, signal)
         except InputError as error:
             off[name] = str(error)
         except Exception as error:
@@ -62,10 +63,10 @@ def make_spec(channels: tuple[str, ...], rate: float, settings: Settings) -> Pip
     return PipelineSpec(grid, signal, detectors, off)
 
 
-def _make_detector(kind: type[Detector], signal: WorkingSignal) -> Detector:
-    if len(signal.channels) < kind.min_channels:
-        raise InputError(f"it needs at least {kind.min_channels} channels")
-    detector = kind(signal)
+def _make_detector(detector_type: type[Detector], signal: WorkingSignal) -> Detector:
+    if len(signal.channels) < detector_type.min_channels:
+        raise InputError(f"it needs at least {detector_type.min_channels} channels")
+    detector = detector_type(signal)
     if detector.hop < 1 or not detector.windows:
         raise ValueError("it needs a hop of at least 1, and a window")
     for window in detector.windows:

@@ -1,10 +1,18 @@
-"""Bringing a monitor's checkpoint from an earlier release up to this one's layout."""
+"""Converts a checkpoint from an earlier release to the current layout."""
 
 from typing import Any
 
+# Version 1 kept the state of the quality check and of the inspector in one table, with a row for each channel.
+_V1_PROBLEM_COLUMN = 0
+_V1_QUALITY_COLUMNS = [_V1_PROBLEM_COLUMN, 1, 4, 7]
+_V1_MAXIMUM_COLUMN = 8
+_V1_INSPECTOR_COLUMNS = [3, 5, 6, _V1_MAXIMUM_COLUMN, 9, 10, 11]
+#: The column of its "repair" table that held each channel's last valid value.
+_V1_HELD_COLUMN = 2
+
 
 def upgrade(state: dict[str, Any]) -> dict[str, Any]:
-    """``state`` is changed in place."""
+    """Upgrade a monitor's unpacked checkpoint in place, and return it."""
     if state["version"] == 1:
         _from_version_1(state)
     return state
@@ -15,21 +23,22 @@ def _from_version_1(state: dict[str, Any]) -> None:
     stamps = state["stamps"]
     stamps["open"] = {"alarm": stamps.pop("alarms")}
 
-    # One table held the quality check's memory and the inspector's. Each inspector takes the arrays it knows.
+    # The arrays of every kind of inspector are provided. Each inspector loads only its own.
     intake = pipeline["intake"]
     table = intake["quality"]
-    intake["quality"] = table[:, [0, 1, 4, 7]]
-    intake["faults"] = table[:, [3, 5, 6, 8, 9, 10, 11]]
-    intake["held"], intake["top"] = intake["repair"][:, 2], table[:, 8]
+    intake["quality"] = table[:, _V1_QUALITY_COLUMNS]
+    intake["faults"] = table[:, _V1_INSPECTOR_COLUMNS]
+    intake["held"] = intake["repair"][:, _V1_HELD_COLUMN]
+    intake["top"] = table[:, _V1_MAXIMUM_COLUMN]
     intake["reports"] = {
         name: {"told": [problem], "problem": problem, "since": now, "last_bad": now}
-        for name, problem in zip(state["channels"], table[:, 0].astype(int).tolist(), strict=True)
+        for name, problem in zip(state["channels"], table[:, _V1_PROBLEM_COLUMN].astype(int).tolist(), strict=True)
         if problem
     }
     loss = pipeline["loss"]
     loss["times"] = [loss["since"], 0.0, loss["since"]]
 
-    # It does not say whether its calibration was given, so that is kept unless the baseline is meant to move.
+    # Version 1 does not record whether the user supplied the calibration, so allow renewal only with ``adapt``.
     pipeline |= {"renews": bool(state["settings"].get("adapt")), "doubted": False}
     pipeline["own_scale"] = pipeline["baseline"] is not None
     if pipeline["baseline"]:
@@ -44,7 +53,7 @@ def _from_version_1(state: dict[str, Any]) -> None:
 
 
 def _episodes_from_version_1(episodes: dict[str, Any]) -> dict[str, Any]:
-    """The moving baseline and an open alarm carry over. Evidence towards a new alarm starts again."""
+    """Keep the moving baseline and any open alarm. Evidence towards a new alarm starts again from zero."""
     onset, last_active, _, in_alarm = episodes["episode"]
     course = {"tier": "alarm", "onset": onset, "last_active": last_active, "hold": 12.0} if in_alarm else {}
     return {"course": course, "agreed_at": episodes["agreed_at"], "arrays": {"usual": episodes["usual"]}}

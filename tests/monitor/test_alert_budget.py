@@ -1,3 +1,5 @@
+"""Thresholds that rise to hold the requested rate of alerts. The signal is synthetic."""
+
 from collections import Counter
 
 import numpy as np
@@ -20,21 +22,22 @@ def restless():
     return x
 
 
-def late(events, kind):
-    return Counter(one.detector for one in of_type(events, kind) if one.detected_at > 1800)
+def late_counts(events, kind):
+    """Count each detector's events of one type after the first half hour."""
+    return Counter(event.detector for event in of_type(events, kind) if event.detected_at > 1800)
 
 
 @pytest.mark.parametrize("preset", ["eeg", "unfiltered"])
-def test_thresholds_rise_to_hold_the_rate_and_stay_put_without_adapt(restless, preset):
+def test_thresholds_rise_to_hold_the_rate_and_stay_fixed_without_adapt(restless, preset):
     moving, fixed = (Monitor(CHANNELS, 64, preset=preset, adapt=adapt).push(restless) for adapt in (600, 0))
     allowed = 3 * (HOURS - 0.5)
-    assert max(late(fixed, "alert").values()) > 10 * allowed
-    assert 0 < max(late(moving, "alert").values()) <= allowed
-    assert max(late(moving, "change").values()) <= 2 * allowed  # An excursion can hold a rise and a fall.
-    resampled = dict({(one.detector, one.threshold) for one in of_type(fixed, "alert")})
-    assert all(one.threshold == resampled[one.detector] for one in of_type(fixed, "alert"))
-    for one in of_type(moving, "alert") + of_type(moving, "change"):
-        assert one.statistic > one.threshold >= resampled[one.detector]
+    assert max(late_counts(fixed, "alert").values()) > 10 * allowed
+    assert 0 < max(late_counts(moving, "alert").values()) <= allowed
+    assert max(late_counts(moving, "change").values()) <= 2 * allowed  # An excursion can hold a rise and a fall.
+    calibrated = dict({(event.detector, event.threshold) for event in of_type(fixed, "alert")})
+    assert all(event.threshold == calibrated[event.detector] for event in of_type(fixed, "alert"))
+    for event in of_type(moving, "alert") + of_type(moving, "change"):
+        assert event.statistic > event.threshold >= calibrated[event.detector]
 
 
 def test_moving_thresholds_do_not_depend_on_chunks_or_checkpoints(restless):
@@ -43,22 +46,22 @@ def test_moving_thresholds_do_not_depend_on_chunks_or_checkpoints(restless):
         events += monitor.push(part)
         monitor = Monitor.restore(monitor.checkpoint())
     assert events == Monitor(CHANNELS, 64, false_alerts_per_hour=20).push(x)
-    assert len({one.threshold for one in of_type(events, "alert") if one.detector == "tails"}) > 2
+    assert len({event.threshold for event in of_type(events, "alert") if event.detector == "tails"}) > 2
 
 
 def test_a_seizure_does_not_raise_the_threshold_against_the_next():
     x = seizure(1800, onset=1200, length=40, rate=64, strength=8)
     eeg.inject(x, 64, 1700, eeg.discharge(30, 64), np.full(4, 30 * eeg.BACKGROUND_RMS))
     alerts = of_type(Monitor(CHANNELS, 64).push(x), "alert")
-    assert {one.detector for one in alerts if 1700 < one.detected_at < 1720} >= {"tails", "fresped", "gpd-kl"}
+    assert {event.detector for event in alerts if 1700 < event.detected_at < 1720} >= {"tails", "fresped", "gpd-kl"}
 
 
 def test_old_peaks_are_forgotten_and_the_list_is_bounded():
     budget, rng = AlertBudget(), np.random.default_rng(0)
     for _ in range(5000):
-        budget.note(1 + rng.exponential())
-        budget.follow(15, False, 1)
+        budget.record(1 + rng.exponential())
+        budget.end_interval(15, in_alarm=False, alerts_per_hour=1)
     assert budget.factor > 4 and len(budget.peaks) <= 16
     for _ in range(1000):
-        budget.follow(15, False, 1)
+        budget.end_interval(15, in_alarm=False, alerts_per_hour=1)
     assert budget.factor == 1

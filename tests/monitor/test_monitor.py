@@ -1,3 +1,5 @@
+"""The monitor as a whole: causality, chunking, checkpoints, calibrations and settings. The signal is synthetic."""
+
 import json
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -10,7 +12,7 @@ from hypothesis import strategies as st
 from support.signals import CHANNELS, QUICK, RATE, of_type, seizure
 
 from streammoped import Calibration, InputError, Monitor
-from streammoped.monitoring.tracking.peaks import Peaks
+from streammoped.monitoring.tracking.peaks import PeakFinder
 from streammoped.offline.search import local_maxima
 from streammoped.simulate import eeg
 from streammoped.simulate.moped import scenario1
@@ -27,7 +29,8 @@ def test_no_event_changes_when_later_samples_do():
     x = seizure()
     other = np.vstack([x[: 66 * 128], seizure(seed=1)[66 * 128 :]])
     early = [
-        [event for event in Monitor(CHANNELS, RATE, **QUICK).push(one) if event.detected_at <= 66] for one in (x, other)
+        [event for event in Monitor(CHANNELS, RATE, **QUICK).push(samples) if event.detected_at <= 66]
+        for samples in (x, other)
     ]
     assert early[0] == early[1]
     assert len(early[0]) > 2
@@ -37,12 +40,11 @@ def test_chunking_changes_nothing_among_faults():
     x = seizure()
     x[4500:5200, 0], x[5500, 1], x[6000:, 2], x[7000:7400] = 3, 1e6, x[6000:, 2] + 1e5, np.nan
     cut = Monitor(CHANNELS, RATE, **QUICK)
-    assert [event for part in np.array_split(x, 777) for event in cut.push(part)] == Monitor(
-        CHANNELS, RATE, **QUICK
-    ).push(x)
+    chunked = [event for part in np.array_split(x, 777) for event in cut.push(part)]
+    assert chunked == Monitor(CHANNELS, RATE, **QUICK).push(x)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.peak.parametrize("seed", range(12))
 def test_chunks_and_checkpoints_change_nothing_among_discharges_faults_gaps_and_new_baselines(seed):
     rng = np.random.default_rng(seed)
     rate, channels = rng.choice([40, 100, 173.61, 256]), int(rng.integers(1, 5))
@@ -66,12 +68,14 @@ def test_chunks_and_checkpoints_change_nothing_among_discharges_faults_gaps_and_
         return events
 
     assert run(0) == (events := run(40))
-    assert len({one.id for one in events}) == len(events) > 5
+    assert len({event.id for event in events}) == len(events) > 5
     for tier in ("warning", "alarm"):
-        assert {one[tier] for one in of_type(events, f"{tier}_end")} == {one.id for one in of_type(events, tier)}
+        assert {event[tier] for event in of_type(events, f"{tier}_end")} == {
+            event.id for event in of_type(events, tier)
+        }
 
 
-@pytest.mark.parametrize("scales", [{"bandwidth": 500}, {"bandwidth": [300, 600], "rank": [0.1, 0.2]}])
+@pytest.peak.parametrize("scales", [{"bandwidth": 500}, {"bandwidth": [300, 600], "rank": [0.1, 0.2]}])
 def test_locates_a_change_in_tail_dependence_once(scales):
     x = scenario1(12_000, 4, rho=0.8).data
     monitor = Monitor(4, 100, preset="unfiltered", baseline=40, block=0, detectors="moped", **scales)
@@ -90,13 +94,13 @@ def test_the_paper_preset_works_on_one_sample_a_second():
 @given(st.integers(0, 999), st.integers(1, 9))
 def test_the_online_eta_criterion_equals_the_offline_one(seed, reach):
     curve = np.r_[np.random.default_rng(seed).uniform(0, 2, 80), np.zeros(10)]
-    marks = Peaks([reach], [5]).watch(0, curve[:, None])
-    assert [mark.row for mark in marks if mark.type == "change"] == local_maxima(curve, 1, reach)
+    peaks = PeakFinder([reach], [5]).advance(0, curve[:, None])
+    assert [peak.row for peak in peaks if peak.type == "change"] == local_maxima(curve, 1, reach)
 
 
 def test_a_plateau_gives_its_middle_and_an_excursion_one_alert():
-    marks = Peaks([4], [3]).watch(0, np.array([0, 2, 0.9, 3, 3, 3, 0, 0, 0, 0, 0.0])[:, None])
-    assert [(mark.type, mark.row) for mark in marks] == [("alert", 1), ("change", 4)]
+    peaks = PeakFinder([4], [3]).advance(0, np.array([0, 2, 0.9, 3, 3, 3, 0, 0, 0, 0, 0.0])[:, None])
+    assert [(peak.type, peak.row) for peak in peaks] == [("alert", 1), ("change", 4)]
 
 
 def test_a_long_gap_empties_the_windows_and_a_short_one_does_not(calibration):
@@ -106,10 +110,12 @@ def test_a_long_gap_empties_the_windows_and_a_short_one_does_not(calibration):
     assert monitor.status().state == "watching"
     (gap,) = monitor.gap(1272)
     assert (gap.detected_at, gap.resumes_at, monitor.status().state) == (40, 60, "refilling")
-    assert [(one.state, one.detected_at) for one in of_type(monitor.push(x[:3840]), "status")] == [("watching", 60)]
+    assert [(event.state, event.detected_at) for event in of_type(monitor.push(x[:3840]), "status")] == [
+        ("watching", 60)
+    ]
 
 
-@pytest.mark.parametrize(
+@pytest.peak.parametrize(
     ("channels", "rate", "options", "named"),
     [
         (["T7", "P7", "C3", "Cz"], RATE, {}, "Cz"),
@@ -143,7 +149,7 @@ def test_threads_share_one_parsed_calibration_until_its_file_changes(calibration
     assert Calibration.load(path).rate == 100
 
 
-@pytest.mark.parametrize(
+@pytest.peak.parametrize(
     "options", [{"rank": 640}, {"sensitivity": 2}, {"baseline": 0.1}, {"presett": "eeg"}, {"band": "9,3"}]
 )
 def test_refuses_bad_settings(options):

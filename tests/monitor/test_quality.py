@@ -1,3 +1,5 @@
+"""Quality events, and the technical alarm when channels are lost. The signal is synthetic."""
+
 import numpy as np
 import pytest
 from support.signals import CHANNELS, QUICK, RATE, of_type, seizure
@@ -25,11 +27,11 @@ def run(x, **options):
 
 
 def alarms(events):
-    return [one for one in events if one.type in ("alarm", "alarm_end")]
+    return [event for event in events if event.type in ("alarm", "alarm_end")]
 
 
 @pytest.mark.parametrize("kind", LEADS_OFF)
-def test_leads_that_come_off_show_at_once_and_call_someone_within_30_s(kind):
+def test_leads_that_come_off_show_at_once_and_raise_the_technical_alarm_within_30_s(kind):
     x, monitor = calm(130), Monitor(CHANNELS, RATE, **QUICK)
     x[50 * 128 : 110 * 128] = LEADS_OFF[kind]
     monitor.push(x[: 53 * 128])
@@ -41,7 +43,7 @@ def test_leads_that_come_off_show_at_once_and_call_someone_within_30_s(kind):
     assert end.time == pytest.approx(112, abs=2)
 
 
-def test_a_flat_sensor_calls_someone_within_30_s_too():
+def test_a_flat_sensor_raises_the_technical_alarm_within_30_s():
     x = calm(100)
     x[50 * 128 :] = 0
     alarm = alarms(run(x, preset="unfiltered"))[0]
@@ -49,37 +51,37 @@ def test_a_flat_sensor_calls_someone_within_30_s_too():
     assert alarm.message.endswith("check the sensors")
 
 
-def test_a_short_loss_is_no_alarm_and_one_that_keeps_coming_back_is():
+def test_a_repeated_loss_raises_the_alarm_and_a_single_short_loss_does_not():
     short, mostly = calm(150), calm(150)
     short[50 * 128 : 70 * 128] = 0
     for start in range(50, 150, 12):
         mostly[start * 128 : (start + 8) * 128] = 0
     assert alarms(run(short)) == []
-    assert [(one.type, one.kind) for one in alarms(run(mostly))] == [("alarm", "technical")]
+    assert [(event.type, event.kind) for event in alarms(run(mostly))] == [("alarm", "technical")]
 
 
-@pytest.mark.parametrize(("period", "most"), [(5, 2), (20, 4), (70, 6)])
-def test_a_flickering_channel_is_one_episode_or_a_few(period, most):
+@pytest.mark.parametrize(("period", "max_reports"), [(5, 2), (20, 4), (70, 6)])
+def test_a_flickering_channel_is_reported_only_a_few_times(period, max_reports):
     x = calm(1000)
     for start in range(50, 650, period):
         x[start * 128 : (start + 1) * 128, 1] = 0
-    told = of_type(run(x), "quality")
-    assert [one.ok for one in told] == [False, True] * (len(told) // 2)
-    assert 2 <= len(told) <= most
-    assert told[-1].time == pytest.approx(start + 3, abs=0.6)
+    reports = of_type(run(x), "quality")
+    assert [event.ok for event in reports] == [False, True] * (len(reports) // 2)
+    assert 2 <= len(reports) <= max_reports
+    assert reports[-1].time == pytest.approx(start + 3, abs=0.6)
 
 
 def test_a_fault_that_turns_into_a_lasting_one_is_named():
     x = calm(80)
     x[50 * 128 :, 1] += 1e5
     x[51 * 128 :, 1] = x[51 * 128, 1]
-    assert [one.problem for one in of_type(run(x), "quality")] == ["pop", "flat"]
+    assert [event.problem for event in of_type(run(x), "quality")] == ["pop", "flat"]
 
 
-def test_frequent_glitches_are_told_ever_more_rarely():
+def test_frequent_glitches_are_reported_ever_more_rarely():
     x = calm(1000)
     x[50 * 128 :: 12 * 128, 2] += 1e6
-    assert [one.problem for one in of_type(run(x), "quality")] == ["glitch"] * 5
+    assert [event.problem for event in of_type(run(x), "quality")] == ["glitch"] * 5
 
 
 def test_the_state_shows_each_fault_while_the_events_wait():

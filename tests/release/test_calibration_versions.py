@@ -17,7 +17,7 @@ OLD, NEW = FIXTURES / "calibration-1.json", FIXTURES / "calibration-2.json"
 def test_version_1_is_scanned_without_residuals_whatever_the_setting_until_a_new_baseline():
     x = seizure(rate=64, channels=2)
     monitors = [Monitor(["C3", "C4"], 64, calibration=OLD, standardise=value) for value in (None, True, False)]
-    default, on, off = (one.push(x) for one in monitors)
+    default, on, off = (monitor.push(x) for monitor in monitors)
     assert default == on == off
     assert default[0]["standardised"] == []
     np.testing.assert_array_equal(monitors[0].tpdm(), monitors[2].tpdm())
@@ -33,12 +33,12 @@ def test_a_released_checkpoint_keeps_its_calibration_with_either_setting():
 
 
 def test_version_2_opens_and_finds_a_change_beside_its_drifting_channel():
-    """It was made from synthetic noise on five channels at 1 Hz, the last with a drift of 0.01 a sample."""
+    """The fixture was made from synthetic noise on five channels at 1 Hz, the last with a drift of 0.01 a sample."""
     x = joining(900, 600, 0)
     x[:, 4] += 100 + 0.01 * np.arange(900)
     events = Monitor(5, 1, calibration=NEW).push(x)
     assert events[0]["standardised"] == ["4"]
-    assert [600 < one.detected_at < 700 for one in of_type(events, "alert")] == [True]
+    assert [600 < alert.detected_at < 700 for alert in of_type(events, "alert")] == [True]
     with pytest.raises(InputError, match="its standardise is True, not False"):
         Monitor(5, 1, calibration=NEW, standardise=False)
 

@@ -1,4 +1,4 @@
-"""The signal as the evidence sees it: at 64 Hz whatever the stream's rate, and in steps of half a second."""
+"""Resamples the working signal to 64 Hz, and measures it in steps of half a second for the scorer and the rules."""
 
 import math
 from dataclasses import dataclass
@@ -13,34 +13,43 @@ from ...lanes.vector import LANES, multiply_add, splat
 from .measures import STEP_MEASURES, Measurer
 from .sizes import BANDS, HOP, RATE, SPAN
 
-#: The resampling filter: its corner, how many samples it reaches to each side, and the points of its table.
-_CORNER_HZ, _REACH, _POINTS = 24.0, 6, 6001
-_OFFSETS = np.linspace(0, _REACH, _POINTS)
-_WEIGHTS = np.sinc(2 * _CORNER_HZ / RATE * _OFFSETS) * np.cos(np.pi / 2 * _OFFSETS / _REACH) ** 2
+#: The corner frequency of the resampling filter, which is a windowed sinc.
+_CORNER_HZ = 24.0
+#: The filter's half-width, in samples at 64 Hz.
+_HALF_WIDTH = 6
+#: The number of points in the lookup table of one half of the filter.
+_TABLE_POINTS = 6001
+_OFFSETS = np.linspace(0, _HALF_WIDTH, _TABLE_POINTS)
+_WEIGHTS = np.sinc(2 * _CORNER_HZ / RATE * _OFFSETS) * np.cos(np.pi / 2 * _OFFSETS / _HALF_WIDTH) ** 2
 
 
 @dataclass(slots=True)
 class Steps:
+    """The measurements of consecutive steps."""
+
     #: The position in the working signal at which each step is complete.
     ends: list[int]
-    #: For each step and channel: the MEASURES, and the power in each of the rules' BANDS.
+    #: The STEP_MEASURES, shaped (steps, channels, measures).
     measures: Floats
+    #: The power in each of the BANDS, shaped (steps, channels, bands).
     powers: Floats
 
 
 class Resampler:
-    """Gives each sample at 64 Hz as soon as the working signal reaches its time."""
+    """A causal resampler to 64 Hz. It returns each sample as soon as the working signal reaches that sample's time."""
 
     def __init__(self, channels: int, rate: float) -> None:
+        #: Working samples per resampled sample.
         self.ratio = rate / RATE
-        self.memory = np.zeros((int((2 * _REACH + 1) * self.ratio) + 2, channels))
+        #: The last working samples, which the filter still needs.
+        self.memory = np.zeros((int((2 * _HALF_WIDTH + 1) * self.ratio) + 2, channels))
 
     def count(self, position: int) -> int:
-        """How many samples there are at a position of the working signal."""
+        """Return the number of resampled samples up to a position of the working signal."""
         return int(position / self.ratio + 1e-6)
 
     def advance(self, samples: Floats, start: int, out: Floats | None = None) -> Floats:
-        """From the working samples from position ``start`` on. Shaped (samples, channels)."""
+        """Resample the working ``samples`` that begin at position ``start``. Both are shaped (samples, channels)."""
         first = self.count(start)
         if out is None:
             out = np.empty((self.count(start + len(samples)) - first, samples.shape[1]))
@@ -49,60 +58,69 @@ class Resampler:
 
 
 class Stepper:
-    """Cuts the working signal into steps. The first comes when it has taken a whole span."""
+    """Measures the working signal at every step. The first step comes once a whole SPAN of samples has arrived."""
 
     def __init__(self, channels: int, rate: float) -> None:
         self._resampler = Resampler(channels, rate)
         #: The resampled signal. It starts as a span of zeros, so that a checkpoint's array always has one shape.
         self._signal = AppendBuffer(SPAN, (channels,))
         self._signal.replace(np.zeros((SPAN, channels)))
+        #: How much of the first span has arrived. It is an array, so that a checkpoint can be restored into it.
         self._filled = np.zeros(1, np.int64)
         self._measurer = Measurer(channels)
-        self._none = Steps([], np.empty((0, channels, len(STEP_MEASURES))), np.empty((0, channels, len(BANDS))))
-        #: What ``advance`` and ``restart`` last gave.
-        self.steps, self.unused = self._none, 0.0
+        self._no_steps = Steps([], np.empty((0, channels, len(STEP_MEASURES))), np.empty((0, channels, len(BANDS))))
+        #: The last results of ``advance`` and of ``restart``, for a ``SharedStepper`` to read.
+        self.last_steps = self._no_steps
+        self.unmeasured_seconds = 0.0
 
     def restart(self) -> float:
-        """Returns the seconds that it had taken, if they were less than a span."""
-        self.unused, self._measurer.steps = int(self._filled[0]) % SPAN / RATE, 0
+        """Forget the signal, as after a gap. Return its length in seconds if it was too short for a step, or else 0."""
+        self.unmeasured_seconds = int(self._filled[0]) % SPAN / RATE
+        self._measurer.steps = 0
         for array in self.memory().values():
             array[:] = 0
-        return self.unused
+        return self.unmeasured_seconds
 
     def advance(self, samples: Floats, start: int) -> Steps:
-        """Take the working samples from position ``start`` on."""
+        """Add the working ``samples`` that begin at position ``start``, and return the steps that they complete."""
         resampler, end = self._resampler, start + len(samples)
         first, last = resampler.count(start), resampler.count(end)
         resampler.advance(samples, start, self._signal.extend(last - first))
         if lacking := SPAN - self._filled.item():
             self._filled[0] += min(lacking, last - first)
 
+        # A step ends at every multiple of HOP resampled samples, once the first span is full.
         earliest = first + max(1, lacking)
-        self.steps = self._none
+        self.last_steps = self._no_steps
         if counts := range(-(-earliest // HOP) * HOP, last + 1, HOP):
             ends = [math.ceil((count - 1e-6) * resampler.ratio) for count in counts]
             ends[-1] = min(ends[-1], end)
             ends[0] = max(ends[0], start + 1)
             signal = self._signal.rows
             first_span_end = len(signal) - (last - counts[0])
-            self.steps = Steps(ends, *self._measurer.measure(signal, first_span_end - SPAN, len(counts)))
-        return self.steps
+            measures, powers = self._measurer.measure(signal, first_span_end - SPAN, len(counts))
+            self.last_steps = Steps(ends, measures, powers)
+        return self.last_steps
 
     def memory(self) -> dict[str, Floats | Ints]:
+        """Return the arrays that hold the state, by their keys in a checkpoint. Restoring writes into them."""
         return {"working": self._resampler.memory, "tail": self._signal.tail().T, "filled": self._filled}
 
 
 @dataclass(frozen=True)
 class Echo:
-    """Stands in for a stepper, with what ``first`` has just made of the same samples."""
+    """A substitute for a ``Stepper`` that reuses the results of ``source``, so the same signal is measured only once.
 
-    first: Stepper
+    Each call must come just after the same call to ``source``.
+    """
+
+    source: Stepper
 
     def restart(self) -> float:
-        return self.first.unused
+        return self.source.unmeasured_seconds
 
     def advance(self, samples: Floats, start: int) -> Steps:
-        return self.first.steps
+        return self.source.last_steps
 
     def memory(self) -> dict[str, Floats | Ints]:
         return {}
@@ -110,17 +128,18 @@ class Echo:
 
 @kernel()
 def _resample(memory: Floats, new: Floats, start: int, ratio: float, first: int, table: Floats, out: Floats) -> None:
-    # Sample j is a windowed-sinc mean around the moment _REACH samples before its own, so it needs no future.
+    # Each output sample is a windowed-sinc mean centred _HALF_WIDTH samples before its own time, so it needs no
+    # future input. `first` is the index of out[0] in the resampled signal.
     working, origin = np.concatenate((memory, new)), start - len(memory)
-    weights, total, placing = np.empty(len(memory)), 0.0, (0.0, 0)
+    weights, total, alignment = np.empty(len(memory)), 0.0, (0.0, 0)
     for row in range(len(out)):
-        centre = (first + row + 1 - _REACH) * ratio - 1
-        since, until = int(np.ceil(centre - _REACH * ratio)), int(np.floor(centre + _REACH * ratio)) + 1
-        if (centre - since, until - since) != placing:  # At many rates the weights never change.
-            total, placing = 0.0, (centre - since, until - since)
+        centre = (first + row + 1 - _HALF_WIDTH) * ratio - 1
+        since, until = int(np.ceil(centre - _HALF_WIDTH * ratio)), int(np.floor(centre + _HALF_WIDTH * ratio)) + 1
+        if (centre - since, until - since) != alignment:  # At many rates the weights never change.
+            total, alignment = 0.0, (centre - since, until - since)
             for tap in range(until - since):
-                point = round(abs(since + tap - centre) / ratio / _REACH * (_POINTS - 1))
-                weights[tap] = table[min(point, _POINTS - 1)]
+                point = round(abs(since + tap - centre) / ratio / _HALF_WIDTH * (_TABLE_POINTS - 1))
+                weights[tap] = table[min(point, _TABLE_POINTS - 1)]
                 total += weights[tap]
         for channel in range(0, out.shape[1], LANES):
             value = splat(0.0)

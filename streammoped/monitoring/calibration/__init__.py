@@ -1,1 +1,1 @@
-"""The second stage: from a baseline to margins and thresholds, and the file that keeps them."""
+"""The second stage: it collects a baseline, computes the detectors' thresholds, and stores them as a calibration."""

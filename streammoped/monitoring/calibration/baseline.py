@@ -1,4 +1,4 @@
-"""Collecting the baseline, without its bad channels and bad frames."""
+"""Collects the baseline, and removes its bad channels and bad frames."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -11,38 +11,49 @@ from ..intake.frames import Frames
 from ..intake.quality import Problem
 from ..timing import FrameGrid
 
-MIN_SAMPLES = 50
-MAX_VALUES = 50_000_000
+#: The shortest baseline, in working samples.
+_MIN_SAMPLES = 50
+#: The limit on working samples times channels.
+_MAX_VALUES = 50_000_000
 _NOISE = Problem.NOISE.value
 
 
 @dataclass(frozen=True)
 class CleanBaseline:
-    #: The frames in which every usable channel was good, joined. Other channels are zero.
+    """A complete baseline, without its bad channels and bad frames."""
+
+    #: The frames in which every usable channel was good, concatenated. The other channels are zero.
     samples: Floats
+    #: Which channels were good enough to calibrate.
     usable: Bools
+    #: Each channel's typical absolute difference between consecutive raw samples, or 0 if it is not usable.
     usual_step: Floats
-    #: Each channel's least and largest value in all frames, usable or not.
+    #: Each channel's minimum and maximum over all frames, good or bad. It is shaped (2, channels).
     limits: Floats
 
 
-class Baseline:
-    """Fills with the frames in which any channel is good. ``asked`` is False where the monitor began it by itself."""
+class BaselineCollector:
+    """Collects ``seconds`` of frames in which at least one channel is good.
 
-    def __init__(self, seconds: float, channels: int, grid: FrameGrid, began: float, asked: bool) -> None:
-        self.seconds, self.began, self.asked = seconds, began, asked
-        #: Whether an alarm was raised while it filled.
+    ``began`` is the time at which collection started. ``requested`` is True for the first baseline and for one that the
+    user asked for, and False for a renewal that the monitor started by itself.
+    """
+
+    def __init__(self, seconds: float, channels: int, grid: FrameGrid, began: float, requested: bool) -> None:
+        self.seconds, self.began, self.requested = seconds, began, requested
+        #: Whether an alarm was raised during collection.
         self.alarmed = False
         self._frame = grid.frame
         self._needed = max(1, int(seconds / grid.frame_seconds + 1e-9))
-        self._lead = grid.frames(1.0)
+        #: A fault is recognised up to this many frames after it began.
+        self._fault_delay = grid.frames(1.0)
         samples = self._needed * grid.frame
-        if samples < MIN_SAMPLES:
-            least = (MIN_SAMPLES + grid.frame) / grid.working_rate
-            raise InputError(f"a baseline of {seconds:g} s is too short at this rate; use {least:.3g} s or more")
-        if samples * channels > MAX_VALUES:
-            most = MAX_VALUES / channels / grid.working_rate
-            raise InputError(f"a baseline of {seconds:g} s is too long at this rate; use {most:.0f} s or less")
+        if samples < _MIN_SAMPLES:
+            shortest = (_MIN_SAMPLES + grid.frame) / grid.working_rate
+            raise InputError(f"a baseline of {seconds:g} s is too short at this rate; use {shortest:.3g} s or more")
+        if samples * channels > _MAX_VALUES:
+            longest = _MAX_VALUES / channels / grid.working_rate
+            raise InputError(f"a baseline of {seconds:g} s is too long at this rate; use {longest:.0f} s or less")
         self._samples = np.empty((self._needed, grid.frame, channels))
         self._steps = np.empty((self._needed, channels))
         self._bad = np.empty((self._needed, channels), bool)
@@ -53,21 +64,22 @@ class Baseline:
         return self._needed - self._count
 
     def add(self, frames: Frames) -> CleanBaseline | None:
-        """Take at most ``frames_left`` frames. Once there are enough, return the result."""
+        """Add at most ``frames_left`` frames. Return the baseline once it is complete, and otherwise None."""
         bad = frames.problems >= _NOISE
         kept = slice(None) if frames.all_good else ~bad.all(axis=1)
         samples = frames.samples.reshape(len(bad), self._frame, -1)[kept]
-        room = slice(self._count, self._count + len(samples))
-        self._samples[room] = samples
-        self._steps[room], self._bad[room] = frames.steps[kept], bad[kept]
-        self._count = room.stop
+        rows = slice(self._count, self._count + len(samples))
+        self._samples[rows] = samples
+        self._steps[rows], self._bad[rows] = frames.steps[kept], bad[kept]
+        self._count = rows.stop
         return None if self.frames_left else self._clean()
 
     def _clean(self) -> CleanBaseline | None:
-        # A fault is recognised up to a second after it began.
+        """Drop the worst channels until the rest are all good in half of the frames, and return those frames."""
+        # Treat the frames just before a fault as bad too, because it may have begun in them.
         bad = self._bad.copy()
-        for lead in range(1, self._lead + 1):
-            bad[:-lead] |= self._bad[lead:]
+        for shift in range(1, self._fault_delay + 1):
+            bad[:-shift] |= self._bad[shift:]
         usable = np.ptp(self._samples, axis=(0, 1)) > 0
         for worst in np.argsort(-bad.sum(axis=0), kind="stable"):
             good = ~bad[:, usable].any(axis=1)
@@ -80,7 +92,7 @@ class Baseline:
         return None
 
     def slide(self) -> None:
-        """Forget the older half, and go on."""
+        """Discard the older half of the frames, so that collection continues."""
         self._fill({name: values[(self._needed + 1) // 2 :] for name, values in self._frames().items()})
 
     def _frames(self) -> dict[str, Any]:
@@ -93,9 +105,9 @@ class Baseline:
             np.copyto(values, frames[name])
 
     def state(self) -> dict[str, Any]:
-        return {"began": self.began, "asked": self.asked, "alarmed": self.alarmed, **self._frames()}
+        return {"began": self.began, "asked": self.requested, "alarmed": self.alarmed, **self._frames()}
 
     def load(self, state: dict[str, Any]) -> None:
-        self.began, self.asked, self.alarmed = state["began"], state["asked"], state["alarmed"]
+        self.began, self.requested, self.alarmed = state["began"], state["asked"], state["alarmed"]
         if "samples" in state:
             self._fill(state)

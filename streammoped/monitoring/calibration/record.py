@@ -1,4 +1,4 @@
-"""Margins and thresholds, and the file that keeps them."""
+"""The calibration, which holds everything that is learnt from a baseline, and its file."""
 
 import json
 from collections.abc import Callable, Mapping
@@ -18,50 +18,68 @@ from ...settings import CALIBRATED, Settings
 from ..json_format import JsonFormat, write_whole
 from .thresholds import DetectorCalibration
 
-#: Version 2 adds standardised residuals. A release that reads only version 1 would apply their margins to raw samples.
+#: Version 2 adds standardised residuals. A release that reads only version 1 would treat their distributions as those
+#: of raw samples. A calibration without residuals is still written as version 1.
 _FORMAT = JsonFormat("calibration", 2, "make it again with 'streammoped calibrate'")
 #: Rates that were estimated from timestamps differ a little from one recording to the next.
 _RATE_TOLERANCE = 1e-3
-#: The one entry of ``learnt`` that every file has, at its top level. Older files lack the others.
-_OWN_KEY = "usual_powers"
-#: What a calibration holds that was made before this setting existed.
+#: This entry of ``learnt`` is stored at the top level of every file. Older files have no other entries.
+_TOP_LEVEL_KEY = "usual_powers"
+#: The setting and value of a calibration made before ``standardise`` existed. It matches either value.
 _UNDECIDED = ("standardise", None)
 
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """What a monitor learnt from its baseline. Get one from ``Monitor.calibration`` or ``load``.
+    """What a monitor learnt from its baseline: the normal signal's statistics and the detectors' thresholds.
 
-    ``channels``, ``rate``, ``settings``, ``save`` and ``load`` are its public side.
+    Get one from ``Monitor.calibration`` or ``Calibration.load``. Pass it as ``Monitor(..., calibration=...)`` to
+    monitor without taking a baseline first. The stream must have the same channels, rate and units.
+
+    The public members are ``channels``, ``rate``, ``settings``, ``save`` and ``load``. The others are internal.
     """
 
+    #: The names of the channels, in order.
     channels: tuple[str, ...]
+    #: The stream's sampling rate, in Hz.
     rate: float
+    #: The settings with which it was made.
     settings: Settings
-    #: For each channel: whether it has a baseline, and its mean absolute step.
+    # Files store the fields by name, so the names must not change.
+    #: Which channels have a baseline.
     usable: Bools
+    #: Each channel's typical absolute difference between consecutive raw samples.
     usual_step: Floats
-    #: What the policy learnt from the baseline, and what each detector did.
+    #: What the policy learnt from the baseline, for the episode rule.
     learnt: Reference
     detectors: Mapping[str, DetectorCalibration]
 
     def save(self, path: str | Path) -> None:
-        """Write the file in one step, so that an earlier one is never left half replaced."""
+        """Write the calibration to ``path`` as JSON. An existing file is replaced atomically.
+
+        Raises ``InputError`` if the file cannot be written.
+        """
         write_whole(path, self.text)
 
     @classmethod
     def load(cls, path: str | Path) -> "Calibration":
+        """Read a calibration that ``save`` or ``streammoped calibrate`` wrote.
+
+        Raises ``InputError`` if the file cannot be read, is damaged, or needs a newer release.
+        """
         return _FORMAT.load(path, cls.parse)
 
     @cached_property
     def text(self) -> str:
+        """The contents of the calibration's file."""
         content = json.loads(json.dumps(asdict(self), default=np.ndarray.tolist))
-        content[_OWN_KEY] = content["learnt"].pop(_OWN_KEY, None)
-        is_plain = not any(ALWAYS in fitted.reference for fitted in self.detectors.values())
-        return _FORMAT.text(content, version=1 if is_plain else None)
+        content[_TOP_LEVEL_KEY] = content["learnt"].pop(_TOP_LEVEL_KEY, None)
+        has_residuals = any(ALWAYS in fitted.reference for fitted in self.detectors.values())
+        return _FORMAT.text(content, version=None if has_residuals else 1)
 
     @classmethod
     def parse(cls, raw: bytes, name: str) -> "Calibration":
+        """Parse the contents of a file. ``name`` identifies it in error messages."""
         return _FORMAT.parse(raw, name, cls._from_content)
 
     @classmethod
@@ -74,39 +92,43 @@ class Calibration:
             for name, fitted in content["detectors"].items()
         }
         learnt = content.get("learnt", {})
-        if content[_OWN_KEY] is not None:
-            learnt[_OWN_KEY] = content[_OWN_KEY]
-        # A setting newer than the file has its default. But a file from before ``standardise`` suits either value:
-        # its own reference is scanned as it always was, and the setting applies from the next baseline on.
+        if content[_TOP_LEVEL_KEY] is not None:
+            learnt[_TOP_LEVEL_KEY] = content[_TOP_LEVEL_KEY]
+        # A setting that the file lacks gets its default, except that a missing ``standardise`` stays None and matches
+        # either value. Such a calibration is scanned without residuals, and the setting applies from the next baseline.
         stored = build(Settings, content["settings"])
         return cls(
-            tuple(content["channels"]),
-            float(content["rate"]),
-            replace(stored.with_preset(), standardise=stored.standardise),
-            np.array(content["usable"], dtype=bool),
-            np.array(content["usual_step"], dtype=float),
-            arrays(learnt),
-            detectors,
+            channels=tuple(content["channels"]),
+            rate=float(content["rate"]),
+            settings=replace(stored.with_preset(), standardise=stored.standardise),
+            usable=np.array(content["usable"], dtype=bool),
+            usual_step=np.array(content["usual_step"], dtype=float),
+            learnt=arrays(learnt),
+            detectors=detectors,
         )
 
     def fill(self, settings: Settings) -> Settings:
-        """``settings``, with this calibration's in the place of those that were left out."""
+        """Return ``settings``, with this calibration's values for those that were left out."""
         return settings.over({name: getattr(self.settings, name) for name in CALIBRATED})
 
     def check_stream(self, channels: tuple[str, ...], rate: float, canonical: Callable[[str], str]) -> None:
-        """Refuse another stream, naming the difference. ``canonical`` is what two spellings of a channel share."""
+        """Raise InputError if the stream differs. ``canonical`` maps every spelling of a channel to one name."""
         differences = [_channel_difference(self.channels, channels, canonical)]
         if abs(rate / self.rate - 1) > _RATE_TOLERANCE:
             differences.append(f"its rate is {self.rate:g} Hz and the stream's is {rate:g} Hz")
-        _refuse(differences)
+        _raise_if_any(differences)
 
     def check_settings(self, settings: Settings) -> None:
-        values = [(name, getattr(self.settings, name), getattr(settings, name)) for name in CALIBRATED]
-        differing = [(name, ours, new) for name, ours, new in values if ours != new and (name, ours) != _UNDECIDED]
-        _refuse([f"its {name} is {_shown(ours)}, not {_shown(new)}" for name, ours, new in differing])
+        """Raise InputError if a setting on which the thresholds depend differs."""
+        differences = []
+        for name in CALIBRATED:
+            ours, theirs = getattr(self.settings, name), getattr(settings, name)
+            if ours != theirs and (name, ours) != _UNDECIDED:
+                differences.append(f"its {name} is {_format_setting(ours)}, not {_format_setting(theirs)}")
+        _raise_if_any(differences)
 
 
-def _refuse(differences: list[str]) -> None:
+def _raise_if_any(differences: list[str]) -> None:
     if named := "; ".join(filter(None, differences)):
         raise InputError(f"the calibration does not match: {named}; calibrate again for this stream")
 
@@ -117,12 +139,15 @@ def _channel_difference(ours: tuple[str, ...], theirs: tuple[str, ...], canonica
         return ""
     lacking = [name for name, key in zip(ours, our_keys, strict=True) if key not in their_keys]
     extra = [name for name, key in zip(theirs, their_keys, strict=True) if key not in our_keys]
-    parts = [f"the stream lacks the channels {', '.join(lacking)}"] * bool(lacking)
-    parts += [f"the calibration lacks the channels {', '.join(extra)}"] * bool(extra)
+    parts = []
+    if lacking:
+        parts.append(f"the stream lacks the channels {', '.join(lacking)}")
+    if extra:
+        parts.append(f"the calibration lacks the channels {', '.join(extra)}")
     return "; ".join(parts) or f"its channels are in another order (use --channels {','.join(ours)})"
 
 
-def _shown(value: object) -> str:
+def _format_setting(value: object) -> str:
     if isinstance(value, tuple):
         return ",".join(map(str, value)) or "none"
     return str(value)

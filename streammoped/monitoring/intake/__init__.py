@@ -1,1 +1,1 @@
-"""The first stage: from raw samples to frames of the working signal, each with its quality."""
+"""The first stage: it repairs and filters raw samples, cuts them into frames, and checks each channel's quality."""

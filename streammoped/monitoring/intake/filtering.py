@@ -12,19 +12,24 @@ from ...lanes.vector import LANES, Vector, where
 # Steep enough that mains at 50 or 60 Hz does not alias into the band when decimating to 64 Hz.
 _LOW_PASS_ORDER = 8
 _HIGH_PASS_ORDER = 2
-#: So many vectors of channels are filtered together, with two values of memory for each section.
-_VECTORS, _MOST_SECTIONS = 6, 8
-_STATE = 2 * _MOST_SECTIONS * _VECTORS
+#: The kernel filters this many SIMD vectors of channels at a time.
+_VECTORS = 6
+_MAX_SECTIONS = 8
+#: The size of the kernel's state, in vectors. Each section has two delay values.
+_STATE_SIZE = 2 * _MAX_SECTIONS * _VECTORS
+#: The columns of a second-order section, as SciPy lays it out. a0 is always 1.
+_B0, _B1, _B2, _A0, _A1, _A2 = range(6)
 
 
 class Filter:
-    """Second-order ``sections`` for each channel. The result does not depend on how the input is cut.
+    """A causal IIR filter for every channel, given as second-order ``sections``, followed by decimation.
 
-    ``offset`` is taken from each channel first.
+    The result does not depend on how the input is cut into chunks. ``memory`` is the filter's state, and ``offset`` is
+    subtracted from each channel before filtering.
     """
 
     def __init__(self, channels: int, sections: Floats, decimation: int = 1) -> None:
-        assert len(sections) <= _MOST_SECTIONS
+        assert len(sections) <= _MAX_SECTIONS
         self._sections = sections
         self._decimation = decimation
         self.memory = np.zeros((len(self._sections), 2, channels))
@@ -33,12 +38,13 @@ class Filter:
     def apply(self, samples: Floats) -> Floats:
         """Filter a multiple of ``decimation`` samples, and keep the last of each group."""
         out = np.empty((len(samples) // self._decimation, samples.shape[1]))
-        _run(samples, self.offset, self._sections, self.memory, self._decimation, out)
+        _filter(samples, self.offset, self._sections, self.memory, self._decimation, out)
         return out
 
 
 @lru_cache(maxsize=32)
 def band_pass(rate: float, band: tuple[float, float]) -> Floats:
+    """Return the second-order sections of the monitor's Butterworth band-pass filter."""
     low, high = band
     parts = [butterworth(_HIGH_PASS_ORDER, low, "highpass", rate), butterworth(_LOW_PASS_ORDER, high, "lowpass", rate)]
     return np.concatenate(parts)
@@ -46,7 +52,7 @@ def band_pass(rate: float, band: tuple[float, float]) -> Floats:
 
 @lru_cache(maxsize=64)
 def butterworth(order: int, corner: float, kind: str, rate: float) -> Floats:
-    """No section, if the corner is outside what the rate can hold."""
+    """Return a Butterworth filter's sections. There are none unless ``corner`` is between 0 and half the rate."""
     if not 0 < corner < rate / 2:
         return np.empty((0, 6))
     from scipy.signal import butter  # Slow to import, and not every preset filters.
@@ -55,16 +61,17 @@ def butterworth(order: int, corner: float, kind: str, rate: float) -> Floats:
 
 
 def gain(sections: Floats, rate: float, frequencies: Floats) -> Floats:
+    """Return the filter's amplitude response at ``frequencies``, in Hz."""
     from scipy.signal import sosfreqz
 
     return np.abs(sosfreqz(sections, frequencies, fs=rate)[1])
 
 
 @kernel(_nrt=False)
-def _run(samples: Floats, offset: Floats, sections: Floats, memory: Floats, decimation: int, out: Floats) -> None:
-    # Transposed direct form II. A dead channel's memory is cleared before it decays into slow subnormals.
-    # The innermost loop is over channels, since a section must wait for the one before it.
-    state, values = stack(_STATE), stack(_VECTORS)
+def _filter(samples: Floats, offset: Floats, sections: Floats, memory: Floats, decimation: int, out: Floats) -> None:
+    # Transposed direct form II. Delay d of section s for vector v is at state[(2 * s + d) * _VECTORS + v].
+    # The innermost loop is over channels, because each section needs the result of the one before it.
+    state, values = stack(_STATE_SIZE), stack(_VECTORS)
     for first in range(0, samples.shape[1], _VECTORS * LANES):
         vectors = min(_VECTORS, (samples.shape[1] - first + LANES - 1) // LANES)
         for index in range(2 * len(sections)):
@@ -75,16 +82,16 @@ def _run(samples: Floats, offset: Floats, sections: Floats, memory: Floats, deci
                 for vector in range(vectors):
                     channel = first + vector * LANES
                     put(values, vector, load(samples, i, channel) - load(offset, 0, channel))
-                for section in range(0, len(sections) - 1, 2):  # Two at a time spare a load and a store.
-                    one, two = _coefficients(sections, section), _coefficients(sections, section + 1)
+                for section in range(0, len(sections) - 1, 2):  # Taking two at a time saves a load and a store.
+                    earlier, later = _coefficients(sections, section), _coefficients(sections, section + 1)
                     for vector in range(vectors):
                         at = 2 * section * _VECTORS + vector
-                        between = _step(get(values, vector), one, state, at)
-                        put(values, vector, _step(between, two, state, at + 2 * _VECTORS))
+                        between = _apply_section(get(values, vector), earlier, state, at)
+                        put(values, vector, _apply_section(between, later, state, at + 2 * _VECTORS))
                 if len(sections) % 2:
                     last, at = _coefficients(sections, len(sections) - 1), 2 * (len(sections) - 1) * _VECTORS
                     for vector in range(vectors):
-                        put(values, vector, _step(get(values, vector), last, state, at + vector))
+                        put(values, vector, _apply_section(get(values, vector), last, state, at + vector))
             for vector in range(vectors):
                 store(out, row, first + vector * LANES, get(values, vector))
         for index in range(2 * len(sections)):
@@ -94,13 +101,14 @@ def _run(samples: Floats, offset: Floats, sections: Floats, memory: Floats, deci
 
 @helper
 def _coefficients(sections: Floats, row: int) -> tuple[float, ...]:
-    return sections[row, 0], sections[row, 1], sections[row, 2], sections[row, 4], sections[row, 5]
+    return sections[row, _B0], sections[row, _B1], sections[row, _B2], sections[row, _A1], sections[row, _A2]
 
 
 @helper
-def _step(x: Vector, coefficients: tuple[float, ...], state: Room, at: int) -> Vector:
+def _apply_section(x: Vector, coefficients: tuple[float, ...], state: Room, at: int) -> Vector:
     b0, b1, b2, a1, a2 = coefficients
     y = b0 * x + get(state, at)
+    # Flush tiny values to zero, or a dead channel's state would decay into subnormal numbers, which are slow.
     y = where(abs(y) > 1e-140, y, 0.0)
     put(state, at, b1 * x - a1 * y + get(state, at + _VECTORS))
     put(state, at + _VECTORS, b2 * x - a2 * y)

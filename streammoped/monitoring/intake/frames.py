@@ -1,4 +1,4 @@
-"""From raw samples to the working signal: repair, filter and quality check, in whole frames."""
+"""Turns raw samples into frames of the working signal: repair, filtering, decimation and the quality check."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,67 +11,73 @@ from ..checkpoint import TransientArray
 from ..timing import Finding, FrameGrid
 from .filtering import Filter, band_pass
 from .inspector import STEP, Inspector
-from .quality import FLAWLESS, Problem, Quality
-from .reports import QualityReports
+from .quality import FLAWLESS, Problem, QualityChecker
+from .reports import QualityReporter
 
 _NOISE = Problem.NOISE.value
 
 
 @dataclass(slots=True)
 class Frames:
-    """Consecutive frames of the working signal, from position ``start`` up to ``end`` of ``grid``."""
+    """A batch of consecutive frames of the working signal, from position ``start`` up to ``end`` of ``grid``."""
 
     grid: FrameGrid
     start: int
     end: int
+    #: The working signal, shaped (samples, channels).
     samples: Floats
-    #: For each frame and channel: its Problem, and the mean absolute step of its raw samples.
+    #: The Problem of each frame and channel.
     problems: Ints
+    #: The mean absolute difference between consecutive raw samples, for each frame and channel.
     steps: Floats
-    #: The samples before the filter, at the stream's rate.
+    #: The repaired samples before filtering, at the stream's rate.
     mended: Floats
-    #: Whether no channel is left out of any frame.
+    #: Whether every channel is usable in every frame.
     all_good: bool
 
 
 class Intake:
+    """Runs the inspector, the filter and the quality check over whole frames of raw samples."""
+
     def __init__(self, signal: WorkingSignal, grid: FrameGrid, inspector: Inspector) -> None:
         self._inspector = inspector
         low, high = signal.settings.band or (0.0, np.inf)
         self._filter = Filter(len(signal.channels), band_pass(grid.rate, (low, high)), grid.decimation)
-        self.quality = Quality(len(signal.channels), grid, inspector.flat_seconds)
-        self._reports = QualityReports(signal.channels)
+        self.quality = QualityChecker(len(signal.channels), grid, inspector.flat_seconds)
+        self._reporter = QualityReporter(signal.channels)
         self.grid = grid
+        #: The number of working samples in the current stretch.
         self.position = 0
 
     def restart(self, origin: int) -> None:
-        """Begin a new stretch after ``origin`` samples, which owes nothing to the samples before it."""
+        """Begin a new stretch at sample ``origin`` of the stream, independent of the samples before it."""
         self.grid = replace(self.grid, origin=origin)
         self.position = 0
         self._inspector.restart()
         self._filter.memory[:] = 0.0
 
     def skip(self, samples: int) -> None:
-        """Join the next samples to the last, although this many lay between them. Only their times show it."""
+        """Skip missing ``samples`` without ending the stretch. Only the times of later samples are affected."""
         self.grid = replace(self.grid, origin=self.grid.origin + samples)
 
     def process(self, raw: Floats, usual_step: Floats) -> tuple[Frames, list[Finding]]:
-        mended, measures = self._inspector.mend(raw)
-        samples = self._filter.apply(mended)
+        """Return the frames made from ``raw``, and their ``quality`` findings."""
+        repaired, measures = self._inspector.mend(raw)
+        samples = self._filter.apply(repaired)
         self._inspector.diagnose(measures, samples, usual_step)
-        problems, repairs, worst = self.quality.judge(measures)
+        problems, repairs, worst = self.quality.classify(measures)
         start, findings = self.position, []
-        if worst != FLAWLESS or self._reports.is_telling:
-            findings = self._reports.advance(problems, repairs, self.grid, start)
+        if worst != FLAWLESS or self._reporter.has_incident:
+            findings = self._reporter.advance(problems, repairs, self.grid, start)
         self.position += len(samples)
         steps = measures[:, :, STEP]
-        return Frames(self.grid, start, self.position, samples, problems, steps, mended, worst < _NOISE), findings
+        return Frames(self.grid, start, self.position, samples, problems, steps, repaired, worst < _NOISE), findings
 
     def state(self) -> dict[str, Any]:
         return {
             "origin": self.grid.origin,
             "position": self.position,
-            "reports": self._reports.state(),
+            "reports": self._reporter.state(),
             **self._memory(),
             "filter": TransientArray(self._filter.memory),
         }
@@ -79,7 +85,7 @@ class Intake:
     def load(self, state: dict[str, Any]) -> None:
         self.grid = replace(self.grid, origin=state["origin"])
         self.position = state["position"]
-        self._reports.load(state["reports"])
+        self._reporter.load(state["reports"])
         for name, array in self._memory().items():
             np.copyto(array, state[name])
 

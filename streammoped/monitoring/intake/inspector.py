@@ -1,4 +1,4 @@
-"""The first pass over raw samples: mend what can be mended, and measure each frame for the quality check."""
+"""The first pass over raw samples, which repairs brief faults and measures each frame for the quality check."""
 
 from abc import ABC, abstractmethod
 
@@ -8,81 +8,99 @@ from ..._arrays import Floats
 from ..._jit import kernel
 from ..timing import FrameGrid
 
-#: Stands in the input for a sample of a short gap: held over like any invalid one, but already reported.
+#: The placeholder for a missing sample of a bridged gap. Like an invalid sample it is replaced by the last valid
+#: value, but it is not counted as invalid, because the gap has already been reported.
 BRIDGE = -1.2345e308
+#: A sample is valid if its magnitude is below this. NaN and infinity are not.
 LARGEST_VALID = 1e100
 
-#: What every inspector measures for each frame and channel: the counts of invalid samples and of glitches,
-#: the mean absolute step, whether the channel stood still, and any other Problem. Its own measures follow.
-INVALID, GLITCHES, STEP, STILL, FAULT = range(5)
+# The measures that every inspector takes of each frame and channel. An inspector may append its own.
+INVALID = 0  # The number of invalid samples.
+GLITCHES = 1  # The number of one-sample spikes that were removed.
+STEP = 2  # The mean absolute difference between consecutive samples.
+STILL = 3  # Whether the channel was constant.
+FAULT = 4  # Any other Problem that the inspector found.
 FRAME_MEASURE_COUNT = 5
 
 
 class Inspector(ABC):
-    """Knows the faults of one kind of signal. The result does not depend on how the frames are batched."""
+    """Repairs and measures the faults of one kind of signal.
 
-    #: A channel that stands still for this long is flat.
+    The results must not depend on how the frames are grouped into calls.
+    """
+
+    #: A channel that is constant for this long is flat.
     flat_seconds: float
-    #: Samples may stay away for this long without an alarm, if that is longer than is usual.
+    #: If this is longer than the technical alarm's usual wait, samples may stop for this long without an alarm.
     silent_seconds = 0.0
-    #: A slow stream's gaps and recoveries may last so many times as long as is usual.
+    #: Multiplies the technical alarm's time limits for gaps and dropouts. It is above 1 for slow streams.
     patience = 1.0
-    #: What a person should look at when channels are lost, and when samples are.
-    to_check, device = "the sensors", "the amplifier"
+    #: What the technical alarm asks the user to check when channels are lost.
+    to_check = "the sensors"
+    #: What it asks the user to check when samples are lost.
+    device = "the amplifier"
 
     @abstractmethod
     def mend(self, raw: Floats) -> tuple[Floats, Floats]:
-        """The finite samples of whole frames, and their measures shaped (frames, channels, measures)."""
+        """Return whole frames of finite samples, and their measures shaped (frames, channels, measures)."""
 
     def diagnose(self, measures: Floats, filtered: Floats, usual_step: Floats) -> None:  # noqa: B027
-        """Complete ``measures`` from the filtered frames. ``usual_step`` is 0 where it is unknown."""
+        """Complete ``measures`` in place, from the filtered frames.
+
+        ``usual_step`` is each channel's STEP in the baseline, or 0 where that is unknown.
+        """
 
     @abstractmethod
     def restart(self) -> None:
-        """The next samples do not follow on from the last."""
+        """Forget the last samples, because a gap separates them from the next."""
 
     @abstractmethod
     def memory(self) -> dict[str, Floats]:
-        """The arrays that hold its state. A checkpoint reads them, and writes into them."""
+        """Return the arrays that hold the state, by their keys in a checkpoint. Restoring writes into them."""
 
 
 class PlainInspector(Inspector):
-    """For any sensor: holds the last value over invalid samples, and notices a value that never changes."""
+    """The inspector for any kind of signal. It holds the last value over invalid samples, and detects flat channels."""
 
     def __init__(self, channels: int, grid: FrameGrid) -> None:
         self.flat_seconds = max(10.0, 100 / grid.working_rate)
-        self._size = grid.frame * grid.decimation
-        self._held, self._top = np.zeros(channels), np.zeros(channels)
+        self._frame_samples = grid.frame * grid.decimation
+        #: Each channel's last valid value.
+        self._held = np.zeros(channels)
+        #: Each channel's maximum in the last frame.
+        self._last_max = np.zeros(channels)
 
     def mend(self, raw: Floats) -> tuple[Floats, Floats]:
-        measures = np.zeros((len(raw) // self._size, raw.shape[1], FRAME_MEASURE_COUNT))
-        return _hold(np.ascontiguousarray(raw), self._held, self._top, measures), measures
+        measures = np.zeros((len(raw) // self._frame_samples, raw.shape[1], FRAME_MEASURE_COUNT))
+        return _hold_and_measure(np.ascontiguousarray(raw), self._held, self._last_max, measures), measures
 
     def restart(self) -> None:
         self._held[:] = 0.0
 
     def memory(self) -> dict[str, Floats]:
-        return {"held": self._held, "top": self._top}
+        return {"held": self._held, "top": self._last_max}
 
 
 @kernel()
-def _hold(raw: Floats, held: Floats, last_top: Floats, measures: Floats) -> Floats:
+def _hold_and_measure(raw: Floats, held: Floats, last_max: Floats, measures: Floats) -> Floats:
+    # held[channel] is always the channel's last valid value. A frame is STILL if all its valid values equal the
+    # maximum of the frame before.
     out = np.empty_like(raw)
     size = len(raw) // len(measures)
     for frame in range(len(measures)):
         for channel in range(raw.shape[1]):
-            seen = measures[frame, channel]
-            top, bottom = -np.inf, np.inf
+            measured = measures[frame, channel]
+            highest, lowest = -np.inf, np.inf
             for i in range(frame * size, (frame + 1) * size):
                 value = raw[i, channel]
                 if abs(value) < LARGEST_VALID:
-                    top, bottom = max(top, value), min(bottom, value)
+                    highest, lowest = max(highest, value), min(lowest, value)
                     if i > frame * size:
-                        seen[STEP] += abs(value - held[channel]) / size
+                        measured[STEP] += abs(value - held[channel]) / size
                     held[channel] = value
                 elif value != BRIDGE:
-                    seen[INVALID] += 1
+                    measured[INVALID] += 1
                 out[i, channel] = held[channel]
-            seen[STILL] = top == bottom and top == last_top[channel]
-            last_top[channel] = top
+            measured[STILL] = highest == lowest and highest == last_max[channel]
+            last_max[channel] = highest
     return out

@@ -1,4 +1,7 @@
-"""Telling of a channel's faults: one episode for as long as they keep coming back."""
+"""Turns each channel's problems into ``quality`` events, without repeating those of a flickering channel.
+
+An *incident* begins when a channel's problem is reported, and lasts for as long as the problem keeps returning.
+"""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,7 +12,7 @@ from ..._arrays import Ints
 from ..timing import Finding, FrameGrid
 from .quality import BRIDGED, GLITCH, Problem
 
-_WORDS = {
+_PROBLEM_MESSAGES = {
     Problem.NONE: "has recovered",
     Problem.MAINS: "carries strong mains noise, which is filtered out; check its contact",
     Problem.NOISE: "is swamped by noise, perhaps disconnected, and is left out",
@@ -18,113 +21,139 @@ _WORDS = {
     Problem.FLAT: "is flat, perhaps disconnected, and is left out",
     Problem.NOT_FINITE: "holds NaN or infinity and is left out",
 }
-_MENDED = {
+#: The event's ``problem`` and its message, for each kind of repair.
+_REPAIR_REPORTS = {
     GLITCH: ("glitch", "had a one-sample glitch, which was removed"),
     BRIDGED: (Problem.NOT_FINITE.label, "held NaN or infinity for a moment, which was bridged"),
 }
-#: An episode is over after this long without its fault. The wait triples each time that the channel relapses
-#: within the longest wait.
-_FIRST_WAIT_SECONDS, _LONGEST_WAIT_SECONDS = 10.0, 900.0
-#: Within an episode, another problem is told once, when it has lasted this long.
+#: A channel's first incident ends after this long without its problem.
+_FIRST_WAIT_SECONDS = 10.0
+#: That wait triples each time the channel relapses soon after recovering, up to this limit.
+_LONGEST_WAIT_SECONDS = 900.0
+#: During an incident, a different problem of the same severity is reported once it has lasted this long.
 _LASTING_SECONDS = 3.0
+#: The key in a checkpoint of each field of ``_ChannelLog``.
+_STORED_KEYS = {
+    "reported": "told",
+    "problem": "problem",
+    "since": "since",
+    "last_bad": "last_bad",
+    "wait": "wait",
+    "wait_began": "last_news",
+}
 
 
 @dataclass
-class _Story:
-    """One channel's. Times are the stream's seconds."""
+class _ChannelLog:
+    """What has been seen and reported of one channel. Times are in seconds of the stream."""
 
-    #: The problems told in the open episode, if there is one.
-    told: list[int] = field(default_factory=list)
-    #: Its present problem, and since when; and when it was last as bad as was told.
+    #: The problems reported in the open incident. It is empty if there is no incident.
+    reported: list[int] = field(default_factory=list)
+    #: The channel's current problem, and when that began.
     problem: int = 0
     since: float = 0.0
+    #: When the channel last had a problem as severe as the worst that was reported.
     last_bad: float = 0.0
+    #: The seconds without a problem that end an incident. It is also the least time between two reports of repairs.
     wait: float = _FIRST_WAIT_SECONDS
-    #: When the last episode was told to be over, or the last mended fault was told.
-    last_news: float = -2 * _LONGEST_WAIT_SECONDS
+    #: When an improvement or a repair was last reported.
+    wait_began: float = -2 * _LONGEST_WAIT_SECONDS
+
+    @property
+    def reported_severity(self) -> int:
+        return _severity(max(self.reported, default=0))
+
+    def update(self, problem: int, began: float, now: float) -> str | None:
+        """Record the problem of the frame from ``began`` to ``now``. Return a message if it should be reported."""
+        if problem != self.problem:
+            self.problem, self.since = problem, began
+        severity, reported_severity = _severity(problem), self.reported_severity
+        if severity >= reported_severity:
+            self.last_bad = now
+        if severity > reported_severity:
+            if not self.reported:
+                self._back_off(now)
+            self.reported.append(problem)
+            return _PROBLEM_MESSAGES[Problem(problem)] + self._relapse_note()
+        if severity < reported_severity and now - self.last_bad >= self.wait:
+            self.reported = [problem] if problem else []
+            self.wait_began = now
+            return _PROBLEM_MESSAGES[Problem(problem)]
+        if severity == reported_severity > 0 and problem not in self.reported and now - self.since >= _LASTING_SECONDS:
+            self.reported.append(problem)
+            return _PROBLEM_MESSAGES[Problem(problem)]
+        return None
+
+    def note_repair(self, now: float) -> bool:
+        """Record a repaired fault, and return whether it should be reported."""
+        if self.reported_severity == Problem.NOISE or now - self.wait_began < self.wait:
+            return False
+        self._back_off(now)
+        self.wait_began = now
+        return True
+
+    def _back_off(self, now: float) -> None:
+        relapsed = now - self.wait_began < max(_LONGEST_WAIT_SECONDS, 2 * self.wait)
+        self.wait = min(3 * self.wait, _LONGEST_WAIT_SECONDS) if relapsed else _FIRST_WAIT_SECONDS
+
+    def _relapse_note(self) -> str:
+        if self.wait == _FIRST_WAIT_SECONDS:
+            return ""
+        return f"; its faults keep coming, so it counts as recovered only after {self.wait:g} s without one"
 
 
-_UNTOLD = _Story()
+_EMPTY_LOG = _ChannelLog()
 
 
-class QualityReports:
+class QualityReporter:
+    """Makes the ``quality`` findings of all channels."""
+
     def __init__(self, channels: tuple[str, ...]) -> None:
         self._channels = channels
-        self._stories = [_Story() for _ in channels]
-        #: Whether an episode is open. If none is, frames with no fault need not be shown.
-        self.is_telling = False
+        self._logs = [_ChannelLog() for _ in channels]
+        #: Whether any channel has an open incident. If none has, ``advance`` may be skipped for faultless frames.
+        self.has_incident = False
 
-    def advance(self, problems: Ints, mended: Ints, grid: FrameGrid, start: int) -> list[Finding]:
-        """``problems`` and ``mended`` are shaped (frames, channels)."""
-        troubled = np.bitwise_or.reduce(problems | mended).tolist()
+    def advance(self, problems: Ints, repairs: Ints, grid: FrameGrid, start: int) -> list[Finding]:
+        """Process the frames from position ``start`` on. ``problems`` and ``repairs`` are shaped (frames, channels)."""
+        has_fault = np.bitwise_or.reduce(problems | repairs).tolist()
         edges = [grid.seconds(start + frame * grid.frame) for frame in range(len(problems) + 1)]
         findings = []
-        for channel, (name, story) in enumerate(zip(self._channels, self._stories, strict=True)):
-            if not (troubled[channel] or story.told):
+        for channel, (name, log) in enumerate(zip(self._channels, self._logs, strict=True)):
+            if not (has_fault[channel] or log.reported):
                 continue
             for frame, problem in enumerate(problems[:, channel].tolist()):
                 began, now = edges[frame], edges[frame + 1]
-                if news := _follow(story, problem, began, now):
+                if message := log.update(problem, began, now):
                     label = Problem(problem).label if problem else None
-                    findings.append(_finding(name, label, news, problem < Problem.NOISE, story.since, now))
-                elif mended[frame, channel] and _may_tell_mended(story, now):
-                    findings.append(_finding(name, *_MENDED[mended[frame, channel]], True, began, now))
-        self.is_telling = any(story.told for story in self._stories)
+                    findings.append(_finding(name, label, message, ok=problem < Problem.NOISE, time=log.since, now=now))
+                elif repairs[frame, channel] and log.note_repair(now):
+                    label, message = _REPAIR_REPORTS[repairs[frame, channel]]
+                    findings.append(_finding(name, label, message, ok=True, time=began, now=now))
+        self.has_incident = any(log.reported for log in self._logs)
         return findings
 
     def state(self) -> dict[str, Any]:
-        return {name: vars(one) for name, one in zip(self._channels, self._stories, strict=True) if one != _UNTOLD}
+        return {
+            channel: {key: getattr(log, name) for name, key in _STORED_KEYS.items()}
+            for channel, log in zip(self._channels, self._logs, strict=True)
+            if log != _EMPTY_LOG
+        }
 
     def load(self, state: dict[str, Any]) -> None:
-        self._stories = [_Story(**state.get(name, {})) for name in self._channels]
-        self.is_telling = any(story.told for story in self._stories)
+        names = {key: name for name, key in _STORED_KEYS.items()}
+        self._logs = [
+            _ChannelLog(**{names[key]: value for key, value in state.get(channel, {}).items()})
+            for channel in self._channels
+        ]
+        self.has_incident = any(log.reported for log in self._logs)
 
 
-def _follow(story: _Story, problem: int, began: float, now: float) -> str | None:
-    """Take one frame. Returns the words, if there is news."""
-    if problem != story.problem:
-        story.problem, story.since = problem, began
-    told, present = _harm(max(story.told, default=0)), _harm(problem)
-    if present >= told:
-        story.last_bad = now
-    if present > told:
-        if not story.told:
-            _back_off(story, now)
-        story.told.append(problem)
-        return _WORDS[Problem(problem)] + _relapse_note(story)
-    if present < told and now - story.last_bad >= story.wait:
-        story.told, story.last_news = [problem] if problem else [], now
-        return _WORDS[Problem(problem)]
-    if present == told > 0 and problem not in story.told and now - story.since >= _LASTING_SECONDS:
-        story.told.append(problem)
-        return _WORDS[Problem(problem)]
-    return None
-
-
-def _harm(problem: int) -> int:
-    """0 for none, 1 while the channel is still used, and 2 when it is left out."""
+def _severity(problem: int) -> int:
+    """Return 0 for no problem, 1 for one with which the channel is still used, and 2 for one that excludes it."""
     return min(problem, Problem.NOISE.value)
 
 
-def _back_off(story: _Story, now: float) -> None:
-    relapsed = now - story.last_news < max(_LONGEST_WAIT_SECONDS, 2 * story.wait)
-    story.wait = min(3 * story.wait, _LONGEST_WAIT_SECONDS) if relapsed else _FIRST_WAIT_SECONDS
-
-
-def _relapse_note(story: _Story) -> str:
-    if story.wait == _FIRST_WAIT_SECONDS:
-        return ""
-    return f"; its faults keep coming, so it counts as recovered only after {story.wait:g} s without one"
-
-
-def _may_tell_mended(story: _Story, now: float) -> bool:
-    if _harm(max(story.told, default=0)) == Problem.NOISE or now - story.last_news < story.wait:
-        return False
-    _back_off(story, now)
-    story.last_news = now
-    return True
-
-
-def _finding(channel: str, problem: str | None, words: str, ok: bool, time: float, now: float) -> Finding:
+def _finding(channel: str, problem: str | None, message: str, *, ok: bool, time: float, now: float) -> Finding:
     details = {"channel": channel, "problem": problem, "ok": ok}
-    return Finding("quality", time, now, channel, f"{channel} {words}", details)
+    return Finding("quality", time, now, channel, f"{channel} {message}", details)

@@ -1,1 +1,1 @@
-"""The third stage: running the detectors along the stream, for alerts and change points."""
+"""The third stage: it runs the detectors along the stream, and reports their alerts and changes."""

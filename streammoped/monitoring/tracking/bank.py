@@ -1,4 +1,4 @@
-"""All of the detectors, running on one calibration."""
+"""The set of detectors that run on one calibration."""
 
 from dataclasses import replace
 from functools import partial
@@ -23,15 +23,21 @@ from .threaded import ThreadedRunner
 
 
 def filling_span(spec: PipelineSpec) -> int:
-    """The working samples after which a new stretch is watched in full."""
-    quick = [longest_span(detector) for detector in spec.detectors.values() if not detector.background]
-    return max(quick, default=spec.grid.frame)
+    """Return how many working samples fill the windows of all but the background detectors."""
+    spans = [longest_span(detector) for detector in spec.detectors.values() if not detector.background]
+    return max(spans, default=spec.grid.frame)
 
 
 class DetectorBank:
+    """Holds a runner for each calibrated detector, and passes the signal to them all.
+
+    With ``live``, each background detector runs on its own thread.
+    """
+
     def __init__(self, spec: PipelineSpec, calibration: Calibration, live: bool) -> None:
         self._spec = spec
         self._calibration = calibration
+        #: Which channels have a baseline.
         self.calibrated = calibration.usable
         self.covers_all = bool(self.calibrated.all())
         self._runners: dict[str, DetectorRunner | ThreadedRunner] = {}
@@ -46,34 +52,40 @@ class DetectorBank:
     def from_baseline(
         cls, spec: PipelineSpec, baseline: CleanBaseline, learnt: Reference, live: bool, now: float
     ) -> tuple["DetectorBank", list[Finding]]:
-        """Calibrate. A detector that cannot be is reported, and the others go on."""
-        fitted, findings, later = {}, [], []
+        """Calibrate the detectors on a baseline. Return the bank, and a finding for each detector that failed."""
+        fitted, findings, threaded_detectors = {}, [], []
         for name, detector in spec.detectors.items():
             try:
                 if baseline.usable.sum() < detector.min_channels:
                     raise ValueError(f"fewer than {detector.min_channels} channels were good in the baseline")
                 if live and detector.background:
-                    later.append(detector)
+                    threaded_detectors.append(detector)
                 else:
                     fitted[name] = thresholds.fit(detector, baseline.samples, baseline.usable)
             except Exception as error:
                 findings.append(detector_status(name, "failed", error, now))
         signal = spec.signal
         calibration = Calibration(
-            signal.channels, spec.grid.rate, signal.settings, baseline.usable, baseline.usual_step, learnt, fitted
+            channels=signal.channels,
+            rate=spec.grid.rate,
+            settings=signal.settings,
+            usable=baseline.usable,
+            usual_step=baseline.usual_step,
+            learnt=learnt,
+            detectors=fitted,
         )
         bank = cls(spec, calibration, live)
-        for detector in later:
+        for detector in threaded_detectors:
             make = partial(_calibrated_runner, detector, baseline)
             bank._runners[detector.name] = ThreadedRunner(detector.name, make)
         return bank, findings
 
     @property
     def calibration(self) -> Calibration:
-        """It gains a background detector when that one's thread has calibrated it."""
-        for name, one in self._runners.items():
-            if isinstance(one, ThreadedRunner) and name not in self._calibration.detectors and one.runner:
-                fitted = {**self._calibration.detectors, name: one.runner.fitted}
+        """The calibration. A background detector is added to it once its thread has calibrated it."""
+        for name, threaded in self._runners.items():
+            if isinstance(threaded, ThreadedRunner) and name not in self._calibration.detectors and threaded.runner:
+                fitted = {**self._calibration.detectors, name: threaded.runner.fitted}
                 self._calibration = replace(self._calibration, detectors=fitted)
         return self._calibration
 
@@ -94,13 +106,13 @@ class DetectorBank:
         return self._runners[name].status if name in self._runners else DetectorStatus("failed")
 
     def set_gains(self, gains: Floats) -> None:
-        """Samples are divided by ``gains`` before detectors see them, so margins and thresholds move with them."""
+        """Set the gains by which samples are divided before detection. In effect they rescale the calibration."""
         self.gains = gains
         self.usual_step = self._calibration.usual_step * gains
 
-    def follow(self, seconds: float, in_alarm: bool) -> None:
+    def adapt_thresholds(self, seconds: float, in_alarm: bool) -> None:
         for runner in self._runners.values():
-            runner.follow(seconds, in_alarm)
+            runner.adapt_thresholds(seconds, in_alarm)
 
     def restart(self) -> None:
         for runner in self._runners.values():
@@ -110,6 +122,7 @@ class DetectorBank:
         return {name: runner.advance(recent) for name, runner in self._runners.items()}
 
     def close(self, *, wait: bool) -> list[Finding]:
+        """Return the background detectors' last findings. With ``wait`` they catch up; otherwise they are stopped."""
         findings = []
         for runner in self._runners.values():
             if isinstance(runner, ThreadedRunner):
@@ -119,6 +132,7 @@ class DetectorBank:
         return findings
 
     def tpdm(self, history: SignalHistory, samples_ago: int | None) -> tuple[Floats, Floats] | None:
+        """Return the TPDMs of MOPED's two windows: the newest, or those around the position ``samples_ago`` back."""
         runner = self._runners.get(Moped.name)
         if not isinstance(runner, DetectorRunner) or not isinstance(runner.detector, Moped):
             return None
@@ -126,12 +140,12 @@ class DetectorBank:
         end = len(history.samples) - (0 if samples_ago is None else samples_ago - window.lag)
         if not window.span <= end <= len(history.samples) or runner.status.state != "watching":
             return None
-        samples = runner.newest(history.samples[:end], window.span)
+        samples = runner.detector_input(history.samples[:end], window.span)
         return runner.detector.matrices(samples, runner.fitted.reference, runner.usable)
 
     def state(self) -> dict[str, Any]:
-        """A threaded runner is in another thread's hands. It is rebuilt from the recent samples alone."""
-        runners = {name: one.state() for name, one in self._runners.items() if isinstance(one, DetectorRunner)}
+        # A threaded runner's state belongs to its thread, so it is not stored. It is rebuilt from the recent samples.
+        runners = {name: runner.state() for name, runner in self._runners.items() if isinstance(runner, DetectorRunner)}
         return {"gains": self.gains, "runners": runners}
 
     def load(self, state: dict[str, Any]) -> None:

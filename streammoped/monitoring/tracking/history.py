@@ -15,23 +15,24 @@ from ..timing import FrameGrid
 
 @dataclass(slots=True)
 class RecentSignal:
-    """The samples up to ``end``, of which those from ``start`` on are new. It is never written to again."""
+    """A read-only snapshot of the history, up to position ``end``. The samples from ``start`` on are new."""
 
     grid: FrameGrid
     samples: Floats
     start: int
     end: int
-    #: The end of each channel's last bad frame, at each new frame (or one row for all); and the largest.
+    #: The position at which each channel's last bad frame ended, with a row for each new frame or one row for all.
     bad_until: Ints
+    #: The largest value in ``bad_until``.
     last_bad: int
 
     def until(self, stop: int) -> Floats:
-        """All the samples that are kept before the position ``stop``, as a view."""
+        """Return a view of all the samples that are held before position ``stop``."""
         return self.samples[: stop - self.end + len(self.samples)]
 
 
 class SignalHistory:
-    """Keeps at least ``keep`` samples before each addition. It only appends, so its views stay valid."""
+    """Holds the recent working signal, at least ``keep`` samples before each batch, and when each channel was bad."""
 
     def __init__(self, channels: int, keep: int) -> None:
         self._buffer = AppendBuffer(keep, (channels,))
@@ -43,7 +44,7 @@ class SignalHistory:
         return self._buffer.rows
 
     def add(self, frames: Frames, gains: Floats | float) -> RecentSignal:
-        """Detectors are to see the samples divided by ``gains``."""
+        """Append the frames, divided by ``gains``, and return a snapshot for the detectors."""
         np.divide(frames.samples, gains, self._buffer.extend(frames.end - frames.start))
         bad_until = self._bad_until[None]
         if not frames.all_good:
@@ -54,9 +55,11 @@ class SignalHistory:
         return RecentSignal(frames.grid, self._buffer.rows, frames.start, frames.end, bad_until, self._last_bad)
 
     def good_since(self, position: int) -> Bools:
+        """Return which channels have had no bad frame since ``position``."""
         return self._bad_until <= max(position, 0)
 
     def rescale(self, factors: Floats) -> None:
+        """Multiply each channel's samples by its factor. Earlier snapshots are not affected."""
         self._buffer.replace(self._buffer.tail() * factors)
 
     def state(self) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""A slow detector on a live stream: calibrated and run on a thread, so that the others never wait for it."""
+"""Calibrates and runs a slow detector on its own thread, so that the others never wait for it on a live stream."""
 
 from collections import deque
 from collections.abc import Callable
@@ -9,26 +9,35 @@ from ..timing import Finding
 from .history import RecentSignal
 from .runner import DetectorOutput, DetectorRunner, detector_status
 
-#: Batches that may wait: about four minutes of a live stream.
-MAX_BACKLOG = 1024
+#: The most batches that may be queued: about four minutes of a live stream.
+_MAX_BACKLOG = 1024
 
 
 class ThreadedRunner:
-    """Gives the findings of a DetectorRunner, with the same times, but in whichever later call they are ready."""
+    """Runs a ``DetectorRunner`` on a worker thread, where ``make`` first creates it.
+
+    The findings and their times are the same, but each is returned by the first call after it is ready. If the queue
+    fills, the detector skips signal until half of the queue is free.
+    """
 
     def __init__(self, name: str, make: Callable[[], DetectorRunner]) -> None:
         self._name = name
         self._pool = ThreadPoolExecutor(1, f"streammoped-{name}")
-        self._made = self._pool.submit(make)
+        self._future_runner = self._pool.submit(make)
         self._jobs: deque[Future[DetectorOutput]] = deque()
-        self._behind = self._failed = self._restart = False
+        self._behind = False
+        self._failed = False
+        #: Whether the runner must restart before the next batch.
+        self._restart = False
         self._status = DetectorStatus("baseline")
         self._now = 0.0
 
     @property
     def runner(self) -> DetectorRunner | None:
         """The runner, once it is calibrated."""
-        return self._made.result() if self._made.done() and not self._made.exception() else None
+        return (
+            self._future_runner.result() if self._future_runner.done() and not self._future_runner.exception() else None
+        )
 
     @property
     def status(self) -> DetectorStatus:
@@ -39,14 +48,14 @@ class ThreadedRunner:
     def restart(self) -> None:
         self._restart = True
 
-    def follow(self, seconds: float, in_alarm: bool) -> None:
+    def adapt_thresholds(self, seconds: float, in_alarm: bool) -> None:
         if not (self._behind or self._failed):
-            self._jobs.append(self._pool.submit(self._follow, seconds, in_alarm))
+            self._jobs.append(self._pool.submit(self._adapt_on_thread, seconds, in_alarm))
 
     def advance(self, recent: RecentSignal) -> DetectorOutput:
         self._now = recent.grid.known_at(recent.end)
         findings = self.collect()
-        behind = len(self._jobs) >= (MAX_BACKLOG // 2 if self._behind else MAX_BACKLOG)
+        behind = len(self._jobs) >= (_MAX_BACKLOG // 2 if self._behind else _MAX_BACKLOG)
         if behind != self._behind:
             state = "behind" if behind else "watching"
             findings.append(detector_status(self._name, state, "it is slower than the stream", self._now))
@@ -54,12 +63,13 @@ class ThreadedRunner:
         if behind:
             self.restart()
         elif not self._failed:
-            self._jobs.append(self._pool.submit(self._work, recent, self._restart))
+            self._jobs.append(self._pool.submit(self._advance_on_thread, recent, self._restart))
             self._restart = False
         return DetectorOutput(findings)
 
     def collect(self, *, wait: bool = False) -> list[Finding]:
-        if (wait or self._made.done()) and (error := self._made.exception()) and not self._failed:
+        """Return the findings of the finished batches. With ``wait``, wait for all batches to finish."""
+        if (wait or self._future_runner.done()) and (error := self._future_runner.exception()) and not self._failed:
             self._failed = True
             self._jobs.clear()
             return [detector_status(self._name, "failed", error, self._now)]
@@ -71,16 +81,16 @@ class ThreadedRunner:
     def close(self) -> None:
         self._pool.shutdown(wait=False, cancel_futures=True)
 
-    def _follow(self, seconds: float, in_alarm: bool) -> DetectorOutput:
+    def _adapt_on_thread(self, seconds: float, in_alarm: bool) -> DetectorOutput:
         if runner := self.runner:
-            runner.follow(seconds, in_alarm)
+            runner.adapt_thresholds(seconds, in_alarm)
         return DetectorOutput()
 
-    def _work(self, recent: RecentSignal, restart: bool) -> DetectorOutput:
+    def _advance_on_thread(self, recent: RecentSignal, restart: bool) -> DetectorOutput:
         if (runner := self.runner) is None:
             return DetectorOutput()
         if restart:
             runner.restart()
-        advance = runner.advance(recent)
+        output = runner.advance(recent)
         self._status = runner.status
-        return advance
+        return output

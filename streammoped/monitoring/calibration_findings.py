@@ -1,4 +1,4 @@
-"""What the monitor says of a calibration, and of the channels that it does not cover."""
+"""Builds the findings about a calibration: that it is ready or suspect, and which channels it does not cover."""
 
 from dataclasses import replace
 
@@ -11,6 +11,7 @@ from .spec import PipelineSpec
 from .timing import Finding
 from .tracking.bank import DetectorBank
 
+#: The ``problem`` of a channel that the calibration does not cover.
 NO_BASELINE = "no-baseline"
 
 
@@ -19,9 +20,10 @@ def status(state: str, message: str, now: float) -> Finding:
 
 
 def ready(spec: PipelineSpec, bank: DetectorBank, no_episodes: str | None, refilling: bool, now: float) -> Finding:
+    """Return the ``ready`` finding. ``no_episodes`` is the reason why episode alarms are off, if they are."""
     channels = spec.signal.channels
-    asked = spec.signal.settings.detectors or ()
-    off = {name: spec.off.get(name, "it could not be calibrated") for name in asked if name not in bank.names}
+    requested = spec.signal.settings.detectors or ()
+    off = {name: spec.off.get(name, "it could not be calibrated") for name in requested if name not in bank.names}
     message = f"calibrated: watching {bank.calibrated.sum()} of {len(channels)} channels"
     message += f" with {', '.join(bank.names) or 'no detector'}"
     message += "".join(f"; not {name} ({reason})" for name, reason in off.items())
@@ -41,17 +43,19 @@ def ready(spec: PipelineSpec, bank: DetectorBank, no_episodes: str | None, refil
     return Finding("ready", now, now, "", message, details)
 
 
-def doubted(doubt: SuspectBaseline, renews: bool, now: float) -> Finding:
+def suspect_warning(suspect: SuspectBaseline, renews: bool, now: float) -> Finding:
+    """Return the warning for a suspect baseline. ``renews`` is whether the monitor will replace it by itself."""
     remedy = "it is used until a calm stretch replaces it" if renews else "calibrate again on a calm stretch"
-    return Finding("warning", now, now, "baseline", f"{doubt.message}; {remedy}", {"kind": "baseline", **doubt.details})
+    details = {"kind": "baseline", **suspect.details}
+    return Finding("warning", now, now, "baseline", f"{suspect.message}; {remedy}", details)
 
 
-def doubt_ended(reason: str, now: float) -> Finding:
+def suspect_warning_end(reason: str, now: float) -> Finding:
     return Finding("warning_end", now, now, "baseline", reason, {"kind": "baseline", "reason": reason})
 
 
-def coverage(channels: tuple[str, ...], before: Bools, after: Bools, now: float) -> list[Finding]:
-    """For each channel that a new calibration leaves out, or takes in."""
+def coverage_changes(channels: tuple[str, ...], before: Bools, after: Bools, now: float) -> list[Finding]:
+    """Return a ``quality`` finding for each channel that a new calibration adds or drops."""
     findings = []
     for channel in np.flatnonzero(before != after):
         name = channels[channel]
@@ -59,20 +63,20 @@ def coverage(channels: tuple[str, ...], before: Bools, after: Bools, now: float)
             message = f"{name} has a baseline now, and is watched"
         else:
             message = f"{name} was bad during the baseline, and is left out until a new one is taken"
-        about = {"channel": name, "problem": None if ok else NO_BASELINE, "ok": ok}
-        findings.append(Finding("quality", now, now, f"{name} {NO_BASELINE}", message, about))
+        details = {"channel": name, "problem": None if ok else NO_BASELINE, "ok": ok}
+        findings.append(Finding("quality", now, now, f"{name} {NO_BASELINE}", message, details))
     return findings
 
 
-def without_baseline(findings: list[Finding], channels: tuple[str, ...], calibrated: Bools) -> list[Finding]:
-    """``quality`` findings as they hold: a channel that has no baseline is not watched, however good it is."""
-    told = []
+def adjust_for_coverage(findings: list[Finding], channels: tuple[str, ...], calibrated: Bools) -> list[Finding]:
+    """Correct ``quality`` findings, so that a channel without a baseline is never reported as ``ok``."""
+    adjusted = []
     for finding in findings:
         name = finding.details["channel"]
         if calibrated[channels.index(name)] or not finding.details["ok"]:
-            told.append(finding)
+            adjusted.append(finding)
         elif not finding.details["problem"]:
             message = f"{name} has a good signal again, and waits for a baseline"
             details = {"channel": name, "problem": NO_BASELINE, "ok": False}
-            told.append(replace(finding, message=message, details=details))
-    return told
+            adjusted.append(replace(finding, message=message, details=details))
+    return adjusted
