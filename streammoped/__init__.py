@@ -1,6 +1,6 @@
 """An online change-point monitor for multichannel signals. Research software, not a medical device.
 
-The names below are the public interface. They load on first use, so that the command line starts quickly.
+The names below are the public interface. They are imported on first use, so that the command line starts quickly.
 """
 
 from importlib import import_module
@@ -28,7 +28,8 @@ __all__ = [
     "segment",
 ]
 
-_HOMES = {
+#: The module that defines each public name.
+_MODULES = {
     "Calibration": ".monitoring.calibration.record",
     "Event": ".events",
     "InputError": ".errors",
@@ -44,9 +45,9 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name == "simulate":
         return import_module(".simulate", __name__)
-    if name not in _HOMES:
+    if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name], __name__), name)
+    return getattr(import_module(_MODULES[name], __name__), name)
 
 
 def __dir__() -> list[str]:

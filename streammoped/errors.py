@@ -1,4 +1,4 @@
-"""The one error that users are meant to see, and helpers that word messages."""
+"""The error that is shown to users, and helpers for writing error messages."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -7,11 +7,14 @@ from types import ModuleType
 
 
 class InputError(ValueError):
-    """Bad usage or input. The message is one line that names the cause and the remedy."""
+    """The error for invalid input: a bad argument, setting, file or chunk of samples.
+
+    It is a ``ValueError``. Its message is one line that gives the cause and the remedy, and can be shown to a user.
+    """
 
 
 def require(module: str, extra: str) -> ModuleType:
-    """Import an optional dependency, or say how to install it."""
+    """Import an optional dependency, or raise an InputError that names the ``extra`` to install."""
     try:
         return import_module(module)
     except ImportError as error:
@@ -22,24 +25,24 @@ def require(module: str, extra: str) -> ModuleType:
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
-    """The remedy for a misspelt name: the nearest known one, or else all of them."""
+    """Return the remedy for a misspelt name: the nearest known name, or a list of them all."""
     names = list(known)
     nearest = get_close_matches(word, names, n=1)
     return f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(names)}"
 
 
 def cause_of(error: Exception) -> str:
-    """An error in words. An unexpected one's message alone, such as a missing key, often says too little."""
+    """Describe an error. An unexpected one includes its type, because a message such as a bare key says too little."""
     return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 
 def shown(value: object) -> str:
-    """A wrong value from the user. One that may hold a password is only named."""
+    """Format a user's value for an error message. A table, list or URL may hold a password, so it is not quoted."""
     if isinstance(value, dict | list | tuple):
         return "a table" if isinstance(value, dict) else "a list"
     return "a URL" if "://" in str(value) else repr(value)
 
 
 def printable(text: str) -> str:
-    """Users' text on one line, with nothing in it that a terminal would obey."""
+    """Return ``text`` on one line, with control characters replaced by spaces so that it is safe for a terminal."""
     return "".join(letter if letter.isprintable() else " " for letter in text)

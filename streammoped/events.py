@@ -1,4 +1,4 @@
-"""What the monitor has to say."""
+"""Events, which are the monitor's output, and helpers for their ids and times."""
 
 import hashlib
 import json
@@ -23,43 +23,56 @@ TYPES = (
     "warning_end",
     "mark",
 )
-#: The ``reason`` when somebody says so.
+#: The ``reason`` of the events that follow when a user reports a new patient.
 NEW_PATIENT = "there is a new patient"
 COMMON_FIELDS = ("type", "id", "stream", "time", "detected_at", "utc")
 
 
 @dataclass(frozen=True)
 class Event(Mapping[str, Any]):
-    """One event. Its details read as attributes or as keys: ``event.detector``, ``event["detector"]``.
+    """Something that the monitor reports, such as an alert, an alarm or a gap.
 
-    ``time`` is where it is estimated to have happened and ``detected_at`` the end of the last sample
-    needed to say so, both in seconds from the stream's first sample. ``utc`` is ``time`` on the clock,
-    where the stream's start is known. ``details["message"]`` says it in words.
+    Every event has the fields below and a ``message`` for people. Its other fields depend on its ``type``, and are in
+    ``details``. An event is a read-only mapping, and any field can be read as an attribute or as a key.
+
+    >>> event = Event("alert", "1f3a", "bed1", 61.5, 64.0, details={"detector": "moped", "message": "an example"})
+    >>> event.detector, event["time"], event.get("p_value")
+    ('moped', 61.5, None)
     """
 
+    #: The kind of event, such as "ready", "alert", "change", "warning", "alarm" or "alarm_end".
     type: str
+    #: A unique identifier. An event that is delivered twice has the same id both times.
     id: str
+    #: The name of the stream.
     stream: str
+    #: When it is estimated to have happened, in seconds from the stream's first sample.
     time: float
+    #: The end of the last sample that was needed to report it, in seconds from the stream's first sample.
     detected_at: float
+    #: ``time`` as an ISO 8601 time in UTC, or None if the stream's clock time is unknown.
     utc: str | None = None
+    #: The ``message`` and the fields that depend on the type.
     details: Mapping[str, Any] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
-        """The flat form that goes out as JSON."""
+        """Return all fields in one flat dictionary. ``utc`` is left out if it is None."""
         common = {name: value for name in COMMON_FIELDS if (value := getattr(self, name)) is not None}
         return {**common, **self.details}
 
     def to_json(self) -> str:
+        """Return ``to_dict()`` as one line of JSON."""
         return json.dumps(self.to_dict(), allow_nan=False)
 
     @classmethod
     def from_dict(cls, flat: Mapping[str, Any]) -> "Event":
+        """Return the event for a dictionary that ``to_dict`` made."""
         common = {name: flat[name] for name in COMMON_FIELDS if name in flat}
         return cls(**common, details={name: flat[name] for name in flat if name not in COMMON_FIELDS})
 
     @classmethod
     def from_json(cls, text: str) -> "Event":
+        """Return the event for a line that ``to_json`` made."""
         return cls.from_dict(json.loads(text))
 
     def __getattr__(self, name: str) -> Any:
@@ -82,12 +95,15 @@ class Event(Mapping[str, Any]):
 
 
 def end_id(opened: str) -> str:
-    """The id of the end of an alarm or a warning. Whoever ends it, and however often, that is one event."""
+    """Return the id of the event that ends the warning or alarm with the id ``opened``.
+
+    It depends on nothing else, so an alarm that is ended twice, or by another process, has only one end event.
+    """
     return hashlib.sha256(f"end of {opened}".encode()).hexdigest()[:20]
 
 
 def duration_of(opened: Event, end: Event) -> float:
-    """The seconds from the onset of an alarm or a warning to the ``time`` of its end. An episode's end states them."""
+    """Return the seconds from the onset of a warning or an alarm to its end. An episode's end event states them."""
     return float(end.get("duration", round(max(end.time - opened.time, 0.0), 6)))
 
 
@@ -96,7 +112,7 @@ def utc_text(when: datetime) -> str:
 
 
 def parse_time(text: str) -> datetime:
-    """An ISO time from the user, which is UTC unless it says."""
+    """Parse an ISO 8601 time from the user, and return it in UTC. A time without a zone is taken as UTC."""
     try:
         when = datetime.fromisoformat(text)
         return when.replace(tzinfo=when.tzinfo or UTC).astimezone(UTC)

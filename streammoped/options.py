@@ -1,4 +1,7 @@
-"""Options are declared once, as dataclass fields, and become both flags and keys of the TOML file."""
+"""Turns the fields of a dataclass into command-line flags and keys of the TOML configuration file.
+
+Such a dataclass is called a *group* of options. Each of its fields is declared with ``option``.
+"""
 
 import argparse
 import codecs
@@ -16,37 +19,41 @@ T = TypeVar("T")
 
 CONFIG_VERSION = 1
 MAX_CONFIG_BYTES = 4 << 20
-_MOST_JOBS = 256
+_MAX_JOBS = 256
 _KIND_NAMES = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
 
 
 def option(
     default: Any, help: str, metavar: str | None = None, *, choices: Sequence[str] = (), repeat: bool = False
 ) -> Any:
-    """A field of type bool, int, float, str or a tuple of one of them, perhaps ``| None``.
+    """Declare a field of type bool, int, float or str, or a tuple of one of them. The type may include ``| None``.
 
-    A tuple is written ``A,B`` on the command line, or with ``repeat`` by giving the flag again.
+    A tuple is written ``A,B`` on the command line. With ``repeat``, the flag is given once for each value instead.
     """
     metadata = {"help": help, "metavar": metavar, "choices": tuple(choices), "repeat": repeat}
     return dataclasses.field(default=default, metadata=metadata)
 
 
 def names(*groups: type) -> list[str]:
+    """Return the names of the options in ``groups``."""
     return [field.name for group in groups for field in dataclasses.fields(group)]
 
 
 def add_flags(parser: argparse.ArgumentParser, group: type, title: str) -> None:
-    """Add a flag for each field. One that is not given stays out of the namespace, so the file can set it."""
+    """Add a flag for each field of ``group``.
+
+    A flag that is not given stays out of the namespace, so that the configuration file can set it.
+    """
     section = parser.add_argument_group(title)
     hints = get_type_hints(group)
     for field in dataclasses.fields(group):
-        about = field.metadata
-        settings: dict[str, Any] = {"default": argparse.SUPPRESS, "help": about["help"]}
-        if _plain(hints[field.name]) is bool:
+        metadata = field.metadata
+        settings: dict[str, Any] = {"default": argparse.SUPPRESS, "help": metadata["help"]}
+        if _without_none(hints[field.name]) is bool:
             settings["action"] = "store_true" if field.default is False else argparse.BooleanOptionalAction
         else:
-            settings["action"] = "append" if about["repeat"] else "store"
-            settings["metavar"] = about["metavar"] or "|".join(about["choices"]) or None
+            settings["action"] = "append" if metadata["repeat"] else "store"
+            settings["metavar"] = metadata["metavar"] or "|".join(metadata["choices"]) or None
             if field.default not in (None, ()):
                 defaults = field.default if isinstance(field.default, tuple) else (field.default,)
                 settings["help"] += f" (default: {','.join(map(str, defaults))})"
@@ -54,23 +61,24 @@ def add_flags(parser: argparse.ArgumentParser, group: type, title: str) -> None:
 
 
 def build(group: type[T], values: Mapping[str, Any]) -> T:
-    """Make ``group`` from those of ``values`` that are its fields, converting and checking their types."""
+    """Make a ``group`` from the matching keys of ``values``, converting and checking their types."""
     hints = get_type_hints(group)
     given = {}
     for field in dataclasses.fields(group):  # type: ignore[arg-type]
         if values.get(field.name) is not None:
-            given[field.name] = _convert(values[field.name], _plain(hints[field.name]), field)
+            given[field.name] = _convert(values[field.name], _without_none(hints[field.name]), field)
     return group(**given)
 
 
 def check_keys(values: Iterable[str], known: Sequence[str], where: str) -> None:
+    """Raise InputError for a key that is not ``known``. The message begins with ``where``."""
     for key in values:
         if key not in known:
             raise InputError(f"{where}: unknown key {key!r}; {suggest(key, known)}")
 
 
 def read_config(path: str | Path) -> dict[str, Any]:
-    """Read a TOML file as editors save it. Top-level keys may be spelt with ``-`` or ``_``."""
+    """Read a TOML file in any Unicode encoding, with any line endings. Top-level keys may use ``-`` or ``_``."""
     try:
         with open(path, "rb") as file:
             raw = file.read(MAX_CONFIG_BYTES + 1)
@@ -90,42 +98,43 @@ def read_config(path: str | Path) -> dict[str, Any]:
 
 
 def decode(raw: bytes) -> str:
-    """Text in the Unicode encoding that its byte-order mark names, or else in UTF-8."""
+    """Decode text in the encoding that its byte-order mark names, or as UTF-8 if it has none."""
     if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return raw.decode("utf-32")
     return raw.decode("utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
 
 
-def _plain(hint: Any) -> Any:
-    return next(arm for arm in get_args(hint) if arm is not NoneType) if isinstance(hint, UnionType) else hint
+def _without_none(hint: Any) -> Any:
+    return next(member for member in get_args(hint) if member is not NoneType) if isinstance(hint, UnionType) else hint
 
 
 def _convert(value: Any, kind: Any, field: dataclasses.Field[Any]) -> Any:
+    """Convert the value of a flag or a key to the type ``kind``, or raise InputError."""
     if get_origin(kind) is tuple:
         if isinstance(value, str) and not field.metadata["repeat"]:
             value = [part.strip() for part in value.split(",") if part.strip()]
         items = value if isinstance(value, list | tuple) else [value]
         return tuple(_convert(item, get_args(kind)[0], field) for item in items)
-    wrong = InputError(f"{field.name} must be {_KIND_NAMES[kind]}, not {shown(value)}")
+    wrong_type = InputError(f"{field.name} must be {_KIND_NAMES[kind]}, not {shown(value)}")
     if kind is str and isinstance(value, Path):
         return str(value)
     if kind in (bool, str):
         if not isinstance(value, kind):
-            raise wrong
+            raise wrong_type
         if (choices := field.metadata["choices"]) and value not in choices:
             raise InputError(f"unknown {field.name} {value!r}; {suggest(str(value), choices)}")
         return value
     try:
         number = float(value)
     except (TypeError, ValueError, OverflowError):
-        raise wrong from None
+        raise wrong_type from None
     if isinstance(value, bool) or not math.isfinite(number) or (kind is int and not number.is_integer()):
-        raise wrong
+        raise wrong_type
     return value if kind is int and isinstance(value, int) else kind(number)
 
 
 def check_jobs(jobs: Any) -> int | None:
-    """A count of processes, if one is given."""
-    if jobs is not None and not (type(jobs) is int and 1 <= jobs <= _MOST_JOBS):
-        raise InputError(f"jobs is {shown(jobs)}; choose a whole number from 1 to {_MOST_JOBS}")
+    """Return the number of parallel processes, or None if it is not given. Raise InputError if it is invalid."""
+    if jobs is not None and not (type(jobs) is int and 1 <= jobs <= _MAX_JOBS):
+        raise InputError(f"jobs is {shown(jobs)}; choose a whole number from 1 to {_MAX_JOBS}")
     return jobs

@@ -1,6 +1,7 @@
-"""Standard output and error of a command that runs all night, whose reader may stop at any time.
+"""Standard output and standard error for long-running commands, whose reader may stop reading at any time.
 
-Both are written past Python's buffers: a thread that hangs in one of those would keep the program from ending.
+Both are written without Python's buffers. A thread that blocked while holding a buffer's lock would prevent the program
+from exiting.
 """
 
 import io
@@ -13,67 +14,75 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-_MAX_WAITING_LOGS = 1000
+_MAX_QUEUED_LINES = 1000
 
 
 def start_logging(*, force: bool = False) -> None:
-    """To standard error. With ``force``, to what that is now."""
+    """Send log messages to standard error. With ``force``, replace existing handlers, as after a redirection."""
     logging.basicConfig(format="%(message)s", level=logging.WARNING, force=force)
     for package in ("streammoped", "streammoped_adapters"):
         logging.getLogger(package).setLevel(logging.INFO)
 
 
 class LineWriter:
-    """Whole lines to a file descriptor, from any thread."""
+    """Writes whole lines to a file descriptor. It is thread-safe."""
 
     def __init__(self, descriptor: int, encoding: str | None) -> None:
         self._descriptor, self._encoding = descriptor, encoding or "utf-8"
-        self._turn = threading.Lock()
-        #: Whether the last line was cut short, as by a full disk.
-        self._torn = False
+        self._lock = threading.Lock()
+        #: Whether the last line was cut short, for example by a full disk. The next write then starts a new line.
+        self._mid_line = False
 
     def write(self, text: str) -> None:
-        with self._turn:
-            data = b"\n" * self._torn + text.encode(self._encoding, "backslashreplace")
+        with self._lock:
+            data = text.encode(self._encoding, "backslashreplace")
+            if self._mid_line:
+                data = b"\n" + data
             while data:
                 try:
                     written = os.write(self._descriptor, data)
                 except BlockingIOError:
                     select.select([], [self._descriptor], [])
                     continue
-                self._torn, data = not data[:written].endswith(b"\n"), data[written:]
+                self._mid_line = not data[:written].endswith(b"\n")
+                data = data[written:]
 
 
-class _Logs(io.StringIO):
-    """Takes a log's lines at once. Those that find too many waiting are dropped."""
+class _QueuedLogStream(io.StringIO):
+    """A log stream that never blocks. A thread writes the queued lines, and a full queue drops new ones."""
 
     def __init__(self, lines: LineWriter) -> None:
         super().__init__()
         self._lines = lines
-        self._waiting: queue.Queue[str] = queue.Queue(_MAX_WAITING_LOGS)
-        self._thread = threading.Thread(target=self._pass_on, name="streammoped-logs", daemon=True)
+        self._queue: queue.Queue[str] = queue.Queue(_MAX_QUEUED_LINES)
+        self._thread = threading.Thread(target=self._write_queued, name="streammoped-logs", daemon=True)
         self._thread.start()
 
     def write(self, text: str) -> int:
         with suppress(queue.Full):
-            self._waiting.put_nowait(text)
+            self._queue.put_nowait(text)
         return len(text)
 
     def finish(self) -> None:
-        self.write("")
+        """Stop the thread, waiting briefly for the queued lines to be written."""
+        self.write("")  # An empty string ends the thread's loop.
         self._thread.join(0.5)
 
-    def _pass_on(self) -> None:
-        while text := self._waiting.get():
+    def _write_queued(self) -> None:
+        while text := self._queue.get():
             with suppress(OSError):
                 self._lines.write(text)
 
 
 @contextmanager
 def logs_that_never_block() -> Iterator[None]:
-    handlers = [one for one in logging.root.handlers if type(one) is logging.StreamHandler]
-    handlers = [one for one in handlers if one.stream is sys.__stderr__]
-    logs = _Logs(LineWriter(2, getattr(sys.__stderr__, "encoding", None)))
+    """Route the log handlers of standard error through a queue, so that a stalled reader cannot block the program."""
+    handlers = [
+        handler
+        for handler in logging.root.handlers
+        if type(handler) is logging.StreamHandler and handler.stream is sys.__stderr__
+    ]
+    logs = _QueuedLogStream(LineWriter(2, getattr(sys.__stderr__, "encoding", None)))
     for handler in handlers:
         handler.setStream(logs)
     logging.captureWarnings(True)

@@ -8,11 +8,16 @@ from .errors import InputError, suggest
 from .options import build, option
 from .plugins import plugin_names
 
+#: The longest window, in working samples.
 MAX_BANDWIDTH = 100_000
+#: The most pairs of window length and rank.
 MAX_SCALES = 16
-_BASELINE_WINDOWS, _BLOCK_SAMPLES = 4, 25
+#: If the preset gives no baseline length, the baseline holds at least this many of the longest window.
+_BASELINE_WINDOWS = 4
+#: If the preset gives no block length, a resampled block holds at least this many samples.
+_BLOCK_SAMPLES = 25
 
-_SHARED: dict[str, Any] = {
+_COMMON_DEFAULTS: dict[str, Any] = {
     "baseline": 60.0,
     "false_alerts_per_hour": 1.0,
     "detectors": ("moped", "tails", "fresped", "gpd-kl"),
@@ -21,10 +26,10 @@ _SHARED: dict[str, Any] = {
     "adapt": 0.0,
     "standardise": True,
 }
-#: What each preset fills in where a setting is left out.
+#: Each preset's defaults, for the settings that are left out.
 PRESETS: dict[str, dict[str, Any]] = {
-    "eeg": _SHARED | {"band": (1.0, 25.0), "working_rate": 64.0, "adapt": 600.0},
-    "paper": _SHARED
+    "eeg": _COMMON_DEFAULTS | {"band": (1.0, 25.0), "working_rate": 64.0, "adapt": 600.0},
+    "paper": _COMMON_DEFAULTS
     | {
         "band": (0.0, 4.0),
         "working_rate": 1.0,
@@ -35,9 +40,9 @@ PRESETS: dict[str, dict[str, Any]] = {
         "detectors": ("moped",),
         "standardise": False,
     },
-    "unfiltered": _SHARED | {"band": (), "working_rate": 0.0},
-    # Its baseline, its blocks and its rate of false alerts follow from the stream's rate.
-    "sensors": _SHARED
+    "unfiltered": _COMMON_DEFAULTS | {"band": (), "working_rate": 0.0},
+    # The settings that are None here depend on the stream's rate. ``Settings.at_rate`` computes them.
+    "sensors": _COMMON_DEFAULTS
     | {
         "band": (),
         "working_rate": 0.0,
@@ -48,7 +53,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     },
 }
 _EEG_PRESETS = ("eeg", "paper")
-#: The settings that thresholds depend on: a calibration supplies them, and refuses other values.
+#: The settings on which the thresholds depend. A calibration supplies them, and refuses other values.
 CALIBRATED = (
     "preset",
     "band",
@@ -78,31 +83,75 @@ _RANGES = {
 
 @dataclass(frozen=True)
 class Settings:
-    """Everything that decides the monitor's events. A calibration or the preset fills in what is None."""
+    """The settings of a ``Monitor``: everything, apart from the samples, that determines its events.
+
+    Each field is also a keyword argument of ``Monitor``, a command-line flag and a key of the configuration file. A
+    field that is None takes its value from the calibration, if that fixes it, and otherwise from the preset. Raises
+    ``InputError`` if a value is out of range.
+
+    >>> Settings(preset="eeg", sensitivity=0.7).with_preset().band
+    (1.0, 25.0)
+    """
 
     preset: str | None = option(
         None,
-        "eeg (the default), sensors (any other signal), paper (section 4.1 of MOPED) or unfiltered",
+        "defaults for a kind of signal: eeg (the default), sensors (any other signal), "
+        "paper (as in section 4.1 of the MOPED paper) or unfiltered (the detectors alone, with no filter)",
         choices=[*PRESETS],
     )
-    baseline: float | None = option(None, "length of the baseline (default: 60; sensors: 4 windows or more)", "SECONDS")
-    false_alerts_per_hour: float | None = option(None, "for each detector, on a stationary signal (default: 1)", "N")
-    sensitivity: float = option(0.5, "of warnings and alarms, from 0 (fewest) to 1 (earliest)", "S")
-    detectors: tuple[str, ...] | None = option(None, f"any of {', '.join(plugin_names('detectors'))}", "A,B")
-    window: tuple[float, ...] | None = option(None, "one or more window lengths (default: 10)", "SECONDS")
-    bandwidth: tuple[int, ...] | None = option(None, "window lengths in working samples instead", "G")
-    rank: tuple[float, ...] | None = option(None, "extremes in a window: counts, or fractions of G (default: 0.1)", "K")
-    eta: float = option(0.4, "a change is the peak within eta * G on both sides", "ETA")
-    block: float | None = option(None, "length of resampled blocks, 0 for samples (default: 3)", "SECONDS")
-    band: tuple[float, ...] | None = option(None, "pass band in Hz (eeg: 1,25)", "LOW,HIGH")
-    working_rate: float | None = option(None, "decimate to this or above, 0 for never (eeg: 64)", "HZ")
-    adapt: float | None = option(
-        None, "time constant of the moving baseline; 0 keeps it and the thresholds fixed (eeg: 600)", "SECONDS"
+    baseline: float | None = option(
+        None,
+        "how much signal at the start is taken as normal (default: 60; sensors: at least 4 windows; paper: 2000)",
+        "SECONDS",
     )
-    seed: int = option(0, "seed of the resampling", "N")
-    model: str | None = option(None, "a scorer made by 'fit' (default: the shipped one)", "FILE")
+    false_alerts_per_hour: float | None = option(
+        None, "how often each detector may alert on a signal that does not change; sets its threshold (default: 1)", "N"
+    )
+    sensitivity: float = option(
+        0.5, "how readily warnings and alarms are raised, from 0 (fewest) to 1 (earliest); does not affect alerts", "S"
+    )
+    detectors: tuple[str, ...] | None = option(
+        None, f"the detectors to run, from {', '.join(plugin_names('detectors'))} (default: set by the preset)", "A,B"
+    )
+    window: tuple[float, ...] | None = option(
+        None, "length of the windows that the detectors compare; separate several with commas (default: 10)", "SECONDS"
+    )
+    bandwidth: tuple[int, ...] | None = option(
+        None, "the window length G in samples at the working rate, as an alternative to --window", "G"
+    )
+    rank: tuple[float, ...] | None = option(
+        None,
+        "how many samples of a window count as extreme; a value below 1 is a fraction of the window (default: 0.1)",
+        "K",
+    )
+    eta: float = option(
+        0.4, "a peak is reported as a change if it is the highest within this fraction of a window on each side", "ETA"
+    )
+    block: float | None = option(
+        None,
+        "length of the blocks of baseline that are resampled to find the thresholds; 0 for single samples (default: 3)",
+        "SECONDS",
+    )
+    band: tuple[float, ...] | None = option(
+        None, "pass band of the filter, in Hz; a LOW of 0 gives a low-pass filter (eeg: 1,25)", "LOW,HIGH"
+    )
+    working_rate: float | None = option(
+        None, "downsample to this rate or a little above it before detection; 0 keeps the input's rate (eeg: 64)", "HZ"
+    )
+    adapt: float | None = option(
+        None,
+        "time constant with which the baseline follows slow changes; 0 keeps the baseline and the thresholds fixed "
+        "(eeg: 600; other presets: 0)",
+        "SECONDS",
+    )
+    seed: int = option(0, "random seed for the resampling that finds the thresholds", "N")
+    model: str | None = option(
+        None, "file of a seizure scorer made by 'streammoped fit' (default: the one included)", "FILE"
+    )
     standardise: bool | None = option(
-        None, "give MOPED standardised residuals of channels with memory, drift or changing spread (paper: no)"
+        None,
+        "give MOPED the standardised residuals of channels that have autocorrelation, drift or changing variance "
+        "(default: on; paper: off)",
     )
 
     def __post_init__(self) -> None:
@@ -124,51 +173,64 @@ class Settings:
 
     @property
     def caution(self) -> float:
-        """The sensitivity, as a number from 1 (fewest alarms) to -1 (earliest)."""
+        """The sensitivity on a reversed scale, from 1 (fewest alarms) to -1 (earliest alarms)."""
         return 1 - 2 * self.sensitivity
 
     def wants_only_eeg(self, calibrated: "Settings | None" = None) -> bool:
-        """Whether other signals are left out by default. ``calibrated`` are the settings of a calibration."""
+        """Return whether channels that are not EEG are left out by default.
+
+        If these settings name no preset, that of ``calibrated``, a calibration's settings, is used.
+        """
         return (self.preset or (calibrated and calibrated.preset) or "eeg") in _EEG_PRESETS
 
     def over(self, fallback: dict[str, Any]) -> "Settings":
-        """These settings, with ``fallback`` in the place of those that were left out."""
+        """Return a copy in which the fields that are None take their values from ``fallback``."""
         given = {name: value for name, value in asdict(self).items() if value is not None}
         if self.window:
             fallback = fallback | {"bandwidth": None}
         return build(Settings, fallback | given)
 
     def with_preset(self) -> "Settings":
+        """Return a copy in which the fields that are None take their values from the preset."""
         preset = self.over({"preset": "eeg"}).preset
         return self.over(PRESETS[str(preset)] | {"preset": preset})
 
     def at_rate(self, rate: float) -> "Settings":
-        """These settings with their windows in samples at the working ``rate``, and what else follows from that."""
+        """Return a copy that is complete for the working ``rate``, in Hz.
+
+        Its windows are given in samples, as ``bandwidth``. If the baseline, the block length or the rate of false
+        alerts is None, it gets a default that suits the rate.
+        """
         lengths = self.bandwidths(rate)
         settings = replace(
             self,
             window=None,
             bandwidth=lengths,
-            baseline=self.baseline or min(max(_SHARED["baseline"], _BASELINE_WINDOWS * lengths[-1] / rate), 1e7),
+            baseline=self.baseline
+            or min(max(_COMMON_DEFAULTS["baseline"], _BASELINE_WINDOWS * lengths[-1] / rate), 1e7),
             false_alerts_per_hour=self.false_alerts_per_hour or max(min(1.0, rate), 1e-6),
-            block=min(max(_SHARED["block"], _BLOCK_SAMPLES / rate), 1e6) if self.block is None else self.block,
+            block=min(max(_COMMON_DEFAULTS["block"], _BLOCK_SAMPLES / rate), 1e6) if self.block is None else self.block,
         )
         if (count := len(settings.scales(rate))) > MAX_SCALES:
             raise InputError(f"{count} pairs of window and rank is too many; use at most {MAX_SCALES}")
         return settings
 
     def bandwidths(self, rate: float) -> tuple[int, ...]:
-        """The window lengths (G) in samples at the working ``rate``, shortest first."""
+        """Return the window lengths (G) in samples at the working ``rate``, shortest first.
+
+        The default is 10 s, but no fewer than 100 samples and no more than 10,000.
+        """
         lengths = self.bandwidth or [round(seconds * rate) for seconds in self.window or ()]
-        return tuple(sorted(set(lengths))) or (min(max(round(10 * rate), 100), 10_000),)
+        default = min(max(round(10 * rate), 100), 10_000)
+        return tuple(sorted(set(lengths))) or (default,)
 
     def scales(self, rate: float) -> list[tuple[int, int]]:
-        """Every pair of bandwidth (G) and rank (k), smallest first."""
-        return scale_pairs(self.bandwidths(rate), self.rank or _SHARED["rank"])
+        """Return every pair of window length (G) and rank (k) at the working ``rate``, smallest first."""
+        return scale_pairs(self.bandwidths(rate), self.rank or _COMMON_DEFAULTS["rank"])
 
 
 def scale_pairs(bandwidths: Sequence[int], ranks: Sequence[float]) -> list[tuple[int, int]]:
-    """Every pair of bandwidth and rank, smallest first. A rank below 1 is a fraction of the bandwidth."""
+    """Return every pair of bandwidth and rank, smallest first. A rank below 1 is a fraction of the bandwidth."""
     if not bandwidths or not ranks or min(ranks) <= 0:
         raise InputError("bandwidth and rank must be above 0; give at least one of each")
     pairs = {(size, max(1, round(rank * size if rank < 1 else rank))) for size in bandwidths for rank in ranks}

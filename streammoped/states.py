@@ -5,7 +5,7 @@ from enum import StrEnum
 
 
 class BedState(StrEnum):
-    """A monitor is in one of the first five. The others are about what feeds it or runs it."""
+    """The state of a bed. The first five come from its monitor, and the others from its source or its service."""
 
     WATCHING = "watching"
     BASELINE = "baseline"
@@ -29,11 +29,15 @@ class BedState(StrEnum):
 
 @dataclass(frozen=True)
 class StateMeaning:
-    #: What the screen says.
+    """How a state is presented. The screen's API sends the fields by name."""
+
+    #: The text on the screen.
     words: str
-    #: Whether the bed is watched in full, whether what is shown of it is current, and whether to stand out.
+    #: Whether the bed is fully monitored.
     ready: bool = False
+    #: Whether the data that is shown for the bed is up to date.
     current: bool = False
+    #: Whether the screen highlights the state as a fault.
     fault: bool = True
 
 

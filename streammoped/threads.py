@@ -1,5 +1,7 @@
-"""Calls that may hang, as on a lost disk or a full pipe. Each has a thread of its own, so none waits for another,
-and the program can end while one hangs."""
+"""Runs calls that may block for ever, such as writes to a lost disk or a full pipe.
+
+Each running call has its own daemon thread. No call waits for another, and the program can exit while one is blocked.
+"""
 
 import asyncio
 import contextvars
@@ -16,15 +18,16 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 _Calls = SimpleQueue[tuple[Future[Any], Callable[[], Any]]]
-#: The queue of each thread that waits for a call.
+#: The queue of each idle thread.
 _IDLE: list[_Calls] = []
-_MOST_IDLE, _NAME = 16, "streammoped-call"
+_MAX_IDLE = 16
+_THREAD_NAME = "streammoped-call"
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_IDLE.clear)
 
 
 def cores() -> int:
-    """Those that this process may use, also in a container with a share of the machine."""
+    """Return the number of cores that this process may use, allowing for its affinity and a container's CPU quota."""
     count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     with suppress(OSError, ValueError):
         quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
@@ -33,12 +36,13 @@ def cores() -> int:
 
 
 class ThreadPerCall(ThreadPoolExecutor):
-    """As an event loop's default executor it does the same for libraries, whose calls otherwise share a few threads.
+    """An executor that never queues a call: it uses an idle thread, or starts a new one.
 
-    Nothing here bounds the threads: a caller never repeats a call that is still running.
+    As an event loop's default executor it also serves libraries, whose calls would otherwise share a few threads. The
+    number of threads is not limited, so a caller must not repeat a call that is still running.
     """
 
-    def submit(self, function: Callable[..., T], /, *arguments: Any, **named: Any) -> Future[T]:
+    def submit(self, function: Callable[..., T], /, *arguments: Any, **keywords: Any) -> Future[T]:
         future: Future[T] = Future()
         future.set_running_or_notify_cancel()
 
@@ -46,25 +50,25 @@ class ThreadPerCall(ThreadPoolExecutor):
             calls = _IDLE.pop()
         except IndexError:
             calls = SimpleQueue()
-            threading.Thread(target=_serve, args=(calls,), name=_NAME, daemon=True).start()
-        calls.put((future, partial(function, *arguments, **named)))
+            threading.Thread(target=_serve, args=(calls,), name=_THREAD_NAME, daemon=True).start()
+        calls.put((future, partial(function, *arguments, **keywords)))
         return future
 
 
 def _serve(calls: _Calls) -> None:
-    """After a call it waits for another, unless enough threads already do. A start takes longer than most calls."""
+    """Run calls until enough other threads are idle. Threads are reused because most calls take less than a start."""
     while True:
         _call(*calls.get())
-        if len(_IDLE) >= _MOST_IDLE:
+        if len(_IDLE) >= _MAX_IDLE:
             return
-        threading.current_thread().name = _NAME  # A user's callback may have changed it.
+        threading.current_thread().name = _THREAD_NAME  # A user's callback may have changed it.
         _IDLE.append(calls)
 
 
 def _call(future: Future[T], function: Callable[[], T]) -> None:
     try:
         future.set_result(function())
-    except StopIteration:  # An event loop's future cannot hold this one, and would never be done.
+    except StopIteration:  # An asyncio future cannot hold this exception, and would never complete.
         future.set_exception(RuntimeError("it raised StopIteration"))
     except BaseException as error:
         future.set_exception(error)
@@ -74,5 +78,6 @@ _THREADS = ThreadPerCall()
 
 
 def on_thread(function: Callable[..., T], *arguments: Any) -> asyncio.Future[T]:
+    """Start ``function(*arguments)`` on its own thread, and return a future that the running event loop can await."""
     call = partial(contextvars.copy_context().run, function, *arguments)
     return asyncio.get_running_loop().run_in_executor(_THREADS, call)

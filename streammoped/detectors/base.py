@@ -1,10 +1,4 @@
-"""What a streaming detector is.
-
-A detector only turns samples into a statistic. Thresholds, alerts, change points, checkpoints and bad
-channels are the monitor's work, done in the same way for all. The monitor rebuilds a detector's state at
-any time by giving a new scanner the recent samples again, so a statistic may depend on nothing but the
-reference, the usable channels and the last ``span`` samples, with the lead-in of its preprocessor if it has one.
-"""
+"""The interface of a streaming detector, and helpers for writing one."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -18,67 +12,95 @@ from .._buffer import AppendBuffer
 from ..settings import Settings
 from ..statistics.resampling import bootstrap_rows
 
-#: What a detector learnt from the baseline. It is stored in the calibration, so it is finite and small.
+#: What a detector learnt from the baseline. It is stored in the calibration, so it must be finite and small.
 Reference = dict[str, Floats]
 
-#: Takes the next rows of features, and returns for each row one statistic a window: NaN until that
-#: window has filled, then larger for more evidence. The cut of the rows into calls changes nothing.
+#: A function that takes the next rows of features, and returns a statistic for each row and window. The statistic is
+#: NaN until its window has filled, and is larger for stronger evidence of a change. It must not depend on how the rows
+#: are split between calls.
 Scanner = Callable[[Floats], Floats]
 
-#: Large, so that a calibration seldom needs the interpreter, which the other beds are using.
+#: The size of a batch of resampled rows. It is large so that calibration seldom takes the GIL from other beds.
 _BATCH_VALUES = 1 << 19
 
 
 @dataclass(frozen=True)
 class WorkingSignal:
-    """The signal that detectors see: filtered, decimated and always finite, in no particular unit."""
+    """A description of the signal that detectors receive, available to a detector as ``self.signal``.
 
+    That signal is filtered, downsampled and always finite. It has no particular unit.
+    """
+
+    #: The names of the channels, in the order of the columns.
     channels: tuple[str, ...]
+    #: The working rate: the sampling rate after downsampling, in Hz.
     rate: float
-    #: The frequencies that the filter lets through, in Hz.
+    #: The lowest and highest frequency that the filter passes, in Hz.
     band: tuple[float, float]
+    #: The monitor's settings.
     settings: Settings
 
     def samples(self, seconds: float) -> int:
+        """Convert a duration to the nearest whole number of working samples, and at least 1."""
         return max(1, round(seconds * self.rate))
 
     @property
     def bandwidths(self) -> tuple[int, ...]:
-        """The lengths of one window (G) in samples, shortest first."""
+        """The window lengths (G) that the settings ask for, in working samples, shortest first."""
         return self.settings.bandwidths(self.rate)
 
     @property
     def block(self) -> int:
-        """The length in samples of the blocks that are resampled."""
+        """The length of the blocks of baseline that calibration resamples, in working samples."""
         return self.samples(self.settings.block or 0.0)
 
 
 @dataclass(frozen=True)
 class Window:
-    """A statistic looks at the last ``span`` samples, for a change ``lag`` samples before their end."""
+    """The extent of one of a detector's statistics, in working samples.
 
+    A statistic that compares two adjacent windows of G samples has ``Window(span=2 * G, lag=G)``.
+    """
+
+    #: How many of the latest samples the statistic uses. It must be a multiple of the detector's ``hop``.
     span: int
+    #: How far before the latest sample it tests for a change. It is above 0 and at most ``span``.
     lag: int
 
 
 class Preprocessor(ABC):
-    """A transform of the samples before a detector sees them. Each result needs the ``lead_in`` samples before it."""
+    """A transform that is applied before a detector. Each output sample depends on ``lead_in`` earlier samples."""
 
     lead_in: int
 
     @abstractmethod
     def __call__(self, samples: Floats, lead_in: int) -> Floats:
-        """A new array, for all but the first ``lead_in`` samples. Those are fewer than usual after a gap."""
+        """Return a new array with the transform of all but the first ``lead_in`` samples.
+
+        Just after a gap, ``lead_in`` can be less than ``self.lead_in``.
+        """
 
     @abstractmethod
     def explain(self, altered: list[str]) -> dict[str, Any]:
-        """Further fields for an event, given the names of the channels that it altered in that event's span."""
+        """Return further fields for an event, given the names of the channels that were altered in its span."""
 
 
 class Detector(ABC):
-    """The constructor sets ``hop`` and ``windows``, or raises InputError if the stream does not suit."""
+    """The base class of streaming detectors. A detector only turns samples into a statistic.
 
+    The monitor does the rest in the same way for all detectors: thresholds, alerts, changes, checkpoints and bad
+    channels. To write one, set ``name``, and implement ``fit``, ``features``, ``scanner`` and ``explain``. The
+    constructor receives the ``WorkingSignal``. It must set ``hop`` and ``windows``, or raise ``InputError`` if the
+    detector does not apply to the stream.
+
+    The monitor may rebuild a detector's state at any time, by giving the recent samples to a new scanner. A statistic
+    may therefore depend only on the result of ``fit``, the usable channels and the last ``span`` samples, plus the
+    lead-in of its preprocessor if it has one.
+    """
+
+    #: The name in ``--detectors`` and in events.
     name: ClassVar[str]
+    #: The detector runs only while at least this many channels are usable.
     min_channels: ClassVar[int] = 1
     #: Whether the statistic peaks at a change, so that ``change`` events can be located from it.
     locates: ClassVar[bool] = True
@@ -86,11 +108,12 @@ class Detector(ABC):
     alerts_by_window: ClassVar[bool] = False
     #: Whether it is slow enough to need a thread of its own.
     background: ClassVar[bool] = False
-    #: The most spans of resampled signal that calibration may scan. Rarer levels are extrapolated.
+    #: The most spans of resampled signal that calibration may scan. Thresholds for rarer alerts are extrapolated.
     null_spans: ClassVar[int] = 2000
 
-    #: Samples to a row of features. Spans are multiples of it.
+    #: The number of working samples per row of features.
     hop: int
+    #: One ``Window`` for each statistic that the scanner returns.
     windows: tuple[Window, ...]
     #: The longest ``lead_in`` that its preprocessor can have.
     most_lead_in: int = 0
@@ -100,33 +123,51 @@ class Detector(ABC):
 
     @abstractmethod
     def fit(self, baseline: Floats) -> Reference:
-        """Learn from the baseline (samples, channels). Columns that were unusable in it are all zero."""
+        """Learn from the baseline, and return the *reference*: a dictionary of small, finite arrays.
+
+        ``baseline`` is shaped (samples, channels). Channels that were unusable are all zero. The reference is stored in
+        the calibration, and is passed to the other methods.
+        """
 
     @abstractmethod
     def features(self, samples: Floats, reference: Reference) -> Floats:
-        """One row for each ``hop`` samples, from those samples alone. The length is a multiple of ``hop``."""
+        """Return one row of features for each ``hop`` samples, computed from those samples alone.
+
+        ``samples`` is shaped (samples, channels), and its length is a multiple of ``hop``.
+        """
 
     @abstractmethod
     def scanner(self, reference: Reference, usable: Bools) -> Scanner:
-        """A new scanner that ignores all but the ``usable`` channels, at least ``min_channels`` of them."""
+        """Return a new scanner: a function from the next rows of features to their statistics, shaped (rows, windows).
+
+        A statistic is NaN until its window has filled, and is larger for stronger evidence of a change. It must not
+        depend on how the rows are split between calls. ``windowed`` builds such a function.
+
+        The scanner must use only the channels that are True in ``usable``. There are at least ``min_channels``.
+        """
 
     @abstractmethod
     def explain(self, samples: Floats, reference: Reference, usable: Bools, window: int) -> dict[str, Any]:
-        """What stands out in one span of ``windows[window]``, as JSON values for the event.
+        """Return the fields that describe an alert or a change, as finite JSON or NumPy values.
 
-        Always ``channels`` (names, strongest first) and ``summary`` (a few words for people).
+        ``samples`` is the span of ``windows[window]`` that caused the event. The result must include ``channels``
+        (names, strongest first) and ``summary`` (a few words for people). Other keys become fields of the event, and
+        must differ from those that it already has.
         """
 
     def make_preprocessor(self, reference: Reference) -> Preprocessor | None:
-        """What the monitor puts the samples through before it gives them to ``features`` and ``explain``."""
+        """Return a transform for the monitor to apply before ``features`` and ``explain``, or None for no transform."""
         return None
 
     def null(self, baseline: Floats, reference: Reference, rng: np.random.Generator) -> Iterator[Floats]:
-        """Endless batches of feature rows from a stream like the baseline, with no change in it."""
+        """Yield endless batches of feature rows like those of the baseline, with no change in them.
+
+        Calibration scans these to find the thresholds. The default is a block bootstrap of the baseline's rows.
+        """
         rows = self.features(baseline[: len(baseline) // self.hop * self.hop], reference)
         block = -(-self.signal.block // self.hop)
-        batch = block * max(1, min(_BATCH_VALUES // rows[0].size, 64 * self.windows[0].span // self.hop) // block)
-        yield from bootstrap_rows(rng, rows, block, batch // block)
+        batch_rows = min(_BATCH_VALUES // rows[0].size, 64 * self.windows[0].span // self.hop)
+        yield from bootstrap_rows(rng, rows, block, max(1, batch_rows // block))
 
 
 def windowed(rows: int, statistic: Callable[[Floats], Floats], *, only_reads: bool = False) -> Scanner:
@@ -166,6 +207,13 @@ def windowed(rows: int, statistic: Callable[[Floats], Floats], *, only_reads: bo
 
 
 def strongest(scores: Floats, usable: Bools, channels: tuple[str, ...]) -> list[str]:
-    """The names of up to five usable channels that score at least half as much as the first."""
+    """Return the names of the channels with the highest scores, highest first, for ``Detector.explain``.
+
+    ``scores``, ``usable`` and ``channels`` each have one entry for each channel. The result has up to five usable
+    channels, each with at least half of the highest score among them.
+
+    >>> strongest(np.array([1.0, 4.0, 3.0]), np.array([True, True, True]), ("Fz", "Cz", "Pz"))
+    ['Cz', 'Pz']
+    """
     order = [index for index in np.argsort(-scores.round(9), kind="stable") if usable[index]]
     return [channels[index] for index in order[:5] if scores[index] >= scores[order[0]] / 2]
