@@ -1,4 +1,7 @@
-"""The default pipeline's speed and memory on synthetic files of 19 channels at 256 Hz. It writes 1.3 GB of scratch."""
+"""Measures the speed and memory of ``streammoped replay`` on synthetic files of 19 channels at 256 Hz.
+
+It writes 1.3 GB of temporary files.
+"""
 
 import subprocess
 import sys
@@ -14,28 +17,29 @@ from _report import best_seconds, table
 from streammoped import Monitor
 from streammoped.simulate import eeg
 
-X = eeg.background(600)
+SIGNAL = eeg.background(600)
 
 
 def write_edf(path, repeats):
-    write_repeated(path, X, repeats)
+    write_repeated(path, SIGNAL, repeats)
 
 
 def write_csv(path, repeats):
-    np.savetxt(path, X, "%.2f", ",")
+    np.savetxt(path, SIGNAL, "%.2f", ",")
     path.write_text(",".join(eeg.CHANNELS) + "\n" + path.read_text() * repeats)
 
 
 def replay(path, write, repeats):
+    """Write a file that repeats the ten minutes of SIGNAL, replay it, and return a table row."""
     write(path, repeats)
-    began, memory = time.perf_counter(), []
+    began, megabytes = time.perf_counter(), []
     process = psutil.Popen(
         [sys.executable, "-m", "streammoped", "replay", path, "--rate", "256"],
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
     )
     while process.poll() is None:
-        memory.append(process.memory_info().rss >> 20)
+        megabytes.append(process.memory_info().rss >> 20)
         time.sleep(0.1)
     seconds = time.perf_counter() - began
     assert process.returncode == 0
@@ -44,18 +48,19 @@ def replay(path, write, repeats):
         repeats / 6,
         f"{seconds:.1f}",
         f"{600 * repeats / seconds:.0f}",
-        memory[len(memory) // 2],
-        max(memory),
+        megabytes[len(megabytes) // 2],
+        max(megabytes),
     )
 
 
 if __name__ == "__main__":
-    print(f"The default calibration: {best_seconds(lambda: Monitor(eeg.CHANNELS, 256).push(X[: 60 * 256]), 3):.2f} s")
+    seconds = best_seconds(lambda: Monitor(eeg.CHANNELS, 256).push(SIGNAL[: 60 * 256]), 3)
+    print(f"The default calibration: {seconds:.2f} s")
     with tempfile.TemporaryDirectory() as folder:
         cases = [("x.edf", write_edf, 144), ("x.csv", write_csv, 3), ("x.csv", write_csv, 30)]
         header = ["format", "hours", "seconds", "times real time", "MB half-way", "MB at most"]
         table(
             "streammoped replay, start-up included",
             header,
-            (replay(Path(folder, name), *rest) for name, *rest in cases),
+            (replay(Path(folder, name), write, repeats) for name, write, repeats in cases),
         )
