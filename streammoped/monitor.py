@@ -71,6 +71,7 @@ class Monitor:
     >>> for event in monitor.push(samples) + monitor.finish():
     ...     print(event.type, event.detected_at)
     ready 60.0
+    alert 90.5
     """
 
     def __init__(
