@@ -1,4 +1,4 @@
-"""What the BIDS standard says about a recording beyond its own file: its bad channels, and folders to pass over."""
+"""What the BIDS standard says about a recording outside its own file: its bad channels, and the folders to skip."""
 
 import os
 from dataclasses import replace
@@ -15,8 +15,8 @@ from .text import cells
 from .text.lines import Lines
 
 #: The file that marks the top folder of a dataset.
-DESCRIPTION = "dataset_description.json"
-#: Folders beside it that hold the same recordings in another form, or no recordings.
+DATASET_DESCRIPTION = "dataset_description.json"
+#: Folders at the top of a dataset that hold the same recordings in another form, or no recordings.
 AUXILIARY_FOLDERS = ("sourcedata", "derivatives", "code", "stimuli", "phenotype")
 _TABLE_NAME = "channels.tsv"
 _MAX_ROWS = 20_000
@@ -32,7 +32,8 @@ def mark_bad_channels(reader: Reader, recording: Path, encoding: str | None) -> 
         exact = [column for column, label in enumerate(labels) if label == name]
         columns = exact or [column for column, label in enumerate(labels) if canonical(label) == canonical(name)]
         bad.update(columns)
-        unknown += [] if columns else [name[:40]]
+        if not columns:
+            unknown.append(name[:40])
     if bad:
         kinds = reader.info.kinds or ("",) * len(labels)
         reader.info = replace(
@@ -45,10 +46,10 @@ def mark_bad_channels(reader: Reader, recording: Path, encoding: str | None) -> 
 
 
 def _channels_table(recording: Path) -> Path | None:
-    """The nearest and most specific table that applies. By BIDS's inheritance it may lie in a folder above."""
+    """Return the nearest and most specific channels.tsv that applies. BIDS lets it lie in a folder above."""
     parts = plain_name(recording).stem.lower().split("_")
     folders = list(recording.absolute().parents)
-    top = next((level for level, folder in enumerate(folders) if os.path.isfile(folder / DESCRIPTION)), None)
+    top = next((level for level, folder in enumerate(folders) if os.path.isfile(folder / DATASET_DESCRIPTION)), None)
     for folder in folders[: 1 if top is None else top + 1]:
         applying = {}
         for path in folder.glob("*.[tT][sS][vV]"):
@@ -72,7 +73,7 @@ def _bad_names(table: Path, encoding: str | None) -> list[str]:
         for delimiter in cells.DELIMITERS:
             header = [name.lower() for name in cells.split(line, delimiter)]
             if {"name", "status"} <= set(header):
-                records = {at: cells.split(one, delimiter) for at, one in enumerate(lines[row:], row + 1)}
+                records = {number: cells.split(text, delimiter) for number, text in enumerate(lines[row:], row + 1)}
                 return [record[header.index("name")] for record in _bad_records(table, header, records)]
     if any("bad" in cells.split(line.lower(), "\t") for line in lines):
         raise InputError(f"{table.name} marks a channel bad, but has no columns name and status; name them in row 1")
@@ -80,7 +81,10 @@ def _bad_names(table: Path, encoding: str | None) -> list[str]:
 
 
 def _bad_records(table: Path, header: list[str], records: dict[int, list[str]]) -> list[list[str]]:
-    """``records`` are by row. A status that is misspelt, or in another column, is refused: it may mean bad."""
+    """Return the records whose status is bad, from ``records``, which are keyed by row number.
+
+    A status that is misspelt or in another column is refused, because it may mean bad.
+    """
     found, column = [], header.index("status")
     for row, record in records.items():
         words = [cell.lower() for cell in record]

@@ -1,4 +1,4 @@
-"""Files that may be packed with gzip."""
+"""Reading files that may be compressed with gzip."""
 
 import gzip
 import zlib
@@ -11,11 +11,12 @@ from streammoped.errors import InputError
 
 GZIP_START = b"\x1f\x8b"
 GZIP_FAULTS = (EOFError, zlib.error, gzip.BadGzipFile)
+GZIP_REFUSAL = "this format cannot be read while it is packed; unpack it with gunzip"
 _BLOCK_BYTES = 1 << 20
 
 
 def plain_name(path: Path) -> Path:
-    """The file's name without ``.gz``."""
+    """Return the file's name without ``.gz``."""
     return Path(path.name[:-3] if path.name.lower().endswith(".gz") else path.name)
 
 
@@ -26,7 +27,7 @@ def is_packed(path: Path) -> bool:
 
 @contextmanager
 def unpacked(path: Path) -> Iterator[Any]:
-    """The content, as a binary file."""
+    """Open the file for reading bytes, and decompress it if it is compressed."""
     try:
         with gzip.open(path) if is_packed(path) else path.open("rb") as file:
             yield file
@@ -34,12 +35,20 @@ def unpacked(path: Path) -> Iterator[Any]:
         raise InputError("its compression is damaged; copy it again") from None
 
 
-def unpacked_size(path: Path, most: int) -> int:
-    """The bytes of content, counted no further than past ``most``. One that is cut short has what is there."""
+def first_bytes(path: Path, count: int) -> bytes:
+    """Return the start of the decompressed content, or nothing if the path is not a regular file."""
+    if not path.is_file():
+        return b""
+    with unpacked(path) as file:
+        return file.read(count)
+
+
+def unpacked_size(path: Path, limit: int) -> int:
+    """Return the decompressed size in bytes. Counting stops once it passes ``limit``, or where the file is cut off."""
     if not is_packed(path):
         return path.stat().st_size
     size = 0
     with unpacked(path) as file, suppress(EOFError):
-        while size <= most and (block := file.read1(_BLOCK_BYTES)):
+        while size <= limit and (block := file.read1(_BLOCK_BYTES)):
             size += len(block)
     return size

@@ -1,32 +1,41 @@
-"""Which files are recordings, and which reader opens each. Libraries load only for their own format."""
+"""Chooses the reader for a file, and finds the recordings in a folder.
 
-import logging
+The table of formats is the entry point group ``streammoped.formats``, which maps a suffix to a reader class. Ours are
+listed in pyproject.toml. A class is imported only when a file needs it, and so are the libraries that it uses.
+"""
+
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from functools import cache
+from inspect import isabstract
 from itertools import islice
 from pathlib import Path
 
-from streammoped.errors import InputError, printable
+from streammoped.errors import InputError
+from streammoped.plugins import FileReader, load_plugin, plugin_names
 
-from .bids import AUXILIARY_FOLDERS, DESCRIPTION
-from .compression import is_packed, plain_name, unpacked
-from .edf.header import read_header
+from .bids import AUXILIARY_FOLDERS, DATASET_DESCRIPTION
+from .compression import first_bytes, plain_name
+from .edf.reader import EdfReader
 from .options import FileOptions
+from .plugin_reader import wrap_plugin
 from .reader import Reader
-from .side_files import reason_to_pass_over
+from .side_files import log_skipped
+from .signatures import SIGNATURE_BYTES, format_by_signature
 from .text.lines import NotText
 from .text.reader import TextReader
-from .through_mne.formats import FIELDTRIP, check_not_orphan, format_of, is_one_recording, is_part, main_file
+from .through_mne.companions import check_not_orphan, is_recording_folder, main_file
 
-log = logging.getLogger(__name__)
-_TEXT = (".csv", ".tsv", ".txt")
-_EDF, _XDF = (".edf", ".bdf"), (".xdf", ".xdfz")
+_ZIP_SIGNATURE = b"PK\x03\x04"
 
 
-def one_recording(path: Path) -> Path:
-    """The recording that a path stands for: a folder's only one, or else the path itself."""
-    if path.is_dir() and not format_of(path):
+class FormatLoadError(InputError):
+    """The class that is registered for a suffix cannot be used."""
+
+
+def resolve_recording(path: Path) -> Path:
+    """Return the only recording in an ordinary folder. Any other path is returned as it is."""
+    if path.is_dir() and not _folder_format(path):
         if len(inside := list(islice(_recordings_below(path), 2))) != 1:
             raise InputError(f"it is a folder with {'several recordings' if inside else 'no recording'}; name one file")
         return inside[0]
@@ -34,31 +43,15 @@ def one_recording(path: Path) -> Path:
 
 
 def open_reader(path: Path, options: FileOptions) -> Reader:
-    """By content where a format has a signature, else by suffix."""
+    """Open a recording, given any of its files."""
     path = main_file(path)
-    suffix, start = plain_name(path).suffix.lower(), _start(path)
+    start = first_bytes(path, SIGNATURE_BYTES)
     if path.is_file() and not start:
         raise InputError("it is empty; give a file with samples in it")
-    if is_edf(path):
-        from .edf.reader import EdfReader
-
-        return EdfReader(path, options.encoding)
-    if start.startswith(b"XDF:") or suffix in _XDF:
-        from .xdf.reader import XdfReader
-
-        return XdfReader(path, options)
-    kind, is_array = format_of(path), start.startswith(b"\x93NUMPY")
-    if (is_array or (kind and suffix != ".fif")) and path.is_file() and is_packed(path):
-        raise InputError("this format cannot be read while it is packed; unpack it with gunzip")
-    if is_array:
-        from .npy import NpyReader
-
-        return NpyReader(path, options.transpose)
-    if kind:
-        from .through_mne.reader import MneReader
-
-        return MneReader(path, kind, options.encoding)
-    if start.startswith(b"PK\x03\x04"):
+    if (reader_class := _choose_reader(path)) is not TextReader:
+        return reader_class(path, options)
+    # Text is the last resort, so the likely reasons why a file is not text are reported here.
+    if start.startswith(_ZIP_SIGNATURE):
         raise InputError("it is a zip archive or a workbook; unpack it, or save the sheet as CSV")
     check_not_orphan(path, is_text=True)
     try:
@@ -69,22 +62,18 @@ def open_reader(path: Path, options: FileOptions) -> Reader:
 
 
 def is_edf(path: Path) -> bool:
-    suffix, start = plain_name(path).suffix.lower(), _start(path)
-    return start == b"\xffBIOSEMI" or suffix in _EDF or (start == b"0       " and suffix not in _TEXT)
-
-
-def _start(path: Path) -> bytes:
-    if not path.is_file():
-        return b""
-    with unpacked(path) as file:
-        return file.read(8)
+    """Return whether the file is read as EDF or BDF. A broken plugin for its suffix is not reported."""
+    try:
+        return _choose_reader(path) is EdfReader
+    except FormatLoadError:
+        return False
 
 
 def find_recordings(paths: Sequence[str]) -> list[Path]:
-    """The paths, with each folder replaced by the recordings below it."""
+    """Return the paths, with each folder replaced by the recordings below it."""
     found = []
     for path in map(Path, paths):
-        if not path.is_dir() or is_one_recording(path):
+        if not path.is_dir() or is_recording_folder(path):
             found.append(path)
         elif inside := sorted(_recordings_below(path)):
             found += inside
@@ -93,38 +82,68 @@ def find_recordings(paths: Sequence[str]) -> list[Path]:
     return found
 
 
+def _choose_reader(path: Path) -> type[Reader]:
+    """Try the reader that is registered for the suffix, then the file's signature, then text."""
+    by_suffix = _reader_for_suffix(path)
+    if by_suffix and by_suffix.recognises(path):
+        return by_suffix
+    name = format_by_signature(path)
+    return _load_reader(name) if name else TextReader
+
+
+def _reader_for_suffix(path: Path) -> type[Reader] | None:
+    name = _folder_format(path) if path.is_dir() else plain_name(path).suffix.lower().removeprefix(".")
+    return _load_reader(name) if name in _format_names() else None
+
+
+def _folder_format(folder: Path) -> str | None:
+    """Return the name of the format, if the folder is itself a recording."""
+    if is_recording_folder(folder):
+        return folder.resolve().suffix.lower().removeprefix(".")
+    return "ncs" if any(folder.glob("*.ncs")) else None
+
+
+@cache
+def _format_names() -> frozenset[str]:
+    if "edf" not in (names := frozenset(plugin_names("formats"))):
+        raise InputError("streammoped's file formats are not registered; install streammoped again with pip")
+    return names
+
+
+@cache
+def _load_reader(name: str) -> type[Reader]:
+    try:
+        loaded = load_plugin("formats", name)
+    except InputError as error:
+        raise FormatLoadError(str(error)) from error
+    if not (isinstance(loaded, type) and issubclass(loaded, FileReader)) or isabstract(loaded):
+        raise FormatLoadError(
+            f"the format {name!r} is not a complete subclass of FileReader; repair or uninstall its package"
+        )
+    return loaded if issubclass(loaded, Reader) else wrap_plugin(loaded)
+
+
 def _recordings_below(top: Path) -> Iterator[Path]:
+    _format_names()  # If none is registered, fail once and not for each file.
     for parent, folders, files in os.walk(top):
-        for name in sorted(set(folders) & set(AUXILIARY_FOLDERS)) if DESCRIPTION in files else ():
-            folders.remove(name)
-            _tell_passed_over(Path(parent, name), "BIDS keeps a dataset's own recordings elsewhere")
-        if format_of(Path(parent)):  # Neuralynx's files make one recording, among any others.
+        if DATASET_DESCRIPTION in files:
+            for name in sorted(set(folders) & set(AUXILIARY_FOLDERS)):
+                folders.remove(name)
+                log_skipped(Path(parent, name), "BIDS keeps a dataset's own recordings elsewhere")
+        if _folder_format(Path(parent)):  # Neuralynx's files form one recording, and may lie among others.
             yield Path(parent)
-        whole = [name for name in folders if is_one_recording(Path(parent, name))]
-        folders[:] = [name for name in folders if name not in whole]
-        yield from (Path(parent, name) for name in whole)
+        recordings = [name for name in folders if is_recording_folder(Path(parent, name))]
+        folders[:] = [name for name in folders if name not in recordings]
+        yield from (Path(parent, name) for name in recordings)
         yield from filter(_is_recording, (Path(parent, name) for name in sorted(files)))
 
 
 def _is_recording(path: Path) -> bool:
-    """One that cannot be looked into is taken for one, so that its fault is told."""
-    name = plain_name(path).name.lower()
-    if name.startswith("."):
+    """Return whether a file in a folder is read. One that cannot be examined is, so that its error is reported."""
+    if path.name.startswith("."):
         return False
-    if name.endswith(_TEXT):
-        if reason := reason_to_pass_over(path):
-            _tell_passed_over(path, reason)
-        return reason is None
-    with suppress(InputError, OSError):
-        if name.endswith(_EDF):
-            with unpacked(path) as file:
-                return not read_header(file).only_annotations
-        if name.endswith((*_XDF, ".npy")):
-            return True
-        # Most of MATLAB's files are no recordings, so they are read only when they are named.
-        return not is_part(path) and format_of(path) not in (None, FIELDTRIP)
-    return True
-
-
-def _tell_passed_over(path: Path, reason: str) -> None:
-    log.info(printable(f"{path} is passed over: {reason}; name it to have it read"))
+    try:
+        reader_class = _reader_for_suffix(path)
+        return reader_class is not None and main_file(path) == path and reader_class.is_recording(path)
+    except (InputError, OSError):
+        return True

@@ -9,20 +9,34 @@ from streammoped._arrays import Floats
 from streammoped.errors import InputError
 from streammoped.stream import Chunk, StreamInfo
 
+from .compression import GZIP_REFUSAL, is_packed
+from .options import FileOptions
 from .reader import CHUNK_VALUES, Reader
+from .signatures import format_by_signature
 
 
 class NpyReader(Reader):
-    """The longer axis is time, unless ``transpose`` says which is."""
+    """Reads a NumPy array. The longer axis is time, unless ``--transpose`` or ``--no-transpose`` is given."""
 
     format = "NumPy array"
 
-    def __init__(self, path: Path, transpose: bool | None = None) -> None:
-        self._path, self._transpose = path, transpose
-        self._length, width = self._map().shape
+    def __init__(self, path: Path, options: FileOptions) -> None:
+        if is_packed(path):
+            raise InputError(GZIP_REFUSAL)
+        self._path, self._transpose = path, options.transpose
+        self._length, width = self._map_array().shape
         self.info = StreamInfo(path.stem, ("",) * width, 0.0)
 
-    def _map(self) -> Floats:
+    @classmethod
+    def recognises(cls, path: Path) -> bool:
+        return format_by_signature(path) == "npy"
+
+    @classmethod
+    def is_recording(cls, path: Path) -> bool:
+        """Return True even without the signature, so that a damaged file is reported."""
+        return True
+
+    def _map_array(self) -> Floats:
         try:
             array = np.load(self._path, mmap_mode="r", allow_pickle=False)
         except (ValueError, EOFError, OverflowError):
@@ -38,5 +52,5 @@ class NpyReader(Reader):
         size = max(1, CHUNK_VALUES // len(self.info.channels))
         for start in range(0, self._length, size):
             self.progress = start / self._length
-            # Mapped anew for each chunk, because pages that were touched count as memory in use.
-            yield Chunk(np.array(self._map()[start : start + size, columns], dtype=float))
+            # The file is mapped again for each chunk, because pages that were read count as memory in use.
+            yield Chunk(np.array(self._map_array()[start : start + size, columns], dtype=float))

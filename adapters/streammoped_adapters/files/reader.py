@@ -1,73 +1,65 @@
-"""What the reader of each format provides."""
+"""The base class of the built-in file readers, and what they share."""
 
 import re
-from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from abc import abstractmethod
+from collections.abc import Sequence
+from pathlib import Path
 
-from streammoped.stream import Chunk, Gap, StreamInfo
+from streammoped.plugins import Annotation, FileReader
 
-#: About how many values a chunk holds, and the most that are held at once where a file must be read whole.
+from .options import FileOptions
+
+#: The approximate number of values in a chunk.
 CHUNK_VALUES = 1 << 19
+#: The most values that are held at once where a file must be read whole.
 MAX_TABLE_VALUES = 100_000_000
 MAX_ANNOTATIONS = 100_000
 _WORD = re.compile(r"[^\W_]{3,}")
 
 
-@dataclass(frozen=True)
-class Annotation:
-    #: In seconds from the first sample.
-    onset: float
-    duration: float
-    text: str
+class Reader(FileReader):
+    """The base class of the built-in readers: the public ``FileReader``, with more members that are not public."""
 
-
-class Reader(ABC):
-    """``info`` lists every channel. Its rate is 0 where the file gives none, and ``no_rate`` says why."""
-
-    format: str
-    info: StreamInfo
-    #: Each channel's rate, where they can differ.
+    #: Each channel's rate, in formats where they can differ.
     rates: Sequence[float] = ()
-    no_rate = "it does not state its rate"
-    #: The recording's length, where it is known before the samples are read.
+    #: Why ``info.rate`` is 0, if it is.
+    no_rate_reason = "it does not state its rate"
+    #: The recording's length, if it is known before the samples are read.
     seconds: float | None = None
-    #: False if nothing in the file speaks of EEG, and its format is also used for other things.
+    #: False if nothing in the file indicates EEG, and its format is also used for other signals.
     is_eeg = True
-    #: What was assumed or put up with. Reading may add to it.
-    notes: Sequence[str] = ()
-    #: How much of the file has been read, from 0 to 1.
-    progress = 0.0
-    #: Columns that are read in case somebody wants them. A fault in one makes NaN, and no error.
-    optional: frozenset[int] = frozenset()
-    #: The words that the header holds about the patient, in lower case.
-    private: frozenset[str] = frozenset()
+    #: Columns that are read only in case a bed chooses them. A bad value in one becomes NaN, and raises no error.
+    optional_columns: frozenset[int] = frozenset()
+    #: The words of the header's patient fields, in lower case.
+    _patient_words: frozenset[str] = frozenset()
 
     @abstractmethod
-    def read(self, columns: list[int]) -> Iterator[Chunk | Gap]:
-        """The samples of ``columns``. Damage raises InputError after everything before it was given."""
+    def __init__(self, path: Path, options: FileOptions) -> None: ...
 
-    def annotations(self) -> list[Annotation]:
-        """As the file words them, so they may name the patient."""
-        return []
+    @classmethod
+    def is_recording(cls, path: Path) -> bool:
+        """Return whether a file with the registered suffix is read when it is found in a folder."""
+        return cls.recognises(path)
 
-    def placed(self, annotations: list[Annotation]) -> list[Annotation]:
-        """Another file's annotations, which count from ``info.local_start``, among these samples."""
+    def align_annotations(self, annotations: list[Annotation]) -> list[Annotation]:
+        """Convert another file's annotations, which count from ``info.local_start``, to this file's sample times."""
         return annotations
 
     def note(self, *texts: str) -> None:
+        """Add notes for the user, leaving out empty and repeated ones."""
         self.notes = list(dict.fromkeys([*self.notes, *filter(None, texts)]))
 
-    def keep_private(self, text: str) -> None:
-        self.private |= {word.lower() for word in _WORD.findall(text)}
+    def add_patient_words(self, text: str) -> None:
+        """Remember the words of a patient field, so that ``redact`` hides them."""
+        self._patient_words |= {word.lower() for word in _WORD.findall(text)}
 
-    def blank(self, text: str) -> str:
-        """``text`` without the words that the file's header holds about the patient."""
-        return _WORD.sub(lambda word: "***" if word[0].lower() in self.private else word[0], text)
+    def redact(self, text: str) -> str:
+        """Replace each word that occurs in the header's patient fields with ``***``."""
+        return _WORD.sub(lambda word: "***" if word[0].lower() in self._patient_words else word[0], text)
 
 
 def decode_text(raw: bytes, encoding: str | None = None) -> str:
-    """A label or a note. The standards say UTF-8, and older recorders write their Windows code page."""
+    """Decode a label or a note. The standards require UTF-8, but older recorders write their Windows code page."""
     try:
         return raw.decode()
     except UnicodeDecodeError:

@@ -1,4 +1,4 @@
-"""Opening a recording of any format, with its channels chosen."""
+"""Opens a recording of any format and chooses its channels."""
 
 import logging
 from collections.abc import Iterator, Sequence
@@ -16,7 +16,7 @@ from streammoped.errors import InputError, printable
 from streammoped.stream import MAX_RATE_HZ, Chunk, Gap
 
 from .bids import mark_bad_channels
-from .formats import one_recording, open_reader
+from .formats import open_reader, resolve_recording
 from .options import FileOptions
 from .reader import MAX_TABLE_VALUES, Annotation
 from .text.reader import TextReader
@@ -26,17 +26,21 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class LoadedRecording:
-    """A whole recording: its pieces joined, the rows before each gap, and each row's date if it has one."""
+    """A whole recording in memory."""
 
+    #: All pieces, joined.
     samples: Floats
+    #: Each gap, with the number of rows before it.
     gaps: list[tuple[int, Gap]]
+    #: Each row's date, if the rows have dates.
     labels: list[str]
 
 
 class Recording:
-    """A file's chosen channels, which can be read once. Every fault is an InputError that names the file.
+    """The chosen channels of a file, which can be read once. Every failure is an InputError that names the file.
 
-    ``only_eeg`` and ``known`` are for ``select_channels``. With ``tell``, what is assumed is logged as it is found.
+    ``only_eeg`` and ``known`` are passed to ``select_channels``. With ``tell``, the reader's notes are logged as they
+    arise.
     """
 
     def __init__(
@@ -52,26 +56,29 @@ class Recording:
     ) -> None:
         self.path = Path(path)
         self.options = options = options or FileOptions()
-        self._told: set[str] | None = set() if tell else None
-        with self._naming_faults():
+        self._logged_notes: set[str] | None = set() if tell else None
+        with self._errors_naming_file():
             if options.rate is not None and not 0 < options.rate <= MAX_RATE_HZ:
                 raise InputError(f"--rate is {options.rate:g}; give one above 0 and up to {MAX_RATE_HZ:g}")
-            self.reader = reader = open_reader(source := one_recording(self.path), options)
+            self.reader = reader = open_reader(source := resolve_recording(self.path), options)
             mark_bad_channels(reader, source, options.encoding)
-            self._tell_notes()
+            self._log_new_notes()
             channels, only_eeg = channels or ChannelOptions(), only_eeg and reader.is_eeg
             self.selection = select_channels(reader.info, channels, reader.rates, only_eeg=only_eeg, known=known)
             stated = self.selection.info.rate
             if stated and options.rate and abs(options.rate / stated - 1) > 0.02:
                 raise InputError(f"it states {stated:g} Hz, and --rate says {options.rate:g}; leave out --rate")
             if need_rate and not (stated or options.rate):
-                raise InputError(f"the rate is unknown: {reader.no_rate}; give it with --rate HZ")
+                raise InputError(f"the rate is unknown: {reader.no_rate_reason}; give it with --rate HZ")
         self.info = replace(self.selection.info, rate=stated or options.rate or 0.0)
-        #: The columns of each chunk that are EEG, and so have an amplitude that their unit can be checked against.
+        #: The columns of each chunk that are EEG. Their amplitude is checked against their unit.
         self._eeg_columns = list(range(len(self.selection.columns))) if only_eeg else []
 
     def offer_all(self) -> tuple[str, ...]:
-        """Read every column of numbers, for a bed to choose among. Returns their kinds, which say what is usual."""
+        """Select every numeric column, so that a bed can choose among them.
+
+        Returns a kind for each column, which says whether it is chosen by default.
+        """
         reader, usual = self.reader, self.selection.columns
         names, no_signal = channel_names(reader.info), reasons_to_leave_out(reader.info, only_eeg=False)
         kinds = reader.info.kinds or ("",) * len(names)
@@ -79,22 +86,26 @@ class Recording:
         columns = [i for i, kind in enumerate(kinds) if kind not in ("text", "time") and rates[i] == rates[usual[0]]]
         self.selection = select_channels(reader.info, ChannelOptions(tuple(names[i] for i in columns)), reader.rates)
         self._eeg_columns = [columns.index(usual[index]) for index in self._eeg_columns]
-        self.info, reader.optional = replace(self.selection.info, rate=self.info.rate), frozenset(columns) - set(usual)
+        self.info = replace(self.selection.info, rate=self.info.rate)
+        reader.optional_columns = frozenset(columns) - set(usual)
         return tuple(USUAL if i in usual else NO_SIGNAL if i in no_signal else NOT_EEG for i in columns)
 
-    def annotations(self, *, blanked: bool = True) -> list[Annotation]:
-        """Text that is not ``blanked`` is for matching. It goes through ``blank`` before it is shown."""
-        with self._naming_faults():
-            found = self.reader.annotations()
-        self._tell_notes()
-        return [replace(one, text=self.blank(one.text)) for one in found] if blanked else found
+    def annotations(self, *, redacted: bool = True) -> list[Annotation]:
+        """Return the file's annotations, by default with the patient's words hidden.
 
-    def blank(self, text: str) -> str:
-        return self.reader.blank(text)
+        Text that is not ``redacted`` is only for matching, and must go through ``redact`` before it is shown.
+        """
+        with self._errors_naming_file():
+            found = self.reader.annotations()
+        self._log_new_notes()
+        return [replace(annotation, text=self.redact(annotation.text)) for annotation in found] if redacted else found
+
+    def redact(self, text: str) -> str:
+        return self.reader.redact(text)
 
     def chunks(self) -> Iterator[Chunk | Gap]:
         unit_check = UnitCheck(self.selection.picked.units, self._eeg_columns, self.info.rate)
-        with self._naming_faults():
+        with self._errors_naming_file():
             for item in self.reader.read(self.selection.columns):
                 if isinstance(item, Gap):
                     yield item
@@ -105,6 +116,7 @@ class Recording:
         self._note(unit_check.notes())
 
     def table(self) -> LoadedRecording:
+        """Read the whole recording into memory."""
         parts, gaps, labels, rows = [np.empty((0, len(self.info.channels)))], [], list[str](), 0
         if isinstance(self.reader, TextReader):
             self.reader.labels = labels
@@ -119,16 +131,16 @@ class Recording:
 
     def _note(self, notes: list[str]) -> None:
         self.reader.note(*notes)
-        self._tell_notes()
+        self._log_new_notes()
 
-    def _tell_notes(self) -> None:
+    def _log_new_notes(self) -> None:
         for note in self.reader.notes:
-            if self._told is not None and note not in self._told:
-                self._told.add(note)
+            if self._logged_notes is not None and note not in self._logged_notes:
+                self._logged_notes.add(note)
                 log.info(printable(f"{self.path.name}: {note}"))
 
     @contextmanager
-    def _naming_faults(self) -> Iterator[None]:
+    def _errors_naming_file(self) -> Iterator[None]:
         try:
             yield
         except InputError as error:

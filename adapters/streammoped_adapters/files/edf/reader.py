@@ -4,23 +4,23 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-import edfio
 import numpy as np
 
 from streammoped._arrays import Floats
 from streammoped.errors import InputError
 from streammoped.stream import Chunk, Gap, StreamInfo
 
-from ..compression import plain_name
+from ..compression import plain_name, unpacked
+from ..options import FileOptions
 from ..padding import PADDING, PAUSED, Padding
 from ..reader import Annotation, Reader
-from .header import DAMAGED
+from .header import DAMAGED, read_header
 from .records import RecordClock, Records
 
 
 class EdfReader(Reader):
-    def __init__(self, path: Path, encoding: str | None = None) -> None:
-        self._records = records = Records(path, encoding)
+    def __init__(self, path: Path, options: FileOptions) -> None:
+        self._records = records = Records(path, options.encoding)
         header = records.header
         if header.only_annotations:
             raise InputError(
@@ -33,14 +33,19 @@ class EdfReader(Reader):
         units = tuple(signal.unit if signal.has_range else "" for signal in signals)
         self.info = StreamInfo(plain_name(path).stem, labels, max(self.rates), units=units, local_start=header.start)
         self.seconds = None if records.can_pause else records.count * header.seconds
-        self.keep_private(header.patient)
+        self.add_patient_words(header.patient)
         if 0 < header.claimed < records.count:
             self.note(f"the header counts {header.claimed} records; all {records.count} in the file are read")
         elif header.claimed == records.count + 1 or (records.rest and header.claimed < 0):
             self.note(f"the last record ({records.count + 1}) is cut short, and is left out")
 
+    @classmethod
+    def is_recording(cls, path: Path) -> bool:
+        with unpacked(path) as file:
+            return not read_header(file).only_annotations
+
     def read(self, columns: list[int]) -> Iterator[Chunk | Gap]:
-        for signal in (self._signals[column] for column in columns if column not in self.optional):
+        for signal in (self._signals[column] for column in columns if column not in self.optional_columns):
             if signal.has_range is None:
                 raise InputError(f"the range of {signal.label} is no number; leave it out with --channels")
             if not signal.has_range:
@@ -76,6 +81,8 @@ class EdfReader(Reader):
             raise InputError(f"it ends in record {records.count + 1}, and its header claims {claimed}; copy it again")
 
     def _decode(self, data: bytes, count: int, columns: list[int]) -> Floats:
+        import edfio  # Imported here because this module is loaded for files of every format.
+
         header = self._records.header
         read = edfio.read_bdf if header.width == 3 else edfio.read_edf
         try:
@@ -89,6 +96,6 @@ class EdfReader(Reader):
     def annotations(self) -> list[Annotation]:
         return self._records.annotations(RecordClock(self._records.header.seconds, self.info.rate))
 
-    def placed(self, annotations: list[Annotation]) -> list[Annotation]:
+    def align_annotations(self, annotations: list[Annotation]) -> list[Annotation]:
         self._records.annotations(clock := RecordClock(self._records.header.seconds, self.info.rate))
         return [replace(one, onset=clock.time(one.onset)) for one in annotations]

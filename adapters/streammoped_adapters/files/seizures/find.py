@@ -55,7 +55,7 @@ def find_seizures(recording: Recording, path: Path | None = None, choice: LabelC
             sources.append(found)
         else:
             silent.append(sidecar)
-    if inside := recording.annotations(blanked=False):
+    if inside := recording.annotations(redacted=False):
         sources.append(_interpret(inside, recording.path, recording, choice))
     return _settle(sources, silent, recording)
 
@@ -95,13 +95,13 @@ def _from_file(path: Path, recording: Recording, choice: LabelChoice) -> Seizure
     try:
         annotations, notes = (_from_edf if is_edf(path) else _from_text)(path, recording)
     except InputError as error:
-        raise InputError(f"{path}: {recording.blank(str(error))}") from None
+        raise InputError(f"{path}: {recording.redact(str(error))}") from None
     except OSError as error:
         raise InputError(f"cannot read the annotations {path}: {error.strerror}; check the path") from None
     if annotations is None:
         return None
     found = _interpret(annotations, path, recording, choice)
-    return replace(found, notes=[*(f"{path.name} {recording.blank(note)}" for note in notes if note), *found.notes])
+    return replace(found, notes=[*(f"{path.name} {recording.redact(note)}" for note in notes if note), *found.notes])
 
 
 def _from_text(path: Path, recording: Recording) -> tuple[list[Annotation] | None, list[str]]:
@@ -115,17 +115,19 @@ def _from_text(path: Path, recording: Recording) -> tuple[list[Annotation] | Non
 def _from_edf(path: Path, recording: Recording) -> tuple[list[Annotation] | None, list[str]]:
     """Their times count from that file's start, which may be another than the recording's."""
     records = Records(path, recording.options.encoding)
-    recording.reader.keep_private(records.header.patient)
+    recording.reader.add_patient_words(records.header.patient)
     theirs, ours = records.header.start, recording.info.local_start
     shift = (theirs - ours).total_seconds() if theirs and ours else 0.0
     note = f"starts {shift:+g} s from the recording, and its times are moved by that" * bool(shift)
     if abs(shift) > _LONGEST_SHIFT_SECONDS:  # One of the two is anonymised.
         shift, note = 0.0, "starts on quite another day, so its times are counted from the recording's start"
-    return recording.reader.placed([replace(one, onset=one.onset + shift) for one in records.annotations()]), [note]
+    return recording.reader.align_annotations(
+        [replace(one, onset=one.onset + shift) for one in records.annotations()]
+    ), [note]
 
 
 def _interpret(annotations: list[Annotation], source: Path, recording: Recording, choice: LabelChoice) -> Seizures:
-    shown = {one.text: printable(recording.blank(one.text)).strip() for one in annotations}
+    shown = {one.text: printable(recording.redact(one.text)).strip() for one in annotations}
     senses = {text: sense_of(text, shown[text], choice) for text in shown}
     marks = []
     for one in annotations:

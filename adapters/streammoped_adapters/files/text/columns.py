@@ -48,7 +48,7 @@ class Columns:
     format: str = "text"
     is_eeg: bool = True
     rate: float = 0.0
-    no_rate: str = "it has no time column"
+    no_rate_reason: str = "it has no time column"
     #: What gaps are found by, and whether the newest row comes first.
     clock: Clock | None = None
     backwards: bool = False
@@ -152,7 +152,7 @@ class _Survey:
                 columns.notes.append(f"its stamps give {round_rate(measured):g} Hz; {known.note} is believed")
             return
         if not measured:
-            columns.no_rate = "its stamps do not rise"
+            columns.no_rate_reason = "its stamps do not rise"
             return
         columns.rate = round_rate(measured)
         # Over a few seconds, delivery's jitter moves the measure by several percent.
@@ -262,7 +262,7 @@ class _Survey:
             columns.kinds[column] = "time"
         if not way or (way < 0 and not is_sure and not ((name == "t" or stated_unit(name)) and is_even(times))):
             if is_sure:
-                columns.no_rate = f"its time column ({name}) holds no numbers or dates that rise or fall"
+                columns.no_rate_reason = f"its time column ({name}) holds no numbers or dates that rise or fall"
                 columns.kinds[column] = "time"
             return False
         unit = (name != "s" and stated_unit(name)) or stated_unit(columns.units[column])  # s may be a distance.
@@ -278,7 +278,7 @@ class _Survey:
         if rate.hertz:
             columns.notes.append(rate.note if clock.step > 0 else "")
         else:
-            columns.no_rate = rate.note
+            columns.no_rate_reason = rate.note
         return True
 
     def _note_disorder(self) -> None:

@@ -10,9 +10,10 @@ from streammoped._arrays import Floats
 from streammoped.errors import InputError
 from streammoped.stream import Chunk, Gap, StreamInfo
 
-from ..compression import plain_name
+from ..compression import first_bytes, plain_name
 from ..options import FileOptions
 from ..reader import CHUNK_VALUES, MAX_TABLE_VALUES, Reader
+from ..signatures import EDF_SIGNATURE, format_by_signature
 from . import transposed
 from .cells import NAN, is_missing, is_number, number
 from .columns import understand
@@ -37,7 +38,7 @@ class TextReader(Reader):
             layout, "\n".join(head[: layout.header.lines]), self._rows(wanted), options
         )
         self._fill_late_columns()
-        self.format, self.no_rate, self.is_eeg = columns.format, columns.no_rate, columns.is_eeg
+        self.format, self.no_rate_reason, self.is_eeg = columns.format, columns.no_rate_reason, columns.is_eeg
         name = "stdin" if self._piped else plain_name(path).stem
         kinds, units = tuple(columns.kinds), tuple(columns.units)
         self.info = StreamInfo(name, tuple(columns.names), columns.rate, kinds=kinds, units=units)
@@ -48,6 +49,17 @@ class TextReader(Reader):
         #: Set this to a list before reading, to have it filled with each row's date.
         self.labels: list[str] | None = None
         self._events = 0
+
+    @classmethod
+    def recognises(cls, path: Path) -> bool:
+        """Decline a file with another format's signature, except EDF's: a table can begin with a padded 0."""
+        return not format_by_signature(path) or first_bytes(path, len(EDF_SIGNATURE)) == EDF_SIGNATURE
+
+    @classmethod
+    def is_recording(cls, path: Path) -> bool:
+        from ..side_files import is_side_file  # That module imports this one.
+
+        return not is_side_file(path)
 
     def _open(self) -> tuple[Lines, Iterator[list[str]]]:
         if self._options.transpose:
@@ -188,7 +200,7 @@ class TextReader(Reader):
             cells += [""] * (width - len(cells))
             values = [number(cells[column], layout.decimal) for column in columns]
             values = [
-                NAN if one is None and column in self.optional else one
+                NAN if one is None and column in self.optional_columns else one
                 for one, column in zip(values, columns, strict=True)
             ]
             values += [clock.read(cells[column], part) for part, column in enumerate(stamps)] if clock else []

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyxdf
 
 from streammoped.eeg.roles import looks_like_eeg
 from streammoped.errors import InputError
@@ -18,8 +17,9 @@ from ...timestamps import PATIENCE_SECONDS, GapFinder, measure_clock
 from ..compression import plain_name, unpacked, unpacked_size
 from ..options import FileOptions
 from ..reader import CHUNK_VALUES, MAX_ANNOTATIONS, Annotation, Reader
+from ..signatures import format_by_signature
 from .markers import place
-from .mending import mended
+from .repair import mended
 
 MAX_BYTES = 4 << 30
 #: Stamps come from a computer's clock, which is now and then this late with no sample lost.
@@ -28,7 +28,7 @@ _JITTER_SECONDS = 0.05
 
 class XdfReader(Reader):
     format = "XDF"
-    no_rate = "its stream has no regular rate"
+    no_rate_reason = "its stream has no regular rate"
 
     def __init__(self, path: Path, options: FileOptions) -> None:
         if unpacked_size(path, MAX_BYTES) > MAX_BYTES:
@@ -55,6 +55,15 @@ class XdfReader(Reader):
         self.is_eeg = _field(stream, "type").upper() == "EEG" or looks_like_eeg(labels)
         self._given = options.rate
         self._step, self._tolerance = 1 / rate if rate else step or 1.0, max(tolerance, _JITTER_SECONDS)
+
+    @classmethod
+    def recognises(cls, path: Path) -> bool:
+        """Accept anything but EDF and BDF, so that a file without XDF's signature is reported as damaged XDF."""
+        return format_by_signature(path) not in ("edf", "bdf")
+
+    @classmethod
+    def is_recording(cls, path: Path) -> bool:
+        return True
 
     def read(self, columns: list[int]) -> Iterator[Chunk | Gap]:
         yield from self._read(columns)
@@ -106,6 +115,8 @@ class XdfReader(Reader):
 
 def _load(path: Path, encoding: str | None) -> tuple[list[Any], bool]:
     """The streams, and whether pyxdf skipped damage, which it only logs."""
+    import pyxdf  # Imported here because searching a folder loads this module, and needs no library.
+
     log, handler = logging.getLogger("pyxdf"), BufferingHandler(1 << 30)
     handler.setLevel(logging.ERROR)
     log.addHandler(handler)

@@ -1,4 +1,4 @@
-"""Some of MNE's readers print, even a patient's date of birth. That goes nowhere, while other threads' events go on."""
+"""Suppresses what MNE's readers print, which can include a patient's date of birth. Other threads still print."""
 
 import logging
 import sys
@@ -8,11 +8,11 @@ from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
 #: Standard output belongs to the process, so one thread at a time replaces it.
-_TURN = threading.RLock()
+_STDOUT_LOCK = threading.RLock()
 
 
-class _OthersOutput:
-    """Standard output for all threads but the one that makes this."""
+class _ThreadMutedOutput:
+    """A replacement for standard output that drops what the thread that created it writes."""
 
     def __init__(self) -> None:
         self._output, self._muted = sys.stdout, threading.get_ident()
@@ -25,14 +25,14 @@ class _OthersOutput:
 
 
 @contextmanager
-def silenced() -> Iterator[None]:
+def suppress_output() -> Iterator[None]:
     logging.root.addFilter(_not_from_curryreader)
-    with _TURN:
-        output: Any = _OthersOutput()
+    with _STDOUT_LOCK:
+        output: Any = _ThreadMutedOutput()
         with redirect_stdout(output):
             yield
 
 
 def _not_from_curryreader(record: logging.LogRecord) -> bool:
-    """It warns of what a monitor has no use for, such as the sensors' positions."""
+    """Drop curryreader's warnings, which are about things that a monitor does not use, such as sensor positions."""
     return record.module != "curryreader"
