@@ -63,7 +63,7 @@ def test_a_broker_without_mqtt_5_gets_its_events(tmp_path):
         sink = MqttSink(f"mqtt://127.0.0.1:{port}", "bed")
         await sink.report({"state": "watching"})
         await sink.send(EVENT)
-        protocol = sink._outlet.client._client.protocol
+        protocol = sink._connection.client._client.protocol
         await sink.close()
         return protocol
 

@@ -62,7 +62,9 @@ def test_gives_the_events_of_a_replay_among_repeated_and_malformed_messages(brok
     until(lambda: monitor.metric("state", state="stalled"))
     assert get(f"http://{monitor.address}/readyz")[0] == 503
     assert get(f"http://{monitor.address}/healthz")[0] == 200
-    assert [monitor.metric("skipped_messages_total", reason=one) for one in ("repeated", "malformed", "changed")] == [
+    assert [
+        monitor.metric("skipped_messages_total", reason=reason) for reason in ("repeated", "malformed", "changed")
+    ] == [
         100,
         100,
         1,
@@ -90,7 +92,7 @@ def test_survives_a_killed_broker_and_a_killed_monitor(broker, start, send, cli,
     send(broker.client(), range(35))
     until(lambda: first.events("ready"))
     broker.kill()
-    until(lambda: [one for one in first.events("status") if one["state"] == "disconnected"])
+    until(lambda: [event for event in first.events("status") if event["state"] == "disconnected"])
     broker.start()
     until(lambda: first.metric("connected"))
     send(client := broker.client(), range(38, 50))
@@ -105,8 +107,8 @@ def test_survives_a_killed_broker_and_a_killed_monitor(broker, start, send, cli,
     until(lambda: second.events("alarm_end"))
     second.stop()
     stored = parse(cli("events", tmp_path / "state", "--json").stdout)
-    assert {one["id"] for one in first.events() + second.events()} == {one["id"] for one in stored}
-    assert [one["type"] for one in stored].count("ready") == 1
+    assert {event["id"] for event in first.events() + second.events()} == {event["id"] for event in stored}
+    assert [event["type"] for event in stored].count("ready") == 1
     assert second.events("gap")[-1]["detected_at"] == 52
 
 
@@ -116,7 +118,7 @@ def test_a_lasting_change_of_channels_takes_a_new_baseline_and_says_why(broker, 
     send(client, range(35))
     send(client, range(35, 80), channels=["T7", "P7", "C3", "Cz"])
     until(lambda: len(monitor.events("ready")) == 2)
-    assert any("Cz" in one["message"] for one in monitor.events("status"))
+    assert any("Cz" in event["message"] for event in monitor.events("status"))
 
 
 def test_tls_and_passwords(start, tmp_path):
@@ -148,4 +150,4 @@ def test_a_warning_reaches_the_broker_the_status_and_the_metrics(broker, start, 
     send(broker.client(), range(64, 75))  # So the baseline is taken inside the discharge.
     until(lambda: monitor.metric("warning", kind="baseline") == 1)
     until(lambda: statuses.inbox[-1]["warning"] and not statuses.inbox[-1]["alarm"])
-    assert until(lambda: [one for one in events.inbox if one["type"] == "warning"])[0]["kind"] == "baseline"
+    assert until(lambda: [event for event in events.inbox if event["type"] == "warning"])[0]["kind"] == "baseline"

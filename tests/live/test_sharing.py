@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from streammoped_adapters.mqtt.packets import Splitter
+from streammoped_adapters.mqtt.packets import PacketSplitter
 from streammoped_adapters.mqtt.source import MqttSource
 from support.live import free_port
+from support.mqtt import PUBLISH, packet
 
 from streammoped import InputError
 from streammoped.service.reception import scheduler
@@ -19,14 +20,14 @@ from streammoped.stream import Chunk, Gap
 PING = b"\xd0\x00"
 
 
-def publish(topic, payload, number, retained):
-    body = len(topic).to_bytes(2) + topic + (number.to_bytes(2) if number else b"") + payload
-    length = bytes([len(body)]) if len(body) < 128 else bytes([len(body) % 128 + 128, len(body) // 128])
-    return bytes([0x30 + 2 * bool(number) + retained]) + length + body
+def publish(topic, payload, packet_id, retained):
+    """Return a PUBLISH packet, at QoS 1 if it has a ``packet_id``."""
+    flags = 2 * bool(packet_id) + retained
+    return packet(PUBLISH + flags, topic, (packet_id.to_bytes(2) if packet_id else b"") + payload)
 
 
 def split(data, size):
-    """The messages, and what paho is left with, if the socket gives ``size`` bytes at a time."""
+    """Return the messages and the bytes that are left for paho, if the socket gives ``size`` bytes at a time."""
     pieces, messages, rest = [data[at : at + size] for at in range(0, len(data), size)], [], b""
 
     def receive(_):
@@ -36,11 +37,13 @@ def split(data, size):
         piece, pieces[:1] = b"".join(pieces[:1]), [None] * bool(pieces)
         return piece
 
-    splitter = Splitter(receive, messages.append)
+    splitter = PacketSplitter(receive, messages.append)
     while True:
         try:
             if not (byte := splitter.read(1)):
-                return [(one.topic, one.payload, one.number, one.retained) for one in messages], rest
+                return [
+                    (message.topic, message.payload, message.packet_id, message.retained) for message in messages
+                ], rest
             rest += byte
         except BlockingIOError:
             pass
@@ -53,7 +56,7 @@ def split(data, size):
     st.integers(1, 999),
 )
 def test_messages_are_split_from_other_packets_however_the_bytes_come(packets, size):
-    data = b"".join(publish(*one) if one else PING for one in packets)
+    data = b"".join(publish(*fields) if fields else PING for fields in packets)
     assert split(data, size) == (list(filter(None, packets)), PING * packets.count(None))
 
 
@@ -67,7 +70,7 @@ def test_rubbish_from_a_broker_is_left_to_paho_or_ends_the_connection(data, size
 
 
 @pytest.mark.parametrize("hangs_up", [False, True])
-def test_a_subscription_that_is_refused_costs_no_other_bed_its_own(hangs_up):
+def test_one_refused_subscription_does_not_affect_other_beds(hangs_up):
     """The broker is a mock, since mosquitto refuses none."""
 
     async def serve(reader, writer):
@@ -86,7 +89,7 @@ def test_a_subscription_that_is_refused_costs_no_other_bed_its_own(hangs_up):
         except InputError:
             links[name].append("refused")
 
-    async def story():
+    async def scenario():
         links = {"good": [], "bad": []}
         async with await asyncio.start_server(serve, "127.0.0.1", port := free_port()):
             tasks = [asyncio.create_task(follow(name, port, links)) for name in links]
@@ -99,7 +102,7 @@ def test_a_subscription_that_is_refused_costs_no_other_bed_its_own(hangs_up):
             await asyncio.wait(tasks)
         return seen
 
-    links = asyncio.run(story())
+    links = asyncio.run(scenario())
     assert links["good"] == ([True, False, True] if hangs_up else [True])
     assert True not in links["bad"]
 
@@ -117,8 +120,8 @@ def test_chunks_that_waited_are_joined_but_not_across_a_gap_or_a_break():
 @pytest.mark.parametrize("held", [3, 8])
 def test_time_in_a_broker_counts_as_lag_and_a_pause_of_the_source_does_not(held):
     def delays(times):
-        arrears = LagEstimator()
-        return [arrears.add(0.25, 1000 + now, 5) or arrears.delay for now in times][8:]
+        estimator = LagEstimator()
+        return [estimator.add(0.25, 1000 + now, 5) or estimator.delay for now in times][8:]
 
     steady = np.arange(80) / 4
     late = delays(np.where((steady >= 2) & (steady < 2 + held), 2 + held, steady))
@@ -128,14 +131,14 @@ def test_time_in_a_broker_counts_as_lag_and_a_pause_of_the_source_does_not(held)
 
 
 def test_a_crowded_loop_looks_at_its_sockets_between_beds_and_calibrates_them_all():
-    async def story():
+    async def scenario():
         shared, order = scheduler.FairScheduler.of_this_loop(), []
         shared.beds = 200
 
-        async def bed(number):
+        async def bed(packet_id):
             await shared.wait()
-            order.append(number)
-            return await shared.calibrate(lambda: number)
+            order.append(packet_id)
+            return await shared.calibrate(lambda: packet_id)
 
         beds = asyncio.gather(*map(bed, range(200)))
         await asyncio.sleep(0)
@@ -143,4 +146,4 @@ def test_a_crowded_loop_looks_at_its_sockets_between_beds_and_calibrates_them_al
         assert 0 < len(order) < 100
         return order, await beds
 
-    assert asyncio.run(story()) == (list(range(200)), list(range(200)))
+    assert asyncio.run(scenario()) == (list(range(200)), list(range(200)))

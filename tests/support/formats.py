@@ -1,4 +1,7 @@
-"""Small files in recorders' formats, written from their specifications. ``x`` is whole microvolts, a sample a row."""
+"""Writes small files in recorders' formats, following their specifications.
+
+``x`` holds whole microvolts, with one sample in each row.
+"""
 
 import struct
 from datetime import UTC, datetime
@@ -11,7 +14,7 @@ NAMES = ["C3", "C4", "Cz"]
 
 
 def neuroscan(path, x, width=2, run=1, stated_run=None, stated_samples=None):
-    """``run`` samples of one channel follow each other."""
+    """Write a Neuroscan file in which ``run`` samples of one channel follow each other."""
     data = x.reshape(-1, run, x.shape[1]).transpose(0, 2, 1).astype(f"<i{width}").tobytes()
     header = bytearray(900 + 75 * x.shape[1])
     header[:11], header[121:132] = b"Version 3.0", b"Surname Eve"
@@ -40,7 +43,7 @@ def egi(path, x):
 
 
 def mff(path, x, pause_at=None):
-    """With a pause of 2 s before the sample ``pause_at``."""
+    """Write an MFF folder, with a pause of 2 s before the sample ``pause_at``."""
     import mffpy.bin_writer
     import mffpy.writer
 
@@ -72,7 +75,7 @@ def nicolet(path, x):
 
 
 def curry(path, x, comment="", encoding="utf-8"):
-    """Version 7 for a ``.dat``, and else 8."""
+    """Write Curry version 7 if the suffix is ``.dat``, and otherwise version 8."""
     start = {"Year": 2020, "Month": 1, "Day": 1, "Hour": 10, "Min": 0, "Sec": 0, "Millisec": 0}
     fields = {
         "Comments": comment,
@@ -107,7 +110,7 @@ def curry(path, x, comment="", encoding="utf-8"):
 
 
 def nihon_kohden(path, x, notes=()):
-    """``notes`` are the seconds, under a minute, and bytes of each. A count is a little under 0.1 uV."""
+    """Write a Nihon Kohden recording. Each note is (seconds under 60, bytes). A count is a little under 0.1 uV."""
     version, width = b"EEG-1100C V01.00", x.shape[1]
     header, block, log = bytearray(0x17FE), bytearray(0x27 + 10 * width), bytearray(0x414)
     header[:16] = header[0x81:0x91] = log[:16] = log[0x401:0x411] = version
@@ -153,7 +156,7 @@ def persyst(path, x, comment="", encoding="utf-8"):
 
 
 def blackrock(path, x, pause_at=None):
-    """With a pause of 2 s before the sample ``pause_at``."""
+    """Write an NSx file, with a pause of 2 s before the sample ``pause_at``."""
     size, start = 314 + 66 * x.shape[1], (2020, 1, 3, 1, 10, 0, 0, 0)
     content = struct.pack("<8s2BI16s256s2I8HI", b"NEURALCD", 2, 2, size, b"", b"", 120, 30_000, *start, x.shape[1])
     for index, name in enumerate(NAMES, 1):
@@ -212,7 +215,7 @@ def fieldtrip(path, x):
 
 
 def xdf(path, *streams):
-    """Each stream is its header's fields, its stamps, and its rows: of numbers, or of one ``bytes`` for a marker."""
+    """Write an XDF file. Each stream is its header's fields, its stamps and its rows. A marker's row is ``bytes``."""
 
     def chunk(tag, number, body):
         return struct.pack("<BIHI", 4, len(body) + 6, tag, number) + body

@@ -1,4 +1,4 @@
-"""From ``mqtt://[USER@]HOST[:PORT]/STREAM`` to a client and its topics."""
+"""Parses ``mqtt://[USER@]HOST[:PORT]/STREAM``, creates clients for that broker, and builds topic names."""
 
 import logging
 import os
@@ -14,16 +14,20 @@ import aiomqtt
 from streammoped.errors import InputError
 from streammoped.options import check_keys
 
-from .client import Client, Denied
+from .client import MqttClient, RequestDenied
 
-_KEYS = ("password_file", "ca", "cert", "key")
-_REFUSALS = (4, 5, 134, 135)  # A bad user or password, and not authorised, in MQTT 3 and 5.
-_OTHER_VERSION = (1, 132)  # The protocol's version is not supported, likewise.
-#: The client's faults reach us as exceptions, and are reported once.
-_QUIET = logging.Logger("mqtt", logging.CRITICAL)
+_QUERY_KEYS = ("password_file", "ca", "cert", "key")
+#: "Bad user name or password" and "not authorised", in MQTT 3 and then in MQTT 5.
+_LOGIN_REFUSED_CODES = (4, 5, 134, 135)
+#: "Unsupported protocol version", in MQTT 3 and in MQTT 5.
+_UNSUPPORTED_VERSION_CODES = (1, 132)
+#: The client's errors also arrive as exceptions, so logging them would report them twice.
+_QUIET_LOGGER = logging.Logger("mqtt", logging.CRITICAL)
 
 
 class Broker:
+    """A broker's address and credentials, taken from its URL and the environment."""
+
     def __init__(self, url: str) -> None:
         try:
             parts = urlsplit(url, allow_fragments=False)
@@ -34,7 +38,7 @@ class Broker:
             raise InputError("the MQTT URL is malformed; write mqtt://HOST:PORT/STREAM") from None
         self._had_version_5 = False
         self.address, self.stream = f"{self._host}:{self._port}", unquote(parts.path[1:])
-        check_keys(query := dict(parse_qsl(parts.query)), _KEYS, "the MQTT URL")
+        check_keys(query := dict(parse_qsl(parts.query)), _QUERY_KEYS, "the MQTT URL")
         self._user = unquote(parts.username or "") or os.environ.get("STREAMMOPED_MQTT_USER")
         self._password = unquote(parts.password or "") or os.environ.get("STREAMMOPED_MQTT_PASSWORD")
         if not secure and query.keys() - {"password_file"}:
@@ -49,49 +53,53 @@ class Broker:
             raise InputError(
                 f"cannot read the MQTT password or certificate file ({type(error).__name__}); check its path"
             ) from None
-        #: Beds whose brokers are equal in this may share a connection.
-        self.login = (self.address, secure, self._user, self._password, *map(query.get, _KEYS))
+        #: Beds whose logins are equal may share a connection.
+        self.login = (self.address, secure, self._user, self._password, *map(query.get, _QUERY_KEYS))
 
-    def client(self, **options: Any) -> Client:
-        """A client serves one connection only."""
+    def client(self, **options: Any) -> MqttClient:
+        """Create a client. A client cannot reconnect, so each connection needs a new one."""
         login: dict[str, Any] = {"username": self._user, "password": self._password, "tls_context": self._tls}
-        return Client(self._host, self._port, keepalive=10, timeout=5, logger=_QUIET, **login, **options)
+        return MqttClient(self._host, self._port, keepalive=10, timeout=5, logger=_QUIET_LOGGER, **login, **options)
 
-    async def publisher(self, stack: AsyncExitStack, **options: Any) -> Client:
-        """Connect in MQTT 5 where the broker has it, since only that says when a publish is denied."""
+    async def publisher(self, stack: AsyncExitStack, **options: Any) -> MqttClient:
+        """Connect a client for publishing.
+
+        It uses MQTT 5 if the broker does, since only that reports a denied publish.
+        """
         client = self.client(protocol=aiomqtt.ProtocolVersion.V5, **options)
         try:
             await stack.enter_async_context(client)
         except aiomqtt.MqttError as error:
-            # An older broker refuses the version, or hangs up without a word. So does a newer one that dies.
-            if _code(error) not in _OTHER_VERSION and (self._had_version_5 or not client.hung_up):
+            # An older broker refuses the version or closes the socket without an answer. A newer one that dies also
+            # closes it, so that is not taken as a refusal once MQTT 5 has worked.
+            if _reason_code(error) not in _UNSUPPORTED_VERSION_CODES and (self._had_version_5 or not client.hung_up):
                 raise
             return await stack.enter_async_context(self.client(**options))
         self._had_version_5 = True
         return client
 
-    def own_stream(self) -> str:
+    def require_stream(self) -> str:
         if not self.stream:
             raise InputError("the MQTT URL names no stream; write mqtt://HOST:PORT/STREAM")
         return self.stream
 
     def refusal(self, error: Exception) -> str | None:
-        """Why trying again will not help, if that is so."""
-        if isinstance(error, Denied):
+        """Return why trying again cannot help after this error, or None if it can."""
+        if isinstance(error, RequestDenied):
             return f"the broker at {self.address} {error}; check the user's rights there"
-        if _code(error) in _REFUSALS and "Connect" in type(error).__name__:
+        if _reason_code(error) in _LOGIN_REFUSED_CODES and "Connect" in type(error).__name__:
             return f"the broker at {self.address} refused the user or password; check STREAMMOPED_MQTT_PASSWORD"
         if "CERTIFICATE_VERIFY_FAILED" in str(error):
             return f"the certificate of the broker at {self.address} is not trusted; name its authority with ?ca=FILE"
         return None
 
 
-def _code(error: Exception) -> object:
+def _reason_code(error: Exception) -> object:
     return getattr(error.rc, "value", error.rc) if isinstance(error, aiomqtt.MqttCodeError) else None
 
 
 def topic(stream: str, leaf: str) -> str:
-    """What MQTT would read as a level or a wildcard is percent-encoded."""
+    """Return a stream's topic. Characters that MQTT would read as a level or a wildcard are percent-encoded."""
     return f"streammoped/{re.sub(r'[/+#%]|[^ -~]', _escape, stream)}/{leaf}"
 
 

@@ -1,4 +1,4 @@
-"""The two forms of a samples message. docs/live.md specifies them."""
+"""Encodes and decodes samples messages, in their JSON and binary forms. docs/reference/formats.md specifies them."""
 
 import json
 import struct
@@ -9,15 +9,16 @@ import orjson
 
 from streammoped.stream import MAX_CHANNELS, MAX_RATE_HZ, Chunk, Rejected, StreamInfo
 
-MAX_BYTES = 16 << 20
-MAGIC, VERSION = b"SMPD", 1
+_MAX_MESSAGE_BYTES = 16 << 20
+_MAGIC = b"SMPD"
+_BINARY_VERSION = 1
 #: The magic, the version, the bytes of one value (4 or 8), and the length of the JSON header that follows.
 _PREFIX = struct.Struct("<4sBBI")
-_MAX_NAME = 256
+_MAX_NAME_CHARACTERS = 256
 
 
-class Known:
-    """What the last message of a stream said of it. The next mostly says the same, which then needs no check."""
+class StreamInfoCache:
+    """The stream's description in its last message. The next usually repeats it, and then needs no validation."""
 
     description: tuple[Any, ...] = ()
     info: StreamInfo
@@ -38,25 +39,26 @@ def encode(info: StreamInfo, chunk: Chunk, binary: bool = False) -> bytes:
     with np.errstate(over="ignore"):
         width = 4 if np.array_equal(chunk.samples.astype("<f4"), chunk.samples, equal_nan=True) else 8
     text = orjson.dumps(header)
-    return _PREFIX.pack(MAGIC, VERSION, width, len(text)) + text + chunk.samples.astype(f"<f{width}").tobytes()
+    return _PREFIX.pack(_MAGIC, _BINARY_VERSION, width, len(text)) + text + chunk.samples.astype(f"<f{width}").tobytes()
 
 
 def decode(
-    payload: bytes, name: str, arrived: float | None = None, known: Known | None = None
+    payload: bytes, name: str, arrived: float | None = None, cache: StreamInfoCache | None = None
 ) -> tuple[StreamInfo, Chunk] | Rejected:
-    if len(payload) > MAX_BYTES:
-        return Rejected("oversized", f"it has {len(payload)} bytes, and the limit is {MAX_BYTES}")
+    """Return a message's stream description and samples, or the reason why it is rejected."""
+    if len(payload) > _MAX_MESSAGE_BYTES:
+        return Rejected("oversized", f"it has {len(payload)} bytes, and the limit is {_MAX_MESSAGE_BYTES}")
     try:
         header, values = _split(payload)
         run, first, rate, channels = (header[key] for key in ("run", "first_sample", "rate", "channels"))
-        if type(run) not in (str, int) or len(str(run)) > _MAX_NAME:
+        if type(run) not in (str, int) or len(str(run)) > _MAX_NAME_CHARACTERS:
             raise ValueError("run must be short text")
         if type(first) not in (int, float) or not 0 <= first < 2**53 or first % 1:
             raise ValueError("first_sample must be a whole number from 0")
         if type(rate) not in (int, float) or not 0 < rate <= MAX_RATE_HZ:
             raise ValueError(f"rate must be above 0 and up to {MAX_RATE_HZ:g}")
         description = (rate, channels, header.get("unit"))
-        info = known.info if known and known.description == description else _describe(name, *description)
+        info = cache.info if cache and cache.description == description else _checked_info(name, *description)
     except KeyError as error:
         return Rejected("malformed", f"it lacks {error}")
     except (ValueError, TypeError, RecursionError, struct.error) as error:
@@ -69,29 +71,32 @@ def decode(
             chunk = Chunk(samples.astype(float), str(run), int(first), arrived)
     except (ValueError, TypeError, OverflowError):
         return Rejected("shape", f"its samples are not rows of {len(channels)} numbers")
-    if known:
-        known.description, known.info = description, info
+    if cache:
+        cache.description, cache.info = description, info
     return info, chunk
 
 
-def _describe(name: str, rate: float, channels: Any, unit: object) -> StreamInfo:
-    named = type(channels) is list and all(type(one) is str and len(one) <= _MAX_NAME for one in channels)
+def _checked_info(name: str, rate: float, channels: Any, unit: object) -> StreamInfo:
+    named = type(channels) is list and all(
+        type(channel) is str and len(channel) <= _MAX_NAME_CHARACTERS for channel in channels
+    )
     if not named or not 1 <= len(channels) <= MAX_CHANNELS:
         raise ValueError(f"channels must list 1 to {MAX_CHANNELS} short names")
     return StreamInfo(name, tuple(channels), float(rate), units=_units(unit, len(channels)))
 
 
 def _units(stated: object, count: int) -> tuple[str, ...]:
-    """One for all, or one each. Anything else leaves the unit unknown, and costs no samples."""
+    """Return each channel's unit, from one unit for all or a list. Anything else means unknown, and is no error."""
     units = stated if isinstance(stated, list) else [stated] * count
-    fit = len(units) == count and all(isinstance(one, str) and len(one) <= _MAX_NAME for one in units)
+    fit = len(units) == count and all(isinstance(unit, str) and len(unit) <= _MAX_NAME_CHARACTERS for unit in units)
     return tuple(map(str, units)) if fit else ()
 
 
 def _split(payload: bytes) -> tuple[dict[str, Any], Any]:
-    if payload.startswith(MAGIC):
+    """Return a message's header and its values."""
+    if payload.startswith(_MAGIC):
         _, version, width, length = _PREFIX.unpack_from(payload)
-        if version != VERSION or width not in (4, 8):
+        if version != _BINARY_VERSION or width not in (4, 8):
             raise ValueError(f"binary version {version} with values of {width} bytes is unknown")
         return orjson.loads(payload[_PREFIX.size : _PREFIX.size + length]), np.frombuffer(
             payload, f"<f{width}", offset=_PREFIX.size + length

@@ -1,6 +1,6 @@
-"""Taking the samples' messages out of what an MQTT 3.1.1 broker sends, before paho reads the rest.
+"""Extracts published messages from the bytes that an MQTT 3.1.1 broker sends, and leaves other packets to paho.
 
-paho reads a byte at a time, and one message in each turn of the event loop. With many beds on a connection that is
+paho reads a byte at a time, and one message in each iteration of the event loop. With many beds on a connection that is
 too slow, and costs as much as monitoring them.
 """
 
@@ -8,40 +8,52 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-_PUBLISH, _RETAIN, _QOS_1, _QOS_2 = 0x30, 0x01, 0x02, 0x04
-#: What is read at once, and from one connection in a turn of the event loop.
-_READ_BYTES, _TURN_BYTES = 1 << 16, 1 << 20
+# A packet's first byte holds its type and its flags.
+_TYPE_MASK = 0xF0
+_PUBLISH = 0x30
+_RETAIN = 0x01
+_QOS_1 = 0x02
+_QOS_2 = 0x04
+#: The most that is read from the socket in one call.
+_READ_BYTES = 1 << 16
+#: The most that is read from one connection in one iteration of the event loop.
+_BYTES_PER_ITERATION = 1 << 20
 
 
 @dataclass(slots=True)
-class Arrival:
+class ReceivedMessage:
+    """A published message, as it arrived from the broker."""
+
     topic: bytes
     payload: bytes
     retained: bool
-    #: The number to acknowledge, or 0 at QoS 0.
-    number: int
-    #: By ``time.monotonic``.
+    #: The packet identifier to acknowledge, or 0 at QoS 0.
+    packet_id: int
+    #: When it arrived, by ``time.monotonic``.
     time: float
 
 
-class Splitter:
-    """``receive`` reads the socket. Each message goes to ``take``, and every other packet is left to ``read``."""
+class PacketSplitter:
+    """Stands between the socket and paho, and separates published messages from other packets.
 
-    def __init__(self, receive: Callable[[int], bytes], take: Callable[[Arrival], None]) -> None:
-        self._receive, self._take = receive, take
-        self._unsplit, self.others = bytearray(), bytearray()
+    ``receive`` reads the socket. Each message is passed to ``on_message``, and ``read`` returns all other packets.
+    """
+
+    def __init__(self, receive: Callable[[int], bytes], on_message: Callable[[ReceivedMessage], None]) -> None:
+        self._receive, self._on_message = receive, on_message
+        self._unsplit, self.other_packets = bytearray(), bytearray()
 
     def read(self, count: int) -> bytes:
-        """As from a socket that does not block."""
-        if not self.others and self._fill() and not self.others:
+        """Return up to ``count`` bytes of the other packets, in the way that a non-blocking socket does."""
+        if not self.other_packets and self._fill() and not self.other_packets:
             raise BlockingIOError
-        data, self.others = self.others[:count], self.others[count:]
+        data, self.other_packets = self.other_packets[:count], self.other_packets[count:]
         return bytes(data)
 
     def _fill(self) -> bool:
-        """Returns whether the connection is still open."""
+        """Read and split what the socket holds, and return whether the connection is still open."""
         received = 0
-        while received < _TURN_BYTES:
+        while received < _BYTES_PER_ITERATION:
             try:
                 if not (data := self._receive(_READ_BYTES)):
                     return False
@@ -54,21 +66,25 @@ class Splitter:
 
     def _split(self, now: float) -> None:
         data, start = self._unsplit, 0
-        while (bounds := _body(data, start)) and bounds[1] <= len(data):
-            kind, (body, end) = data[start], bounds
-            name_end = body + 2 + int.from_bytes(data[body : body + 2])
-            payload = name_end + (kind & _QOS_1)  # That flag's value is also the length of the number.
-            if kind & (0xF0 | _QOS_2) == _PUBLISH and payload <= end:
-                topic, number = bytes(data[body + 2 : name_end]), int.from_bytes(data[name_end:payload])
-                self._take(Arrival(topic, bytes(data[payload:end]), bool(kind & _RETAIN), number, now))
+        while bounds := _body_bounds(data, start):
+            body, end = bounds
+            if end > len(data):
+                break
+            first_byte = data[start]
+            topic_end = body + 2 + int.from_bytes(data[body : body + 2])
+            payload = topic_end + (first_byte & _QOS_1)  # That flag's value, 2, is also the packet identifier's length.
+            if first_byte & (_TYPE_MASK | _QOS_2) == _PUBLISH and payload <= end:
+                topic, packet_id = bytes(data[body + 2 : topic_end]), int.from_bytes(data[topic_end:payload])
+                retained = bool(first_byte & _RETAIN)
+                self._on_message(ReceivedMessage(topic, bytes(data[payload:end]), retained, packet_id, now))
             else:
-                self.others += data[start:end]
+                self.other_packets += data[start:end]
             start = end
         del data[:start]
 
 
-def _body(data: bytearray, start: int) -> tuple[int, int] | None:
-    """Where the body of the packet at ``start`` begins and ends, once that is known."""
+def _body_bounds(data: bytearray, start: int) -> tuple[int, int] | None:
+    """Return where the body of the packet at ``start`` begins and ends, or None if its length has not arrived."""
     length = 0
     for place, digit in enumerate(data[start + 1 : start + 5]):
         length |= (digit & 127) << 7 * place

@@ -1,4 +1,4 @@
-"""Playing a recording out over MQTT."""
+"""Publishes a recording over MQTT, as a device would."""
 
 import asyncio
 from collections.abc import Iterator
@@ -15,9 +15,9 @@ from .messages import encode
 
 
 async def publish_mqtt(url: str, info: StreamInfo, items: Iterator[tuple[float, Chunk | Gap]], binary: bool) -> None:
-    """A gap of unknown length starts a new run."""
+    """Publish each item after its wait in seconds. A gap of unknown length starts a new run."""
     broker, run, sent = Broker(url), uuid4().hex, 0
-    target = topic(broker.own_stream(), "samples")
+    target = topic(broker.require_stream(), "samples")
     try:
         async with AsyncExitStack() as stack:
             client = await broker.publisher(stack)

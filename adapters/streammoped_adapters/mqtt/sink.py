@@ -1,4 +1,4 @@
-"""Events to ``streammoped/STREAM/events``, and a retained ``streammoped/STREAM/status``."""
+"""Publishes events to ``streammoped/STREAM/events``, and a retained status to ``streammoped/STREAM/status``."""
 
 import asyncio
 import json
@@ -14,17 +14,19 @@ from streammoped.events import Event, utc_now
 from streammoped.plugins import Sink
 
 from .broker import Broker, topic
-from .outlet import Outlet
+from .publisher_connection import PublisherConnection
 
 #: A status is renewed every ten seconds, and the broker keeps one for this long.
-_STATUS_SECONDS = 60
-#: Whether the sinks that are made in this context need a last will. They do not if another process stands in for it.
+_STATUS_EXPIRY_SECONDS = 60
+#: Whether sinks that are created in this context need an MQTT last will. They need none if another process publishes
+#: ``offline`` for them.
 NEEDS_WILL = ContextVar("needs_will", default=True)
+#: The sinks that have published a status over a connection with no last will.
 _WITHOUT_WILL: WeakSet["MqttSink"] = WeakSet()
 
 
 class MqttSink(Sink):
-    """Until it is given a status it leaves that topic alone."""
+    """Publishes one bed's events and status. The status topic is untouched until ``report`` is first called."""
 
     def __init__(self, url: str, stream: str) -> None:
         self._broker = Broker(url)
@@ -32,54 +34,56 @@ class MqttSink(Sink):
         self._offline = {"stream": stream, "state": "offline"}
         self._status: Mapping[str, Any] | None = None
         self._needs_will = NEEDS_WILL.get()
-        self._outlet: Outlet | None = None
-        self._abandoned = False
+        self._connection: PublisherConnection | None = None
+        self._declared_offline = False
 
     async def send(self, event: Event) -> None:
         try:
             await self._publish("events", event.to_json())
         except PermissionError:
-            if self._status:  # Some brokers hang up as they deny, and the last will has then fired.
+            if self._status:  # Some brokers disconnect when they deny, which fires the last will.
                 with suppress(OSError):
                     await self.report(self._status)
             raise
 
     async def report(self, status: Mapping[str, Any]) -> None:
         self._status = status
-        await self._publish("status", _dated(status), _STATUS_SECONDS)
+        await self._publish("status", _with_timestamp(status), _STATUS_EXPIRY_SECONDS)
 
     async def close(self) -> None:
-        """The last will does not fire on a clean disconnection, so say it ourselves."""
-        if not (outlet := self._outlet):
+        """Publish ``offline``, because a clean disconnection does not fire the last will, and then disconnect."""
+        if not (connection := self._connection):
             return
         try:
-            if self._status and (outlet.client or not self._needs_will):
-                await self._publish("status", _dated({**self._status, **self._offline}))
+            if self._status and (connection.client or not self._needs_will):
+                await self._publish("status", _with_timestamp({**self._status, **self._offline}))
         finally:
-            self._outlet = None
+            self._connection = None
             _WITHOUT_WILL.discard(self)
-            await outlet.leave()
+            await connection.release()
 
     async def _publish(self, leaf: str, text: str, expiry: int = 0) -> None:
-        if self._abandoned and expiry:
+        if self._declared_offline and expiry:
             return
-        if not self._outlet:
-            self._outlet = Outlet() if self._needs_will else Outlet.shared(self._broker)
+        if not self._connection:
+            self._connection = PublisherConnection() if self._needs_will else PublisherConnection.shared(self._broker)
         will = None
         if self._status and self._needs_will:
             will = aiomqtt.Will(topic(self._stream, "status"), json.dumps(self._offline), qos=1, retain=True)
         elif self._status:
             _WITHOUT_WILL.add(self)
         target = topic(self._stream, leaf)
-        await self._outlet.publish(self._broker, target, text, retain=leaf == "status", expiry=expiry, will=will)
+        await self._connection.publish(self._broker, target, text, retain=leaf == "status", expiry=expiry, will=will)
 
 
 async def say_last_wills() -> None:
-    """For a process that is about to end at once: publish what the wills of its shared connections cannot."""
+    """Publish ``offline`` for each sink that has no last will. A process calls this just before it exits abruptly."""
     for sink in (sinks := list(_WITHOUT_WILL)):
-        sink._abandoned = True
-    await asyncio.gather(*(one._publish("status", json.dumps(one._offline)) for one in sinks), return_exceptions=True)
+        sink._declared_offline = True
+    await asyncio.gather(
+        *(sink._publish("status", json.dumps(sink._offline)) for sink in sinks), return_exceptions=True
+    )
 
 
-def _dated(status: Mapping[str, Any]) -> str:
+def _with_timestamp(status: Mapping[str, Any]) -> str:
     return json.dumps({**status, "utc": utc_now()})

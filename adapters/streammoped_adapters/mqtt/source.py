@@ -1,4 +1,4 @@
-"""Samples from ``streammoped/STREAM/samples``."""
+"""Receives samples from ``streammoped/STREAM/samples``."""
 
 from collections.abc import AsyncIterator, Iterator
 from dataclasses import replace
@@ -10,46 +10,48 @@ from streammoped.plugins import Item, Source
 from streammoped.stream import Link, Rejected, StreamInfo
 
 from .broker import Broker, topic
-from .feed import Expelled, Subscribed, subscription
-from .messages import Known, decode
-from .packets import Arrival
+from .messages import StreamInfoCache, decode
+from .packets import ReceivedMessage
+from .subscriber_connection import NeedsOwnConnection, Subscribed, subscription
 
 
 class MqttSource(Source):
+    """The source for ``mqtt://`` and ``mqtts://``. It shares a connection with other beds where it can."""
+
     def __init__(self, url: str) -> None:
         self._broker = Broker(url)
-        self.name = self._broker.own_stream()
+        self.name = self._broker.require_stream()
         self._topic = topic(self.name, "samples")
         self._info: StreamInfo | None = None
-        self._known = Known()
+        self._info_cache = StreamInfoCache()
 
     async def read(self) -> AsyncIterator[Item]:
-        broker, worked, alone = self._broker, False, False
+        broker, has_subscribed, alone = self._broker, False, False
         while True:
             async with subscription(broker, self._topic, alone=alone) as inbox:
-                while not isinstance(news := await inbox.get(), Expelled):
-                    if isinstance(news, Arrival):
-                        for item in self._items(news):
+                while not isinstance(received := await inbox.get(), NeedsOwnConnection):
+                    if isinstance(received, ReceivedMessage):
+                        for item in self._items(received):
                             yield item
-                    elif isinstance(news, Subscribed):
-                        worked = True
+                    elif isinstance(received, Subscribed):
+                        has_subscribed = True
                         yield Link(True, f"connected to the broker at {broker.address}")
                     else:
-                        yield self._lost(news, worked)
+                        yield self._link_after_error(received, has_subscribed)
             alone = True
             yield Link(False, f"the broker at {broker.address} hung up at the subscription; trying again")
 
-    def _lost(self, error: Exception, worked: bool) -> Link:
+    def _link_after_error(self, error: Exception, has_subscribed: bool) -> Link:
         if not isinstance(error, aiomqtt.MqttError):
             raise error
-        if (refusal := self._broker.refusal(error)) and not worked:
+        if (refusal := self._broker.refusal(error)) and not has_subscribed:
             raise InputError(refusal) from None
         return Link(False, refusal or f"no connection to the broker at {self._broker.address} ({error}); trying again")
 
-    def _items(self, arrival: Arrival) -> Iterator[Item]:
-        if arrival.retained:
+    def _items(self, message: ReceivedMessage) -> Iterator[Item]:
+        if message.retained:
             yield Rejected("retained", "the broker had kept it, so its samples are old")
-        elif isinstance(decoded := decode(arrival.payload, self.name, arrival.time, self._known), Rejected):
+        elif isinstance(decoded := decode(message.payload, self.name, message.time, self._info_cache), Rejected):
             yield decoded
         else:
             info, chunk = decoded
