@@ -1,1 +1,1 @@
-"""Sources and sinks of streammoped: everything that touches a file, a socket or a clock."""
+"""streammoped's sources, sinks and file readers: everything that touches a file, a socket or a clock."""

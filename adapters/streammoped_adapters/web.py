@@ -1,4 +1,4 @@
-"""Listening for HTTP, for the metrics and for the screen."""
+"""Runs the HTTP servers of the metrics and of the screen."""
 
 import os
 from collections.abc import AsyncIterator
@@ -10,7 +10,7 @@ from streammoped.errors import InputError
 
 
 def parse_address(address: str) -> tuple[str, int]:
-    """``HOST:PORT``, or a port alone for loopback."""
+    """Return the host and port of ``HOST:PORT``. A port alone means the loopback address."""
     host, _, port = address.rpartition(":")
     if not port.isdecimal() or int(port) > 65535:
         raise InputError(f"{address!r} is not an address; give HOST:PORT, such as 127.0.0.1:9100")
@@ -19,7 +19,7 @@ def parse_address(address: str) -> tuple[str, int]:
 
 @asynccontextmanager
 async def serve(app: web.Application, address: str) -> AsyncIterator[str]:
-    """Yields the server's URL. Requests are not logged, since one may carry a token."""
+    """Serve the application and yield its URL. Requests are not logged, since one may carry a token."""
     host, port = parse_address(address)
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
     await runner.setup()

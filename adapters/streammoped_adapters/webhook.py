@@ -1,4 +1,4 @@
-"""Each event as an HTTP POST of its JSON."""
+"""The sink for ``http://`` and ``https://``."""
 
 import os
 
@@ -13,7 +13,7 @@ _TIMEOUT = aiohttp.ClientTimeout(15)
 
 
 class WebhookSink(Sink):
-    """Any answer but 2xx is retried. Errors never quote the URL, which may hold a secret."""
+    """Posts each event as JSON. Any answer but 2xx is retried. Errors never quote the URL, which may hold a secret."""
 
     def __init__(self, url: str, stream: str) -> None:
         try:

@@ -70,7 +70,7 @@ def test_notes_name_lone_edges_and_unread_files(write_edf, tmp_path):
     assert [note.split()[0] for note in notes] == ["Seizures-list.txt", "eeg1.edf.seizures"]
 
 
-def test_labels_are_matched_unblanked_and_may_be_chosen_as_listed(write_edf):
+def test_labels_are_matched_before_redaction_and_may_be_chosen_as_listed(write_edf):
     path = write_edf(annotations=[(10, 5, "Mxller shakes"), (60, 15, "Seizure")], patient="seizure_study_Mxller")
     path.write_bytes(path.read_bytes().replace(b"Mxller", "Müller".encode("cp1252")))
     found = find_seizures(Recording(path))
@@ -98,7 +98,7 @@ def test_bad_annotations_name_their_fault(write_edf, tmp_path, text, cause):
         find_seizures(Recording(write_edf()), tmp_path / "notes.txt")
 
 
-def test_a_side_file_in_a_code_page_is_read_with_a_note_or_as_told(write_edf, tmp_path):
+def test_a_side_file_in_a_code_page_is_read_with_a_note_or_in_the_given_encoding(write_edf, tmp_path):
     path, label = write_edf(), "приступ"
     (tmp_path / "eeg1_events.tsv").write_text(BIDS + "1\t1\tgeöffnet\n60\t15\tseizure\n", "cp1252")
     found = find_seizures(Recording(path))

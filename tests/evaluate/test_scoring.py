@@ -78,7 +78,7 @@ def test_a_warning_runs_on_to_the_end_of_its_alarm():
 
 
 def test_scores_add_up_and_their_interval_is_clopper_pearsons():
-    hit, miss = (score_events([event("ready", 0), *one], [(100, 130)], 500) for one in (raised(110, 120), []))
+    hit, miss = (score_events([event("ready", 0), *alarms], [(100, 130)], 500) for alarms in (raised(110, 120), []))
     total = sum([hit] * 7 + [miss] * 3, Score()).figures()
     assert pick(total, "sensitivity watched_seconds delays") == (0.7, 5000, (10,) * 7)
     assert total["sensitivity_ci"] == pytest.approx(tuple(binomtest(7, 10).proportion_ci()))
@@ -89,11 +89,13 @@ def test_a_run_that_never_watched_has_no_rates():
     assert pick(result, "watched_seconds false_alarms_per_day share_in_alarm sensitivity_ci") == (0, None, None, None)
 
 
-SPANS = st.lists(st.tuples(st.integers(0, 6000), st.integers(1, 700)).map(lambda one: (one[0], sum(one))), max_size=6)
+SPANS = st.lists(
+    st.tuples(st.integers(0, 6000), st.integers(1, 700)).map(lambda pair: (pair[0], sum(pair))), max_size=6
+)
 
 
 @given(SPANS.map(merge), SPANS.map(merge))
 def test_counts_are_timescorings_on_the_whole_timeline(seizures, alarms):
     expected = EventScoring(Annotation(seizures, 10, 70_000), Annotation(alarms, 10, 70_000))
-    result = figures([one for span in alarms for one in raised(*span)], seizures, 7000)
+    result = figures([alarm_event for span in alarms for alarm_event in raised(*span)], seizures, 7000)
     assert pick(result, "seizures caught false_alarms") == (expected.refTrue, expected.tp, expected.fp)

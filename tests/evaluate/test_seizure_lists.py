@@ -28,7 +28,7 @@ def hour_of_eeg(folder, name="PN07-1.edf", start="10:00:00"):
 
 
 def entry(name="PN07-1.edf", registration=("10.00.00", "11.00.00"), start="10.10.00", end="10.11.00"):
-    """Its six lines are a heading, the file, the registration's two times and the seizure's two."""
+    """Return six lines of a Siena list: a heading, the file, the registration's two times and the seizure's two."""
     return (
         f"Seizure n 1 (in sleep):\nFile name: {name} \nRegistration start time:{registration[0]}\n"
         f"Registration end time:  {registration[1]}\nSeizure start time: {start}\nSeizure end time: {end}\n"
@@ -63,7 +63,7 @@ def test_times_of_day_become_seconds_in_any_spelling_and_over_midnight(
 
 
 @given(st.data())
-def test_a_list_that_loses_or_garbles_a_line_never_loses_a_seizure_in_silence(tmp_path_factory, data):
+def test_a_list_with_a_lost_or_garbled_line_never_silently_loses_a_seizure(tmp_path_factory, data):
     lines = (entry() + entry(start="10.30.00", end="10.31.00")).splitlines()
     row = data.draw(st.integers(0, len(lines) - 1))
     at = data.draw(st.integers(0, len(lines[row]) - 1))
@@ -97,10 +97,10 @@ def test_a_list_that_loses_or_garbles_a_line_never_loses_a_seizure_in_silence(tm
         (entry(registration=("09.50.00", "10.50.00")), (1200, 1260), "the list's is used"),
     ],
 )
-def test_what_a_siena_list_leaves_open_is_settled_with_a_note(tmp_path, text, span, note):
+def test_a_small_ambiguity_in_a_siena_list_is_resolved_with_a_note(tmp_path, text, span, note):
     found = siena(path := hour_of_eeg(tmp_path), text)
     assert found.spans == [span]
-    assert [note in one for one in found.notes] == ([True] if note else [])
+    assert [note in found_note for found_note in found.notes] == ([True] if note else [])
     assert find_recordings([str(tmp_path)]) == [path]
 
 
@@ -176,7 +176,7 @@ def test_a_bad_seizeit_list_is_refused_with_its_row(tmp_path, text, cause):
         find_seizures(Recording(hour_of_eeg(tmp_path, "P_ID07_r1.edf")))
 
 
-def test_each_corpus_s_people_are_told_apart_by_name():
+def test_the_person_is_found_in_the_file_names_of_each_corpus():
     names = ("P_ID07_r1.edf", "P_ID07_r12.edf", "P_ID8_r1.edf", "PN10-4.5.6.edf")
     assert [person_from_name(Path(name)) for name in names] == ["P_ID07", "P_ID07", "P_ID8", "PN10"]
 
@@ -189,5 +189,5 @@ def test_evaluate_scores_a_folder_with_both_lists_and_a_table_of_patients(cli, w
     (tmp_path / "subject_info.csv").write_text("patient_id, age_years\nPN07, 20\n")
     done = cli("evaluate", tmp_path, "--json", "--no-curve", "--jobs", 1, *QUICK_FLAGS)
     *recordings, total = parse(done.stdout)
-    assert [one["seizure_spans"] for one in recordings] == [[[60, 75]]] * 2
+    assert [recording["seizure_spans"] for recording in recordings] == [[[60, 75]]] * 2
     assert (done.returncode, total["caught"]) == (0, 2)

@@ -5,9 +5,12 @@ from streammoped_adapters.files.recording import Recording
 
 @pytest.fixture(scope="session")
 def read(tmp_path_factory):
-    """Reads text, bytes or a path whole. The recording gets its ``samples``, ``gaps``, ``labels`` and ``notes``."""
+    """Return a function that reads text, bytes or a path into a ``Recording``.
 
-    def whole(content, only_eeg=True, **options):
+    The recording gets the extra attributes ``samples``, ``gaps``, ``labels``, ``marks`` and ``notes``.
+    """
+
+    def read_whole(content, only_eeg=True, **options):
         path = content
         if isinstance(content, str | bytes):
             path = tmp_path_factory.mktemp("text") / "x.csv"
@@ -16,8 +19,8 @@ def read(tmp_path_factory):
         table = recording.table()
         recording.samples, recording.labels = table.samples, table.labels
         recording.gaps = [(row, gap.missing) for row, gap in table.gaps]
-        recording.marks = [(one.onset, one.text) for one in recording.annotations()]
+        recording.marks = [(annotation.onset, annotation.text) for annotation in recording.annotations()]
         recording.notes = "\n".join(recording.reader.notes)
         return recording
 
-    return whole
+    return read_whole

@@ -119,7 +119,7 @@ def test_the_preset_decides_in_every_command_and_a_calibration_keeps_its_channel
 def test_a_bed_of_an_earlier_release_keeps_its_channels_and_so_its_baseline(
     tmp_path, earlier_release, preset, names, earlier, now
 ):
-    """That release chose the ``earlier`` channels by itself. This one does so only when told."""
+    """The earlier release chose the ``earlier`` channels by default. This release chooses them only on request."""
     path = write_csv(tmp_path / "x.csv", seizure(40, strength=0, channels=3), names.split(","))
 
     def run(**options):

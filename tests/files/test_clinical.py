@@ -169,7 +169,7 @@ def test_a_missing_package_is_named(cli, tmp_path, monkeypatch, name, start, pac
     assert cli("inspect", next(tmp_path.iterdir())).stderr.endswith(f"run: pip install {package}\n")
 
 
-def test_what_is_missing_packed_or_damaged_is_told_in_full(read, tmp_path):
+def test_a_missing_compressed_or_damaged_file_is_reported_with_a_remedy(read, tmp_path):
     formats.persyst(tmp_path / "a.lay", X).with_suffix(".dat").unlink()
     formats.curry(tmp_path / "b.cdt", X).unlink()
     (tmp_path / "c.raw.gz").write_bytes(gzip.compress(formats.egi(tmp_path / "c.raw", X).read_bytes()))

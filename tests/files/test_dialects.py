@@ -18,7 +18,7 @@ NOTES = ["ok", "", "two\nlines", 'said "so"', "a, b; c", "took 5 mg", "one\n\n2 
 
 @st.composite
 def tables(draw):
-    """The file, the options that it needs, and the names, rate and values that it holds."""
+    """Draw a file's content, the options that it needs, its decimal mark, and the names, rate and values in it."""
     rng = np.random.default_rng(draw(st.integers(0, 2**32)))
     delimiter, decimal = draw(st.sampled_from([",.", ";.", ";,", "\t.", "\t,", "|.", " .", " ,", ",,"]))
     length, width = draw(st.sampled_from([70, 300, 5200])), draw(st.integers(1, 6))
@@ -43,8 +43,8 @@ def tables(draw):
         ]
         header, rows = [clock, *header], [[stamp, *row] for stamp, row in zip(stamps, rows, strict=True)]
         rows = rows[:: draw(st.sampled_from([1, -1]))]
-    turned = draw(st.integers(0, 4)) == 0 and delimiter != " "
-    if not turned and draw(st.booleans()):
+    transposed = draw(st.integers(0, 4)) == 0 and delimiter != " "
+    if not transposed and draw(st.booleans()):
         notes = rng.choice([note for note in NOTES if note or delimiter != " "], length)
         notes[np.isnan(values).any(axis=1)] = "lost"  # A lone row of nothing is taken for a spacer.
         header, rows = [*header, "remark"], [[*row, note] for row, note in zip(rows, notes, strict=True)]
@@ -55,13 +55,13 @@ def tables(draw):
         file.write(draw(st.sampled_from(["", COMMENT, "Über-EEG\n\n", "Study\nsecond-title\n"])))
     quoting = draw(st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]))
     csv.writer(file, delimiter=delimiter, quoting=quoting, lineterminator="\n").writerows(
-        zip(*rows, strict=True) if turned else rows
+        zip(*rows, strict=True) if transposed else rows
     )
     text = file.getvalue().replace("\n", draw(st.sampled_from(["\n", "\r\n", "\r"])))
     content = text.encode(draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])))
     first = 2 if clock else 1
     names = names if named else [f"ch{first + column}" for column in range(width)]
-    options = {"transpose": True} if turned else {}
+    options = {"transpose": True} if transposed else {}
     return (
         gzip.compress(content) if draw(st.booleans()) else content,
         options,

@@ -17,7 +17,10 @@ X = seizure(20, strength=0, channels=2)
 
 
 def edf(x=X, onsets=None, notes=(), labels=(b"C3", b"C4"), top=b"3276.7", seconds=b"1"):
-    """A count is 0.1 uV. ``onsets`` are the records' stamps, and ``notes`` their times and texts."""
+    """Return an EDF+ file in which a count is 0.1 uV.
+
+    ``onsets`` are the records' stamps; ``notes`` are (time, text).
+    """
     size = round(RATE * float(seconds.replace(b",", b".")))
     count, kind = len(x) // size, b"EDF+C" if onsets is None else b"EDF+D"
     onsets = np.arange(count) * size / RATE if onsets is None else onsets
@@ -38,11 +41,11 @@ def edf(x=X, onsets=None, notes=(), labels=(b"C3", b"C4"), top=b"3276.7", second
 
 @pytest.fixture(scope="session")
 def read_edf(read, tmp_path_factory):
-    def whole(content, name="x.edf", **options):
+    def read_whole(content, name="x.edf", **options):
         (path := tmp_path_factory.mktemp("edf") / name).write_bytes(content)
         return read(path, **options)
 
-    return whole
+    return read_whole
 
 
 def test_decimal_commas_in_the_header_and_the_notes(read_edf):
@@ -53,7 +56,7 @@ def test_decimal_commas_in_the_header_and_the_notes(read_edf):
     np.testing.assert_allclose(found.samples, X / 10, atol=1e-9)
 
 
-def test_a_range_that_cannot_scale_is_never_passed_over(read_edf):
+def test_a_range_that_cannot_scale_gets_a_note_or_an_error(read_edf):
     found = read_edf(edf(top=b"0"))
     assert (found.info.units, "counts" in found.notes) == ((), True)
     np.testing.assert_array_equal(found.samples, X)
@@ -98,7 +101,7 @@ def test_notes_follow_stamps_that_drift_and_a_record_far_too_early_is_refused(re
             read_edf(edf(onsets=onsets))
 
 
-def test_gzip_is_read_and_its_damage_is_told(read_edf):
+def test_gzip_is_read_and_its_damage_is_reported(read_edf):
     packed = gzip.compress(edf(notes=[(2, b"a")]))
     found = read_edf(packed, "p1.day1.EDF.gz")
     assert (found.info.name, found.marks) == ("p1.day1", [(2, "a")])
@@ -120,7 +123,7 @@ def test_a_file_of_annotations_says_so_and_serves_evaluate(cli, tmp_path, first,
     assert of_type(lines, "recording")[0]["seizure_spans"] == [[60, 75]]
 
 
-def test_a_rate_past_the_limit_names_the_file_and_a_remedy_that_is_open(cli, tmp_path):
+def test_a_rate_past_the_limit_names_the_file_and_a_usable_remedy(cli, tmp_path):
     (path := tmp_path / "fast.edf").write_bytes(edf().replace(b"20      1       ", b"20      0.002   "))
     assert "fast.edf: its rate is 64000 Hz" in (message := cli("replay", path).stderr)
     assert "downsample" in message and "--rate" not in message

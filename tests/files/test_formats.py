@@ -14,7 +14,7 @@ def write_edf(path, x, annotations=()):
     signals = [
         signal(column, RATE, label=f"EEG {name}-REF", **exact) for name, column in zip(CHANNELS, x.T, strict=True)
     ]
-    notes = [edfio.EdfAnnotation(*one) for one in annotations]
+    notes = [edfio.EdfAnnotation(*annotation) for annotation in annotations]
     kind(
         [*signals, signal(x[::2, 0], RATE / 2, label="ECG")], patient=edfio.Patient(name="Surname"), annotations=notes
     ).write(path)
@@ -41,7 +41,7 @@ def test_the_same_samples_give_the_same_events_in_every_format(cli, tmp_path):
     assert len(runs[0]) > 5
 
 
-def test_edf_that_is_paused_uncounted_cut_short_or_boastful(cli, tmp_path):
+def test_edf_that_is_paused_uncounted_cut_short_or_claims_too_many_records(cli, tmp_path):
     path = write_edf(tmp_path / "x.edf", seizure(), [(3, 1, "Surname sleeps")])
     whole = path.read_bytes()
 

@@ -17,7 +17,7 @@ def text(rows, delimiter=","):
 
 
 def mind_monitor(rate=256, packet=12, events=0, padded=False):
-    """``events`` rows follow each tenth sample, and some come before the first."""
+    """Return Mind Monitor's CSV, with ``events`` rows of events before every tenth sample, including the first."""
     bands = [f"{band}_{name}" for band in ("Delta", "Theta", "Alpha", "Beta", "Gamma") for name in MUSE]
     others = ["AUX_RIGHT", "Accelerometer_X", "Gyro_X", "PPG_Ambient", "Heart_Rate", "HeadBandOn", "HSI_TP9", "Battery"]
     rows = [["TimeStamp", *bands, *(f"RAW_{name}" for name in MUSE), *others, "Elements"]]
@@ -54,7 +54,7 @@ def test_emotivs_older_export(read, delimiter, wrap):
 @pytest.mark.parametrize(("stated", "rate"), [("128", 128), ("eeg_256;mot_64;pm_0.1", 256), (None, 128)])
 def test_emotivs_newer_export(read, stated, rate):
     title = f"title:a, start timestamp:1709287200.0, headset type:INSIGHT, sampling rate:{stated}, samples:1536,\n"
-    names = ["Timestamp", "OriginalTimestamp", "EEG.Counter", "EEG.Interpolated", *(f"EEG.{one}" for one in INSIGHT)]
+    names = ["Timestamp", "OriginalTimestamp", "EEG.Counter", "EEG.Interpolated", *(f"EEG.{name}" for name in INSIGHT)]
     names += ["EEG.RawCq", "EEG.BatteryPercent", "MarkerIndex", "MarkerValueInt", "EEG.MarkerHardware", "CQ.AF3"]
     names += ["EQ.SampleRateQuality", "EQ.AF3", "MOT.Q0", "PM.Focus.Scaled", "POW.AF3.Theta"]
     rows = (
@@ -86,7 +86,7 @@ def test_brainflow_at_any_rate(read, rate, eeg, stamp, packet):
 
 
 @pytest.mark.parametrize("lost", [3, 300, 2000, 5121])
-def test_the_stamps_show_how_often_the_counter_turned_in_a_gap(read, lost):
+def test_the_stamps_show_how_often_the_counter_wrapped_in_a_gap(read, lost):
     assert read(brainflow(1000, 8, 22, rows=[*range(1000), *range(1000 + lost, 2000 + lost)])).gaps == [(1000, lost)]
 
 

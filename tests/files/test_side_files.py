@@ -26,7 +26,10 @@ def write_edf(path):
 
 
 def rows(header, row, count):
-    """In ``row``, ``{n}`` is its number and ``{x}`` a random value."""
+    """Return a table of ``count`` rows.
+
+    In the template ``row``, ``{n}`` is the row's number and ``{x}`` a random value.
+    """
     values = np.random.default_rng(0).normal(size=count).round(3)
     return header + "".join(f"\n{row.format(n=number, x=x)}" for number, x in enumerate(values))
 
@@ -42,7 +45,7 @@ def rows(header, row, count):
         ("notes.txt", "Recorded on ward 3 in spring.\nAsk the technician about the gain.\n"),
     ],
 )
-def test_a_side_table_is_passed_over_with_a_note_and_is_read_when_it_is_named(tmp_path, caplog, name, text):
+def test_a_side_table_is_skipped_with_a_note_and_is_read_when_it_is_named(tmp_path, caplog, name, text):
     caplog.set_level(logging.INFO)
     path = write_edf(tmp_path / "eeg1.edf")
     (tmp_path / name).write_text(text)
@@ -77,7 +80,7 @@ def test_a_table_of_samples_or_a_damaged_one_is_a_recording(tmp_path, name, text
     assert find_recordings([str(tmp_path)]) == [path, tmp_path / name]
 
 
-def test_samples_under_a_side_file_s_name_are_not_passed_over_in_silence(tmp_path, caplog):
+def test_samples_with_the_name_of_a_side_file_are_skipped_with_a_note(tmp_path, caplog):
     caplog.set_level(logging.INFO)
     path = write_edf(tmp_path / "readme_first.edf")
     (tmp_path / "pump_events.tsv").write_text(rows("flow\ttemp", "{x}\t{x}", 300))
@@ -86,7 +89,7 @@ def test_samples_under_a_side_file_s_name_are_not_passed_over_in_silence(tmp_pat
     assert ["pump_events.tsv" in line for line in caplog.messages] == [True]
 
 
-def test_a_bids_dataset_s_other_copies_are_passed_over_unless_they_are_named(tmp_path, caplog):
+def test_other_copies_in_a_bids_dataset_are_skipped_unless_they_are_named(tmp_path, caplog):
     caplog.set_level(logging.INFO)
     path, original = write_edf(tmp_path / EDF), write_edf(tmp_path / "sourcedata/1.edf")
     assert find_recordings([str(tmp_path)]) == [original, path]

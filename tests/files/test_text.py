@@ -17,7 +17,7 @@ def rows(template, delimiter=", ", indices=range(400)):
 
 
 @given(st.binary(max_size=60) | st.text('01,.;"\n\t -e#T:/', max_size=60).map(str.encode), st.booleans())
-def test_anything_is_read_or_refused_in_words(read, content, transpose):
+def test_any_content_is_read_or_refused_with_a_message(read, content, transpose):
     try:
         found = read(content, transpose=transpose or None)
     except InputError as error:
@@ -104,7 +104,7 @@ def test_a_title_above_a_table_of_dates(read, title):
         ("subject: 1, day: 2, room: 3, by: x", "{x}", "ch1,ch2,ch3", "row 1 does not fit"),
     ],
 )
-def test_a_header_of_another_length_than_the_rows_is_never_dropped_in_silence(read, header, template, names, note):
+def test_a_header_of_another_length_than_the_rows_is_never_silently_dropped(read, header, template, names, note):
     found = read(f"{header}\n{rows(template)}")
     assert found.info.channels == tuple(names.split(","))
     assert note in found.notes and bool(note) == bool(found.notes)
@@ -153,7 +153,7 @@ def test_standard_input_is_read_like_a_file(cli, monkeypatch, flags):
     assert (facts["samples"], len(facts["channels"])) == X.shape
 
 
-def test_the_encoding_is_guessed_in_words_and_a_given_one_is_for_what_is_not_unicode(read):
+def test_a_guessed_encoding_gets_a_note_and_a_given_one_applies_only_to_non_unicode(read):
     text = "жёлтый,яд,c\n" + rows("{x}")
     assert "--encoding" in read(text.encode("cp1251")).notes
     for content, encoding in ((text.encode("cp1251"), "cp1251"), (text, "cp1251"), (text.encode() + b"#\xe9", None)):
@@ -161,13 +161,13 @@ def test_the_encoding_is_guessed_in_words_and_a_given_one_is_for_what_is_not_uni
         assert (found.info.channels[:2], found.notes) == (("жёлтый", "яд"), "")
 
 
-def test_a_turned_table_keeps_its_time_its_years_and_its_title(read):
-    def turned(first, title=""):
+def test_a_transposed_table_keeps_its_time_its_years_and_its_title(read):
+    def transposed(first, title=""):
         return read(title + "\n".join(",".join(map(str, row)) for row in [first, ["a", *X[:, 0]]]), transpose=True)
 
-    assert turned(["Time (ms)", *range(400)]).info.rate == 1000
-    assert turned(["b", *X[:, 1]], "Sampling rate: 250 Hz\n").info.rate == 250
-    found = turned(["country", *range(1600, 2000)])
+    assert transposed(["Time (ms)", *range(400)]).info.rate == 1000
+    assert transposed(["b", *X[:, 1]], "Sampling rate: 250 Hz\n").info.rate == 250
+    found = transposed(["country", *range(1600, 2000)])
     assert (found.info.channels, found.labels[0]) == (("a",), "1600")
 
 

@@ -52,7 +52,7 @@ def test_the_unit_is_read_from_a_row_of_units(read, units):
 
 @pytest.mark.parametrize(("first", "step", "guess"), [(0, 0.5, 2), (1.7e9, 0.01, 100), (1.7e12, 4, 250)])
 @pytest.mark.parametrize("rate", [2000, 120, 77])
-def test_an_assumed_unit_is_said_and_gives_way(read, first, step, guess, rate):
+def test_an_assumed_unit_gets_a_note_and_a_given_rate_overrides_it(read, first, step, guess, rate):
     kept = np.r_[ROWS[:300], ROWS[350:]]
     found = read(content := table("Time", first + step * kept, kept))
     assert (found.info.rate, "assumed" in found.notes, "--rate" in found.notes) == (guess, True, True)
@@ -66,7 +66,7 @@ def test_a_stated_rate_settles_the_unit_and_is_no_sample(read, title):
     assert (found.info.rate, found.notes, len(found.samples)) == (2000, "", len(X))
 
 
-def test_every_command_says_a_guess(cli, tmp_path, caplog):
+def test_every_command_reports_a_guessed_unit(cli, tmp_path, caplog):
     (path := tmp_path / "x.csv").write_text(table("Time", ROWS / 2))
     for words in (["replay"], ["segment"], ["evaluate", "--seizure-free"], ["calibrate", "-o", tmp_path / "c.json"]):
         caplog.clear()
@@ -103,14 +103,14 @@ def test_the_order_of_day_and_month_may_show_only_at_midnight(read, form):
     assert (found.info.rate, found.gaps, len(found.samples)) == (1, [], 8000)
 
 
-def test_falling_numbers_and_years_are_read_from_the_last_row_unless_told_otherwise(read):
-    days = [one.replace("-", ",") for one in dates("%Y-%m-%d", 86400)]
+def test_falling_numbers_and_years_are_read_from_the_last_row_by_default(read):
+    days = [day.replace("-", ",") for day in dates("%Y-%m-%d", 86400)]
     for content in (table("time", ROWS[::-1] / 100, ROWS[::-1]), table("year,month,day", days[::-1], ROWS[::-1])):
         np.testing.assert_array_equal(read(content).samples, X)
         np.testing.assert_array_equal(read(content, time_column="none").samples, X[::-1])
 
 
-def test_time_that_steps_back_or_is_in_no_order_is_said(read):
+def test_time_that_steps_back_or_is_in_no_order_gets_a_note(read):
     swapped = np.r_[ROWS[:100], 101, 100, ROWS[102:]]
     assert "steps back 1 time(s), first after sample 101" in read(table("date", dates("%F", 86400, swapped))).notes
     found = read(table("time", np.random.default_rng(0).permutation(ROWS) / 100))
@@ -130,7 +130,7 @@ def test_rising_dates_overrule_a_falling_column_of_times(read):
     np.testing.assert_array_equal(read(table("date,time", laps)).samples, X)
 
 
-def test_months_quarters_and_seconds_that_fall_are_turned(read):
+def test_months_quarters_and_seconds_that_fall_are_reversed(read):
     months = [datetime(1970 + row // 12, row % 12 + 1, 1).strftime("%b-%y") for row in ROWS]
     for name, times in (
         ("when", months),

@@ -5,16 +5,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from streammoped_adapters.files.recording import Recording
-from streammoped_adapters.timestamps import JITTER_SECONDS, PATIENCE_SECONDS, GapFinder, measure_clock, round_rate
+from streammoped_adapters.timestamps import CONFIRMATION_SECONDS, JITTER_SECONDS, GapFinder, measure_clock, round_rate
 
 from streammoped.stream import Chunk, Gap
 
-RATE, SECONDS = 250, 120
+RATE = 250
+SECONDS = 120
 ROWS = np.arange(RATE * SECONDS)
 
 
 def stamps(kind, rows=ROWS, seed=0):
-    """Of the samples with these numbers, in packets of half a second."""
+    """Return stamps of this kind for the samples with the numbers ``rows``, sent in packets of half a second."""
     packet, within = rows // 125, rows % 125
     delay = np.random.default_rng(seed).uniform(0, 0.4, packet.max() + 1)[packet]
     kinds = {
@@ -29,8 +30,8 @@ def stamps(kind, rows=ROWS, seed=0):
 
 
 def gaps(times, size=100, rate=RATE):
-    """Each gap's row and length. Every sample must come out, once and in order."""
-    finder, items = GapFinder(1 / rate, JITTER_SECONDS, 2.0, PATIENCE_SECONDS), []
+    """Return each gap's row and length, and check that every sample comes out once and in order."""
+    finder, items = GapFinder(1 / rate, JITTER_SECONDS, 2.0, CONFIRMATION_SECONDS), []
     rows = np.arange(len(times))[:, None]
     for start in range(0, len(times), size):
         items += finder.split(rows[start : start + size], times[start : start + size])
@@ -87,8 +88,8 @@ def test_a_wrong_rate_is_no_run_of_gaps(kind, nominal):
     assert len(gaps(stamps(kind), rate=nominal)) <= 3
 
 
-def test_samples_are_held_only_while_a_jump_is_in_doubt():
-    finder, times = GapFinder(1 / RATE, JITTER_SECONDS, 2.0, PATIENCE_SECONDS), stamps("bursts")
+def test_samples_are_held_only_while_a_jump_is_unconfirmed():
+    finder, times = GapFinder(1 / RATE, JITTER_SECONDS, 2.0, CONFIRMATION_SECONDS), stamps("bursts")
     for start in range(0, 1000, 125):
         items = finder.split(np.zeros((125, 1)), times[start : start + 125])
         assert [len(item.samples) for item in items if isinstance(item, Chunk)] == [125]

@@ -37,7 +37,7 @@ def test_offsets_drift_hum_and_faulty_electrodes_say_nothing_of_the_unit():
         assert notes(x, ["uV"] * 4) == []
 
 
-def test_channels_are_judged_by_the_unit_that_each_states():
+def test_each_channel_is_checked_against_its_own_unit():
     assert notes(EEG * [1, 1, 1e-3, 1e6], ["uV", "uV", "mV", "counts"]) == []
     (note,) = notes(EEG, ["uV", "uV", "uV", "mV"])
     assert note.startswith("the unit mV")

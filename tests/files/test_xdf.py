@@ -13,7 +13,7 @@ ROWS = np.arange(60 * RATE)
 
 
 def signal(rows=ROWS, stamps=None, **fields):
-    """The first channel carries the sample's number."""
+    """Return an EEG stream whose first channel holds each sample's number."""
     stamps = 1000 + rows / RATE if stamps is None else stamps
     return {"nominal_srate": RATE, "labels": ["C3", "C4"]} | fields, stamps, np.column_stack([rows, -rows])
 
@@ -27,11 +27,11 @@ def test_a_marker_keeps_its_sample_through_dropouts(read, tmp_path_factory, loss
     kept = ROWS[~np.isin(ROWS // 128, list(losses)) | (length <= ROWS % 128)]
     stream = signal(kept, 1000 + kept / RATE * (1 + drift))
     found = read(xdf(tmp_path_factory.mktemp("xdf") / "x.xdf", stream, markers(time * (1 + drift))))
-    assert found.gaps == [(int(np.searchsorted(kept, 128 * one)), length) for one in sorted(losses)]
+    assert found.gaps == [(int(np.searchsorted(kept, 128 * loss)), length) for loss in sorted(losses)]
     assert found.marks == [(pytest.approx(time, abs=0.02), "a")]
 
 
-def test_markers_on_another_clock_are_left_out_or_doubted_in_words(read, tmp_path):
+def test_markers_on_another_clock_are_left_out_or_get_a_note(read, tmp_path):
     found = read(xdf(tmp_path / "x.xdf", signal(), markers(-500, -2, 30, 1.7e9)))
     assert (found.marks, "3 marker(s) of 'notes' are left out" in found.notes) == ([(30, "a")], True)
     found = read(xdf(tmp_path / "x.xdf", signal(hostname="amp"), markers(30, hostname="laptop")))

@@ -32,7 +32,7 @@ def test_gives_the_events_of_a_replay_and_markers_and_survives_a_killed_outlet(s
     until(lambda: not monitor.metric("connected"))
     start("publish", path, "lsl://bed", "--rate", RATE, "--speed", 4, metrics=False)
     assert until(lambda: monitor.events("gap"))[0]["refilling"]
-    assert "lsl://bed" in [one["url"] for one in parse(cli("streams", "--json").stdout)]
+    assert "lsl://bed" in [stream["url"] for stream in parse(cli("streams", "--json").stdout)]
     assert monitor.stop() == 0
 
 
@@ -74,32 +74,32 @@ def test_a_ward_finds_a_headsets_eeg_whose_bursts_are_no_gaps_and_whose_rate_can
     until(lambda: monitor.metric("samples_total") == 12_800 and "wrong-rate" in ward.states("headset"))
     until(lambda: essence(monitor.events()) == essence(Monitor(CHANNELS, RATE, **QUICK).push(seizure())), 10)
     assert (monitor.metric("wrong_rate"), pulse.have_consumers()) == (0, False)
-    urls = {one["url"] for one in parse(cli("streams", "--json").stdout)}
+    urls = {stream["url"] for stream in parse(cli("streams", "--json").stdout)}
     assert urls == {"lsl://headset?type=EEG", "lsl://headset?type=PPG"}
 
 
 @isolated
 def test_stays_with_its_amplifier_and_names_another_that_it_takes_in_the_end(monkeypatch):
-    monkeypatch.setattr(source, "_LOYALTY_SECONDS", 5.0)
+    monkeypatch.setattr(source, "_SAME_DEVICE_SECONDS", 5.0)
 
-    async def story():
+    async def scenario():
         items, outlets = source.LslSource("lsl://amp").read(), {"own": outlet("own")}
 
-        async def coming(test):
+        async def next_item(test):
             async for item in items:
                 if test(item):
                     return item
 
-        assert (await coming(lambda item: isinstance(item, StreamInfo))).device.startswith("own on ")
+        assert (await next_item(lambda item: isinstance(item, StreamInfo))).device.startswith("own on ")
         outlets["other"] = outlet("other")
         for returns in (True, False):
             del outlets["own"]
-            await coming(lambda item: "although another stream matches" in getattr(item, "detail", ""))
+            await next_item(lambda item: "although another stream matches" in getattr(item, "detail", ""))
             outlets |= {"own": outlet("own")} if returns else {}
-            info = await coming(lambda item: isinstance(item, StreamInfo))
+            info = await next_item(lambda item: isinstance(item, StreamInfo))
             assert info.device.startswith("own on " if returns else "other on ")
 
-    asyncio.run(story())
+    asyncio.run(scenario())
 
 
 @isolated

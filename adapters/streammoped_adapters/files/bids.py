@@ -12,7 +12,7 @@ from streammoped.errors import InputError
 from .compression import plain_name
 from .reader import Reader
 from .text import cells
-from .text.lines import Lines
+from .text.lines import LineReader
 
 #: The file that marks the top folder of a dataset.
 DATASET_DESCRIPTION = "dataset_description.json"
@@ -65,7 +65,7 @@ def _channels_table(recording: Path) -> Path | None:
 
 def _bad_names(table: Path, encoding: str | None) -> list[str]:
     try:
-        lines = list(islice(chain.from_iterable(Lines(table, encoding)), _MAX_ROWS))
+        lines = list(islice(chain.from_iterable(LineReader(table, encoding)), _MAX_ROWS))
     except (InputError, OSError) as error:
         cause = str(error.strerror if isinstance(error, OSError) else error).partition(";")[0]
         raise InputError(f"cannot read {table.name}: {cause}; save it as UTF-8 text, or remove it") from None

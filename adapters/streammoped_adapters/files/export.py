@@ -1,4 +1,4 @@
-"""Events as a BIDS ``events.tsv`` and as MNE annotations, written as they happen."""
+"""Writes events as they happen, as a BIDS ``events.tsv`` or as MNE annotations."""
 
 import re
 from pathlib import Path
@@ -22,7 +22,7 @@ _BIDS_COLUMNS = (
 
 
 class EventExport:
-    """An alarm or a warning is one row, written when it ends and so has its duration."""
+    """A file of events, of the kind "bids" or "mne". An alarm or a warning is one row, written when it ends."""
 
     def __init__(self, path: Path, kind: str) -> None:
         if kind == "mne" and path.suffix != ".txt":
@@ -53,8 +53,8 @@ class EventExport:
             end, event = event, self._open.pop(event[event.type.removesuffix("_end")])
             duration = duration_of(event, end)
         if not self._bids:
-            about = event.get("detector") or event.get("kind") or event.get("problem")
-            print(f"{event.time},{duration},{event.type}{f'/{about}' if about else ''}", file=self._file)
+            subtype = event.get("detector") or event.get("kind") or event.get("problem")
+            print(f"{event.time},{duration},{event.type}{f'/{subtype}' if subtype else ''}", file=self._file)
             return
         channels = event.get("channel") or ",".join(event.get("channels", ()))
         texts = (event.get("detector"), channels, event.get("p_value"), event["message"], event.id, event.get("kind"))
@@ -62,6 +62,6 @@ class EventExport:
 
 
 def cell(value: object) -> str:
-    """Text that stays in its cell, and that no spreadsheet takes for a formula."""
+    """Return text that cannot break out of its table cell, and that a spreadsheet does not take for a formula."""
     text = re.sub(r"[\x00-\x1f\x85\u2028\u2029]", " ", str(value or "n/a")).replace('"', "'").strip()
     return "'" + text if text.startswith(("=", "+", "-", "@")) else text

@@ -1,3 +1,5 @@
+"""The options for reading a file."""
+
 from dataclasses import dataclass
 
 from streammoped.errors import InputError
@@ -6,6 +8,8 @@ from streammoped.options import option
 
 @dataclass(frozen=True)
 class FileOptions:
+    """What the user says about a file, where the file itself is silent or ambiguous."""
+
     rate: float | None = option(None, "samples a second, where the file does not say; it wins over a guess", "HZ")
     stream: str | None = option(None, "which stream of an XDF file: its name or number", "NAME")
     decimal: str | None = option(None, "the decimal mark of text, where ambiguous", choices=("point", "comma"))

@@ -1,4 +1,4 @@
-"""Playing a recording at some speed."""
+"""Plays a recording at a multiple of real time."""
 
 import time
 from collections.abc import Iterator
@@ -8,14 +8,17 @@ from streammoped.stream import Chunk, Gap
 
 
 def paced(items: Iterator[Chunk | Gap], rate: float, speed: float | None) -> Iterator[tuple[float, Chunk | Gap]]:
-    """Each item, in pieces of a tenth of a second, with the seconds to wait before it. No speed, no wait."""
+    """Yield the items in pieces of a tenth of a second, each with the seconds to wait before it.
+
+    Without a ``speed`` the items are yielded whole, with no wait.
+    """
     pace = Pacer(rate, speed)
     for item in items:
         yield from pace.pieces(item)
 
 
 class Pacer:
-    """``paced``, for a caller that fetches the items itself. Its time runs from when it is made."""
+    """Paces items as ``paced`` does, for a caller that fetches them itself. Time counts from the pacer's creation."""
 
     def __init__(self, rate: float, speed: float | None) -> None:
         if speed and speed < 0:

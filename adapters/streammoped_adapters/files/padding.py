@@ -1,4 +1,4 @@
-"""Samples that only fill out a record or a pause. They are marked as MNE marks them, and are read as a gap."""
+"""Turns padding into gaps. Padding is samples that only fill out a record or a pause, marked as MNE marks them."""
 
 import heapq
 from collections.abc import Iterator
@@ -10,18 +10,20 @@ PAUSED = "the recording was paused"
 
 
 class Padding:
+    """The padded spans of a recording, which ``cut`` removes from its samples."""
+
     def __init__(self, rate: float) -> None:
         self._rate = rate
-        #: A heap of the first sample of each span and the one after it, counted with those of gaps.
+        #: A heap of each span's first sample and the sample after its last. Samples that are missing in gaps count.
         self._spans: list[tuple[int, int]] = []
 
     def add(self, onset: float, duration: float) -> None:
-        """Before its samples are cut."""
+        """Add a span, in seconds. Call this before its samples reach ``cut``."""
         if 0 < duration < 1e9 and abs(onset) < 1e9:
             heapq.heappush(self._spans, (round(onset * self._rate), round((onset + duration) * self._rate)))
 
     def cut(self, items: Iterator[Chunk | Gap]) -> Iterator[Chunk | Gap]:
-        """Padding and the pause beside it make one gap. At the file's end it makes none."""
+        """Replace padding with gaps. Padding and an adjacent pause form one gap. Padding at the end is dropped."""
         position = missing = 0
         for item in items:
             if isinstance(item, Gap) and not item.missing:
@@ -42,10 +44,12 @@ class Padding:
                     missing = 0
                 position, samples = position + count, samples[count:]
 
-    def _next_run(self, position: int, most: int) -> tuple[int, bool]:
-        while self._spans and self._spans[0][1] <= position:
+    def _next_run(self, position: int, limit: int) -> tuple[int, bool]:
+        """Return how many samples from ``position`` on, up to ``limit``, are alike, and whether they are padding."""
+        while self._spans:
+            start, end = self._spans[0]
+            if end > position:
+                is_padding = start <= position
+                return min(limit, (end if is_padding else start) - position), is_padding
             heapq.heappop(self._spans)
-        if not self._spans:
-            return most, False
-        start, end = self._spans[0]
-        return min(most, (end if start <= position else start) - position), start <= position
+        return limit, False

@@ -15,7 +15,7 @@ from .options import FileOptions
 from .seizures.sidecars import is_annotation_file
 from .text import cells
 from .text.dates import is_date_or_time
-from .text.lines import Lines
+from .text.lines import LineReader
 from .text.reader import TextReader
 
 log = logging.getLogger(__name__)
@@ -79,7 +79,7 @@ def log_skipped(path: Path, reason: str) -> None:
 
 
 def _first_lines(path: Path) -> list[str]:
-    lines = chain.from_iterable(Lines(path))
+    lines = chain.from_iterable(LineReader(path))
     return [
         line[:_MAX_LINE_CHARACTERS]
         for line in islice(lines, _SAMPLED_ROWS)

@@ -15,16 +15,20 @@ from .recording import Recording
 
 
 @dataclass(frozen=True)
-class _Speed:
+class _PlaybackOptions:
+    """The option in a ``file://`` URL that is not an option of the file itself."""
+
     speed: float = option(1.0, "1 for real time")
 
 
 class FileSource(Source):
+    """The source for ``file://``, which plays a recording as if it were live."""
+
     def __init__(self, url: str) -> None:
         path, _, query = url.partition("://")[2].partition("?")
         values = dict(parse_qsl(query))
-        check_keys(values, names(FileOptions, _Speed), url)
-        self._speed = build(_Speed, values).speed
+        check_keys(values, names(FileOptions, _PlaybackOptions), url)
+        self._speed = build(_PlaybackOptions, values).speed
         self._recording = recording = Recording(unquote(path), build(FileOptions, values), tell=True)
         self._kinds = recording.offer_all()
         self.name = recording.info.name

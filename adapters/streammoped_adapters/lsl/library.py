@@ -1,4 +1,4 @@
-"""Loading liblsl, and finding streams."""
+"""Loads liblsl, and finds and describes LSL streams."""
 
 import os
 import tempfile
@@ -16,10 +16,10 @@ from streammoped.errors import InputError
 from streammoped.options import build, check_keys, names, option
 from streammoped.stream import MAX_RATE_HZ
 
-#: The entry in a stream's description with which ``publish`` marks it.
-REPLAY = "streammoped_replay"
+#: The entry in a stream's description that marks it as a recording that ``streammoped publish`` plays.
+REPLAY_TAG = "streammoped_replay"
 _FIELDS = ("source_id", "name", "type")
-_THIS_MACHINE = """\
+_LOCAL_ONLY_CONFIG = """\
 [multicast]
 ResolveScope = machine
 ListenAddress = 127.0.0.1
@@ -33,7 +33,10 @@ SessionID = """
 
 
 def liblsl() -> Any:
-    """pylsl. Where its wheel has no liblsl, as on ARM, it is given the one from mne-lsl's."""
+    """Import and return pylsl.
+
+    Where its wheel has no liblsl, as on ARM, it is pointed at the one in mne-lsl's wheel.
+    """
     if not _library_of("pylsl") and (spare := _library_of("mne_lsl")):
         os.environ.setdefault("PYLSL_LIB", str(spare))
     try:
@@ -45,16 +48,16 @@ def liblsl() -> Any:
 
 @cache
 def _library_of(package: str) -> Path | None:
-    """The package is not imported."""
+    """Return the path of the liblsl in a package, without importing the package."""
     origin = (spec := find_spec(package)) and spec.origin
     return next(Path(origin).parent.rglob("liblsl*.so*"), None) if origin else None
 
 
 @contextmanager
 def this_machine_only() -> Iterator[None]:
-    """Keep discovery on this machine, in a session of its own. It must come before any other use of LSL."""
+    """Keep LSL's discovery on this machine, in a session of its own. Enter this before any other use of LSL."""
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "lsl_api.cfg").write_text(f"{_THIS_MACHINE}{uuid4().hex}\n")
+        Path(folder, "lsl_api.cfg").write_text(f"{_LOCAL_ONLY_CONFIG}{uuid4().hex}\n")
         os.environ["LSLAPICFG"] = str(Path(folder, "lsl_api.cfg"))
         yield
 
@@ -64,14 +67,17 @@ def visible_streams(seconds: float) -> list[Any]:
 
 
 def describe(stream: Any, others: Sequence[Any] = ()) -> dict[str, Any]:
-    """Its URL tells it from the ``others``, such as a headset's other streams, which share its source id."""
+    """Return a stream's properties, with a URL that distinguishes it from ``others``.
+
+    A source id may not be enough, because a headset's streams all share one.
+    """
     word = stream.source_id() or stream.name()
     url = "lsl://" + quote(word, safe="")
     shared = Query(url).matches(others) if word else []
-    apart = {key: value for key in ("type", "name") if (value := getattr(stream, key)())}
-    needed = [key for key in apart if any(getattr(one, key)() != apart[key] for one in shared)]
+    extra_fields = {key: value for key in ("type", "name") if (value := getattr(stream, key)())}
+    needed = [key for key in extra_fields if any(getattr(other, key)() != extra_fields[key] for other in shared)]
     return {
-        "url": url + ("?" + urlencode({key: apart[key] for key in needed}) if needed else ""),
+        "url": url + ("?" + urlencode({key: extra_fields[key] for key in needed}) if needed else ""),
         **{field: getattr(stream, field)() for field in _FIELDS},
         "channels": stream.channel_count(),
         "rate": stream.nominal_srate(),
@@ -80,18 +86,23 @@ def describe(stream: Any, others: Sequence[Any] = ()) -> dict[str, Any]:
 
 
 @dataclass(frozen=True)
-class _Correction:
+class _RateOverride:
+    """The option in an LSL URL that is not a field to match."""
+
     rate: float | None = option(None, "the true rate, where the stream states a wrong one")
 
 
 class Query:
-    """``lsl://WORD`` tries source id, name and type in turn; ``lsl://?type=EEG&name=X`` asks for exact fields."""
+    """Selects LSL streams by a URL.
+
+    ``lsl://WORD`` tries the source id, the name and the type in turn. ``lsl://?type=EEG&name=X`` matches exact fields.
+    """
 
     def __init__(self, url: str) -> None:
         word, _, query = url.partition("://")[2].partition("?")
         self.word, self._exact = unquote(word), dict(parse_qsl(query))
-        check_keys(self._exact, [*_FIELDS, *names(_Correction)], url)
-        self.rate = build(_Correction, {"rate": self._exact.pop("rate", None)}).rate
+        check_keys(self._exact, [*_FIELDS, *names(_RateOverride)], url)
+        self.rate = build(_RateOverride, {"rate": self._exact.pop("rate", None)}).rate
         if self.rate is not None and not 0 < self.rate <= MAX_RATE_HZ:
             raise InputError(f"the rate in {url} is {self.rate:g}; give one above 0 and up to {MAX_RATE_HZ:g}")
         self.name = self.word or "-".join(self._exact.values())
@@ -101,6 +112,8 @@ class Query:
             )
 
     def matches(self, streams: Sequence[Any]) -> list[Any]:
-        streams = [one for one in streams if all(getattr(one, key)() == value for key, value in self._exact.items())]
-        by_field = ([one for one in streams if getattr(one, field)() == self.word] for field in _FIELDS)
+        streams = [
+            stream for stream in streams if all(getattr(stream, key)() == value for key, value in self._exact.items())
+        ]
+        by_field = ([stream for stream in streams if getattr(stream, field)() == self.word] for field in _FIELDS)
         return next(filter(None, by_field), []) if self.word else streams

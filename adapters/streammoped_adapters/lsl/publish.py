@@ -1,4 +1,4 @@
-"""Playing a recording out over LSL."""
+"""Publishes a recording over LSL, as an amplifier would."""
 
 import asyncio
 import logging
@@ -8,23 +8,23 @@ import numpy as np
 
 from streammoped.stream import Chunk, Gap, StreamInfo
 
-from .library import REPLAY, Query, liblsl
+from .library import REPLAY_TAG, Query, liblsl
 
-#: liblsl discards what its inlets have not pulled when an outlet goes.
+#: The outlet stays open this long after the last sample, because liblsl discards what inlets have not yet pulled.
 _LINGER_SECONDS = 2.0
 
 log = logging.getLogger(__name__)
 
 
 async def publish_lsl(url: str, info: StreamInfo, items: Iterator[tuple[float, Chunk | Gap]]) -> None:
-    """Timestamps follow the nominal rate at any speed. It starts once something listens."""
+    """Wait for a listener, then publish each item after its wait. Timestamps follow the nominal rate at any speed."""
     lsl, name = liblsl(), Query(url).name
-    about = lsl.StreamInfo(name, "EEG", len(info.channels), info.rate, "double64", name)
-    about.set_channel_labels(list(info.channels))
+    description = lsl.StreamInfo(name, "EEG", len(info.channels), info.rate, "double64", name)
+    description.set_channel_labels(list(info.channels))
     if info.units:
-        about.set_channel_units(list(info.units))
-    about.desc().append_child_value(REPLAY, "true")
-    outlet = lsl.StreamOutlet(about)
+        description.set_channel_units(list(info.units))
+    description.desc().append_child_value(REPLAY_TAG, "true")
+    outlet = lsl.StreamOutlet(description)
     log.info("publishing %s; waiting for a listener", url)
     while not outlet.have_consumers():  # noqa: ASYNC110
         await asyncio.sleep(0.05)

@@ -9,7 +9,7 @@ from .library import Query, liblsl
 
 
 class LslSink(Sink):
-    """Each marker is an event's JSON, stamped when it is sent. LSL keeps none for a recorder that comes later."""
+    """Sends each event's JSON as an LSL marker, stamped when it is sent. A recorder that joins later misses it."""
 
     def __init__(self, url: str, stream: str) -> None:
         lsl, name = liblsl(), Query(url).name

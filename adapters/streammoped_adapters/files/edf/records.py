@@ -1,4 +1,4 @@
-"""An EDF file's records, the annotations in them, and their place in time."""
+"""Reads an EDF file's records and the annotations in them, and places the records in time."""
 
 import re
 from bisect import bisect_right
@@ -14,88 +14,98 @@ from .header import read_header
 
 MAX_RECORD_BYTES = 64 << 20
 MAX_UNPACKED_BYTES = 256 << 30
+#: A time-stamped annotation list (TAL) of EDF+: the onset, an optional duration, and the texts.
 _TAL = re.compile(rb"([+-]\d{1,12}(?:[.,]\d*)?)(?:\x15(\d{1,12}(?:[.,]\d*)?))?\x14([^\x00]*)")
-#: A record may be stamped early by half its length, or by this.
+#: A record may be stamped early by half its length or by this much, whichever is more.
 _EARLY_SECONDS = 0.25
 #: The share by which the stamps may run slow.
-_MOST_DRIFT = 0.05
+_MAX_DRIFT = 0.05
 
 
-class Records:
+class EdfRecords:
+    """The data records of an EDF file, read from disk in batches."""
+
     def __init__(self, path: Path, encoding: str | None = None) -> None:
         self._path, self._encoding = path, encoding
         with unpacked(path) as file:
             self.header = header = read_header(file, encoding)
-        self.size = header.record_bytes
-        ends = accumulate(signal.samples * header.width for signal in header.signals)
-        self._texts = [
-            slice(end - signal.samples * header.width, end)
+        self.record_bytes = header.record_bytes
+        ends = accumulate(signal.samples * header.sample_bytes for signal in header.signals)
+        self._annotation_slices = [
+            slice(end - signal.samples * header.sample_bytes, end)
             for signal, end in zip(header.signals, ends, strict=True)
-            if signal.is_text
+            if signal.holds_annotations
         ]
-        if (size := unpacked_size(path, MAX_UNPACKED_BYTES)) > MAX_UNPACKED_BYTES and size != path.stat().st_size:
+        if (
+            record_bytes := unpacked_size(path, MAX_UNPACKED_BYTES)
+        ) > MAX_UNPACKED_BYTES and record_bytes != path.stat().st_size:
             raise InputError(f"it unpacks to over {MAX_UNPACKED_BYTES >> 30} GB; unpack it first")
-        #: The whole records in the file, and the bytes after them.
-        self.count, self.rest = divmod(size - len(header.regular), self.size)
-        if not self.count or header.claimed > 10 * (self.count + 1) or self.size > MAX_RECORD_BYTES:
+        #: The number of whole records in the file, and of the bytes after the last.
+        self.count, self.extra_bytes = divmod(record_bytes - len(header.normalised), self.record_bytes)
+        if not self.count or header.claimed_records > 10 * (self.count + 1) or self.record_bytes > MAX_RECORD_BYTES:
             raise InputError(
-                f"its header claims {header.claimed} records of {self.size} bytes, and the file holds "
+                f"its header claims {header.claimed_records} records of {self.record_bytes} bytes, and the file holds "
                 f"{self.count}; copy or export it again"
             )
-        self.can_pause = header.format.endswith("+D") and bool(self._texts)
+        self.can_pause = header.format.endswith("+D") and bool(self._annotation_slices)
 
     def batches(self) -> Iterator[tuple[int, bytes]]:
-        """The first record's number, and the bytes of several."""
-        most = max(1, CHUNK_VALUES * self.header.width // self.size)
+        """Yield the number of each batch's first record, and the batch's bytes."""
+        batch_size = max(1, CHUNK_VALUES * self.header.sample_bytes // self.record_bytes)
         with unpacked(self._path) as file:
-            file.seek(len(self.header.regular))
-            for first in range(0, self.count, most):
-                yield first, file.read(min(most, self.count - first) * self.size)
+            file.seek(len(self.header.normalised))
+            for first in range(0, self.count, batch_size):
+                yield first, file.read(min(batch_size, self.count - first) * self.record_bytes)
 
-    def lists(self, data: bytes, record: int) -> Iterator[tuple[float, float, bytes]]:
-        """A record's annotation lists: onset, duration and texts. The first one's onset is the record's own."""
-        offset = record * self.size
-        for span in self._texts:
+    def annotation_lists(self, data: bytes, record: int) -> Iterator[tuple[float, float, bytes]]:
+        """Yield the onset, duration and texts of each list in a record. The first onset is the record's own start."""
+        offset = record * self.record_bytes
+        for span in self._annotation_slices:
             for onset, duration, texts in _TAL.findall(data[offset + span.start : offset + span.stop]):
                 yield float(onset.replace(b",", b".")), float(duration.replace(b",", b".") or 0), texts
 
     def onset(self, data: bytes, record: int) -> float | None:
-        return next(self.lists(data, record), [None])[0]
+        return next((onset for onset, _, _ in self.annotation_lists(data, record)), None)
 
     def annotations(self, clock: "RecordClock | None" = None) -> list[Annotation]:
-        """In seconds from the header's start time, or on the ``clock``."""
+        """Return the annotations, in seconds from the header's start or, with a ``clock``, from the first sample."""
         found: list[Annotation] = []
-        for first, data in self.batches() if self._texts else ():
-            for record in range(len(data) // self.size):
+        for first, data in self.batches() if self._annotation_slices else ():
+            for record in range(len(data) // self.record_bytes):
                 if clock and (self.can_pause or first + record == 0):
-                    clock.take(self.onset(data, record))
-                for onset, duration, texts in self.lists(data, record):
+                    clock.add_record(self.onset(data, record))
+                for onset, duration, texts in self.annotation_lists(data, record):
                     words = filter(None, texts.split(b"\x14"))
                     found += [Annotation(onset, duration, decode_text(text, self._encoding)) for text in words]
             if len(found) > MAX_ANNOTATIONS:
                 raise InputError(f"it holds over {MAX_ANNOTATIONS:,} annotations; export it with fewer")
-        return [Annotation(clock.time(one.onset), one.duration, one.text) for one in found] if clock else found
+        return (
+            [Annotation(clock.time(annotation.onset), annotation.duration, annotation.text) for annotation in found]
+            if clock
+            else found
+        )
 
 
 class RecordClock:
-    """Lays records one after another. Their stamps may jitter or drift, and only one that is late marks a pause."""
+    """Places records one after another in time. Their stamps may jitter or drift; only a late one marks a pause."""
 
     def __init__(self, seconds: float, rate: float) -> None:
         self._seconds, self._rate = seconds, rate
         self._expected: float | None = None
-        #: How early the stamps are at present. One that is as much late is back on time.
-        self._owed = 0.0
-        #: The most that one was early by.
-        self.earliest = 0.0
-        #: How much earlier the stamps have become in all, and the seconds of the records so far.
-        self.drift = self._recorded = 0.0
-        #: How far the stamps are ahead of the count of samples: now, and from each of some stamps on.
+        #: How early the stamps are at present. A stamp that is late by this much is back on time.
+        self._early_seconds = 0.0
+        #: The most that any stamp was early by.
+        self.max_early_seconds = 0.0
+        #: How much earlier the stamps have become in total, and the total length of the records so far.
+        self.drift = self._recorded_seconds = 0.0
+        #: How far the stamps are ahead of the sample count at present.
         self._shift = 0.0
+        #: The stamps at which the shift changed, and the shift from each of them onwards.
         self._stamps: list[float] = []
         self._shifts: list[float] = []
 
-    def take(self, onset: float | None) -> int | None:
-        """The samples that are missing before the next record, or None if its stamp cannot be right."""
+    def add_record(self, onset: float | None) -> int | None:
+        """Take the next record's stamp. Return how many samples are missing before it, or None if it is invalid."""
         if onset is None:
             return None
         missing, limit = 0, max(self._seconds / 2, _EARLY_SECONDS)
@@ -104,12 +114,14 @@ class RecordClock:
         elif (late := onset - self._expected) < -limit:
             return None
         else:
-            missing = max(0, round((late - self._owed) * self._rate))
-            self._owed = self.earliest if missing else min(max(self._owed - late, 0.0), limit)
+            missing = max(0, round((late - self._early_seconds) * self._rate))
+            self._early_seconds = (
+                self.max_early_seconds if missing else min(max(self._early_seconds - late, 0.0), limit)
+            )
             self._shift += late - missing / self._rate
-            self.earliest = max(self.earliest, -late)
-            self.drift, self._recorded = self._shifts[0] - self._shift, self._recorded + self._seconds
-            if self.drift > limit + _MOST_DRIFT * self._recorded:
+            self.max_early_seconds = max(self.max_early_seconds, -late)
+            self.drift, self._recorded_seconds = self._shifts[0] - self._shift, self._recorded_seconds + self._seconds
+            if self.drift > limit + _MAX_DRIFT * self._recorded_seconds:
                 return None
         self._expected = onset + self._seconds
         if not self._shifts or abs(self._shift - self._shifts[-1]) > 0.5 / self._rate:
@@ -118,5 +130,5 @@ class RecordClock:
         return missing
 
     def time(self, stamp: float) -> float:
-        """The seconds from the first sample, those of pauses included."""
+        """Convert a stamp to seconds from the first sample, counting pauses."""
         return stamp - self._shifts[max(bisect_right(self._stamps, stamp) - 1, 0)] if self._shifts else stamp

@@ -1,4 +1,4 @@
-"""The header, and how each channel's values become whole numbers."""
+"""Builds the header of an EDF+ or BDF+ file, including the range that maps each channel's values to integers."""
 
 import math
 import unicodedata
@@ -14,6 +14,8 @@ _MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC"
 
 @dataclass(frozen=True)
 class EdfChannel:
+    """A channel to write, with the lowest and highest of its values."""
+
     label: str
     unit: str
     low: float
@@ -22,7 +24,7 @@ class EdfChannel:
     whole: bool
 
     def range(self, levels: int) -> tuple[str, str]:
-        """As the header states it, for this many ``levels``."""
+        """Return the physical minimum and maximum as the header states them, for this many digital ``levels``."""
         low, high = (self.low, self.high) if self.low <= self.high else (0.0, 0.0)
         if (self.whole and high - low < levels) or low == high:
             high = math.floor(low) + levels - 1
@@ -31,15 +33,15 @@ class EdfChannel:
 
 
 def _field(value: float, rounding: str) -> str:
-    """In 8 characters, rounded outwards."""
+    """Format a number in at most 8 characters, rounded in the given direction."""
     rounded = [Context(digits, rounding).plus(Decimal(value)).normalize() for digits in range(8, 0, -1)]
-    return next(text for one in rounded for text in (f"{one:f}", f"{one:e}") if len(text) <= 8)
+    return next(text for number in rounded for text in (f"{number:f}", f"{number:e}") if len(text) <= 8)
 
 
 def header(
     channels: Sequence[EdfChannel], layout: RecordLayout, start: datetime | None, width: int, text_bytes: int
 ) -> bytes:
-    """``width`` is a value's bytes: 2 for EDF and 3 for BDF. Nothing is said of the patient."""
+    """Return the header, with no data on the patient. ``width`` is the bytes of a sample: 2 for EDF, 3 for BDF."""
     kind, top = "EDF" if width == 2 else "BDF", 1 << (8 * width - 1)
     known = start is not None and 1985 <= start.year <= 2084
     began = start if start and known else datetime(1985, 1, 1)
@@ -55,8 +57,8 @@ def header(
         (len(channels) + 1, 4),
     ]
     rows = [
-        (label, "", one.unit, *one.range(2 * top), -top, top - 1, "", layout.size, "")
-        for label, one in zip(_labels(channels), channels, strict=True)
+        (label, "", channel.unit, *channel.range(2 * top), -top, top - 1, "", layout.size, "")
+        for label, channel in zip(_labels(channels), channels, strict=True)
     ]
     rows.append((f"{kind} Annotations", "", "", "-1", "1", -top, top - 1, "", text_bytes // width, ""))
     for column, size in enumerate((16, 80, 8, 8, 8, 8, 8, 80, 8, 32)):
@@ -66,7 +68,7 @@ def header(
 
 
 def _labels(channels: Sequence[EdfChannel]) -> list[str]:
-    """Of 16 characters at most, and still all different."""
+    """Return ASCII labels of at most 16 characters that are all different."""
     labels: list[str] = []
     for number, channel in enumerate(channels, 1):
         label = _ascii(channel.label)[:16].strip()

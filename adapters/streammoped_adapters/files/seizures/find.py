@@ -1,4 +1,4 @@
-"""Finding a recording's seizures, and accounting for every label that was seen."""
+"""Finds a recording's annotated seizures, and accounts for every label that was seen."""
 
 import math
 import re
@@ -9,31 +9,31 @@ from pathlib import Path
 from streammoped.eeg.scoring import Span
 from streammoped.errors import InputError, printable
 
-from ..edf.records import Records
+from ..edf.records import EdfRecords
 from ..formats import is_edf
 from ..reader import Annotation
 from ..recording import Recording
-from ..text.lines import Lines
+from ..text.lines import LineReader
 from .formats import read_annotations, read_lines
-from .labels import LabelChoice, Sense, sense_of
-from .pairing import SAME_SEIZURE_SECONDS, Mark, pair
+from .labels import LabelChoice, LabelMeaning, meaning_of
+from .pairing import SAME_SEIZURE_SECONDS, SeizureMark, pair_marks
 from .sidecars import sidecars_of, unread_beside
 from .siena import is_siena_list, read_siena_list
 
 _LONGEST_SHIFT_SECONDS = 30 * 86_400
-_MARKING = (Sense.SEIZURE, Sense.START, Sense.END, Sense.BARE_END)
+_SEIZURE_MEANINGS = (LabelMeaning.SEIZURE, LabelMeaning.START, LabelMeaning.END, LabelMeaning.BARE_END)
 
 
 @dataclass(frozen=True)
 class Seizures:
-    """All text here is blanked, and so fit to be shown."""
+    """The seizures that annotations mark in one recording. All text is redacted, and so safe to show."""
 
-    #: In order, and apart from each other.
+    #: The spans are in order and do not overlap.
     spans: list[Span] = field(default_factory=list)
-    #: False if ``spans`` is empty only for want of annotations, or of labels that are understood.
+    #: False if ``spans`` is empty only because there are no annotations, or no labels that are understood.
     known: bool = False
     source: Path | None = None
-    #: How often each label occurs. Of those passed over, the ones that speak of seizures come first.
+    #: How often each label occurs. Among the labels that are not taken, those that mention seizures come first.
     taken: dict[str, int] = field(default_factory=dict)
     passed_over: dict[str, int] = field(default_factory=dict)
     #: What was assumed or left unread.
@@ -41,27 +41,27 @@ class Seizures:
 
 
 def find_seizures(recording: Recording, path: Path | None = None, choice: LabelChoice | None = None) -> Seizures:
-    """From ``path``, or else from the first place beside or inside the recording that settles the matter."""
+    """Read the seizures from ``path``. Without one, use the first conclusive source beside or inside the recording."""
     choice = choice or LabelChoice()
     if path:
         if found := _from_file(path, recording, choice):
             return found
         raise InputError(f"{path} does not mention {recording.path.name}; name its own annotations")
-    sources, silent = [], []
+    sources, unrelated_lists = [], []
     for sidecar in sidecars_of(recording.path):
         if found := _from_file(sidecar, recording, choice):
             if found.spans:
                 return _with_second_annotator(found, sidecar, recording, choice)
             sources.append(found)
         else:
-            silent.append(sidecar)
+            unrelated_lists.append(sidecar)
     if inside := recording.annotations(redacted=False):
         sources.append(_interpret(inside, recording.path, recording, choice))
-    return _settle(sources, silent, recording)
+    return _choose_source(sources, unrelated_lists, recording)
 
 
 def _with_second_annotator(found: Seizures, sidecar: Path, recording: Recording, choice: LabelChoice) -> Seizures:
-    """SeizeIT1 has two lists for a recording. Only the first counts, so a note names what the second adds to it."""
+    """Add a note for each seizure that only SeizeIT1's second annotator marks. Only the first annotator counts."""
     second = sidecar.with_name(sidecar.name.replace("_a1.", "_a2."))
     if second == sidecar or not second.is_file() or not (other := _from_file(second, recording, choice)):
         return found
@@ -73,20 +73,20 @@ def _with_second_annotator(found: Seizures, sidecar: Path, recording: Recording,
     return replace(found, notes=[*found.notes, *notes])
 
 
-def _settle(sources: list[Seizures], silent: list[Path], recording: Recording) -> Seizures:
-    """Choose where no sidecar marks a seizure. Only the last of ``sources``, the recording itself, can.
+def _choose_source(sources: list[Seizures], unrelated_lists: list[Path], recording: Recording) -> Seizures:
+    """Choose among ``sources`` when no sidecar marks a seizure. Only the last, the recording itself, may mark one.
 
-    ``silent`` are the folder's lists that do not mention the recording.
+    ``unrelated_lists`` are the folder's lists that do not mention the recording.
     """
-    chosen = next((one for one in sources if one.known), sources[0] if sources else Seizures())
+    chosen = next((source for source in sources if source.known), sources[0] if sources else Seizures())
     passed_over, notes = Counter[str](), list(chosen.notes)
-    for one in sources:
-        passed_over.update(one.passed_over)
-        if one.spans and one is not chosen:
-            passed_over.update(one.taken)
+    for source in sources:
+        passed_over.update(source.passed_over)
+        if source.spans and source is not chosen:
+            passed_over.update(source.taken)
             notes.append("it marks a seizure itself, but the annotations beside it say there is none, and they count")
     if not chosen.known:
-        notes += [f"{path.name} does not mention it" for path in silent]
+        notes += [f"{path.name} does not mention it" for path in unrelated_lists]
         notes += [f"{path.name} lies beside it unread" for path in unread_beside(recording.path)]
     return replace(chosen, passed_over=dict(passed_over), notes=notes)
 
@@ -105,7 +105,7 @@ def _from_file(path: Path, recording: Recording, choice: LabelChoice) -> Seizure
 
 
 def _from_text(path: Path, recording: Recording) -> tuple[list[Annotation] | None, list[str]]:
-    text = Lines(path, recording.options.encoding)
+    text = LineReader(path, recording.options.encoding)
     if is_siena_list(lines := read_lines(text)):
         annotations, notes = read_siena_list(lines, recording)
         return annotations, [text.note, *notes]
@@ -113,40 +113,48 @@ def _from_text(path: Path, recording: Recording) -> tuple[list[Annotation] | Non
 
 
 def _from_edf(path: Path, recording: Recording) -> tuple[list[Annotation] | None, list[str]]:
-    """Their times count from that file's start, which may be another than the recording's."""
-    records = Records(path, recording.options.encoding)
+    """Read an EDF file of annotations. Its times count from its own start, which may differ from the recording's."""
+    records = EdfRecords(path, recording.options.encoding)
     recording.reader.add_patient_words(records.header.patient)
-    theirs, ours = records.header.start, recording.info.local_start
-    shift = (theirs - ours).total_seconds() if theirs and ours else 0.0
+    annotations_start, recording_start = records.header.start, recording.info.local_start
+    shift = (annotations_start - recording_start).total_seconds() if annotations_start and recording_start else 0.0
     note = f"starts {shift:+g} s from the recording, and its times are moved by that" * bool(shift)
     if abs(shift) > _LONGEST_SHIFT_SECONDS:  # One of the two is anonymised.
         shift, note = 0.0, "starts on quite another day, so its times are counted from the recording's start"
     return recording.reader.align_annotations(
-        [replace(one, onset=one.onset + shift) for one in records.annotations()]
+        [replace(annotation, onset=annotation.onset + shift) for annotation in records.annotations()]
     ), [note]
 
 
 def _interpret(annotations: list[Annotation], source: Path, recording: Recording, choice: LabelChoice) -> Seizures:
-    shown = {one.text: printable(recording.redact(one.text)).strip() for one in annotations}
-    senses = {text: sense_of(text, shown[text], choice) for text in shown}
+    shown = {annotation.text: printable(recording.redact(annotation.text)).strip() for annotation in annotations}
+    meanings = {text: meaning_of(text, shown[text], choice) for text in shown}
     marks = []
-    for one in annotations:
-        mark = Mark(one.onset, one.duration, senses[one.text], "".join(re.findall(r"\d", one.text)))
-        if mark.sense in _MARKING and not (math.isfinite(one.onset + one.duration) and one.duration >= 0):
+    for annotation in annotations:
+        mark = SeizureMark(
+            annotation.onset,
+            annotation.duration,
+            meanings[annotation.text],
+            "".join(re.findall(r"\d", annotation.text)),
+        )
+        if mark.meaning in _SEIZURE_MEANINGS and not (
+            math.isfinite(annotation.onset + annotation.duration) and annotation.duration >= 0
+        ):
             raise InputError(
-                f"{source}: {shown[one.text]!r} is at {one.onset:g} s and lasts {one.duration:g} s; "
+                f"{source}: {shown[annotation.text]!r} is at {mark.onset:g} s and lasts {mark.duration:g} s; "
                 "give it an onset, and a duration of 0 or more"
             )
-        marks.append((mark, shown[one.text]))
-    pairing = pair(mark for mark, _ in marks if mark.sense in _MARKING)
-    marks.sort(key=lambda entry: entry[0].sense is not Sense.MENTION)
+        marks.append((mark, shown[annotation.text]))
+    pairing = pair_marks(mark for mark, _ in marks if mark.meaning in _SEIZURE_MEANINGS)
+    mentions = [(mark, label) for mark, label in marks if mark.meaning is LabelMeaning.MENTION]
+    marks = mentions + [(mark, label) for mark, label in marks if mark.meaning is not LabelMeaning.MENTION]
     notes = []
     for times, edge in ((pairing.lone_onsets, "end"), (pairing.lone_offsets, "onset")):
         if times:
             notes.append(f"{len(times)} seizure(s) have no {edge} and count as instants, the first at {times[0]:g} s")
     return Seizures(
         spans=pairing.spans,
-        known=bool(pairing.spans) or all(sense is Sense.NO_SEIZURE for sense in senses.values()),
+        known=bool(pairing.spans) or all(meaning is LabelMeaning.NO_SEIZURE for meaning in meanings.values()),
         source=source,
         taken=dict(Counter(label for mark, label in marks if mark in pairing.used)),
         passed_over=dict(Counter(label for mark, label in marks if mark not in pairing.used)),

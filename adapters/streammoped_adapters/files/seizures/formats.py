@@ -1,4 +1,4 @@
-"""Reading annotation files. Each format gives labelled times, and leaves their sense to ``labels``."""
+"""Reads annotation files. Each format yields labelled times, and the module ``labels`` interprets the labels."""
 
 import math
 import re
@@ -12,20 +12,23 @@ from streammoped.errors import InputError
 from ..compression import plain_name
 from ..reader import Annotation
 from ..text import cells
-from ..text.lines import Lines
+from ..text.lines import LineReader
 from .sidecars import SEIZEIT_ENDINGS
 
 _MAX_CHARACTERS = 256 << 20
 _HEADER_WITHIN_ROWS = 100
 _ONSETS = ("onset", "starttime", "start")
 _ENDS = ("stoptime", "endtime", "stop", "end", "offset")
-#: All of BIDS's label columns are read together. The others serve where there is none of those.
+#: All of BIDS's label columns are read together.
 _BIDS_LABELS = ("eventtype", "trialtype", "value")
+#: If there is none of those, the first of these that exists is read.
 _OTHER_LABELS = ("label", "description", "annotation", "event", "type")
 
 
 @dataclass(frozen=True)
-class _Columns:
+class _AnnotationColumns:
+    """The layout of a table of annotations."""
+
     delimiter: str
     onset: int
     #: The column of the duration or, with ``to_end``, of the end.
@@ -35,24 +38,24 @@ class _Columns:
 
 
 def read_annotations(path: Path, lines: list[str], recording: Path) -> list[Annotation] | None:
-    """None if the file is about several recordings, and not this one. ``lines`` are its text."""
+    """Parse the ``lines`` of the file ``path``. Return None if it covers several recordings but not this one."""
     if any("File Name:" in line for line in lines):
-        return _chb_mit("\n".join(lines), recording)
+        return _read_chb_mit("\n".join(lines), recording)
     for row, line in enumerate(lines[:_HEADER_WITHIN_ROWS], 1):
-        if columns := _header(line):
-            return list(_table(lines, row, columns).values())
+        if columns := _find_columns(line):
+            return list(_read_table(lines, row, columns).values())
     if path.suffix.lower() in (".tse", ".tse_bi"):
-        return list(_table(lines, 0, _headerless(" ")).values())
+        return list(_read_table(lines, 0, _default_columns(" ")).values())
     if _is_seizeit(path, lines):
-        return _seizeit(lines)
+        return _read_seizeit(lines)
     if path.suffix.lower() == ".csv" and lines and re.fullmatch(r'[\d\s",]+', lines[0]):
-        return _helsinki(path, recording)
+        return _read_helsinki(path, recording)
     if path.name.lower().endswith("summary.txt"):
         return None
     raise InputError("it has no header that is known; give it the columns onset, duration and trial_type")
 
 
-def read_lines(source: Lines) -> list[str]:
+def read_lines(source: LineReader) -> list[str]:
     lines, size = [], 0
     try:
         for block in source:
@@ -61,34 +64,37 @@ def read_lines(source: Lines) -> list[str]:
             if size > _MAX_CHARACTERS:
                 raise InputError("it is too large")
     except InputError as error:
-        cause = str(error).partition(";")[0]  # The remedies that come with it are for recordings.
+        cause = str(error).partition(";")[0]  # The original remedy is meant for a recording.
         raise InputError(f"{cause}; save the annotations alone, as UTF-8 text") from None
     return lines
 
 
-def _header(line: str) -> _Columns | None:
+def _find_columns(line: str) -> _AnnotationColumns | None:
     for delimiter in "\t,;| ":
         names = [re.sub(r"\(s\w*\)|[\W_]", "", name.lower()) for name in cells.split(line, delimiter)]
         onsets = _positions(names, _ONSETS)
         extents = _positions(names, ("duration", *_ENDS))
         labels = _positions(names, _BIDS_LABELS) or _positions(names, _OTHER_LABELS)[:1]
         if onsets and extents and labels:
-            return _Columns(delimiter, onsets[0], extents[0], "duration" not in names, labels)
+            return _AnnotationColumns(delimiter, onsets[0], extents[0], "duration" not in names, labels)
     return None
 
 
-def _headerless(delimiter: str) -> _Columns:
-    return _Columns(delimiter, onset=0, extent=1, to_end=True, labels=[2])
+def _default_columns(delimiter: str) -> _AnnotationColumns:
+    return _AnnotationColumns(delimiter, onset=0, extent=1, to_end=True, labels=[2])
 
 
 def _positions(names: list[str], wanted: tuple[str, ...]) -> list[int]:
     return [names.index(name) for name in wanted if name in names]
 
 
-def _table(lines: list[str], header_row: int, columns: _Columns) -> dict[int, Annotation]:
-    """BIDS, SzCORE, TUSZ and SeizeIT1, by row. A missing onset is NaN, and a missing extent makes an instant."""
+def _read_table(lines: list[str], header_row: int, columns: _AnnotationColumns) -> dict[int, Annotation]:
+    """Return the annotations of a BIDS, SzCORE, TUSZ or SeizeIT1 table, by row number.
+
+    A missing onset becomes NaN, and a missing duration or end makes an instant.
+    """
     times, labels = {}, []
-    for row, line in _rows(lines, header_row, columns).items():
+    for row, line in _join_quoted_rows(lines, header_row, columns).items():
         record = dict(enumerate(cells.split(line, columns.delimiter)))
         if not any(record.values()) or cells.is_comment(line) or line.startswith("version"):
             continue
@@ -98,14 +104,17 @@ def _table(lines: list[str], header_row: int, columns: _Columns) -> dict[int, An
         texts = dict.fromkeys(record.get(column, "") for column in columns.labels)
         labels.append(", ".join(text for text in texts if not cells.is_missing(text)) or "n/a")
     found = {}
-    for row, (onset, extent), label in zip(times, _seconds(times), labels, strict=True):
+    for row, (onset, extent), label in zip(times, _parse_times(times), labels, strict=True):
         duration = extent - onset if columns.to_end else extent
         found[row] = Annotation(onset, 0.0 if math.isnan(duration) else duration, label)
     return found
 
 
-def _rows(lines: list[str], header_row: int, columns: _Columns) -> dict[int, str]:
-    """By number. A quoted cell runs on over lines, but never over one with an onset: its quote may be a stray one."""
+def _join_quoted_rows(lines: list[str], header_row: int, columns: _AnnotationColumns) -> dict[int, str]:
+    """Return the rows by their line number.
+
+    A quoted cell may span lines, but never a line that has an onset, because the quote may be a stray one.
+    """
     rows: dict[int, str] = {}
     last = 0
     for row, line in enumerate(lines[header_row:], header_row + 1):
@@ -116,13 +125,13 @@ def _rows(lines: list[str], header_row: int, columns: _Columns) -> dict[int, str
     return rows
 
 
-def _has_onset(line: str, columns: _Columns) -> bool:
+def _has_onset(line: str, columns: _AnnotationColumns) -> bool:
     record = cells.split(line, columns.delimiter)
     return len(record) > max(columns.onset, columns.extent) and bool(re.search(r"\d", record[columns.onset]))
 
 
-def _seconds(times: dict[int, tuple[str, str]]) -> list[tuple[float, float]]:
-    """Each row's two times. The decimal mark is a comma if any of them can be read in no other way."""
+def _parse_times(times: dict[int, tuple[str, str]]) -> list[tuple[float, float]]:
+    """Return each row's two times. The decimal mark is a comma if any time can be read in no other way."""
     texts = [text for pair in times.values() for text in pair]
     by_comma = any(cells.number(text, ".") is None and cells.number(text, ",") is not None for text in texts)
     by_point = any("." in text for text in texts)
@@ -137,24 +146,29 @@ def _seconds(times: dict[int, tuple[str, str]]) -> list[tuple[float, float]]:
 
 
 def _is_seizeit(path: Path, lines: list[str]) -> bool:
-    """An empty file is not taken for a list with no seizure, since the corpus's lists all begin with comments."""
+    """Return whether the file is a SeizeIT1 list.
+
+    An empty file is not, since the corpus's lists begin with comments.
+    """
     has_its_name = path.name.lower().endswith(SEIZEIT_ENDINGS) and any(line.strip() for line in lines)
     return has_its_name or any(cells.is_comment(line) and "seizeit" in line.lower() for line in lines[:1])
 
 
-def _seizeit(lines: list[str]) -> list[Annotation]:
-    """Each row is a seizure: its start, its end or ``None``, and its type, such as FIA."""
+def _read_seizeit(lines: list[str]) -> list[Annotation]:
+    """Read a SeizeIT1 list. Each row is a seizure: its start, its end or ``None``, and its type, such as FIA."""
     rows = "".join(line.strip() for line in lines if not cells.is_comment(line))
-    delimiter = next((one for one in cells.DELIMITERS if re.match(rf'"?[\d.,]+"?\s*{re.escape(one)}', rows)), "\t")
+    delimiter = next((mark for mark in cells.DELIMITERS if re.match(rf'"?[\d.,]+"?\s*{re.escape(mark)}', rows)), "\t")
     found = []
-    for row, one in _table(lines, 0, _headerless(delimiter)).items():
-        if not (math.isfinite(one.onset + one.duration) and one.duration >= 0):
+    for row, annotation in _read_table(lines, 0, _default_columns(delimiter)).items():
+        if not (math.isfinite(annotation.onset + annotation.duration) and annotation.duration >= 0):
             raise InputError(f"row {row} has no start, or an end before its start; give both in seconds")
-        found.append(replace(one, text="seizure" if cells.is_missing(one.text) else f"seizure ({one.text})"))
+        found.append(
+            replace(annotation, text="seizure" if cells.is_missing(annotation.text) else f"seizure ({annotation.text})")
+        )
     return found
 
 
-def _chb_mit(text: str, recording: Path) -> list[Annotation] | None:
+def _read_chb_mit(text: str, recording: Path) -> list[Annotation] | None:
     for name, entry in re.findall(r"File Name:\s*(\S+)(.*?)(?=File Name:|\Z)", text, re.S):
         if name.lower() != plain_name(recording).name.lower():
             continue
@@ -168,12 +182,15 @@ def _chb_mit(text: str, recording: Path) -> list[Annotation] | None:
     return None
 
 
-def _helsinki(path: Path, recording: Path) -> list[Annotation] | None:
-    """One column a neonate and one row a second. Of the annotators' files side by side, the majority counts."""
+def _read_helsinki(path: Path, recording: Path) -> list[Annotation] | None:
+    """Read the Helsinki corpus's tables, which have a column for each neonate and a row for each second.
+
+    If several annotators' files lie side by side, the majority counts.
+    """
     number, votes = re.sub(r"\D", "", plain_name(recording).stem), []
     is_one_of_several = re.fullmatch(r"annotations_2017_.", path.stem)
     for file in sorted(path.parent.glob("annotations_2017_?.csv")) if is_one_of_several else [path]:
-        rows = [cells.split(line, ",") for line in read_lines(Lines(file)) if line.strip()]
+        rows = [cells.split(line, ",") for line in read_lines(LineReader(file)) if line.strip()]
         if not rows or number not in rows[0]:
             return None
         column = rows[0].index(number)
@@ -181,6 +198,6 @@ def _helsinki(path: Path, recording: Path) -> list[Annotation] | None:
         if None in marks:
             raise InputError(f"column {number} of {file.name} holds text; give 0 or 1 for each second")
         votes.append([mark == 1 for mark in marks])
-    marked = np.mean([one[: min(map(len, votes))] for one in votes], axis=0) > 0.5
+    marked = np.mean([vote[: min(map(len, votes))] for vote in votes], axis=0) > 0.5
     edges = np.flatnonzero(np.diff(marked, prepend=False, append=False))
     return [Annotation(float(start), float(end - start), "seizure") for start, end in edges.reshape(-1, 2)]

@@ -1,58 +1,64 @@
-"""From marks of onsets, offsets and whole seizures to one span a seizure."""
+"""Combines marks of onsets, offsets and whole seizures into one span for each seizure."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 from streammoped.eeg.scoring import Span, merge
 
-from .labels import Sense
+from .labels import LabelMeaning
 
-#: Two onsets, or two offsets, this near are of one seizure: its EEG's and its clinical one, say.
+#: Two onsets or two offsets this close belong to one seizure, such as its electrographic and its clinical onset.
 SAME_SEIZURE_SECONDS = 90.0
 #: Some formats give a point in time a length: one sample, or one second.
 _POINT_SECONDS = 1.0
-_ENDS = (Sense.END, Sense.BARE_END)
+_ENDS = (LabelMeaning.END, LabelMeaning.BARE_END)
 
 
 @dataclass(frozen=True)
-class Mark:
+class SeizureMark:
+    """An annotation that marks a seizure, its start or its end."""
+
     onset: float
     duration: float
-    sense: Sense
+    meaning: LabelMeaning
     #: The digits in its label, as in "seizure #2 start".
     number: str = ""
 
 
 @dataclass(frozen=True)
 class Pairing:
+    """The seizures that a set of marks describes."""
+
     spans: list[Span]
-    #: The marks that became part of a seizure. A bare end does only where one is open.
-    used: set[Mark]
-    #: The times of the onsets that found no offset, and of the reverse. Each is a seizure of its own.
+    #: The marks that became part of a seizure. A bare end does so only if a seizure is open.
+    used: set[SeizureMark]
+    #: The times of onsets without an offset, and of offsets without an onset. Each counts as a seizure.
     lone_onsets: list[float]
     lone_offsets: list[float]
 
 
-def pair(marks: Iterable[Mark]) -> Pairing:
-    """Marks may come in any order. Spans that overlap or touch are merged."""
+def pair_marks(marks: Iterable[SeizureMark]) -> Pairing:
+    """Pair onsets with offsets. The marks may be in any order, and spans that overlap or touch are merged."""
     spans: list[Span] = []
-    waiting: list[Mark] = []
+    open_marks: list[SeizureMark] = []
     used, lone_offsets = set(), []
     last_end = -float("inf")
-    for mark in sorted(set(marks), key=lambda one: (one.onset, one.sense not in _ENDS, one.sense.value, one.number)):
-        if mark.sense not in _ENDS:
+    for mark in sorted(
+        set(marks), key=lambda other: (other.onset, other.meaning not in _ENDS, other.meaning.value, other.number)
+    ):
+        if mark.meaning not in _ENDS:
             spans.append((mark.onset, mark.onset + mark.duration))
             used.add(mark)
-            if mark.sense is Sense.START or mark.duration <= _POINT_SECONDS:
-                waiting.append(mark)
+            if mark.meaning is LabelMeaning.START or mark.duration <= _POINT_SECONDS:
+                open_marks.append(mark)
             else:
                 last_end = max(last_end, mark.onset + mark.duration)
             continue
-        if opener := _opener(waiting, mark, last_end):
-            start = _earliest_onset(waiting, opener, last_end)
-            waiting = [one for one in waiting if not start <= one.onset <= opener.onset]
+        if opener := _find_opener(open_marks, mark, last_end):
+            start = _earliest_onset(open_marks, opener, last_end)
+            open_marks = [other for other in open_marks if not start <= other.onset <= opener.onset]
             spans.append((start, mark.onset))
-        elif mark.sense is Sense.BARE_END:
+        elif mark.meaning is LabelMeaning.BARE_END:
             continue
         elif mark.onset - last_end <= SAME_SEIZURE_SECONDS:
             spans.append((min(last_end, mark.onset), mark.onset))
@@ -63,26 +69,26 @@ def pair(marks: Iterable[Mark]) -> Pairing:
         last_end = max(last_end, mark.onset)
     spans = merge(spans)
     points = {start for start, end in spans if end - start <= _POINT_SECONDS}
-    return Pairing(spans, used, sorted({one.onset for one in waiting} & points), lone_offsets)
+    return Pairing(spans, used, sorted({other.onset for other in open_marks} & points), lone_offsets)
 
 
-def _opener(waiting: list[Mark], end: Mark, last_end: float) -> Mark | None:
-    """The mark that ``end`` closes: the latest of the likeliest kind."""
-    starts = [one for one in waiting if one.sense is Sense.START]
-    kinds = [
-        [one for one in starts if end.number and one.number == end.number],
-        [one for one in starts if one.onset >= last_end],
-        [one for one in waiting if one.onset >= last_end],
+def _find_opener(open_marks: list[SeizureMark], end: SeizureMark, last_end: float) -> SeizureMark | None:
+    """Return the open mark that ``end`` closes: the latest mark in the first group of candidates that has any."""
+    starts = [mark for mark in open_marks if mark.meaning is LabelMeaning.START]
+    candidate_groups = [
+        [mark for mark in starts if end.number and mark.number == end.number],
+        [mark for mark in starts if mark.onset >= last_end],
+        [mark for mark in open_marks if mark.onset >= last_end],
     ]
-    if end.sense is Sense.END and end.onset - last_end > SAME_SEIZURE_SECONDS:
-        kinds.append(starts)  # One seizure's marks enclose another's.
-    return next((kind[-1] for kind in kinds if kind), None)
+    if end.meaning is LabelMeaning.END and end.onset - last_end > SAME_SEIZURE_SECONDS:
+        candidate_groups.append(starts)  # One seizure's marks enclose another's.
+    return next((group[-1] for group in candidate_groups if group), None)
 
 
-def _earliest_onset(waiting: list[Mark], opener: Mark, last_end: float) -> float:
+def _earliest_onset(open_marks: list[SeizureMark], opener: SeizureMark, last_end: float) -> float:
     start = opener.onset
-    for one in reversed(waiting):
-        is_another = one.number and opener.number and one.number != opener.number
-        if last_end <= one.onset < start and start - one.onset <= SAME_SEIZURE_SECONDS and not is_another:
-            start = one.onset
+    for mark in reversed(open_marks):
+        is_another = mark.number and opener.number and mark.number != opener.number
+        if last_end <= mark.onset < start and start - mark.onset <= SAME_SEIZURE_SECONDS and not is_another:
+            start = mark.onset
     return start

@@ -1,4 +1,4 @@
-"""Whose recording each file of a corpus is."""
+"""Finds the person that each recording of a corpus belongs to."""
 
 import csv
 import io
@@ -9,11 +9,12 @@ from streammoped.errors import InputError
 from streammoped.options import decode
 
 _MAX_BYTES = 16 << 20
-_YES, _NO = ("", "yes", "y", "true", "1"), ("no", "n", "false", "0")
+_YES = ("", "yes", "y", "true", "1")
+_NO = ("no", "n", "false", "0")
 
 
 def person_from_name(path: Path) -> str:
-    """BIDS's ``sub-NAME``, SeizeIT1's ``P_ID10``, or else the name up to its first ``_``, ``-``, ``.`` or space."""
+    """Return BIDS's ``sub-NAME``, SeizeIT1's ``P_ID10``, or else the name up to a ``_``, ``-``, ``.`` or space."""
     if found := re.search(r"(?<![a-z])sub-([a-z0-9]+)", path.as_posix(), re.I):
         return found[1]
     if found := re.match(r"P_ID\d+", path.name, re.I):
@@ -22,14 +23,15 @@ def person_from_name(path: Path) -> str:
 
 
 def read_people(table: Path) -> dict[Path, str | None]:
-    """Each file's person, or None where its ``may_fit`` says no. Files are relative to the table."""
+    """Return each file's person, or None if its ``may_fit`` says no. Paths are relative to the table."""
     rows = _rows(table)
     headers = (at for at, (_, row) in enumerate(rows) if {"file", "person"} <= set(map(_key, row)))
     if (header := next(headers, None)) is None:
         raise InputError(f"{table} has no columns file and person; name them in its first row")
+    _, names = rows[header]
     people: dict[Path, str | None] = {}
     for line, row in rows[header + 1 :]:
-        cells = dict(zip(map(_key, rows[header][1]), row, strict=False))
+        cells = dict(zip(map(_key, names), row, strict=False))
         allowed = cells.get("mayfit", "").lower()
         if not cells.get("file") or not cells.get("person") or allowed not in (*_YES, *_NO):
             raise InputError(f"{table}, row {line}: it needs a file, a person, and yes or no in may_fit; mend it")
@@ -40,7 +42,7 @@ def read_people(table: Path) -> dict[Path, str | None]:
 
 
 def _key(name: str) -> str:
-    """``may_fit``, ``May fit`` and ``MayFit`` are one column."""
+    """Normalise a column's name, so that ``may_fit``, ``May fit`` and ``MayFit`` are equal."""
     return re.sub(r"[\W_]", "", name).lower()
 
 

@@ -1,4 +1,4 @@
-"""Where corpora keep a recording's annotations."""
+"""Finds the sidecar files in which corpora keep a recording's annotations."""
 
 import re
 from pathlib import Path
@@ -7,7 +7,7 @@ from ..compression import plain_name
 
 SEIZEIT_ENDINGS = ("_a1.tsv", "_a2.tsv")
 _OWN_ENDINGS = ("_events.tsv", ".csv_bi", ".tse_bi", ".tse", *SEIZEIT_ENDINGS)
-#: Helsinki's and Siena's lists. With CHB-MIT's summary, they are each about a whole folder.
+#: The names of Helsinki's and Siena's lists. Like CHB-MIT's summary, each covers a whole folder.
 _CORPUS_LIST_NAME = re.compile(r"annotations_2017_.*\.csv|seizures?[-_ ]list[-_ ].+\.txt")
 _SHARED_NAME = re.compile(rf".*summary\.txt|{_CORPUS_LIST_NAME.pattern}")
 _TUSZ_STARTS = (b"# version = csv_v", b"channel,start_time,")
@@ -16,24 +16,24 @@ _LIST_NAME = re.compile(r"(annot|events|labels|seizure).*\.(txt|csv|tsv|json|xls
 
 
 def base_name(recording: Path) -> str:
-    """What the names of a recording's sidecars begin with."""
+    """Return the text that the names of a recording's sidecars begin with."""
     return re.sub(r"_i?eeg$", "", _stem(recording))
 
 
 def is_annotation_file(path: Path) -> bool:
-    """Whether a text file surely holds a corpus's annotations. Some of these are tables of numbers, as samples are."""
+    """Return whether a text file certainly holds a corpus's annotations. Some of these look like tables of samples."""
     name = path.name.lower()
     is_seizeit = name.endswith(SEIZEIT_ENDINGS) and b"seizeit" in _first_bytes(path).lower()
     return is_seizeit or _is_tusz_table(path) or bool(_CORPUS_LIST_NAME.fullmatch(name))
 
 
 def _is_tusz_table(path: Path) -> bool:
-    """TUSZ keeps each channel's annotations in a .csv, which only its content tells from a recording."""
+    """Return whether a .csv holds TUSZ's annotations. Only its content distinguishes it from a recording."""
     return path.suffix.lower() == ".csv" and _first_bytes(path).startswith(_TUSZ_STARTS)
 
 
 def _first_bytes(path: Path) -> bytes:
-    """Without the zero bytes of UTF-16."""
+    """Return the start of the file, without the zero bytes that UTF-16 adds."""
     try:
         with path.open("rb") as file:
             return file.read(64).replace(b"\0", b"")
@@ -42,7 +42,7 @@ def _first_bytes(path: Path) -> bytes:
 
 
 def sidecars_of(recording: Path) -> list[Path]:
-    """The files beside it that may annotate it, its own before those of the whole folder."""
+    """Return the files beside a recording that may annotate it: first its own, then those of the whole folder."""
     beside = {path.name.lower(): path for path in _beside(recording)}
     names = [(base + ending).lower() for ending in _OWN_ENDINGS for base in (base_name(recording), _stem(recording))]
     found = [beside[name] for name in dict.fromkeys(names) if name in beside]
@@ -52,7 +52,7 @@ def sidecars_of(recording: Path) -> list[Path]:
 
 
 def unread_beside(recording: Path) -> list[Path]:
-    """The files beside it that look like its annotations, in no layout that is found by itself."""
+    """Return the files beside a recording whose names suggest annotations, but that ``sidecars_of`` does not find."""
     own = re.compile(rf"{re.escape(base_name(recording))}([._ -].*)", re.I)
     known, found = sidecars_of(recording), []
     for path in _beside(recording):

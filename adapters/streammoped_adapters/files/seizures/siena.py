@@ -1,4 +1,4 @@
-"""The seizure lists of the Siena Scalp EEG Database. They give times of day, and were typed by hand."""
+"""Reads the seizure lists of the Siena Scalp EEG Database. They give times of day, and contain typing errors."""
 
 import math
 import re
@@ -38,7 +38,7 @@ class _ListedFile:
 
     line: int
     name: str
-    #: By "start" and "end".
+    #: The keys are "start" and "end".
     registration: dict[str, _TimeField] = field(default_factory=dict)
     seizures: list[tuple[_TimeField, _TimeField]] = field(default_factory=list)
 
@@ -48,7 +48,7 @@ def is_siena_list(lines: list[str]) -> bool:
 
 
 def read_siena_list(lines: list[str], recording: Recording) -> tuple[list[Annotation] | None, list[str]]:
-    """The recording's seizures, or None if the list does not name it, and notes on what was assumed."""
+    """Return the recording's seizures, or None if the list does not name it, and notes on what was assumed."""
     notes: list[str] = []
     entries = _entries_of(_parse(lines), recording, notes)
     annotations = []
@@ -63,7 +63,7 @@ def _plain(line: str) -> str:
 
 
 def _parse(lines: list[str]) -> list[_ListedFile]:
-    """Each seizure belongs to the file that was named last, whether above its heading or below it."""
+    """Parse a list. Each seizure belongs to the file that was named last, above or below the seizure's heading."""
     entries: list[_ListedFile] = []
     start: _TimeField | None = None
     #: The line of a heading or a start whose seizure has no end yet.
@@ -103,7 +103,7 @@ def _incomplete(line: int) -> InputError:
 
 
 def _time_field(line: int, text: str) -> _TimeField:
-    """Spaces inside a time are dropped. A digit that is part of no time could change the meaning, and is refused."""
+    """Parse a line's times, ignoring spaces inside them. A digit outside any time could matter, and is refused."""
     joined = re.sub(r"(?<=[\d.:]) (?=[\d.:])", "", text.lstrip(" :=,;"))
     times = [3600 * int(h) + 60 * int(m) + int(s) for h, m, s in _TIME_OF_DAY.findall(joined)]
     if not times or re.search(r"\d|\b[ap]\.?m\b", _TIME_OF_DAY.sub(" ", joined)):
@@ -112,19 +112,22 @@ def _time_field(line: int, text: str) -> _TimeField:
 
 
 def _name_key(name: str) -> str:
-    """What the spellings of a file's name have in common. The lists have the letter O for a zero."""
+    """Normalise a file's name for matching. The lists sometimes have the letter O for a zero."""
     return re.sub(r"[\W_]+", "-", re.sub(r"\W*edf$", "", name.casefold())).strip("-").replace("o", "0")
 
 
 def _entries_of(entries: list[_ListedFile], recording: Recording, notes: list[str]) -> list[_ListedFile]:
-    """Those about this recording. A name that lacks its number, such as PN11-.edf, must fit only one file."""
+    """Return the entries for this recording.
+
+    A name that lacks its number, such as PN11-.edf, must fit only one file.
+    """
     stem = plain_name(recording.path).stem
     own_key, header_start = _name_key(stem), _header_start(recording)
     keys = {own_key} | {_name_key(plain_name(path).stem) for path in recording.path.parent.glob("*") if is_edf(path)}
     found, registration = [], dict[str, _TimeField]()
     for entry in entries:
         key, where = _name_key(entry.name), f"line {entry.line} names {entry.name[:60]!r}"
-        meant = [key] if key in keys else [one for one in keys if one.startswith(f"{key}-")]
+        meant = [key] if key in keys else [other for other in keys if other.startswith(f"{key}-")]
         listed_start = entry.registration.get("start")
         if meant == [own_key]:
             entry.registration = registration = registration | entry.registration
@@ -144,7 +147,10 @@ def _header_start(recording: Recording) -> int | None:
 
 
 def _first_sample_time(entry: _ListedFile, recording: Recording, notes: list[str]) -> int:
-    """Its time of day. The list may be mistyped and the header anonymised, so where they differ the rest decides."""
+    """Return the time of day of the first sample.
+
+    The list may be mistyped and the header anonymised, so if they differ, the one that fits the other times is used.
+    """
     header, listed = _header_start(recording), entry.registration.get("start")
     starts = list(dict.fromkeys([*([] if header is None else [header]), *(listed.times if listed else [])]))
     if not starts:
@@ -167,15 +173,18 @@ def _first_sample_time(entry: _ListedFile, recording: Recording, notes: list[str
 
 
 def _elapsed(earlier: int, later: int) -> int:
-    """The seconds from one time of day to the next occurrence of another."""
+    """Return the seconds from one time of day to the next occurrence of another."""
     return (later - earlier) % _DAY_SECONDS
 
 
 def _annotation(
     start: _TimeField, end: _TimeField, first_sample: int, recording: Recording, notes: list[str]
 ) -> Annotation:
-    """Of two onsets, such as the clinical and the electrical one, the earlier counts. Of two ends, the later."""
-    onsets, ends = ([_elapsed(first_sample, time) for time in one.times] for one in (start, end))
+    """Return one seizure.
+
+    Of two onsets, such as the clinical and the electrical, the earlier counts; of two ends, the later.
+    """
+    onsets, ends = ([_elapsed(first_sample, time) for time in edge.times] for edge in (start, end))
     for line, times, choice in ((start.line, onsets, "earliest"), (end.line, ends, "latest")):
         if (spread := max(times) - min(times)) > SAME_SEIZURE_SECONDS:
             raise InputError(f"line {line} gives times that are {spread} s apart; keep the right one")

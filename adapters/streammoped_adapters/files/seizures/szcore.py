@@ -1,4 +1,4 @@
-"""Detected seizures as SzCORE's TSV."""
+"""Writes detected seizures in SzCORE's TSV format."""
 
 from datetime import datetime
 from pathlib import Path
@@ -6,12 +6,12 @@ from pathlib import Path
 from streammoped.eeg.scoring import RunSpans, merge
 
 _HEADER = "onset\tduration\teventType\tconfidence\tchannels\tdateTime\trecordingDuration"
-#: EDF's date for an anonymous recording. SzCORE's reader parses the column, so "n/a" will not do.
+#: EDF's date for an anonymous recording. SzCORE's reader parses this column, so it cannot be "n/a".
 _NO_DATE = datetime(1985, 1, 1)
 
 
 def write_szcore(path: Path, timeline: RunSpans, *, overwrite: bool) -> None:
-    """One row an episode alarm, or else one row of background. Missing folders are made; a fault is an OSError."""
+    """Write a row for each episode alarm, or else one row of background. Creates missing folders; may raise OSError."""
     seconds = timeline.seconds
     alarms = merge(timeline.cut_at_long_breaks(timeline.alarms))
     rows = [(start, min(end, seconds) - start, "sz") for start, end in alarms] or [(0.0, seconds, "bckg")]

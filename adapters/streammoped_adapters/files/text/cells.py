@@ -1,26 +1,28 @@
-"""From a line to its cells, and from a cell to its value."""
+"""Splits a line into cells, and parses a cell's value."""
 
 import csv
 import re
 
 NAN = float("nan")
-#: Where two fit equally well, the earlier is taken.
+#: If two delimiters fit equally well, the earlier one is used.
 DELIMITERS = ("\t", ";", "|", ",", " ")
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "?"}
+#: Replaces Unicode minus signs and full stops with ASCII, and removes the spaces and apostrophes that group digits.
 _SPELLING = str.maketrans(
     {"\u2212": "-", "\uff0d": "-", "\uff0e": ".", "\u00a0": None, "\u202f": None, "\u2019": None, "'": None}
 )
+#: For each decimal mark, the pattern of a number whose digits are grouped in thousands.
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{group} ]\d{{3}})+([{mark}]\d*)?") for mark, group in (".,", ",.")}
 _COMMENT = re.compile(r'[\s"]*(#(?!N/A|[A-Z/0]+[!?])|%|//|```)')
 
 
 def is_comment(line: str) -> bool:
-    """A spreadsheet's error in the first cell, such as #DIV/0!, is no comment."""
+    """Return whether the line is a comment. A spreadsheet's error in the first cell, such as #DIV/0!, is not one."""
     return bool(_COMMENT.match(line))
 
 
 def split(line: str, delimiter: str) -> list[str]:
-    """A space as the delimiter stands for any run of blanks."""
+    """Split a line into stripped cells. A space as the delimiter means any run of whitespace."""
     if '"' not in line:
         return line.split() if delimiter == " " else [cell.strip() for cell in line.split(delimiter)]
     line = line.strip() if delimiter == " " else line
@@ -35,7 +37,7 @@ def is_missing(cell: str) -> bool:
 
 
 def number(cell: str, decimal: str) -> float | None:
-    """The cell's value: NaN if it is marked missing, and None if it is no number."""
+    """Return the cell's value: NaN if it is marked as missing, and None if it is not a number."""
     if is_missing(cell):
         return NAN
     cell, group = cell.translate(_SPELLING), "," if decimal == "." else "."
@@ -48,5 +50,5 @@ def number(cell: str, decimal: str) -> float | None:
 
 
 def is_number(cell: str) -> bool:
-    """With either decimal mark."""
+    """Return whether the cell is a number with either decimal mark."""
     return not is_missing(cell) and (number(cell, ".") is not None or number(cell, ",") is not None)

@@ -1,4 +1,4 @@
-"""What a table's columns mean: which are signals, which keeps time, and which label a row."""
+"""Works out what a table's columns mean: which are signals, which holds the time, and which label a row."""
 
 import re
 from dataclasses import dataclass, field
@@ -14,10 +14,10 @@ from ...timestamps import JITTER_SECONDS, round_rate
 from ..options import FileOptions
 from .cells import is_missing, is_number, number
 from .clock import (
-    AGREEMENT,
-    Clock,
+    RATE_TOLERANCE,
     PacketCounter,
-    Rate,
+    RateEstimate,
+    TimeColumn,
     direction,
     find_rate,
     is_even,
@@ -27,7 +27,7 @@ from .clock import (
 )
 from .dates import Dates, is_date_or_time, month_of
 from .headsets import Headset, recognise
-from .layout import Layout
+from .layout import TableLayout
 
 _TIME_WORD = re.compile("(unix)?time(stamp)?s?|date(time)?|elapsed|clock|ts|zeit(stempel)?|datum|temps|tiempo|tempo")
 _MINUTES_FIRST = re.compile(r"\bm+(in)?:s+(ec)?\b", re.I)
@@ -37,11 +37,19 @@ _STATED_RATE = re.compile(
     re.I | re.M,
 )
 _COMMON_RATES = (125, 128, 200, 250, 256, 500, 512, 1000, 1024, 1600, 2000, 2048, 4000, 4096, 8000, 16000)
-_FEWEST_STEPS = 4
+#: A column's values reveal a counter or a clock only if it has at least this many steps.
+_MIN_STEPS = 4
+# The evidence that a column holds the time, strongest first.
+_RANK_TIME = 1
+_RANK_DATE = 2
+_RANK_AMBIGUOUS_NAME = 3
+_RANK_VALUES_ONLY = 4
 
 
 @dataclass
-class Columns:
+class TableColumns:
+    """What a table's columns mean, and the rate that they give."""
+
     names: list[str]
     kinds: list[str]
     units: list[str]
@@ -49,33 +57,36 @@ class Columns:
     is_eeg: bool = True
     rate: float = 0.0
     no_rate_reason: str = "it has no time column"
-    #: What gaps are found by, and whether the newest row comes first.
-    clock: Clock | None = None
+    #: The time column in which gaps are found.
+    clock: TimeColumn | None = None
+    #: Whether the newest row comes first.
     backwards: bool = False
     #: The columns that, joined, label a row with its date.
     dates: list[int] = field(default_factory=list)
-    #: From this column on, text makes an event of a row that has no values.
-    events: int | None = None
+    #: A row with text in this column or a later one, and no values, is an event and not a sample.
+    first_event_column: int | None = None
     notes: list[str] = field(default_factory=list)
 
 
-def understand(layout: Layout, titles: str, rows: list[list[str]], options: FileOptions) -> Columns:
-    """``rows`` are the first rows of samples, each with a cell for every name."""
-    return _Survey(layout, titles, rows, options).columns
+def interpret_columns(layout: TableLayout, titles: str, rows: list[list[str]], options: FileOptions) -> TableColumns:
+    """Interpret the columns from the first ``rows`` of samples, each of which has a cell for every name."""
+    return _ColumnSurvey(layout, titles, rows, options).columns
 
 
-class _Survey:
-    def __init__(self, layout: Layout, titles: str, rows: list[list[str]], options: FileOptions) -> None:
+class _ColumnSurvey:
+    """Examines a table's names and first rows, and leaves the result in ``columns``."""
+
+    def __init__(self, layout: TableLayout, titles: str, rows: list[list[str]], options: FileOptions) -> None:
         self._layout, self._rows, self._options = layout, rows, options
         self._values = cache(self._read_values)
         names, width = layout.names, len(layout.names)
         units = (layout.header.units + [""] * width)[:width]
-        self.columns = columns = Columns(list(names), [self._kind(column) for column in range(width)], units)
-        columns.events = layout.width if layout.width < width else None
-        self._known = self._known_rate(titles)
-        columns.rate = self._known.hertz
+        self.columns = columns = TableColumns(list(names), [self._kind(column) for column in range(width)], units)
+        columns.first_event_column = layout.width if layout.width < width else None
+        self._stated_rate = self._find_stated_rate(titles)
+        columns.rate = self._stated_rate.hertz
         if headset := recognise(names, titles, self._values):
-            self._name_headset(headset)
+            self._label_headset_columns(headset)
         else:
             columns.notes.append(layout.header.note)
             columns.is_eeg = looks_like_eeg(names)
@@ -84,11 +95,11 @@ class _Survey:
         if options.time_column == "none":
             columns.backwards = False
         elif options.time_column:
-            self._keep_time(self._chosen_column(options.time_column), insist=True)
+            self._try_time_column(self._chosen_column(options.time_column), forced=True)
         elif headset:
-            self._time_headset(headset)
-        elif not any(self._keep_time(column) for column in self._time_columns()):
-            self._note_disorder()
+            self._set_headset_clock(headset)
+        elif not any(self._try_time_column(column) for column in self._time_columns()):
+            self._note_unordered_time()
 
     def _read_values(self, column: int) -> Floats:
         values = np.array([number(row[column], self._layout.decimal) for row in self._rows], dtype=float)
@@ -103,17 +114,17 @@ class _Survey:
         is_dead_channel = names_a_channel(self._layout.names[column]) and any(cells)
         return "" if is_dead_channel else "empty"
 
-    def _known_rate(self, titles: str) -> Rate:
+    def _find_stated_rate(self, titles: str) -> RateEstimate:
         found = _STATED_RATE.search(titles)
         if stated := found and float(found[1]) * (1000 if found[2] else 1):
-            return Rate(stated, "its header")
-        return Rate(self._options.rate or 0.0, "--rate")
+            return RateEstimate(stated, "its header")
+        return RateEstimate(self._options.rate or 0.0, "--rate")
 
-    def _name_headset(self, headset: Headset) -> None:
+    def _label_headset_columns(self, headset: Headset) -> None:
         columns = self.columns
         columns.format = headset.format
         columns.notes += headset.notes
-        columns.events = headset.events or columns.events
+        columns.first_event_column = headset.events or columns.first_event_column
         roles = {headset.counter: "index", headset.stamps: "time", headset.markers: "stim", headset.events: "text"}
         for column, name in enumerate(columns.names):
             if column in headset.eeg:
@@ -123,40 +134,46 @@ class _Survey:
                 columns.kinds[column] = roles.get(column) or columns.kinds[column] or "other"
                 columns.names[column] = name or f"column {column + 1}"
 
-    def _time_headset(self, headset: Headset) -> None:
-        """Its stamps are those of delivery, so a rate from them is a guess. A counter shows gaps better."""
+    def _set_headset_clock(self, headset: Headset) -> None:
+        """Find a headset's rate and clock.
+
+        Its stamps give the time of delivery, so a rate from them is a guess, and a packet counter shows gaps better.
+        """
         columns = self.columns
         if headset.stamps is not None:
             clock = self._clock_of(headset.stamps)
-            clock.measure(times := clock.survey(self._rows), 1.0)
+            clock.measure(times := clock.first_times(self._rows), 1.0)
             if clock.step >= 0.5 and not clock.dates:  # No headset is that slow, so these are milliseconds.
                 clock.measure(times, 1000.0)
             if clock.step > 0:
                 columns.clock = clock
                 if headset.counter is not None:
                     clock.tolerance = max(clock.tolerance, JITTER_SECONDS * clock.second)
-            self._rate_headset(headset, clock.second / clock.step if clock.step > 0 else 0.0)
+            self._set_headset_rate(headset, clock.second / clock.step if clock.step > 0 else 0.0)
         if headset.counter is not None:
             counts = np.nan_to_num(self._values(headset.counter))
             wrap = int(counts.max()) + 1 if headset.format == "Emotiv" else 256
             steps = np.diff(counts) % max(wrap, 1)
             step = float(np.median(steps)) if len(steps) else 0.0
-            whole_turn = wrap in (128, 129, 256) and 0.79 * wrap < counts.max() < wrap
-            if step and np.mean(steps == step) > 0.9 and whole_turn:
+            covers_range = wrap in (128, 129, 256) and 0.79 * wrap < counts.max() < wrap
+            if step and np.mean(steps == step) > 0.9 and covers_range:
                 columns.clock = PacketCounter(headset.counter, self._layout.decimal, step, wrap, columns.clock)
 
-    def _rate_headset(self, headset: Headset, measured: float) -> None:
-        columns, known = self.columns, self._known
+    def _set_headset_rate(self, headset: Headset, measured: float) -> None:
+        columns, known = self.columns, self._stated_rate
         if known.hertz:
-            if measured and abs(known.hertz / measured - 1) > 2 * AGREEMENT:
+            if measured and abs(known.hertz / measured - 1) > 2 * RATE_TOLERANCE:
                 columns.notes.append(f"its stamps give {round_rate(measured):g} Hz; {known.note} is believed")
             return
         if not measured:
             columns.no_rate_reason = "its stamps do not rise"
             return
         columns.rate = round_rate(measured)
-        # Over a few seconds, delivery's jitter moves the measure by several percent.
-        for rates, slack in ((headset.rates, 0.15 if len(self._rows) < 2000 else 0.05), (_COMMON_RATES, AGREEMENT)):
+        # Over only a few seconds, jitter in delivery changes the measured rate by several percent.
+        for rates, slack in (
+            (headset.rates, 0.15 if len(self._rows) < 2000 else 0.05),
+            (_COMMON_RATES, RATE_TOLERANCE),
+        ):
             if abs((nearest := min(rates, key=lambda rate: abs(rate / measured - 1))) / measured - 1) < slack:
                 columns.rate = float(nearest)
                 break
@@ -165,18 +182,18 @@ class _Survey:
             columns.notes.append("that is too slow for EEG; set Mind Monitor's recording interval to Constant")
 
     def _mark_counters(self) -> None:
-        """Counters and clocks that their names do not give away."""
+        """Mark the counters and clocks that only their values reveal, and not their names."""
         columns = self.columns
         has_channels = columns.is_eeg and sum(map(names_a_channel, columns.names)) >= 2
         for column, name in enumerate(columns.names):
             is_unnamed_first = column == 0 and not name and len(columns.names) > 1
-            is_stranger = has_channels and not names_a_channel(name) and not name.upper().startswith("EEG")
-            if columns.kinds[column] or not (is_unnamed_first or is_stranger) or len(self._rows) <= _FEWEST_STEPS:
+            is_not_eeg = has_channels and not names_a_channel(name) and not name.upper().startswith("EEG")
+            if columns.kinds[column] or not (is_unnamed_first or is_not_eeg) or len(self._rows) <= _MIN_STEPS:
                 continue
             steps = np.diff(values := self._values(column))
             by_one = max(np.mean(steps == 1), np.mean(steps == -1)) > 0.85
             rises = np.mean(steps >= 0) > 0.95 and np.mean(steps > 0) > 0.3
-            if by_one or (is_stranger and rises and (not np.any(steps % 1) or is_even(values) or unix_unit(values))):
+            if by_one or (is_not_eeg and rises and (not np.any(steps % 1) or is_even(values) or unix_unit(values))):
                 columns.kinds[column] = "index"
 
     def _find_dates(self) -> None:
@@ -193,8 +210,8 @@ class _Survey:
         else:
             named = [column for column, name in enumerate(lower) if name == "date"]
             months = np.array([month_of(row[texts[0]]) for row in self._rows] if texts else [], dtype=float)
-            turns = [turn for turn in np.diff(months) % 12 if turn]
-            columns.backwards = len(turns) > 1 and all(turn == 11 for turn in turns)
+            month_steps = [step for step in np.diff(months) % 12 if step]
+            columns.backwards = len(month_steps) > 1 and all(step == 11 for step in month_steps)
             columns.dates = [*(column for column in texts if re.search(r"\d[-/.:]\w|\w-\d", first[column])), *named][:1]
 
     def _chosen_column(self, wanted: str) -> int:
@@ -204,63 +221,70 @@ class _Survey:
         return names.index(wanted)
 
     def _is_named_time(self, column: int) -> bool:
-        """Whether its whole name speaks of time. ``response_time`` is a signal, unless it only rises."""
+        """Return whether the column's whole name refers to time. ``response_time`` does not, and may be a signal."""
         words = words_of(re.sub("[µμ]", "u", name := self.columns.names[column]))
         if not any(map(_TIME_WORD.fullmatch, words)):
             return len(words) == 2 and words[0] == "t" and bool(stated_unit(name))
         return is_bookkeeping(name) or all(_TIME_WORD.fullmatch(word) or stated_unit(word) for word in words)
 
     def _time_columns(self) -> list[int]:
-        """Those that may keep time, the likeliest first."""
+        """Return the columns that may hold the time, the likeliest first."""
         ranks = {column: rank for column in range(len(self.columns.names)) if (rank := self._time_rank(column))}
 
         def order(column: int) -> tuple[bool, int, bool]:
-            """Rows are turned round only if no time or date says that they are in order."""
-            rises = ranks[column] <= 2 and direction(self._clock_of(column).survey(self._rows), strict=False) > 0
+            """Put rising times and dates first, so that rows are reversed only if none of those shows them in order."""
+            rises = (
+                ranks[column] <= _RANK_DATE
+                and direction(self._clock_of(column).first_times(self._rows), strict=False) > 0
+            )
             return not rises, ranks[column], not self._is_named_time(column)
 
         return sorted(ranks, key=order)
 
     def _time_rank(self, column: int) -> int | None:
-        """1 for a time, 2 for a date, 3 for a name that may be a signal's, 4 for values that look like times."""
+        """Return the rank of the evidence that the column holds the time, or None if there is none."""
         names, kind = self.columns.names, self.columns.kinds[column]
         name, words = names[column], words_of(names[column])
         if kind == "text":
-            cells = [row[column] for row in self._rows[:_FEWEST_STEPS] if is_date_or_time(row[column])]
-            return (1 if ":" in cells[0] else 2) if cells else None
+            cells = [row[column] for row in self._rows[:_MIN_STEPS] if is_date_or_time(row[column])]
+            return (_RANK_TIME if ":" in cells[0] else _RANK_DATE) if cells else None
         if self._is_named_time(column):
-            return 2 if "date" in words else 1
+            return _RANK_DATE if "date" in words else _RANK_TIME
         if any(map(_TIME_WORD.fullmatch, words)) or re.match(r"t(\W|$)", name, re.I):
-            return 3
+            return _RANK_AMBIGUOUS_NAME
         if len(words) == 1 and name.isalpha() and name != "h" and stated_unit(name):
             is_calendar = {"year", "day", "hour"} & set(map(str.lower, names))
             return (
-                3
+                _RANK_AMBIGUOUS_NAME
                 if not is_calendar and (words[0].startswith(("sec", "ms", "mil")) or is_even(self._values(column)))
                 else None
             )
-        if len(self._rows) <= _FEWEST_STEPS or len(names) == 1 or (name and kind != "index"):
+        if len(self._rows) <= _MIN_STEPS or len(names) == 1 or (name and kind != "index"):
             return None
-        return 4 if unix_unit(self._values(column)) or (column == 0 and kind != "index") else None
+        return _RANK_VALUES_ONLY if unix_unit(self._values(column)) or (column == 0 and kind != "index") else None
 
-    def _clock_of(self, column: int) -> Clock:
+    def _clock_of(self, column: int) -> TimeColumn:
         if self._layout.numeric[column]:
-            return Clock([column], self._layout.decimal)
+            return TimeColumn([column], self._layout.decimal)
         parts = {column: Dates([row[column] for row in self._rows])}
         for other in self.columns.dates if not parts[column].has_days else ():
             days = Dates([row[other] for row in self._rows])
             if other != column and not self._layout.numeric[other] and days.has_days and not days.has_times:
                 parts[other] = days
-        return Clock(list(parts), self._layout.decimal, list(parts.values()))
+        return TimeColumn(list(parts), self._layout.decimal, list(parts.values()))
 
-    def _keep_time(self, column: int, insist: bool = False) -> bool:
+    def _try_time_column(self, column: int, forced: bool = False) -> bool:
+        """Use the column as the time if its values rise or fall, and return whether they do.
+
+        ``forced`` means that the user named it.
+        """
         columns, clock = self.columns, self._clock_of(column)
-        times, name = clock.survey(self._rows), columns.names[column] or f"ch{column + 1}"
-        is_sure = insist or bool(clock.dates) or self._is_named_time(column)
-        way = direction(times, strict=not is_sure) if np.isfinite(times).mean() > 0.5 else 0
-        if insist:
+        times, name = clock.first_times(self._rows), columns.names[column] or f"ch{column + 1}"
+        is_sure = forced or bool(clock.dates) or self._is_named_time(column)
+        order = direction(times, strict=not is_sure) if np.isfinite(times).mean() > 0.5 else 0
+        if forced:
             columns.kinds[column] = "time"
-        if not way or (way < 0 and not is_sure and not ((name == "t" or stated_unit(name)) and is_even(times))):
+        if not order or (order < 0 and not is_sure and not ((name == "t" or stated_unit(name)) and is_even(times))):
             if is_sure:
                 columns.no_rate_reason = f"its time column ({name}) holds no numbers or dates that rise or fall"
                 columns.kinds[column] = "time"
@@ -271,8 +295,8 @@ class _Survey:
             unit = 1 / 60 if _MINUTES_FIRST.search(name) else None  # It was read as hours and minutes.
         elif clock.dates:
             unit = 1.0
-        rate = find_rate(clock, times[::way], name, unit, self._known)
-        columns.kinds[column], columns.backwards = "time", way < 0
+        rate = find_rate(clock, times[::order], name, unit, self._stated_rate)
+        columns.kinds[column], columns.backwards = "time", order < 0
         columns.clock = clock if clock.step > 0 else None
         columns.rate = rate.hertz
         if rate.hertz:
@@ -281,7 +305,7 @@ class _Survey:
             columns.no_rate_reason = rate.note
         return True
 
-    def _note_disorder(self) -> None:
+    def _note_unordered_time(self) -> None:
         columns = self.columns
         for column, kind in enumerate(columns.kinds):
             if kind == "time" and len({row[column] for row in self._rows}) > 1:

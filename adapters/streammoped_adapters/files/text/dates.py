@@ -1,17 +1,17 @@
-"""Dates and times of day, as people and spreadsheets write them."""
+"""Parses dates and times of day as people and spreadsheets write them."""
 
 import re
 from collections.abc import Sequence
 from datetime import UTC, date, datetime
 from itertools import pairwise
 
-DAY = 86_400
+DAY_SECONDS = 86_400
 _TIME = re.compile(
     r"(?P<hour>\d{1,4}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?\s*(?P<half>[ap]m)?"
     r"\s*(?:z|utc|gmt)?$",
     re.I,
 )
-#: As a spreadsheet shortens a time with a fraction of a second.
+#: A spreadsheet shortens a time with a fraction of a second to this form.
 _MINUTES_AND_SECONDS = re.compile(r"(\d{1,4}):(\d\d[.,]\d+)")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(.[\d:]+([.,]\d+)?(Z|[+-][\d:]+)?)?|\d{8}T[\d.]+(Z|[+-]\d+)?")
 _MONTHS = (
@@ -23,7 +23,7 @@ _DATE = re.compile(rf"{_PART}[-/. ]+{_PART}(?:[-/., ]+(\d{{1,4}}))?\.?", re.I)
 _QUARTER = re.compile(r"(?:(\d{4})[-/ ]?)?Q([1-4])(?:[-/ ]?(\d{4}))?", re.I)
 _ORDERS = ("day, month, year", "month, day, year", "year, month, day")
 _EPOCH = date(1970, 1, 1)
-_LONGEST = 64
+_MAX_CELL_CHARACTERS = 64
 
 
 def is_date_or_time(cell: str) -> bool:
@@ -31,19 +31,23 @@ def is_date_or_time(cell: str) -> bool:
 
 
 class Dates:
-    """Reads one column's cells as seconds. Whether 01/02 is in January is told from how the column's dates go on."""
+    """Parses one column's dates and times as seconds. The sequence of dates shows whether 01/02 is in January."""
 
     def __init__(self, cells: Sequence[str]) -> None:
         self._orders: tuple[str, ...] = _ORDERS
         #: What was assumed.
         self.note = ""
-        days = list(dict.fromkeys(day for cell in cells if (day := _split(cell)[0]) and _possible([day], _ORDERS)))
+        days = list(
+            dict.fromkeys(day for cell in cells if (day := _split(cell)[0]) and _possible_orders([day], _ORDERS))
+        )
         self._first = days[0] if days else ""
-        self._choose(days)
+        self._choose_order(days)
         self._origin = _day_number(self._first, self._orders[0]) or 0
-        self._last: tuple[str, int | None] = ("", 0)
-        #: The seconds after which it starts again at 0, if it has no date.
-        self.wrap = 0 if days else 3600 if any(map(_MINUTES_AND_SECONDS.fullmatch, cells[:10])) else DAY
+        #: The last date that was parsed, and its day number.
+        self._last_date = ""
+        self._last_days: int | None = 0
+        #: For times without a date, the seconds after which they restart at 0. Otherwise 0.
+        self.wrap = 0 if days else 3600 if any(map(_MINUTES_AND_SECONDS.fullmatch, cells[:10])) else DAY_SECONDS
         self.has_days = bool(days)
         self.has_times = any(":" in cell for cell in cells[:10])
 
@@ -53,19 +57,19 @@ class Dates:
         day, seconds = _split(cell)
         if seconds is None or not cell:
             return None
-        if day != self._last[0]:
-            self._last = (day, self._days(day) if day else 0)
-        return None if self._last[1] is None else self._last[1] * DAY + seconds
+        if day != self._last_date:
+            self._last_date, self._last_days = day, self._days(day) if day else 0
+        return None if self._last_days is None else self._last_days * DAY_SECONDS + seconds
 
     def _days(self, day: str) -> int | None:
         if len(self._orders) > 1 and day != self._first:
-            self._choose([self._first or day, day])
-        number, first = (_day_number(one, self._orders[0]) for one in (day, self._first))
+            self._choose_order([self._first or day, day])
+        number, first = (_day_number(text, self._orders[0]) for text in (day, self._first))
         return number if number is None or first is None else self._origin + number - first
 
-    def _choose(self, days: list[str]) -> None:
-        """The order in which the dates step most evenly, and then least."""
-        self._orders = _possible(days, self._orders) or self._orders
+    def _choose_order(self, days: list[str]) -> None:
+        """Choose the order of day, month and year that gives the most even steps, and among those the smallest."""
+        self._orders = _possible_orders(days, self._orders) or self._orders
         if len(self._orders) == 1 or len(set(days)) < 2:
             return
 
@@ -75,7 +79,8 @@ class Dates:
             return round(max(sizes) / min(sizes)), sum(sizes)
 
         best, second = sorted(self._orders, key=steps)[:2]
-        if steps(best)[0] == steps(second)[0] and steps(best) != steps(second):
+        (best_unevenness, best_total), (second_unevenness, second_total) = steps(best), steps(second)
+        if best_unevenness == second_unevenness and best_total != second_total:
             self.note = f"dates such as {days[-1]} are read as {best}; write them as 2026-01-31 if that is wrong"
         self._orders = (best,)
 
@@ -91,8 +96,8 @@ def _iso(cell: str) -> float | None:
 
 
 def _split(cell: str) -> tuple[str, float | None]:
-    """The date as it is written, and the seconds of the day. Those are None for what is no time."""
-    if len(cell) > _LONGEST:
+    """Return the date as it is written, and the seconds since midnight. The seconds are None for an overlong cell."""
+    if len(cell) > _MAX_CELL_CHARACTERS:
         return "", None
     if short := _MINUTES_AND_SECONDS.fullmatch(cell):
         return "", int(short[1]) * 60 + float(short[2].replace(",", "."))
@@ -107,12 +112,12 @@ def _split(cell: str) -> tuple[str, float | None]:
     return cell[: time.start()].rstrip(" ,T_"), seconds
 
 
-def _possible(days: list[str], orders: Sequence[str]) -> tuple[str, ...]:
+def _possible_orders(days: list[str], orders: Sequence[str]) -> tuple[str, ...]:
     return tuple(order for order in orders if all(_day_number(day, order) is not None for day in days))
 
 
 def _day_number(day: str, order: str) -> int | None:
-    if not (parts := _parts(day, order)):
+    if not (parts := _date_parts(day, order)):
         return None
     year, month, number = parts
     if len(year) not in (2, 4) or len(number) > 2:
@@ -125,8 +130,8 @@ def _day_number(day: str, order: str) -> int | None:
         return None
 
 
-def _parts(day: str, order: str) -> tuple[str, str, str] | None:
-    """The year, the month and the day, as they are written. A month or a quarter stands for its first day."""
+def _date_parts(day: str, order: str) -> tuple[str, str, str] | None:
+    """Return the year, the month and the day as they are written. A month or a quarter means its first day."""
     if quarter := _QUARTER.fullmatch(day):
         return quarter[1] or quarter[3] or "", str(3 * int(quarter[2]) - 2), "1"
     if not (found := _DATE.fullmatch(day)):
@@ -139,6 +144,6 @@ def _parts(day: str, order: str) -> tuple[str, str, str] | None:
 
 
 def month_of(text: str) -> int | None:
-    """The first month that it names in English, from 1."""
+    """Return the number, from 1, of the first month that the text names in English."""
     words = re.findall("[a-z]{3,}", text.lower())
     return next((number for word in words for number, name in enumerate(_MONTHS, 1) if name.startswith(word)), None)

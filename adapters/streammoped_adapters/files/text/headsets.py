@@ -1,4 +1,4 @@
-"""The exports of headsets and hobby boards, which are known by their layout."""
+"""Recognises the text exports of headsets and hobby boards by their layout."""
 
 import re
 from collections.abc import Callable
@@ -11,7 +11,8 @@ from streammoped.eeg.electrodes import electrodes_of
 
 from .clock import unix_unit
 
-#: BrainFlow writes no header. By the column of the timestamp: the first EEG column, their number, the usual rates.
+#: BrainFlow writes no header, so the index of the timestamp's column identifies the layout. Each entry holds the first
+#: EEG column, the number of EEG columns, and the usual rates.
 _BRAINFLOW = {
     2: (1, 1, (250,)),
     4: (1, 2, (250,)),
@@ -38,18 +39,23 @@ _BRAINFLOW = {
     92: (1, 64, (2000,)),
     129: (1, 128, (256,)),
 }
-#: Boards with fewer EEG channels have these layouts too. Early releases wrote the OpenBCI boards' with no marker.
-_SHARED_LAYOUTS, _EARLY_LAYOUTS = (9, 10, 20, 23), (13, 22, 30)
+#: Boards with fewer EEG channels have these layouts too.
+_SHARED_LAYOUTS = (9, 10, 20, 23)
+#: Early releases of BrainFlow wrote these layouts, of OpenBCI's boards, without a column of markers.
+_EARLY_LAYOUTS = (13, 22, 30)
 
 
 @dataclass(frozen=True)
 class Headset:
+    """The layout of one headset's export, as column indices."""
+
     format: str
     eeg: list[int]
-    #: The columns of the packet counter, of the stamps, of markers, and of events that have rows of their own.
+    #: The packet counter.
     counter: int | None = None
     stamps: int | None = None
     markers: int | None = None
+    #: Events that have rows of their own.
     events: int | None = None
     #: The rates that it is known to run at, the likeliest first.
     rates: tuple[int, ...] = ()
@@ -57,13 +63,15 @@ class Headset:
 
 
 def recognise(names: list[str], titles: str, values: Callable[[int], Floats]) -> Headset | None:
-    """``values`` gives a column's numbers in the first rows."""
+    """Return the headset that wrote the table, if any. ``values`` returns a column's numbers in the first rows."""
     if "OpenBCI" in titles:
         stated = re.search(r"Number of channels = (\d{1,3})", titles)
         count = int(stated[1]) if stated else 16 if len(names) > 19 else 8 if len(names) > 10 else 4
-        stamps = _place(names, "Timestamp")
+        stamps = _index_of(names, "Timestamp")
         stamps = stamps if stamps and unix_unit(values(stamps)) else None
-        return Headset("OpenBCI GUI", list(range(1, min(count + 1, len(names)))), 0, stamps, rates=(250, 125, 200))
+        return Headset(
+            "OpenBCI GUI", list(range(1, min(count + 1, len(names)))), counter=0, stamps=stamps, rates=(250, 125, 200)
+        )
     if not any(names):
         return _brainflow(len(names), values)
     if names[:5] == ["timestamps", "TP9", "AF7", "AF8", "TP10"]:
@@ -71,17 +79,17 @@ def recognise(names: list[str], titles: str, values: Callable[[int], Floats]) ->
     upper = [name.upper() for name in names]
     if upper[0] == "TIMESTAMP" and "RAW_TP9" in upper:
         raw = [column for column, name in enumerate(upper) if name.startswith("RAW_")]
-        return Headset("Mind Monitor", raw, stamps=0, events=_place(upper, "ELEMENTS"), rates=(256, 220))
+        return Headset("Mind Monitor", raw, stamps=0, events=_index_of(upper, "ELEMENTS"), rates=(256, 220))
     plain = [re.sub(r"^(EEG\.|I?ED_)", "", name) for name in upper]
     if "COUNTER" in plain and "INTERPOLATED" in plain:
         eeg = [column for column, name in enumerate(names) if electrodes_of(name) and "CQ" not in plain[column]]
-        stamps = _place(plain, "TIMESTAMP")
+        stamps = _index_of(plain, "TIMESTAMP")
         counter = plain.index("COUNTER") if stamps is None else None
         return Headset("Emotiv", eeg, counter, stamps, rates=(128, 256)) if eeg else None
     return None
 
 
-def _place(names: list[str], name: str) -> int | None:
+def _index_of(names: list[str], name: str) -> int | None:
     return names.index(name) if name in names else None
 
 
@@ -92,9 +100,11 @@ def _brainflow(width: int, values: Callable[[int], Floats]) -> Headset | None:
     first, count, rates = _BRAINFLOW[stamps]
     counter = 0 if first else stamps - 2
     markers = stamps + 1 if stamps + 1 < width else None
-    counts = (np.round(values(counter)) == values(counter)).mean() > 0.9
-    if not counts or (markers is not None and np.mean(values(markers) != 0) > 0.5):
+    is_counter = (np.round(values(counter)) == values(counter)).mean() > 0.9
+    if not is_counter or (markers is not None and np.mean(values(markers) != 0) > 0.5):
         return None
     notes = [f"its EEG is taken to be {count} columns, but some boards have fewer; --channels chooses"]
     eeg = list(range(first, first + count))
-    return Headset("BrainFlow", eeg, counter, stamps, markers, None, rates, notes * (stamps in _SHARED_LAYOUTS))
+    return Headset(
+        "BrainFlow", eeg, counter, stamps, markers, rates=rates, notes=notes if stamps in _SHARED_LAYOUTS else []
+    )

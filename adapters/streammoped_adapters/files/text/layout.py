@@ -1,4 +1,4 @@
-"""Working out a table's delimiter, decimal mark and header from its first lines."""
+"""Works out a table's delimiter, decimal mark and header from its first lines."""
 
 import re
 from collections import Counter
@@ -8,20 +8,22 @@ from streammoped.errors import InputError
 
 from .cells import DELIMITERS, is_comment, is_missing, is_number, number, split
 from .dates import is_date_or_time
-from .header import Header, Shape, find_header
+from .header import RowShape, TableHeader, find_header
 from .rows import is_blank
 
 _SAMPLED_ROWS = 200
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
+    """How a table's lines divide into a header, cells and numbers."""
+
     delimiter: str
     decimal: str
-    header: Header
-    #: For each of the header's columns.
+    header: TableHeader
+    #: For each of the header's columns, whether it holds numbers.
     numeric: list[bool]
-    #: The cells of most rows.
+    #: The number of cells that most rows have.
     width: int
 
     @property
@@ -29,13 +31,13 @@ class Layout:
         return self.header.names
 
     def cells(self, line: str) -> list[str]:
-        """No cells for a comment or an empty row. Empty cells after the last column are dropped."""
+        """Return a row's cells, without empty ones after the last column. A comment or an empty row has none."""
         if is_comment(line) or not any(cells := split(line, self.delimiter)):
             return []
         return cells if any(cells[len(self.names) :]) else cells[: len(self.names)]
 
 
-def find_layout(lines: list[str], decimal: str | None) -> Layout:
+def find_layout(lines: list[str], decimal: str | None) -> TableLayout:
     filled = [(index, line) for index, line in enumerate(lines) if not is_blank(line)]
     body = [line for _, line in filled if not is_comment(line)]
     if not body:
@@ -52,14 +54,14 @@ def find_layout(lines: list[str], decimal: str | None) -> Layout:
         cell for line in data for cell, wanted in zip(split(line, delimiter), shape.numeric, strict=False) if wanted
     ]
     numeric = shape.numeric + [False] * (len(header.names) - width)
-    return Layout(delimiter, decimal or _find_decimal(cells), header, numeric, width)
+    return TableLayout(delimiter, decimal or _find_decimal(cells), header, numeric, width)
 
 
 def _find_delimiter(body: list[str], decimal: str | None) -> str:
     sample = [line for line in body[len(body) // 2 :] if not is_missing(line.strip(' "'))][:30] or body[-1:]
-    present = [one for one in DELIMITERS if 2 * sum(one in line.strip(" ") for line in sample) > len(sample)]
-    marks = [one for one in present if one != " " and (one, decimal) != (",", ",")]
-    delimiter = max(marks, key=lambda one: _count_numbers(sample, one)[0], default="\t")
+    present = [mark for mark in DELIMITERS if 2 * sum(mark in line.strip(" ") for line in sample) > len(sample)]
+    marks = [mark for mark in present if mark != " " and (mark, decimal) != (",", ",")]
+    delimiter = max(marks, key=lambda mark: _count_numbers(sample, mark)[0], default="\t")
     if " " in present and _numeric_share(sample, " ") > _numeric_share(sample, delimiter):
         confirmed = marks and _has_header(body, delimiter) and not _has_header(body, " ")
         delimiter = delimiter if confirmed and _numeric_share(sample, delimiter) else " "
@@ -76,7 +78,7 @@ def _find_delimiter(body: list[str], decimal: str | None) -> str:
 
 
 def _count_numbers(lines: list[str], delimiter: str) -> tuple[int, int]:
-    """The cells that hold a number or a date, and all that hold anything."""
+    """Return how many cells hold a number or a date, and how many hold anything."""
     cells = [cell for line in lines for cell in split(line, delimiter) if not is_missing(cell)]
     return sum(is_number(cell) or is_date_or_time(cell) for cell in cells), len(cells)
 
@@ -87,19 +89,19 @@ def _numeric_share(lines: list[str], delimiter: str) -> float:
 
 
 def _has_header(body: list[str], delimiter: str) -> bool:
-    """Whether a line of words has as many cells as the rows have."""
+    """Return whether a line of words near the top has as many cells as the rows."""
     width = len(split(body[-1], delimiter))
     return any(len(cells := split(line, delimiter)) == width and not any(map(is_number, cells)) for line in body[:20])
 
 
 def _may_be_one_column(body: list[str]) -> bool:
-    """Whether every row reads like ``-12,375``, under no header of two names."""
+    """Return whether every row looks like ``-12,375``, with no header of two names above."""
     sample = [line for line in body[len(body) // 2 :] if not is_missing(line.strip())]
     named = any(len(cells := split(line, ",")) == 2 and not is_number(cells[1]) for line in body[:20])
     return not named and all(re.fullmatch(r"[+-]?\d+(,\d+([eE][+-]?\d+)?)?", line.strip()) for line in sample)
 
 
-def _find_shape(sample: list[str], delimiter: str) -> Shape | None:
+def _find_shape(sample: list[str], delimiter: str) -> RowShape | None:
     rows = [row for line in sample if any(map(is_number, row := split(line, delimiter)))]
     if not rows:
         return None
@@ -115,7 +117,7 @@ def _find_shape(sample: list[str], delimiter: str) -> Shape | None:
     ]
     first = [int(cell) for cell in columns[0] if cell.isascii() and cell.isdigit() and len(cell) < 19]
     counts = len(first) == len(columns[0]) and first == sorted(set(first))
-    return Shape(delimiter, numeric, dated, counts) if any(numeric) else None
+    return RowShape(delimiter, numeric, dated, counts) if any(numeric) else None
 
 
 def _find_decimal(cells: list[str]) -> str:

@@ -1,4 +1,4 @@
-"""From bytes to lines: compression, encodings and line ends."""
+"""Reads a text file as lines, handling compression, encodings and line ends."""
 
 import codecs
 import gzip
@@ -14,7 +14,7 @@ from ..compression import GZIP_FAULTS, GZIP_START
 
 MAX_LINE_CHARACTERS = 1 << 20
 _BLOCK_BYTES = 1 << 19
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -23,26 +23,26 @@ _MARKS = {
 
 
 class LongLine(InputError):
-    pass
+    """A line is longer than the limit."""
 
 
 class NotText(InputError):
-    pass
+    """The file holds binary data."""
 
 
-class Lines:
-    """Blocks of lines from a file, or from standard input for the path ``-``."""
+class LineReader:
+    """Iterates over blocks of lines from a file, or from standard input if the path is ``-``."""
 
-    def __init__(self, path: Path, encoding: str | None = None, longest: int = MAX_LINE_CHARACTERS) -> None:
-        self._path, self._longest = path, longest
-        self._given = encoding
+    def __init__(self, path: Path, encoding: str | None = None, max_line_characters: int = MAX_LINE_CHARACTERS) -> None:
+        self._path, self._max_line_characters = path, max_line_characters
+        self._given_encoding = encoding
         self.encoding = ""
         self.progress = 0.0
 
     @property
     def note(self) -> str:
-        """What was assumed, once it has been read."""
-        is_guess = self.encoding == "cp1252" and not self._given
+        """A note for the user if the encoding was guessed. It is valid once reading has begun."""
+        is_guess = self.encoding == "cp1252" and not self._given_encoding
         return "is not Unicode, so it is read as cp1252; --encoding says otherwise" * is_guess
 
     def __iter__(self) -> Iterator[list[str]]:
@@ -57,8 +57,10 @@ class Lines:
                     unfinished, length, count = [], 0, count + len(lines)
                     yield lines
                 unfinished.append(rest)
-                if (length := length + len(rest)) > self._longest:
-                    raise LongLine(f"row {count + 1} is over {self._longest >> 20} MB long; save one sample a row")
+                if (length := length + len(rest)) > self._max_line_characters:
+                    raise LongLine(
+                        f"row {count + 1} is over {self._max_line_characters >> 20} MB long; save one sample a row"
+                    )
         except GZIP_FAULTS:
             raise InputError(f"its compression is damaged after row {count}; copy it again") from None
         except UnicodeError:
@@ -69,7 +71,7 @@ class Lines:
         decoder = None
         for block in self._blocks():
             if decoder is None:
-                self.encoding = _guess_encoding(block, self._given)
+                self.encoding = _guess_encoding(block, self._given_encoding)
                 decoder = codecs.getincrementaldecoder(self.encoding)("replace")
             if text := decoder.decode(block).replace("\ufeff", ""):
                 yield text
@@ -80,15 +82,18 @@ class Lines:
         file: Any
         with nullcontext(sys.stdin.buffer) if piped else self._path.open("rb") as file:
             source = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == GZIP_START else file
-            # A file's first block is whole, so that it shows the encoding. A pipe's is what has come.
+            # A file's first block is read in full, to show the encoding. From a pipe, take what has arrived.
             while block := (source.read if size and not self.progress else source.read1)(_BLOCK_BYTES):
                 self.progress = file.tell() / size if size else 0.0
                 yield block
 
 
 def _guess_encoding(start: bytes, given: str | None) -> str:
-    """``given`` is for what is not Unicode, so that one flag serves a recording and its side files."""
-    for mark, encoding in _MARKS.items():
+    """Return the encoding of a file that begins with ``start``.
+
+    ``given`` applies only to text that is not Unicode, so that one flag serves a recording and its side files.
+    """
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if start.startswith(mark):
             return encoding
     if given and codecs.lookup(given).name.startswith("utf"):
@@ -98,10 +103,10 @@ def _guess_encoding(start: bytes, given: str | None) -> str:
             return encoding
     if b"\0" in start[:2048]:
         raise NotText("it is neither text nor a known format; export it as EDF or CSV")
-    # A code page seldom makes a valid letter of UTF-8 by chance, so one stray byte does not decide.
+    # Text in a code page is seldom valid UTF-8 by chance, so valid letters outweigh a stray byte.
     text = codecs.getincrementaldecoder("utf-8")("replace").decode(start)
-    faults = text.count("\ufffd")
-    letters = len(text) - len(text.encode("ascii", "ignore")) - faults
-    if given and (faults or not letters):
+    invalid = text.count("\ufffd")
+    letters = len(text) - len(text.encode("ascii", "ignore")) - invalid
+    if given and (invalid or not letters):
         return given
-    return "cp1252" if faults and letters < 2 * faults else "utf-8"
+    return "cp1252" if invalid and letters < 2 * invalid else "utf-8"

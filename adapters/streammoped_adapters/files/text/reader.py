@@ -1,4 +1,4 @@
-"""Reading the rows of a table: NumPy's C parser for tidy blocks, cell by cell for the rest."""
+"""Reads a table of text. Regular blocks go through NumPy's C parser, and the rest are parsed cell by cell."""
 
 from collections.abc import Iterator
 from itertools import chain
@@ -16,15 +16,22 @@ from ..reader import CHUNK_VALUES, MAX_TABLE_VALUES, Reader
 from ..signatures import EDF_SIGNATURE, format_by_signature
 from . import transposed
 from .cells import NAN, is_missing, is_number, number
-from .columns import understand
+from .columns import interpret_columns
 from .layout import find_layout
-from .lines import Lines, LongLine
+from .lines import LineReader, LongLine
 from .rows import EmptyRows, is_blank, join_quoted
 
-_HEAD_LINES, _PIPED_HEAD_LINES, _HEAD_CHARACTERS = 5000, 300, 8 << 20
+#: The layout is worked out from this many lines at the top of a file.
+_HEAD_LINES = 5000
+#: The same for standard input, where each line must be waited for.
+_PIPED_HEAD_LINES = 300
+#: Fewer lines are used if they exceed this size.
+_HEAD_CHARACTERS = 8 << 20
 
 
 class TextReader(Reader):
+    """Reads delimited text, and works out its layout, time column and rate from the first lines."""
+
     def __init__(self, path: Path, options: FileOptions) -> None:
         self._path, self._options, self._piped = path, options, str(path) == "-"
         self._lines, self._blocks = self._open()
@@ -34,10 +41,10 @@ class TextReader(Reader):
         self._layout = layout = find_layout(head[:wanted], mark)
         self._first_row = self._find_first_row(head)
         self._head = head[self._first_row :]
-        self._columns = columns = understand(
-            layout, "\n".join(head[: layout.header.lines]), self._rows(wanted), options
+        self._columns = columns = interpret_columns(
+            layout, "\n".join(head[: layout.header.lines]), self._first_rows(wanted), options
         )
-        self._fill_late_columns()
+        self._find_late_columns()
         self.format, self.no_rate_reason, self.is_eeg = columns.format, columns.no_rate_reason, columns.is_eeg
         name = "stdin" if self._piped else plain_name(path).stem
         kinds, units = tuple(columns.kinds), tuple(columns.units)
@@ -48,7 +55,7 @@ class TextReader(Reader):
             self.note("its time runs backwards, so it is read from the last row up; --time-column none keeps the order")
         #: Set this to a list before reading, to have it filled with each row's date.
         self.labels: list[str] | None = None
-        self._events = 0
+        self._event_rows = 0
 
     @classmethod
     def recognises(cls, path: Path) -> bool:
@@ -61,11 +68,11 @@ class TextReader(Reader):
 
         return not is_side_file(path)
 
-    def _open(self) -> tuple[Lines, Iterator[list[str]]]:
+    def _open(self) -> tuple[LineReader, Iterator[list[str]]]:
         if self._options.transpose:
-            lines = Lines(self._path, self._options.encoding, transposed.MAX_CHARACTERS)
+            lines = LineReader(self._path, self._options.encoding, transposed.MAX_TRANSPOSED_CHARACTERS)
             return lines, transposed.transpose(lines)
-        lines = Lines(self._path, self._options.encoding)
+        lines = LineReader(self._path, self._options.encoding)
         return lines, join_quoted(lines)
 
     def _read_head(self, wanted: int) -> list[str]:
@@ -79,13 +86,16 @@ class TextReader(Reader):
             if self._options.transpose is not None:
                 raise
             cause = str(error).partition(";")[0]
-            raise InputError(f"{cause}, so it looks like one channel a row; {transposed.REMEDY}") from None
+            raise InputError(f"{cause}, so it looks like one channel a row; {transposed.TRANSPOSE_REMEDY}") from None
         if self._options.transpose is None and len(head) < wanted:
             self.note(transposed.check_shape(head, self._lines.progress or 1.0))
         return head
 
     def _find_first_row(self, head: list[str]) -> int:
-        """Empty cells right below the header are samples too, if there are several."""
+        """Return the index of the first row of samples.
+
+        Several empty rows directly below the header count as samples.
+        """
         first = start = self._layout.header.lines
         while start and is_blank(head[start - 1]):
             start -= 1
@@ -95,18 +105,18 @@ class TextReader(Reader):
         self.note("an empty row above the first value is passed over" * (first > start and self._layout.width == 1))
         return first
 
-    def _rows(self, most: int) -> list[list[str]]:
+    def _first_rows(self, limit: int) -> list[list[str]]:
         layout = self._layout
-        least, width = int(np.flatnonzero(layout.numeric)[-1]) + 1, len(layout.names)
-        rows = [row for line in self._head[:most] if least <= len(row := layout.cells(line)) <= width]
+        min_cells, width = int(np.flatnonzero(layout.numeric)[-1]) + 1, len(layout.names)
+        rows = [row for line in self._head[:limit] if min_cells <= len(row := layout.cells(line)) <= width]
         if not (rows := [row + [""] * (width - len(row)) for row in rows if any(map(is_number, row))]):
             raise InputError(
                 f"row {layout.header.lines + 1} and those after it differ in length; give one sample a row"
             )
         return rows
 
-    def _fill_late_columns(self) -> None:
-        """A named column that is empty at first is a channel if numbers come in it later."""
+    def _find_late_columns(self) -> None:
+        """Look through the file for named columns that are empty at first, and make them channels if numbers follow."""
         columns, layout = self._columns, self._layout
         empty = [i for i, kind in enumerate(columns.kinds[: layout.width]) if kind == "empty" and layout.names[i]]
         if not empty or columns.format != "text":
@@ -119,14 +129,16 @@ class TextReader(Reader):
             for row, line in enumerate(lines):
                 cells = layout.cells(line) if '"' in line else line.split(layout.delimiter)
                 if row > layout.header.lines and any(column < len(cells) and cells[column] for column in empty):
-                    for column in [one for one in empty if one < len(cells) and not is_missing(cells[one].strip())]:
+                    for column in [
+                        index for index in empty if index < len(cells) and not is_missing(cells[index].strip())
+                    ]:
                         if cells[column].strip() != layout.names[column] and layout.cells(line):
                             columns.kinds[column] = "" if is_number(cells[column].strip()) else "text"
                             empty.remove(column)
                     if not empty:
                         return
         except InputError:
-            return  # Reading meets it too, after the samples before it.
+            return  # ``read`` raises the same error later, after the samples before it.
 
     def read(self, columns: list[int]) -> Iterator[Chunk | Gap]:
         clock = self._columns.clock
@@ -139,7 +151,8 @@ class TextReader(Reader):
         gaps = clock.gap_finder()
         try:
             for values in batches:
-                yield from gaps.split(values[:, :-1], values[:, -1])
+                samples, times = values[:, :-1], values[:, -1]
+                yield from gaps.split(samples, times)
         except InputError:
             yield from gaps.flush()
             raise
@@ -152,7 +165,10 @@ class TextReader(Reader):
             )
 
     def _batches(self, columns: list[int]) -> Iterator[Floats]:
-        """The values of ``columns`` and, if there is a clock, their time. In the file's order."""
+        """Yield the values of ``columns`` in the file's order.
+
+        If there is a clock, the time is an extra last column.
+        """
         layout, clock, row = self._layout, self._columns.clock, self._first_row + 1
         empty = EmptyRows(self._head[:_HEAD_LINES], len(layout.names), layout.delimiter)
         blocks: Iterator[list[str]] = chain([self._head], self._blocks)
@@ -160,13 +176,13 @@ class TextReader(Reader):
             values, error = self._parse(lines, columns, row)
             row, self.progress = row + len(lines), self._lines.progress
             if len(values) and clock:
-                times = clock.follow(values[:, len(columns) :], self._columns.backwards)
+                times = clock.next_times(values[:, len(columns) :], self._columns.backwards)
                 yield np.column_stack([values[:, : len(columns)], times])
             elif len(values):
                 yield values
             if error:
                 raise InputError(f"once transposed, {error}" if self._options.transpose else error)
-        self.note(*empty.notes(), f"{self._events} row(s) hold an event and no sample" * bool(self._events))
+        self.note(*empty.notes(), f"{self._event_rows} row(s) hold an event and no sample" * bool(self._event_rows))
 
     def _reversed(self, batches: Iterator[Floats]) -> Iterator[Floats]:
         held, size = [], 0
@@ -181,13 +197,16 @@ class TextReader(Reader):
             yield from np.array_split(values, 1 + values.size // CHUNK_VALUES)
 
     def _parse(self, lines: list[str], columns: list[int], first_row: int) -> tuple[Floats, str | None]:
-        """The values up to the first damaged row, and what is wrong with that row. The clock's come last."""
+        """Return the values up to the first damaged row, and what is wrong with that row.
+
+        The clock's columns come last.
+        """
         layout, clock = self._layout, self._columns.clock
         dates = self._columns.dates if self.labels is not None else []
-        if self._columns.events is not None:
+        if self._columns.first_event_column is not None:
             lines = ["" if self._is_event(line) else line for line in lines]
-        if not dates and (tidy := self._parse_tidy(lines, columns)) is not None:
-            return tidy, None
+        if not dates and (regular := self._parse_regular(lines, columns)) is not None:
+            return regular, None
         stamps = clock.columns if clock else []
         rows, error, width, wanted = [], None, len(layout.names), columns + stamps
         needed = max(*stamps, *dates, *np.flatnonzero(layout.numeric), 0) + 1
@@ -200,8 +219,8 @@ class TextReader(Reader):
             cells += [""] * (width - len(cells))
             values = [number(cells[column], layout.decimal) for column in columns]
             values = [
-                NAN if one is None and column in self.optional_columns else one
-                for one, column in zip(values, columns, strict=True)
+                NAN if value is None and column in self.optional_columns else value
+                for value, column in zip(values, columns, strict=True)
             ]
             values += [clock.read(cells[column], part) for part, column in enumerate(stamps)] if clock else []
             if None in values:
@@ -215,16 +234,19 @@ class TextReader(Reader):
         return np.array(rows, dtype=float).reshape(-1, len(wanted)), error
 
     def _is_event(self, line: str) -> bool:
-        """Whether it has text in a column of events, and no values. Those that do are counted."""
+        """Return whether the line has text in a column of events and no values, and count it if so."""
         layout = self._layout
-        if layout.delimiter * 2 not in line or not any((cells := layout.cells(line))[self._columns.events :]):
+        if layout.delimiter * 2 not in line or not any(
+            (cells := layout.cells(line))[self._columns.first_event_column :]
+        ):
             return False
         kinds = zip(cells, self._columns.kinds, layout.numeric, strict=False)
         found = not any(cell and numeric and kind != "time" for cell, kind, numeric in kinds)
-        self._events += found
+        self._event_rows += found
         return found
 
-    def _parse_tidy(self, lines: list[str], columns: list[int]) -> Floats | None:
+    def _parse_regular(self, lines: list[str], columns: list[int]) -> Floats | None:
+        """Parse the lines with NumPy, or return None if any of them needs parsing cell by cell."""
         layout, clock, lines = self._layout, self._columns.clock, [line for line in lines if line]
         text, spaced = "\n".join(lines), layout.delimiter == " "
         cells = len(text.split()) if spaced else text.count(layout.delimiter) + len(lines)
@@ -237,7 +259,9 @@ class TextReader(Reader):
 
         def load(wanted: list[int], kind: type) -> np.ndarray:
             delimiter = None if spaced else layout.delimiter
-            values: np.ndarray = np.loadtxt(lines, kind, None, delimiter, usecols=wanted, ndmin=2, quotechar='"')
+            values: np.ndarray = np.loadtxt(
+                lines, kind, comments=None, delimiter=delimiter, usecols=wanted, ndmin=2, quotechar='"'
+            )
             if len(values) < len(lines):
                 raise ValueError("a stray quote has joined rows")
             return values

@@ -1,4 +1,4 @@
-"""Neuroscan's .cnt files, whose header often gives neither the size of a sample nor the samples' order rightly."""
+"""Reads Neuroscan's .cnt files, whose header is often wrong about the size of a sample and the order of the samples."""
 
 import struct
 from dataclasses import dataclass
@@ -10,26 +10,35 @@ import numpy as np
 from streammoped._arrays import Floats
 from streammoped.errors import InputError
 
-_HEADER_BYTES, _CHANNEL_BYTES = 900, 75
+#: The size of the header's fixed part.
+_HEADER_BYTES = 900
+#: The size of each channel's part of the header.
+_CHANNEL_BYTES = 75
+#: This much of the samples is examined to infer their size and order.
 _SURVEYED_BYTES = 4 << 20
 #: From this size on, the header cannot say where the samples end.
 _LARGE_BYTES = 2_000_000_000
 
 
 @dataclass(frozen=True)
-class _Header:
+class _NeuroscanHeader:
+    """The fields of the header that describe the samples."""
+
     channels: int
     samples: int
-    #: The bytes of all samples, and of one channel's that follow each other.
+    #: The size of all samples together.
     data_bytes: int
+    #: The size of a run of consecutive samples of one channel.
     run_bytes: int
 
 
 def read_neuroscan(mne: Any, path: Path) -> tuple[Any, list[str]]:
-    """The recording, and what was inferred from its values."""
+    """Return MNE's ``Raw`` for the file, and notes on what was inferred from its values."""
     header, data = _read_start(path)
     notes, size = [], path.stat().st_size
-    width = next((one for one in (2, 4) if one * header.channels * header.samples == header.data_bytes), 0)
+    width = next(
+        (candidate for candidate in (2, 4) if candidate * header.channels * header.samples == header.data_bytes), 0
+    )
     if not width:
         width = 4 if _is_32_bit(data, header) else 2
         notes.append(f"its header does not give the size of a sample; the values show it to be {8 * width} bits")
@@ -42,7 +51,7 @@ def read_neuroscan(mne: Any, path: Path) -> tuple[Any, list[str]]:
     return raw, notes
 
 
-def _read_start(path: Path) -> tuple[_Header, bytes]:
+def _read_start(path: Path) -> tuple[_NeuroscanHeader, bytes]:
     with path.open("rb") as file:
         fixed = file.read(_HEADER_BYTES).ljust(_HEADER_BYTES, b"\0")
         channels, samples, events, run = (
@@ -53,7 +62,7 @@ def _read_start(path: Path) -> tuple[_Header, bytes]:
             raise InputError("it has the header of neither Neuroscan nor ANT Neuro; export it as EDF")
         if size < _LARGE_BYTES and not start < events < size:
             raise InputError("it ends before its table of events; copy it again")
-        header = _Header(channels, samples, events - start, run)
+        header = _NeuroscanHeader(channels, samples, events - start, run)
         file.seek(start)
         return header, file.read(min(_SURVEYED_BYTES, header.data_bytes if size < _LARGE_BYTES else size))
 
@@ -65,13 +74,17 @@ def _samples(data: bytes, channels: int, width: int, run: int) -> Floats:
     return values.transpose(0, 2, 1).reshape(-1, channels).astype(float)
 
 
-def _roughness(samples: Floats, most: float = np.inf) -> float:
-    return float(np.minimum(np.abs(np.diff(samples, axis=0)), most).mean()) if len(samples) > 1 else np.inf
+def _roughness(samples: Floats, cap: float = np.inf) -> float:
+    """Return the mean absolute step between samples, each capped at ``cap``. A wrong layout gives larger steps."""
+    return float(np.minimum(np.abs(np.diff(samples, axis=0)), cap).mean()) if len(samples) > 1 else np.inf
 
 
-def _is_32_bit(data: bytes, header: _Header) -> bool:
-    """The upper halves of 32-bit samples hardly move, or else the lower halves are noise over their whole range."""
+def _is_32_bit(data: bytes, header: _NeuroscanHeader) -> bool:
+    """Return whether the samples have 32 bits.
+
+    If they do, their upper halves hardly change, or else their lower halves are noise that fills the whole range.
+    """
     readings = [_samples(data, header.channels, 4, run) for run in (1, header.run_bytes // 4)]
-    still_above = min(_roughness(samples, 1 << 16) for samples in readings) < 1 << 14
+    upper_halves_are_steady = min(_roughness(samples, 1 << 16) for samples in readings) < 1 << 14
     lower_halves = min(_roughness((samples + (1 << 15)) % (1 << 16)) for samples in readings)
-    return still_above or 1 << 13 < lower_halves < np.inf
+    return upper_halves_are_steady or 1 << 13 < lower_halves < np.inf

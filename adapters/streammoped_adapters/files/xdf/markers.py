@@ -1,4 +1,4 @@
-"""Placing markers among the samples of another stream."""
+"""Places the markers of one XDF stream among the samples of another."""
 
 from collections.abc import Iterable
 from itertools import pairwise
@@ -8,17 +8,17 @@ import numpy as np
 from streammoped._arrays import Floats
 from streammoped.stream import Chunk, Gap
 
-#: One sample in each stretch of this length ties the two clocks together.
+#: One sample in each stretch of this length relates the stamps to the sample count.
 _STRETCH_SECONDS = 2.0
-#: A marker that lies no further outside the samples than this is put at their edge.
+#: A marker that is at most this far outside the samples is moved to their edge.
 _EDGE_SECONDS = 0.1
 
 
-def place(stamps: Floats, items: Iterable[Chunk | Gap], times: Floats, rate: float) -> Floats:
-    """The seconds of each of the ``stamps`` as the monitor counts them: in samples, those of gaps included.
+def place_markers(stamps: Floats, items: Iterable[Chunk | Gap], times: Floats, rate: float) -> Floats:
+    """Convert the markers' ``stamps`` to the monitor's seconds, which count samples, including those of gaps.
 
-    ``items`` are the stream as it is read, and ``times`` its samples' stamps. A stamp gets NaN if no sample is near
-    it, or if the clock was set back and it fits in more than one place.
+    ``items`` are the stream as it is read, and ``times`` are its samples' stamps. A marker gets NaN if no sample is
+    near it, or if the clock was set back and the marker fits in more than one place.
     """
     missing, resets, count = np.zeros(len(times) + 1), {0, len(times)}, 0
     for item in items:
@@ -31,9 +31,11 @@ def place(stamps: Floats, items: Iterable[Chunk | Gap], times: Floats, rate: flo
     seconds = (np.arange(len(times)) + np.cumsum(missing)[:-1]) / rate
     placed, fits, edge = np.full(len(stamps), np.nan), np.zeros(len(stamps), int), max(_EDGE_SECONDS, 1.5 / rate)
     for start, stop in pairwise(sorted(resets)):
-        own, counted = _anchors(times[start:stop], seconds[start:stop], max(1, round(_STRETCH_SECONDS * rate)))
-        if len(own):
-            found = stamps + np.interp(stamps, own, counted - own)
+        anchor_stamps, anchor_seconds = _anchors(
+            times[start:stop], seconds[start:stop], max(1, round(_STRETCH_SECONDS * rate))
+        )
+        if len(anchor_stamps):
+            found = stamps + np.interp(stamps, anchor_stamps, anchor_seconds - anchor_stamps)
             kept = np.clip(found, seconds[start], seconds[stop - 1])
             inside = np.abs(found - kept) <= edge
             placed[inside], fits = kept[inside], fits + inside
@@ -41,7 +43,7 @@ def place(stamps: Floats, items: Iterable[Chunk | Gap], times: Floats, rate: flo
 
 
 def _anchors(times: Floats, seconds: Floats, size: int) -> tuple[Floats, Floats]:
-    """The stamps and seconds of samples that were stamped with little delay. Those that stray are not among them."""
+    """Return the stamps and seconds of samples that were stamped with little delay, leaving out stray stamps."""
     times, seconds = times[np.isfinite(times)], seconds[np.isfinite(times)]
     delays = times - seconds
     parts = (delays[start : start + size] for start in range(0, len(delays), size))

@@ -1,4 +1,4 @@
-"""pyxdf holds the whole file in memory."""
+"""Reads XDF files."""
 
 import itertools
 import logging
@@ -13,28 +13,30 @@ from streammoped.eeg.roles import looks_like_eeg
 from streammoped.errors import InputError
 from streammoped.stream import Chunk, Gap, StreamInfo
 
-from ...timestamps import PATIENCE_SECONDS, GapFinder, measure_clock
+from ...timestamps import CONFIRMATION_SECONDS, GapFinder, measure_clock
 from ..compression import plain_name, unpacked, unpacked_size
 from ..options import FileOptions
 from ..reader import CHUNK_VALUES, MAX_ANNOTATIONS, Annotation, Reader
 from ..signatures import format_by_signature
-from .markers import place
-from .repair import mended
+from .markers import place_markers
+from .repair import repaired
 
-MAX_BYTES = 4 << 30
-#: Stamps come from a computer's clock, which is now and then this late with no sample lost.
+_MAX_FILE_BYTES = 4 << 30
+#: The stamps come from a computer's clock, and are sometimes this late although no sample is lost.
 _JITTER_SECONDS = 0.05
 
 
 class XdfReader(Reader):
+    """Reads one stream of an XDF file, with its marker streams as annotations. pyxdf holds the whole file in memory."""
+
     format = "XDF"
     no_rate_reason = "its stream has no regular rate"
 
     def __init__(self, path: Path, options: FileOptions) -> None:
-        if unpacked_size(path, MAX_BYTES) > MAX_BYTES:
-            raise InputError(f"XDF is read whole, and this is over {MAX_BYTES >> 30} GB; convert it to EDF")
-        self._streams, self._damage = _load(path, options.encoding)
-        self._stream = stream = _choose(self._streams, options.stream)
+        if unpacked_size(path, _MAX_FILE_BYTES) > _MAX_FILE_BYTES:
+            raise InputError(f"XDF is read whole, and this is over {_MAX_FILE_BYTES >> 30} GB; convert it to EDF")
+        self._streams, self._is_damaged = _load(path, options.encoding)
+        self._stream = stream = _choose_stream(self._streams, options.stream)
         rate, count = float(_field(stream, "nominal_srate")), stream["time_series"].shape[1]
         try:
             described = stream["info"]["desc"][0]["channels"][0]["channel"]
@@ -42,7 +44,7 @@ class XdfReader(Reader):
             described = []
         described = described if len(described) == count else [{}] * count
         labels, kinds, units = (
-            tuple(str(((one or {}).get(key) or [""])[0] or "") for one in described)
+            tuple(str(((channel or {}).get(key) or [""])[0] or "") for channel in described)
             for key in ("label", "type", "unit")
         )
         step, tolerance = measure_clock(stream["time_stamps"])
@@ -53,7 +55,7 @@ class XdfReader(Reader):
             rate = options.rate or rate
         self.info = StreamInfo(plain_name(path).stem, labels, rate, kinds=kinds, units=units)
         self.is_eeg = _field(stream, "type").upper() == "EEG" or looks_like_eeg(labels)
-        self._given = options.rate
+        self._given_rate = options.rate
         self._step, self._tolerance = 1 / rate if rate else step or 1.0, max(tolerance, _JITTER_SECONDS)
 
     @classmethod
@@ -67,14 +69,14 @@ class XdfReader(Reader):
 
     def read(self, columns: list[int]) -> Iterator[Chunk | Gap]:
         yield from self._read(columns)
-        if self._damage:
+        if self._is_damaged:
             raise InputError(
                 f"it is damaged, and {len(self._stream['time_stamps'])} samples could be read; copy it again"
             )
 
     def _read(self, columns: list[int]) -> Iterator[Chunk | Gap]:
         samples, times = self._stream["time_series"], self._stream["time_stamps"]
-        gaps = GapFinder(self._step, self._tolerance, patience=PATIENCE_SECONDS)
+        gaps = GapFinder(self._step, self._tolerance, confirmation=CONFIRMATION_SECONDS)
         resets = {int(start) for start, _ in self._stream["info"].get("clock_segments", [])[1:]}
         edges = sorted({*range(0, len(times), max(1, CHUNK_VALUES // len(columns))), *resets, len(times)})
         for start, stop in itertools.pairwise(edges):
@@ -92,7 +94,9 @@ class XdfReader(Reader):
         for stream in self._streams:
             if not _holds_markers(stream) or stream is self._stream or not len(stamps := stream["time_stamps"]):
                 continue
-            seconds = place(stamps, self._read([0]), self._stream["time_stamps"], self.info.rate or self._given or 1.0)
+            seconds = place_markers(
+                stamps, self._read([0]), self._stream["time_stamps"], self.info.rate or self._given_rate or 1.0
+            )
             texts = (
                 marker[0] if isinstance(marker[0], str) else f"{marker[0]:.12g}" for marker in stream["time_series"]
             )
@@ -100,7 +104,7 @@ class XdfReader(Reader):
             self._note_markers(stream, int(np.isnan(seconds).sum()))
         if len(found) > MAX_ANNOTATIONS:
             self.note(f"only its first {MAX_ANNOTATIONS:,} markers are read")
-        return sorted(found, key=lambda one: one.onset)[:MAX_ANNOTATIONS]
+        return sorted(found, key=lambda annotation: annotation.onset)[:MAX_ANNOTATIONS]
 
     def _note_markers(self, stream: Any, unplaced: int) -> None:
         name, pair = _field(stream, "name"), (stream, self._stream)
@@ -108,13 +112,17 @@ class XdfReader(Reader):
             self.note(
                 f"{unplaced} marker(s) of {name!r} are left out: they lie outside the signal, or on another clock"
             )
-        other_host = len({_field(one, "hostname") for one in pair}) > 1
-        if other_host and unplaced < len(stream["time_stamps"]) and not all(len(one["clock_times"]) for one in pair):
+        other_host = len({_field(member, "hostname") for member in pair}) > 1
+        if (
+            other_host
+            and unplaced < len(stream["time_stamps"])
+            and not all(len(member["clock_times"]) for member in pair)
+        ):
             self.note(f"{name!r} is from another computer, and no offset of its clock is stored; its times may be off")
 
 
 def _load(path: Path, encoding: str | None) -> tuple[list[Any], bool]:
-    """The streams, and whether pyxdf skipped damage, which it only logs."""
+    """Return the streams, and whether pyxdf skipped damage, which it reports only in its log."""
     import pyxdf  # Imported here because searching a folder loads this module, and needs no library.
 
     log, handler = logging.getLogger("pyxdf"), BufferingHandler(1 << 30)
@@ -123,7 +131,7 @@ def _load(path: Path, encoding: str | None) -> tuple[list[Any], bool]:
     log.propagate = False
     try:
         with unpacked(path) as file:
-            return pyxdf.load_xdf(mended(file, encoding), dejitter_timestamps=False)[0], bool(handler.buffer)
+            return pyxdf.load_xdf(repaired(file, encoding), dejitter_timestamps=False)[0], bool(handler.buffer)
     except Exception as error:
         raise InputError(f"it is not readable XDF ({type(error).__name__}); copy it again") from None
     finally:
@@ -139,18 +147,20 @@ def _holds_markers(stream: Any) -> bool:
     return _field(stream, "channel_format") == "string" or (is_irregular and "marker" in _field(stream, "type").lower())
 
 
-def _choose(streams: list[Any], wanted: str | None) -> Any:
-    filled = [one for one in streams if _field(one, "channel_format") != "string" and len(one["time_stamps"])]
-    if not filled:
+def _choose_stream(streams: list[Any], wanted: str | None) -> Any:
+    numeric = [
+        stream for stream in streams if _field(stream, "channel_format") != "string" and len(stream["time_stamps"])
+    ]
+    if not numeric:
         raise InputError("none of its streams holds numeric samples; record it again")
     if wanted:
-        matches = [one for one in filled if wanted in (_field(one, "name"), str(one["info"]["stream_id"]))]
+        matches = [stream for stream in numeric if wanted in (_field(stream, "name"), str(stream["info"]["stream_id"]))]
     else:
-        matches = [one for one in filled if _field(one, "type").upper() == "EEG"]
-        matches = matches or [one for one in filled if not _holds_markers(one)] or filled
+        matches = [stream for stream in numeric if _field(stream, "type").upper() == "EEG"]
+        matches = matches or [stream for stream in numeric if not _holds_markers(stream)] or numeric
     if len(matches) != 1:
         listed = ", ".join(
-            f"{one['info']['stream_id']} {_field(one, 'name')!r} ({_field(one, 'type')})" for one in filled
+            f"{stream['info']['stream_id']} {_field(stream, 'name')!r} ({_field(stream, 'type')})" for stream in numeric
         )
         raise InputError(f"{len(matches)} of its streams match; choose with --stream from: {listed}")
     return matches[0]
