@@ -13,9 +13,9 @@ from streammoped_adapters.files.options import FileOptions
 from streammoped_adapters.files.plugin_reader import wrap_plugin
 from streammoped_adapters.files.reader import Reader
 from support.examples import install_example
-from support.signals import CHANNELS, QUICK_FLAGS, RATE, essence, of_type, parse, seizure, write_csv
+from support.signals import CHANNELS, QUICK, QUICK_FLAGS, RATE, essence, of_type, parse, seizure, write_csv
 
-from streammoped import InputError
+from streammoped import InputError, Monitor
 from streammoped.plugins import FileReader, load_plugin, plugin_names
 from streammoped.stream import Chunk, Gap, StreamInfo
 
@@ -49,28 +49,36 @@ def test_every_built_in_format_is_a_registered_reader():
     assert all(issubclass(load_plugin("formats", name), Reader) for name in plugin_names("formats"))
 
 
-def test_the_example_works_in_every_command(site, cli, tmp_path):
-    (folder := tmp_path / "corpus").mkdir()
-    path = write_bench(folder / "x.BENCH", seizure(), [(60, 15, "seizure")])
-    table = write_csv(tmp_path / "x.csv", seizure())
+def output(site, *words):
+    result = command(site, *words, "--json")
+    assert result.returncode == 0, result.stderr
+    return parse(result.stdout)
 
-    def run(*words):
-        result = command(site, *words, "--json")
-        assert result.returncode == 0, result.stderr
-        return parse(result.stdout)
 
-    (facts,) = run("inspect", path)
-    assert (facts["format"], facts["rate"], facts["samples"]) == ("Bench recorder", RATE, 12_800)
-    expected = parse(cli("replay", table, "--rate", RATE, "--json", *QUICK_FLAGS).stdout)
-    assert of_type(expected, "alarm")
-    assert essence(run("replay", folder, *QUICK_FLAGS)) == essence(expected)
-    assert essence(run("monitor", f"file://{path}?speed=1000", *QUICK_FLAGS)) == essence(expected)
-    (total,) = of_type(run("evaluate", folder, "--no-curve", *QUICK_FLAGS), "total")
+def test_the_example_works_in_inspect_and_segment(site, cli, tmp_path):
+    x = np.random.default_rng(0).integers(-9, 10, (400, len(CHANNELS))).astype(float)
+    x[200:, 1] += 50
+    path, table = write_bench(tmp_path / "x.BENCH", x), write_csv(tmp_path / "x.csv", x)
+    (facts,) = output(site, "inspect", path)
+    assert (facts["format"], facts["rate"], facts["samples"]) == ("Bench recorder", RATE, len(x))
+    flags = ["--method", "quantile", "--channels", CHANNELS[1]]
+    expected = parse(cli("segment", table, "--rate", RATE, "--json", *flags).stdout)
+    assert expected
+    assert output(site, "segment", path, *flags) == expected
+
+
+@pytest.mark.parametrize(("name", "target"), [("replay", "{folder}"), ("monitor", "file://{path}?speed=1000")])
+def test_the_example_gives_the_events_of_its_samples_in_a_folder_and_as_a_source(site, tmp_path, name, target):
+    target = target.format(folder=tmp_path, path=write_bench(tmp_path / "x.bench", seizure()))
+    events = output(site, name, target, *QUICK_FLAGS)
+    assert of_type(events, "alarm")
+    assert essence(events) == essence(Monitor(CHANNELS, RATE, **QUICK).push(seizure()))
+
+
+def test_evaluate_uses_the_annotations_of_the_example(site, tmp_path):
+    write_bench(tmp_path / "x.bench", seizure(), [(60, 15, "seizure")])
+    (total,) = of_type(output(site, "evaluate", tmp_path, "--no-curve", *QUICK_FLAGS), "total")
     assert (total["seizures"], total["caught"]) == (1, 1)
-    flags = ["--method", "level", "--channels", CHANNELS[1]]
-    short = write_bench(tmp_path / "short.bench", seizure()[:2000])
-    write_csv(table, seizure()[:2000])
-    assert run("segment", short, *flags) == parse(cli("segment", table, "--rate", RATE, "--json", *flags).stdout)
 
 
 def test_a_damaged_file_is_named_with_the_plugins_own_message(site, tmp_path):
