@@ -1,1 +1,1 @@
-"""Many beds: in this process, in workers, or on Ray."""
+"""Monitors many beds at once: in this process, in worker processes, or on Ray."""

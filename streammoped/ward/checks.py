@@ -1,4 +1,4 @@
-"""Trying a bed's options before they replace those of a bed that works."""
+"""Checks a bed's new options before they replace those of a working bed."""
 
 import os
 from contextlib import closing, suppress
@@ -10,36 +10,31 @@ from ..service.embedding import make_manager, open_stream, sink_urls
 from ..service.store import StateFolder
 from ..stream import StreamInfo
 from ..threads import on_thread
-from .config import Spec
+from .config import BedSpec
 
 
-async def check_bed(spec: Spec, info: StreamInfo | None, *, holds_state: bool) -> None:
-    """A ``spec`` with no source stands for the beds that are yet to be found."""
-    await on_thread(_check_files, spec, info)
-    if "state" in spec and not holds_state:
-        await on_thread(_check_state, Path(spec["state"]))
+async def check_bed(spec: BedSpec, info: StreamInfo | None, *, holds_state: bool) -> None:
+    """Raise the error that would stop the bed. A ``spec`` with no source describes beds yet to be discovered."""
+    await on_thread(_check_files, spec, info, holds_state)
     for url in sink_urls(spec.get("source", ""), spec):
         await check_sink(url, spec["name"])
 
 
 async def check_sink(url: str, stream: str) -> None:
-    """Raise whatever keeps it from opening."""
     sink = await on_thread(open_sink, url, stream)
     with suppress(Exception):
         await sink.close()
 
 
-def _check_files(spec: Spec, info: StreamInfo | None) -> None:
+def _check_files(spec: BedSpec, info: StreamInfo | None, holds_state: bool) -> None:
     manager = open_stream(spec["source"], spec)[1] if "source" in spec else make_manager(spec["name"], spec)
     if info:
         manager.check(info)
-
-
-def _check_state(folder: Path) -> None:
-    folder = folder.absolute()
-    nearest = next(one for one in (folder, *folder.parents) if one.exists())
-    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
-        raise InputError(f"cannot use the state folder {folder}: {nearest} is no writable folder")
-    if nearest == folder:
-        with closing(StateFolder(folder, 1)) as store:
-            store.read_checkpoint()
+    if "state" in spec and not holds_state:
+        folder = Path(spec["state"]).absolute()
+        nearest = next(path for path in (folder, *folder.parents) if path.exists())
+        if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+            raise InputError(f"cannot use the state folder {folder}: {nearest} is no writable folder")
+        if nearest == folder:
+            with closing(StateFolder(folder, 1)) as store:
+                store.read_checkpoint()

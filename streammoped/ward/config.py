@@ -16,20 +16,22 @@ from ..service.embedding import KEYS
 from ..service.options import ServiceOptions
 from ..settings import Settings
 
-DEFAULT_MAX_BEDS, MOST_BEDS = 256, 10_000
+_BED_LIMIT = 10_000
 WARD_KEYS = ("bed", "discover", "max_beds", "beds_per_shard", "last_will")
-#: What each bed can set for itself. The rest is the ward's.
+#: The options that a bed can set for itself.
 _BED_KEYS = [key for key in KEYS if key not in ("metrics", "state", "ui", "ui_token_file")]
 _PATH_KEYS = ("state", "calibration", "model")
 
-#: One bed's options, with its ``source`` and ``name``, in plain values.
-Spec = dict[str, Any]
+#: One bed's options as plain values, including its ``source`` and ``name``.
+BedSpec = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class WardConfig:
-    shared: Mapping[str, Any]
-    listed: dict[str, Spec]
+    """The validated contents of a ward's configuration file."""
+
+    shared: Mapping[str, Any]  # The options that apply to every bed.
+    listed: dict[str, BedSpec]  # The [[bed]] tables, by name.
     discover: tuple[str, ...]
     max_beds: int
     beds_per_shard: int
@@ -40,11 +42,11 @@ class WardConfig:
     def from_values(cls, values: Mapping[str, Any]) -> "WardConfig":
         tables, discover = values.get("bed", []), values.get("discover", [])
         discover = [discover] if isinstance(discover, str) else discover
-        sizes = values.get("max_beds", DEFAULT_MAX_BEDS), values.get("beds_per_shard", 50)
-        if not all(type(size) is int and 1 <= size <= MOST_BEDS for size in sizes):
-            raise InputError(f"max_beds and beds_per_shard must be whole numbers from 1 to {MOST_BEDS}")
+        max_beds, beds_per_shard = values.get("max_beds", 256), values.get("beds_per_shard", 50)
+        if not all(type(size) is int and 1 <= size <= _BED_LIMIT for size in (max_beds, beds_per_shard)):
+            raise InputError(f"max_beds and beds_per_shard must be result numbers from 1 to {_BED_LIMIT}")
         if not isinstance(tables, list) or not all(
-            isinstance(one, dict) and isinstance(one.get("source"), str) for one in tables
+            isinstance(table, dict) and isinstance(table.get("source"), str) for table in tables
         ):
             raise InputError('each bed is a table: write [[bed]], and under it source = "URL"')
         if not isinstance(discover, list) or not all(
@@ -53,48 +55,49 @@ class WardConfig:
             raise InputError('discover takes URLs such as "mqtt://HOST:PORT/+" or "lsl://?type=EEG"')
         if not (tables or discover):
             raise InputError("the ward has no beds; add a [[bed]] table, or discover")
-        if len(tables) > sizes[0]:
-            raise InputError(f"{len(tables)} beds are listed, and the limit is {sizes[0]}; raise max_beds")
+        if len(tables) > max_beds:
+            raise InputError(f"{len(tables)} beds are listed, and the limit is {max_beds}; raise max_beds")
         if type(last_will := values.get("last_will", False)) is not bool:
             raise InputError("last_will must be true or false")
         shared = {key: values[key] for key in (*_BED_KEYS, "state") if key in values}
-        config = cls(shared, {}, tuple(discover), *sizes, check_jobs(values.get("jobs")), last_will)
-        _check(config.shared)
+        config = cls(shared, {}, tuple(discover), max_beds, beds_per_shard, check_jobs(values.get("jobs")), last_will)
+        _check_options(config.shared)
         for index, table in enumerate(tables, 1):
             table = {key.replace("-", "_"): value for key, value in table.items()}
             check_keys(table, [*_BED_KEYS, "source"], f"bed {index}")
-            _check(spec := config.spec(table.get("name") or open_source(table["source"]).name, table))
+            _check_options(spec := config.spec(table.get("name") or open_source(table["source"]).name, table))
             if config.listed.setdefault(spec["name"], spec) is not spec:
                 raise InputError(f"two beds are named {spec['name']!r}; give each its own name")
         return config
 
-    def spec(self, name: str, own: Mapping[str, Any]) -> Spec:
+    def spec(self, name: str, own: Mapping[str, Any]) -> BedSpec:
+        """Return a bed's options: the shared ones, overridden by its ``own``, with its own state folder."""
         spec = {**self.shared, **own, "name": name}
         if "state" in spec:
             spec["state"] = str(Path(spec["state"], quote(str(name), safe="").replace(".", "%2E")))
         return spec
 
 
-def with_absolute_paths(spec: Spec) -> Spec:
-    """For another process, whose working folder is not ours."""
-    whole = spec | {key: os.path.abspath(spec[key]) for key in _PATH_KEYS if spec.get(key)}
+def with_absolute_paths(spec: BedSpec) -> BedSpec:
+    """Return ``spec`` with absolute paths, for a process that has another working folder."""
+    result = spec | {key: os.path.abspath(spec[key]) for key in _PATH_KEYS if spec.get(key)}
     if "source" in spec:
-        whole["source"] = _absolute_url(spec["source"])
+        result["source"] = _absolute_url(spec["source"])
     if "sink" in spec:
-        whole["sink"] = [_absolute_url(url) for url in build(ServiceOptions, spec).sink]
-    return whole
+        result["sink"] = [_absolute_url(url) for url in build(ServiceOptions, spec).sink]
+    return result
 
 
 def _absolute_url(url: str) -> str:
-    def absolute(found: re.Match[str]) -> str:
-        return found[0] if os.path.isabs(path := unquote(found[2])) else found[1] + quote(os.path.abspath(path))
+    def absolute(match: re.Match[str]) -> str:
+        return match[0] if os.path.isabs(path := unquote(match[2])) else match[1] + quote(os.path.abspath(path))
 
     if url.startswith("file://"):
         return re.sub(r"^(file://)([^?]+)", absolute, url)
     return re.sub(r"([?&](?:password_file|ca|cert|key)=)([^&]+)", absolute, url) if url.startswith("mqtt") else url
 
 
-def _check(spec: Mapping[str, Any]) -> None:
+def _check_options(spec: Mapping[str, Any]) -> None:
     for group in (Settings, ChannelOptions, ServiceOptions):
         build(group, spec)
     if not isinstance(spec.get("calibration", ""), str):

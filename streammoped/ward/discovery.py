@@ -1,77 +1,81 @@
-"""Finding beds by MQTT wildcard or by LSL query."""
+"""Finds beds that are not listed: by MQTT wildcard, by LSL query, or by the state folders that they left."""
 
 import asyncio
-from collections.abc import AsyncIterator
+import sqlite3
+from contextlib import suppress
 from fnmatch import fnmatchcase
+from pathlib import Path
 from urllib.parse import parse_qsl, quote, unquote, urlencode, urlsplit
 
 import aiomqtt
 from streammoped_adapters.lsl.library import Query, describe, visible_streams
 from streammoped_adapters.mqtt.broker import Broker
 
-from ..errors import InputError, cause_of
+from ..errors import InputError
+from ..service.delivery.open_alarms import OpenAlarms
+from ..service.store import LOG_FILE, read_alarms
 from ..threads import on_thread
+from .config import BedSpec, WardConfig
 
-#: Listening to every bed doubles the traffic, so it is done for one second in every few.
-_LISTEN_SECONDS, _REST_SECONDS = 1.2, 3.0
+_LISTEN_SECONDS = 1.2
 
 
 def check_search(url: str) -> None:
-    """Raise InputError if ``url`` can never find a bed. It may read files."""
+    """Raise InputError if ``url`` can never find a bed. This may read files."""
     (Query if url.startswith("lsl") else Broker)(url)
 
 
-async def discover(url: str) -> AsyncIterator[list[tuple[str, str]] | str]:
-    """The name and the URL of each stream in sight, or why it could not look; again and again."""
-    while True:
-        try:
-            yield await (_on_lsl(url) if url.startswith("lsl") else _on_mqtt(url))
-        except Exception as error:
-            yield cause_of(error)
-        await asyncio.sleep(_REST_SECONDS)
+async def discover(url: str) -> list[tuple[str, str]]:
+    """Listen for about a second, and return the name and URL of each stream that matches ``url``."""
+    return await (_discover_lsl(url) if url.startswith("lsl") else _discover_mqtt(url))
 
 
-async def _on_lsl(url: str) -> list[tuple[str, str]]:
-    """A bed's URL keeps the query, so that it is not lost among streams that come later with its source id."""
-    in_sight = await on_thread(visible_streams, _LISTEN_SECONDS)
-    streams = [describe(one, in_sight) for one in Query(url).matches(in_sight)]
-    names = [one["source_id"] or one["name"] for one in streams]
+async def _discover_lsl(url: str) -> list[tuple[str, str]]:
+    visible = await on_thread(visible_streams, _LISTEN_SECONDS)
+    streams = [describe(stream, visible) for stream in Query(url).matches(visible)]
+    names = [stream["source_id"] or stream["name"] for stream in streams]
     found = []
     for name, stream in zip(names, streams, strict=True):
-        word, _, own = stream["url"].partition("?")
-        query = urlencode(dict(parse_qsl(url.partition("?")[2])) | dict(parse_qsl(own)))
-        found.append((name if names.count(name) == 1 else f"{name}-{stream['type']}", f"{word}?{query}".rstrip("?")))
+        # The bed's URL keeps the search's query, in case a later stream has the same source id.
+        base, _, own_query = stream["url"].partition("?")
+        query = urlencode(dict(parse_qsl(url.partition("?")[2])) | dict(parse_qsl(own_query)))
+        found.append((name if names.count(name) == 1 else f"{name}-{stream['type']}", f"{base}?{query}".rstrip("?")))
     return found
 
 
-async def _on_mqtt(url: str) -> list[tuple[str, str]]:
-    broker = await on_thread(Broker, url)
+async def _discover_mqtt(url: str) -> list[tuple[str, str]]:
+    broker, names = await on_thread(Broker, url), set()
     try:
-        names = await _publishing(broker)
+        async with broker.client(max_queued_incoming_messages=10_000) as client:
+            await client.listen("streammoped/+/samples")
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_LISTEN_SECONDS):
+                    async for message in client.messages:
+                        if not message.retain:
+                            names.add(unquote(message.topic.value.split("/")[1]))
     except aiomqtt.MqttError as error:
         raise InputError(broker.refusal(error) or f"no connection to the broker at {broker.address}") from None
-    return [(name, bed_url(url, name)) for name in sorted(names) if name and matches(url, name)]
+    return [(name, source) for name in sorted(names) if name and (source := _mqtt_source(url, name))]
 
 
-def matches(url: str, name: str) -> bool:
-    """Whether an MQTT discovery URL takes the bed of this name."""
-    pattern = unquote(urlsplit(url, allow_fragments=False).path[1:])
-    return pattern in ("", "+", "#") or fnmatchcase(name, pattern)
+def _mqtt_source(url: str, name: str) -> str | None:
+    """Return the URL of the bed ``name``, if the MQTT discovery URL ``url`` matches it."""
+    parts = urlsplit(url, allow_fragments=False)
+    pattern = unquote(parts.path[1:])
+    matches = pattern in ("", "+", "#") or fnmatchcase(name, pattern)
+    return parts._replace(path="/" + quote(name, safe="")).geturl() if matches else None
 
 
-def bed_url(url: str, name: str) -> str:
-    return urlsplit(url, allow_fragments=False)._replace(path="/" + quote(name, safe="")).geturl()
-
-
-async def _publishing(broker: Broker) -> set[str]:
-    names = set()
-    async with broker.client(max_queued_incoming_messages=10_000) as client:
-        await client.listen("streammoped/+/samples")
-        try:
-            async with asyncio.timeout(_LISTEN_SECONDS):
-                async for message in client.messages:
-                    if not message.retain:
-                        names.add(unquote(message.topic.value.split("/")[1]))
-        except TimeoutError:
-            pass
-    return names
+def orphaned_beds(config: WardConfig, running: set[str]) -> list[BedSpec]:
+    """Return the beds that are not ``running``, but whose event logs hold an open alarm."""
+    specs = []
+    for log in sorted(Path(config.shared["state"]).glob(f"*/{LOG_FILE}")) if "state" in config.shared else ():
+        if (name := unquote(log.parent.name)) in running:
+            continue
+        open_alarms = OpenAlarms()
+        with suppress(sqlite3.Error, ValueError):
+            open_alarms.recall(read_alarms(log))
+        if open_alarms.open:  # The bed's own source is unknown, so it gets the first matching discovery broker.
+            sources = (_mqtt_source(url, name) for url in config.discover if url.startswith("mqtt"))
+            specs.append(config.spec(name, {"source": next(filter(None, sources), "")}))
+    return specs

@@ -1,4 +1,4 @@
-"""Events from the ward's command itself: of its configuration, and of beds that cannot speak."""
+"""Publishes the events that the ward's own process makes: about its configuration, and about unreachable beds."""
 
 import asyncio
 from collections.abc import Iterable, Mapping
@@ -15,11 +15,11 @@ from ..service.delivery.service_events import ServiceEvents
 from ..service.embedding import sink_urls
 from ..service.options import ServiceOptions
 from ..threads import on_thread
-from .config import Spec
+from .config import BedSpec
 
 
-class _WhenNeeded(Sink):
-    """Opens its sink at the first event, which mostly never comes."""
+class _LazySink(Sink):
+    """A sink that is opened at its first use, since most are never used."""
 
     def __init__(self, url: str, stream: str) -> None:
         self._address = (url, stream)
@@ -33,9 +33,8 @@ class _WhenNeeded(Sink):
 
     async def _opened(self) -> Sink:
         if self._sink is None:
-            NEEDS_WILL.set(False)  # In this sink's task alone.
-            opened = await on_thread(open_sink, *self._address)
-            self._sink = opened
+            NEEDS_WILL.set(False)  # This affects only this sink's task.
+            self._sink = await on_thread(open_sink, *self._address)
         return self._sink
 
     async def close(self) -> None:
@@ -44,42 +43,42 @@ class _WhenNeeded(Sink):
 
 
 class WardPublisher:
-    """Speaks as the stream of ``spec``, to the ``program`` and to that stream's sinks. Nothing of it is stored.
+    """Publishes events for the stream of ``spec``, to the ward's ``output`` and the stream's sinks. None is stored.
 
     LSL is left out: a recorder listens to the bed's outlet, and would never find a second one in time.
     """
 
-    def __init__(self, spec: Spec, program: dict[str, Sink]) -> None:
+    def __init__(self, spec: BedSpec, output: dict[str, Sink]) -> None:
         self._name, self._limit = spec["name"], build(ServiceOptions, spec).retain_events
         self.service_events = ServiceEvents(self._name)
-        self.printed = Outbox(program, self._limit, BedCounters(self._name))
+        self.printed = Outbox(output, self._limit, BedCounters(self._name))
         self.printed.start()
         self._urls: list[str] = []
         self._sent = Outbox({}, self._limit, BedCounters(self._name))
         self._closing: set[asyncio.Task[None]] = set()
-        self.follow(spec)
+        self.configure(spec)
 
-    def follow(self, spec: Spec) -> None:
-        """Take the sinks of a new configuration."""
+    def configure(self, spec: BedSpec) -> None:
+        """Switch to the sinks of ``spec``."""
         urls = [url for url in sink_urls(spec.get("source", ""), spec) if not url.startswith("lsl://")]
         if urls != self._urls:
             self._closing.add(task := asyncio.create_task(self._sent.close()))
             task.add_done_callback(self._closing.discard)
-            sinks = {url: _WhenNeeded(url, self._name) for url in urls}
+            sinks = {url: _LazySink(url, self._name) for url in urls}
             self._urls, self._sent = urls, Outbox(sinks, self._limit, BedCounters(self._name))
 
-    def tell(self, events: Iterable[Event]) -> None:
+    def publish(self, events: Iterable[Event]) -> None:
         for event in events:
             self._sent.start()
             self.printed.add(event)
             self._sent.add(event)
 
-    def tell_news(self, topic: str, fault: Any, state: str, message: str) -> None:
+    def publish_if_changed(self, topic: str, fault: Any, state: str, message: str) -> None:
         if self.service_events.is_news(topic, fault):
-            self.tell([self.service_events.make(state, message)])
+            self.publish([self.service_events.make(state, message)])
 
-    def say_offline(self, is_offline: bool) -> None:
-        """In place of a bed's last will. It is said again every few seconds, until the bed speaks for itself."""
+    def report_offline(self, is_offline: bool) -> None:
+        """Start or stop repeating the status "offline" every few seconds, in place of the bed's MQTT last will."""
         if is_offline:
             self._sent.start()
         self._sent.report({"stream": self._name, "state": "offline"} if is_offline else {})

@@ -1,4 +1,4 @@
-"""One of a ward's beds in this process, from when it is listed until it has stopped."""
+"""Runs one of a ward's beds, and restarts it when it fails."""
 
 import asyncio
 from collections.abc import Mapping
@@ -18,81 +18,76 @@ from ..states import BedState
 from ..threads import on_thread
 from ..ui.view import BedView
 from .checks import check_sink
-from .config import Spec
+from .config import BedSpec
 
 _RETRY_SECONDS = 5.0
-#: After a stop, how long its sinks may still take to open.
-_LAST_OPENING_SECONDS = 1.0
+_LAST_OPENING_SECONDS = 1.0  # How long the sinks may still take to open after a stop.
 
 
 class BedSupervisor:
-    """Keeps one bed running until it is stopped. A bed that fails says so, and is started again."""
+    """Keeps one bed running until it is stopped. It is also the bed's ``View``, whose target changes at a restart."""
 
-    def __init__(self, spec: Spec, before: "BedSupervisor | None", on_event: OnEvent, with_screen: bool) -> None:
+    def __init__(self, spec: BedSpec, previous: "BedSupervisor | None", on_event: OnEvent, with_screen: bool) -> None:
         self.spec = spec
-        self.stopped: str | None = None
+        self._stop_reason: str | None = None
         self._on_event, self._with_screen = on_event, with_screen
-        #: Whether another slot goes on with its bed.
-        self.succeeded = False
-        self._bed: Bed | None = None
-        #: The newest outbox of this slot or those before it.
-        self._last: Outbox | None = None
-        #: What is asked before the bed has begun waits for it.
-        self._controls = Controls()
+        self._has_successor = False
+        self.bed: Bed | None = None
+        self._last_outbox: Outbox | None = None  # Its undelivered events are handed to the next bed.
+        self._controls = Controls()  # Holds requests that arrive before the bed has started.
         self._view = BedView(spec["name"], self._controls)
         self._stop = asyncio.get_running_loop().create_future()
-        self.task: asyncio.Task[None] = asyncio.create_task(self._run(before))
-        if before:
-            before.succeeded = True
+        self.task: asyncio.Task[None] = asyncio.create_task(self._run(previous))
+        if previous:
+            previous._has_successor = True
 
-    async def _run(self, before: "BedSupervisor | None") -> None:
-        if before:
-            await asyncio.wait([before.task])  # It holds the state folder.
-            self._last, before = before._last, None
+    async def _run(self, previous: "BedSupervisor | None") -> None:
+        if previous:
+            await asyncio.wait([previous.task])  # It holds the state folder.
+            self._last_outbox, previous = previous._last_outbox, None
         while True:
             opening = on_thread(self._open_sinks)
             await asyncio.wait([opening, self._stop], return_when=asyncio.FIRST_COMPLETED)
             # A bed that is stopped before it began may still have alarms to end and events to deliver.
-            if (await asyncio.wait([opening], timeout=_LAST_OPENING_SECONDS))[0]:
-                await self._occupy(*opening.result())
-            if self.stopped:
+            await asyncio.wait([opening], timeout=_LAST_OPENING_SECONDS)
+            if opening.done():
+                await self._run_bed(*opening.result())
+            if self._stop_reason:
                 break
-        if self._last and not self.succeeded:
-            self._last.log_losses()
+        if self._last_outbox and not self._has_successor:
+            self._last_outbox.log_losses()
 
     def _open_sinks(self) -> tuple[dict[str, Sink], dict[str, str]]:
-        """Those that open, and for the others why they do not."""
-        sinks, refusals = program_sink(self._on_event), {}
+        """Return the sinks that opened, and the error of each that did not, both by URL."""
+        sinks, errors = program_sink(self._on_event), {}
         for url in sink_urls(self.spec["source"], self.spec):
             try:
                 sinks[url] = open_sink(url, self.spec["name"])
             except Exception as error:
-                refusals[url] = cause_of(error)
-        return sinks, refusals
+                errors[url] = cause_of(error)
+        return sinks, errors
 
-    async def _occupy(self, sinks: Mapping[str, Sink], refusals: Mapping[str, str]) -> None:
-        """Returns at a stop, or when a sink that was refused can be opened."""
-        self._bed = bed = Bed(self.spec["name"], sinks, build(ServiceOptions, self.spec), self._controls)
-        self._show(bed)
-        if self._last:
-            bed.outbox.take_over(self._last)
-            self._last.log_losses()
-        self._last = bed.outbox
-        if self.stopped:
-            bed.stop(self.stopped)
+    async def _run_bed(self, sinks: Mapping[str, Sink], errors: Mapping[str, str]) -> None:
+        """Run the bed until it is stopped, or until a sink that failed to open can be opened."""
+        self.bed = bed = Bed(self.spec["name"], sinks, build(ServiceOptions, self.spec), self._controls)
+        self._reset_view(bed)
+        if self._last_outbox:
+            bed.outbox.take_over(self._last_outbox)
+            self._last_outbox.log_losses()
+        self._last_outbox = bed.outbox
+        if self._stop_reason:
+            bed.stop(self._stop_reason)
             bed.start()
         async with bed:
-            if refusals and not bed.stopped:
-                await self._wait_for_sink(bed, *next(iter(refusals.items())))
+            if errors and not bed.stopped:
+                url, cause = next(iter(errors.items()))
+                await self._fail(bed, cause)
+                while not (bed.stopped or await self._sink_opens(bed, url)):
+                    await bed.wait(None, _RETRY_SECONDS)
             else:
-                await self._run_shifts(bed)
+                await self._monitor(bed)
 
-    async def _wait_for_sink(self, bed: Bed, url: str, cause: str) -> None:
-        await self._fail(bed, cause)
-        while not (bed.stopped or await self._opens(bed, url)):
-            await bed.wait(None, _RETRY_SECONDS)
-
-    async def _run_shifts(self, bed: Bed) -> None:
+    async def _monitor(self, bed: Bed) -> None:
         while not bed.stopped:
             try:
                 if await bed.wait(opening := on_thread(open_stream, self.spec["source"], self.spec)):
@@ -104,12 +99,12 @@ class BedSupervisor:
                 bed.halt(BedState.ENDED, "the source ended")
                 await bed.wait(None)
 
-    def _show(self, bed: Bed) -> None:
-        """On a view that holds nothing of an earlier monitor."""
+    def _reset_view(self, bed: Bed) -> None:
+        """Give the bed a new view, which holds nothing from an earlier monitor."""
         self._view = BedView(bed.name, bed.controls, bed.recorder.journal)
         bed.observers[:] = [self._view] if self._with_screen else []
 
-    async def _opens(self, bed: Bed, url: str) -> bool:
+    async def _sink_opens(self, bed: Bed, url: str) -> bool:
         checking = asyncio.create_task(check_sink(url, bed.name))
         opened = await bed.wait(checking) and not checking.exception()
         checking.cancel()
@@ -117,32 +112,19 @@ class BedSupervisor:
 
     async def _fail(self, bed: Bed, cause: str) -> None:
         bed.counters.warn("failed", f"failed: {cause}; trying again")
-        self._show(bed)
+        self._reset_view(bed)
         bed.halt(BedState.FAILED, cause)
         await bed.wait(None, _RETRY_SECONDS)
 
     def stop(self, reason: str) -> None:
-        if not self.stopped:
-            self.stopped = reason
+        if not self._stop_reason:
+            self._stop_reason = reason
             self._stop.set_result(None)
-            if self._bed:
-                self._bed.stop(reason)
+            if self.bed:
+                self.bed.stop(reason)
 
     def snapshot(self) -> dict[str, Any]:
-        return self._bed.snapshot() if self._bed else BedCounters(self.spec["name"]).snapshot(BedState.WAITING)
-
-    def pulse(self) -> dict[str, Any]:
-        """What must be known if its process dies: its stream's time, and its open alarms and warnings."""
-        if not (bed := self._bed):
-            return {"time": 0.0, "open": []}
-        return {
-            "time": bed.service_events.time,
-            "open": [event.to_json() for event in bed.outbox.open_alarms.open.values()],
-        }
-
-    def repeat_status(self) -> None:
-        if self._bed:
-            self._bed.outbox.repeat_status()
+        return self.bed.snapshot() if self.bed else BedCounters(self.spec["name"]).snapshot(BedState.WAITING)
 
     def summary(self) -> dict[str, Any]:
         return self._view.summary()
@@ -153,5 +135,5 @@ class BedSupervisor:
     def request(self, action: str, alarm: str) -> None:
         self._view.request(action, alarm)
 
-    def ask(self, question: str, values: Mapping[str, Any]) -> Any:
-        return self._view.ask(question, values)
+    def review(self, route: str, values: Mapping[str, Any]) -> Any:
+        return self._view.review(route, values)

@@ -56,9 +56,9 @@ def test_the_beds_of_a_killed_ray_node_are_monitored_again(broker, start, send, 
     try:
         config, client, state = tmp_path / "ward.toml", broker.client("streammoped/bed/events"), tmp_path / "state"
         config.write_text(f'{SHARED}checkpoint_every = 0.1\n[[bed]]\nsource = "{broker.url}/bed"\n')
-        words = ("--state", "state", "--record", 1, "--ui", screen := f"127.0.0.1:{free_port()}")
-        ward = start("ward", config, "--ray", cluster.address, *words, cwd=tmp_path)
-        # Only now: all nodes have one address, and the command must not join the one that dies.
+        flags = ("--state", "state", "--record", 1, "--ui", screen := f"127.0.0.1:{free_port()}")
+        ward = start("ward", config, "--ray", cluster.address, *flags, cwd=tmp_path)
+        # Add the node only after the ward has connected. All nodes share an address, so it might join the wrong event.
         until(lambda: ward.metric("state", state="unreachable"))
         doomed = cluster.add_node(num_cpus=1, **small)
         until(lambda: ward.metric("connected"))
@@ -68,7 +68,7 @@ def test_the_beds_of_a_killed_ray_node_are_monitored_again(broker, start, send, 
         before, killed = ward.events(), time.monotonic()
         cluster.remove_node(doomed, allow_graceful=False)
         until(lambda: ward.metric("state", state="unreachable"))
-        until(lambda: any(one.get("state") == "unreachable" for one in client.inbox))
+        until(lambda: any(event.get("state") == "unreachable" for event in client.inbox))
         until(lambda: ward.metric("connected"))
         send(client, range(45, 100))
         until(lambda: ward.events("gap"))
@@ -104,6 +104,9 @@ def test_a_reload_is_tried_whole_and_signals_and_a_removal_reach_the_beds(broker
         send(client, range(72), name)
     until(lambda: ward.metric("alarm") == 2)
 
+    def ward_messages():
+        return [event["message"] for event in ward.events() if event["stream"] == "ward"]
+
     mistakes = {
         'sink = ["htp://x"]': "none of the sinks handles htp",
         'sink = ["mqtts://127.0.0.1?ca=absent"]': "certificate file",
@@ -111,9 +114,9 @@ def test_a_reload_is_tried_whole_and_signals_and_a_removal_reach_the_beds(broker
         f'calibration = "{tmp_path / "other.json"}"': "the stream lacks the channels",
         'channels = ["Fp1"]': "there is no channel",
     }
-    for line, words in mistakes.items():
+    for line, cause in mistakes.items():
         config.write_text(shared + beds["two"] + beds["bed"] + line)
-        until(lambda words=words: any(words in one["message"] for one in ward.events() if one["stream"] == "ward"))
+        until(lambda cause=cause: any(cause in message for message in ward_messages()))
         assert (ward.metric("ward_config_ok"), ward.metric("alarm"), ward.metric("ready")) == (0, 2, 2)
 
     config.write_text(shared + beds["bed"])
@@ -121,22 +124,22 @@ def test_a_reload_is_tried_whole_and_signals_and_a_removal_reach_the_beds(broker
     ward.process.send_signal(signal.SIGUSR1)
     until(lambda: ward.metric("state", state="baseline") and ward.metric("alarm"))
     ward.process.send_signal(signal.SIGUSR2)
-    until(lambda: len([one for one in client.inbox if one["type"] == "alarm_end"]) == 2)
-    ends = {one["stream"]: one["reason"] for one in ward.events("alarm_end")}
+    until(lambda: len([event for event in client.inbox if event["type"] == "alarm_end"]) == 2)
+    ends = {event["stream"]: event["reason"] for event in ward.events("alarm_end")}
     assert (ends, ward.metric("alarm")) == ({"two": "the bed was removed", "bed": "there is a new patient"}, 0)
 
 
-def test_a_bed_that_waits_or_fails_tells_its_sinks_once_and_recovers(broker, start, send, tmp_path):
+def test_a_bed_that_waits_or_fails_notifies_its_sinks_once_and_recovers(broker, start, send, tmp_path):
     client, calibration = broker.client("streammoped/+/events"), tmp_path / "late.json"
-    lines = {"silent": "", "late": f'calibration = "{calibration}"', "deaf": 'sink = ["nothing://"]'}
+    lines = {"silent": "", "late": f'calibration = "{calibration}"', "bad-sink": 'sink = ["nothing://"]'}
     beds = "".join(f'[[bed]]\nsource = "{broker.url}/{name}"\n{line}\n' for name, line in lines.items())
     (config := tmp_path / "ward.toml").write_text(f"{SHARED}stall = 1\n{beds}")
     ward = start("ward", config)
     until(lambda: len(client.inbox) == 3)
-    assert {one["stream"]: one["state"] for one in client.inbox} == {
+    assert {event["stream"]: event["state"] for event in client.inbox} == {
         "silent": "waiting",
         "late": "failed",
-        "deaf": "failed",
+        "bad-sink": "failed",
     }
     monitor = Monitor(CHANNELS, RATE, **QUICK)
     monitor.push(seizure(31, strength=0))
@@ -174,13 +177,13 @@ def test_no_way_of_leaving_a_ward_leaves_an_alarm_open(broker, start, send, cli,
     until(lambda: len(ward.events("alarm_end")) == 4)
     assert ward.stop() == 0
     logged = parse(cli("events", tmp_path / "state", "--type", "alarm_end", "--json").stdout)
-    assert sorted(one["stream"] for one in logged) == sorted(names)
+    assert sorted(event["stream"] for event in logged) == sorted(names)
 
 
 def test_a_bed_that_stays_failed_raises_a_technical_alarm_until_it_runs(monkeypatch):
     monkeypatch.setattr(service_events, "WAIT_SECONDS", 0)
 
-    async def story():
+    async def scenario():
         async with Bed("bed", {}, ServiceOptions()) as bed:
             for _ in range(2):
                 bed.halt(BedState.FAILED, "its calibration is gone")
@@ -189,23 +192,23 @@ def test_a_bed_that_stays_failed_raises_a_technical_alarm_until_it_runs(monkeypa
             bed.tick()
             assert (bed.snapshot()["alarms"], bed.counters.events["alarm_end"]) == ([], 1)
 
-    asyncio.run(story())
+    asyncio.run(scenario())
 
 
 def test_a_bed_that_fails_at_its_start_ends_the_alarms_in_its_log(tmp_path):
     state = copytree(Path(__file__).parents[1] / "fixtures/state-2-in-alarm", tmp_path / "state")
 
-    async def story():
+    async def scenario():
         async with Bed("bed", {}, ServiceOptions(state=str(state))) as bed:
             bed.halt(BedState.FAILED, "its sink cannot be opened")
             await bed.outbox.recalling()
             bed.tick()
             return bed.counters.events["alarm_end"], bed.snapshot()["alarms"]
 
-    assert asyncio.run(story()) == (1, [])
+    assert asyncio.run(scenario()) == (1, [])
 
 
-def test_a_reload_with_no_state_hands_on_the_events_that_a_sink_is_owed(broker, start, send, tmp_path):
+def test_a_reload_with_no_state_keeps_the_undelivered_events(broker, start, send, tmp_path):
     config, port = tmp_path / "ward.toml", free_port()
     text = f'{SHARED}sink = ["http://127.0.0.1:{port}"]\n[[bed]]\nsource = "{broker.url}/bed"\nstall = 600\n'
     config.write_text(text)

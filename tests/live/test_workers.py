@@ -15,13 +15,15 @@ from support.live import free_port, get, until
 from support.signals import CHANNELS, QUICK, RATE, essence, seizure
 
 from streammoped import Event, Monitor
-from streammoped.ward.shards import beds, workers
+from streammoped.ward.shards import pool, worker_host
+from streammoped.ward.shards.host import ShardProcess
+from streammoped.ward.shards.shard import BedReport
 
 NAMES = [f"bed{number}" for number in range(6)]
 
 
 def workers_of(ward):
-    return [one for one in psutil.Process(ward.process.pid).children() if "spawn_main" in " ".join(one.cmdline())]
+    return [child for child in psutil.Process(ward.process.pid).children() if "spawn_main" in " ".join(child.cmdline())]
 
 
 def has_ended(process):
@@ -46,28 +48,27 @@ def test_gives_the_events_of_a_replay_and_passes_on_the_screen_and_the_signals(w
     for name in NAMES:
         send(client, range(72), name)
     until(lambda: len(ward.events("alarm")) == ward.metric("alarm") == len(NAMES))
-    # Each worker has one for samples and one for events. The others are this test's, and the broker's own socket.
+    # Each worker has a connection for samples and one for events. This test has one, and the broker listens on one.
     assert len(psutil.Process(broker.process.pid).net_connections()) == 2 * len(workers_of(ward)) + 2 == 6
     alarm = json.loads(get(f"{ward.screen}/bed?bed=bed1")[1])["alarms"][0]["id"]
-    assert (
-        get(Request(f"{ward.screen}/acknowledge?bed=bed1&alarm={alarm}", b"{}", {"Content-Type": "application/json"}))[
-            0
-        ]
-        == 200
-    )
+    request = Request(f"{ward.screen}/acknowledge?bed=bed1&alarm={alarm}", b"{}", {"Content-Type": "application/json"})
+    status, _ = get(request)
+    assert status == 200
     until(lambda: ward.events("acknowledge") and ward.metric("samples_total") == len(NAMES) * 72 * RATE)
     replayed = essence(Monitor(CHANNELS, RATE, **QUICK).push(seizure()[: 72 * 128]))
-    until(lambda: essence(one for one in ward.events() if one["stream"] == "bed4") == replayed, 10)
+    until(lambda: essence(event for event in ward.events() if event["stream"] == "bed4") == replayed, 10)
     ward.process.send_signal(signal.SIGUSR2)
     until(lambda: len(ward.events("alarm_end")) == len(NAMES))
     children = workers_of(ward)
-    assert (ward.stop(), [one for one in children if not has_ended(one)]) == (0, [])
+    assert (ward.stop(), [child for child in children if not has_ended(child)]) == (0, [])
     assert "Traceback" not in ward.log and "unreachable" not in ward.states("bed0")
 
 
-def test_a_killed_worker_is_told_of_and_replaced_and_a_killed_ward_leaves_no_bed_watching(ward, broker, send, tmp_path):
+def test_a_killed_worker_is_reported_and_replaced_and_a_killed_ward_leaves_no_bed_watching(
+    ward, broker, send, tmp_path
+):
     def states():
-        return {one["stream"]: one["state"] for one in client.inbox}
+        return {status["stream"]: status["state"] for status in client.inbox}
 
     client = broker.client("streammoped/+/status")
     for name in NAMES:
@@ -76,17 +77,17 @@ def test_a_killed_worker_is_told_of_and_replaced_and_a_killed_ward_leaves_no_bed
     until(lambda: all((tmp_path / "state" / name / "checkpoint.npz").stat().st_size > 50_000 for name in NAMES))
     time.sleep(max(0, workers_of(ward)[0].create_time() + 7 - time.time()))  # Old enough to be replaced at once.
     workers_of(ward)[0].kill()
-    until(lambda: sum(one["state"] == "offline" for one in client.inbox) >= 3)
-    until(lambda: [one["state"] for one in ward.events("status")].count("reachable") == 3)
+    until(lambda: sum(status["state"] == "offline" for status in client.inbox) >= 3)
+    until(lambda: [event["state"] for event in ward.events("status")].count("reachable") == 3)
     until(lambda: ward.metric("connected") == len(NAMES))
     for name in NAMES:
         send(client, range(40, 72), name)
     until(lambda: list(states().values()) == ["watching"] * len(NAMES) and len(ward.events("alarm")) == len(NAMES))
-    assert len({one["id"] for one in ward.events("ready")}) == len(NAMES)
+    assert len({event["id"] for event in ward.events("ready")}) == len(NAMES)
 
     workers_of(ward)[0].kill()
     ward.process.send_signal(signal.SIGUSR2)
-    until(lambda: len({one["stream"] for one in ward.events("status") if one["state"] == "baseline"}) == len(NAMES))
+    until(lambda: all("baseline" in ward.states(name) for name in NAMES))
     until(lambda: "offline" not in states().values())
 
     children = workers_of(ward)
@@ -95,26 +96,24 @@ def test_a_killed_worker_is_told_of_and_replaced_and_a_killed_ward_leaves_no_bed
 
 
 def test_a_bed_that_comes_back_keeps_its_alarm_and_a_worker_gets_urls_as_they_were_given(monkeypatch):
-    monkeypatch.setattr(beds, "_CLOSING_SECONDS", 0.05)
+    monkeypatch.setattr(pool, "_CLOSING_SECONDS", 0.05)
     alarm = Event("alarm", "a", "bed", 1.0, 1.0, None, {"kind": "episode"})
-    spec, printed, told = {"name": "bed", "source": "file://x.csv", "state": "s"}, [], []
+    spec, printed, polled_specs = {"name": "bed", "source": "file://x.csv", "state": "s"}, [], []
 
-    class Actor:
-        revive = give_up = lambda self: None
+    class FakeProcess(ShardProcess):
+        """Reports one open alarm at each poll, and never answers another call."""
 
         def call(self, method, *arguments):
             answer = Future()
             if method == "poll":
-                told.append(arguments[0])
-                answer.set_result(
-                    {"life": "", "summaries": {}, "pulses": {"bed": {"time": 2, "open": [alarm.to_json()]}}}
-                )
+                polled_specs.append(arguments[0])
+                answer.set_result({"bed": BedReport(shard_id="", time=2, open_alarms=[alarm.to_json()], summary=None)})
             return answer
 
-    async def story():
-        host = workers.WorkerHost(2, needs_will=False)
-        host.start = lambda with_screen: Actor()
-        ward = beds.Beds(host, printed.append, with_screen=False)
+    async def scenario():
+        host = worker_host.WorkerHost(2, needs_will=False)
+        host.start = lambda with_screen: FakeProcess()
+        ward = pool.BedPool(host, printed.append, with_screen=False)
         for specs in ({"bed": spec}, {}, {"bed": spec}):
             ward.sync(specs)
             await asyncio.sleep(0)
@@ -124,8 +123,8 @@ def test_a_bed_that_comes_back_keeps_its_alarm_and_a_worker_gets_urls_as_they_we
         await asyncio.sleep(0.3)
         return before
 
-    assert (asyncio.run(story()), told[0]) == ([], {"bed": spec})
-    assert [(one.type, one.reason) for one in printed] == [("alarm_end", "the bed was removed")]
+    assert (asyncio.run(scenario()), polled_specs[0]) == ([], {"bed": spec})
+    assert [(event.type, event.reason) for event in printed] == [("alarm_end", "the bed was removed")]
 
 
 @pytest.mark.parametrize(
@@ -140,9 +139,12 @@ def test_a_bed_that_comes_back_keeps_its_alarm_and_a_worker_gets_urls_as_they_we
     ],
 )
 def test_workers_are_as_many_as_the_beds_need_and_evenly_loaded(monkeypatch, jobs, cores, count, loads):
-    monkeypatch.setattr(workers, "cores", lambda: cores)
-    host, found = workers.WorkerHost(jobs, needs_will=False), []
-    for _ in range(0 if host.is_small(count) else count):
-        shard = host.choose(found, count)
-        found[shard : shard + 1] = [sum(found[shard : shard + 1]) + 1]
+    monkeypatch.setattr(worker_host, "cores", lambda: cores)
+    host, found = worker_host.WorkerHost(jobs, needs_will=False), []
+    for _ in range(count):
+        index = host.choose(found, count)
+        if index == len(found):
+            found.append(1)
+        elif index is not None:
+            found[index] += 1
     assert found == loads

@@ -1,1 +1,1 @@
-"""Beds that run in other processes, a shard of them in each: workers on this machine, or actors on Ray."""
+"""Runs beds in other processes. A shard is the group of beds in one worker process or Ray actor."""

@@ -1,41 +1,41 @@
-"""What the ward needs of whatever runs its shards."""
+"""The interface that worker processes and Ray both implement."""
 
 from collections.abc import Sequence
 from concurrent.futures import Future
-from typing import Any, Protocol
+from typing import Any
 
 from ...states import BedState
 
 
-class Actor(Protocol):
-    """One ``Shard``, which is started again if it dies."""
+class ShardProcess:
+    """The process that runs one ``Shard``. A host that restarts its processes by itself needs only ``call``."""
 
     def call(self, method: str, *arguments: Any) -> Future[Any]:
-        """From any thread."""
+        """Call a method of the shard, from any thread."""
+        raise NotImplementedError
 
-    def revive(self) -> None:
-        """Start it if it does not run. Calls fail until then, so no death goes unseen."""
+    def ensure_started(self) -> None:
+        """Start the process if it is not running. Calls fail until then, so the ward notices every death."""
 
-    def give_up(self) -> None:
-        """It has not answered for a long time."""
+    def kill(self) -> None:
+        """End the process, when it hangs or the ward stops."""
 
 
-class Host(Protocol):
-    #: What it calls an actor, and what may be amiss when that is silent.
-    noun: str
-    absent: str
-    #: The state of a bed whose actor has not answered yet.
-    starting: BedState
-    #: Whether beds may also run in the ward's own process, and so see the same files.
-    is_local: bool
-    #: Whether the ward stands in for its beds' last wills.
-    stands_in: bool
+class ShardHost:
+    """Starts shards, and decides which one gets a new bed."""
 
-    def is_small(self, beds: int) -> bool:
-        """Whether a ward of so many beds runs a new one itself."""
+    noun: str  # What messages call a shard's process.
+    silence_cause: str  # What messages say when that process does not answer.
+    starting_state: BedState  # The state of a bed whose shard has not answered yet.
+    is_local = False  # Whether shards see the ward's files, so that beds can also run in the ward's process.
+    reports_offline = False  # Whether the ward publishes "offline" for lost beds, which have no MQTT last will.
 
-    def choose(self, loads: Sequence[int], beds: int) -> int:
-        """The shard for one more of a ward's ``beds``. The one after the last is a new one."""
+    def choose(self, loads: Sequence[int], bed_count: int) -> int | None:
+        """Return an index into ``loads`` for a new bed, ``len(loads)`` for a new shard, or None for this process."""
+        raise NotImplementedError
 
-    def start(self, *, with_screen: bool) -> Actor: ...
-    def close(self) -> None: ...
+    def start(self, *, with_screen: bool) -> ShardProcess:
+        raise NotImplementedError
+
+    def close(self) -> None:
+        """Disconnect from the cluster, if there is one."""

@@ -1,4 +1,4 @@
-"""A bed in a shard, as the ward's command last heard of it."""
+"""The ward's proxy for a bed that runs in a shard."""
 
 import time
 from collections.abc import Mapping
@@ -13,137 +13,126 @@ from ...service.delivery.open_alarms import TIERS
 from ...service.embedding import OnEvent, program_sink
 from ...states import BedState
 from ...ui.view import BedView
-from ..config import Spec, with_absolute_paths
+from ..config import BedSpec, with_absolute_paths
 from ..publisher import WardPublisher
-from .host import Actor, Host
+from .host import ShardHost, ShardProcess
+from .shard import BedReport
 
-#: A shard may take this long to answer. Its first may take the second value.
-NEWS_SECONDS, _STARTING_SECONDS = 3.0, 30.0
-_ANSWER_SECONDS = 20.0
+REPLY_SECONDS = 3.0  # A shard that takes longer to answer a poll is unreachable.
+_FIRST_REPLY_SECONDS = 30.0  # The same for its first poll.
+_VIEW_SECONDS = 2.0  # How long the screen waits for a frame or an action.
+_REVIEW_SECONDS = 20.0  # How long it waits for a review request, which may read the disk.
 
 
-def spec_for(host: Host, spec: Spec) -> Spec:
-    """A worker has our working folder. Its URLs stay as given, since the log knows a sink by its URL."""
+def spec_for(host: ShardHost, spec: BedSpec) -> BedSpec:
+    """Return the options to send to a shard. A worker gets URLs unchanged: the event log identifies sinks by URL."""
     return spec if host.is_local else with_absolute_paths(spec)
 
 
 class RemoteBed:
-    def __init__(self, spec: Spec, host: Host, actor: Actor, on_event: OnEvent) -> None:
-        self._given, self.spec = spec, spec_for(host, spec)
-        self._name, self._host, self._actor = spec["name"], host, actor
+    """A ``View`` of a bed in a shard. While the shard is silent, it reports the outage on the bed's behalf."""
+
+    def __init__(self, spec: BedSpec, host: ShardHost, process: ShardProcess, on_event: OnEvent) -> None:
+        self._given_spec, self.spec = spec, spec_for(host, spec)
+        self._name, self._host, self._process = spec["name"], host, process
         self.publisher = WardPublisher(spec, program_sink(on_event))
-        #: These hold the alarm of its outage, which the bed itself never hears of.
+        # These hold the outage's alarm, of which the bed itself never learns.
         self._controls, self._journal = Controls(), Journal(live=True)
-        self._absent = BedView(self._name, self._controls, self._journal)
-        self._absent.link(host.starting, f"its {host.noun} is starting")
-        self._snapshot, self._summary = BedCounters(self._name).snapshot(host.starting), self._absent.summary()
-        self._made, self._heard = time.monotonic(), False
-        #: Since when a poll has gone unanswered. The time since the last answer would count a pause of our own.
-        self.asked: float | None = None
-        self._life: str | None = None
-        #: Whether its actor is known to have ended since it was last heard of.
-        self._lost = False
+        self._outage_view = BedView(self._name, self._controls, self._journal)
+        self._outage_view.link(host.starting_state, f"its {host.noun} is starting")
+        self._snapshot = BedCounters(self._name).snapshot(host.starting_state)
+        self._summary = self._outage_view.summary()
+        self._created_at = time.monotonic()
+        self._shard_id: str | None = None  # None until the first report.
+        #: When the unanswered poll was sent. The time since the last reply would include pauses of the ward itself.
+        self.polled_at: float | None = None
+        self.is_lost = False  # Whether a poll has failed since the last report.
 
     @property
-    def current(self) -> bool:
-        is_late = self.asked is not None and time.monotonic() - self.asked > NEWS_SECONDS
-        return self._heard and not (self._lost or is_late)
+    def is_reachable(self) -> bool:
+        is_late = self.polled_at is not None and time.monotonic() - self.polled_at > REPLY_SECONDS
+        return self._shard_id is not None and not (self.is_lost or is_late)
 
     @property
     def _is_starting(self) -> bool:
-        return not (self._heard or self._lost) and time.monotonic() - self._made <= _STARTING_SECONDS
+        is_new = time.monotonic() - self._created_at <= _FIRST_REPLY_SECONDS
+        return is_new and self._shard_id is None and not self.is_lost
 
-    def lose(self) -> None:
-        self._lost = True
-        self.tick()
+    def configure(self, spec: BedSpec) -> None:
+        if spec != self._given_spec:
+            self._given_spec, self.spec = spec, spec_for(self._host, spec)
+            self.publisher.configure(spec)
 
-    def renew(self, spec: Spec) -> None:
-        if spec != self._given:
-            self._given, self.spec = spec, spec_for(self._host, spec)
-            self.publisher.follow(spec)
-
-    def hear(self, report: Mapping[str, Any]) -> None:
-        if self._name not in report["pulses"]:
-            return
-        self._heard, self._lost, self.asked = True, False, None
-        pulse, open_alarms = report["pulses"][self._name], self.publisher.printed.open_alarms
-        self._summary = report["summaries"].get(self._name, self._summary)
-        self.publisher.service_events.time = pulse["time"] or self.publisher.service_events.time
-        if self._life not in (None, report["life"]) and "state" not in self.spec:
-            self.end_alarms("the monitor was restarted", logged_too=True)
-        self._life, opened = report["life"], list(map(Event.from_json, pulse["open"]))
-        if opened:  # The output may be blocked, and have had none of them.
-            open_alarms.recall(opened)
+    def update(self, report: BedReport) -> None:
+        self.publisher.service_events.time = report.time or self.publisher.service_events.time
+        if self._shard_id not in (None, report.shard_id) and "state" not in self.spec:
+            self.end_alarms("the monitor was restarted", only_outage=False)
+        self._shard_id, self.is_lost, self.polled_at = report.shard_id, False, None
+        self._summary = report.summary or self._summary
+        if open_alarms := list(map(Event.from_json, report.open_alarms)):  # A blocked output may not have seen them.
+            self.publisher.printed.open_alarms.recall(open_alarms)
         for tier in TIERS:
-            self._snapshot[f"{tier}s"] = [event["kind"] for event in opened if event.type == tier]
+            self._snapshot[f"{tier}s"] = [event["kind"] for event in open_alarms if event.type == tier]
 
-    def end_alarms(self, reason: str, *, logged_too: bool) -> None:
-        """For those that no monitor is left to end: that of its outage, which is in no log, and perhaps the rest."""
+    def end_alarms(self, reason: str, *, only_outage: bool) -> None:
+        """End alarms that no monitor is left to end: all of them, or only the outage's, which is in no event log."""
         service_events = self.publisher.service_events
         ends = self.publisher.printed.open_alarms.ends(reason, service_events.time)
-        own = service_events.outage and service_events.outage.id
-        self.publisher.tell([end for end in ends if logged_too or end.get("alarm", "") == own])
+        outage_id = service_events.outage and service_events.outage.id
+        self.publisher.publish([end for end in ends if not only_outage or end.get("alarm", "") == outage_id])
 
     def tick(self) -> None:
-        absent = self._host.absent
-        events = self.publisher.service_events.of_outage(None if self.current else absent) + self._controls.take_said()
-        self.publisher.tell(events)
+        """Publish any change in whether the bed is reachable, and any acknowledgement of the outage's alarm."""
+        cause = None if self.is_reachable else self._host.silence_cause
+        events = self.publisher.service_events.of_outage(cause) + self._controls.take_said()
+        self.publisher.publish(events)
         self._journal.note(events)
-        if self.current:
-            self.publisher.tell_news("shard", None, "reachable", f"its {self._host.noun} answers again")
-            self.publisher.say_offline(False)
+        if cause is None:
+            self.publisher.publish_if_changed("shard", None, "reachable", f"its {self._host.noun} answers again")
+            self.publisher.report_offline(False)
         elif not self._is_starting:
-            self._absent.link(BedState.UNREACHABLE, absent)
-            self.publisher.tell_news("shard", True, BedState.UNREACHABLE.value, f"not monitoring: {absent}")
-            self.publisher.say_offline(self._host.stands_in)
+            self._outage_view.link(BedState.UNREACHABLE, cause)
+            self.publisher.publish_if_changed("shard", True, BedState.UNREACHABLE.value, f"not monitoring: {cause}")
+            self.publisher.report_offline(self._host.reports_offline)
 
     def snapshot(self, fresh: dict[str, Any] | None) -> dict[str, Any]:
-        """Old news keeps its counts and its open alarms, and claims nothing else."""
+        """Return the bed's health. With no ``fresh`` snapshot, only the last one's counts and open alarms are kept."""
         self._snapshot = fresh or self._snapshot
-        health, here = dict(self._snapshot), self.publisher.printed.snapshot()
-        health["sinks"] = health["sinks"] | {f"ward {name}": values for name, values in here["sinks"].items()}
-        health["failing_sinks"] = [*health["failing_sinks"], *(f"ward {name}" for name in here["failing_sinks"])]
+        health, output = dict(self._snapshot), self.publisher.printed.snapshot()
+        health["sinks"] = health["sinks"] | {f"ward {name}": values for name, values in output["sinks"].items()}
+        health["failing_sinks"] = [*health["failing_sinks"], *(f"ward {name}" for name in output["failing_sinks"])]
         if self.publisher.service_events.outage:
             health["alarms"] = [*health["alarms"], "technical"]
-        if not (fresh and self.current):
-            state = self._host.starting if self._is_starting else BedState.UNREACHABLE
-            health |= {"state": state.value, "connected": False, "evidence": 0.0, "detectors": {}}
-            health["trends"] = {}
+        if not (fresh and self.is_reachable):
+            state = self._host.starting_state if self._is_starting else BedState.UNREACHABLE
+            health |= {"state": state.value, "connected": False, "evidence": 0.0, "detectors": {}, "trends": {}}
         return health
 
     def summary(self) -> dict[str, Any]:
-        if self.current:
+        if self.is_reachable:
             return dict(self._summary)
-        summary = self._absent.summary()
-        return (
-            summary | {key: [*self._summary[key], *summary[key]] for key in ("alarms", "missed")}
-            if self._heard
-            else summary
-        )
+        outage = self._outage_view.summary()
+        return outage | {key: [*self._summary[key], *outage[key]] for key in ("alarms", "missed")}
 
     def frame(self) -> dict[str, Any]:
         try:
-            return dict(self._view("frame"))
+            return dict(self._process.call("view", self._name, "frame").result(_VIEW_SECONDS))
         except Exception:
-            return self._absent.frame() | self.summary()
+            return self._outage_view.frame() | self.summary()
 
     def request(self, action: str, alarm: str) -> None:
         if action == "acknowledge" and self._journal.timeline.span(alarm):
-            self._absent.request(action, alarm)
-            return
+            return self._outage_view.request(action, alarm)
         try:
-            self._view("request", action, alarm)
+            self._process.call("view", self._name, "request", action, alarm).result(_VIEW_SECONDS)
         except Exception as error:
-            raise InputError(f"that was not done: {str(error) or self._host.absent}") from None
+            raise InputError(f"that was not done: {str(error) or self._host.silence_cause}") from None
 
-    def ask(self, question: str, values: Mapping[str, Any]) -> Any:
+    def review(self, route: str, values: Mapping[str, Any]) -> Any:
         try:
-            answer, refusal = self._actor.call("ask", self._name, question, values).result(_ANSWER_SECONDS)
+            response, refusal = self._process.call("review", self._name, route, values).result(_REVIEW_SECONDS)
         except Exception:
-            refusal = self._host.absent
+            refusal = self._host.silence_cause
         if refusal:
             raise InputError(refusal)
-        return answer
-
-    def _view(self, *arguments: str) -> Any:
-        return self._actor.call("view", self._name, *arguments).result(2)
+        return response

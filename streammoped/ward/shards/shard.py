@@ -1,84 +1,84 @@
-"""Some of a ward's beds, in a worker process or a Ray actor."""
+"""The part of a ward that runs inside a worker process or a Ray actor."""
 
 import asyncio
 import logging
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 from uuid import uuid4
 
 from ...errors import InputError
 from ...events import Event
 from ...service.tasks import woken
 from ...threads import ThreadPerCall, on_thread
-from ..config import Spec
+from ..config import BedSpec
 from ..local import LocalBeds
 
-#: How long a call for events waits for one.
-_LISTENING_SECONDS = 5.0
+_LONG_POLL_SECONDS = 5.0  # How long ``events`` waits for an event.
 
 
-class Shard:
+class BedReport(NamedTuple):
+    """What the ward learns of a bed at each poll. It is enough to end the bed's alarms if the shard dies."""
+
+    shard_id: str  # Changes when the shard is restarted.
+    time: float  # The stream's time.
+    open_alarms: list[str]  # Alarms and warnings, as JSON.
+    summary: dict[str, Any] | None  # For the screen, if there is one.
+
+
+class Shard(LocalBeds):
+    """The beds of one worker process or Ray actor. The ward calls the async methods remotely."""
+
     def __init__(self, with_screen: bool) -> None:
         logging.basicConfig(format="%(message)s")
-        self._life, self._with_screen = uuid4().hex, with_screen
-        #: By a key of its own, each event that the ward has not printed yet. A bed waits for that, as for any sink.
-        self._events: dict[str, tuple[str, asyncio.Event]] = {}
+        super().__init__(self._forward, with_screen=with_screen)
+        self._id, self._with_screen = uuid4().hex, with_screen
+        self._unprinted: dict[str, tuple[str, asyncio.Event]] = {}
         self._has_events = asyncio.Event()
-        self._beds = LocalBeds(self._pass_on, with_screen=with_screen)
-        self._threads, self._closed = ThreadPerCall(), False
+        self._threads = ThreadPerCall()
 
-    async def poll(self, specs: Mapping[str, Spec], requests: Sequence[str], was_missed: bool) -> dict[str, Any]:
-        """The ``requests`` are for all beds. If it ``was_missed``, the ward has said that they are offline."""
+    async def poll(self, specs: Mapping[str, BedSpec], actions: list[str], was_offline: bool) -> dict[str, BedReport]:
+        """Run the beds in ``specs``, request the ``actions`` of all of them, and report on each."""
         asyncio.get_running_loop().set_default_executor(self._threads)
-        if not self._closed:
-            self._beds.sync(specs)
-        for action in requests:
-            self._beds.request_all(action)
-        if was_missed:
-            self._beds.repeat_statuses()
-        return {
-            "life": self._life,
-            "pulses": self._beds.pulses(),
-            "summaries": {name: view.summary() for name, view in self._beds.views.items() if self._with_screen},
-        }
+        self.sync(specs)
+        for action in actions:
+            self.request_all(action)
+        reports = {}
+        for name, supervisor in self.running.items():
+            time, open_alarms = 0.0, []
+            if bed := supervisor.bed:
+                time = bed.service_events.time
+                open_alarms = [event.to_json() for event in bed.outbox.open_alarms.open.values()]
+                if was_offline:  # Replace the "offline" status that the ward published.
+                    bed.outbox.repeat_status()
+            reports[name] = BedReport(self._id, time, open_alarms, supervisor.summary() if self._with_screen else None)
+        return reports
 
-    async def snapshots(self) -> list[dict[str, Any]]:
-        return [one | {"info": None} for one in self._beds.snapshots()]
-
-    async def _pass_on(self, event: Event) -> None:
-        self._events[key := uuid4().hex] = (event.to_json(), printed := asyncio.Event())
+    async def _forward(self, event: Event) -> None:
+        """Return once the ward has printed the event, as any other sink would."""
+        key, printed = uuid4().hex, asyncio.Event()
+        self._unprinted[key] = (event.to_json(), printed)
         self._has_events.set()
         try:
             await printed.wait()
         finally:
-            self._events.pop(key, None)
+            self._unprinted.pop(key, None)
 
     async def events(self, printed: Sequence[str]) -> dict[str, str]:
-        """Those that wait, by their keys, once the ``printed`` ones are struck off."""
-        for key in self._events.keys() & printed:
-            self._events.pop(key)[1].set()
-        if not self._events:
+        """Acknowledge the events whose keys are in ``printed``, and return the others as JSON, by key."""
+        for key in self._unprinted.keys() & printed:
+            _, is_printed = self._unprinted.pop(key)
+            is_printed.set()
+        if not self._unprinted:
             self._has_events.clear()
-            await woken(self._has_events, _LISTENING_SECONDS)
-        return {key: text for key, (text, _) in self._events.items()}
-
-    async def check(self, specs: Mapping[str, Spec]) -> str | None:
-        try:
-            await self._beds.check(specs)
-        except InputError as error:
-            return str(error)
-        return None
+            await woken(self._has_events, _LONG_POLL_SECONDS)
+        return {key: text for key, (text, _) in self._unprinted.items()}
 
     async def view(self, name: str, method: str, *arguments: str) -> Any:
-        return getattr(self._beds.views[name], method)(*arguments)
+        return getattr(self.running[name], method)(*arguments)
 
-    async def ask(self, name: str, question: str, values: Mapping[str, Any]) -> tuple[Any, str | None]:
-        """The answer, or why there is none."""
+    async def review(self, name: str, route: str, values: Mapping[str, Any]) -> tuple[Any, str | None]:
+        """Return the response to a review request, and the error message if it was refused."""
         try:
-            return await on_thread(self._beds.views[name].ask, question, values), None
+            return await on_thread(self.running[name].review, route, values), None
         except InputError as error:
             return None, str(error)
-
-    async def close(self) -> None:
-        self._closed = True
-        await self._beds.close()

@@ -1,4 +1,4 @@
-"""A worker process: one shard, whose methods the ward calls over a pipe."""
+"""The entry point of a worker process, which runs one shard. The ward calls the shard's methods over a pipe."""
 
 import asyncio
 import os
@@ -12,12 +12,18 @@ from typing import Any
 from ...errors import cause_of
 from ...outputs import logs_that_never_block, start_logging
 
-#: How long the last wills may take.
-_LAST_WORDS_SECONDS = 2.0
+_EXIT_SECONDS = 2.0  # How long a worker may take to publish its beds' last wills once the ward has died.
+
+
+def send_all(pipe: Connection, messages: SimpleQueue[Any]) -> None:
+    """Send queued messages until a None is queued or the pipe breaks."""
+    with suppress(OSError):
+        for message in iter(messages.get, None):
+            pipe.send(message)
 
 
 def serve(pipe: Connection, with_screen: bool, needs_will: bool) -> None:
-    """Signals are for the ward, which passes them on. If that dies, this ends as if it had died too."""
+    """Run a shard until the ward dies, and then exit abruptly too. Signals are ignored: the ward passes them on."""
     for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGUSR1", "SIGUSR2"):
         with suppress(AttributeError):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
@@ -40,31 +46,26 @@ async def _serve(pipe: Connection, with_screen: bool, needs_will: bool) -> None:
     NEEDS_WILL.set(needs_will)
     loop, shard = asyncio.get_running_loop(), Shard(with_screen)
     calls: asyncio.Queue[tuple[int, str, Any] | None] = asyncio.Queue()
-    answers: SimpleQueue[tuple[int, Any, str | None]] = SimpleQueue()
+    replies: SimpleQueue[tuple[int, Any, str | None]] = SimpleQueue()
 
     def receive() -> None:
         with suppress(EOFError, OSError):
             while True:
                 loop.call_soon_threadsafe(calls.put_nowait, pipe.recv())
         loop.call_soon_threadsafe(calls.put_nowait, None)
-        threading.Event().wait(_LAST_WORDS_SECONDS)
-        os._exit(1)
+        threading.Event().wait(_EXIT_SECONDS)
+        os._exit(1)  # Even if the event loop is stuck.
 
-    def send() -> None:
-        with suppress(OSError):
-            while True:
-                pipe.send(answers.get())
-
-    async def answer(number: int, method: str, arguments: Any) -> None:
+    async def reply_to(number: int, method: str, arguments: Any) -> None:
         try:
-            answers.put((number, await getattr(shard, method)(*arguments), None))
+            replies.put((number, await getattr(shard, method)(*arguments), None))
         except Exception as error:
-            answers.put((number, None, cause_of(error)))
+            replies.put((number, None, cause_of(error)))
 
-    for job in (receive, send):
-        threading.Thread(target=job, name="streammoped-pipe", daemon=True).start()
+    threading.Thread(target=receive, name="streammoped-pipe", daemon=True).start()
+    threading.Thread(target=send_all, args=(pipe, replies), name="streammoped-pipe", daemon=True).start()
     async with asyncio.TaskGroup() as tasks:
         while call := await calls.get():
-            tasks.create_task(answer(*call))
+            tasks.create_task(reply_to(*call))
         await say_last_wills()
         os._exit(1)
