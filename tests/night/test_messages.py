@@ -1,4 +1,4 @@
-"""One message does no lasting harm. The signal is synthetic."""
+"""A stray, repeated or reordered message does no lasting harm. The signal is synthetic."""
 
 from dataclasses import replace
 
@@ -28,7 +28,7 @@ STRAYS = {
 @pytest.mark.parametrize("when", ["running", "before a restart", "after a restart", "in a silence"])
 @pytest.mark.parametrize("stray", STRAYS)
 def test_a_stray_costs_no_baseline_and_no_good_sample(tmp_path, stray, when):
-    async def story(night):
+    async def scenario(night):
         await night.send(X, 0, 40)
         if when == "after a restart":
             await night.restart()
@@ -41,7 +41,7 @@ def test_a_stray_costs_no_baseline_and_no_good_sample(tmp_path, stray, when):
         await night.send(X, 40, 130)
         assert night.health["samples"] - before == 90 * RATE
 
-    night = Night(tmp_path).run(story)
+    night = Night(tmp_path).run(scenario)
     assert (len(night.events("ready")), len(night.events("alarm", kind="episode"))) == (1, 1)
     assert not night.events("gap") or stray == "a little ahead"
 
@@ -50,7 +50,7 @@ def test_a_stray_costs_no_baseline_and_no_good_sample(tmp_path, stray, when):
 def test_a_second_device_never_takes_a_bed_whose_own_is_sending(tmp_path, case):
     size = 4 * SIZE if case == "slow sender" else SIZE
 
-    async def story(night):
+    async def scenario(night):
         for first in range(0, 60 * 128, SIZE):
             await night.wait(0.5)
             if first >= 40 * 128:
@@ -62,58 +62,59 @@ def test_a_second_device_never_takes_a_bed_whose_own_is_sending(tmp_path, case):
         await night.wait(0.5)
         assert night.service._loop._manager._mark.place[0] == "a"
 
-    assert all("run" not in one.reason for one in Night(tmp_path).run(story).events("gap"))
+    assert all("run" not in event.reason for event in Night(tmp_path).run(scenario).events("gap"))
 
 
-def test_a_live_senders_lone_stray_is_not_believed_after_a_restart(tmp_path):
-    async def story(night):
+def test_a_live_senders_lone_stray_is_rejected_after_a_restart(tmp_path):
+    async def scenario(night):
         await night.send(X, 0, 40)
         await night.restart()
         night.message(JUNK, 500 * 128)
         await night.wait(5)
         await night.send(X, 40, 50)
 
-    assert Night(tmp_path).run(story).events("gap") == []
+    assert Night(tmp_path).run(scenario).events("gap") == []
 
 
 @pytest.mark.parametrize(("pause", "taken"), [(10, False), (30, True)])
 def test_a_second_device_waits_out_a_pause_and_is_named_if_it_is_taken(pause, taken):
-    async def story(night):
+    async def scenario(night):
         for second in range(130):
             await (night.wait(1) if 50 <= second < 50 + pause else night.send(X, second, second + 1))
             night.message(3 * X[second % 50 * 128 :][:128], second * 128, "other")
 
-    night = Night().run(story)
-    assert ["another amplifier" in one.reason for one in night.events("status", state="baseline")] == [True] * taken
+    night = Night().run(scenario)
+    reasons = [event.reason for event in night.events("status", state="baseline")]
+    assert ["another amplifier" in reason for reason in reasons] == [True] * taken
     assert len(night.events("alarm", kind="episode")) == (not taken)
 
 
 @pytest.mark.parametrize("stray", STRAYS)
-def test_a_stray_that_is_the_very_first_message_gives_way(stray):
-    async def story(night):
+def test_a_stray_that_is_the_very_first_message_is_overruled(stray):
+    async def scenario(night):
         night.message(*STRAYS[stray])
         await night.send(X, 0, 130)
         assert night.health["samples"] >= 130 * RATE
 
-    assert Night().run(story).events("alarm", kind="episode")
+    assert Night().run(scenario).events("alarm", kind="episode")
 
 
 @pytest.mark.parametrize(
     ("run", "reason"), [("a", "the device's count went back"), ("b", "the device began a new run")]
 )
 def test_a_device_that_starts_again_from_zero_is_followed_with_nothing_lost(run, reason):
-    async def story(night):
+    async def scenario(night):
         await night.send(X, 0, 50)
         await night.send(X, 50, 130, offset=-50, run=run)
         assert night.health["samples"] == 130 * RATE
 
-    night = Night().run(story)
-    assert [one.reason for one in night.events("gap")] == [reason]
+    night = Night().run(scenario)
+    assert [event.reason for event in night.events("gap")] == [reason]
     assert (len(night.events("ready")), len(night.events("alarm"))) == (1, 1)
 
 
-def test_a_second_device_on_the_topic_is_not_listened_to():
-    async def story(night):
+def test_a_second_device_on_the_topic_is_ignored():
+    async def scenario(night):
         for second in range(130):
             await night.send(X, second, second + 1)
             for first in range(3 * second, 3 * second + 3):
@@ -121,19 +122,21 @@ def test_a_second_device_on_the_topic_is_not_listened_to():
         await night.send(np.r_[X, X], 130, 131)
         assert night.health["samples"] == 131 * RATE
 
-    night = Night().run(story)
+    night = Night().run(scenario)
     assert (night.events("gap"), len(night.events("alarm"))) == ([], 1)
 
 
 def placed(firsts, wait=0.0):
-    """Each chunk as its first sample, each gap as minus its length, and each rejection as its kind."""
+    """Sequence chunks of 10 samples. Return each chunk as its first sample, each gap as minus its length, and each
+    rejection as its kind.
+    """
     sequencer, items = Sequencer(), []
     for first in firsts:
         items += sequencer.place(Chunk(np.arange(first, first + 10.0)[:, None], "a", first), 100, 1.0)
     items += sequencer.release(100, 1.0 + wait)
     return [
-        one.samples[0, 0] if isinstance(one, Chunk) else -one.missing if isinstance(one, Gap) else one.kind
-        for one in items
+        item.samples[0, 0] if isinstance(item, Chunk) else -item.missing if isinstance(item, Gap) else item.kind
+        for item in items
     ]
 
 
@@ -144,12 +147,15 @@ def test_tells_repeated_overlapping_reordered_missing_and_late_chunks_apart():
     assert placed([*range(0, 2000, 10), *range(0, 1000, 10)], wait=60)[200:] == ["repeated"] * 100
 
 
-def test_a_lone_chunk_that_was_believed_gives_way_at_once_to_the_count_that_goes_on():
+def test_a_lone_chunk_that_was_accepted_is_overruled_when_the_old_count_continues():
     sequencer = Sequencer()
-    items = [one for first in (0, 9000) for one in sequencer.place(Chunk(np.zeros((10, 1)), "a", first), 100, 1.0)]
+    items = []
+    for first in (0, 9000):
+        items += sequencer.place(Chunk(np.zeros((10, 1)), "a", first), 100, 1.0)
     items += sequencer.release(100, 3.0)
-    items += [one for first in (10, 20, 30) for one in sequencer.place(Chunk(np.ones((10, 1)), "a", first), 100, 3.0)]
-    assert [one.first_sample for one in items if isinstance(one, Chunk)] == [0, 9000, 10, 20, 30]
+    for first in (10, 20, 30):
+        items += sequencer.place(Chunk(np.ones((10, 1)), "a", first), 100, 3.0)
+    assert [item.first_sample for item in items if isinstance(item, Chunk)] == [0, 9000, 10, 20, 30]
 
 
 @given(st.lists(st.integers(0, 60), max_size=80))

@@ -1,4 +1,4 @@
-"""Events keep to the wall clock, and a wrong rate is told. The signal is synthetic."""
+"""Events keep to the wall clock, and a wrong rate is reported. The signal is synthetic."""
 
 import time
 from datetime import datetime
@@ -15,35 +15,35 @@ from streammoped.stream import Chunk, Gap
 X = seizure(130, onset=100)
 
 
-async def error_of_ready(night, start, offset=0, **about):
-    """Send until there is a new baseline. Returns how far that event's utc is from the clock."""
+async def error_of_ready(night, start, offset=0, **options):
+    """Send until there is a new baseline. Return how far that event's utc is from the clock."""
     known = len(night.events("ready"))
     while len(night.events("ready")) == known:
-        await night.send(X, start, start := start + 0.5, offset, **about)
+        await night.send(X, start, start := start + 0.5, offset, **options)
     return abs(datetime.fromisoformat(night.events("ready")[-1].utc).timestamp() - time.time())
 
 
 @pytest.mark.parametrize("step", [-86_400, 86_400 * 365])
 def test_utc_follows_a_step_of_this_machines_clock_which_costs_no_baseline(step):
-    async def story(night):
+    async def scenario(night):
         await night.send(X, 0, 10)
         night.wall_step = step
         assert await error_of_ready(night, 10, run="b") < 2
         assert not night.events("status", state="baseline")
 
-    Night().run(story)
+    Night().run(scenario)
 
 
 @pytest.mark.parametrize("sent", [0, 10])
 @pytest.mark.parametrize("killed", [False, True])
 def test_utc_is_right_after_a_restart_at_any_moment_although_the_count_stood_still(tmp_path, sent, killed):
-    async def story(night):
+    async def scenario(night):
         night.put(INFO)
         await night.send(X, 0, sent)
         await night.restart(after=900, killed=killed)
         assert await error_of_ready(night, sent) < 2
 
-    Night(tmp_path).run(story)
+    Night(tmp_path).run(scenario)
 
 
 @pytest.mark.parametrize("drift", [-0.02, 0.001, 0.02])
@@ -67,7 +67,7 @@ def test_a_backlog_keeps_the_times_at_which_it_was_sampled():
 @pytest.mark.parametrize("speed", [0.5, 2])
 @pytest.mark.parametrize("stamps", ["none", "true", "made from the count"])
 def test_a_wrong_rate_is_an_event_and_a_metric_and_by_stamps_a_state(speed, stamps):
-    async def story(night):
+    async def scenario(night):
         night.put(INFO)
         for first in range(0, 100 * 128, SIZE):
             await night.wait(0.5 / speed)
@@ -77,11 +77,11 @@ def test_a_wrong_rate_is_an_event_and_a_metric_and_by_stamps_a_state(speed, stam
         assert night.health["rate"] == pytest.approx(speed * RATE, rel=0.05)
         assert (night.service.state == "wrong-rate") == (stamps == "true")
 
-    (event,) = Night().run(story).events("status", state="wrong-rate")
+    (event,) = Night().run(scenario).events("status", state="wrong-rate")
     assert "rate of 128 Hz" in event.message
 
 
-def test_a_stall_and_the_rush_after_it_are_no_wrong_rate():
+def test_a_stall_and_the_burst_after_it_are_no_wrong_rate():
     rate = TrueRate(100)
     for second in [*range(50), *[90] * 40, *range(91, 150)]:
         rate.chunk(100, second)

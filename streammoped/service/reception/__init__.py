@@ -1,1 +1,1 @@
-"""From a live source to a bounded queue of chunks in order, with what went missing as gaps."""
+"""Turns a live source's messages into a bounded queue of ordered chunks, with gaps where samples are missing."""

@@ -1,51 +1,49 @@
-"""Which description of the stream holds. A message that brings another one may be a stray."""
+"""Decides which description of a stream is in force."""
 
 from collections.abc import Callable
 
 from ...stream import Chunk, Rejected, StreamInfo
 
-#: So many numbered chunks in a row must have the new channels or rate.
-_CONFIRMATIONS = 5
+_CONFIRMATIONS = 5  # This many consecutive numbered chunks must have the new channels or rate.
 
 
 class StreamInfoFilter:
-    """``welcome`` says whether a first description can be believed at once, as it costs no baseline."""
+    """Accepts a new ``StreamInfo`` only when several chunks confirm it, so that a stray message costs no baseline.
 
-    def __init__(self, welcome: Callable[[StreamInfo], bool]) -> None:
-        self._welcome = welcome
-        #: The one that holds, and the one that the source gave last.
-        self.accepted: StreamInfo | None = None
-        self.offered: StreamInfo | None = None
+    The first description is accepted at once if ``is_compatible`` says that no baseline is lost by it.
+    """
+
+    def __init__(self, is_compatible: Callable[[StreamInfo], bool]) -> None:
+        self._is_compatible = is_compatible
+        self._accepted: StreamInfo | None = None
+        self._offered: StreamInfo | None = None  # The last one from the source.
         self._waiting: dict[int, Chunk] = {}
 
     def offer(self, info: StreamInfo) -> list[StreamInfo]:
-        """Returns it, if it holds from now on."""
-        if not _is_same(info, self.offered):
+        """Take a description from the source, and return it if it is accepted at once."""
+        if not _is_same(info, self._offered):
             self._waiting = {}
-        self.offered = info
-        if self.accepted or not self._welcome(info):
+        self._offered = info
+        if self._accepted or not self._is_compatible(info):
             return []
-        self.accepted = info
+        self._accepted = info
         return [info]
 
     def admit(self, chunk: Chunk) -> list[StreamInfo | Chunk | Rejected]:
-        """Take a chunk of the offered description. Those that waited come out after the description."""
-        if not (offered := self.offered) or chunk.samples.shape[1:] != (len(offered.channels),):
+        """Take a chunk of the offered description. Once that is confirmed, return it and the chunks that waited."""
+        if not (offered := self._offered) or chunk.samples.shape[1:] != (len(offered.channels),):
             return [Rejected("shape", "its samples do not fit the stream's description")]
-        if offered is self.accepted or _is_same(offered, self.accepted):
+        if offered is self._accepted or _is_same(offered, self._accepted):
             return [chunk]
         self._waiting[chunk.first_sample or 0] = chunk
         if chunk.first_sample is not None and len(self._waiting) < _CONFIRMATIONS:
-            return [Rejected("changed", f"it has other channels, units or rate: {_shown(offered)}")]
-        self.accepted, waited, self._waiting = offered, self._waiting, {}
+            shown = f"{offered.rate:g} Hz, {', '.join(offered.channels)}"
+            return [Rejected("changed", f"it has other channels, units or rate: {shown}")]
+        self._accepted, waited, self._waiting = offered, self._waiting, {}
         return [offered, *waited.values()]
 
 
-def _is_same(one: StreamInfo, other: StreamInfo | None) -> bool:
-    if other is None or (one.units and other.units and one.units != other.units):
+def _is_same(info: StreamInfo, other: StreamInfo | None) -> bool:
+    if other is None or (info.units and other.units and info.units != other.units):
         return False
-    return (one.channels, one.rate, one.device) == (other.channels, other.rate, other.device)
-
-
-def _shown(info: StreamInfo) -> str:
-    return f"{info.rate:g} Hz, {', '.join(info.channels)}"
+    return (info.channels, info.rate, info.device) == (other.channels, other.rate, other.device)

@@ -1,4 +1,4 @@
-"""How the beds of one event loop share it, and the threads that calibrate them."""
+"""Shares one event loop, and the calibration threads, between beds."""
 
 import asyncio
 import time
@@ -12,66 +12,66 @@ from ...threads import cores
 
 T = TypeVar("T")
 _CALIBRATIONS = ThreadPoolExecutor(cores(), "streammoped-calibration")
-#: So many beds keep a core busy. The loop then stands still for a calibration, for at most the second value.
-_CROWD, _LONGEST_STAND_SECONDS = 64, 0.5
-#: Beds work for about this long between two looks at the sockets and the timers. Looking more often costs more.
-_ROUND_SECONDS = 0.04
-_FEWEST_TURNS, _MOST_TURNS = 8, 64
+_CROWDED_BEDS = 64  # This many beds keep a core busy.
+_MAX_BLOCK_SECONDS = 0.5  # The longest that a crowded loop blocks for one calibration.
+_ROUND_SECONDS = 0.04  # Beds work for about this long between two polls of the sockets. More polls cost more.
+_MIN_TURNS = 8  # In one round.
+_MAX_TURNS = 64
+_SCHEDULERS: WeakKeyDictionary[asyncio.AbstractEventLoop, "FairScheduler"] = WeakKeyDictionary()
 
 
 class FairScheduler:
-    """The beds of one event loop work in the order in which they ask. However many do at once, the loop stays
-    alive, and what waits is in their own queues, where it is measured."""
+    """Gives the beds of one event loop turns, first come first served, in rounds that keep the loop responsive.
+
+    Under load, samples therefore wait in each bed's own queue, where the lag is measured.
+    """
 
     def __init__(self) -> None:
         self._waiting: deque[asyncio.Future[None]] = deque()
-        #: The turns of this round: so far, and at most.
-        self._given, self._most = 0, _FEWEST_TURNS
-        self._began = 0.0
+        self._turns_given, self._turn_limit = 0, _MIN_TURNS
+        self._round_start = 0.0
         self.beds = 0
         self._calibrating = asyncio.Lock()
 
     @classmethod
     def of_this_loop(cls) -> "FairScheduler":
-        return _TURNS.setdefault(asyncio.get_running_loop(), cls())
+        if (loop := asyncio.get_running_loop()) not in _SCHEDULERS:
+            _SCHEDULERS[loop] = cls()
+        return _SCHEDULERS[loop]
 
     @property
     def is_crowded(self) -> bool:
-        return self.beds >= _CROWD
+        return self.beds >= _CROWDED_BEDS
 
     async def wait(self) -> None:
         loop = asyncio.get_running_loop()
-        if not self._given:
-            self._began = time.monotonic()
+        if not self._turns_given:
+            self._round_start = time.monotonic()
             loop.call_soon(self._next_round, loop)
-        if self._waiting or self._given >= self._most:
+        if self._waiting or self._turns_given >= self._turn_limit:
             self._waiting.append(turn := loop.create_future())
             await turn
         else:
-            self._given += 1
+            self._turns_given += 1
 
     async def calibrate(self, work: Callable[[], T]) -> T:
-        """As many at a time as there are cores. But a crowded loop has one core, and alternates with its calibrations:
-        side by side, each would spend most of its time waiting for the interpreter."""
+        """Run ``work`` on a thread. A crowded loop alternates with its calibrations, or all would wait for the GIL."""
         if not self.is_crowded:
             return await asyncio.wrap_future(_CALIBRATIONS.submit(work))
         async with self._calibrating:
-            for _ in range(3):  # The sockets are read, their messages are queued, and their beds ask for a turn.
+            for _ in range(3):  # Let the loop read the sockets, queue their messages, and line their beds up.
                 await asyncio.sleep(0)
             await self.wait()
-            wait([running := _CALIBRATIONS.submit(work)], _LONGEST_STAND_SECONDS)
+            wait([running := _CALIBRATIONS.submit(work)], _MAX_BLOCK_SECONDS)
             return await asyncio.wrap_future(running)
 
     def _next_round(self, loop: asyncio.AbstractEventLoop) -> None:
         now = time.monotonic()
-        fitting = self._given * _ROUND_SECONDS / max(now - self._began, 1e-6)
-        self._most, self._began = int(min(max(fitting, _FEWEST_TURNS), _MOST_TURNS)), now
-        self._given = min(len(self._waiting), self._most)
-        for _ in range(self._given):
+        fitting = self._turns_given * _ROUND_SECONDS / max(now - self._round_start, 1e-6)
+        self._turn_limit, self._round_start = int(min(max(fitting, _MIN_TURNS), _MAX_TURNS)), now
+        self._turns_given = min(len(self._waiting), self._turn_limit)
+        for _ in range(self._turns_given):
             if not (turn := self._waiting.popleft()).done():
                 turn.set_result(None)
-        if self._given:
+        if self._turns_given:
             loop.call_soon(self._next_round, loop)
-
-
-_TURNS: WeakKeyDictionary[asyncio.AbstractEventLoop, FairScheduler] = WeakKeyDictionary()
