@@ -1,1 +1,1 @@
-"""Looking back through a journal: pages of signal, trends over hours, marks, and files for other tools."""
+"""Reviews a journal: pages of signal, trends over hours, marks, and exports for other tools."""

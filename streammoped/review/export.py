@@ -1,4 +1,4 @@
-"""Recorded signal as EDF+, with its events."""
+"""Exports recorded signal as EDF+, with its events as annotations."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -18,38 +18,41 @@ from ..journal.moments import Moment
 from ..journal.timeline import SAME_PLACE_SECONDS, AlarmSpan, PlacedEvent, Timeline
 from .spans import clock_text
 
-#: These are told by the alarm, the warning or the mark that they belong to.
+#: Events of these types get no annotation of their own: each alarm, warning or mark is annotated once, as a span.
 _NOT_ANNOTATED = ("alarm", "alarm_end", "warning", "warning_end", "mark")
-_MAX_NOTES = 1000
-#: The clock is noted again where it is this far from the count, and at most this often.
-_CLOCK_OFF_SECONDS, _CLOCK_EVERY_SECONDS = 1.0, 60.0
+_MAX_NOTES = 1000  # Of missing values, and of clock corrections.
+_CLOCK_OFF_SECONDS = 1.0  # A clock correction is annotated when the clock is this far from the sample count.
+_CLOCK_EVERY_SECONDS = 60.0  # The shortest time between two such annotations.
 
 
 @dataclass(frozen=True)
 class ExportStyle:
-    #: 24 bits and not 16, and gaps padded and not left out.
+    """The format options of an exported file."""
+
+    #: Whether samples have 24 bits instead of 16.
     wide: bool = False
+    #: Whether gaps are padded instead of left out.
     fill: bool = False
-    #: Whether the journal's clock is the true one, and not a recorder's with no zone.
+    #: Whether the journal's clock is UTC, as for a live bed. A replayed file's clock has no time zone.
     live: bool = True
 
 
 class ExportFile:
-    """What goes into one file: one stream's signal, of one person. Voltages become microvolts."""
+    """The contents of one exported file: the signal of one stream and one patient, with voltages in microvolts."""
 
-    def __init__(self, first: SignalBlock, stay: Interval, spool: TemporarySignal | None) -> None:
+    def __init__(self, first: SignalBlock, patient_span: Interval, spool: TemporarySignal | None) -> None:
         self.start, self.end, self.rate = first.start, first.start, first.rate
-        self.stay, self.layout, self._names = stay, first.layout, first.channels
+        self.patient_span, self.layout, self._names = patient_span, first.layout, first.channels
         self._spool, self._blocks = spool, list[SignalBlock]()
         units = first.units or ("",) * len(first.channels)
         sizes = [microvolts(unit) for unit in units]
         self.units = ["uV" if size else unit for size, unit in zip(sizes, units, strict=True)]
         self._scales = np.array([size or 1.0 for size in sizes])
         self._low, self._high = np.full(len(units), np.inf), np.full(len(units), -np.inf)
-        self._whole = np.ones(len(units), bool)
+        self._is_integer = np.ones(len(units), bool)
         self.stretches: list[Stretch] = []
         self._holes: list[Annotation] = []
-        #: The first sample, and those at which the clock had left the count.
+        #: The first sample, and each one at which the clock had drifted from the sample count.
         self._clocks = [first.start]
 
     def _first_sample(self, block: SignalBlock) -> int:
@@ -75,7 +78,7 @@ class ExportFile:
         known = np.isfinite(values)
         self._low = np.minimum(self._low, values.min(axis=0, where=known, initial=np.inf))
         self._high = np.maximum(self._high, values.max(axis=0, where=known, initial=-np.inf))
-        self._whole &= (values == values.round()).all(axis=0, where=known)
+        self._is_integer &= (values == values.round()).all(axis=0, where=known)
         if not known.all():
             self._note_hole(first, known)
 
@@ -95,31 +98,28 @@ class ExportFile:
 
     @property
     def count(self) -> int:
-        """Of its samples, without those of gaps."""
-        return sum(one.count for one in self.stretches)
+        """The number of samples, not counting gaps."""
+        return sum(stretch.count for stretch in self.stretches)
 
     def size(self, style: ExportStyle) -> int:
-        """Of its file, in bytes and on the generous side."""
+        """Return a generous estimate of the file's size in bytes."""
         count = self.stretches[-1].end if style.fill else self.count
         return round(1.1 * count * len(self.units) * (3 if style.wide else 2))
 
     def _note_hole(self, first: int, known: np.ndarray) -> None:
+        """Annotate a block's missing values. Holes in the same channels less than a second apart are merged."""
         rows = first + np.flatnonzero(~known.all(axis=1))
         onset, end = rows[0] / self.rate, (rows[-1] + 1) / self.rate
-        text = (
-            f"values are missing, and held, on {listed([self._names[i] for i in np.flatnonzero(~known.all(axis=0))])}"
-        )
-        if (
-            self._holes
-            and self._holes[-1].text == text
-            and onset - self._holes[-1].onset - self._holes[-1].duration < 1
-        ):
+        names = [self._names[column] for column in np.flatnonzero(~known.all(axis=0))]
+        text = f"values are missing, and held, on {listed(names)}"
+        last = self._holes[-1] if self._holes else None
+        if last and last.text == text and onset - last.onset - last.duration < 1:
             onset = self._holes.pop().onset
         if len(self._holes) < _MAX_NOTES:
             self._holes.append(Annotation(onset, end - onset, text))
 
     def overlapping(self, events: Iterable[PlacedEvent], timeline: Timeline) -> list[tuple[Annotation, PlacedEvent]]:
-        """This person's that touch it, each with its time in the file. Its text is that of the EDF."""
+        """Return this patient's events that overlap the file, each with its EDF annotation."""
         found, length = [], self.end.at - self.start.at
         for placed in events:
             event = placed.event
@@ -127,48 +127,49 @@ class ExportFile:
             if isinstance(placed, AlarmSpan):
                 end = self.end.at if placed.ended is None else placed.ended
             touches = placed.at - SAME_PLACE_SECONDS <= self.end.at and end + SAME_PLACE_SECONDS >= self.start.at
-            if touches and timeline.stay_of(placed) == self.stay:
+            if touches and timeline.stay_of(placed) == self.patient_span:
                 onset, end = (min(max(at - self.start.at, 0.0), length) for at in (placed.at, end))
-                about = event.get("detector") or event.get("kind") or event.get("problem")
-                text = f"{event.type}{f'/{about}' if about else ''}: {event['message']}"
+                subtype = event.get("detector") or event.get("kind") or event.get("problem")
+                text = f"{event.type}{f'/{subtype}' if subtype else ''}: {event['message']}"
                 found.append((Annotation(onset, end - onset, event["label"] if event.type == "mark" else text), placed))
         return found
 
     def write(self, file: BinaryIO, timeline: Timeline, others: Iterable[PlacedEvent], style: ExportStyle) -> float:
-        """Returns the coarsest resolution, in the file's units."""
+        """Write the file, and return the coarsest resolution of any channel, in the file's units."""
         events = [
             *timeline.spans(),
             *timeline.marks(),
-            *(one for one in others if one.event.type not in _NOT_ANNOTATED),
+            *(placed for placed in others if placed.event.type not in _NOT_ANNOTATED),
         ]
         annotations = [annotation for annotation, _ in self.overlapping(events, timeline)] + self._holes
         start = None if self.start.clock is None else datetime.fromtimestamp(self.start.clock, UTC)
         if start and style.live:
             annotations += self._clock_notes()
             start = start.astimezone()
-        bounds = zip(self._low.tolist(), self._high.tolist(), self._whole.tolist(), strict=True)
-        channels = [
-            EdfChannel(name, unit, *one) for name, unit, one in zip(self._names, self.units, bounds, strict=True)
-        ]
+        columns = (self._names, self.units, self._low.tolist(), self._high.tolist(), self._is_integer.tolist())
+        channels = [EdfChannel(*fields) for fields in zip(*columns, strict=True)]
         layout = RecordLayout(self.stretches, self.rate, style.fill)
         writer = EdfWriter(file, channels, layout, annotations, start, style.wide)
         for block in self._spool.read(self.start.at, self.end.at) if self._spool else self._blocks:
             writer.add(self._first_sample(block), block.samples * self._scales)
         writer.finish()
-        return float(writer.steps.max(where=~self._whole | (writer.steps > 1), initial=0.0))
+        return float(writer.steps.max(where=~self._is_integer | (writer.steps > 1), initial=0.0))
 
 
 def parts_of(
     blocks: Iterable[SignalBlock], timeline: Timeline, spool: TemporarySignal | None = None
 ) -> list[ExportFile]:
-    """A new part begins where the stream changes, and at each break. The signal is copied first, to the ``spool`` or
-    else to memory, since a monitor may delete it meanwhile."""
+    """Split the signal into files. A new one begins where the stream changes, and where the patient may have changed.
+
+    The signal is copied to ``spool``, or else to memory, since a running monitor may delete it during the export.
+    """
     parts: list[ExportFile] = []
     for block in blocks:
         while len(block.samples):
-            stay = timeline.stay(block.start.at + 0.75 / block.rate)
-            if not parts or (parts[-1].stay, parts[-1].layout) != (stay, block.layout):
-                parts.append(ExportFile(block, stay, spool))
-            parts[-1].add(block.between(-np.inf, stay[1]))
-            block = block.between(stay[1], np.inf)
+            patient_span = timeline.stay(block.start.at + 0.75 / block.rate)
+            if not parts or (parts[-1].patient_span, parts[-1].layout) != (patient_span, block.layout):
+                parts.append(ExportFile(block, patient_span, spool))
+            _, end = patient_span
+            parts[-1].add(block.between(-np.inf, end))
+            block = block.between(end, np.inf)
     return parts

@@ -1,4 +1,4 @@
-"""What a person says of the past, as events."""
+"""Makes the events for what a person enters on the screen: marks, their withdrawals, and acknowledgements."""
 
 import hashlib
 from dataclasses import dataclass
@@ -14,28 +14,32 @@ from ..journal.timeline import PlacedEvent
 from ..options import option
 
 _LABELS = {"seizure": "a seizure", "artefact": "an artefact"}
-MAX_NOTE, _SHORTEST_SECONDS, _LONGEST_SECONDS = 500, 0.01, 86400.0
+_MAX_NOTE_LENGTH = 500
+_SHORTEST_SECONDS = 0.01
+_LONGEST_SECONDS = 86400.0
 
 
 @dataclass(frozen=True)
 class MarkRequest:
+    """A request to label a span of the signal as a seizure or an artefact."""
+
     label: str | None = option(None, "what it is", choices=[*_LABELS])
     at: float | None = option(None, "its onset, on the journal's axis")
     duration: float = option(0.0, "in seconds")
-    alarm: str | None = option(None, "the id of the alarm that it judges")
+    alarm: str | None = option(None, "the id of the alarm that it labels")
     note: str = option("", "in the person's own words")
 
 
-def marking(journal: Journal, stream: str, mark: MarkRequest, standing: list[PlacedEvent]) -> list[Event]:
-    """The withdrawals of the ``standing`` marks that it overlaps, and then the mark."""
+def mark_events(journal: Journal, stream: str, mark: MarkRequest, existing: list[PlacedEvent]) -> list[Event]:
+    """Return a withdrawal for each ``existing`` mark that the new one overlaps, followed by the new mark."""
     if not mark.label or mark.at is None:
         raise InputError("a mark needs a label and an onset")
     if mark.alarm and not journal.timeline.span(mark.alarm):
         raise InputError("there is no such alarm")
     if not _SHORTEST_SECONDS <= mark.duration <= _LONGEST_SECONDS:
         raise InputError("a mark must end after its onset, and within a day")
-    if len(mark.note) > MAX_NOTE:
-        raise InputError(f"the note is over {MAX_NOTE} characters; shorten it")
+    if len(mark.note) > _MAX_NOTE_LENGTH:
+        raise InputError(f"the note is over {_MAX_NOTE_LENGTH} characters; shorten it")
     end, rows = journal.axis.end, journal.timeline.rows()
     earliest = min([*rows["at"][:1] - 10, *(span.at for span in journal.timeline.spans()), journal.first])
     if not end or not max(earliest, journal.timeline.began) <= mark.at < end.at:
@@ -44,9 +48,9 @@ def marking(journal: Journal, stream: str, mark: MarkRequest, standing: list[Pla
     what = f"{'the alarm' if mark.alarm else 'an episode with no alarm'} was marked as {_LABELS[mark.label]}"
     details = {"label": mark.label, "duration": round(min(mark.duration, end.at - mark.at), 3), "note": note}
     details |= {"alarm": mark.alarm} if mark.alarm else {}
-    earlier = [one for one in standing if -mark.duration < mark.at - one.at < one.event["duration"]]
+    overlapped = [old for old in existing if -mark.duration < mark.at - old.at < old.event["duration"]]
     made = _event(journal, stream, mark.at, details | {"message": f"{what}: {note}" if note else what})
-    return [*(withdrawal(journal, one) for one in earlier), made]
+    return [*(withdrawal(journal, old) for old in overlapped), made]
 
 
 def withdrawal(journal: Journal, mark: PlacedEvent) -> Event:
@@ -67,7 +71,7 @@ def _event(journal: Journal, stream: str, at: float, details: dict[str, Any]) ->
 
 
 def acknowledgement(alarm: Event, time: float, live: bool) -> Event:
-    """Its id follows from the alarm's, so two screens that acknowledge at once say one thing."""
+    """Return an alarm's acknowledgement. Its id is derived from the alarm's, so two screens make the same event."""
     key = hashlib.sha256(f"acknowledgement of {alarm.id}".encode()).hexdigest()[:20]
     details = {"alarm": alarm.id, "message": "the alarm was acknowledged on the screen"}
     return Event("acknowledge", key, alarm.stream, round(time, 6), round(time, 6), utc_now() if live else None, details)

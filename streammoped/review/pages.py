@@ -1,10 +1,10 @@
-"""A page of signal for a person to read: in a montage, filtered, and small enough to send."""
+"""Prepares a page of signal for display: in a montage, filtered, and small enough to send."""
 
 import base64
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import groupby, pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,27 +19,42 @@ from ..monitoring.intake.filtering import butterworth
 from ..options import option
 from ..stream import StreamInfo
 
-MAX_TRACES = 64
-#: Each filter's pass band, and the mains that it takes out.
-FILTERS = {"0.5-70": (0.5, 70.0, (50.0, 60.0)), "1-30": (1.0, 30.0, ()), "none": (0.0, np.inf, ())}
-_MAX_POINTS, _MAX_VALUES, _LONGEST_SECONDS = 2600, 20_000_000, 86400.0
-#: Read on both sides of a page, for the filter to settle in.
-_MARGIN_SECONDS = 4.0
-_MISSING = -32768
+
+class _DisplayFilter(NamedTuple):
+    """A pass band, and the mains frequencies to remove."""
+
+    low_hz: float
+    high_hz: float
+    notches_hz: tuple[float, ...] = ()
+
+
+MAX_TRACES = 64  # Only this many channels are drawn.
+_FILTERS = {
+    "0.5-70": _DisplayFilter(0.5, 70.0, notches_hz=(50.0, 60.0)),
+    "1-30": _DisplayFilter(1.0, 30.0),
+    "none": _DisplayFilter(0.0, np.inf),
+}
+_MAX_POINTS = 2600  # Sent for each channel.
+_MAX_VALUES = 20_000_000  # Read for one page.
+_LONGEST_SECONDS = 86400.0
+_MARGIN_SECONDS = 4.0  # Read on each side of a page, so that the filter can settle.
+_MISSING = -32768  # The 16-bit code for a missing value.
 
 
 @dataclass(frozen=True)
 class PageOptions:
+    """Which page of signal to read, and how to show it."""
+
     at: float = option(0.0, "where the page begins")
     seconds: float = option(10.0, "its length")
     montage: str = option("recorded", "how it is referenced", choices=MONTAGES)
-    filter: str = option("0.5-70", "its pass band", choices=[*FILTERS])
+    filter: str = option("0.5-70", "its pass band", choices=[*_FILTERS])
 
 
 def read_page(read: Callable[[float, float], Iterable[SignalBlock]], options: PageOptions) -> dict[str, Any] | None:
-    """None if no signal was kept there. Where the stream changes on a page, the later one is shown."""
+    """Return a packed page, or None if no signal was kept. If the stream changes on the page, the last one is shown."""
     if not 0 < options.seconds <= _LONGEST_SECONDS:
-        raise InputError("a page must be longer than nothing, and shorter than a day")
+        raise InputError("a page must be longer than 0 s, and shorter than a day")
     since, until = options.at - _MARGIN_SECONDS, options.at + options.seconds + _MARGIN_SECONDS
     blocks: list[SignalBlock] = []
     for block in read(since, until):
@@ -58,14 +73,13 @@ def read_page(read: Callable[[float, float], Iterable[SignalBlock]], options: Pa
     start = last.start.at + round((options.at - last.start.at) * last.rate) / last.rate
     pieces = ((block.start.at, block.samples) for block in blocks if block.layout == last.layout)
     samples = selection.derive(on_grid(pieces, start - margin / last.rate, count + 2 * margin, last.rate))
-    samples = _filtered(samples[:, :MAX_TRACES], last.rate, *FILTERS[options.filter])[margin : margin + count]
-    return pack(samples, start, selection.info, last.rate, _MAX_POINTS) | {
-        "montage": montage,
-        "montages": [*selections],
-    }
+    samples = _filtered(samples[:, :MAX_TRACES], last.rate, _FILTERS[options.filter])[margin : margin + count]
+    page = pack(samples, start, selection.info, last.rate, _MAX_POINTS)
+    return page | {"montage": montage, "montages": [*selections]}
 
 
 def _montages(info: StreamInfo) -> dict[str, ChannelSelection]:
+    """Return the montages that these channels allow."""
     selections = {}
     for montage in MONTAGES:
         try:
@@ -76,7 +90,7 @@ def _montages(info: StreamInfo) -> dict[str, ChannelSelection]:
 
 
 def on_grid(pieces: Iterable[tuple[float, np.ndarray]], start: float, count: int, rate: float) -> Floats:
-    """``count`` rows from ``start`` on, NaN where no piece has any. There must be a piece."""
+    """Lay one or more (start time, samples) pieces on ``count`` rows from ``start``. Uncovered rows are NaN."""
     grid = None
     for began, samples in pieces:
         grid = np.full((count, samples.shape[1]), np.nan) if grid is None else grid
@@ -87,14 +101,15 @@ def on_grid(pieces: Iterable[tuple[float, np.ndarray]], start: float, count: int
     return grid
 
 
-def _filtered(samples: Floats, rate: float, low: float, high: float, mains: Sequence[float]) -> Floats:
-    """Forwards and backwards, so that no wave is shifted. Missing values stay missing."""
+def _filtered(samples: Floats, rate: float, display_filter: _DisplayFilter) -> Floats:
+    """Filter forwards and backwards, so that no wave is shifted. Missing values stay missing."""
+    low, high, notches = display_filter
     if not low or low >= rate / 4:
         return samples
     from scipy.signal import iirnotch, sosfiltfilt
 
     sections = [butterworth(1, low, "highpass", rate), butterworth(4, high, "lowpass", rate)]
-    sections += [np.concatenate(iirnotch(tone, 15, rate))[None] for tone in mains if tone < 0.48 * rate]
+    sections += [np.concatenate(iirnotch(hertz, 15, rate))[None] for hertz in notches if hertz < 0.48 * rate]
     known = np.isfinite(samples)
     for channel in np.flatnonzero(~known.all(axis=0)):
         _bridge(samples[:, channel], known[:, channel], max(1, round(rate / 10)))
@@ -102,7 +117,10 @@ def _filtered(samples: Floats, rate: float, low: float, high: float, mains: Sequ
 
 
 def _bridge(values: Floats, known: Bools, near: int) -> None:
-    """Join the mean levels on the two sides of each hole. A step to one loud sample would bend the waves beside it."""
+    """Fill each hole, in place, with a line between the means of the ``near`` samples on each side.
+
+    A line to one large sample would distort the filtered waves beside the hole.
+    """
     for start, end in np.flatnonzero(np.diff(known, prepend=True, append=True)).reshape(-1, 2):
         sides = [side[np.isfinite(side)] for side in (values[max(start - near, 0) : start], values[end : end + near])]
         levels = [side.mean() for side in sides if len(side)] or [0.0]
@@ -110,7 +128,10 @@ def _bridge(values: Floats, known: Bools, near: int) -> None:
 
 
 def pack(samples: Floats, start: float, info: StreamInfo, rate: float, points: int) -> dict[str, Any]:
-    """As 16-bit numbers around each channel's median. Past ``points``, each few become their least and largest."""
+    """Encode samples for the screen, as 16-bit numbers around each channel's median.
+
+    If there are more than ``points`` samples, each small group is reduced to its minimum and maximum.
+    """
     samples = centred(samples[:, :MAX_TRACES], info.units)
     spacing, step = usual_spacing(samples), 1 / rate
     if len(samples) > points:
@@ -128,13 +149,13 @@ def pack(samples: Floats, start: float, info: StreamInfo, rate: float, points: i
 
 
 def peaks(samples: Floats) -> Floats:
-    """Each channel's largest size, or 1 if it has none."""
+    """Return each channel's largest absolute value, or 1 if the channel is all zero or missing."""
     largest = np.abs(samples).max(axis=0, where=np.isfinite(samples), initial=0.0)
     return np.where(largest > 1e-300, largest, 1.0)
 
 
 def centred(samples: Floats, units: Sequence[str]) -> Floats:
-    """Around each channel's median, and in microvolts if the units are known."""
+    """Subtract each channel's median, and convert to microvolts if the units are known."""
     ordered = np.sort(np.where(np.isfinite(samples), samples, np.nan), axis=0)
     middle = np.take_along_axis(ordered, np.isfinite(ordered).sum(axis=0, keepdims=True) // 2, axis=0)
     sizes = scales(units)
@@ -143,21 +164,21 @@ def centred(samples: Floats, units: Sequence[str]) -> Floats:
 
 
 def usual_spacing(samples: Floats) -> float:
-    """A distance between traces that suits these. One serves all channels, so that sizes can be compared."""
+    """Return a suitable distance between traces. All channels share it, so that amplitudes can be compared."""
     sizes = [np.quantile(known, 0.6) for row in np.abs(samples.T) if len(known := row[np.isfinite(row)])]
     return float(9 * np.median([size for size in sizes if size > 0] or [1 / 9]))
 
 
 def describe(info: StreamInfo) -> dict[str, Any]:
-    """The names and the unit, and the columns in groups: bipolar chains, or else left, middle and right."""
+    """Return the channels' names, sides and unit, and their groups: bipolar chains, or left, middle and right."""
     names = info.channels[:MAX_TRACES]
     sides, electrodes = [side_of(name) for name in names], [electrodes_of(name) for name in names]
-    links = [len(one) == len(after) == 2 and one[1] == after[0] for one, after in pairwise(electrodes)]
+    links = [len(pair) == len(after) == 2 and pair[1] == after[0] for pair, after in pairwise(electrodes)]
     if sum(links) >= len(names) / 3:
         chains = np.cumsum([0, *np.logical_not(links)]).tolist()
         groups = [list(group) for _, group in groupby(range(len(names)), key=lambda column: chains[column])]
     else:
-        groups = [[column for column, one in enumerate(sides) if one == side] for side in (LEFT, MIDDLE, RIGHT)]
+        groups = [[column for column in range(len(names)) if sides[column] == side] for side in (LEFT, MIDDLE, RIGHT)]
     if (sizes := scales(info.units)) is not None:
         names = tuple(f"{name} (no µV)" if np.isnan(size) else name for name, size in zip(names, sizes, strict=False))
     return {

@@ -1,4 +1,4 @@
-"""Finding on a journal's axis the times that a person names."""
+"""Converts between the times that a user types and positions on a journal's axis."""
 
 import math
 from datetime import UTC, datetime
@@ -9,26 +9,27 @@ from ..journal.blocks import Interval, SignalBlock
 from ..journal.disk.folder import JournalFolder
 from ..journal.moments import Moment
 
-_LISTED = 4
+_LISTED = 4  # How many recorded spans an error message lists.
 
 
 def between(folder: JournalFolder, since: str | None, until: str | None) -> Interval:
-    """Each is an ISO time, or seconds in the newest stream's own time, as its events have them."""
+    """Return the interval between two times. Each is an ISO time, or seconds as in the newest stream's events."""
     moments = _moments(folder) if since or until else []
-    first = _place(since, moments) if since else -math.inf
-    last = _place(until, moments) if until else math.inf
-    if since and until and _sooner(until, since):
+    first = _position(since, moments) if since else -math.inf
+    last = _position(until, moments) if until else math.inf
+    if since and until and _is_not_after(until, since):
         raise InputError(f"--until ({until}) is not after --since ({since}); swap them")
     return first, last
 
 
-def _sooner(one: str, other: str) -> bool:
-    (first, kind), (second, other_kind) = _read(one), _read(other)
-    return kind == other_kind and first <= second
+def _is_not_after(text: str, other_text: str) -> bool:
+    """Compare two times. Times of different kinds cannot be compared, and give False."""
+    (value, field), (other_value, other_field) = _parse(text), _parse(other_text)
+    return field == other_field and value <= other_value
 
 
-def _read(text: str) -> tuple[float, str]:
-    """A number, and the field of a Moment that it is."""
+def _parse(text: str) -> tuple[float, str]:
+    """Return a time's value, and the field of ``Moment`` to compare it with: "time" or "clock"."""
     try:
         seconds = float(text)
     except ValueError:
@@ -37,17 +38,19 @@ def _read(text: str) -> tuple[float, str]:
 
 
 def _moments(folder: JournalFolder) -> list[Moment]:
-    """One for each 10 s, and the two ends of the signal."""
+    """Return reference moments: one for each 10 s of trends, and the two ends of the signal."""
     moments = [trend.end for trend in folder.read_trends()]
     first, last = next(folder.read(-math.inf, math.inf), None), folder.signal.last()
     moments += [first.start, last.end] if first and isinstance(last, SignalBlock) else []
     return sorted(moments, key=lambda moment: moment.at)
 
 
-def _place(text: str, moments: list[Moment]) -> float:
-    """By the moment that is nearest to it, and of two the later."""
-    value, field = _read(text)
-    usable = [one for one in moments if one.clock is not None and (field == "clock" or one.life == moments[-1].life)]
+def _position(text: str, moments: list[Moment]) -> float:
+    """Return a time's position on the axis, counted from the nearest moment. Of two equally near, the later is used."""
+    value, field = _parse(text)
+    usable = [moment for moment in moments if moment.clock is not None]
+    if field == "time":  # Each monitor has its own stream time.
+        usable = [moment for moment in usable if moment.life == moments[-1].life]
     if not usable:
         return math.inf
     nearest = min(reversed(usable), key=lambda moment: abs(getattr(moment, field) - value))
@@ -59,7 +62,7 @@ def clock_text(moment: Moment) -> str | None:
 
 
 def holdings(folder: JournalFolder) -> str:
-    """In words, what was recorded."""
+    """Describe the recorded spans, for an error message."""
     spans = []
     for since, until in (held := folder.held())[-_LISTED:]:
         first, last = next(folder.read(since, until), None), list(folder.read(until - 60, until + 60))
@@ -67,6 +70,5 @@ def holdings(folder: JournalFolder) -> str:
             spans.append(f"{clock_text(first.start)} to {clock_text(last[-1].end)}")
     if not spans:
         return "start the monitor with --record HOURS"
-    return f"there is {', '.join(spans)}" + (
-        f", and {len(held) - _LISTED} earlier spans" if len(held) > _LISTED else ""
-    )
+    more = f", and {len(held) - _LISTED} earlier spans" if len(held) > _LISTED else ""
+    return f"there is {', '.join(spans)}{more}"

@@ -1,3 +1,5 @@
+"""The options of the live screen."""
+
 from dataclasses import dataclass
 
 from ..options import option
@@ -5,5 +7,7 @@ from ..options import option
 
 @dataclass(frozen=True)
 class ScreenOptions:
+    """Where the screen is served, and the token that protects it."""
+
     ui: str | None = option(None, "serve the live screen here; off loopback it needs a token", "HOST:PORT")
     ui_token_file: str | None = option(None, "holds the screen's token (or set STREAMMOPED_UI_TOKEN)", "FILE")

@@ -1,4 +1,4 @@
-"""The screen's web server, on a thread of its own."""
+"""The screen's web server."""
 
 import asyncio
 import hmac
@@ -22,10 +22,10 @@ from ..threads import on_thread
 from .options import ScreenOptions
 from .view import View
 
-STATIC = Path(__file__).parent / "static"
-_LEAST_TOKEN = 16
-#: Of one question about one bed, at a time.
-_MAX_ASKING = 8
+_STATIC = Path(__file__).parent / "static"
+_MIN_TOKEN_LENGTH = 16
+#: The most review requests that may be in progress for one route of one bed.
+_MAX_PENDING = 8
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'; base-uri 'none'",
     "X-Content-Type-Options": "nosniff",
@@ -37,14 +37,14 @@ log = logging.getLogger(__name__)
 
 
 class Screen:
-    """Serves ``views``, which its owner may change at any time."""
+    """A context manager that serves the screen on its own thread. Its owner may change ``views`` at any time."""
 
     def __init__(self, options: ScreenOptions) -> None:
         self.views: dict[str, View] = {}
         self._address, self._token = options.ui or "", _read_token(options.ui_token_file)
         if not self._token and not _is_loopback(parse_address(self._address)[0]):
             raise InputError("off loopback the screen needs a token; set STREAMMOPED_UI_TOKEN, or give --ui-token-file")
-        self._asking = Counter[tuple[str, str]]()
+        self._pending = Counter[tuple[str, str]]()
         self._started: Future[str] = Future()
         self._stopped: Future[None] = Future()
         self._thread = threading.Thread(target=lambda: asyncio.run(self._serve()), name="streammoped-ui", daemon=True)
@@ -63,7 +63,7 @@ class Screen:
         @web.middleware
         async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
             try:
-                self._admit(request)
+                self._authorise(request)
                 response = await handler(request)
             except InputError as error:
                 response = web.Response(status=400, text=printable(str(error)))
@@ -76,11 +76,11 @@ class Screen:
             return response
 
         app = web.Application(middlewares=[guard], client_max_size=4096)
-        app.add_routes([web.get("/", _page), web.static("/static", STATIC), web.get("/api/beds", self._beds)])
+        app.add_routes([web.get("/", _page), web.static("/static", _STATIC), web.get("/api/beds", self._beds)])
         app.router.add_get("/api/bed", self._bed)
         app.router.add_post("/api/{action:acknowledge|rebaseline|new-patient|skip}", self._act)
-        app.router.add_get(f"/api/{{question:{'|'.join(READ_ROUTES)}}}", self._ask)
-        app.router.add_post(f"/api/{{question:{'|'.join(WRITE_ROUTES)}}}", self._ask)
+        app.router.add_get(f"/api/{{route:{'|'.join(READ_ROUTES)}}}", self._review)
+        app.router.add_post(f"/api/{{route:{'|'.join(WRITE_ROUTES)}}}", self._review)
         try:
             async with serve(app, self._address) as url:
                 self._started.set_result(url)
@@ -88,8 +88,11 @@ class Screen:
         except Exception as error:
             self._started.set_exception(error)
 
-    def _admit(self, request: web.Request) -> None:
-        """The Host check defeats DNS rebinding. Another site can neither fake Origin nor post JSON unasked."""
+    def _authorise(self, request: web.Request) -> None:
+        """Refuse a request that lacks the token, or that comes from another site.
+
+        The Host check defeats DNS rebinding. Another site cannot forge Origin, or post JSON without a preflight.
+        """
         if self._token:
             bearer = request.headers.get("Authorization", "").removeprefix("Bearer ")
             given = request.query.get("token") or bearer or request.cookies.get("streammoped", "")
@@ -113,33 +116,33 @@ class Screen:
         return _json(await asyncio.to_thread(self._view(request).frame))
 
     async def _act(self, request: web.Request) -> web.Response:
-        await asyncio.to_thread(
-            self._view(request).request, request.match_info["action"], request.query.get("alarm", "")
-        )
+        action, alarm = request.match_info["action"], request.query.get("alarm", "")
+        await asyncio.to_thread(self._view(request).request, action, alarm)
         return _json({})
 
-    async def _ask(self, request: web.Request) -> web.Response:
-        """A disk that hangs holds up only so many of these, and nothing else on the screen."""
-        view, question = self._view(request), request.match_info["question"]
+    async def _review(self, request: web.Request) -> web.Response:
+        """Answer a review request on its own thread, so that a hung disk blocks nothing else on the screen."""
+        view, route = self._view(request), request.match_info["route"]
         try:
             values = orjson.loads(await request.read()) if request.method == "POST" else dict(request.query)
         except orjson.JSONDecodeError:
             values = None
         if not isinstance(values, dict):
             raise InputError("the request is not a JSON object")
-        key = (request.query["bed"], question)
-        if self._asking[key] >= _MAX_ASKING:
+        key = (request.query["bed"], route)
+        if self._pending[key] >= _MAX_PENDING:
             raise web.HTTPServiceUnavailable(text="The monitor is still busy with earlier requests.")
-        self._asking[key] += 1
-        answering = on_thread(view.ask, question, values)
-        answering.add_done_callback(lambda _: self._asking.subtract([key]))
-        if not isinstance(answer := await asyncio.shield(answering), bytes):
-            return _json(answer)
-        return web.Response(body=answer, headers={"Content-Disposition": "attachment"})
+        self._pending[key] += 1
+        responding = on_thread(view.review, route, values)
+        responding.add_done_callback(lambda _: self._pending.subtract([key]))
+        response = await asyncio.shield(responding)
+        if not isinstance(response, bytes):
+            return _json(response)
+        return web.Response(body=response, headers={"Content-Disposition": "attachment"})
 
 
 async def _page(request: web.Request) -> web.FileResponse:
-    return web.FileResponse(STATIC / "index.html")
+    return web.FileResponse(_STATIC / "index.html")
 
 
 def _json(value: Any) -> web.Response:
@@ -160,6 +163,6 @@ def _read_token(path: str | None) -> str:
         )
     except (OSError, UnicodeError):
         raise InputError(f"cannot read the token file {path}; check the path") from None
-    if (token or path) and len(token) < _LEAST_TOKEN:
-        raise InputError(f"the screen's token is too short; use {_LEAST_TOKEN} characters or more")
+    if (token or path) and len(token) < _MIN_TOKEN_LENGTH:
+        raise InputError(f"the screen's token is too short; use {_MIN_TOKEN_LENGTH} characters or more")
     return token

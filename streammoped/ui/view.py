@@ -1,4 +1,4 @@
-"""What the screen knows of one bed. The monitor's driver calls ``update``; the server reads from its own threads."""
+"""Collects the data that the screen shows for one bed."""
 
 import time
 from collections import deque
@@ -24,32 +24,43 @@ from ..service.controls import Controls
 from ..states import BedState
 from ..stream import StreamInfo
 
-TRACE_SECONDS, STATISTIC_SECONDS = 10.0, 120.0
-#: A view that has had no samples, or no word from its driver, for this long is stale.
-STALE_SECONDS = 3.0
-_MAX_POINTS, _MAX_EVENTS = 1280, 60
-#: An alarm that ended with nobody there asks for this long to be acknowledged. The screen is told of so many.
-_MISSED_SECONDS, _MAX_MISSED = 86400.0, 20
+TRACE_SECONDS = 10.0  # How much signal the live traces show.
+STATISTIC_SECONDS = 120.0  # How much time the charts of the statistics show.
+STALE_SECONDS = 3.0  # A view that has had no samples, or no call of ``update``, for this long is stale.
+_MAX_POINTS = 1280  # Live traces are thinned to about this many points.
+_MAX_EVENTS = 60  # In the list of the latest events.
+_MISSED_SECONDS = 86400.0  # An alarm that ended unacknowledged is "missed", and is shown for this long.
+_MAX_MISSED = 20  # The most missed alarms that are sent to the screen.
 _PLACES = {name.upper(): place for name, place in ELECTRODES.items()}
 
 
 class View(Protocol):
-    """What the server needs of a bed, here or on another machine. All values are plain JSON."""
+    """The server's interface to a bed, which may run in another process. All values are plain data."""
 
-    def summary(self) -> dict[str, Any]: ...
-    def frame(self) -> dict[str, Any]: ...
-    def request(self, action: str, alarm: str) -> None: ...
-    def ask(self, question: str, values: Mapping[str, Any]) -> Any: ...
+    def summary(self) -> dict[str, Any]:
+        """Return the bed's state and alarms, for the overview of all beds."""
+
+    def frame(self) -> dict[str, Any]:
+        """Return the summary, and everything else that the bed's own page draws."""
+
+    def request(self, action: str, alarm: str) -> None:
+        """Request "acknowledge" (of the alarm with the id ``alarm``), "rebaseline", "new-patient" or "skip"."""
+
+    def review(self, route: str, values: Mapping[str, Any]) -> Any:
+        """Answer a request of the ``ReviewApi``. This may block."""
 
 
 class BedView:
-    """Observes a bed, and passes what is asked on the screen to its ``controls``, if it has any."""
+    """The ``View`` of a bed in this process. It observes the bed, and passes the screen's requests to ``controls``.
+
+    Whatever drives the monitor calls ``attach``, ``link`` and ``update``. The server reads from other threads.
+    """
 
     def __init__(self, name: str, controls: Controls | None = None, journal: Journal | None = None) -> None:
         self._name = name
         self._controls = controls or Controls()
         self._journal = journal or Journal(live=True)
-        self._desk = ReviewApi(name, self._journal, self._controls.say, self._controls.waiting)
+        self._review_api = ReviewApi(name, self._journal, self._controls.say, self._controls.waiting)
         self._monitor: Monitor | None = None
         self._status: Status | None = None
         self._matrices: tuple[Floats, Floats] | None = None
@@ -58,7 +69,7 @@ class BedView:
         self._events: deque[dict[str, Any]] = deque(maxlen=_MAX_EVENTS)
         self._fault: BedState | None = None
         self._detail = ""
-        self._fed = self._refreshed = self._watched = -np.inf
+        self._samples_at = self._status_at = self._frame_at = -np.inf
 
     def attach(self, monitor: Monitor) -> None:
         if monitor is not self._monitor:
@@ -67,22 +78,22 @@ class BedView:
             monitor.observers.append(self._observe)
 
     def link(self, fault: BedState | None, detail: str) -> None:
-        """Say what keeps samples from coming, or with no ``fault`` that nothing does."""
+        """Record the fault that keeps samples from arriving, or None if there is none."""
         self._fault, self._detail = fault, detail
 
     def update(self, events: list[Event]) -> None:
         for event in events:
-            self._list(event)
+            self._list_event(event)
         if not (monitor := self._monitor):
             return
         now = time.monotonic()
-        watched = now - self._watched < STALE_SECONDS
-        if events or now - self._refreshed >= (0.2 if watched else 0.9):
-            self._status, self._refreshed = monitor.status(), now
+        watched = now - self._frame_at < STALE_SECONDS
+        if events or now - self._status_at >= (0.2 if watched else 0.9):
+            self._status, self._status_at = monitor.status(), now
             self._matrices = monitor.tpdm() if watched else None
 
-    def _list(self, event: Event) -> None:
-        """Of gaps that follow each other only the last is listed."""
+    def _list_event(self, event: Event) -> None:
+        """Add an event to the list of the latest. Of consecutive gaps, only the last is listed."""
         if event.get("reason") == NEW_PATIENT and event.type == "status":
             self._events.clear()
             self._traces.clear()
@@ -92,58 +103,59 @@ class BedView:
         self._events.append({**event, "at": self._journal.place(event)})
 
     def _observe(self, trace: Trace) -> None:
-        self._fed = time.monotonic()
+        self._samples_at = time.monotonic()
         self._traces.append(trace)
         while self._traces[0].start + len(self._traces[0].samples) / trace.rate < trace.start - TRACE_SECONDS:
             self._traces.popleft()
         for name, (times, ratios) in trace.statistics.items():
-            points, step = self._statistics.setdefault(name, deque(maxlen=600)), max(1, round(trace.rate / 4))
-            thinned = (
-                slice(-1, None)
-                if len(trace.samples) <= step
-                else slice(None, None, max(1, len(times) * step // len(trace.samples)))
-            )
+            points = self._statistics.setdefault(name, deque(maxlen=600))
+            step_samples = max(1, round(trace.rate / 4))  # Keep about four points a second.
+            if len(trace.samples) <= step_samples:
+                thinned = slice(-1, None)
+            else:
+                thinned = slice(None, None, max(1, len(times) * step_samples // len(trace.samples)))
             points.extend(zip(times[thinned].tolist(), ratios[thinned].tolist(), strict=True))
             while points and points[0][0] < trace.start - STATISTIC_SECONDS:
                 points.popleft()
 
     def request(self, action: str, alarm: str) -> None:
-        """To acknowledge an alarm that is over is to acknowledge those that were missed before it."""
+        """Pass on a request. Acknowledging an alarm that has ended also acknowledges the missed ones before it."""
         if action == "skip" and self._journal.live:
             raise InputError("only a replay can skip to its end")
         if action != "acknowledge":
             return self._controls.request(action)
         alarms = [span for span in self._alarms() if not span.acknowledged]
         for named in (span for span in alarms if span.event.id == alarm):
-            missed = [one for one in alarms if None not in (one.until, named.until) and one.at < named.at]
+            missed = [span for span in alarms if None not in (span.until, named.until) and span.at < named.at]
+            stream_time = self._status.time if self._status else 0.0
             for span in (*missed, named):
-                self._controls.say(
-                    acknowledgement(span.event, self._status.time if self._status else 0.0, self._journal.live)
-                )
+                self._controls.say(acknowledgement(span.event, stream_time, self._journal.live))
 
-    def ask(self, question: str, values: Mapping[str, Any]) -> Any:
-        return self._desk.ask(question, values)
+    def review(self, route: str, values: Mapping[str, Any]) -> Any:
+        return self._review_api.ask(route, values)
 
     def _alarms(self) -> list[AlarmSpan]:
-        """Those that are open, and episodes' that ended unacknowledged. The monitor's own rest on no journal."""
-        said = {event["alarm"] for event in self._controls.waiting() if event.type == "acknowledge"}
+        """Return the open alarms, and the missed episode alarms. The monitor's are shown even if not in the journal."""
+        just_acknowledged = {event["alarm"] for event in self._controls.waiting() if event.type == "acknowledge"}
         journal, timeline = self._journal, self._journal.timeline
-        ours = self._status.alarm if self._status else ()
-        spans = [replace(timeline.span(one.id) or AlarmSpan(journal.place(one), one), until=None) for one in ours]
-        spans += [one for one in timeline.spans("alarm", "technical")[-1:] if _is_outage(one)]
+        open_alarms = self._status.alarm if self._status else ()
+        spans = [timeline.span(alarm.id) or AlarmSpan(journal.place(alarm), alarm) for alarm in open_alarms]
+        spans = [replace(span, until=None) for span in spans]
+        spans += [span for span in timeline.spans("alarm", "technical")[-1:] if _is_outage(span)]
         if (end := journal.axis.end) and not self._controls.skipping:
             since = max(timeline.began, end.at - _MISSED_SECONDS)
-            ended = (one for one in timeline.spans("alarm", "episode") if one.until and one.until > since)
-            spans += [one for one in ended if not (one.acknowledged or one.event.id in said or one.event in ours)]
-        return [replace(one, acknowledged=True) if one.event.id in said else one for one in spans]
+            ended = (span for span in timeline.spans("alarm", "episode") if span.until and span.until > since)
+            missed = (span for span in ended if not (span.acknowledged or span.event.id in just_acknowledged))
+            spans += [span for span in missed if span.event not in open_alarms]
+        return [replace(span, acknowledged=True) if span.event.id in just_acknowledged else span for span in spans]
 
     @property
     def state(self) -> BedState:
         if self._fault or not self._status:
             return self._fault or BedState.WAITING
         traces = list(self._traces)
-        slowest = STALE_SECONDS + (2 / traces[-1].rate if traces else 0)
-        stale = time.monotonic() - min(self._fed, self._refreshed) > slowest
+        limit_seconds = STALE_SECONDS + (2 / traces[-1].rate if traces else 0)
+        stale = time.monotonic() - min(self._samples_at, self._status_at) > limit_seconds
         return BedState.STALE if stale else BedState(self._status.state)
 
     def summary(self) -> dict[str, Any]:
@@ -159,24 +171,24 @@ class BedView:
             "clock": clock(journal),
             "skipping": self._controls.skipping,
             "evidence": status.evidence if status else 0.0,
-            "alarms": [_alarm(span) for span in alarms if span.until is None],
-            "missed": [_alarm(span) for span in alarms if span.until is not None][-_MAX_MISSED:],
-            "warnings": [{**one, "at": journal.place(one)} for one in status.warning] if status else [],
+            "alarms": [_alarm_json(span) for span in alarms if span.until is None],
+            "missed": [_alarm_json(span) for span in alarms if span.until is not None][-_MAX_MISSED:],
+            "warnings": [{**event, "at": journal.place(event)} for event in status.warning] if status else [],
             "quality": dict(status.quality) if status else {},
-            "detectors": {name: asdict(one) for name, one in status.detectors.items()} if status else {},
+            "detectors": {name: asdict(detector) for name, detector in status.detectors.items()} if status else {},
         }
 
     def frame(self) -> dict[str, Any]:
-        self._watched = time.monotonic()
+        self._frame_at = time.monotonic()
         monitor, traces = self._monitor, list(self._traces)
         info = self._journal.info or StreamInfo(self._name, monitor.channels if monitor else (), 0.0)
         end = traces[-1].start + len(traces[-1].samples) / traces[-1].rate if traces else 0.0
         statistics = {name: np.array(list(points)).reshape(-1, 2) for name, points in list(self._statistics.items())}
-        rows, scales = _stacked(traces, end - TRACE_SECONDS, info.units)
+        rows, scales = _live_traces(traces, end - TRACE_SECONDS, info.units)
         return {
             **self.summary(),
             "channels": info.channels,
-            "places": [place_on_head(name) for name in info.channels],
+            "places": [_place_on_head(name) for name in info.channels],
             "rate": info.rate,
             "is_eeg": bool(monitor and monitor.settings.preset == "eeg"),
             "band": monitor and monitor.settings.band,
@@ -195,32 +207,35 @@ class BedView:
 
 
 def _is_outage(span: AlarmSpan) -> bool:
-    """Whether it is the open alarm of a bed that has no monitor."""
+    """Return whether ``span`` is the open technical alarm of a bed that has no monitor."""
     return span.until is None and span.event.get("cause") == "monitor"
 
 
-def _alarm(span: AlarmSpan) -> dict[str, Any]:
+def _alarm_json(span: AlarmSpan) -> dict[str, Any]:
     return {**span_brief(span), **span.event, "acknowledged": span.acknowledged}
 
 
-def place_on_head(channel: str) -> list[float] | None:
-    """A bipolar channel lies between its two electrodes."""
+def _place_on_head(channel: str) -> list[float] | None:
+    """Return a channel's position on the head, if known. A bipolar channel lies between its two electrodes."""
     places = [_PLACES[part] for part in canonical(channel).split("-") if part in _PLACES]
     return np.mean(places, axis=0).tolist() if places else None
 
 
-def _stacked(traces: list[Trace], start: float, units: tuple[str, ...]) -> tuple[list[Any], dict[str, Any]]:
-    """Times, then each channel in its own one of the ``sizes``; and a ``spacing`` that suits them all."""
+def _live_traces(traces: list[Trace], start: float, units: tuple[str, ...]) -> tuple[list[Any], dict[str, Any]]:
+    """Return the live traces from ``start`` on, and their scales.
+
+    The first row holds the times. Each further row is a channel, divided by its entry in the scales' ``sizes``.
+    """
     if not traces:
         return [], {"spacing": 1.0, "sizes": []}
     times = np.concatenate([trace.start + np.arange(len(trace.samples)) / trace.rate for trace in traces])
-    every = max(1, int(TRACE_SECONDS * traces[0].rate / _MAX_POINTS))
-    shown = np.flatnonzero(times >= min(start, times[-1]))[::every]
+    stride = max(1, int(TRACE_SECONDS * traces[0].rate / _MAX_POINTS))
+    shown = np.flatnonzero(times >= min(start, times[-1]))[::stride]
     samples = centred(np.concatenate([trace.samples[:, :MAX_TRACES] for trace in traces])[shown], units)
     sizes = peaks(samples) / 10
     rows = np.column_stack([times[shown], samples / sizes])
     # A line across a gap would look like a flat signal.
-    rows[1:, 1:][np.diff(rows[:, 0]) > (every + 1) / traces[0].rate] = np.nan
+    rows[1:, 1:][np.diff(rows[:, 0]) > (stride + 1) / traces[0].rate] = np.nan
     return rounded(rows.T), {"spacing": usual_spacing(samples), "sizes": sizes.tolist()}
 
 

@@ -25,15 +25,15 @@ def sensors_that_depart_in_turn(folder):
 
 @pytest.mark.parametrize("case", [seizure_in_a_technical_alarm, sensors_that_depart_in_turn])
 def test_every_output_has_the_duration_of_the_alarm_s_end_and_overlaps_count_once(page, cli, tmp_path, case):
-    words, kinds, overlaps = case(tmp_path)
-    events = parse(cli("replay", *words, "--json").stdout)
+    arguments, kinds, overlaps = case(tmp_path)
+    events = parse(cli("replay", *arguments, "--json").stdout)
     assert {alarm["kind"] for alarm in of_type(events, "alarm")} == kinds
     ends = [end for end in of_type(events, "alarm_end") if end["kind"] == "episode"]
     durations = [end["duration"] for end in ends]
     total = ends[-1]["time"] - (ends[0]["time"] - durations[0])
     assert (sum(durations) > total + 1) == overlaps
 
-    printed = cli("replay", *words, "--report", tmp_path / "r.html", "--events-tsv", tmp_path / "e.tsv").stdout
+    printed = cli("replay", *arguments, "--report", tmp_path / "r.html", "--events-tsv", tmp_path / "e.tsv").stdout
     assert f"{len(ends)}, of {total:.0f} s in all" in printed
     rows = csv.DictReader((tmp_path / "e.tsv").read_text().splitlines(), delimiter="\t")
     assert [

@@ -37,8 +37,8 @@ def test_an_alarm_is_heard_and_an_hour_later_opened_paged_marked_and_exported(pa
         until(lambda: monitor.metric("samples_total") == stop * 128)
 
     with scratch_broker() as (_, broker):
-        words = ("--ui", address := f"127.0.0.1:{free_port()}", "--state", tmp_path / "state", "--record", 0.2)
-        monitor = Process(tmp_path, "monitor", f"{broker.url}/bed", *words, "--stall", 600, *QUICK_FLAGS)
+        flags = ("--ui", address := f"127.0.0.1:{free_port()}", "--state", tmp_path / "state", "--record", 0.2)
+        monitor = Process(tmp_path, "monitor", f"{broker.url}/bed", *flags, "--stall", 600, *QUICK_FLAGS)
         try:
             until(lambda: monitor.metric("connected"))
             client = broker.client()
@@ -89,8 +89,8 @@ def test_an_alarm_is_heard_and_an_hour_later_opened_paged_marked_and_exported(pa
 
 def test_a_replay_skips_to_its_end_and_a_missed_seizure_is_marked_there(page, cli, tmp_path):
     path = write_csv(tmp_path / "x.csv", seizure(1200), NAMES)
-    words = ("--rate", RATE, "--ui", address := f"127.0.0.1:{free_port()}", *QUICK_FLAGS)
-    replay = Process(tmp_path, "replay", path, *words, metrics=False)
+    flags = ("--rate", RATE, "--ui", address := f"127.0.0.1:{free_port()}", *QUICK_FLAGS)
+    replay = Process(tmp_path, "replay", path, *flags, metrics=False)
     try:
         until(lambda: json.loads(get(f"http://{address}/api/beds")[1] or "[]"))
         page.goto(f"http://{address}")
@@ -114,20 +114,20 @@ def test_a_replay_skips_to_its_end_and_a_missed_seizure_is_marked_there(page, cl
         replay.stop()
     score = parse(cli("evaluate", path, "--rate", RATE, *QUICK_FLAGS, "--no-curve", "--json").stdout)[0]
     assert score["seizure_spans"] == [pytest.approx([start + 2, start + 17], abs=0.1)]
-    assert [one["label"] for one in replay.events("mark")] == ["seizure", "none"]
+    assert [event["label"] for event in replay.events("mark")] == ["seizure", "none"]
 
 
 def test_marks_follow_an_open_alarm_can_be_several_in_one_and_go_with_their_patient(page, screen):
-    x, one = seizure(4200, onset=60, length=60), Bedside("a")
-    screen.views = {"a": one.push(x[: 70 * 128]).view}
-    onset = one.journal.timeline.spans("alarm")[0].at
+    x, bed = seizure(4200, onset=60, length=60), Bedside("a")
+    screen.views = {"a": bed.push(x[: 70 * 128]).view}
+    onset = bed.journal.timeline.spans("alarm")[0].at
 
     def press(name):
         page.get_by_role("button", name=name, exact=True).click()
-        one.answer(page)
+        bed.answer(page)
         return [
             (mark.event["label"], round(mark.at - onset), round(mark.event["duration"]))
-            for mark in one.journal.timeline.marks()
+            for mark in bed.journal.timeline.marks()
         ]
 
     def choose(start, end):
@@ -140,7 +140,7 @@ def test_marks_follow_an_open_alarm_can_be_several_in_one_and_go_with_their_pati
     expect(page.locator("#mark-hint")).to_contain_text("still open")
     expect(page.locator("#review-event")).to_contain_text(re.compile(r"since \d\d:\d\d:\d\d"))
     page.select_option("#hours", "1")
-    (end,) = of_type(one.push(x[70 * 128 :]).events, "alarm_end")
+    (end,) = of_type(bed.push(x[70 * 128 :]).events, "alarm_end")
     expect(page.locator("#past-alarms")).to_have_text("None")
     expect(page.locator("#mark-length")).to_have_value(f"{end.duration:g}")
     assert press("Artefact") == [("artefact", 0, round(end.duration))]
@@ -157,16 +157,16 @@ def test_marks_follow_an_open_alarm_can_be_several_in_one_and_go_with_their_pati
     assert press("Seizure") == [("seizure", first + 1, 2), ("seizure", first + 6, 3)]
     expect(page.locator("#review-said")).to_contain_text("in place of 1")
     assert press("Withdraw") == [("seizure", first + 1, 2)]
-    one.tell(one.monitor.new_patient())
+    bed.tell(bed.monitor.new_patient())
     expect(page.locator("#review")).to_be_hidden()
     with pytest.raises(InputError, match="this patient"):
-        one.view.ask("mark", {"at": onset, "label": "seizure", "duration": 5})
+        bed.view.review("mark", {"at": onset, "label": "seizure", "duration": 5})
 
 
 def test_a_mark_that_is_sent_twice_before_it_is_logged_is_one():
     bed = Bedside("a").push(seizure(25, strength=0, onset=0))
     for _ in range(2):
-        bed.view.ask("mark", {"at": bed.journal.first + 5, "label": "seizure", "duration": 5})
+        bed.view.review("mark", {"at": bed.journal.first + 5, "label": "seizure", "duration": 5})
     bed.tell(bed.controls.take_said())
     assert len(bed.journal.timeline.marks()) == 1
 
@@ -180,15 +180,15 @@ def test_a_burst_on_a_suppressed_page_keeps_its_size():
 
 def test_a_bed_that_does_not_record_says_how_to():
     view = Bedside("a", recording=False).push(seizure()).view
-    assert "--record" in view.ask("page", {"at": view.summary()["now"] - 20})["missing"]
+    assert "--record" in view.review("page", {"at": view.summary()["now"] - 20})["missing"]
 
 
 @pytest.mark.parametrize(
-    ("question", "values", "cause"),
+    ("route", "values", "cause"),
     [
         ("trends", {"hours": 25}, "up to 24 hours"),
         ("page", {"at": "nan"}, "must be a number"),
-        ("page", {"seconds": 0}, "longer than nothing"),
+        ("page", {"seconds": 0}, "longer than 0 s"),
         ("page", {"seconds": 86400}, "too many samples"),
         ("page", {"montage": "x"}, "unknown montage"),
         ("export", {"event": "x"}, "no such event"),
@@ -203,10 +203,10 @@ def test_a_bed_that_does_not_record_says_how_to():
         ("withdraw", {"event": "x"}, "no such mark"),
     ],
 )
-def test_a_bad_question_is_refused_with_its_cause(question, values, cause):
+def test_a_bad_request_is_refused_with_its_cause(route, values, cause):
     bed = Bedside("a").push(seizure(25, strength=0, onset=0))
     with pytest.raises(InputError, match=cause):
-        bed.view.ask(question, {"at": bed.journal.first + 5, "label": "seizure", "duration": 5} | values)
+        bed.view.review(route, {"at": bed.journal.first + 5, "label": "seizure", "duration": 5} | values)
     assert not bed.controls.waiting()
 
 

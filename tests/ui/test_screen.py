@@ -94,7 +94,7 @@ def test_the_page_of_a_bed_that_left_still_hears_the_others_and_a_phone_shows_ev
 
 
 def test_the_screen_says_when_the_browser_holds_sound_back(page, screen):
-    """Playwright's own scripts count as a touch, so the page reports by itself."""
+    """Playwright's own scripts count as a user gesture, so the page logs the banner's state by itself."""
     screen.views = {"a": bed("a", 72).view}
     page.add_init_script("setInterval(() => console.log(document.getElementById('held-back').hidden), 500)")
     with page.expect_console_message(lambda message: message.text == "false"):  # It fails if the banner never shows.
@@ -125,7 +125,7 @@ def test_a_failed_beds_alarm_is_shown_and_can_be_acknowledged(monkeypatch):
             (alarm,) = view.summary()["alarms"]
             view.request("acknowledge", alarm["id"])
             failed.tick()
-            assert [one["acknowledged"] for one in (alarm, *view.summary()["alarms"])] == [False, True]
+            assert [shown["acknowledged"] for shown in (alarm, *view.summary()["alarms"])] == [False, True]
             assert failed.counters.events["acknowledge"] == 1
 
     monkeypatch.setattr(service_events, "WAIT_SECONDS", 0)
@@ -133,9 +133,9 @@ def test_a_failed_beds_alarm_is_shown_and_can_be_acknowledged(monkeypatch):
 
 
 def test_the_traces_break_at_a_gap_and_are_in_microvolts():
-    one = bed("a", 40)
-    one.tell(one.monitor.gap(64))
-    frame = one.push(X[:256]).view.frame()
+    gapped = bed("a", 40)
+    gapped.tell(gapped.monitor.gap(64))
+    frame = gapped.push(X[:256]).view.frame()
     times, first, *_ = frame["traces"]
     assert [time for time, value in zip(times, first, strict=True) if value is None] == [pytest.approx(40.5, abs=0.02)]
     assert np.nanstd(np.array(first, float)) * frame["layout"]["sizes"][0] == pytest.approx(15, rel=0.25)
@@ -147,10 +147,15 @@ def test_other_sites_and_those_without_the_token_are_refused(page, monkeypatch):
         screen.views["a"] = BedView("a")
         for path, status in {"rebaseline": 200, "skip": 400, "mark": 400, "withdraw": 400}.items():
             url, attempts = f"{screen.url}/api/{path}?bed=a", [{}, *foreign, {"Content-Type": "text/plain"}]
-            assert [page.request.post(url, data={}, headers=one).status for one in attempts] == [status, 403, 403, 403]
+            assert [page.request.post(url, data={}, headers=sent).status for sent in attempts] == [
+                status,
+                403,
+                403,
+                403,
+            ]
             assert get(url)[0] == 405
         for path, status in {"trends": 200, "page": 200, "export": 400, "marks": 400}.items():
-            replies = [page.request.get(f"{screen.url}/api/{path}?bed=a", headers=one) for one in [{}, *foreign]]
+            replies = [page.request.get(f"{screen.url}/api/{path}?bed=a", headers=sent) for sent in [{}, *foreign]]
             assert [reply.status for reply in replies] == [status, 403, 403]
             assert {reply.headers["x-content-type-options"] for reply in replies} == {"nosniff"}
     monkeypatch.setenv("STREAMMOPED_UI_TOKEN", token := "0123456789abcdef")
