@@ -53,7 +53,7 @@ class ReviewApi:
         try:
             return getattr(self, f"_{route}")(values)
         except OSError as error:
-            raise InputError(f"the disk refuses: {error}") from None
+            raise InputError(f"disk error: {error}") from None
 
     def _trends(self, values: Mapping[str, Any]) -> dict[str, Any]:
         query = build(_Query, values)
@@ -105,7 +105,7 @@ class ReviewApi:
     def _marks(self, values: Mapping[str, Any]) -> bytes:
         """Return a replay's marks as a table, in the recording's own time."""
         if self._journal.live:
-            raise InputError("a live bed's marks go with their signal; use 'streammoped export'")
+            raise InputError("a live bed's marks are exported with their signal; use 'streammoped export'")
         marks = self._journal.timeline.marks()
         return marks_table((Annotation(mark.at, mark.event["duration"], ""), mark.event) for mark in marks).encode()
 

@@ -44,7 +44,7 @@ class WardConfig:
         discover = [discover] if isinstance(discover, str) else discover
         max_beds, beds_per_shard = values.get("max_beds", 256), values.get("beds_per_shard", 50)
         if not all(type(size) is int and 1 <= size <= _BED_LIMIT for size in (max_beds, beds_per_shard)):
-            raise InputError(f"max_beds and beds_per_shard must be result numbers from 1 to {_BED_LIMIT}")
+            raise InputError(f"max_beds and beds_per_shard must be whole numbers from 1 to {_BED_LIMIT}")
         if not isinstance(tables, list) or not all(
             isinstance(table, dict) and isinstance(table.get("source"), str) for table in tables
         ):

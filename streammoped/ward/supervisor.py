@@ -44,7 +44,7 @@ class BedSupervisor:
     async def _run(self, previous: "BedSupervisor | None") -> None:
         if previous:
             await asyncio.wait([previous.task])  # It holds the state folder.
-            self._last_outbox, previous = previous._last_outbox, None
+            self._last_outbox, previous = previous._last_outbox, None  # Let it be garbage collected.
         while True:
             opening = on_thread(self._open_sinks)
             await asyncio.wait([opening, self._stop], return_when=asyncio.FIRST_COMPLETED)

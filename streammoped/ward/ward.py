@@ -170,6 +170,6 @@ class Ward:
             ("beds", full if refused else None, "every bed that was found is monitored"),
             ("search", f"cannot look for beds: {faults[0]}" if faults else None, "looking for beds again"),
         ):
-            if fault and topic != "config":
+            if fault and topic != "config":  # A refused reload has been logged already.
                 self._counters.warn(topic, fault)
             publisher.publish_if_changed(topic, fault, f"{topic}-{'refused' if fault else 'ok'}", fault or recovery)

@@ -40,7 +40,7 @@ def test_every_output_has_the_duration_of_the_alarm_s_end_and_overlaps_count_onc
         float(row["duration"]) for row in rows if (row["trial_type"], row["kind"]) == ("alarm", "episode")
     ] == durations
     page.goto((tmp_path / "r.html").as_uri())
-    expect(page.locator("#summary")).to_contain_text(f"Episode alarms{len(ends)}, of {total:.0f} s")
+    expect(page.locator("#summary")).to_contain_text(f"Episode alarms{len(ends)}, lasting {total:.0f} s")
     expect(page.locator("#summary")).to_contain_text(f"the longest lasted {max(durations):.0f} s")
     listed = re.findall(r"it lasted (\d+) s", page.locator("#alarms").inner_text())
     assert listed == [f"{duration:.0f}" for duration in durations]

@@ -1,7 +1,8 @@
-// A statistic over its threshold.
+// The chart of a detector's statistic, divided by its threshold.
 "use strict";
 
-// Returns a function that draws [times, ratios] between two times. `spans` are shaded: [start, end, colour].
+// Adds a chart to `parent`, and returns a function that draws [times, ratios] in it between two times.
+// Each of the `spans`, [start, end, colour], is shaded.
 function statisticChart(parent, name, withTimes, spans = []) {
   const label = element("div", "label", name);
   const box = element("div", "", label);

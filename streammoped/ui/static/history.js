@@ -1,13 +1,14 @@
-// One bed's trends, and its list of alarms and marks.
+// Shows one bed's trends, and its list of alarms and marks.
 "use strict";
 
-const REFRESH_SECONDS = 5, MAX_LISTED = 200;
+const REFRESH_SECONDS = 5;
+const MAX_LISTED = 200; // Rows in the list of alarms and marks.
 
 const spanTitle = (span) => (span.type === "warning" ? "warning" : span.kind === "episode" ? "alarm" : "technical alarm");
 
 class BedHistory {
   constructor(bed, onPick, onChange) {
-    Object.assign(this, { bed, onPick, onChange, until: null, asked: 0, due: 0, news: null, overview: null });
+    Object.assign(this, { bed, onPick, onChange, until: null, requestNumber: 0, refreshAt: 0, latestEventId: null, overview: null });
     this.trends = new Trends(byId("trends"), onPick);
     byId("hours").onchange = () => this.move(this.trends.cursor === undefined ? null : this.trends.cursor + this.seconds / 2);
     byId("earlier").onclick = () => this.move(this.overview.end - this.seconds / 2);
@@ -16,46 +17,48 @@ class BedHistory {
 
   get seconds() { return 3600 * byId("hours").value; }
 
+  // Shows the trends up to `until`, or with null up to the present.
   move(until) {
     this.until = this.seconds && until !== null && until < this.overview?.now ? until : null;
     this.refresh();
   }
 
-  // Every few seconds, and sooner when there is `news`.
-  follow(news) {
-    const wait = news === this.news ? 0 : 1000 * (REFRESH_SECONDS - 0.5);
-    if (performance.now() + wait < this.due) return;
-    this.news = news;
+  // Refreshes every few seconds, and sooner after a new event.
+  update(latestEventId) {
+    const wait = latestEventId === this.latestEventId ? 0 : 1000 * (REFRESH_SECONDS - 0.5);
+    if (performance.now() + wait < this.refreshAt) return;
+    this.latestEventId = latestEventId;
     this.refresh();
   }
 
   async refresh() {
-    const asked = ++this.asked;
-    this.due = Infinity;
+    const requestNumber = ++this.requestNumber;
+    this.refreshAt = Infinity;
     try {
-      const overview = await ask("trends", { bed: this.bed, hours: byId("hours").value, ...(this.until === null ? {} : { at: this.until }) }, 10);
-      if (asked === this.asked) this.show(overview);
+      const overview = await getJson("trends", { bed: this.bed, hours: byId("hours").value, ...(this.until === null ? {} : { at: this.until }) }, 10);
+      if (requestNumber === this.requestNumber) this.show(overview);
     } catch (error) {
       byId("trends-note").textContent = `NOT UPDATED: ${error.message}`;
     }
-    if (asked === this.asked) this.due = performance.now() + 1000 * REFRESH_SECONDS;
+    if (requestNumber === this.requestNumber) this.refreshAt = performance.now() + 1000 * REFRESH_SECONDS;
   }
 
   show(overview) {
     this.overview = overview;
     this.trends.show(overview);
     const clock = new Clock(overview.clock);
-    byId("trends-note").textContent = overview.end < overview.now ? `PAST: up to ${clock.fullText(overview.end)}` : overview.at.length ? "" : "None yet";
+    byId("trends-note").textContent = overview.end < overview.now ? `EARLIER DATA: up to ${clock.fullText(overview.end)}` : overview.at.length ? "" : "No trends yet";
     byId("earlier").disabled = !this.seconds || overview.start <= overview.first;
     byId("later").disabled = overview.end >= overview.now;
-    show("trends-key", [overview.spectrogram?.range, overview.microvolts, overview.held.length > 0, overview.marks.length > 0], () => trendsKey(overview));
+    render("trends-key", [overview.spectrogram?.range, overview.microvolts, overview.held.length > 0, overview.marks.length > 0], () => trendsKey(overview));
     const alarms = overview.spans.filter((span) => span.type === "alarm");
     const marksOn = (id) => overview.marks.filter((mark) => mark.alarm === id);
-    const isTold = (mark) => alarms.some((alarm) => alarm.id === mark.alarm) && marksOn(mark.alarm).length === 1;
-    const entries = [...alarms, ...overview.marks.filter((mark) => !isTold(mark))];
+    // An alarm's only mark is shown in the alarm's row, and gets no row of its own.
+    const isInAlarmRow = (mark) => alarms.some((alarm) => alarm.id === mark.alarm) && marksOn(mark.alarm).length === 1;
+    const entries = [...alarms, ...overview.marks.filter((mark) => !isInAlarmRow(mark))];
     const rows = entries.sort((a, b) => b.at - a.at).slice(0, MAX_LISTED).map((entry) => [
       entry, clock.near(entry, entry.raised), clock.message(entry), [...new Set(marksOn(entry.id).map((mark) => mark.label))].join(" and ")]);
-    show("past-alarms", rows, () => (rows.length ? rows.map((row) => this.row(...row)) : [tableRow(["None"])]));
+    render("past-alarms", rows, () => (rows.length ? rows.map((row) => this.row(...row)) : [tableRow(["None"])]));
     this.onChange();
   }
 

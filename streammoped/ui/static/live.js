@@ -1,21 +1,21 @@
-// The present of one bed: its traces, statistics, channels and latest events.
+// Shows the live data of one bed: its traces, statistics, channels and latest events.
 "use strict";
 
-class Live {
+class LivePanel {
   constructor(onPick) {
-    Object.assign(this, { onPick, traces: new Traces(byId("traces"), 520), gain: null, chosen: false, names: null });
+    Object.assign(this, { onPick, traces: new Traces(byId("traces"), 520), gain: null, isGainChosen: false, names: null });
     for (const [id, steps] of [["larger", -1], ["smaller", 1]]) {
-      byId(id).onclick = () => Object.assign(this, { gain: this.gain + steps, chosen: true });
+      byId(id).onclick = () => Object.assign(this, { gain: this.gain + steps, isGainChosen: true });
     }
   }
 
   show(bed) {
     const clock = new Clock(bed.clock);
     const rows = bed.events.map((event) => [event, clock.near(event, event.at + (["alarm", "warning"].includes(event.type) ? event.detected_at - event.time : 0))]);
-    show("events", rows.map(([event]) => event.id), () => rows.map(([event, time]) => Object.assign(
+    render("events", rows.map(([event]) => event.id), () => rows.map(([event, time]) => Object.assign(
       tableRow([button(time, null, "link"), event.type, clock.message(event)], event.type === "alarm" ? "important clickable" : "clickable"),
       { onclick: () => this.onPick(event.at, event) })));
-    show("quality", bed.quality, (quality) => Object.entries(quality).map(([name, problem]) =>
+    render("quality", bed.quality, (quality) => Object.entries(quality).map(([name, problem]) =>
       element("span", problem ? "fault" : "", problem ? `✕ ${name}: ${problem}` : `✓ ${name}`)));
     byId("live-title").textContent = `${bed.clock.live ? "Live" : "Replay"}, last 10 s${bed.band?.length ? `, ${bed.band.join(" to ")} Hz` : ""}`;
     this.drawTraces(bed, clock);
@@ -24,11 +24,12 @@ class Live {
     drawHead(byId("head"), bed);
   }
 
-  // The gain stays, so that sizes can be compared over time, unless it is far off while all is calm.
+  // The gain is kept, so that amplitudes can be compared over time. It is reset only if it is far from suitable,
+  // the user has not chosen it, and the bed is calm.
   drawTraces(bed, clock) {
-    const [times, ...rows] = bed.traces, { spacing, sizes } = bed.layout, suits = gainFor(spacing);
+    const [times, ...rows] = bed.traces, { spacing, sizes } = bed.layout, suitableGain = gainFor(spacing);
     const calm = !bed.alarms.length && !bed.warnings.length && bed.evidence < 0.05;
-    if (times && (this.gain === null || (!this.chosen && calm && Math.abs(suits - this.gain) > 3))) this.gain = suits;
+    if (times && (this.gain === null || (!this.isGainChosen && calm && Math.abs(suitableGain - this.gain) > 3))) this.gain = suitableGain;
     const values = rows.map((row, index) => row.map((value) => (value === null ? NaN : value * sizes[index])));
     const page = times && { ...bed.layout, times: times.map((time) => time + bed.origin), values };
     this.traces.show({ page, missing: "No signal yet", start: bed.origin + bed.end - 10, seconds: 10, spacing: spacingOf(this.gain), clock, isEeg: bed.is_eeg });

@@ -12,14 +12,16 @@ function element(tag, className, ...children) {
 const button = (text, onclick, className = "") => Object.assign(element("button", className, text), { onclick, type: "button" });
 const tableRow = (cells, className = "") => element("tr", className, ...cells.map((cell) => element("td", "", cell)));
 const bytesOf = (base64) => Uint8Array.from(atob(base64), (letter) => letter.charCodeAt(0));
-const brief = (number) => String(Number(number.toPrecision(2)));
+// A number as text, with two significant digits.
+const formatNumber = (number) => String(Number(number.toPrecision(2)));
 
-// An alarm's duration in whole seconds, as the terminal prints it: there a half rounds to the even number.
+// Formats an alarm's duration in whole seconds. A half rounds to the even number, to match the terminal's output.
 function durationInWords(seconds) {
   const exact = Math.round(1000 * seconds) / 1000, whole = exact % 1 === 0.5 ? 2 * Math.round(exact / 2) : Math.round(exact);
   return whole < 120 ? `${whole} s` : `${whole} s (${inWords(whole)})`;
 }
 
+// Formats a duration in seconds, minutes or hours, whichever suits it.
 function inWords(seconds) {
   const whole = Math.round(seconds);
   if (whole < 120) return `${whole} s`;
@@ -28,8 +30,9 @@ function inWords(seconds) {
   return minutes < 60 ? `${minutes} min` : `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
 }
 
-// Tells the time at a place on the journal's axis: the browser's local time for a live bed, the recorder's for a
-// file that states it, and otherwise the time since the start.
+// Converts a position on the journal's axis (`at`, in seconds) to a time for display: the browser's local time for a
+// live bed, the recorder's time for a file that states it, and otherwise the time since the start.
+// Each of the `anchors` is [position, Unix time], and applies back to the anchor before it.
 class Clock {
   constructor({ live, anchors }) {
     Object.assign(this, { live, anchors, known: anchors.length > 0 });
@@ -42,7 +45,7 @@ class Clock {
     return this.live ? unix - 60 * new Date(1000 * unix).getTimezoneOffset() : unix;
   }
 
-  // One that runs evenly from this place, as the seconds of a page must.
+  // Returns a clock with only the anchor for this position, so that the seconds on a page are evenly spaced.
   from(at) {
     const anchor = this.anchors.find(([place]) => place >= at) ?? this.anchors.at(-1);
     return new Clock({ live: this.live, anchors: anchor ? [anchor] : [] });
@@ -51,23 +54,23 @@ class Clock {
   text(at, step = 1) {
     const seconds = step < 60 ? Math.floor(this.seconds(at) + 0.01) : 60 * Math.round(this.seconds(at) / 60);
     if (!this.known && (seconds < 0 || this.live)) return "";
-    const two = (number) => String(Math.floor(number)).padStart(2, "0"), day = ((seconds % 86400) + 86400) % 86400;
-    const hours = this.known ? two(day / 3600) : Math.floor(seconds / 3600);
-    return `${hours}:${two((day / 60) % 60)}` + (step < 60 || !this.known ? `:${two(day % 60)}` : "");
+    const twoDigits = (number) => String(Math.floor(number)).padStart(2, "0"), day = ((seconds % 86400) + 86400) % 86400;
+    const hours = this.known ? twoDigits(day / 3600) : Math.floor(seconds / 3600);
+    return `${hours}:${twoDigits((day / 60) % 60)}` + (step < 60 || !this.known ? `:${twoDigits(day % 60)}` : "");
   }
 
-  // Of a place near an event, by the event's own clock if it has one.
+  // Formats the time of a position near an event, counting from the event's own UTC time if it has one.
   near(event, at = event.at) {
     return event.utc && this.live ? new Date(Date.parse(event.utc) + 1000 * (at - event.at)).toLocaleTimeString("en-GB") : this.text(at);
   }
 
-  // An event's message, with an alarm's or a warning's onset on this clock.
+  // Returns an event's message. The onset of an alarm or a warning is converted to this clock's time.
   message(event) {
     if (!["alarm", "warning"].includes(event.type)) return event.message;
     return event.message.replace(/^technical: /, "").replace(/, since [\d.]+ s/, (seconds) => (this.near(event) ? `, since ${this.near(event)}` : seconds));
   }
 
-  // With the day, where that is not plain.
+  // Formats a time with its date if the bed is live, or with its day's number after a file's first day.
   fullText(at) {
     const days = Math.floor(this.seconds(at) / 86400);
     if (!this.live || !this.known) return this.known && days ? `${this.text(at)} (day ${days + 1})` : this.text(at);
@@ -75,17 +78,17 @@ class Clock {
     return `${date.toLocaleDateString("en-GB", { weekday: "short", day: "numeric", month: "short", timeZone: "UTC" })} ${this.text(at)}`;
   }
 
-  // Round times between two places, at most `most` of them, and the seconds between them.
-  ticks(start, end, most) {
+  // Returns the positions of up to about `maxCount` round times, and the step between them in seconds.
+  ticks(start, end, maxCount) {
     const steps = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400];
-    const step = steps.find((one) => (end - start) / one <= most) ?? 86400 * Math.ceil((end - start) / 86400 / most);
+    const step = steps.find((seconds) => (end - start) / seconds <= maxCount) ?? 86400 * Math.ceil((end - start) / 86400 / maxCount);
     const places = [];
     for (let at = end - (((this.seconds(end) % step) + step) % step); at >= start; at -= step) places.unshift(at);
     return { places, step };
   }
 }
 
-// The theme is the system's until one is chosen. Whatever is drawn on a canvas reads its colours from the style.
+// The light or dark theme. It follows the system until the user chooses. Canvases read their colours from the CSS.
 const theme = {
   listeners: [],
   colours: new Map(),
@@ -110,7 +113,8 @@ const theme = {
 };
 theme.start();
 
-// A canvas that follows its parent's width and the theme, with time running from `left` to its right edge.
+// The base class of canvases with a time axis, which runs from pixel `left` to pixel `right`. A subclass implements
+// `draw(data)`, which is called again when the width or the theme changes.
 class Drawing {
   constructor(parent, label) {
     this.canvas = element("canvas", "drawing");
@@ -142,9 +146,9 @@ class Drawing {
   x(at) { return this.left + ((at - this.start) / (this.end - this.start)) * (this.right - this.left); }
   at(x) { return this.start + ((x - this.left) / (this.right - this.left)) * (this.end - this.start); }
 
-  text(words, x, y, align = "left", colour = "muted", font = "11px") {
+  text(string, x, y, align = "left", colour = "muted", font = "11px") {
     Object.assign(this.pen, { fillStyle: theme.colour(colour), textAlign: align, textBaseline: "middle", font: `${font} system-ui, sans-serif` });
-    this.pen.fillText(words, x, y);
+    this.pen.fillText(string, x, y);
   }
 
   line(x1, y1, x2, y2, colour = "grid", width = 1) {
@@ -155,11 +159,11 @@ class Drawing {
     this.pen.stroke();
   }
 
-  // From one place to another, and never too thin to see.
-  block(since, until, top, height, colour, least = 2) {
+  // Fills a rectangle between two positions. It is at least `minWidth` pixels wide, so that it stays visible.
+  block(since, until, top, height, colour, minWidth = 2) {
     const [left, right] = [Math.max(this.x(since), this.left), Math.min(this.x(until), this.right)];
     this.pen.fillStyle = theme.colour(colour);
-    if (right >= left) this.pen.fillRect(left, top, Math.max(right - left, least), height);
+    if (right >= left) this.pen.fillRect(left, top, Math.max(right - left, minWidth), height);
   }
 
   clipped(top, height, draw) {
@@ -173,11 +177,11 @@ class Drawing {
 
   timeAxis(clock, y) {
     const { places, step } = clock.ticks(this.start, this.end, (this.right - this.left) / 72);
-    // A stream that is played fast has little time on the clock between them.
-    const fine = new Set(places.map((at) => clock.text(at, step))).size < places.length;
+    // In a stream that is played fast, several ticks can fall in one minute. Their labels then need seconds.
+    const needsSeconds = new Set(places.map((at) => clock.text(at, step))).size < places.length;
     for (const at of places) {
       this.line(this.x(at), y, this.x(at), y + 4, "muted");
-      if (this.x(at) < this.width - 32) this.text(clock.text(at, fine ? 1 : step), this.x(at), y + 12, "center");
+      if (this.x(at) < this.width - 32) this.text(clock.text(at, needsSeconds ? 1 : step), this.x(at), y + 12, "center");
     }
   }
 }

@@ -1,13 +1,13 @@
-// Asking the monitor, and showing its answers.
+// Requests to the monitor's server, and updates of the page from its replies.
 "use strict";
 
-const shown = new Map();
+const rendered = new Map();
 
-// Rebuild a part only when its content changed, so that no button vanishes under a finger.
-function show(id, content, build) {
+// Rebuilds an element's children only if `content` has changed, so that a button is not replaced during a click.
+function render(id, content, build) {
   const key = JSON.stringify(content);
-  if (shown.get(id) !== key) byId(id).replaceChildren(...build(content));
-  shown.set(id, key);
+  if (rendered.get(id) !== key) byId(id).replaceChildren(...build(content));
+  rendered.set(id, key);
 }
 
 async function request(path, parameters, seconds, options = {}) {
@@ -16,9 +16,9 @@ async function request(path, parameters, seconds, options = {}) {
   return reply;
 }
 
-const ask = async (path, parameters = {}, seconds = 3) => (await request(path, parameters, seconds)).json();
+const getJson = async (path, parameters = {}, seconds = 3) => (await request(path, parameters, seconds)).json();
 
-async function tell(path, parameters, values = {}) {
+async function postJson(path, parameters, values = {}) {
   const options = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(values) };
   return (await request(path, parameters, 5, options)).json();
 }

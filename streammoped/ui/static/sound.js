@@ -1,8 +1,9 @@
-// An alarm sounds until it is acknowledged. Silence lasts for a stated time, and a new alarm ends it.
+// Plays the alarm sounds. An alarm sounds until it is acknowledged.
+// Silencing lasts for a fixed time, or until a new alarm.
 "use strict";
 
 const SILENCE_SECONDS = 120;
-// The seconds after which each repeats, and its tones: [when, pitch, length].
+// Each sound repeats after `every` seconds. Each tone is [start in seconds, pitch in Hz, length in seconds].
 const TUNES = {
   episode: { every: 4, volume: 0.5, tones: [0, 0.22, 0.44, 0.95, 1.17].map((when, index) => [when, index < 3 ? 880 : 1175, 0.15]) },
   technical: { every: 7, volume: 0.35, tones: [[0, 440, 0.4], [0.55, 330, 0.6]] },
@@ -13,7 +14,7 @@ class Sound {
     this.context = new AudioContext();
     this.wanted = this.playing = this.source = null;
     this.silentUntil = 0;
-    this.heard = new Set();
+    this.knownIds = new Set();
     this.context.onstatechange = () => this.refresh();
     for (const type of ["pointerdown", "pointerup", "keydown"]) addEventListener(type, () => this.context.resume());
     byId("silence").onclick = () => this.silence(this.silentUntil > performance.now() ? 0 : SILENCE_SECONDS);
@@ -21,11 +22,11 @@ class Sound {
     this.refresh();
   }
 
-  // `causes` are what should be heard now, each {id, kind}.
-  set(causes) {
-    if (causes.some(({ id }) => !this.heard.has(id))) this.silentUntil = 0;
-    this.heard = new Set(causes.map(({ id }) => id));
-    this.wanted = ["episode", "technical"].find((kind) => causes.some((cause) => cause.kind === kind)) ?? null;
+  // Sets the alarms that should sound, each {id, kind}. An episode takes priority over a technical alarm.
+  set(alarms) {
+    if (alarms.some(({ id }) => !this.knownIds.has(id))) this.silentUntil = 0;
+    this.knownIds = new Set(alarms.map(({ id }) => id));
+    this.wanted = ["episode", "technical"].find((kind) => alarms.some((alarm) => alarm.kind === kind)) ?? null;
     this.refresh();
   }
 
@@ -35,17 +36,17 @@ class Sound {
   }
 
   refresh() {
-    const left = Math.ceil((this.silentUntil - performance.now()) / 1000), kind = left > 0 ? null : this.wanted;
+    const secondsLeft = Math.ceil((this.silentUntil - performance.now()) / 1000), kind = secondsLeft > 0 ? null : this.wanted;
     if (kind !== this.playing) {
       this.source?.stop();
       this.source = kind && this.play(kind, true, 0);
       this.playing = kind;
     }
     byId("held-back").hidden = this.context.state === "running";
-    byId("silenced").hidden = left <= 0;
-    byId("silenced").textContent = `SOUND IS SILENCED for ${Math.floor(left / 60)}:${String(left % 60).padStart(2, "0")} more, or until a new alarm`;
-    byId("silence").textContent = left > 0 ? "Sound on" : `Silence ${SILENCE_SECONDS / 60} min`;
-    byId("silence").disabled = left <= 0 && !this.wanted;
+    byId("silenced").hidden = secondsLeft <= 0;
+    byId("silenced").textContent = `SOUND IS SILENCED for ${Math.floor(secondsLeft / 60)}:${String(secondsLeft % 60).padStart(2, "0")} more, or until a new alarm`;
+    byId("silence").textContent = secondsLeft > 0 ? "Sound on" : `Silence ${SILENCE_SECONDS / 60} min`;
+    byId("silence").disabled = secondsLeft <= 0 && !this.wanted;
   }
 
   test() {
@@ -53,14 +54,14 @@ class Sound {
     this.play("episode", false, 2);
   }
 
-  // A loop goes on by itself, also where a hidden tab's timers are slowed.
+  // The sound is a looping audio buffer, which keeps playing even when a hidden tab's timers are throttled.
   play(kind, loop, delay) {
     const { every, volume, tones } = TUNES[kind], rate = this.context.sampleRate;
     const buffer = this.context.createBuffer(1, every * rate, rate), samples = buffer.getChannelData(0);
     for (const [when, pitch, length] of tones) {
       for (let index = 0; index < length * rate; index++) {
-        const time = index / rate, phase = 2 * Math.PI * pitch * time, swell = Math.min(1, time / 0.015, (length - time) / 0.04);
-        samples[Math.round(when * rate) + index] = volume * swell * (Math.sin(phase) + 0.4 * Math.sin(2 * phase) + 0.25 * Math.sin(3 * phase));
+        const time = index / rate, phase = 2 * Math.PI * pitch * time, envelope = Math.min(1, time / 0.015, (length - time) / 0.04);
+        samples[Math.round(when * rate) + index] = volume * envelope * (Math.sin(phase) + 0.4 * Math.sin(2 * phase) + 0.25 * Math.sin(3 * phase));
       }
     }
     const source = new AudioBufferSourceNode(this.context, { buffer, loop });
