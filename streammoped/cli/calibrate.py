@@ -1,3 +1,5 @@
+"""The ``calibrate`` command: saves the calibration from the start of a recording."""
+
 import argparse
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,11 +11,21 @@ from ..settings import Settings
 from ..stream import Chunk, Gap
 from . import files, flags
 from .console import event_line
-from .playback import short_of_baseline
+from .playback import no_baseline_error
+
+DESCRIPTION = (
+    "Compute a calibration from the start of a recording of normal signal, and save it. A monitor that is given the"
+    " file with --calibration does not have to learn a baseline first."
+)
+EXAMPLES = {
+    "Calibrate on the first 30 minutes of a quiet recording": (
+        "streammoped calibrate quiet.edf --baseline 1800 -o bed1.json"
+    ),
+}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("path", metavar="FILE", help="its first --baseline seconds are used")
+    parser.add_argument("path", metavar="FILE", help="the recording; its first --baseline seconds are used")
     parser.add_argument("-o", "--output", required=True, metavar="CALIBRATION", help="the file to write (JSON)")
     flags.add_common(parser)
     add_flags(parser, Settings, "monitor")
@@ -23,12 +35,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if Path(args.output).resolve() == Path(args.path).resolve():
         raise InputError(f"{args.output} is the recording, and would be overwritten; name another file")
-    values = flags.merged(args)
+    values = flags.merge_with_config(args)
     recording = files.open_for_monitor(args.path, values)
-    info, events = recording.info, []
+    info = recording.info
     monitor = Monitor(info.channels, info.rate, settings=build(Settings, values), stream=info.name)
-    files.tell_left_out(recording)
-    for item in _in_seconds(recording.chunks(), info.rate):
+    files.log_left_out(recording)
+    for item in _split_into_seconds(recording.chunks(), info.rate):
         events = monitor.feed(item)
         if monitor.calibration:
             monitor.calibration.save(args.output)
@@ -37,11 +49,11 @@ def run(args: argparse.Namespace) -> int:
                 if event.detected_at == ready.detected_at:
                     print(event_line(event, bool(values.get("json"))), flush=True)
             return 0
-    raise short_of_baseline(monitor)
+    raise no_baseline_error(monitor)
 
 
-def _in_seconds(items: Iterator[Chunk | Gap], rate: float) -> Iterator[Chunk | Gap]:
-    """So that the first calibration is seen before the monitor can replace it."""
+def _split_into_seconds(items: Iterator[Chunk | Gap], rate: float) -> Iterator[Chunk | Gap]:
+    """Cut chunks to one second, so that the caller sees the first calibration before the monitor can replace it."""
     size = max(1, int(rate))
     for item in items:
         if isinstance(item, Gap):

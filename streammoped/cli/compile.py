@@ -1,3 +1,5 @@
+"""The ``compile`` command: fills numba's cache by running the kernels once."""
+
 import argparse
 import time
 
@@ -9,17 +11,23 @@ from ..monitor import warm_up
 from ..offline import segment
 from ..settings import PRESETS
 
+DESCRIPTION = (
+    "Compile the numerical code for this processor, so that the first run starts quickly. The result is cached in"
+    " NUMBA_CACHE_DIR, or beside the package, or in the user's cache folder. Run this with the same environment and"
+    " processor as the monitor, and again after an upgrade."
+)
+EXAMPLES = {
+    "Compile once, after installing or upgrading": "streammoped compile",
+}
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = (
-        "The result is kept in NUMBA_CACHE_DIR, or beside the package, or in the user's cache. Run this with the"
-        " environment and on the processor that the monitor will have, and again after an upgrade."
-    )
+    """Add nothing: this command has no options."""
 
 
 def run(args: argparse.Namespace) -> int:
     began = time.monotonic()
-    if not unkept:
+    if not unkept:  # It holds the reasons why the cache cannot be written, and compiling can add to it.
         for preset in ("eeg", "sensors"):
             warm_up(PRESETS[preset]["detectors"])
         noise = np.random.default_rng(0).exponential(size=2000)

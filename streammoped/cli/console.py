@@ -11,6 +11,7 @@ from ..outputs import LineWriter
 
 
 def event_line(event: Event, as_json: bool, with_stream: bool = False) -> str:
+    """Format an event as JSON, or as its detection time, type and message."""
     if as_json:
         return event.to_json()
     stream = f"{event.stream}  " if with_stream else ""
@@ -19,30 +20,35 @@ def event_line(event: Event, as_json: bool, with_stream: bool = False) -> str:
 
 
 class EventPrinter:
-    """A callback for the service. It blocks while nothing reads, and its events then wait in their queue."""
+    """An event callback for the service that prints each event.
+
+    It blocks while nothing reads standard output. Further events then wait in the callback's own queue.
+    """
 
     def __init__(self, as_json: bool, *, with_stream: bool = False, descriptor: int | None = None) -> None:
-        self._form = (as_json, with_stream)
+        self._as_json = as_json
+        self._with_stream = with_stream
         self._lines: LineWriter | None = None
-        with suppress(AttributeError, io.UnsupportedOperation):  # A program has put something else in its place.
+        with suppress(AttributeError, io.UnsupportedOperation):  # sys.stdout was replaced, and has no descriptor.
             self._lines = LineWriter(sys.stdout.fileno() if descriptor is None else descriptor, sys.stdout.encoding)
 
     def __call__(self, event: Event) -> None:
-        line = event_line(event, *self._form) + "\n"
+        line = event_line(event, self._as_json, self._with_stream) + "\n"
         if self._lines:
             self._lines.write(line)
         else:
             print(line, end="", flush=True)
 
 
-def tell(note: str) -> None:
+def print_note(note: str) -> None:
+    """Print a message for the user on standard error."""
     print(printable(note), file=sys.stderr)
 
 
 class ProgressLine:
-    """Shows how far long work has come: in place on a terminal, and every ten seconds in a log."""
+    """A progress indicator, updated in place on a terminal and printed every ten seconds otherwise."""
 
-    #: True in a job's process, whose output is shown later.
+    #: True in a worker process of ``--jobs``, whose output is printed later, when progress would be out of date.
     hidden = False
 
     def __init__(self, label: str) -> None:
@@ -60,7 +66,7 @@ class ProgressLine:
         print(f"{self._label}: {amount}", end="\r" if self._terminal else "\n", file=sys.stderr, flush=True)
 
     def clear(self) -> None:
-        """Wipe the line, before anything else is printed."""
+        """Erase the line. Call this before printing anything else."""
         if self._shown:
             print("\x1b[K", end="", file=sys.stderr, flush=True)
             self._shown = False

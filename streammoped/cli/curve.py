@@ -1,7 +1,7 @@
-"""The warnings and alarms of several sensitivities, from one pass over a recording.
+"""Warnings and alarms at several sensitivities from one pass over a recording, for ``evaluate``.
 
-Each has its own evidence and its own moving baseline. They share the detectors, the quality check and the choice of
-a new baseline, which follow the monitor's own sensitivity.
+Each sensitivity has its own evidence and its own moving baseline. All share the detectors, the quality check and the
+decision to take a new baseline, which follow the monitor's own sensitivity.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -19,7 +19,10 @@ from ..monitoring.tracking.runner import DetectorOutput
 
 
 class CurveMonitor(Monitor):
-    """The episodes of the ``others`` carry their ``sensitivity``. It cannot be checkpointed."""
+    """A monitor that also raises the warnings and alarms of the sensitivities in ``others``.
+
+    Those extra events have a ``sensitivity`` field. This monitor cannot be checkpointed.
+    """
 
     def __init__(self, others: Sequence[float], *arguments: Any, **options: Any) -> None:
         self._others = others
@@ -30,15 +33,20 @@ class CurveMonitor(Monitor):
 
         def make(calibration: Calibration) -> EpisodeRule | None:
             own = policy.episodes(calibration)
-            others = {key: rule for key, one in policies.items() if (rule := one.episodes(calibration))}
-            return cast(EpisodeRule, _Together(own, others)) if own and others else own
+            others = {
+                sensitivity: rule for sensitivity, other in policies.items() if (rule := other.episodes(calibration))
+            }
+            return cast(EpisodeRule, _CombinedRule(own, others)) if own and others else own
 
         return make
 
     def by_sensitivity(self, events: list[Event]) -> dict[float, list[Event]]:
+        """Return, for each sensitivity, its own episode events together with the events that all share."""
         own = self.settings.sensitivity
         return {
-            wanted: [one for one in events if one.get("kind") != "episode" or one.get("sensitivity", own) == wanted]
+            wanted: [
+                event for event in events if event.get("kind") != "episode" or event.get("sensitivity", own) == wanted
+            ]
             for wanted in (own, *self._others)
         }
 
@@ -50,8 +58,8 @@ def _with_sensitivity(policy: Policy, sensitivity: float) -> Policy:
     return type(policy)(replace(spec, signal=signal, detectors=detectors), policy.no_episodes)
 
 
-class _Together:
-    """To the pipeline it is the ``own`` rule, with more findings."""
+class _CombinedRule:
+    """An episode rule that behaves as the ``own`` rule, and adds the findings of the ``others`` to its results."""
 
     def __init__(self, own: EpisodeRule, others: dict[float, EpisodeRule]) -> None:
         self._own, self._others = own, others
@@ -62,28 +70,30 @@ class _Together:
     def __getattr__(self, name: str) -> Any:
         return getattr(self._own, name)
 
-    def _of_all(self, ask: Callable[[EpisodeRule], Sequence[Finding]]) -> list[Finding]:
-        return [*ask(self._own), *self._of_others(ask)]
+    def _from_all_rules(self, findings_of: Callable[[EpisodeRule], Sequence[Finding]]) -> list[Finding]:
+        return [*findings_of(self._own), *self._from_other_rules(findings_of)]
 
-    def _of_others(self, ask: Callable[[EpisodeRule], Sequence[Finding]]) -> list[Finding]:
+    def _from_other_rules(self, findings_of: Callable[[EpisodeRule], Sequence[Finding]]) -> list[Finding]:
         return [
-            replace(one, key=f"{one.key} at {sensitivity}", details=one.details | {"sensitivity": sensitivity})
+            replace(
+                finding, key=f"{finding.key} at {sensitivity}", details=finding.details | {"sensitivity": sensitivity}
+            )
             for sensitivity, rule in self._others.items()
-            for one in ask(rule)
+            for finding in findings_of(rule)
         ]
 
     def advance(self, frames: Frames, detectors: Mapping[str, DetectorOutput]) -> DetectorOutput:
         own = self._own.advance(frames, detectors)
-        others = self._of_others(lambda rule: rule.advance(frames, detectors).findings)
+        others = self._from_other_rules(lambda rule: rule.advance(frames, detectors).findings)
         return own._replace(findings=[*own.findings, *others])
 
-    def take_over(self, old: "_Together") -> None:
+    def take_over(self, old: "_CombinedRule") -> None:
         self._own.take_over(old._own)
         for sensitivity, rule in self._others.items():
             rule.take_over(old._others[sensitivity])
 
     def gap(self, began: float, now: float) -> list[Finding]:
-        return self._of_all(lambda rule: rule.gap(began, now))
+        return self._from_all_rules(lambda rule: rule.gap(began, now))
 
     def close(self, now: float, reason: str) -> list[Finding]:
-        return self._of_all(lambda rule: rule.close(now, reason))
+        return self._from_all_rules(lambda rule: rule.close(now, reason))

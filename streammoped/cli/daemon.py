@@ -1,4 +1,4 @@
-"""Running a long-lived command: signals, and systemd's watchdog."""
+"""Signal handling and systemd's watchdog, for the commands that run until they are stopped."""
 
 import asyncio
 import os
@@ -15,14 +15,17 @@ from ..threads import ThreadPerCall
 def run_until_stopped(
     run: Callable[[], Awaitable[None]], stop: Callable[[], None], **handlers: Callable[[], None]
 ) -> None:
-    """``handlers`` are by signal name. SIGTERM and SIGINT call ``stop``, and so does a terminal that closes."""
+    """Run the coroutine function ``run`` in a new event loop, with ``handlers`` installed by signal name.
+
+    SIGTERM and SIGINT call ``stop``. So does SIGHUP (a closed terminal), unless it is ignored or has a handler here.
+    """
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
         handlers = {"SIGHUP": stop, **handlers}
 
     async def main() -> None:
         asyncio.get_running_loop().set_default_executor(ThreadPerCall())
         for name, handler in {"SIGTERM": stop, "SIGINT": stop, **handlers}.items():
-            with suppress(AttributeError, NotImplementedError):  # Windows has neither these nor the means.
+            with suppress(AttributeError, NotImplementedError):  # Windows has no asyncio signal handlers.
                 asyncio.get_running_loop().add_signal_handler(getattr(signal, name), handler)
         heartbeat = asyncio.create_task(_heartbeat())
         try:
@@ -36,12 +39,14 @@ def run_until_stopped(
 
 
 async def _heartbeat() -> None:
-    """It beats on the loop that detects, so a hang there stops it."""
+    """Notify systemd's watchdog every second. This runs on the detection loop, so it stops if detection hangs."""
     if not (address := os.environ.get("NOTIFY_SOCKET")):
         return
+    if address.startswith("@"):  # systemd's notation for an abstract socket.
+        address = "\0" + address[1:]
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
         channel.setblocking(False)
         while True:
             with suppress(OSError):
-                channel.sendto(b"READY=1\nWATCHDOG=1", "\0" + address[1:] if address[0] == "@" else address)
+                channel.sendto(b"READY=1\nWATCHDOG=1", address)
             await asyncio.sleep(1)

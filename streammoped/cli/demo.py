@@ -1,3 +1,5 @@
+"""The ``demo`` command: replays synthetic EEG, or a synthetic pump."""
+
 import argparse
 import logging
 from contextlib import ExitStack
@@ -10,14 +12,28 @@ from . import flags, playback
 
 log = logging.getLogger(__name__)
 
+DESCRIPTION = (
+    "Monitor a synthetic recording that contains a known change. By default this is three minutes of EEG with a"
+    " seizure-like discharge. With --preset sensors it is an hour of a pump with two faults."
+)
+EXAMPLES = {
+    "Monitor synthetic EEG, and write a plot and a report": "streammoped demo --plot demo.png --report demo.html",
+    "Watch the same EEG as a live stream, in a browser": "streammoped demo --live --ui 127.0.0.1:8050",
+    "Monitor a synthetic pump": "streammoped demo --preset sensors",
+}
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--live", action="store_true", help="send it over LSL, on this machine only, to a monitor")
+    parser.add_argument(
+        "--live",
+        action="store_true",
+        help="stream the signal to a live monitor over LSL, on this machine only (default speed: 4)",
+    )
     playback.configure(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    values = flags.merged(args)
+    values = flags.merge_with_config(args)
     info, samples = _pump() if values.get("preset") == "sensors" else _eeg()
     if args.live:
         from .live_demo import run_live
@@ -27,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
         screen = playback.open_screen(stack, values)
         player = playback.Playback(info, values, screen)
         player.run(iter([Chunk(samples)]), None)
-        player.linger()
+        player.keep_screen_open()
     return 0
 
 

@@ -1,3 +1,5 @@
+"""The ``events`` command: prints events from the event logs in a state folder."""
+
 import argparse
 from collections import deque
 from collections.abc import Iterable
@@ -10,26 +12,38 @@ from ..options import check_keys
 from ..service.store import LOG_FILE, read_events
 from . import flags
 
+DESCRIPTION = (
+    "List the events stored in the state folder of a monitor or a ward, oldest first. Each line ends with the event's"
+    " id. The monitor may be running meanwhile."
+)
+EXAMPLES = {
+    "List all the alarms": "streammoped events state --type alarm",
+    "Print the last 20 events as JSON": "streammoped events state --last 20 --json",
+}
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("folder", nargs="?", metavar="DIR", help="a monitor's or a ward's state folder")
-    parser.add_argument("--state", metavar="DIR", help="the same")
-    parser.add_argument("--type", metavar="A,B", help=f"only these of {', '.join(TYPES)}")
-    parser.add_argument("--since", metavar="TIME", help="only from this ISO time on (UTC unless it says)")
-    parser.add_argument("--last", type=int, metavar="N", help="only the last N")
+    parser.add_argument("folder", nargs="?", metavar="DIR", help="the state folder of a monitor or a ward (default: .)")
+    parser.add_argument("--state", metavar="DIR", help="another way to give the state folder")
+    parser.add_argument("--type", metavar="A,B", help=f"list only these types of event: {', '.join(TYPES)}")
+    parser.add_argument("--since", metavar="TIME", help="list only events from this ISO time on (default zone: UTC)")
+    parser.add_argument("--last", type=int, metavar="N", help="list only the last N events")
     flags.add_common(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    values = flags.merged(args)
+    values = flags.merge_with_config(args)
     folder = Path(args.folder or values.get("state") or ".")
     if not (logs := [*folder.glob(LOG_FILE), *sorted(folder.glob(f"*/{LOG_FILE}"))]):
         raise InputError(f"there is no event log in {folder}; name the folder that was given to --state")
-    check_keys(types := args.type.split(",") if args.type else TYPES, TYPES, "--type")
+    types = args.type.split(",") if args.type else TYPES
+    check_keys(types, TYPES, "--type")
     since = utc_text(parse_time(args.since)) if args.since else ""
     found = merge(*map(read_events, logs), key=lambda event: event.utc or "")
     events: Iterable[Event] = (event for event in found if event.type in types and (event.utc or "") >= since)
-    for event in events if args.last is None else deque(events, max(args.last, 0)):
+    if args.last is not None:
+        events = deque(events, maxlen=max(args.last, 0))
+    for event in events:
         line = f"{event.utc}  {event.stream}  {event.type:<11} {event['message']}  [{event.id}]"
         print(event.to_json() if values.get("json") else printable(line))
     return 0

@@ -1,4 +1,4 @@
-"""What the commands that read recordings share."""
+"""Flags and helpers shared by the commands that read recordings."""
 
 import argparse
 import logging
@@ -20,9 +20,11 @@ log = logging.getLogger(__name__)
 
 
 def configure(parser: argparse.ArgumentParser, *, preset: bool = False) -> None:
-    """``preset`` adds that flag to a command that runs no monitor, for its choice of channels."""
+    """Add the file and channel flags. ``preset`` adds ``--preset`` too, for a command that runs no monitor."""
     if preset:
-        parser.add_argument("--preset", choices=PRESETS, help="choose channels as this preset of the monitor does")
+        parser.add_argument(
+            "--preset", choices=PRESETS, help="choose the channels that the monitor would use with this preset"
+        )
     add_flags(parser, FileOptions, "file")
     add_flags(parser, ChannelOptions, "channels")
 
@@ -33,8 +35,9 @@ def open_recording(
     calibration: Calibration | None = None,
     *,
     need_rate: bool = True,
-    tell: bool = True,
+    log_notes: bool = True,
 ) -> Recording:
+    """Open a recording with the file and channel options in ``values``."""
     settings = build(Settings, {"preset": values.get("preset")})
     return Recording(
         path,
@@ -43,14 +46,14 @@ def open_recording(
         need_rate=need_rate,
         only_eeg=settings.wants_only_eeg(calibration.settings if calibration else None),
         known=calibration.channels if calibration else (),
-        tell=tell,
+        tell=log_notes,
     )
 
 
-def open_for_monitor(path: str | Path, values: Mapping[str, Any], *, tell: bool = True) -> Recording:
-    """Also refuses what is past the monitor's limits, with remedies that suit a file."""
+def open_for_monitor(path: str | Path, values: Mapping[str, Any], *, log_notes: bool = True) -> Recording:
+    """Open a recording, and refuse it if its rate or its number of channels is over the monitor's limit."""
     calibration = Calibration.load(given) if (given := values.get("calibration")) else None
-    recording = open_recording(path, values, calibration, tell=tell)
+    recording = open_recording(path, values, calibration, log_notes=log_notes)
     if (rate := recording.info.rate) > MAX_RATE_HZ:
         raise InputError(f"{path}: its rate is {rate:g} Hz, and the limit is {MAX_RATE_HZ:g} Hz; downsample it first")
     if (count := len(recording.info.channels)) > MAX_CHANNELS:
@@ -58,6 +61,7 @@ def open_for_monitor(path: str | Path, values: Mapping[str, Any], *, tell: bool 
     return recording
 
 
-def tell_left_out(recording: Recording) -> None:
+def log_left_out(recording: Recording) -> None:
+    """Log which of the file's channels are not used, and why."""
     if left_out := recording.selection.describe_left_out():
         log.info(printable(f"{recording.path.name}: left out: {left_out}"))

@@ -1,3 +1,5 @@
+"""The ``fit`` command: trains a scorer, and chooses its warning and alarm levels on people left out of the fit."""
+
 import argparse
 import json
 import tempfile
@@ -23,13 +25,25 @@ from ..fitting.training import fit_model
 from ..fitting.variations import vary
 from ..stream import Chunk, Gap
 from . import annotations, files, flags, jobs
-from .console import ProgressLine, tell
+from .console import ProgressLine, print_note
 
-_MOST_PER_DAY = 1000
+_MAX_FALSE_PER_DAY = 1000
+
+DESCRIPTION = (
+    "Train the scorer behind EEG warnings and alarms on your own annotated recordings, and save it as a model for"
+    " --model. The warning and alarm levels are chosen on people who were left out of the training. It needs the extra"
+    " 'fit'."
+)
+EXAMPLES = {
+    "Train on a corpus": "streammoped fit corpus/ -o model.json",
+    "Say whose each recording is, and allow more false alarms": (
+        "streammoped fit corpus/ -o model.json --people people.tsv --false-alarms-per-day 4"
+    ),
+}
 
 
 @dataclass(frozen=True)
-class _Annotated:
+class _AnnotatedRecording:
     """A recording of the corpus, with its person and its seizures."""
 
     path: Path
@@ -38,15 +52,18 @@ class _Annotated:
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("paths", nargs="+", metavar="FILE", help="annotated recordings, or a corpus's folder")
+    parser.add_argument("paths", nargs="+", metavar="FILE", help="annotated recordings, or folders of them")
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="MODEL", help="the file to write (JSON)")
     parser.add_argument(
-        "--people", type=Path, metavar="TABLE", help="with the columns file, person and perhaps may_fit"
+        "--people",
+        type=Path,
+        metavar="TABLE",
+        help="a table of whose each recording is, with the columns file, person and optionally may_fit",
     )
-    parser.add_argument("--credit", default="", metavar="TEXT", help="whose data it is; kept in the model")
-    parser.add_argument("--seed", type=int, metavar="N", help="seed of the variations and the training")
+    parser.add_argument("--credit", default="", metavar="TEXT", help="credit for the data, stored in the model")
+    parser.add_argument("--seed", type=int, metavar="N", help="random seed of the data augmentation and the training")
     for tier, default in (("alarms", levels.FALSE_ALARMS_PER_DAY), ("warnings", levels.FALSE_WARNINGS_PER_DAY)):
-        about = f"the rate that the level of {tier} is chosen for (default: {default:g})"
+        about = f"choose the level of {tier} to give this many false ones a day (default: {default:g})"
         parser.add_argument(f"--false-{tier}-per-day", type=float, default=default, metavar="N", help=about)
     annotations.configure(parser)
     flags.add_common(parser)
@@ -55,54 +72,56 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     require("sklearn", "fit")
-    values, people = flags.merged(args), _people(args)
+    values, people = flags.merge_with_config(args), _people_by_recording(args)
     if not isinstance(seed := values.get("seed", 0), int) or seed < 0:
         raise InputError(f"the seed is {seed!r}; choose a whole number, 0 or more")
-    if args.output.is_dir() or not args.output.parent.is_dir():
-        raise InputError(f"cannot write {args.output}; name a file in a folder that exists")
+    flags.check_output_path(args.output)
     rates = {"alarms": args.false_alarms_per_day, "warnings": args.false_warnings_per_day}
     for tier, rate in rates.items():
-        if not 0 < rate <= _MOST_PER_DAY:
-            raise InputError(f"--false-{tier}-per-day is {rate:g}; choose a rate above 0 and up to {_MOST_PER_DAY}")
+        if not 0 < rate <= _MAX_FALSE_PER_DAY:
+            raise InputError(
+                f"--false-{tier}-per-day is {rate:g}; choose a rate above 0 and up to {_MAX_FALSE_PER_DAY}"
+            )
     if rates["alarms"] > rates["warnings"]:
         raise InputError("every alarm begins as a warning; ask for at least as many false warnings as false alarms")
     rng = np.random.default_rng(seed)
-    collection, recordings = _read(people, args, values, rng)
+    collection, recordings = _read_corpus(people, args, values, rng)
     about = f"Fitted on {collection.describe()}"
-    tell("fitting, which takes a few minutes")
+    print_note("fitting, which takes a few minutes")
     pool = ExamplePool(vary(collection.clips, rng), rng)
     model = fit_model(pool, seed)
     trials = list(_trials(pool, collection.folds(people.values()), recordings, values, seed))
     chosen = levels.choose_levels(trials, rates["alarms"], rates["warnings"])
-    _tell_weaknesses(chosen, trials, rates)
+    _print_weaknesses(chosen, trials, rates)
     about = f"{about}. {levels.describe(chosen, trials)} {args.credit}".strip()
     replace(model, levels=chosen, about=about).save(args.output)
     if values.get("json"):
         print(json.dumps({"model": str(args.output), "about": about, "levels": asdict(chosen)}))
     else:
         print(printable(f"{args.output}: {about}"))
-    tell(f"judge it on other people than these: streammoped evaluate OTHERS --model {args.output}")
+    print_note(f"judge it on other people than these: streammoped evaluate OTHERS --model {args.output}")
     return 0
 
 
-def _tell_weaknesses(chosen: Levels, trials: list[levels.Trial], rates: dict[str, float]) -> None:
+def _print_weaknesses(chosen: Levels, trials: list[levels.Trial], rates: dict[str, float]) -> None:
+    """Warn if there is too little background to measure the requested rates, or if most seizures are missed."""
     for tier, rate in rates.items():
         if rate * levels.background_days(trials) < 1:
-            tell(
+            print_note(
                 f"it takes {24 / rate:.1f} h of background to measure a rate of {rate:g} false {tier} a day, "
                 "so their level is kept near a default, and their real rate is unknown"
             )
     caught, seizures = levels.seizures_reaching(chosen.alarm, trials)
     if 2 * caught < seizures:
-        tell(
+        print_note(
             f"this model is poor: it alarms for only {caught} of {seizures} seizures of people left out; "
             "fit on more people, look for seizures that are not marked, or allow more --false-alarms-per-day"
         )
 
 
-def _read(
+def _read_corpus(
     people: dict[Path, str], args: argparse.Namespace, values: dict[str, Any], rng: np.random.Generator
-) -> tuple[Collection, list[_Annotated]]:
+) -> tuple[Collection, list[_AnnotatedRecording]]:
     collection, recordings, progress = Collection(rng), [], ProgressLine("reading")
     taken, passed_over = Counter[str](), Counter[str]()
     for done, (path, person) in enumerate(people.items()):
@@ -112,37 +131,42 @@ def _read(
         taken.update(seizures.taken)
         passed_over.update(seizures.passed_over)
         collection.add(cut(recording.info, _checked_chunks(recording, seizures.spans), seizures.spans, person, rng))
-        recordings.append(_Annotated(path, person, seizures.spans))
+        recordings.append(_AnnotatedRecording(path, person, seizures.spans))
     progress.clear()
     for labels, words in ((taken, "taken as seizures"), (passed_over, "passed over")):
-        tell(f"{words}: {annotations.listed_labels(labels) or 'no label'}")
+        print_note(f"{words}: {annotations.format_labels(labels) or 'no label'}")
     return collection, recordings
 
 
 def _trials(
-    pool: ExamplePool, folds: list[set[str]], recordings: list[_Annotated], values: dict[str, Any], seed: int
+    pool: ExamplePool, folds: list[set[str]], recordings: list[_AnnotatedRecording], values: dict[str, Any], seed: int
 ) -> Iterator[levels.Trial]:
-    """Replay each recording with a model that was fitted without its person. A pipe cannot be read again."""
+    """Replay each recording with a model that was fitted without its person. Pipes are skipped: they read once."""
     with tempfile.TemporaryDirectory(prefix="streammoped-") as folder:
         model = Path(folder, "model.json")
         for number, fold in enumerate(folds, 1):
-            tell(label := f"choosing the levels: without group {number} of {len(folds)} of the people")
+            print_note(label := f"choosing the levels: without group {number} of {len(folds)} of the people")
             try:
                 levels.save_for_trials(fit_model(pool, seed, fold), model)
             except TooFewExamples:
-                tell("the other people give too little to fit on, so this group is not used for the levels")
+                print_note("the other people give too little to fit on, so this group is not used for the levels")
                 continue
-            own, progress = [one for one in recordings if one.person in fold], ProgressLine(label)
-            for done, one in enumerate(own):
-                progress(done, len(own))
-                if jobs.can_share([one.path]):
-                    recording = files.open_for_monitor(one.path, values, tell=False)
-                    yield levels.run_trial(recording.info, recording.chunks(), one.seizures, one.person, model)
+            held_out = [annotated for annotated in recordings if annotated.person in fold]
+            progress = ProgressLine(label)
+            for done, annotated in enumerate(held_out):
+                progress(done, len(held_out))
+                if jobs.can_reopen([annotated.path]):
+                    recording = files.open_for_monitor(annotated.path, values, log_notes=False)
+                    chunks = recording.chunks()
+                    yield levels.run_trial(recording.info, chunks, annotated.seizures, annotated.person, model)
             progress.clear()
 
 
 def _checked_chunks(recording: Recording, seizures: Sequence[Span]) -> Iterator[Chunk | Gap]:
-    """A seizure with a wrong time would be fitted as background. The recording's length is known only at its end."""
+    """Yield the recording's chunks, then check the seizures' times against its length, which is only then known.
+
+    Without the check, a seizure with a wrong time would be fitted as background.
+    """
     samples = 0
     for item in recording.chunks():
         samples += item.missing if isinstance(item, Gap) else len(item.samples)
@@ -150,10 +174,10 @@ def _checked_chunks(recording: Recording, seizures: Sequence[Span]) -> Iterator[
     annotations.check_times(recording.path, seizures, samples / recording.info.rate)
 
 
-def _people(args: argparse.Namespace) -> dict[Path, str]:
-    """The recordings to fit on, and whose each is."""
-    paths = [path for path in find_recordings(args.paths) if not (args.people and _same(path, args.people))]
-    if any(_same(args.output, path) for path in (*paths, *filter(None, (args.people, args.annotations)))):
+def _people_by_recording(args: argparse.Namespace) -> dict[Path, str]:
+    """Return the recordings to fit on, each with the person that it belongs to."""
+    paths = [path for path in find_recordings(args.paths) if not (args.people and _same_path(path, args.people))]
+    if any(_same_path(args.output, path) for path in (*paths, *filter(None, (args.people, args.annotations)))):
         raise InputError(f"{args.output} is one of the inputs, and would be overwritten; name another file")
     if not args.people:
         return {path: person_from_name(path) for path in paths}
@@ -162,9 +186,9 @@ def _people(args: argparse.Namespace) -> dict[Path, str]:
         raise InputError(f"{args.people} does not list {unlisted[0]} ({len(unlisted)} in all); add a row for each")
     people = {path: person for path in paths if (person := table[path.resolve()])}
     if len(people) < len(paths):
-        tell(f"{len(paths) - len(people)} recording(s) are left out, since their may_fit says no")
+        print_note(f"{len(paths) - len(people)} recording(s) are left out, since their may_fit says no")
     return people
 
 
-def _same(one: Path, other: Path) -> bool:
-    return one.resolve() == other.resolve()
+def _same_path(path: Path, other: Path) -> bool:
+    return path.resolve() == other.resolve()

@@ -1,3 +1,5 @@
+"""The ``inspect`` command: describes a file as the monitor would read it."""
+
 import argparse
 import json
 from dataclasses import asdict
@@ -10,18 +12,28 @@ from ..stream import Gap
 from . import files, flags
 from .console import ProgressLine
 
-_SHOWN = 20
+#: The text output lists at most this many gaps, and this many annotations.
+_MAX_LISTED = 20
+
+DESCRIPTION = (
+    "Show how a file is read: its format, sampling rate, length, channels, units, gaps and annotations. Use it to"
+    " check a file before you replay it."
+)
+EXAMPLES = {
+    "Describe an EDF file": "streammoped inspect night.edf",
+    "Describe a table that has no time column": "streammoped inspect eeg.csv --rate 256",
+}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("path", metavar="FILE")
+    parser.add_argument("path", metavar="FILE", help="the recording; - for standard input")
     flags.add_common(parser)
     files.configure(parser, preset=True)
 
 
 def run(args: argparse.Namespace) -> int:
-    values = flags.merged(args)
-    recording = files.open_recording(args.path, values, tell=False)
+    values = flags.merge_with_config(args)
+    recording = files.open_recording(args.path, values, log_notes=False)
     facts = _facts(recording)
     if values.get("json"):
         print(json.dumps(facts))
@@ -35,15 +47,19 @@ def run(args: argparse.Namespace) -> int:
         ("left out", recording.selection.describe_left_out() or "none"),
         *(("note", note) for note in facts["notes"]),
     ]
-    for kind, text in (("gaps", "reason"), ("annotations", "text")):
-        rows.append((kind, str(len(facts[kind]) or "none") + f", the first {_SHOWN}:" * (len(facts[kind]) > _SHOWN)))
-        rows += [("", f"{one['onset']:g} s, for {one['duration']:g} s: {one[text]}") for one in facts[kind][:_SHOWN]]
+    for kind, text_key in (("gaps", "reason"), ("annotations", "text")):
+        entries = facts[kind]
+        count = str(len(entries) or "none")
+        rows.append((kind, f"{count}, the first {_MAX_LISTED}:" if len(entries) > _MAX_LISTED else count))
+        for entry in entries[:_MAX_LISTED]:
+            rows.append(("", f"{entry['onset']:g} s, for {entry['duration']:g} s: {entry[text_key]}"))
     for name, text in rows:
         print(printable(f"{name:<12} {text}"))
     return 0
 
 
 def _facts(recording: Recording) -> dict[str, Any]:
+    """Read the whole recording, and return what ``--json`` prints."""
     info, progress = recording.info, ProgressLine("reading")
     samples, missing, gaps = 0, 0, []
     for item in recording.chunks():
@@ -69,6 +85,6 @@ def _facts(recording: Recording) -> dict[str, Any]:
         "units": info.units,
         "left_out": recording.selection.left_out,
         "gaps": gaps,
-        "annotations": [asdict(one) for one in recording.annotations()],
+        "annotations": [asdict(annotation) for annotation in recording.annotations()],
         "notes": list(recording.reader.notes),
     }

@@ -1,4 +1,4 @@
-"""The whole live path in one process: a publisher, LSL, the service and its metrics."""
+"""``demo --live``: a publisher and the live service in one process, connected by LSL."""
 
 import asyncio
 import tempfile
@@ -14,19 +14,21 @@ from ..stream import Chunk, StreamInfo
 from .monitor import make_service, serve
 
 _URL = "lsl://demo"
+_DEFAULT_SPEED = 4.0
 
 
 def run_live(info: StreamInfo, samples: Floats, values: Mapping[str, Any]) -> int:
-    items = paced(iter([Chunk(samples)]), info.rate, values.get("speed") or 4.0)
+    """Publish the samples and monitor them, with a temporary state folder. Stop when they have all been sent."""
+    items = paced(iter([Chunk(samples)]), info.rate, values.get("speed") or _DEFAULT_SPEED)
     with this_machine_only(), tempfile.TemporaryDirectory() as state:
         service = make_service(_URL, {"metrics": "127.0.0.1:0", "state": state, "record": 1, **values})
 
-        async def both() -> None:
+        async def publish_and_monitor() -> None:
             sending = asyncio.create_task(publish_lsl(_URL, info, items))
             sending.add_done_callback(lambda _: service.stop())
             await service.run()
             if sending.done():
                 sending.result()
 
-        serve(service, both)
+        serve(service, publish_and_monitor)
     return 0

@@ -28,16 +28,17 @@ from ..ui.view import BedView
 from . import flags
 from .console import ProgressLine, event_line
 from .replay_journal import open_journal, write_trends
-from .summary import Summary
+from .summary import ReplaySummary
 
 if TYPE_CHECKING:
     from ..ui.server import Screen
 
 log = logging.getLogger(__name__)
+#: The options that name an output file, and the help of each.
 OUTPUTS = {
-    "plot": "draw the signal, the statistics and the TPDMs (.png, .svg, .pdf)",
-    "report": "write a self-contained page (.html)",
-    "trends": "write band powers, aEEG and more, for each channel and 10 s (.csv)",
+    "plot": "plot the signal, the detectors' statistics and MOPED's matrices (.png, .svg, .pdf)",
+    "report": "write a report as one self-contained web page (.html)",
+    "trends": "write the EEG trends, such as band powers and aEEG, for each channel and every 10 s (.csv)",
     "events_tsv": "write the events as a BIDS events.tsv",
     "annotations": "write the events for mne.read_annotations (.txt)",
 }
@@ -46,15 +47,19 @@ OUTPUTS = {
 def configure(parser: argparse.ArgumentParser) -> None:
     flags.add_common(parser, calibration=True)
     parser.add_argument(
-        "--speed", type=float, metavar="X", help="1 for real time, 0 for at once (default: 0; with --ui, 1)"
+        "--speed",
+        type=float,
+        metavar="X",
+        help="play at X times real time, or 0 for as fast as possible (default: 0; with --ui, 1)",
     )
-    for name, job in OUTPUTS.items():
-        parser.add_argument("--" + name.replace("_", "-"), metavar="FILE", help=job)
+    for name, purpose in OUTPUTS.items():
+        parser.add_argument("--" + name.replace("_", "-"), metavar="FILE", help=purpose)
     add_flags(parser, Settings, "monitor")
     add_flags(parser, ScreenOptions, "screen")
 
 
 def open_screen(stack: ExitStack, values: Mapping[str, Any]) -> "Screen | None":
+    """Start the screen's server if ``--ui`` was given. It stops when the ``stack`` closes."""
     if not (options := build(ScreenOptions, values)).ui:
         return None
     from ..ui.server import Screen
@@ -62,7 +67,8 @@ def open_screen(stack: ExitStack, values: Mapping[str, Any]) -> "Screen | None":
     return stack.enter_context(Screen(options))
 
 
-def short_of_baseline(monitor: Monitor) -> InputError:
+def no_baseline_error(monitor: Monitor) -> InputError:
+    """Return the error for a recording that ended before the monitor had a baseline."""
     status, baseline = monitor.status(), monitor.settings.baseline or 0.0
     if status.time < baseline:
         cause = f"the recording ({status.time:g} s) is shorter than the baseline ({baseline:g} s)"
@@ -73,7 +79,10 @@ def short_of_baseline(monitor: Monitor) -> InputError:
 
 
 class Playback:
-    """With ``several`` recordings, events name their stream and so do the output files."""
+    """Feeds one recording to a monitor, and passes the events to the terminal, the screen and the output files.
+
+    ``several`` says that it is one of several recordings. Printed events and file names then include the stream's name.
+    """
 
     def __init__(
         self, info: StreamInfo, values: Mapping[str, Any], screen: "Screen | None", several: bool = False
@@ -98,7 +107,7 @@ class Playback:
             start=info.start,
             live=bool(self._speed),
         )
-        self._digest = ReplayData(monitor) if self._paths.keys() & {"plot", "report"} else None
+        self._replay_data = ReplayData(monitor) if self._paths.keys() & {"plot", "report"} else None
         self._controls = Controls()
         self._controls.skipping = not self._speed
         self._journal: Journal | None = None
@@ -108,14 +117,18 @@ class Playback:
         if screen and self._view:
             self._view.attach(monitor)
             screen.views[info.name] = self._view
-        if self._digest:
-            monitor.observers.append(self._digest.observe)
-        self._progress, self._summary = ProgressLine(info.name), Summary()
-        self._all = self._json or values.get("all", True)
+        if self._replay_data:
+            monitor.observers.append(self._replay_data.observe)
+        self._progress, self._summary = ProgressLine(info.name), ReplaySummary()
+        self._print_all = self._json or values.get("all", True)
         self._exports: list[EventExport] = []
 
     def run(self, items: Iterator[Chunk | Gap], reader: Reader | None) -> None:
-        """Whatever stops it, the outputs hold all that happened until then. A file's ``reader`` adds its notes."""
+        """Play the items to their end, then print the summary.
+
+        If an error or Ctrl-C stops it, the output files still hold everything up to that point. ``reader`` is the
+        file's reader, if there is one, which supplies the progress and the notes for the report.
+        """
         monitor = self._monitor
         with ExitStack() as stack:
             for name, kind in (("events_tsv", "bids"), ("annotations", "mne")):
@@ -129,31 +142,32 @@ class Playback:
                     if reader and self._controls.skipping:
                         self._progress(reader.progress, 1)
             finally:
-                self._tell(monitor.finish())
+                self._dispatch(monitor.finish())
                 self._progress.clear()
                 self._exports = []
                 if self._journal:
                     self._journal.flush()
                 if self._view:
                     self._view.link(BedState.ENDED, "the recording is over")
-                if self._digest and monitor.calibration:
-                    self._write(self._digest, reader.notes if reader else ())
+                if self._replay_data and monitor.calibration:
+                    self._write_report_and_plot(self._replay_data, reader.notes if reader else ())
         if not monitor.calibration:
-            raise short_of_baseline(monitor)
+            raise no_baseline_error(monitor)
         if self._json:
             log.info(printable(self._summary.headline(monitor.stream, monitor.status().time)))
         else:
             print(*map(printable, self._summary.lines(monitor.stream, monitor.status())), sep="\n", flush=True)
 
-    def linger(self) -> None:
+    def keep_screen_open(self) -> None:
         """Keep the screen up after the last sample, until the user stops the program."""
         if self._view:
             log.info("the screen stays up; stop with Ctrl-C")
         while self._view:
             time.sleep(0.2)
-            self._tell([])
+            self._dispatch([])
 
     def _paced(self, items: Iterator[Chunk | Gap]) -> Iterator[Chunk | Gap]:
+        """Yield the items at the chosen speed, or at once after "Skip to the end"."""
         pace = Pacer(self._monitor.rate, self._speed)
         for item in items:
             for wait, piece in [(0.0, item)] if self._controls.skipping else pace.pieces(item):
@@ -162,37 +176,39 @@ class Playback:
 
     def _feed(self, item: Chunk | Gap) -> None:
         if isinstance(item, Gap):
-            self._tell(self._monitor.gap(item.missing, item.reason))
+            self._dispatch(self._monitor.gap(item.missing, item.reason))
             return
-        size = max(1, int(self._monitor.rate)) if self._digest else len(item.samples)
+        # For a plot or a report, the samples are pushed a second at a time.
+        size = max(1, int(self._monitor.rate)) if self._replay_data else len(item.samples)
         for start in range(0, len(item.samples), size):
             events = self._monitor.push(samples := item.samples[start : start + size])
             if self._journal:
                 self._journal.add(samples)
-            self._tell(events + self._controls.carry_out(self._monitor))
+            self._dispatch(events + self._controls.carry_out(self._monitor))
 
-    def _tell(self, events: list[Event]) -> None:
+    def _dispatch(self, events: list[Event]) -> None:
+        """Pass these events, and any made on the screen, to every output."""
         events = events + self._controls.take_said()
         if self._journal:
             self._journal.note(events)
         if self._view:
             self._view.update(events)
-        if self._digest:
-            self._digest.note(events)
+        if self._replay_data:
+            self._replay_data.note(events)
         for event in events:
-            self._summary.take(event)
+            self._summary.add(event)
             for export in self._exports:
                 export.write(event)
-            if self._all or not self._summary.hides(event):
+            if self._print_all or not self._summary.hide_if_routine(event):
                 self._progress.clear()
                 print(event_line(event, self._json, self._several), flush=True)
 
-    def _write(self, digest: ReplayData, notes: Sequence[str]) -> None:
+    def _write_report_and_plot(self, replay_data: ReplayData, notes: Sequence[str]) -> None:
         if "report" in self._paths and self._journal:
             from ..ui.report import write_report
 
-            write_report(self._paths["report"], digest, self._journal, notes)
+            write_report(self._paths["report"], replay_data, self._journal, notes)
         if "plot" in self._paths:
             from ..plots.replay import draw
 
-            panels.save(str(self._paths["plot"]), lambda figure: draw(figure, digest))
+            panels.save(str(self._paths["plot"]), lambda figure: draw(figure, replay_data))

@@ -1,3 +1,5 @@
+"""The ``replay`` command: runs the monitor on recorded files."""
+
 import argparse
 from collections import Counter
 from contextlib import ExitStack
@@ -15,41 +17,57 @@ from . import files, flags, jobs, playback
 if TYPE_CHECKING:
     from ..ui.server import Screen
 
+DESCRIPTION = (
+    "Run the monitor on recorded files, as if each were a live stream. It prints the warnings and alarms as they are"
+    " raised, and then a summary."
+)
+EXAMPLES = {
+    "Replay an EEG recording, and write a report": "streammoped replay night.edf --report night.html",
+    "Review the whole recording in a browser": "streammoped replay night.edf --ui 127.0.0.1:8050 --speed 0",
+    "Replay a signal that is not EEG": "streammoped replay pump.csv --preset sensors",
+}
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("paths", nargs="+", metavar="FILE", help="recordings or folders; - for standard input")
-    parser.add_argument("--all", action="store_true", help="print alerts, changes and faults too; --json always does")
+    parser.add_argument(
+        "--all", action="store_true", help="also print alerts, changes and all channel faults, as --json always does"
+    )
     jobs.configure(parser)
     playback.configure(parser)
     files.configure(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    values, paths = flags.merged(args), find_recordings(args.paths)
+    values, paths = flags.merge_with_config(args), find_recordings(args.paths)
     for output in filter(None, map(values.get, playback.OUTPUTS)):
         if Path(output).resolve() in map(Path.resolve, paths):
             raise InputError(f"{output} is a recording, and would be overwritten; name another file")
-    if values.get("ui") or values.get("speed") or not jobs.can_share(paths):
+    if values.get("ui") or values.get("speed") or not jobs.can_reopen(paths):
         values["jobs"] = 1
     with ExitStack() as stack:
         screen = playback.open_screen(stack, values)
-        return jobs.for_each(_numbered(paths), partial(_replay, values, screen, len(paths) > 1, paths[-1]), values)
+        work = partial(_replay, values=values, screen=screen, several=len(paths) > 1, last=paths[-1])
+        return jobs.for_each(_numbered(paths), work, values)
 
 
 def _numbered(paths: list[Path]) -> list[tuple[Path, str]]:
-    """Each with what tells it from earlier ones of its name."""
+    """Pair each path with a suffix that makes its stream's name unique: "" at first, then "#2", "#3" and so on."""
     seen, numbered = Counter[str](), []
     for path in paths:
-        seen[name := plain_name(path.resolve() if path.is_dir() else path).stem] += 1
+        name = plain_name(path.resolve() if path.is_dir() else path).stem
+        seen[name] += 1
         numbered.append((path, f"#{seen[name]}" if seen[name] > 1 else ""))
     return numbered
 
 
-def _replay(values: dict[str, Any], screen: "Screen | None", several: bool, last: Path, item: tuple[Path, str]) -> None:
-    path, number = item
+def _replay(
+    item: tuple[Path, str], *, values: dict[str, Any], screen: "Screen | None", several: bool, last: Path
+) -> None:
+    path, suffix = item
     recording = files.open_for_monitor(path, values)
-    player = playback.Playback(replace(recording.info, name=recording.info.name + number), values, screen, several)
-    files.tell_left_out(recording)
+    player = playback.Playback(replace(recording.info, name=recording.info.name + suffix), values, screen, several)
+    files.log_left_out(recording)
     player.run(recording.chunks(), recording.reader)
     if path == last:
-        player.linger()
+        player.keep_screen_open()

@@ -19,6 +19,7 @@ log = logging.getLogger(__name__)
 
 
 def open_journal(monitor: Monitor, info: StreamInfo, *, with_signal: bool, needs_eeg: bool) -> Journal:
+    """Start a journal for a replay. ``with_signal`` keeps the signal too, in a temporary file."""
     journal = Journal(live=False, recording=with_signal)
     journal.begin(monitor, info, info)
     trends = journal.trends
@@ -42,7 +43,7 @@ def _keep_block(journal: Journal, spool: TemporarySignal, entry: JournalEntry) -
 
 
 def write_trends(journal: Journal, path: Path, stack: ExitStack) -> None:
-    """From now on, until the ``stack`` closes."""
+    """Write each new trend of the journal to ``path`` as CSV, until the ``stack`` closes."""
     try:
         table = TrendTable(stack.enter_context(path.open("w", encoding="utf-8")), with_utc=False)
     except OSError as error:

@@ -1,4 +1,7 @@
-"""The flags of each method come from its function's signature and docstring."""
+"""The ``segment`` command: offline change-point analysis of a whole recording.
+
+Each method's flags are generated from the signature and docstring of its function.
+"""
 
 import argparse
 import logging
@@ -17,56 +20,83 @@ from ..options import add_flags, build, check_keys, names, option
 from ..plots import panels
 from . import files, flags
 from .console import ProgressLine
-from .segment_output import Output
+from .segment_output import SegmentationPrinter
 
 log = logging.getLogger(__name__)
+#: Below this rate, as for daily or monthly data, positions are given as rows and dates instead of seconds.
+_MIN_RATE_FOR_SECONDS_HZ = 0.01
+
+DESCRIPTION = (
+    "Find all the change points in a whole recording. Unlike the monitor, this uses the data on both sides of each"
+    " point, and raises no alarms. Each method looks for a different kind of change and has its own options."
+)
+EXAMPLES = {
+    "Find changes in which channels are extreme together (MOPED)": (
+        "streammoped segment prices.csv --plot changes.png"
+    ),
+    "Find changes in the extremes of a series, and print each segment's fit": (
+        "streammoped segment rain.csv --method gpd-lrt --tables"
+    ),
+    "List the options of one method": "streammoped segment --method fresped --help",
+}
 
 
 @dataclass(frozen=True)
-class _Preparation:
-    lowpass: float | None = option(None, "first filter below this, forwards and backwards", "HZ")
-    subsample: int = option(1, "then keep one sample in so many; the method's lengths count those kept", "N")
-    fold: bool = option(False, "turn a daily series into days by years, to find its seasons")
-    return_period: float = option(100.0, "of the return levels, where dates span years", "YEARS")
+class _PreparationOptions:
+    """The options that all methods share."""
+
+    lowpass: float | None = option(None, "first apply a zero-phase low-pass filter with this cut-off", "HZ")
+    subsample: int = option(1, "then keep every Nth sample; the method's lengths count the kept samples", "N")
+    fold: bool = option(False, "arrange a daily series as days of the year by years, to find its seasons")
+    return_period: float = option(100.0, "period of the reported return levels, if the dates span years", "YEARS")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("path", metavar="FILE")
-    parser.add_argument("--method", choices=METHODS, help="(default: moped); with --help, lists its options")
-    parser.add_argument("--plot", metavar="FILE", help="draw the result (.png, .svg, .pdf)")
-    parser.add_argument("--tables", action="store_true", help="print its estimates too: fits, edges, or counts")
-    parser.add_argument("--seed", type=int, metavar="N", help="seed of the resampling")
+    parser.add_argument("path", metavar="FILE", help="the recording or table")
+    parser.add_argument("--method", choices=METHODS, help="the method (default: moped); add --help to list its options")
+    parser.add_argument("--plot", metavar="FILE", help="plot the result (.png, .svg, .pdf)")
+    parser.add_argument(
+        "--tables", action="store_true", help="also print the method's estimates: fits, edges or counts"
+    )
+    parser.add_argument("--seed", type=int, metavar="N", help="random seed of the resampling")
     flags.add_common(parser)
     files.configure(parser, preset=True)
-    add_flags(parser, _Preparation, "preparation")
+    add_flags(parser, _PreparationOptions, "preparation")
+    # The method decides which flags exist, so it is read from the command line before parsing.
     chosen = re.search(r"--method[ =](\S+)", " ".join(parser.get_default("words")))
     method = chosen[1] if chosen and chosen[1] in METHODS else "moped"
-    add_flags(parser, _group(method), f"options of {method}")
+    add_flags(parser, _method_options(method), f"options of {method}")
 
 
 def run(args: argparse.Namespace) -> int:
-    values = flags.merged(args)
+    values = flags.merge_with_config(args)
     stored = dict(values.get("segment", {}))
     method = args.method or stored.get("method", "moped")
-    groups = (_group(method), _Preparation)
+    groups = (_method_options(method), _PreparationOptions)
     check_keys(stored, [*names(*groups), "method"], f"{args.config}, [segment]")
     options = {name: value for group in groups for name, value in vars(build(group, stored | vars(args))).items()}
     if args.plot:
         panels.check_target(args.plot)
     recording = files.open_recording(args.path, values, need_rate=False)
     info, table, progress = recording.info, recording.table(), ProgressLine(method)
-    # Days and months read better as rows and dates.
-    rate = info.rate if info.rate >= 0.01 or options["lowpass"] else None
-    context = {"channels": info.channels, "rate": rate, "dates": _dates(table.labels), "seed": values.get("seed", 0)}
+    rate = info.rate if info.rate >= _MIN_RATE_FOR_SECONDS_HZ or options["lowpass"] else None
+    context = {
+        "channels": info.channels,
+        "rate": rate,
+        "dates": _parse_dates(table.labels),
+        "seed": values.get("seed", 0),
+    }
     result = segment(table.samples, method, progress=progress, **context, **options)
     progress.clear()
-    files.tell_left_out(recording)
-    for note in [f"{len(table.gaps)} gap(s) are joined over"] * bool(table.gaps and rate) + result.notes():
+    files.log_left_out(recording)
+    if table.gaps and rate:
+        log.info("%d gap(s) are joined over", len(table.gaps))
+    for note in result.notes():
         log.info(printable(note))
-    output = Output(result, info, None if options["fold"] else table, rate, bool(values.get("json")))
-    output.changes()
+    printer = SegmentationPrinter(result, info, None if options["fold"] else table, rate, bool(values.get("json")))
+    printer.print_changes()
     if args.tables or options["fold"]:
-        output.tables()
+        printer.print_tables()
     if args.plot:
         from ..plots.segmentation import draw
 
@@ -74,8 +104,8 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _dates(labels: list[str]) -> np.ndarray | None:
-    """If every label is one. A year alone stands for its first day."""
+def _parse_dates(labels: list[str]) -> np.ndarray | None:
+    """Return the row labels as dates, or None unless all of them are dates. A year alone means its first day."""
     labels = [f"{label}-01-01" if len(label) == 4 else label for label in labels]
     if not (dates := Dates(labels[:5000])).has_days:
         return None
@@ -83,7 +113,8 @@ def _dates(labels: list[str]) -> np.ndarray | None:
     return np.round(seconds * 1e6).astype("datetime64[us]") if np.isfinite(seconds).all() else None
 
 
-def _group(method: str) -> type:
+def _method_options(method: str) -> type:
+    """Return a dataclass of the method's options. Their help comes from the ``name: text`` lines of its docstring."""
     function = method_function(method)
     helps = dict(re.findall(r"^\s*(\w+): (.*)$", (function.__doc__ or "").replace("%", "%%"), re.M))
     fields = []
@@ -91,7 +122,10 @@ def _group(method: str) -> type:
         if name not in CONTEXT:
             kind: Any = parameter.annotation
             choices = get_args(kind) if get_origin(kind) is Literal else ()
-            lists = [get_args(arm)[0] for arm in (kind, *get_args(kind)) if get_origin(arm) is Sequence]
-            kind = str if choices else tuple[lists[0], ...] if lists else kind  # type: ignore[valid-type]
+            item_types = [get_args(arm)[0] for arm in (kind, *get_args(kind)) if get_origin(arm) is Sequence]
+            if choices:
+                kind = str
+            elif item_types:
+                kind = tuple[item_types[0], ...]  # type: ignore[valid-type]
             fields.append((name, kind, option(parameter.default, helps.get(name, ""), choices=choices)))
     return make_dataclass("MethodOptions", fields, frozen=True)

@@ -12,8 +12,12 @@ from ..offline import Change, Segmentation
 from ..stream import StreamInfo
 
 
-class Output:
-    """``table`` is the file's, or None if the result's rows are others. With no ``rate``, times are in samples."""
+class SegmentationPrinter:
+    """Prints the result of ``segment``, as text or as JSON.
+
+    ``table`` is the loaded file. It is None if the result's rows are not the file's rows, as after ``--fold``.
+    With no ``rate``, times are in samples.
+    """
 
     def __init__(
         self, result: Segmentation, info: StreamInfo, table: LoadedRecording | None, rate: float | None, as_json: bool
@@ -23,7 +27,7 @@ class Output:
         self._labels = table.labels if table else result.labels
         self._unit = "sample" if table else "day"
 
-    def changes(self) -> None:
+    def print_changes(self) -> None:
         result, stamps = self._result, Stamps(self._info.name, self._info.start)
         if not self._json:
             size = f"{result.samples} {self._unit}s of {len(result.channels)} series"
@@ -32,41 +36,46 @@ class Output:
             event = stamps.stamp(self._finding(change))
             print(event.to_json() if self._json else printable(f"  {event['message']}"))
 
-    def tables(self) -> None:
+    def print_tables(self) -> None:
         for title, rows in self._result.tables().items():
-            placed = [self._place(row["position"]) | row if "position" in row else row for row in rows]
+            located = [self._time_and_label(row["position"]) | row if "position" in row else row for row in rows]
             if self._json:
-                print(json.dumps({"type": "table", "stream": self._info.name, "title": title, "rows": placed}))
+                print(json.dumps({"type": "table", "stream": self._info.name, "title": title, "rows": located}))
                 continue
-            names = list(dict.fromkeys(name for row in placed for name in row))
-            cells = [names, *([_text(row.get(name)) for name in names] for row in placed)]
+            names = list(dict.fromkeys(name for row in located for name in row))
+            cells = [names, *([_cell_text(row.get(name)) for name in names] for row in located)]
             widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-            print(f"\n{title}" + ": none" * (not rows))
+            print(f"\n{title}" if rows else f"\n{title}: none")
             for line in cells if rows else ():
                 print(printable("  " + "  ".join(map(str.rjust, line, widths))))
 
     def _time(self, position: int) -> float:
+        """Return the time of a row in seconds, counting the gaps before it. With no rate, return the row."""
         missing = sum(gap.missing for row, gap in self._gaps if row <= position)
         return (position + missing) / self._rate if self._rate else position
 
-    def _place(self, position: int) -> dict[str, Any]:
+    def _time_and_label(self, position: int) -> dict[str, Any]:
         time = {"time": self._time(position)} if self._rate else {}
         return time | ({"label": self._labels[position]} if self._labels else {})
 
     def _finding(self, change: Change) -> Finding:
         method, position = self._result.method, change.position
         details = {"detector": method, "position": position, "statistic": change.statistic, "p_value": change.p_value}
-        where = f"after {self._unit} {position}" + f" ({self._time(position):g} s)" * bool(self._rate)
+        where = f"after {self._unit} {position}"
+        if self._rate:
+            where += f" ({self._time(position):g} s)"
         if self._labels:
             details["label"] = self._labels[position]
             where += f", from {details['label']}"
-        chance = "" if change.p_value is None else f", p = {change.p_value:.2g}"
-        times = self._time(position), self._time(self._result.samples)
-        message = f"{where}{chance}: {change.summary}"
-        return Finding("change", *times, f"{method} {position}", message, details | dict(change.details))
+        significance = "" if change.p_value is None else f", p = {change.p_value:.2g}"
+        time, detected_at = self._time(position), self._time(self._result.samples)
+        message = f"{where}{significance}: {change.summary}"
+        return Finding("change", time, detected_at, f"{method} {position}", message, details | dict(change.details))
 
 
-def _text(value: object) -> str:
+def _cell_text(value: object) -> str:
     if isinstance(value, list):
         return ",".join(value) or "-"
-    return "-" if value is None else f"{value:.4g}" if isinstance(value, float) and abs(value) < 1e3 else str(value)
+    if value is None:
+        return "-"
+    return f"{value:.4g}" if isinstance(value, float) and abs(value) < 1e3 else str(value)

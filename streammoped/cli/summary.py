@@ -1,4 +1,4 @@
-"""What a person reads of a replay: the events that matter as they come, and a summary at the end."""
+"""The summary at the end of a replay, and the choice of which events are printed before it."""
 
 from collections import Counter
 
@@ -7,11 +7,13 @@ from ..events import Event
 from ..journal.durations import AlarmTotals
 from ..monitoring.status import Status
 
-#: Left to the summary, where there are episode alarms to go by.
+#: When episode alarms are on, these types of event are counted in the summary instead of being printed.
 _ROUTINE = ("alert", "change", "quality", "warning_end")
 
 
-class Summary:
+class ReplaySummary:
+    """Counts the events of one replay, and formats the totals."""
+
     def __init__(self) -> None:
         self._counts = Counter[str]()
         self._alerts = Counter[str]()
@@ -21,7 +23,7 @@ class Summary:
         self._has_alarms = True
         self._hidden = 0
 
-    def take(self, event: Event) -> None:
+    def add(self, event: Event) -> None:
         kind = event.get("kind") if event.type in ("alarm", "warning") else None
         self._counts[f"{kind} {event.type}" if kind else event.type] += 1
         self._episodes.take(event)
@@ -34,8 +36,11 @@ class Summary:
         elif event.type == "gap":
             self._gap_seconds += event["duration"]
 
-    def hides(self, event: Event) -> bool:
-        """Whether the event can wait for the summary, which then says that some did."""
+    def hide_if_routine(self, event: Event) -> bool:
+        """Return whether to leave the event unprinted, and if so count it. Call this after ``add``.
+
+        A channel's first fault, and anything about the baseline, is always printed.
+        """
         routine = self._has_alarms and event.type in _ROUTINE
         first_fault = event.type == "quality" and not event["ok"] and self._faults[event["channel"]] == 1
         of_baseline = event.get("kind") == "baseline" or event.get("problem") == "no-baseline"
@@ -45,6 +50,7 @@ class Summary:
         return False
 
     def headline(self, stream: str, seconds: float) -> str:
+        """Return the one-line summary that is logged with ``--json``."""
         counts = self._counts
         alarms = counts["episode alarm"] + counts["technical alarm"]
         warnings = counts["episode warning"] + counts["baseline warning"]
@@ -52,11 +58,13 @@ class Summary:
         return f"{stream}: {seconds:g} s replayed: {tally}"
 
     def lines(self, stream: str, status: Status) -> list[str]:
+        """Return the full summary."""
         counts = self._counts
         bad = [f"{name} ({problem})" for name, problem in status.quality.items() if problem]
+        suspect_baseline = ", and a doubted baseline" if counts["baseline warning"] else ""
         rows = {
             "episode alarms": f"{counts['episode alarm']}, of {self._episodes.seconds:.0f} s in all",
-            "warnings": f"{counts['episode warning']}" + ", and a doubted baseline" * bool(counts["baseline warning"]),
+            "warnings": f"{counts['episode warning']}{suspect_baseline}",
             "technical alarms": str(counts["technical alarm"]),
             "alerts": _by_name(self._alerts),
             "changes": str(counts["change"]),
@@ -75,9 +83,11 @@ class Summary:
 
 
 def _by_name(counts: Counter[str]) -> str:
-    return (
-        f"{counts.total()} ({listed([f'{name} {count}' for name, count in counts.most_common()])})" if counts else "0"
-    )
+    """Return the total, followed by the count for each name."""
+    if not counts:
+        return "0"
+    parts = [f"{name} {count}" for name, count in counts.most_common()]
+    return f"{counts.total()} ({listed(parts)})"
 
 
 def _duration(seconds: float) -> str:
