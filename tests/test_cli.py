@@ -1,4 +1,5 @@
 import csv
+import shlex
 import subprocess
 import sys
 import zipfile
@@ -8,6 +9,8 @@ from shutil import copytree, ignore_patterns
 import mne
 import pytest
 from support.signals import QUICK_FLAGS, RATE, of_type, parse, seizure, write_csv
+
+from streammoped.cli import COMMANDS, parse_arguments
 
 ROOT = Path(__file__).parents[1]
 
@@ -45,6 +48,19 @@ def test_bad_input_gets_status_2_and_one_line(cli, folder, command, cause):
     assert result.stderr.count("\n") == 1
 
 
+@pytest.mark.parametrize("command", COMMANDS)
+def test_help_shows_examples_that_parse(command, capsys):
+    with pytest.raises(SystemExit):
+        parse_arguments([command, "--help"])
+    lines = capsys.readouterr().out.partition("\nexamples:\n")[2].splitlines()
+    examples = [shlex.split(line) for line in lines if line.startswith("  streammoped")]
+    assert examples
+    for _, *words in examples:
+        # An example with --help would exit, so a file's name takes that flag's place.
+        arguments = parse_arguments(["x.csv" if word == "--help" else word for word in words])
+        assert arguments.run.__module__ == f"streammoped.cli.{command}"
+
+
 def test_calibrate_then_replay_from_a_configuration_of_version_1(cli, folder):
     assert cli("calibrate", "x.csv", "--rate", RATE, "-o", "calibration.json", *QUICK_FLAGS).returncode == 0
     events = parse(cli("replay", "x.csv", "--config", ROOT / "tests/fixtures/configuration-1.toml").stdout)
@@ -52,15 +68,15 @@ def test_calibrate_then_replay_from_a_configuration_of_version_1(cli, folder):
     assert len({event["id"] for event in events}) == len(events) > 5
 
 
-def test_damage_gives_the_events_before_it_and_does_not_stop_other_files(cli, folder):
+def test_a_damaged_file_gives_the_events_before_the_damage_and_does_not_stop_other_files(cli, folder):
     (folder / "a.csv").write_text((folder / "x.csv").read_text() + "1,2,oops,4\n")
     result = cli("replay", folder, "--rate", RATE, "--json", *QUICK_FLAGS)
     assert result.returncode == 2
     assert "row 12802, column C3" in result.stderr
-    assert [one["stream"] for one in of_type(parse(result.stdout), "alarm")] == ["a", "x"]
+    assert [alarm["stream"] for alarm in of_type(parse(result.stdout), "alarm")] == ["a", "x"]
 
 
-def test_results_go_back_to_users_tools(cli, folder):
+def test_replay_writes_bids_events_mne_annotations_and_a_plot(cli, folder):
     cli(
         "replay",
         "x.csv",
@@ -85,11 +101,11 @@ def test_results_go_back_to_users_tools(cli, folder):
     assert (folder / "p.png").stat().st_size > 20_000
 
 
-def test_replay_prints_what_matters_then_a_summary_and_all_on_request(cli, folder):
+def test_replay_prints_the_main_events_and_a_summary_unless_all_are_requested(cli, folder):
     x = seizure()
     x[90 * 128 :, 3] = 0
     write_csv(folder / "y.csv", x)
-    brief, full, plain, lines = (
+    default, full, unfiltered, as_json = (
         cli("replay", "y.csv", "--rate", RATE, *QUICK_FLAGS, *more).stdout
         for more in ([], ["--all"], ["--preset", "unfiltered"], ["--json"])
     )
@@ -97,11 +113,11 @@ def test_replay_prints_what_matters_then_a_summary_and_all_on_request(cli, folde
     def types(text):
         return [line.split()[2].lower() for line in text.partition("y: 100 s replayed")[0].splitlines()]
 
-    assert sorted(types(brief)) == ["alarm", "alarm_end", "quality", "ready", "warning"]
-    assert types(full) == [event["type"] for event in parse(lines)]
-    assert "at the end: O1 (flat)" in brief
-    assert f"--all shows {len(types(full)) - 5} more" in brief
-    assert "alert" in types(plain)
+    assert sorted(types(default)) == ["alarm", "alarm_end", "quality", "ready", "warning"]
+    assert types(full) == [event["type"] for event in parse(as_json)]
+    assert "at the end: O1 (flat)" in default
+    assert f"--all shows {len(types(full)) - 5} more" in default
+    assert "alert" in types(unfiltered)
 
 
 def test_standard_input(folder):

@@ -20,6 +20,10 @@ def run(*words, **environment):
     )
 
 
+def without_progress(output):
+    return [line for line in output.splitlines() if not line.endswith("%")]
+
+
 @pytest.mark.parametrize("command", [["replay", "--all"], ["evaluate", "--json"]])
 def test_two_jobs_print_what_one_does_although_the_first_file_takes_longest(tmp_path, command):
     for folder, seconds in (("a", 900), ("b", 100), ("c", 5), ("d", 100)):
@@ -28,20 +32,24 @@ def test_two_jobs_print_what_one_does_although_the_first_file_takes_longest(tmp_
             tmp_path / folder / "x.csv", seizure(seconds, onset=min(60, seconds / 2), length=min(30, seconds / 4))
         )
         (tmp_path / folder / "x_events.tsv").write_text("onset\tduration\teventType\n60\t30\tsz\n")
-    one, two = (run(*COMMAND, *command, tmp_path, "--rate", RATE, *QUICK_FLAGS, "--jobs", jobs) for jobs in (1, 2))
-    steady = [[line for line in each.stdout.splitlines() if not line.endswith("%")] for each in (one, two)]
-    assert (two.returncode, steady[1]) == (one.returncode, steady[0])
-    assert one.returncode == 2 and "shorter than the baseline" in one.stdout
-    assert "x#4" in one.stdout or '"curve"' in one.stdout
+    serial, parallel = (
+        run(*COMMAND, *command, tmp_path, "--rate", RATE, *QUICK_FLAGS, "--jobs", jobs) for jobs in (1, 2)
+    )
+    assert parallel.returncode == serial.returncode
+    assert without_progress(parallel.stdout) == without_progress(serial.stdout)
+    assert serial.returncode == 2 and "shorter than the baseline" in serial.stdout
+    assert "x#4" in serial.stdout or '"curve"' in serial.stdout
 
 
 @pytest.mark.parametrize(("victim", "status"), [("command", 0), ("job", 1)])
 def test_a_stop_or_a_killed_job_leaves_nothing_running(tmp_path, victim, status):
     for name in "ab":
-        os.mkfifo(tmp_path / f"{name}.csv")  # No job ends by itself.
+        os.mkfifo(tmp_path / f"{name}.csv")  # Reading a pipe with no writer blocks, so no job ends by itself.
     words = [*COMMAND, "replay", tmp_path / "a.csv", tmp_path / "b.csv", "--jobs", "2"]
     command = psutil.Popen(words, stderr=subprocess.PIPE, text=True)
-    jobs = until(lambda: [one for one in command.children() if one.num_threads() > 1][1:] and command.children())
+    # A worker has a second thread once it is initialised.
+    until(lambda: sum(child.num_threads() > 1 for child in command.children()) >= 2)
+    jobs = command.children()
     time.sleep(0.5)
     command.terminate() if victim == "command" else jobs[-1].kill()
     errors = command.communicate(timeout=30)[1]
@@ -49,11 +57,11 @@ def test_a_stop_or_a_killed_job_leaves_nothing_running(tmp_path, victim, status)
     assert psutil.wait_procs(jobs, 10)[1] == []
 
 
-def test_no_jobs_at_all_are_refused(cli, tmp_path):
+def test_zero_jobs_are_refused(cli, tmp_path):
     assert "jobs is 0; choose" in cli("replay", write_csv(tmp_path / "x.csv", seizure()), "--jobs", 0).stderr
 
 
-def test_compiling_is_said_once_and_is_done_again_for_a_damaged_cache_or_a_changed_callee(tmp_path):
+def test_compiling_is_logged_once_and_is_repeated_for_a_damaged_cache_or_a_changed_callee(tmp_path):
     (package := tmp_path / "more").mkdir()
     (package / "caller.py").write_text(
         "from .._jit import kernel\nfrom .callee import value\nfrom .size import SIZE\n"
@@ -70,8 +78,10 @@ def test_compiling_is_said_once_and_is_done_again_for_a_damaged_cache_or_a_chang
         if value:
             callee = f"from .._jit import helper\n@helper\ndef value():\n    return {value}\n"
             (package / "callee.py").write_text(callee)
-        *said, result = run(sys.executable, "-Bc", script, NUMBA_CACHE_DIR=str(tmp_path / "cache")).stdout.splitlines()
-        return [line.split()[0] for line in said], result
+        *logged, result = run(
+            sys.executable, "-Bc", script, NUMBA_CACHE_DIR=str(tmp_path / "cache")
+        ).stdout.splitlines()
+        return [line.split()[0] for line in logged], result
 
     assert [answer(1), answer(), answer(2)] == [(["compiling"], "1"), ([], "1"), (["compiling"], "2")]
     (package / "size.py").write_text("SIZE = 10")
@@ -87,8 +97,8 @@ import numba, streammoped, gc
 from streammoped.monitor import warm_up
 from streammoped.simulate.eeg import demo_recording
 def loaded():
-    kernels = [one for one in gc.get_objects() if isinstance(one, numba.core.dispatcher.Dispatcher)]
-    return {(one.__name__, signature) for one in kernels for signature in one.signatures}
+    kernels = [item for item in gc.get_objects() if isinstance(item, numba.core.dispatcher.Dispatcher)]
+    return {(kernel.__name__, signature) for kernel in kernels for signature in kernel.signatures}
 warm_up(streammoped.Settings().with_preset().detectors)
 before, demo = loaded(), demo_recording()
 monitor = streammoped.Monitor(demo.channels, demo.rate)
