@@ -34,7 +34,7 @@ def test_live_bed():
     def screen_shows_the_bed(url):
         assert "bed1" in str(until(lambda: json.loads(get(f"{url}/api/beds")[1] or "[]")))
 
-    assert outputs_checked(run_live_tutorial(speed=60, watch_screen=screen_shows_the_bed)) >= 4
+    assert outputs_checked(run_live_tutorial(speed=40, watch_screen=screen_shows_the_bed)) >= 4
 
 
 def test_the_readme_and_the_glossary_show_the_demos_output(cli):

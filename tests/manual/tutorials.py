@@ -106,6 +106,7 @@ def run_live_tutorial(speed, watch_screen):
                 watch_screen(f"http://{address}")
                 assert publisher.wait() == 0
                 until(lambda: "the source is lost" in Path("monitor.out").read_text())
+                until(lambda: "alarm_end" in Path("monitor.out").read_text())  # Detection may lag behind the source.
                 monitor.send_signal(signal.SIGINT)
                 assert monitor.wait() == 0
                 step.check(Path("monitor.out").read_text())
