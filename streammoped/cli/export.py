@@ -231,7 +231,7 @@ class _Exporter:
     def trends(self, path: Path) -> None:
         """Write the trends, in one file for each patient. An epoch belongs to the patient in whose signal it ends."""
         trends = (trend for trend in self._folder.read_trends(*self._span) if trend.channels)
-        stays = sorted({self._timeline.stay(trend.end.at - _EDGE_SECONDS) for trend in trends})
+        stays = sorted({self._timeline.patient_interval(trend.end.at - _EDGE_SECONDS) for trend in trends})
         if not stays:
             raise InputError(
                 f"no trends were kept{self._selection_text()}; they are of each whole 10 s, with the preset eeg"

@@ -184,11 +184,11 @@ class Playback:
             events = self._monitor.push(samples := item.samples[start : start + size])
             if self._journal:
                 self._journal.add(samples)
-            self._dispatch(events + self._controls.carry_out(self._monitor))
+            self._dispatch(events + self._controls.apply_requests(self._monitor))
 
     def _dispatch(self, events: list[Event]) -> None:
         """Pass these events, and any made on the screen, to every output."""
-        events = events + self._controls.take_said()
+        events = events + self._controls.take_events()
         if self._journal:
             self._journal.add_events(events)
         if self._view:

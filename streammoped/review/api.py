@@ -67,7 +67,7 @@ class ReviewApi:
         page = read_page(self._read, options)
         timeline, end = self._journal.timeline, options.at + options.seconds
         rows = timeline.rows()
-        context = events_between(self._journal, options.at, end, timeline.began)
+        context = events_between(self._journal, options.at, end, timeline.patient_began)
         context["clock"] = clock(self._journal, rows[rows["at"] >= options.at][:1])
         return context | ({"page": page} if page else {"missing": self._why_missing})
 
@@ -96,7 +96,7 @@ class ReviewApi:
 
         if not (parts := parts_of(map(bounded, self._read(since, until)), timeline)):
             raise InputError(self._why_missing)
-        same_patient = [part for part in parts if part.patient_span == timeline.stay_of(placed)] or parts
+        same_patient = [part for part in parts if part.patient_span == timeline.patient_interval_of(placed)] or parts
         part = next((part for part in same_patient if part.end.at > placed.at), same_patient[-1])
         file = io.BytesIO()
         part.write(file, timeline, list(timeline.changes), ExportStyle(live=self._journal.live))

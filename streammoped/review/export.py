@@ -127,7 +127,7 @@ class ExportFile:
             if isinstance(placed, AlarmSpan):
                 end = self.end.at if placed.ended is None else placed.ended
             touches = placed.at - SAME_PLACE_SECONDS <= self.end.at and end + SAME_PLACE_SECONDS >= self.start.at
-            if touches and timeline.stay_of(placed) == self.patient_span:
+            if touches and timeline.patient_interval_of(placed) == self.patient_span:
                 onset, end = (min(max(at - self.start.at, 0.0), length) for at in (placed.at, end))
                 subtype = event.get("detector") or event.get("kind") or event.get("problem")
                 text = f"{event.type}{f'/{subtype}' if subtype else ''}: {event['message']}"
@@ -166,7 +166,7 @@ def parts_of(
     parts: list[ExportFile] = []
     for block in blocks:
         while len(block.samples):
-            patient_span = timeline.stay(block.start.at + 0.75 / block.rate)
+            patient_span = timeline.patient_interval(block.start.at + 0.75 / block.rate)
             if not parts or (parts[-1].patient_span, parts[-1].layout) != (patient_span, block.layout):
                 parts.append(ExportFile(block, patient_span, spool))
             _, end = patient_span

@@ -79,7 +79,7 @@ def _excerpts(replay: ReplayData, journal: Journal) -> dict[str, Any]:
 def _events(replay: ReplayData) -> list[dict[str, Any]]:
     events, room = [], _EVENT_BYTES
     for event in replay.events[:MAX_REPORT_EVENTS]:
-        events.append(brief(PlacedEvent(event.detected_at, event)))
+        events.append(event_summary(PlacedEvent(event.detected_at, event)))
         room -= len(orjson.dumps(events[-1]).replace(b"<", b"\\u003c"))
         if room < 0:
             break

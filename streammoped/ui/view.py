@@ -60,7 +60,7 @@ class BedView:
         self._name = name
         self._controls = controls or Controls()
         self._journal = journal or Journal(live=True)
-        self._review_api = ReviewApi(name, self._journal, self._controls.say, self._controls.waiting)
+        self._review_api = ReviewApi(name, self._journal, self._controls.add_event, self._controls.queued_events)
         self._monitor: Monitor | None = None
         self._status: Status | None = None
         self._matrices: tuple[Floats, Floats] | None = None
@@ -129,21 +129,21 @@ class BedView:
             missed = [span for span in alarms if None not in (span.until, named.until) and span.at < named.at]
             stream_time = self._status.time if self._status else 0.0
             for span in (*missed, named):
-                self._controls.say(acknowledgement(span.event, stream_time, self._journal.live))
+                self._controls.add_event(acknowledgement(span.event, stream_time, self._journal.live))
 
     def review(self, route: str, values: Mapping[str, Any]) -> Any:
         return self._review_api.ask(route, values)
 
     def _alarms(self) -> list[AlarmSpan]:
         """Return the open alarms, and the missed episode alarms. The monitor's are shown even if not in the journal."""
-        just_acknowledged = {event["alarm"] for event in self._controls.waiting() if event.type == "acknowledge"}
+        just_acknowledged = {event["alarm"] for event in self._controls.queued_events() if event.type == "acknowledge"}
         journal, timeline = self._journal, self._journal.timeline
         open_alarms = self._status.alarm if self._status else ()
         spans = [timeline.span(alarm.id) or AlarmSpan(journal.place(alarm), alarm) for alarm in open_alarms]
         spans = [replace(span, until=None) for span in spans]
         spans += [span for span in timeline.spans("alarm", "technical")[-1:] if _is_outage(span)]
         if (end := journal.axis.end) and not self._controls.skipping:
-            since = max(timeline.began, end.at - _MISSED_SECONDS)
+            since = max(timeline.patient_began, end.at - _MISSED_SECONDS)
             ended = (span for span in timeline.spans("alarm", "episode") if span.until and span.until > since)
             missed = (span for span in ended if not (span.acknowledged or span.event.id in just_acknowledged))
             spans += [span for span in missed if span.event not in open_alarms]
@@ -212,7 +212,7 @@ def _is_outage(span: AlarmSpan) -> bool:
 
 
 def _alarm_json(span: AlarmSpan) -> dict[str, Any]:
-    return {**span_brief(span), **span.event, "acknowledged": span.acknowledged}
+    return {**span_summary(span), **span.event, "acknowledged": span.acknowledged}
 
 
 def _place_on_head(channel: str) -> list[float] | None:

@@ -13,7 +13,7 @@ from streammoped_adapters.mqtt.broker import Broker
 
 from ..errors import InputError
 from ..service.delivery.open_alarms import OpenAlarms
-from ..service.store import LOG_FILE, read_alarms
+from ..service.state.event_log import LOG_FILE, read_alarms
 from ..threads import on_thread
 from .config import BedSpec, WardConfig
 
@@ -74,7 +74,7 @@ def orphaned_beds(config: WardConfig, running: set[str]) -> list[BedSpec]:
             continue
         open_alarms = OpenAlarms()
         with suppress(sqlite3.Error, ValueError):
-            open_alarms.recall(read_alarms(log))
+            open_alarms.add_earlier(read_alarms(log))
         if open_alarms.open:  # The bed's own source is unknown, so it gets the first matching discovery broker.
             sources = (_mqtt_source(url, name) for url in config.discover if url.startswith("mqtt"))
             specs.append(config.spec(name, {"source": next(filter(None, sources), "")}))

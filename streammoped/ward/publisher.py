@@ -74,7 +74,7 @@ class WardPublisher:
             self._sent.add(event)
 
     def publish_if_changed(self, topic: str, fault: Any, state: str, message: str) -> None:
-        if self.service_events.is_news(topic, fault):
+        if self.service_events.has_changed(topic, fault):
             self.publish([self.service_events.make(state, message)])
 
     def report_offline(self, is_offline: bool) -> None:

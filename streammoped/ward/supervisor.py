@@ -101,7 +101,7 @@ class BedSupervisor:
 
     def _reset_view(self, bed: Bed) -> None:
         """Give the bed a new view, which holds nothing from an earlier monitor."""
-        self._view = BedView(bed.name, bed.controls, bed.recorder.journal)
+        self._view = BedView(bed.name, bed.controls, bed.journal)
         bed.observers[:] = [self._view] if self._with_screen else []
 
     async def _sink_opens(self, bed: Bed, url: str) -> bool:

@@ -166,8 +166,8 @@ def test_marks_follow_an_open_alarm_can_be_several_in_one_and_go_with_their_pati
 def test_a_mark_that_is_sent_twice_before_it_is_logged_is_one():
     bed = Bedside("a").push(seizure(25, strength=0, onset=0))
     for _ in range(2):
-        bed.view.review("mark", {"at": bed.journal.first + 5, "label": "seizure", "duration": 5})
-    bed.tell(bed.controls.take_said())
+        bed.view.review("mark", {"at": bed.journal.first_at + 5, "label": "seizure", "duration": 5})
+    bed.tell(bed.controls.take_events())
     assert len(bed.journal.timeline.marks()) == 1
 
 
@@ -206,8 +206,8 @@ def test_a_bed_that_does_not_record_says_how_to():
 def test_a_bad_request_is_refused_with_its_cause(route, values, cause):
     bed = Bedside("a").push(seizure(25, strength=0, onset=0))
     with pytest.raises(InputError, match=cause):
-        bed.view.review(route, {"at": bed.journal.first + 5, "label": "seizure", "duration": 5} | values)
-    assert not bed.controls.waiting()
+        bed.view.review(route, {"at": bed.journal.first_at + 5, "label": "seizure", "duration": 5} | values)
+    assert not bed.controls.queued_events()
 
 
 def test_a_page_is_in_its_montage_with_chains_grouped_without_drift_or_mains_and_broken_at_a_gap():

@@ -12,7 +12,7 @@ from ...events import Event
 from ...service.bed import REMOVED, STOPPED
 from ...service.counters import BedCounters
 from ...service.embedding import OnEvent, program_sink
-from ...service.tasks import woken
+from ...service.tasks import wait_for_signal
 from ...ui.view import View
 from ..config import BedSpec
 from ..local import LocalBeds
@@ -147,7 +147,7 @@ class BedPool:
                 for bed in shard.beds.values():
                     bed.is_lost = True
                     bed.tick()
-            await woken(shard.wake, _POLL_SECONDS)
+            await wait_for_signal(shard.wake, _POLL_SECONDS)
 
     async def _print_events(self, shard: _RemoteShard) -> None:
         """Print a shard's events. One that fails stays in the shard, whose bed then reports a failing sink."""
@@ -160,7 +160,7 @@ class BedPool:
                     await output.send(event := Event.from_json(text))
                     printed.append(key)
                     if bed := shard.beds.get(event.stream) or shard.stopping.get(event.stream):
-                        bed.publisher.printed.open_alarms.note(event)
+                        bed.publisher.printed.open_alarms.add(event)
             except Exception:
                 await asyncio.sleep(_POLL_SECONDS / 4)
 

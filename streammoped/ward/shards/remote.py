@@ -70,23 +70,23 @@ class RemoteBed:
         self._shard_id, self.is_lost, self.polled_at = report.shard_id, False, None
         self._summary = report.summary or self._summary
         if open_alarms := list(map(Event.from_json, report.open_alarms)):  # A blocked output may not have seen them.
-            self.publisher.printed.open_alarms.recall(open_alarms)
-        for tier in TIERS:
+            self.publisher.printed.open_alarms.add_earlier(open_alarms)
+        for tier in OPENING_TYPES:
             self._snapshot[f"{tier}s"] = [event["kind"] for event in open_alarms if event.type == tier]
 
     def end_alarms(self, reason: str, *, only_outage: bool) -> None:
         """End alarms that no monitor is left to end: all of them, or only the outage's, which is in no event log."""
         service_events = self.publisher.service_events
-        ends = self.publisher.printed.open_alarms.ends(reason, service_events.time)
+        ends = self.publisher.printed.open_alarms.end_events(reason, service_events.time)
         outage_id = service_events.outage and service_events.outage.id
         self.publisher.publish([end for end in ends if not only_outage or end.get("alarm", "") == outage_id])
 
     def tick(self) -> None:
         """Publish any change in whether the bed is reachable, and any acknowledgement of the outage's alarm."""
         cause = None if self.is_reachable else self._host.silence_cause
-        events = self.publisher.service_events.of_outage(cause) + self._controls.take_said()
+        events = self.publisher.service_events.on_outage(cause) + self._controls.take_events()
         self.publisher.publish(events)
-        self._journal.note(events)
+        self._journal.add_events(events)
         if cause is None:
             self.publisher.publish_if_changed("shard", None, "reachable", f"its {self._host.noun} answers again")
             self.publisher.report_offline(False)
@@ -100,7 +100,6 @@ class RemoteBed:
         self._snapshot = fresh or self._snapshot
         health, output = dict(self._snapshot), self.publisher.printed.snapshot()
         health["sinks"] = health["sinks"] | {f"ward {name}": values for name, values in output["sinks"].items()}
-        health["failing_sinks"] = [*health["failing_sinks"], *(f"ward {name}" for name in output["failing_sinks"])]
         if self.publisher.service_events.outage:
             health["alarms"] = [*health["alarms"], "technical"]
         if not (fresh and self.is_reachable):

@@ -70,7 +70,7 @@ class Shard(LocalBeds):
             is_printed.set()
         if not self._unprinted:
             self._has_events.clear()
-            await woken(self._has_events, _LONG_POLL_SECONDS)
+            await wait_for_signal(self._has_events, _LONG_POLL_SECONDS)
         return {key: text for key, (text, _) in self._unprinted.items()}
 
     async def view(self, name: str, method: str, *arguments: str) -> Any:
