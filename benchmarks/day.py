@@ -37,6 +37,8 @@ FAULTS = (
 
 
 class Webhook(BaseHTTPRequestHandler):
+    """A webhook receiver that hangs while ``answering`` is not set."""
+
     answering, received = threading.Event(), set()
 
     def do_POST(self):
@@ -51,6 +53,8 @@ class Webhook(BaseHTTPRequestHandler):
 
 
 class Day:
+    """One run of the monitor, with its device, its webhook and the faults to inject."""
+
     def __init__(self, folder, broker):
         self.broker, self.client, self.state = broker, broker.client(), folder / "state"
         self.rng, self.run, self.origin = np.random.default_rng(0), 0, 0

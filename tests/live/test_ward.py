@@ -200,7 +200,7 @@ def test_a_bed_that_fails_at_its_start_ends_the_alarms_in_its_log(tmp_path):
     async def scenario():
         async with Bed("bed", {}, ServiceOptions(state=str(state))) as bed:
             bed.halt(BedState.FAILED, "its sink cannot be opened")
-            await bed.outbox.recalling()
+            await bed.writer.wait_for_log()
             bed.tick()
             return bed.counters.events["alarm_end"], bed.snapshot()["alarms"]
 

@@ -52,7 +52,7 @@ def test_chunking_changes_nothing_among_faults():
     assert chunked == Monitor(CHANNELS, RATE, **QUICK).push(x)
 
 
-@pytest.peak.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(12))
 def test_chunks_and_checkpoints_change_nothing_among_discharges_faults_gaps_and_new_baselines(seed):
     rng = np.random.default_rng(seed)
     rate, channels = rng.choice([40, 100, 173.61, 256]), int(rng.integers(1, 5))
@@ -83,7 +83,7 @@ def test_chunks_and_checkpoints_change_nothing_among_discharges_faults_gaps_and_
         }
 
 
-@pytest.peak.parametrize("scales", [{"bandwidth": 500}, {"bandwidth": [300, 600], "rank": [0.1, 0.2]}])
+@pytest.mark.parametrize("scales", [{"bandwidth": 500}, {"bandwidth": [300, 600], "rank": [0.1, 0.2]}])
 def test_locates_a_change_in_tail_dependence_once(scales):
     x = scenario1(12_000, 4, rho=0.8).data
     monitor = Monitor(4, 100, preset="unfiltered", baseline=40, block=0, detectors="moped", **scales)
@@ -123,7 +123,7 @@ def test_a_long_gap_empties_the_windows_and_a_short_one_does_not(calibration):
     ]
 
 
-@pytest.peak.parametrize(
+@pytest.mark.parametrize(
     ("channels", "rate", "options", "named"),
     [
         (["T7", "P7", "C3", "Cz"], RATE, {}, "Cz"),
@@ -157,7 +157,7 @@ def test_threads_share_one_parsed_calibration_until_its_file_changes(calibration
     assert Calibration.load(path).rate == 100
 
 
-@pytest.peak.parametrize(
+@pytest.mark.parametrize(
     "options", [{"rank": 640}, {"sensitivity": 2}, {"baseline": 0.1}, {"presett": "eeg"}, {"band": "9,3"}]
 )
 def test_refuses_bad_settings(options):
