@@ -21,7 +21,7 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 
 _HELPERS: set[Callable[..., Any]] = set()
 #: The reasons, if any, why compiled code could not be saved to the disk cache.
-unkept: set[str] = set()
+cache_failures: set[str] = set()
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +38,7 @@ def kernel(**options: Any) -> Callable[[F], F]:
             compiled = numba.njit(cache=True, **_OPTIONS, **options)(function)
         except RuntimeError:  # Nowhere is writable: compile at every start instead.
             compiled = numba.njit(**_OPTIONS, **options)(function)
-            unkept.add("no folder is writable")
+            cache_failures.add("no folder is writable")
         if disk_cache := getattr(compiled, "_cache", None):
             disk_cache.save_overload = partial(_write_cache, disk_cache.save_overload)
             disk_cache.load_overload = partial(_load_or_reset, disk_cache, disk_cache.load_overload)
@@ -118,4 +118,4 @@ def _write_cache(save: Callable[..., None], *arguments: Any) -> None:
     try:
         save(*arguments)
     except OSError as error:
-        unkept.add(error.strerror or str(error))
+        cache_failures.add(error.strerror or str(error))

@@ -21,12 +21,12 @@ from .errors import InputError
 from .events import NEW_PATIENT, Event
 from .monitoring import checkpoint
 from .monitoring.calibration.record import Calibration
+from .monitoring.event_factory import EventFactory
 from .monitoring.intake.dropouts import MAX_BRIDGE_SECONDS
 from .monitoring.intake.inspector import BRIDGE
 from .monitoring.pipeline import FramePipeline
 from .monitoring.policy import EpisodeRule, Policy
 from .monitoring.spec import PipelineSpec, check_stream, make_spec
-from .monitoring.stamps import Stamps
 from .monitoring.status import Status, Trace
 from .monitoring.timing import Finding
 from .monitoring.upgrades import upgrade
@@ -108,7 +108,7 @@ class Monitor:
         policy = _choose_policy(replace(spec, grid=replace(spec.grid, rate=self.rate)))
         self._pipeline = FramePipeline(policy, self._rule_maker(policy), calibration, live)
         self._bridge_seconds = policy.bridge_seconds
-        self._event_factory = Stamps(stream, start)
+        self._event_factory = EventFactory(stream, start)
         self._frame_samples = spec.grid.frame * spec.grid.decimation
         #: The first ``_partial_count`` rows are the samples of a frame that is not yet complete.
         self._partial = np.empty((self._frame_samples, len(self.channels)))

@@ -144,7 +144,7 @@ def load_plugin(kind: str, name: str) -> Any:
         raise
     except Exception as error:
         cause = cause_of(error)
-        raise InputError(f"cannot load {name!r} from {targets[0]} ({cause}); mend or uninstall its package") from error
+        raise InputError(f"cannot load {name!r} from {targets[0]} ({cause}); fix or uninstall its package") from error
 
 
 @cache

@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 
-from .._jit import unkept
+from .._jit import cache_failures
 from ..errors import InputError
 from ..monitor import warm_up
 from ..offline import segment
@@ -27,13 +27,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     began = time.monotonic()
-    if not unkept:  # It holds the reasons why the cache cannot be written, and compiling can add to it.
+    if not cache_failures:  # It holds the reasons why the cache cannot be written, and compiling can add to it.
         for preset in ("eeg", "sensors"):
             warm_up(PRESETS[preset]["detectors"])
         noise = np.random.default_rng(0).exponential(size=2000)
         for method in ("gpd-lrt", "gpd-kl"):
             segment(noise, method)
-    if unkept:
-        raise InputError(f"the result cannot be kept ({min(unkept)}); set NUMBA_CACHE_DIR to a writable folder")
+    if cache_failures:
+        raise InputError(f"the result cannot be kept ({min(cache_failures)}); set NUMBA_CACHE_DIR to a writable folder")
     print(f"ready, after {time.monotonic() - began:.0f} s")
     return 0

@@ -19,7 +19,7 @@ from ..journal.disk.folder import FOLDER, JournalFolder
 from ..journal.disk.retention import surroundings
 from ..journal.timeline import PlacedEvent, timeline_of
 from ..review.export import ExportFile, ExportStyle, parts_of
-from ..review.spans import between, clock_text, holdings
+from ..review.spans import between, clock_text, describe_recorded
 from ..review.tables import MARKS_HEADER, TrendTable, marks_table
 from ..service.state.event_log import LOG_FILE, read_events
 from . import flags
@@ -121,8 +121,8 @@ class _Exporter:
         self._timeline = timeline_of(self._events)
         self._event = self._find(args.event) if args.event else None
         if event := self._event:
-            (since, until), stay = surroundings(event), self._timeline.patient_interval_of(event)
-            self._span = max(since, stay[0]), min(until, stay[1])
+            (since, until), patient_interval = surroundings(event), self._timeline.patient_interval_of(event)
+            self._span = max(since, patient_interval[0]), min(until, patient_interval[1])
         else:
             self._span = between(folder, args.since, args.until)
 
@@ -146,7 +146,7 @@ class _Exporter:
                 since, until = event.at - _NEAR_SECONDS, event.detected + _NEAR_SECONDS
                 parts = [part for part in parts if part.start.at <= until and since <= part.end.at][-1:]
             if not parts:
-                raise InputError(f"no signal was recorded{self._selection_text()}; {holdings(self._folder)}")
+                raise InputError(f"no signal was recorded{self._selection_text()}; {describe_recorded(self._folder)}")
             spool.check_room(sum(part.size(style) for part in parts))
             files = list(zip(parts, _part_paths(path, len(parts)), strict=True))
             for part, name in files:
@@ -231,12 +231,12 @@ class _Exporter:
     def trends(self, path: Path) -> None:
         """Write the trends, in one file for each patient. An epoch belongs to the patient in whose signal it ends."""
         trends = (trend for trend in self._folder.read_trends(*self._span) if trend.channels)
-        stays = sorted({self._timeline.patient_interval(trend.end.at - _EDGE_SECONDS) for trend in trends})
-        if not stays:
+        intervals = sorted({self._timeline.patient_interval(trend.end.at - _EDGE_SECONDS) for trend in trends})
+        if not intervals:
             raise InputError(
                 f"no trends were kept{self._selection_text()}; they are of each whole 10 s, with the preset eeg"
             )
-        for (since, until), name in zip(stays, _part_paths(path, len(stays)), strict=True):
+        for (since, until), name in zip(intervals, _part_paths(path, len(intervals)), strict=True):
             span = max(since + _EDGE_SECONDS, self._span[0]), min(until + _EDGE_SECONDS, self._span[1])
             with _write_atomically(name, "w", encoding="utf-8") as file:
                 table, count = TrendTable(file, with_utc=True), 0

@@ -46,7 +46,7 @@ def open_recording(
         need_rate=need_rate,
         only_eeg=settings.wants_only_eeg(calibration.settings if calibration else None),
         known=calibration.channels if calibration else (),
-        tell=log_notes,
+        log_notes=log_notes,
     )
 
 

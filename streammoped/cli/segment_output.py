@@ -6,7 +6,7 @@ from typing import Any
 from streammoped_adapters.files.recording import LoadedRecording
 
 from ..errors import printable
-from ..monitoring.stamps import Stamps
+from ..monitoring.event_factory import EventFactory
 from ..monitoring.timing import Finding
 from ..offline import Change, Segmentation
 from ..stream import StreamInfo
@@ -28,7 +28,7 @@ class SegmentationPrinter:
         self._unit = "sample" if table else "day"
 
     def print_changes(self) -> None:
-        result, stamps = self._result, Stamps(self._info.name, self._info.start)
+        result, stamps = self._result, EventFactory(self._info.name, self._info.start)
         if not self._json:
             size = f"{result.samples} {self._unit}s of {len(result.channels)} series"
             print(f"{result.method}: {len(result.changes)} change(s) in {size}")

@@ -61,7 +61,7 @@ class ReplaySummary:
         """Return the full summary."""
         counts = self._counts
         bad = [f"{name} ({problem})" for name, problem in status.quality.items() if problem]
-        suspect_baseline = ", and a doubted baseline" if counts["baseline warning"] else ""
+        suspect_baseline = ", and a suspect baseline" if counts["baseline warning"] else ""
         rows = {
             "episode alarms": f"{counts['episode alarm']}, of {self._episodes.seconds:.0f} s in all",
             "warnings": f"{counts['episode warning']}{suspect_baseline}",

@@ -8,7 +8,7 @@ from ..plugins import load_plugin
 from .base import Detector
 
 #: The advice that ends every error about a faulty detector plugin.
-REMEDY = "mend the package that registers it, or leave it out of --detectors"
+REMEDY = "fix the package that registers it, or leave it out of --detectors"
 
 
 @cache

@@ -9,7 +9,7 @@ from .._jit import helper, kernel
 from ..monitoring.intake.inspector import FAULT, STEP, STILL, Inspector
 from ..monitoring.intake.quality import Problem
 from ..monitoring.timing import FrameGrid
-from .repair import BOTTOM, BOTTOM_REPEATS, MAINS, POPS, ROUGHNESS, TOP, TOP_REPEATS, SampleRepairer
+from .repair import HIGHEST, HIGHEST_REPEATS, LOWEST, LOWEST_REPEATS, MAINS, POPS, ROUGHNESS, SampleRepairer
 
 #: A channel is clipped if it spent more than this share of the last second at its rails (its repeated extremes).
 _CLIPPED_SHARE = 0.15
@@ -37,7 +37,7 @@ _BOTTOM_SHARE = 6
 _STATE_COLUMNS = 7
 
 #: For each rail: its two columns in the state, and its two columns in a frame's measures.
-_RAILS = ((_TOP_RAIL, _TOP_SHARE, TOP, TOP_REPEATS), (_BOTTOM_RAIL, _BOTTOM_SHARE, BOTTOM, BOTTOM_REPEATS))
+_RAILS = ((_TOP_RAIL, _TOP_SHARE, HIGHEST, HIGHEST_REPEATS), (_BOTTOM_RAIL, _BOTTOM_SHARE, LOWEST, LOWEST_REPEATS))
 
 
 class _FrameTiming(NamedTuple):
@@ -60,7 +60,7 @@ class ElectrodeInspector(Inspector):
         self._timing = _FrameTiming(samples_per_frame, grid.frames(1.0), grid.frames(_MAINS_HOLD_SECONDS))
         self._faults = np.zeros((channels, _STATE_COLUMNS))
 
-    def mend(self, raw: Floats) -> tuple[Floats, Floats]:
+    def repair(self, raw: Floats) -> tuple[Floats, Floats]:
         return self._repair.apply(raw)
 
     def diagnose(self, measures: Floats, filtered: Floats, usual_step: Floats) -> None:
@@ -85,7 +85,7 @@ def _diagnose(measures: Floats, filtered: Floats, usual_step: Floats, memory: Fl
             for i in range(frame * rows, (frame + 1) * rows):
                 power += filtered[i, channel] ** 2
             power /= rows
-            measured[STILL] = measured[TOP] == measured[BOTTOM] or measured[STEP] < _FLAT_RATIO * usual
+            measured[STILL] = measured[HIGHEST] == measured[LOWEST] or measured[STEP] < _FLAT_RATIO * usual
             clipped = _share_on_rails(measured, state, timing) > _CLIPPED_SHARE
             # Hum that is already reported needs only a quarter of the power to count.
             humming = measured[MAINS] > _MAINS_RATIO * power * (0.25 if state[_MAINS_LEFT] > 0 else 1.0)
@@ -110,7 +110,7 @@ def _share_on_rails(measured: Floats, state: Floats, timing: _FrameTiming) -> fl
     size, second = timing.samples_per_frame, timing.frames_per_second
     for rail, share, extreme, repeats in _RAILS:
         state[share] *= 1 - 1 / second
-        on_rail = measured[repeats] / size / second if measured[TOP] > measured[BOTTOM] else 0.0
+        on_rail = measured[repeats] / size / second if measured[HIGHEST] > measured[LOWEST] else 0.0
         if measured[extreme] == state[rail]:
             state[share] += on_rail
         elif on_rail > state[share]:  # A new rail. One frame alone must not count as clipping.

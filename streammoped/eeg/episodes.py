@@ -27,7 +27,7 @@ from .evidence.accumulation import (
 )
 from .evidence.model import Levels
 from .evidence.scorer import Scorer, shape_odds
-from .evidence.steps import Echo, Stepper, Steps
+from .evidence.steps import SharedStepper, Stepper, Steps
 from .reasons import explain
 
 #: A detector agrees for this long after it was over its resampled threshold.
@@ -43,22 +43,22 @@ _PERSISTENT_ARRAYS = ("sums", "usual", "runs", "normal")
 class Episodes(TieredRule):
     """The episode rule for EEG. It feeds steps to ``accumulate``, and turns changes of tier into findings."""
 
-    _course: EpisodeProgress
+    _episode: EpisodeProgress
 
     def __init__(self, signal: WorkingSignal, scorer: Scorer, calibrated: Bools, levels: Levels) -> None:
         self._channels = signal.channels
-        self._stepper: Stepper | Echo = Stepper(len(calibrated), signal.rate)
+        self._stepper: Stepper | SharedStepper = Stepper(len(calibrated), signal.rate)
         self._scorer = scorer
         self._sums = EvidenceSums.create(calibrated, levels, signal.settings.caution)
         #: When each detector was last over its threshold.
         self._agreed_at: dict[str, float] = {}
-        self._course = EpisodeProgress()
+        self._episode = EpisodeProgress()
         #: ``accumulate``, compiled for this rule's argument types.
         self._accumulate: Callable[..., tuple[EpisodeProgress, int]] | None = None
 
     @property
     def evidence(self) -> float:
-        return self._course.evidence
+        return self._episode.evidence
 
     @property
     def gains(self) -> Floats:
@@ -67,29 +67,29 @@ class Episodes(TieredRule):
     def share_steps(self, first: "Episodes") -> None:
         """Reuse the steps that ``first`` measures. ``first`` must get all frames and gaps just before this rule."""
         assert isinstance(first._stepper, Stepper)
-        self._stepper = Echo(first._stepper)
+        self._stepper = SharedStepper(first._stepper)
 
     def take_over(self, old: "Episodes") -> None:
         """Carry over the evidence that is building. An open episode's evidence is dropped: the new baseline ends it."""
         for name, array in self._stepper.memory().items():
             np.copyto(array, old._stepper.memory()[name])
-        calm = not old._course.tier
+        calm = not old._episode.tier
         kept = self._scorer.take_over(old._scorer, self._sums.calibrated & old._sums.calibrated & calm)
         if kept.any():
             self._sums.by_channel[:] = old._sums.by_channel * kept
-            self._course, self._agreed_at = old._course, dict(old._agreed_at)
+            self._episode, self._agreed_at = old._episode, dict(old._agreed_at)
 
     def gap(self, began: float, now: float) -> list[Finding]:
         """An open episode stays open unless the gap is long, but evidence towards a new one starts again."""
         self._scorer.features.restart()
         blind_seconds = self._stepper.restart() + now - began
-        self._course = self._course._replace(blind=self._course.blind + blind_seconds)
-        if not self._course.tier:
-            self._reset(self._course.ended)
-        return self._close_if_blind(self._course.blind, began, now)
+        self._episode = self._episode._replace(blind=self._episode.blind + blind_seconds)
+        if not self._episode.tier:
+            self._reset(self._episode.ended)
+        return self._close_if_blind(self._episode.blind, began, now)
 
     def silence(self, seconds: float, now: float) -> list[Finding]:
-        return self._close_if_blind(self._course.blind + seconds, now, now)
+        return self._close_if_blind(self._episode.blind + seconds, now, now)
 
     def advance(self, frames: Frames, detectors: Mapping[str, DetectorOutput]) -> DetectorOutput:
         steps, result = self._stepper.advance(frames.samples, frames.start), NOTHING
@@ -123,10 +123,10 @@ class Episodes(TieredRule):
 
         batch = StepBatch(steps.measures, steps.powers, frames.problems, frame_rows, times, agreement, ratios)
         if self._accumulate is None:
-            self._accumulate = for_types_of(accumulate, self._course, self._sums, self._scorer, batch, 0)
+            self._accumulate = for_types_of(accumulate, self._episode, self._sums, self._scorer, batch, 0)
         findings, step = [], 0
         while step < count:
-            self._course, step = self._accumulate(self._course, self._sums, self._scorer, batch, step)
+            self._episode, step = self._accumulate(self._episode, self._sums, self._scorer, batch, step)
             if step < count:
                 agreeing = self._agreeing_detectors(recent, ends[step], grid)
                 findings += self._change_tier(grid.known_at(ends[step]), agreeing, steps.measures[step])
@@ -146,57 +146,57 @@ class Episodes(TieredRule):
 
     def _change_tier(self, now: float, agreeing: list[str], measures: Floats) -> list[Finding]:
         """Open, escalate or end the episode after a step at which ``accumulate`` stopped."""
-        if self._course.blind:
-            return self._close_if_blind(self._course.blind, now, now)
+        if self._episode.blind:
+            return self._close_if_blind(self._episode.blind, now, now)
         findings = []
-        if not self._course.tier:
+        if not self._episode.tier:
             self._enter_tier(WARNING, now)
             findings.append(self._opening_finding(now, agreeing, measures))
-        if self._course.level == WARNING and self.evidence >= 1:
+        if self._episode.level == WARNING and self.evidence >= 1:
             end = self._ending_finding(now, now, "it became an alarm")
             self._enter_tier(ALARM, now)
-            self._course = self._course._replace(shape=shape_odds(self._scorer, self._sums.second_weight))
+            self._episode = self._episode._replace(shape=shape_odds(self._scorer, self._sums.second_weight))
             findings += [self._opening_finding(now, agreeing, measures), end]
-        if not self._course.hold:
+        if not self._episode.hold:
             reason = "the episode is over" if self.in_alarm else "it faded"
-            findings += self._close(self._course.last_active, now, reason)
+            findings += self._close(self._episode.last_active, now, reason)
         return findings
 
     def _close_if_blind(self, seconds: float, end: float, now: float) -> list[Finding]:
         return self._close(end, now, "there is no signal") if seconds >= MAX_BLIND_SECONDS else []
 
     def _enter_tier(self, level: int, now: float) -> None:
-        self._course = self._course._replace(level=level, last_active=now, hold=MAX_HOLD_SECONDS[level])
+        self._episode = self._episode._replace(level=level, last_active=now, hold=MAX_HOLD_SECONDS[level])
 
     def _opening_finding(self, now: float, agreeing: list[str], measures: Floats) -> Finding:
-        progress = self._course
+        progress = self._episode
         description, details = explain(self._channels, self._sums.by_channel, self._scorer, measures, agreeing)
         message = f"possible seizure{'' if self.in_alarm else ' starting'}: {description}, since {progress.onset:.1f} s"
         return Finding(progress.tier, progress.onset, now, "episode", message, details)
 
     def _ending_finding(self, end: float, now: float, reason: str) -> Finding:
-        progress = self._course
+        progress = self._episode
         details = {"kind": "episode", "duration": round(end - progress.onset, 3), "reason": reason}
         return Finding(
             f"{progress.tier}_end", end, now, "episode", f"{reason}, after {end - progress.onset:.0f} s", details
         )
 
     def _reset(self, now: float) -> None:
-        self._course = EpisodeProgress(ended=float(now))
+        self._episode = EpisodeProgress(ended=float(now))
         self._sums.by_channel[:] = 0.0
 
     def close(self, now: float, reason: str) -> list[Finding]:
         return self._close(now, now, reason)
 
     def _close(self, end: float, now: float, reason: str) -> list[Finding]:
-        if not self._course.tier:
+        if not self._episode.tier:
             return []
         finding = self._ending_finding(end, now, reason)
         self._reset(now)
         return [finding]
 
     def state(self) -> dict[str, Any]:
-        progress = self._course._asdict()
+        progress = self._episode._asdict()
         progress["tier"] = TIER_NAMES[progress.pop("level")]
         arrays = {
             name: array if name in _PERSISTENT_ARRAYS else TransientArray(array)
@@ -209,7 +209,7 @@ class Episodes(TieredRule):
         # The kernel is compiled for the types of the defaults, so each stored value is converted to its default's type.
         defaults = EpisodeProgress()._asdict()
         fields = {name: type(default)(stored.get(name, default)) for name, default in defaults.items()}
-        self._course = EpisodeProgress(**fields)
+        self._episode = EpisodeProgress(**fields)
         self._agreed_at = state["agreed_at"]
         for name, array in self._arrays().items():
             if name in state["arrays"]:  # Older checkpoints have other arrays.

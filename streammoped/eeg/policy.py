@@ -10,7 +10,7 @@ from ..monitoring.policy import EpisodeRule, Policy, SuspectBaseline
 from ..monitoring.spec import PipelineSpec
 from .artefacts import ElectrodeInspector
 from .episodes import Episodes
-from .evidence.baseline import doubted_channels, is_calm, is_rescaled, learn
+from .evidence.baseline import is_calm, is_rescaled, learn, suspect_channels
 from .evidence.model import load_model
 from .evidence.scorer import Scorer
 from .reasons import listed
@@ -40,14 +40,14 @@ class EegPolicy(Policy):
         signal = self.spec.signal
         return learn(baseline, usable, signal.rate, self._model) if has_every_band(signal) else {}
 
-    def doubt(self, learnt: Reference) -> SuspectBaseline | None:
-        if not (names := [self.spec.signal.channels[channel] for channel in doubted_channels(learnt)]):
+    def check_baseline(self, learnt: Reference) -> SuspectBaseline | None:
+        if not (names := [self.spec.signal.channels[channel] for channel in suspect_channels(learnt)]):
             return None
         message = f"the baseline looks like a seizure on {listed(names)}, so a similar seizure could be missed"
         return SuspectBaseline(message, {"detectors": ["scorer"], "channels": names, "bands": []})
 
-    def is_calm(self, learnt: Reference, usable: Bools, doubted: Calibration) -> bool:
-        return is_calm(learnt, doubted.learnt, usable & doubted.usable)
+    def is_calm(self, learnt: Reference, usable: Bools, suspect: Calibration) -> bool:
+        return is_calm(learnt, suspect.learnt, usable & suspect.usable)
 
     def is_rescaled(self, learnt: Reference, usable: Bools, old: Calibration) -> bool:
         return is_rescaled(learnt, old.learnt, usable & old.usable)

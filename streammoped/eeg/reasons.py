@@ -12,7 +12,7 @@ from .._arrays import Floats
 from .evidence.features import has_risen
 from .evidence.measures import FREQUENCY, REGULARITY, SCORER_EDGES_HZ, SLOPE_FREQUENCY, SLOPE_REGULARITY
 from .evidence.scorer import Scorer
-from .evidence.sizes import BANDS
+from .evidence.sizes import RULE_BANDS
 from .regions import region_of
 
 #: The most names that a list in a message shows, by default.
@@ -45,7 +45,7 @@ class _Activity:
     def reported_band(self) -> tuple[float, float]:
         """The rules' band that contains this one, for an event's field ``bands``."""
         start_hz, _ = self.band
-        return next((low, high) for low, high in BANDS.values() if start_hz < high)
+        return next((low, high) for low, high in RULE_BANDS.values() if start_hz < high)
 
     def __str__(self) -> str:
         if self.frequency:

@@ -21,10 +21,10 @@ _STEP_MEMORY_SECONDS = 2.0
 POPS = FRAME_MEASURE_COUNT  # The number of pops.
 ROUGHNESS = POPS + 1  # The power of the steps divided by the power of the signal. It is 2 for white noise.
 MAINS = POPS + 2  # The power at 50 or 60 Hz, whichever is larger.
-TOP = POPS + 3  # The largest raw value.
-TOP_REPEATS = POPS + 4  # How often that value follows itself.
-BOTTOM = POPS + 5
-BOTTOM_REPEATS = POPS + 6
+HIGHEST = POPS + 3  # The largest raw value.
+HIGHEST_REPEATS = POPS + 4  # How often that value follows itself.
+LOWEST = POPS + 5
+LOWEST_REPEATS = POPS + 6
 _MEASURE_COUNT = POPS + 7
 
 # The columns of each channel's state. Checkpoints store them in this order.
@@ -168,7 +168,7 @@ def _measure_rails(samples: Floats, channel: int, measures: Floats) -> None:
         top_repeats = top_repeats + where(raw == top, repeats, 0.0)
         bottom_repeats = bottom_repeats + where(raw == bottom, repeats, 0.0)
         before = raw
-    scatter(measures, channel, TOP, top)
-    scatter(measures, channel, TOP_REPEATS, top_repeats)
-    scatter(measures, channel, BOTTOM, bottom)
-    scatter(measures, channel, BOTTOM_REPEATS, bottom_repeats)
+    scatter(measures, channel, HIGHEST, top)
+    scatter(measures, channel, HIGHEST_REPEATS, top_repeats)
+    scatter(measures, channel, LOWEST, bottom)
+    scatter(measures, channel, LOWEST_REPEATS, bottom_repeats)

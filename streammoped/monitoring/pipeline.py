@@ -16,7 +16,7 @@ from .intake.frames import Frames, Intake
 from .intake.quality import Problem
 from .intake.signal_loss import SignalLossAlarm
 from .policy import EpisodeRule, Policy, SuspectBaseline
-from .renewal import Standing, is_better, wants_renewal
+from .renewal import BaselineQuality, is_better, wants_renewal
 from .status import DetectorStatus, Trace
 from .timing import Finding
 from .tracking.bank import DetectorBank, filling_span
@@ -188,8 +188,8 @@ class FramePipeline:
         if self._renews and not self.baseline and wants_renewal(self._summarise(bank), self._steady_channels()):
             self.start_baseline(now, requested=False)
 
-    def _summarise(self, bank: DetectorBank) -> Standing:
-        return Standing(bank.calibrated, suspect=self._suspect is not None)
+    def _summarise(self, bank: DetectorBank) -> BaselineQuality:
+        return BaselineQuality(bank.calibrated, suspect=self._suspect is not None)
 
     def _steady_channels(self) -> Bools:
         """Return which channels have been good for a whole tick interval."""
@@ -235,7 +235,7 @@ class FramePipeline:
         if not self.episodes or self.episodes.calm_since <= now - baseline.seconds:
             learnt = self._learn(clean)
             calm = old.suspect and self._policy.is_calm(learnt, clean.usable, bank.calibration)
-            new = Standing(clean.usable, suspect=self._policy.doubt(learnt) is not None, calm=calm)
+            new = BaselineQuality(clean.usable, suspect=self._policy.check_baseline(learnt) is not None, calm=calm)
             if is_better(new, old, steady, waited=now - baseline.began):
                 return self._calibrate(clean, learnt, now)
         baseline.slide()
@@ -259,7 +259,7 @@ class FramePipeline:
 
     def report_calibration(self, bank: DetectorBank, now: float, covered: Bools | None = None) -> list[Finding]:
         """Return the findings for a new calibration. ``covered`` marks the channels that the previous one covered."""
-        self._suspect = self._policy.doubt(bank.calibration.learnt)
+        self._suspect = self._policy.check_baseline(bank.calibration.learnt)
         no_episodes = None if self.episodes else self._policy.no_episodes
         covered = np.ones(len(self._channels), bool) if covered is None else covered
         findings = [calibration_findings.ready(self._spec, bank, no_episodes, self.refilling, now)]
@@ -315,7 +315,7 @@ class FramePipeline:
 
     def load(self, state: dict[str, Any]) -> None:
         if state["doubted"] and self.bank:
-            self._suspect = self._policy.doubt(self.bank.calibration.learnt)
+            self._suspect = self._policy.check_baseline(self.bank.calibration.learnt)
         self.baseline = None
         if state["baseline"] is not None:
             self.start_baseline(0.0)

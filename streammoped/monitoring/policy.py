@@ -92,19 +92,19 @@ class EpisodeState(Protocol):
 class TieredRule:
     """A base class that derives the properties of an ``EpisodeRule`` from its ``EpisodeState``."""
 
-    _course: EpisodeState
+    _episode: EpisodeState
 
     @property
     def in_alarm(self) -> bool:
-        return self._course.tier == "alarm"
+        return self._episode.tier == "alarm"
 
     @property
     def calm_since(self) -> float:
-        return np.inf if self._course.tier else self._course.ended
+        return np.inf if self._episode.tier else self._episode.ended
 
     @property
     def onset(self) -> float:
-        return self._course.onset if self._course.tier else -np.inf
+        return self._episode.onset if self._episode.tier else -np.inf
 
 
 class Policy:
@@ -142,7 +142,7 @@ class Policy:
         """
         return {}
 
-    def doubt(self, learnt: Reference) -> SuspectBaseline | None:
+    def check_baseline(self, learnt: Reference) -> SuspectBaseline | None:
         """Return why the baseline is suspect, or None if it looks normal."""
         return None
 

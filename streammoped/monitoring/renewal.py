@@ -10,7 +10,7 @@ _MAX_WAIT_SECONDS = 600.0
 
 
 @dataclass(frozen=True)
-class Standing:
+class BaselineQuality:
     """The facts by which two baselines are compared."""
 
     #: The channels that it covers.
@@ -21,12 +21,12 @@ class Standing:
     calm: bool = False
 
 
-def wants_renewal(old: Standing, good: Bools) -> bool:
+def wants_renewal(old: BaselineQuality, good: Bools) -> bool:
     """Return whether to collect a new baseline. ``good`` marks the channels that have been good for a while."""
     return old.suspect or bool((good & ~old.usable).any())
 
 
-def is_better(new: Standing, old: Standing, good: Bools, waited: float) -> bool:
+def is_better(new: BaselineQuality, old: BaselineQuality, good: Bools, waited: float) -> bool:
     """Return whether ``new`` should replace ``old``. ``waited`` is the seconds since the renewal began."""
     loses_good_channel = (old.usable & good & ~new.usable).any()
     if loses_good_channel or (new.suspect and not old.suspect):

@@ -61,7 +61,7 @@ def clock_text(moment: Moment) -> str | None:
     return None if moment.clock is None else utc_text(datetime.fromtimestamp(moment.clock, UTC))
 
 
-def holdings(folder: JournalFolder) -> str:
+def describe_recorded(folder: JournalFolder) -> str:
     """Describe the recorded spans, for an error message."""
     spans = []
     for since, until in (held := folder.held())[-_LISTED:]:

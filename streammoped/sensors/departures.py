@@ -43,7 +43,7 @@ class DepartureRule(TieredRule):
     A channel that is hidden from the detector (after a gap or a fault, or while it is flat) is tracked anyway.
     """
 
-    _course: _DepartureEpisode
+    _episode: _DepartureEpisode
 
     def __init__(self, level: Level, calibration: Calibration) -> None:
         self._level, self._learnt, self._calibrated = level, calibration.learnt, calibration.usable
@@ -58,7 +58,7 @@ class DepartureRule(TieredRule):
         self._last_bad = np.zeros(count)
         #: Which channels the open alarm has named.
         self._named = np.zeros(count, bool)
-        self._course, self._has_begun = _DepartureEpisode(), False
+        self._episode, self._has_begun = _DepartureEpisode(), False
         self.gains = np.ones(count)
 
     @property
@@ -122,7 +122,7 @@ class DepartureRule(TieredRule):
 
     def _decide(self, time: float, now: float) -> list[Finding]:
         """Open, escalate or end the episode after a row that ended at ``time`` and was known at ``now``."""
-        episode, tracker, findings = self._course, self._tracker, []
+        episode, tracker, findings = self._episode, self._tracker, []
         adapt = self._level.signal.settings.adapt or np.inf
         accepted = (tracker.rows_away > tracker.lasting_rows) & (self._seconds_away(tracker.rows_away) >= adapt)
         tracker.release(accepted, tracker.lasting_rows)
@@ -152,7 +152,7 @@ class DepartureRule(TieredRule):
 
     def _open(self, tier: str, new: Bools, time: float, now: float) -> Finding:
         """Open a warning or an alarm for the ``new`` channels, and return its finding."""
-        episode, tracker, names = self._course, self._tracker, self._level.signal.channels
+        episode, tracker, names = self._episode, self._tracker, self._level.signal.channels
         episode.tier = tier
         episode.onset = max(time - float(self._seconds_away(tracker.rows_away[:, new].max())), episode.ended)
         channels = strongest(tracker.peak.max(axis=0), new, names)
@@ -172,7 +172,7 @@ class DepartureRule(TieredRule):
         return Finding(tier, episode.onset, now, "episode", message, details)
 
     def _ending_finding(self, now: float, reason: str, seconds_ago: float = 0.0) -> Finding:
-        episode = self._course
+        episode = self._episode
         end = max(now - seconds_ago, episode.onset)
         details = {"kind": "episode", "duration": round(end - episode.onset, 3), "reason": reason}
         message = f"{reason}, after {end - episode.onset:.0f} s"
@@ -180,23 +180,23 @@ class DepartureRule(TieredRule):
 
     def close(self, now: float, reason: str, seconds_ago: float = 0.0) -> list[Finding]:
         """End the open episode as of ``seconds_ago``. Channels that are still away will open a new one."""
-        if not self._course.tier:
+        if not self._episode.tier:
             return []
         finding = self._ending_finding(now, reason, seconds_ago)
-        self._course.tier, self._course.ended = "", now
+        self._episode.tier, self._episode.ended = "", now
         self._named[:] = False
         return [finding]
 
     def state(self) -> dict[str, Any]:
         return {
-            "course": asdict(self._course),
+            "course": asdict(self._episode),
             "begun": self._has_begun,
             "partial": self._partial,
             "arrays": self._memory(),
         }
 
     def load(self, state: dict[str, Any]) -> None:
-        self._course, self._partial = _DepartureEpisode(**state["course"]), state["partial"]
+        self._episode, self._partial = _DepartureEpisode(**state["course"]), state["partial"]
         self._has_begun = state["begun"]
         for name, array in self._memory().items():
             np.copyto(array, state["arrays"][name])

@@ -29,7 +29,7 @@ class SensorInspector(PlainInspector):
     def __init__(self, channels: int, grid: FrameGrid) -> None:
         super().__init__(channels, grid)
         self.silent_seconds = _LATE_SAMPLES / grid.rate
-        self.patience = max(1.0, _SAMPLES_PER_NOMINAL_SECOND / grid.rate)
+        self.time_limit_factor = max(1.0, _SAMPLES_PER_NOMINAL_SECOND / grid.rate)
 
     def restart(self) -> None:
         """Keep the held values: the value before a gap replaces an invalid sample better than 0 would."""

@@ -17,10 +17,11 @@ from .controls import Controls
 from .counters import BedCounters
 from .delivery.outbox import Outbox
 from .options import ServiceOptions
+from .reception.sequence import STOPPED
 from .service_events import ServiceEvents
 from .state.writer import StateWriter
 
-STOPPED, REMOVED = "the monitor was stopped", "the bed was removed"
+REMOVED = "the bed was removed"
 TICK_SECONDS = 0.5
 
 log = logging.getLogger(__name__)
@@ -42,7 +43,7 @@ class StatusProvider(Protocol):
     def snapshot(self) -> dict[str, Any]: ...
 
 
-class Halt(NamedTuple):
+class HaltReason(NamedTuple):
     """Why a bed has no monitor running. Its state is FAILED or ENDED."""
 
     state: BedState
@@ -65,7 +66,7 @@ class Bed:
         self.writer = StateWriter(Path(options.state), options, self.journal, self.counters) if options.state else None
         self.outbox = Outbox(sinks, options.retain_events, self.counters, self.writer)
         self.running: StatusProvider | None = None
-        self.halted: Halt | None = None
+        self.halted: HaltReason | None = None
         #: The reason, once the bed has been asked to stop.
         self.stopped: str | None = None
         self.wake = asyncio.Event()
@@ -101,7 +102,7 @@ class Bed:
 
     def halt(self, state: BedState, cause: str) -> None:
         """Report that the monitor has FAILED, or that the source has ENDED."""
-        self.halted, self.running = Halt(state, cause), None
+        self.halted, self.running = HaltReason(state, cause), None
         self.start()
         if self.service_events.has_changed("source", self.halted):
             self.emit([self.service_events.make(state.value, f"not monitoring: {cause}")])

@@ -135,7 +135,7 @@ class MonitorLoop:
                     bed.wake.clear()
                     await bed.wake.wait()
                 if timer.expired:
-                    if time.monotonic() - self._receiver.heard > 2 * TICK_SECONDS:
+                    if time.monotonic() - self._receiver.last_chunk_at > 2 * TICK_SECONDS:
                         await scheduler.wait()  # When a broker fails, all its beds write a checkpoint at once.
                     timer = Timer(bed.wake, TICK_SECONDS)
                     self._tick()
@@ -176,15 +176,17 @@ class MonitorLoop:
         bed.tick(fault, receiver.detail(fault))
         if bed.writer and (monitor := self._manager.monitor):
             in_baseline = monitor.baseline_left is not None
-            wants_full = self._schedule.wants_full(receiver.heard, receiver.chunk_seconds, in_baseline=in_baseline)
+            wants_full = self._schedule.wants_full(
+                receiver.last_chunk_at, receiver.chunk_seconds, in_baseline=in_baseline
+            )
             full = wants_full and not receiver.backlog
-            if full or self._schedule.is_due(receiver.heard):
+            if full or self._schedule.is_due(receiver.last_chunk_at):
                 self._save(full=full)
 
     def _source_events(self, fault: BedState | None) -> list[Event]:
         """Return the events for a source that has stalled, resumed, or changed its rate."""
         service_events, receiver = self._bed.service_events, self._receiver
-        silent_seconds = time.monotonic() - max(receiver.heard, self._silent_since)
+        silent_seconds = time.monotonic() - max(receiver.last_chunk_at, self._silent_since)
         if fault is BedState.WAITING and silent_seconds <= self._bed.options.stall:
             return []
         events = []

@@ -144,7 +144,7 @@ class MonitorManager:
         """Make an incremental checkpoint; or a full one, if asked or if the monitor or its calibration is new."""
         monitor, last = self.monitor, self._last_full
         assert monitor
-        self._resume.habits = sequencer.habits
+        self._resume.habits = sequencer.senders
         if not full and last and (last.monitor, last.calibration) == (monitor, monitor.calibration):
             return CheckpointData(increment=increment_of(monitor, {"of": last.checksum, **vars(self._resume)}))
         data = checkpoint.pack({"monitor": np.frombuffer(monitor.checkpoint(), np.uint8), **vars(self._resume)})

@@ -7,8 +7,9 @@ from functools import partial
 from typing import Any
 
 from ..errors import cause_of
-from ..service.bed import REMOVED, STOPPED
+from ..service.bed import REMOVED
 from ..service.embedding import OnEvent
+from ..service.reception.sequence import STOPPED
 from .checks import check_bed
 from .config import BedSpec
 from .supervisor import BedSupervisor

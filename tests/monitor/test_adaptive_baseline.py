@@ -4,7 +4,7 @@ from support.signals import CHANNELS, QUICK, RATE, of_type, seizure
 
 from streammoped import Monitor
 from streammoped.eeg.evidence.baseline import is_calm, is_rescaled
-from streammoped.monitoring.renewal import Standing, is_better
+from streammoped.monitoring.renewal import BaselineQuality, is_better
 from streammoped.simulate import eeg
 
 
@@ -156,7 +156,11 @@ def test_a_new_baseline_forgets_a_gain_that_was_wrong_for_a_while(gain):
 
 def test_a_suspect_baseline_waits_ten_minutes_for_a_clearly_calm_stretch():
     both = np.ones(2, bool)
-    old, not_suspect, calm = Standing(both, True), Standing(both, False), Standing(both, False, calm=True)
+    old, not_suspect, calm = (
+        BaselineQuality(both, True),
+        BaselineQuality(both, False),
+        BaselineQuality(both, False, calm=True),
+    )
     trials = [(calm, 30), (not_suspect, 590), (not_suspect, 600), (old, 600)]
     assert [is_better(new, old, both, waited) for new, waited in trials] == [True, False, True, False]
 

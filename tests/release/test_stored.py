@@ -13,7 +13,7 @@ from streammoped_adapters.files.recording import Recording
 from support.signals import QUICK, of_type, seizure, write_csv
 
 from streammoped import Calibration, Monitor
-from streammoped.eeg.evidence.baseline import doubted_channels
+from streammoped.eeg.evidence.baseline import suspect_channels
 from streammoped.journal.disk.folder import JournalFolder
 from streammoped.journal.rows import values_by_side
 from streammoped.monitoring import checkpoint
@@ -122,9 +122,9 @@ def test_a_model_of_version_2_opens_and_its_trees_and_levels_are_used():
     assert 4.5 <= alarm.detected_at - warning.detected_at <= 7  # The sum gains 4 to 5.5 a second, from 3 to 30.
 
 
-@pytest.mark.parametrize(("odds", "doubted"), [([0.1, -0.5, -9], [0]), ([1.0, -1.8, -9], [])])
-def test_a_calibration_without_a_level_for_its_baseline_is_judged_as_when_it_was_stored(odds, doubted):
-    assert doubted_channels({"shape": np.array(odds)}) == doubted
+@pytest.mark.parametrize(("odds", "suspect"), [([0.1, -0.5, -9], [0]), ([1.0, -1.8, -9], [])])
+def test_a_calibration_without_a_level_for_its_baseline_is_judged_as_when_it_was_stored(odds, suspect):
+    assert suspect_channels({"shape": np.array(odds)}) == suspect
 
 
 def without(calibration, setting):

@@ -89,10 +89,10 @@ class Bedside:
     def push(self, samples):
         self.events = events = self.monitor.push(samples)
         self.journal.add(samples)
-        self.tell(events)
+        self.deliver(events)
         return self
 
-    def tell(self, events):
+    def deliver(self, events):
         self.journal.add_events(events)
         self.view.update(events)
         return events
@@ -104,4 +104,4 @@ class Bedside:
             page.wait_for_timeout(50)
             return self.controls.apply_requests(self.monitor) + self.controls.take_events()
 
-        return self.tell(until(requested))
+        return self.deliver(until(requested))

@@ -1,4 +1,4 @@
-"""The plug-in examples of the manual, installed as a user would install them."""
+"""The plugin examples of the manual, installed as a user would install them."""
 
 import re
 import subprocess

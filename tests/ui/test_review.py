@@ -157,7 +157,7 @@ def test_marks_follow_an_open_alarm_can_be_several_in_one_and_go_with_their_pati
     assert press("Seizure") == [("seizure", first + 1, 2), ("seizure", first + 6, 3)]
     expect(page.locator("#review-said")).to_contain_text("in place of 1")
     assert press("Withdraw") == [("seizure", first + 1, 2)]
-    bed.tell(bed.monitor.new_patient())
+    bed.deliver(bed.monitor.new_patient())
     expect(page.locator("#review")).to_be_hidden()
     with pytest.raises(InputError, match="this patient"):
         bed.view.review("mark", {"at": onset, "label": "seizure", "duration": 5})
@@ -167,7 +167,7 @@ def test_a_mark_that_is_sent_twice_before_it_is_logged_is_one():
     bed = Bedside("a").push(seizure(25, strength=0, onset=0))
     for _ in range(2):
         bed.view.review("mark", {"at": bed.journal.first_at + 5, "label": "seizure", "duration": 5})
-    bed.tell(bed.controls.take_events())
+    bed.deliver(bed.controls.take_events())
     assert len(bed.journal.timeline.marks()) == 1
 
 

@@ -51,7 +51,7 @@ def test_the_ward_hears_each_kind_of_alarm_until_it_is_acknowledged_and_silence_
     calm, lost = bed("a", 50), bed("b", 50)
     screen.views = {"a": calm.view, "b": lost.view}
     page.goto(screen.url)
-    lost.tell(lost.monitor.silence(60))
+    lost.deliver(lost.monitor.silence(60))
     page.locator("h1").click()
     expect(page.locator("#held-back")).to_be_hidden()
     hear(page, "technical")
@@ -82,7 +82,7 @@ def test_the_page_of_a_bed_that_left_still_hears_the_others_and_a_phone_shows_ev
     page.goto(f"{screen.url}/?bed=a")
     expect(page.locator("#past-alarms")).to_contain_text("open")
     page.get_by_role("button", name="Review", exact=True).click()
-    other.tell(other.monitor.silence(60))
+    other.deliver(other.monitor.silence(60))
     for part in ("#alarms .words", "#others a", "#to-live"):
         expect(page.locator(part)).to_be_in_viewport(ratio=1)
     page.evaluate("scrollBy(0, 200)")
@@ -134,7 +134,7 @@ def test_a_failed_beds_alarm_is_shown_and_can_be_acknowledged(monkeypatch):
 
 def test_the_traces_break_at_a_gap_and_are_in_microvolts():
     gapped = bed("a", 40)
-    gapped.tell(gapped.monitor.gap(64))
+    gapped.deliver(gapped.monitor.gap(64))
     frame = gapped.push(X[:256]).view.frame()
     times, first, *_ = frame["traces"]
     assert [time for time, value in zip(times, first, strict=True) if value is None] == [pytest.approx(40.5, abs=0.02)]

@@ -39,8 +39,8 @@ class LoadedRecording:
 class Recording:
     """The chosen channels of a file, which can be read once. Every failure is an InputError that names the file.
 
-    ``only_eeg`` and ``known`` are passed to ``select_channels``. With ``tell``, the reader's notes are logged as they
-    arise.
+    ``only_eeg`` and ``known`` are passed to ``select_channels``. With ``log_notes``, the reader's notes are logged as
+    they arise.
     """
 
     def __init__(
@@ -52,11 +52,11 @@ class Recording:
         need_rate: bool = True,
         only_eeg: bool = True,
         known: Sequence[str] = (),
-        tell: bool = False,
+        log_notes: bool = False,
     ) -> None:
         self.path = Path(path)
         self.options = options = options or FileOptions()
-        self._logged_notes: set[str] | None = set() if tell else None
+        self._logged_notes: set[str] | None = set() if log_notes else None
         with self._errors_naming_file():
             if options.rate is not None and not 0 < options.rate <= MAX_RATE_HZ:
                 raise InputError(f"--rate is {options.rate:g}; give one above 0 and up to {MAX_RATE_HZ:g}")

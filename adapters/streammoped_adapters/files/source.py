@@ -29,7 +29,7 @@ class FileSource(Source):
         values = dict(parse_qsl(query))
         check_keys(values, names(FileOptions, _PlaybackOptions), url)
         self._speed = build(_PlaybackOptions, values).speed
-        self._recording = recording = Recording(unquote(path), build(FileOptions, values), tell=True)
+        self._recording = recording = Recording(unquote(path), build(FileOptions, values), log_notes=True)
         self._kinds = recording.offer_all()
         self.name = recording.info.name
 

@@ -23,14 +23,16 @@ class PublisherConnection:
         self._failure: aiomqtt.MqttError | None = None
         self._is_shared = False
         #: How many beds use the connection, if it is shared.
-        self._sharers = 0
+        self._bed_count = 0
 
     @classmethod
     def shared(cls, broker: Broker) -> "PublisherConnection":
         """Return a connection that other beds may use too."""
-        connection = _POOL.find_or_add(broker, has_room=lambda other: other._sharers < BEDS_PER_CONNECTION, create=cls)
+        connection = _POOL.find_or_add(
+            broker, has_room=lambda other: other._bed_count < BEDS_PER_CONNECTION, create=cls
+        )
         connection._is_shared = True
-        connection._sharers += 1
+        connection._bed_count += 1
         return connection
 
     async def publish(
@@ -67,8 +69,8 @@ class PublisherConnection:
     async def release(self) -> None:
         """End one bed's use of the connection, and close the connection if no other bed uses it."""
         if self._is_shared:
-            self._sharers -= 1
-            if self._sharers:
+            self._bed_count -= 1
+            if self._bed_count:
                 return
             _POOL.remove(self)
         await self._disconnect(self.client)

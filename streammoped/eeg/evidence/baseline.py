@@ -8,7 +8,7 @@ from ...detectors.base import Reference
 from .features import Features, normal_values
 from .model import Model
 from .network import Network
-from .sizes import BANDS, RATE, SPAN, STEP_SECONDS
+from .sizes import RATE, RULE_BANDS, SPAN, STEP_SECONDS
 from .steps import Stepper
 
 #: A baseline is suspect if its strongest channels' log-odds by shape, averaged over this long, pass the model's level.
@@ -61,7 +61,7 @@ def learn(baseline: Floats, usable: Bools, rate: float, model: Model) -> Referen
     }
 
 
-def doubted_channels(learnt: Reference) -> list[int]:
+def suspect_channels(learnt: Reference) -> list[int]:
     """Return the channels on which the baseline looks like a seizure, strongest first. Most baselines have none."""
     if "shape" not in learnt:
         return []
@@ -80,12 +80,12 @@ def baseline_odds(learnt: Reference) -> tuple[float, float]:
 
 def is_calm(new: Reference, suspect: Reference, shared: Bools) -> bool:
     """Return whether a new stretch may replace a suspect baseline. ``shared`` marks the channels that both cover."""
-    if doubted_channels(new):
+    if suspect_channels(new):
         return False
     odds, level = baseline_odds(new)
     if odds < level - _CALM_MARGIN:
         return True
-    channels = [channel for channel in doubted_channels(suspect) if shared[channel]][:2]
+    channels = [channel for channel in suspect_channels(suspect) if shared[channel]][:2]
     rises = log_amplitude_ratios(new["usual_powers"], suspect["usual_powers"])
     return bool(channels) and bool(rises[channels].mean() < np.log(_CALM_AMPLITUDE_SHARE))
 
@@ -96,7 +96,7 @@ def is_rescaled(new: Reference, old: Reference, shared: Bools) -> bool:
     changes = np.abs(log_amplitude_ratios(after, before))
     tilts = np.ptp(np.log(after / before), axis=1) / 2
     largest = np.argsort(changes, kind="stable")[-2:]
-    return not doubted_channels(new) and bool(tilts[largest].sum() <= _MAX_GAIN_TILT * changes[largest].sum())
+    return not suspect_channels(new) and bool(tilts[largest].sum() <= _MAX_GAIN_TILT * changes[largest].sum())
 
 
 def log_amplitude_ratios(after: Floats, before: Floats) -> Floats:
@@ -126,7 +126,7 @@ def normal_from_powers(powers: Floats) -> Floats:
     hertz = np.fft.rfftfreq(_NOISE_SECONDS * RATE, 1 / RATE)
     white = np.fft.rfft(np.random.default_rng(0).normal(size=_NOISE_SECONDS * RATE))
     samples = np.zeros((_NOISE_SECONDS * RATE, len(powers)))
-    for band, (low, high) in enumerate(BANDS.values()):
+    for band, (low, high) in enumerate(RULE_BANDS.values()):
         noise = np.fft.irfft(white * ((hertz >= low) & (hertz < high)) / np.maximum(hertz, 1))[:, None]
         noise_power = np.median(Stepper(1, RATE).advance(noise, 0).powers[:, 0, band])
         samples += noise * np.sqrt(powers[:, band] / noise_power)

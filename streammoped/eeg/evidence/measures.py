@@ -16,7 +16,7 @@ from ...lanes.memory import Room, get, load, put, scatter, stack
 from ...lanes.sorting import merge_64, sort_32
 from ...lanes.vector import LANES, Vector, maximum, minimum, multiply_add, splat, sqrt, where
 from .rhythm import correlate_hop, measure_rhythms
-from .sizes import BANDS, HOP, HOPS_PER_WINDOW, SPAN, TOP_HZ, WINDOW
+from .sizes import HOP, HOPS_PER_WINDOW, RULE_BANDS, SPAN, TOP_HZ, WINDOW
 
 #: The measures that are logarithms of an amplitude.
 AMPLITUDE_MEASURES = (
@@ -51,7 +51,7 @@ BAND_COUNT = len(SCORER_EDGES_HZ) - 1
 #: The spectrum has a bin for each half Hz.
 _BINS = 2 * TOP_HZ
 _SCORER_EDGE_BINS = tuple(int(2 * edge) for edge in SCORER_EDGES_HZ)
-_RULE_EDGE_BINS = (*(int(2 * low) for low, _ in BANDS.values()), _BINS)
+_RULE_EDGE_BINS = (*(int(2 * low) for low, _ in RULE_BANDS.values()), _BINS)
 _TAPER = np.hanning(WINDOW + 2)[1:-1]
 _WAVES = waves(WINDOW, _BINS)
 #: The spectrum's shape is measured from 1 to 20.5 Hz, weighted by frequency so that slow waves do not dominate it.
@@ -85,7 +85,7 @@ class Measurer:
         channels, values).
         """
         measures = np.empty((count, signal.shape[1], _MEASURE_COUNT))
-        powers = np.empty((count, signal.shape[1], len(BANDS)))
+        powers = np.empty((count, signal.shape[1], len(RULE_BANDS)))
         _measure(signal, start, self._rings, self.steps, measures, powers)
         self.steps += count
         return measures, powers

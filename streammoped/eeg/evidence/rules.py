@@ -14,7 +14,7 @@ from ..._jit import helper
 from ...monitoring.intake.quality import Problem
 from ..electrodes import canonical
 from .measures import FREQUENCY, REGULARITY
-from .sizes import BANDS
+from .sizes import RULE_BANDS
 
 #: A channel's trust. UNUSABLE is not scored, DEGRADED is scored, and GOOD also updates the baseline.
 UNUSABLE, DEGRADED, GOOD = range(3)
@@ -23,7 +23,7 @@ TRUST_BY_PROBLEM = np.array(
 )
 
 _DELTA, _THETA, _ALPHA, _BETA = range(4)
-_BAND_TOPS_HZ = tuple(top for _, top in BANDS.values())
+_BAND_TOPS_HZ = tuple(top for _, top in RULE_BANDS.values())
 
 # The columns of ``BlinkRule.runs``.
 _STEPS = 0  # The length of the run so far.
@@ -62,7 +62,7 @@ class BlinkRule(NamedTuple):
         return cls(
             over_eyes=np.array([bool(re.match(r"(FP|AF)[\dZ]", canonical(name).upper())) for name in channels]),
             min_rise=_MIN_RISE * 1.4**caution,
-            rises=np.zeros((len(channels), len(BANDS))),
+            rises=np.zeros((len(channels), len(RULE_BANDS))),
             runs=np.zeros((len(channels), _RUN_COLUMNS)),
         )
 

@@ -13,4 +13,4 @@ HOPS_PER_WINDOW = WINDOW // HOP
 #: The highest frequency in a step's spectrum.
 TOP_HZ = 25
 #: The bands in Hz that the blink rule, the usual powers and an event's field ``bands`` use. The scorer has its own.
-BANDS = {"delta": (1.0, 3.0), "theta": (3.0, 7.5), "alpha": (7.5, 13.0), "beta": (13.0, float(TOP_HZ))}
+RULE_BANDS = {"delta": (1.0, 3.0), "theta": (3.0, 7.5), "alpha": (7.5, 13.0), "beta": (13.0, float(TOP_HZ))}

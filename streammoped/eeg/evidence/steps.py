@@ -11,7 +11,7 @@ from ..._jit import kernel
 from ...lanes.memory import load, store
 from ...lanes.vector import LANES, multiply_add, splat
 from .measures import STEP_MEASURES, Measurer
-from .sizes import BANDS, HOP, RATE, SPAN
+from .sizes import HOP, RATE, RULE_BANDS, SPAN
 
 #: The corner frequency of the resampling filter, which is a windowed sinc.
 _CORNER_HZ = 24.0
@@ -31,7 +31,7 @@ class Steps:
     ends: list[int]
     #: The STEP_MEASURES, shaped (steps, channels, measures).
     measures: Floats
-    #: The power in each of the BANDS, shaped (steps, channels, bands).
+    #: The power in each of the RULE_BANDS, shaped (steps, channels, bands).
     powers: Floats
 
 
@@ -68,7 +68,9 @@ class Stepper:
         #: How much of the first span has arrived. It is an array, so that a checkpoint can be restored into it.
         self._filled = np.zeros(1, np.int64)
         self._measurer = Measurer(channels)
-        self._no_steps = Steps([], np.empty((0, channels, len(STEP_MEASURES))), np.empty((0, channels, len(BANDS))))
+        self._no_steps = Steps(
+            [], np.empty((0, channels, len(STEP_MEASURES))), np.empty((0, channels, len(RULE_BANDS)))
+        )
         #: The last results of ``advance`` and of ``restart``, for a ``SharedStepper`` to read.
         self.last_steps = self._no_steps
         self.unmeasured_seconds = 0.0
@@ -108,7 +110,7 @@ class Stepper:
 
 
 @dataclass(frozen=True)
-class Echo:
+class SharedStepper:
     """A substitute for a ``Stepper`` that reuses the results of ``source``, so the same signal is measured only once.
 
     Each call must come just after the same call to ``source``.

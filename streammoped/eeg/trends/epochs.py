@@ -125,7 +125,7 @@ class TrendTracker:
     def _collect(
         self, parts: _EpochParts, frames: Frames, outputs: Mapping[str, DetectorOutput], start: int, end: int
     ) -> None:
-        samples, problems, steps = frames.mended, frames.problems, frames.steps
+        samples, problems, steps = frames.repaired, frames.problems, frames.steps
         if not (is_whole := end - start == frames.end - frames.start):
             grid, first, last = frames.grid, start - frames.start, end - frames.start
             rows = slice(first // grid.frame, last // grid.frame)

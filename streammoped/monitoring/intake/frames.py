@@ -31,7 +31,7 @@ class Frames:
     #: The mean absolute difference between consecutive raw samples, for each frame and channel.
     steps: Floats
     #: The repaired samples before filtering, at the stream's rate.
-    mended: Floats
+    repaired: Floats
     #: Whether every channel is usable in every frame.
     all_good: bool
 
@@ -62,7 +62,7 @@ class Intake:
 
     def process(self, raw: Floats, usual_step: Floats) -> tuple[Frames, list[Finding]]:
         """Return the frames made from ``raw``, and their ``quality`` findings."""
-        repaired, measures = self._inspector.mend(raw)
+        repaired, measures = self._inspector.repair(raw)
         samples = self._filter.apply(repaired)
         self._inspector.diagnose(measures, samples, usual_step)
         problems, repairs, worst = self.quality.classify(measures)

@@ -34,14 +34,14 @@ class Inspector(ABC):
     #: If this is longer than the technical alarm's usual wait, samples may stop for this long without an alarm.
     silent_seconds = 0.0
     #: Multiplies the technical alarm's time limits for gaps and dropouts. It is above 1 for slow streams.
-    patience = 1.0
+    time_limit_factor = 1.0
     #: What the technical alarm asks the user to check when channels are lost.
     to_check = "the sensors"
     #: What it asks the user to check when samples are lost.
     device = "the amplifier"
 
     @abstractmethod
-    def mend(self, raw: Floats) -> tuple[Floats, Floats]:
+    def repair(self, raw: Floats) -> tuple[Floats, Floats]:
         """Return whole frames of finite samples, and their measures shaped (frames, channels, measures)."""
 
     def diagnose(self, measures: Floats, filtered: Floats, usual_step: Floats) -> None:  # noqa: B027
@@ -70,7 +70,7 @@ class PlainInspector(Inspector):
         #: Each channel's maximum in the last frame.
         self._last_max = np.zeros(channels)
 
-    def mend(self, raw: Floats) -> tuple[Floats, Floats]:
+    def repair(self, raw: Floats) -> tuple[Floats, Floats]:
         measures = np.zeros((len(raw) // self._frame_samples, raw.shape[1], FRAME_MEASURE_COUNT))
         return _hold_and_measure(np.ascontiguousarray(raw), self._held, self._last_max, measures), measures
 

@@ -35,7 +35,7 @@ class SignalLossAlarm:
         self._silent_seconds = max(WAIT_SECONDS, inspector.silent_seconds)
         self._to_check = inspector.to_check
         self._device = inspector.device
-        self._time_scale = inspector.patience
+        self._time_scale = inspector.time_limit_factor
         #: The time that it takes to recognise a flat channel counts towards the wait.
         self._deficit_limit = max(WAIT_SECONDS - inspector.flat_seconds, _HOLD_SECONDS * self._time_scale)
         self._dropouts = DropoutTracker(self._time_scale)

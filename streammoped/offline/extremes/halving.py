@@ -19,7 +19,7 @@ from ..result import Change
 from ..search import binary_segmentation
 from ..tail_fits import MIN_EXCEEDANCES, Calendar
 from .panel import ExtremesSegmentation, Panel
-from .resampler import Resampler
+from .resampler import PanelResampler
 
 
 def segment_gpd_lrt(
@@ -46,7 +46,7 @@ def segment_gpd_lrt(
     """
     panel = Panel(x, quantile, epsilon, pool, channels, calendar)
     times, excesses = excesses_over(panel.x, panel.threshold, 2 * MIN_EXCEEDANCES)
-    fits, resampler = RunningFits(excesses), Resampler(panel, null, seed)
+    fits, resampler = RunningFits(excesses), PanelResampler(panel, null, seed)
 
     def test(start: int, stop: int, level: float) -> Change | None:
         first, last = np.searchsorted(times, [start, stop])
@@ -101,7 +101,7 @@ def segment_kim_lee(
     if score == "excess" and panel.threshold <= 0:
         raise InputError("the excess score takes logarithms, and the threshold is not above 0; use the indicator score")
 
-    resampler = Resampler(panel, null, seed)
+    resampler = PanelResampler(panel, null, seed)
 
     def test(start: int, stop: int, level: float) -> Change | None:
         part = panel.x[start:stop]

@@ -16,7 +16,7 @@ from ..pooling import Pool
 from ..result import Change
 from ..tail_fits import Calendar
 from .panel import ExtremesSegmentation, Panel
-from .resampler import Resampler
+from .resampler import PanelResampler
 
 
 def segment_quantile(
@@ -42,7 +42,7 @@ def segment_quantile(
     The result also has the ``threshold``, and each segment's ``exceedance_rates`` and tail ``fits``.
     """
     panel = Panel(x, quantile, epsilon, pool, channels, calendar)
-    resampler = Resampler(panel, null, seed)
+    resampler = PanelResampler(panel, null, seed)
     changes = _search(panel, np.array([quantile]), kolmogorov, resampler, alpha)
     return panel.result("quantile", changes, resampler.remarks)
 
@@ -78,13 +78,17 @@ def segment_multi_quantile(
     def asymptotic_p_value(value: float) -> float:
         return p_value(_pillow_maxima(tuple(quantiles)), value)
 
-    resampler = Resampler(panel, null, seed)
+    resampler = PanelResampler(panel, null, seed)
     changes = _search(panel, quantiles, asymptotic_p_value, resampler, alpha)
     return panel.result("multi-quantile", changes, resampler.remarks)
 
 
 def _search(
-    panel: Panel, quantiles: Floats, asymptotic_p_value: Callable[[float], float], resampler: Resampler, alpha: float
+    panel: Panel,
+    quantiles: Floats,
+    asymptotic_p_value: Callable[[float], float],
+    resampler: PanelResampler,
+    alpha: float,
 ) -> list[Change]:
     """Add one change at a time, for as long as any segment has a significant split.
 

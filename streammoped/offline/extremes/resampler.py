@@ -24,7 +24,7 @@ _SHIFT_REMARK = (
 )
 
 
-class Resampler:
+class PanelResampler:
     """Decides whether and how a panel's tests resample, and computes their p-values.
 
     It either permutes rows or blocks of rows, or shifts each series circularly by its own random offset. If

@@ -75,8 +75,8 @@ class SinkQueue:
                 await self._reporting.attempt(self._report)
             if self.rows and time.monotonic() >= self._sending.due:
                 await self._sending.attempt(self._send)
-            dues = [job.due for job, work in ((self._reporting, self._status), (self._sending, self.rows)) if work]
-            wait = min(dues) - time.monotonic() if dues else _REPORT_SECONDS
+            due_times = [job.due for job, work in ((self._reporting, self._status), (self._sending, self.rows)) if work]
+            wait = min(due_times) - time.monotonic() if due_times else _REPORT_SECONDS
             await (wait_for_signal(self._wake, wait) if wait > 0 else asyncio.sleep(0))
 
     async def _report(self) -> None:

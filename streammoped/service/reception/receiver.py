@@ -38,7 +38,7 @@ class Receiver:
         self.rates: RateCheck | None = None
         self.backlog = Backlog(wake=wake)
         self.link = Link(False, "connecting")
-        self.heard = 0.0  # ``time.monotonic()`` when the last samples came; 0 before the first.
+        self.last_chunk_at = 0.0  # ``time.monotonic()`` when the last samples came; 0 before the first.
         self.chunk_seconds = 0.0  # The length of the last chunk.
         self._lost_at = 0.0
 
@@ -80,15 +80,15 @@ class Receiver:
         """The delay of the oldest queued chunk, in seconds. If none is queued, that of the last chunk on arrival."""
         if oldest := self.backlog.oldest:
             return self.backlog.waited_seconds + delay_of(oldest)
-        return self._lag_estimator.delay if time.monotonic() - self.heard <= self._stall_seconds else 0.0
+        return self._lag_estimator.delay if time.monotonic() - self.last_chunk_at <= self._stall_seconds else 0.0
 
     def fault(self) -> BedState | None:
         """Return the fault that keeps samples from reaching the monitor in time, if there is one."""
-        if not self.heard:
+        if not self.last_chunk_at:
             return BedState.WAITING
-        if self.link.connected and time.monotonic() - self.heard > self._stall_seconds and not self.backlog:
+        if self.link.connected and time.monotonic() - self.last_chunk_at > self._stall_seconds and not self.backlog:
             return BedState.STALLED
-        if not self.link.connected or self.heard < self._lost_at:  # Only new samples prove a reconnection.
+        if not self.link.connected or self.last_chunk_at < self._lost_at:  # Only new samples prove a reconnection.
             return BedState.DISCONNECTED
         if self.rates and self.rates.by_stamps.wrong:
             return BedState.WRONG_RATE
@@ -160,10 +160,10 @@ class Receiver:
                 self.rates.gap(item.missing)
                 self.backlog.put(item)
             elif self.rates and isinstance(item, Chunk):
-                self.heard, self._counters.last_sample = time.monotonic(), time.time()
+                self.last_chunk_at, self._counters.last_sample = time.monotonic(), time.time()
                 self.chunk_seconds = len(item.samples) / self.rates.nominal
-                self._lag_estimator.add(self.chunk_seconds, item.arrived or self.heard, self._stall_seconds)
-                self.rates.chunk(item, item.arrived or self.heard)
+                self._lag_estimator.add(self.chunk_seconds, item.arrived or self.last_chunk_at, self._stall_seconds)
+                self.rates.chunk(item, item.arrived or self.last_chunk_at)
                 if (delay := self._lag_estimator.delay) and not self.rates.is_replay:
                     item = DelayedChunk(item.samples, item.run, item.first_sample, item.arrived, item.stamp, delay)
                 self.backlog.put(item)

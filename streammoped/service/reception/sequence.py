@@ -37,23 +37,23 @@ class Sequencer:
         run: str | None = None,
         expected: int | None = None,
         last_seen: float | None = None,
-        habits: Mapping[str, Any] | None = None,
+        senders: Mapping[str, Any] | None = None,
     ) -> None:
         """The arguments come from a checkpoint; ``last_seen`` is the Unix time of its last sample."""
-        habits = habits or {"live": False, "chunk_samples": 0, "others": []}
-        self._live, self._chunk_samples = habits["live"], habits["chunk_samples"]
+        senders = senders or {"live": False, "chunk_samples": 0, "others": []}
+        self._live, self._chunk_samples = senders["live"], senders["chunk_samples"]
         self._run, self._expected = run, expected
         self._stopped_at = last_seen  # Set only between a restart and the next accepted chunk.
         self._first_seen = self._last_seen = 0.0  # When the first and the last accepted chunk arrived.
         self._samples_since_first = 0
         self._ahead = PendingChunks(0.0)
         self._before_jump: int | None = None  # The count before a jump that no second chunk has confirmed yet.
-        self._candidates = CandidateRuns(habits["others"])
+        self._candidates = CandidateRuns(senders["others"])
         self._holes: deque[range] = deque(maxlen=64)  # Samples that were given up as lost.
         self._fingerprints, self._accepted_count = array("q", bytes(8 * _REMEMBERED_CHUNKS)), 0
 
     @property
-    def habits(self) -> dict[str, Any]:
+    def senders(self) -> dict[str, Any]:
         """What has been learnt about the senders. These keys are stored in checkpoints."""
         return {"live": self._live, "chunk_samples": self._chunk_samples, "others": self._candidates.other_devices}
 

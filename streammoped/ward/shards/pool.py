@@ -9,9 +9,10 @@ from typing import Any
 
 from ...errors import InputError, cause_of
 from ...events import Event
-from ...service.bed import REMOVED, STOPPED
+from ...service.bed import REMOVED
 from ...service.counters import BedCounters
 from ...service.embedding import OnEvent, program_sink
+from ...service.reception.sequence import STOPPED
 from ...service.tasks import wait_for_signal
 from ...ui.view import View
 from ..config import BedSpec
@@ -166,13 +167,13 @@ class BedPool:
 
     async def check(self, name: str, spec: BedSpec) -> None:
         """Raise InputError if the bed would fail with ``spec``. It is checked where it runs, and needs its files."""
-        homes = [shard for shard in self._shards if name in shard.beds or name in shard.stopping]
+        owners = [shard for shard in self._shards if name in shard.beds or name in shard.stopping]
         refusal = None
-        if self._host.is_local and not homes:
+        if self._host.is_local and not owners:
             refusal = await self._local.check(name, spec)
         elif self._shards:  # On Ray with no shard yet, there is no working bed to protect.
             try:
-                refusal = await (homes or self._shards)[0].call("check", name, spec_for(self._host, spec))
+                refusal = await (owners or self._shards)[0].call("check", name, spec_for(self._host, spec))
             except Exception as error:
                 refusal = f"{name} cannot be checked ({cause_of(error).splitlines()[0]})"
         if refusal:
@@ -213,7 +214,7 @@ class BedPool:
                     await shard.poll()
                 await shard.call("close")
         except Exception:
-            missed = f", nor hear of {' and '.join(dict.fromkeys(shard.actions))}" if shard.actions else ""
-            log.warning("a %s with %d beds did not stop in good order%s", self._host.noun, len(shard.beds), missed)
+            missed = f", and did not receive {' and '.join(dict.fromkeys(shard.actions))}" if shard.actions else ""
+            log.warning("a %s with %d beds did not stop cleanly%s", self._host.noun, len(shard.beds), missed)
             for bed in shard.beds.values():
                 bed.publisher.report_offline(self._host.reports_offline)

@@ -34,7 +34,7 @@ def read_people(table: Path) -> dict[Path, str | None]:
         cells = dict(zip(map(_key, names), row, strict=False))
         allowed = cells.get("mayfit", "").lower()
         if not cells.get("file") or not cells.get("person") or allowed not in (*_YES, *_NO):
-            raise InputError(f"{table}, row {line}: it needs a file, a person, and yes or no in may_fit; mend it")
+            raise InputError(f"{table}, row {line}: it needs a file, a person, and yes or no in may_fit; fix it")
         people[(table.parent / cells["file"].replace("\\", "/")).resolve()] = (
             cells["person"] if allowed in _YES else None
         )

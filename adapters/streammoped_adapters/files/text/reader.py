@@ -214,7 +214,7 @@ class TextReader(Reader):
             if not (cells := layout.cells(line)):
                 continue
             if not needed <= len(cells) <= width:
-                error = f"row {row} has {len(cells)} cells, not {layout.width}; mend or remove it"
+                error = f"row {row} has {len(cells)} cells, not {layout.width}; fix or remove it"
                 break
             cells += [""] * (width - len(cells))
             values = [number(cells[column], layout.decimal) for column in columns]
@@ -226,7 +226,7 @@ class TextReader(Reader):
             if None in values:
                 column = wanted[place := values.index(None)]
                 where, what = layout.names[column] or column + 1, "a number" if place < len(columns) else "a time"
-                error = f"row {row}, column {where}: {cells[column][:30]!r} is not {what}; mend or empty it"
+                error = f"row {row}, column {where}: {cells[column][:30]!r} is not {what}; fix or empty it"
                 break
             rows.append(values)
             if dates and self.labels is not None:

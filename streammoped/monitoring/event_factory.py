@@ -8,7 +8,7 @@ from ..events import Event, end_id, utc_text
 from .timing import Finding
 
 
-class Stamps:
+class EventFactory:
     """Makes one stream's events from its findings, and tracks which warnings and alarms are open.
 
     An id is a hash of the stream and of the event's type and place in it, so the same samples give the same ids.
