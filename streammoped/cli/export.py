@@ -117,7 +117,7 @@ class _Exporter:
     def __init__(self, args: argparse.Namespace, state: Path, as_json: bool) -> None:
         self._args, self._json = args, as_json
         self._folder = folder = _open(state)
-        self._events = folder.read_events()
+        self._events = list(folder.read_events())
         self._timeline = timeline_of(self._events)
         self._event = self._find(args.event) if args.event else None
         if event := self._event:

@@ -22,7 +22,8 @@ def markers(*times, text=b"a", **fields):
     return fields, [1000 + time for time in times], [text] * len(times)
 
 
-@given(st.sets(st.integers(1, 27), max_size=20), st.integers(5, 100), st.floats(0, 59.9), st.floats(-0.004, 0.004))
+# With more losses, over 1% of the steps between stamps could be jumps. Those count as jitter, as the manual says.
+@given(st.sets(st.integers(1, 27), max_size=18), st.integers(5, 100), st.floats(0, 59.9), st.floats(-0.004, 0.004))
 def test_a_marker_keeps_its_sample_through_dropouts(read, tmp_path_factory, losses, length, time, drift):
     kept = ROWS[~np.isin(ROWS // 128, list(losses)) | (length <= ROWS % 128)]
     stream = signal(kept, 1000 + kept / RATE * (1 + drift))

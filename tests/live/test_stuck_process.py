@@ -66,7 +66,7 @@ def test_starts_and_runs_on_a_disk_that_is_really_full(tmp_path, used_before):
     url = f"file://{write_csv(tmp_path / 'bed.csv', seizure())}?rate=128&speed=1000"
     words = [sys.executable, "-m", "streammoped", "monitor", url, "--json", "--state", disk / "s", *QUICK_FLAGS]
     monitor = shlex.join(map(str, words))
-    compiling = "from streammoped.statistics.gpd import _off_zero; _off_zero(1.0)"
+    compiling = "from streammoped.statistics.gpd import _nonzero; _nonzero(1.0)"
     kernel = shlex.join(["env", f"NUMBA_CACHE_DIR={disk}", sys.executable, "-c", compiling])
     steps = [mount, *[f"{monitor} >/dev/null"] * used_before, f"! cat /dev/zero >{disk}/rest", kernel, monitor]
     result = subprocess.run(["unshare", "-rm", "sh", "-c", " && ".join(steps)], capture_output=True, text=True)

@@ -167,7 +167,7 @@ def test_a_new_patient_has_their_own_trends_and_their_own_file(tmp_path, cli):
 def test_nothing_of_a_patient_who_left_in_alarm_is_in_the_next_ones_files(tmp_path, cli):
     async def story(night):
         await rush(night, 0, 220)
-        mark(night, label="seizure", at=journal(night).first + 200, duration=60, note="private")
+        mark(night, label="seizure", at=journal(night).first_at + 200, duration=60, note="private")
         night.service.new_patient()
         await night.wait(1)
         await rush(night, 300, 360)
