@@ -56,6 +56,8 @@ class LiveJournal(Journal):
         #: For this many seconds of the stream, a complete epoch may wait to be measured.
         self._delay = 0.0
         self._last_row: Rows | None = None
+        #: That row's values, computed when the metrics first ask for them.
+        self._last_values: dict[str, dict[str, float]] | None = None
         #: The alarms and warnings that a restored monitor had open.
         self._restored: list[Event] = []
         #: The events since the start, which ``resume`` puts after the stored ones.
@@ -119,7 +121,7 @@ class LiveJournal(Journal):
 
     def _remember(self, entry: JournalEntry) -> None:
         if isinstance(entry, TrendEntry):
-            self._last_row = entry.row
+            self._last_row, self._last_values = entry.row, None
         elif isinstance(entry, PlacedEvent):
             self._new_events.append(entry)
             if is_patient_boundary(entry.event):
@@ -139,6 +141,7 @@ class LiveJournal(Journal):
 
     def snapshot(self) -> dict[str, Any]:
         """Return the newest trends, for the metrics."""
-        row, now = self._last_row, self.now
-        trends = values_by_side(row) if row is not None and self.silent_seconds < _STALE_SECONDS else {}
+        trends, now = {}, self.now
+        if self._last_row is not None and self.silent_seconds < _STALE_SECONDS:
+            trends = self._last_values = self._last_values or values_by_side(self._last_row)
         return {"trends": trends, "alarm_share": self.timeline.alarm_share(now.at) if now else 0.0}

@@ -16,10 +16,14 @@ async def wait_for_signal(signal: asyncio.Event, seconds: float) -> None:
         signal.clear()
 
 
-async def wait_until(condition: Callable[[], bool], seconds: float) -> None:
-    """Poll ``condition`` until it holds, for ``seconds`` at most."""
+async def wait_until(
+    condition: Callable[[], bool], seconds: float, meanwhile: Callable[[], None] | None = None
+) -> None:
+    """Poll ``condition`` until it holds, for ``seconds`` at most. Call ``meanwhile`` before each pause."""
     deadline = time.monotonic() + seconds
-    while not condition() and time.monotonic() < deadline:  # noqa: ASYNC110
+    while not condition() and time.monotonic() < deadline:
+        if meanwhile:
+            meanwhile()
         await asyncio.sleep(0.02)
 
 

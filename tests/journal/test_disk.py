@@ -50,6 +50,12 @@ def test_one_flipped_bit_anywhere_costs_one_record():
         assert [one.start.at for one in records.decode(bytes(damaged) + second)] == [1]
 
 
+@pytest.mark.parametrize("header", [{}, {"channels": 1}, {"channels": [], "summaries": []}, {"channels": ["C3"]}])
+def test_a_record_with_a_right_checksum_and_a_wrong_header_costs_only_itself(header):
+    data = records._encode(header, b"123") + make_record(block(1)).data
+    assert [entry.start.at for entry in records.decode(data)] == [1]
+
+
 def test_a_folder_that_somebody_deletes_is_made_again(tmp_path):
     folder = JournalFolder(tmp_path, hours=1)
     folder.write(make_record(block(0)))

@@ -63,9 +63,9 @@ class RecordFiles:
         """Yield all entries of each file whose period touches this interval."""
         for number in self.numbers():
             if since < (number + 1) * self.period and number * self.period <= until:
-                yield from self.read_file(number)
+                yield from self._read_file(number)
 
-    def read_file(self, number: int) -> Iterator[JournalEntry]:
+    def _read_file(self, number: int) -> Iterator[JournalEntry]:
         try:
             return decode(self._path(number).read_bytes())
         except FileNotFoundError:
@@ -73,6 +73,6 @@ class RecordFiles:
 
     def last(self) -> JournalEntry | None:
         for number in reversed(self.numbers()):
-            if entries := list(self.read_file(number)):
+            if entries := list(self._read_file(number)):
                 return entries[-1]
         return None

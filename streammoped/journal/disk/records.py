@@ -5,6 +5,7 @@ import struct
 import zlib
 from collections.abc import Iterator
 from dataclasses import asdict
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,7 +71,11 @@ def decode(data: bytes) -> Iterator[JournalEntry]:
         if not 1 <= version <= VERSION:
             raise InputError(f"the journal has version {version}, and this release reads up to {VERSION}; upgrade")
         position = start + _PREFIX.size + len(body)
-        yield _entry(_parse(bytes(body[:header_bytes])), body[header_bytes:])
+        try:
+            entry = _entry(_parse(bytes(body[:header_bytes])), body[header_bytes:])
+        except (AttributeError, KeyError, TypeError, ValueError):  # The header does not describe the values.
+            continue
+        yield entry
 
 
 def _parse(text: bytes) -> Any:
@@ -88,15 +93,21 @@ def _entry(header: dict[str, Any], values: memoryview) -> JournalEntry:
         samples = np.frombuffer(values, "<f4").reshape(-1, len(channels))
         return SignalBlock(Moment(**header["start"]), header["rate"], channels, tuple(header["units"]), samples)
     columns, summaries = header.get("columns", _COLUMNS_1), header.get("summaries", _SUMMARIES_1)
-    layout = ROW if list(summaries.items()) == list(SUMMARIES.items()) else row_type(summaries)
+    layout, shared = _stored_layout(tuple(summaries.items()))
     row = np.frombuffer(values[: layout.itemsize], layout)
     table = np.frombuffer(values[layout.itemsize :], "<f4").reshape(len(channels), len(columns))
     # If the record has other trends than this release, they are matched by name. One that it lacks is NaN.
-    if layout is not ROW:
+    if layout != ROW:
         stored, row = row, blank_row()
-        for name in set(layout.names or ()) & set(ROW.names or ()):
-            row[name] = stored[name] if layout[name] == ROW[name] else np.nan
+        row[shared] = stored[shared]
     if columns != COLUMNS:
         by_name, unknown = dict(zip(columns, table.T, strict=True)), np.full(len(channels), np.nan, "<f4")
         table = np.array([by_name.get(name, unknown) for name in COLUMNS]).T
     return TrendEntry(Moment(**header["end"]), row, channels, table)
+
+
+@lru_cache(maxsize=16)
+def _stored_layout(summaries: tuple[tuple[str, int], ...]) -> tuple[np.dtype[Any], list[str]]:
+    """Return the layout of a stored row, and the fields that it shares with this release's."""
+    layout = row_type(dict(summaries))
+    return layout, [name for name in layout.names or () if name in (ROW.names or ()) and layout[name] == ROW[name]]

@@ -103,14 +103,18 @@ class Outbox:
             return 2 * (longest + len(self._held)) < self._limit
 
         await asyncio.sleep(0)
-        await wait_until(has_space, _BACKPRESSURE_SECONDS)
+        await self._wait_for_sinks(has_space, _BACKPRESSURE_SECONDS)
+
+    async def _wait_for_sinks(self, is_done: Callable[[], bool], seconds: float) -> None:
+        """Wait, and keep storing the sinks' positions, so that few events are sent again if the process is killed."""
+        await wait_until(is_done, seconds, meanwhile=self._writer.wake_log.set if self._writer else None)
 
     async def close(self, may_wait: Callable[[], bool] = lambda: False) -> None:
         """Give the sinks a short time, and close them. They get longer while they make progress and ``may_wait``."""
         self.release(self._seq)
         while self._tasks:
             before = self.positions()
-            await wait_until(lambda: not any(queue.busy for queue in self.queues), _DRAIN_SECONDS)
+            await self._wait_for_sinks(lambda: not any(queue.busy for queue in self.queues), _DRAIN_SECONDS)
             if not may_wait() or before == self.positions():
                 break
         await asyncio.gather(self._close_sinks(), *([self._writer.close()] if self._writer else []))

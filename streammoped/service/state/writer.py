@@ -51,7 +51,7 @@ class StateWriter:
         self.journal = JournalWriter(journal, self.folder, options.record, counters)
         self._counters = counters
         self._log_retries, self._save_retries, self._delete_retries = (Retries(self._count_error) for _ in range(3))
-        self._wake_log, self._wake_checkpoint = asyncio.Event(), asyncio.Event()
+        self.wake_log, self._wake_checkpoint = asyncio.Event(), asyncio.Event()
         self._tasks: list[asyncio.Task[None]] = []
         #: The events that are not written yet.
         self._rows: deque[LogRow] = deque(maxlen=options.retain_events)
@@ -97,7 +97,7 @@ class StateWriter:
 
     def add_event(self, row: LogRow) -> None:
         self._rows.append(row)
-        self._wake_log.set()
+        self.wake_log.set()
 
     def unlogged_ids(self) -> set[str]:
         return {row.id for row in self._rows}
@@ -127,7 +127,7 @@ class StateWriter:
                 if rows:
                     client.release(rows[-1].seq)
             if not retries.error:
-                await wait_for_signal(self._wake_log, 1.0)
+                await wait_for_signal(self.wake_log, 1.0)
 
     def _waits_for_log(self, seq: int) -> bool:
         """Whether an event up to this number is still queued."""
@@ -190,7 +190,7 @@ class StateWriter:
             positions_are_stored = not self._client or self._stored_positions in (None, self._client.positions())
             return self.failing or (self._is_written() and positions_are_stored)
 
-        self._wake_log.set()
+        self.wake_log.set()
         await asyncio.gather(wait_until(is_done, _LAST_WRITE_SECONDS), self.journal.close())
         await cancel(*self._tasks)
         await asyncio.wait([on_thread(self.folder.close)], timeout=_CLOSE_SECONDS)
