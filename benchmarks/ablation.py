@@ -13,7 +13,7 @@ from _corpus import BACKGROUND, CORPUS, SEIZURES, by_person, fit_models, load, m
 from _report import table
 
 from streammoped import Monitor
-from streammoped.eeg.episodes import Episodes
+from streammoped.eeg.episodes import EegEpisodeRule
 from streammoped.eeg.evidence.features import UNSCORED, Features, has_risen
 from streammoped.eeg.evidence.model import Levels, load_model
 from streammoped.eeg.evidence.rules import GOOD, TRUST_BY_PROBLEM, UNUSABLE
@@ -66,13 +66,13 @@ VARIANTS = {
 def recorded(entry):
     """Replay an entry. Returns the monitor, and the frames and detector outputs that its episode rule was given."""
     info, samples = load(entry)
-    calls, advance = [], Episodes.advance
+    calls, advance = [], EegEpisodeRule.advance
 
     def record(self, frames, detectors):
         calls.append((frames, dict(detectors)))
         return advance(self, frames, detectors)
 
-    with patch.object(Episodes, "advance", record):
+    with patch.object(EegEpisodeRule, "advance", record):
         monitor = Monitor(info.channels, info.rate, baseline=entry.baseline, model=model_path(by_person(entry)))
         monitor._pipeline._renew = lambda baseline, *_: baseline.slide() or []  # One calibration throughout.
         monitor.push(samples)
@@ -85,7 +85,7 @@ def measured(entry):
     signal, calibration = monitor._pipeline._spec.signal, monitor.calibration
     for name, (kept, change) in VARIANTS.items():
         scorer = Scorer.create(signal, calibration.learnt, change(full_model))
-        rule = Episodes(signal, scorer, calibration.usable, UNREACHABLE_LEVELS)
+        rule = EegEpisodeRule(signal, scorer, calibration.usable, UNREACHABLE_LEVELS)
         parts = [np.empty((2, 0))]
         for frames, detectors in calls:
             result = rule.advance(frames, {key: output for key, output in detectors.items() if key in kept})

@@ -225,6 +225,7 @@ class Monitor:
         self._ready_pending, self._partial_count = False, 0
         findings = self._pipeline.reset(self._samples, reason)
         message = f"{reason}: the old baseline is dropped; taking a new one of {self.settings.baseline:g} s"
+        # The journal and the service recognise a new patient by the ``reason``, so no other status may have one.
         return [*self._stamp_repeatable(findings), self.event("status", message, state="baseline", reason=reason)]
 
     def end_alarms(self, reason: str) -> list[Event]:
@@ -248,9 +249,8 @@ class Monitor:
 
         ``details`` become its further fields.
         """
-        return self._event_factory.stamp(
-            Finding(type, self.time, self.time, message, message, details), repeatable=True
-        )
+        finding = Finding(type, time=self.time, detected_at=self.time, key=message, message=message, details=details)
+        return self._event_factory.stamp(finding, repeatable=True)
 
     def status(self) -> Status:
         """Return a snapshot of the monitor's state, with these attributes:
@@ -406,7 +406,7 @@ def _choose_policy(spec: PipelineSpec) -> Policy:
     if settings.model and settings.preset != "eeg":
         raise InputError("only the preset eeg uses a model; leave out --model")
     policy_class = {"eeg": EegPolicy, "sensors": SensorPolicy}.get(str(settings.preset), Policy)
-    return policy_class(spec, no_episodes="they need the preset eeg and its band, or the preset sensors")
+    return policy_class(spec, why_no_episodes="they need the preset eeg and its band, or the preset sensors")
 
 
 def phase_of(monitor: Monitor) -> BedState:

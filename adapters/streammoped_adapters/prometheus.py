@@ -118,7 +118,7 @@ _TABLE: list[tuple[str, str, str | None, Callable[[Snapshot], Any]]] = [
     ("recorded_seconds", "The length of the recording, in whole minutes.", None, lambda bed: bed["recorded"]),
     ("recorded_bytes", "The size of the recording.", None, lambda bed: bed["recorded_bytes"]),
     ("unrecorded_seconds_total", "Signal that could not be recorded.", None, lambda bed: bed["unrecorded"]),
-    ("disk_low", "Whether signal was deleted early in the last 10 min.", None, lambda bed: bed["short_of_room"]),
+    ("disk_low", "Whether signal was deleted early in the last 10 min.", None, lambda bed: bed["low_on_space"]),
     ("alarm_share_ratio", "The share of the last hour in an episode's alarm.", None, lambda bed: bed["alarm_share"]),
 ]
 METRICS = [*map(BedMetric._make, _TABLE), *(_trend_metric(trend, trend.metric) for trend in TRENDS if trend.metric)]

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, cast
 
-from ..eeg.episodes import Episodes
+from ..eeg.episodes import EegEpisodeRule
 from ..events import Event
 from ..monitor import Monitor
 from ..monitoring.calibration.record import Calibration
@@ -55,7 +55,7 @@ def _with_sensitivity(policy: Policy, sensitivity: float) -> Policy:
     spec = policy.spec
     signal = replace(spec.signal, settings=replace(spec.signal.settings, sensitivity=sensitivity))
     detectors = {name: type(detector)(signal) for name, detector in spec.detectors.items()}
-    return type(policy)(replace(spec, signal=signal, detectors=detectors), policy.no_episodes)
+    return type(policy)(replace(spec, signal=signal, detectors=detectors), policy.why_no_episodes)
 
 
 class _CombinedRule:
@@ -64,7 +64,7 @@ class _CombinedRule:
     def __init__(self, own: EpisodeRule, others: dict[float, EpisodeRule]) -> None:
         self._own, self._others = own, others
         for other in others.values():
-            if isinstance(own, Episodes) and isinstance(other, Episodes):
+            if isinstance(own, EegEpisodeRule) and isinstance(other, EegEpisodeRule):
                 other.share_steps(own)
 
     def __getattr__(self, name: str) -> Any:

@@ -26,13 +26,17 @@ EXAMPLES = {
     "Also keep the events, and the last 12 hours of signal": (
         "streammoped monitor lsl://MyAmplifier --state state --record 12"
     ),
+    "Try it on a recording, at ten times its real speed": "streammoped monitor 'file://night.edf?speed=10'",
     "Monitor a machine's sensors over MQTT": "streammoped monitor mqtt://127.0.0.1/pump1 --preset sensors",
 }
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "source", nargs="?", metavar="URL", help="the stream: lsl://SOURCE_ID_OR_NAME or mqtt://HOST:PORT/STREAM"
+        "source",
+        nargs="?",
+        metavar="URL",
+        help="the stream: lsl://SOURCE_ID_OR_NAME, mqtt://HOST:PORT/STREAM or file://PATH",
     )
     flags.add_common(parser, calibration=True)
     for group, title in (

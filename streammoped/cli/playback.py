@@ -148,7 +148,7 @@ class Playback:
                 if self._journal:
                     self._journal.flush()
                 if self._view:
-                    self._view.link(BedState.ENDED, "the recording is over")
+                    self._view.set_fault(BedState.ENDED, "the recording is over")
                 if self._replay_data and monitor.calibration:
                     self._write_report_and_plot(self._replay_data, reader.notes if reader else ())
         if not monitor.calibration:

@@ -40,7 +40,7 @@ _FULL_AGREEMENT = 3
 _PERSISTENT_ARRAYS = ("sums", "usual", "runs", "normal")
 
 
-class Episodes(TieredRule):
+class EegEpisodeRule(TieredRule):
     """The episode rule for EEG. It feeds steps to ``accumulate``, and turns changes of tier into findings."""
 
     _episode: EpisodeProgress
@@ -64,12 +64,12 @@ class Episodes(TieredRule):
     def gains(self) -> Floats:
         return self._scorer.gains
 
-    def share_steps(self, first: "Episodes") -> None:
+    def share_steps(self, first: "EegEpisodeRule") -> None:
         """Reuse the steps that ``first`` measures. ``first`` must get all frames and gaps just before this rule."""
         assert isinstance(first._stepper, Stepper)
         self._stepper = SharedStepper(first._stepper)
 
-    def take_over(self, old: "Episodes") -> None:
+    def take_over(self, old: "EegEpisodeRule") -> None:
         """Carry over the evidence that is building. An open episode's evidence is dropped: the new baseline ends it."""
         for name, array in self._stepper.memory().items():
             np.copyto(array, old._stepper.memory()[name])
@@ -127,7 +127,7 @@ class Episodes(TieredRule):
         findings, step = [], 0
         while step < count:
             self._episode, step = self._accumulate(self._episode, self._sums, self._scorer, batch, step)
-            if step < count:
+            if step < count:  # It stopped early, at a step where the tier must change.
                 agreeing = self._agreeing_detectors(recent, ends[step], grid)
                 findings += self._change_tier(grid.known_at(ends[step]), agreeing, steps.measures[step])
                 if not np.isnan(ratios[step]):

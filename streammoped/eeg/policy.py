@@ -9,7 +9,7 @@ from ..monitoring.intake.inspector import Inspector
 from ..monitoring.policy import EpisodeRule, Policy, SuspectBaseline
 from ..monitoring.spec import PipelineSpec
 from .artefacts import ElectrodeInspector
-from .episodes import Episodes
+from .episodes import EegEpisodeRule
 from .evidence.baseline import is_calm, is_rescaled, learn, suspect_channels
 from .evidence.model import load_model
 from .evidence.scorer import Scorer
@@ -25,8 +25,8 @@ def has_every_band(signal: WorkingSignal) -> bool:
 class EegPolicy(Policy):
     """The policy that plugs the electrode inspector and the seizure scorer into the pipeline."""
 
-    def __init__(self, spec: PipelineSpec, no_episodes: str) -> None:
-        super().__init__(spec, no_episodes)
+    def __init__(self, spec: PipelineSpec, why_no_episodes: str) -> None:
+        super().__init__(spec, why_no_episodes)
         self._model = load_model(spec.signal.settings.model)
 
     def inspector(self) -> Inspector:
@@ -57,4 +57,4 @@ class EegPolicy(Policy):
             return None
         signal = self.spec.signal
         scorer = Scorer.create(signal, calibration.learnt, self._model)
-        return Episodes(signal, scorer, calibration.usable, self._model.levels)
+        return EegEpisodeRule(signal, scorer, calibration.usable, self._model.levels)

@@ -43,11 +43,12 @@ class AlarmTotals:
 
     @property
     def worst_hour_share(self) -> float:
-        """The largest share of any hour that was in alarm. Some hour that ends with an alarm has it."""
+        """The largest share of any hour that was in alarm. Only hours that end at an alarm's end need be tested."""
         if not self._spans:
             return 0.0
         edges = np.array(merge(self._spans))
-        by_end = np.cumsum(lengths := edges[:, 1] - edges[:, 0])
+        starts, ends = edges.T
+        by_end = np.cumsum(lengths := ends - starts)
         by_edge = np.column_stack([by_end - lengths, by_end])
-        an_hour_before = np.interp(edges[:, 1] - HOUR_SECONDS, edges.ravel(), by_edge.ravel())
+        an_hour_before = np.interp(ends - HOUR_SECONDS, edges.ravel(), by_edge.ravel())
         return float((by_end - an_hour_before).max() / HOUR_SECONDS)

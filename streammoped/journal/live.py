@@ -105,7 +105,7 @@ class LiveJournal(Journal):
 
     def _add_trends(self) -> None:
         trends, monitor = self.trends, self._monitor
-        if not (self._delay and trends and monitor and monitor.time < trends.unmeasured + self._delay):
+        if not (self._delay and trends and monitor and monitor.time < trends.pending_epoch_end + self._delay):
             super()._add_trends()
 
     def flush_all(self) -> None:

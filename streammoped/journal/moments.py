@@ -13,12 +13,15 @@ _ROUNDING_SECONDS = 5e-6
 
 @dataclass(frozen=True)
 class Moment:
-    """A point in time, given three ways: on the axis, in the stream's time, and as a Unix time if that is known."""
+    """A point in time, given three ways: on the axis, in the stream's time, and as a Unix time if that is known.
+
+    Do not rename the fields: journals store them by name.
+    """
 
     at: float
     time: float
     clock: float | None
-    #: Identifies the monitor that counted ``time``. A restored monitor keeps its id. The names are stored keys.
+    #: The id of the monitor that counted ``time``. A restored monitor keeps its id.
     life: str = ""
 
     def after(self, seconds: float) -> "Moment":

@@ -40,6 +40,10 @@ def row_type(summaries: Mapping[str, int]) -> np.dtype[Any]:
 COLUMNS = [trend.name for trend in TRENDS]
 #: The trends that a row holds. The spectral ones are computed from its spectrum when they are needed.
 SUMMARIES = {trend.name: 2 if trend.by_side else 1 for trend in TRENDS if isinstance(trend, SignalTrend)}
+#: The other columns of a row and of the CSV table.
+_RESERVED = (*(row_type({}).names or ()), "channel", "unit", "utc")
+if _taken := [name for name in COLUMNS if COLUMNS.count(name) > 1 or name in _RESERVED]:
+    raise ValueError(f"a trend is named {_taken[0]!r}, which is already in use; choose another name in TRENDS")
 ROW = row_type(SUMMARIES)
 
 

@@ -32,13 +32,13 @@ class PlacedEvent:
 
 @dataclass(frozen=True)
 class AlarmSpan(PlacedEvent):
-    """An alarm or a warning, from its onset ``at`` to its end. The screen shows it from ``detected`` to ``until``."""
+    """An alarm or a warning, from ``at`` to ``ended_at``. It is open from ``detected`` to ``end_detected_at``."""
 
     #: Where the monitor reported the end. None while it is open.
-    until: float | None = None
+    end_detected_at: float | None = None
     acknowledged: bool = False
     #: Where the episode itself ended, which is earlier. None while it is open.
-    ended: float | None = None
+    ended_at: float | None = None
 
 
 class Timeline:
@@ -78,7 +78,7 @@ class Timeline:
         """Close a span. It keeps the duration that its end event states, even if the axis has a break inside it."""
         if span := self.span(key):
             duration = end.event.get("duration")
-            self._change(key, until=end.detected, ended=end.at if duration is None else span.at + duration)
+            self._change(key, end_detected_at=end.detected, ended_at=end.at if duration is None else span.at + duration)
 
     def _change(self, key: str, **fields: float | bool | None) -> None:
         for spans in self._spans.values():
@@ -88,15 +88,15 @@ class Timeline:
     def keep_open(self, placed: PlacedEvent) -> None:
         """Reopen an alarm or a warning that continues after a restart."""
         if self.span(placed.event.id):
-            self._change(placed.event.id, until=None, ended=None)
+            self._change(placed.event.id, end_detected_at=None, ended_at=None)
         else:
             self.add_event(placed)
 
     def close_all(self, at: float) -> None:
         for span in self.spans():
-            if span.until is None:
+            if span.end_detected_at is None:
                 end = max(at, span.detected)
-                self._change(span.event.id, until=end, ended=end)
+                self._change(span.event.id, end_detected_at=end, ended_at=end)
 
     def take_rows(self, later: "Timeline") -> None:
         self._rows.extend(later._rows)
@@ -134,7 +134,11 @@ class Timeline:
         """Return the share of the hour before ``at`` that was in alarmed episodes, as far as was known at ``at``."""
         since, spans = max(at - HOUR_SECONDS, self.patient_interval(at)[0]), []
         for one in self.spans("alarm", "episode"):
-            end = at if one.ended is None or one.until is None or one.until > at else min(one.ended, at)
+            end = (
+                at
+                if one.ended_at is None or one.end_detected_at is None or one.end_detected_at > at
+                else min(one.ended_at, at)
+            )
             if end > since and one.detected <= at:
                 spans.append((max(one.at, since), end))
         return covered_seconds(spans) / HOUR_SECONDS
@@ -149,6 +153,7 @@ class Timeline:
 
 
 def is_patient_boundary(event: Event) -> bool:
+    """Return whether this is the event of ``Monitor.new_patient``, which is the only status with a ``reason``."""
     return event.type == "status" and "reason" in event.details
 
 

@@ -19,8 +19,8 @@ def status(state: str, message: str, now: float) -> Finding:
     return Finding("status", now, now, state, message, {"state": state})
 
 
-def ready(spec: PipelineSpec, bank: DetectorBank, no_episodes: str | None, refilling: bool, now: float) -> Finding:
-    """Return the ``ready`` finding. ``no_episodes`` is the reason why episode alarms are off, if they are."""
+def ready(spec: PipelineSpec, bank: DetectorBank, why_no_episodes: str | None, refilling: bool, now: float) -> Finding:
+    """Return the ``ready`` finding. ``why_no_episodes`` is the reason why episode alarms are off, if they are."""
     channels = spec.signal.channels
     requested = spec.signal.settings.detectors or ()
     off = {name: spec.off.get(name, "it could not be calibrated") for name in requested if name not in bank.names}
@@ -29,14 +29,14 @@ def ready(spec: PipelineSpec, bank: DetectorBank, no_episodes: str | None, refil
     message += "".join(f"; not {name} ({reason})" for name, reason in off.items())
     if standardised := bank.standardised:
         message += f"; moped takes standardised residuals of {describe_channels(standardised, bank.calibrated.sum())}"
-    if no_episodes:
-        message += f"; episode alarms are off ({no_episodes})"
+    if why_no_episodes:
+        message += f"; episode alarms are off ({why_no_episodes})"
     details = {
         "detectors": bank.names,
         "skipped": off,
         "channels": list(channels),
         "rate": spec.grid.rate,
-        "alarms": not no_episodes,
+        "alarms": not why_no_episodes,
         "refilling": refilling,
         "standardised": standardised,
     }

@@ -1,4 +1,4 @@
-"""Passes whole frames through the stages of the monitor: intake, baseline, detectors and alarms."""
+"""Passes whole frames through intake, calibration and tracking, and then through the policy's rule for alarms."""
 
 from collections.abc import Callable
 from typing import Any
@@ -61,7 +61,9 @@ class FramePipeline:
         self._tick_frames = max(1, min(tick_frames, _MAX_BATCH_VALUES // frame_values))
         #: The count continues across gaps, so that a stream with many gaps still has ticks.
         self._frames_since_tick = 0
-        # The history must still hold the span of a peak in the middle of a plateau when that peak is confirmed.
+        # A peak is explained when it is confirmed, so the history must then still hold its window and the samples that
+        # the preprocessor needs before it. Confirmation takes eta * lag samples. A flat peak is placed at its middle,
+        # which allows for half as many again. The two hops cover rounding.
         self._history_samples = max(
             longest_span(detector) + detector.most_lead_in + int(1.5 * settings.eta * window.lag) + 2 * detector.hop
             for detector in spec.detectors.values()
@@ -220,7 +222,9 @@ class FramePipeline:
 
     def _learn(self, clean: CleanBaseline) -> Reference:
         constant = ~clean.usable & (np.array(self.intake.quality.problems) != Problem.NOT_FINITE)
-        return self._policy.learn(clean.samples, clean.usable) | self._policy.learn_switches(clean.limits, constant)
+        return self._policy.learn(clean.samples, clean.usable) | self._policy.learn_constant_channels(
+            clean.limits, constant
+        )
 
     def _abandon(self, now: float) -> list[Finding]:
         self.baseline = None
@@ -260,9 +264,9 @@ class FramePipeline:
     def report_calibration(self, bank: DetectorBank, now: float, covered: Bools | None = None) -> list[Finding]:
         """Return the findings for a new calibration. ``covered`` marks the channels that the previous one covered."""
         self._suspect = self._policy.check_baseline(bank.calibration.learnt)
-        no_episodes = None if self.episodes else self._policy.no_episodes
+        why_no_episodes = None if self.episodes else self._policy.why_no_episodes
         covered = np.ones(len(self._channels), bool) if covered is None else covered
-        findings = [calibration_findings.ready(self._spec, bank, no_episodes, self.refilling, now)]
+        findings = [calibration_findings.ready(self._spec, bank, why_no_episodes, self.refilling, now)]
         if self._suspect:
             findings.append(calibration_findings.suspect_warning(self._suspect, self._renews, now))
         return findings + calibration_findings.coverage_changes(self._channels, covered, bank.calibrated, now)

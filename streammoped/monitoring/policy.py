@@ -110,16 +110,16 @@ class TieredRule:
 class Policy:
     """Supplies the parts of the monitor that depend on the kind of signal.
 
-    This base class detects no artefacts and raises no episode alarms; EEG and sensors have subclasses. ``no_episodes``
-    is the reason given to the user if there is no episode rule.
+    This base class detects no artefacts and raises no episode alarms; EEG and sensors have subclasses.
+    ``why_no_episodes`` is the reason given to the user if there is no episode rule.
     """
 
     #: A gap shorter than this is bridged: the windows continue across it.
     bridge_seconds = MAX_BRIDGE_SECONDS
 
-    def __init__(self, spec: PipelineSpec, no_episodes: str) -> None:
+    def __init__(self, spec: PipelineSpec, why_no_episodes: str) -> None:
         self.spec = spec
-        self.no_episodes = no_episodes
+        self.why_no_episodes = why_no_episodes
 
     def inspector(self) -> Inspector:
         return PlainInspector(len(self.spec.signal.channels), self.spec.grid)
@@ -135,7 +135,7 @@ class Policy:
         """Return what the episode rule needs from the baseline. The calibration stores it as ``learnt``."""
         return {}
 
-    def learn_switches(self, limits: Floats, which: Bools) -> Reference:
+    def learn_constant_channels(self, limits: Floats, which: Bools) -> Reference:
         """Return further entries for ``learnt``, about channels that were valid but too constant to calibrate.
 
         ``which`` marks those channels. ``limits`` holds each channel's minimum and maximum in the baseline.

@@ -72,7 +72,7 @@ class Dependence:
             return ()
         what = f"blocks of {self.block} rows" if self.block > 1 else "whole rows"
         remark = f"{self.causes()}, so the test {how or f'permutes {what}'}; {paper_option} is the paper's test"
-        caveat = "their memory is longer than such blocks can hold, so false changes may be more frequent than alpha"
+        caveat = "their memory is longer than these blocks, so the chance of a false change may exceed --alpha"
         return (remark, caveat) if self.wanted_block > 8 * self.block and not how else (remark,)
 
 

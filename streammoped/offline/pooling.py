@@ -29,8 +29,8 @@ def pooled(x: Floats, pool: Pool) -> tuple[Floats, tuple[str, ...]]:
     # Values at the median, such as dry days in rainfall, carry no information about the scale.
     spread = np.array([np.quantile(sizes[sizes > 0], 0.9) if sizes.any() else 1.0 for sizes in np.abs(centred).T])
     remark = (
-        "the series differ in offset or scale, so each is measured from its median, in units of the distance that "
-        "90% of it lies within; --pool raw takes them as they are"
+        "the series differ in offset or scale, so each is measured from its median, and divided by the 90th "
+        "percentile of its distance from that median; --pool raw takes them as they are"
     )
     return centred / spread, (remark,) if pool == "auto" else ()
 

@@ -125,7 +125,7 @@ class ExportFile:
             event = placed.event
             end = placed.at + event.get("duration", 0.0)
             if isinstance(placed, AlarmSpan):
-                end = self.end.at if placed.ended is None else placed.ended
+                end = self.end.at if placed.ended_at is None else placed.ended_at
             touches = placed.at - SAME_PLACE_SECONDS <= self.end.at and end + SAME_PLACE_SECONDS >= self.start.at
             if touches and timeline.patient_interval_of(placed) == self.patient_span:
                 onset, end = (min(max(at - self.start.at, 0.0), length) for at in (placed.at, end))

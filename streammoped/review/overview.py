@@ -22,9 +22,9 @@ _SHORTEST_SECONDS, _LONGEST_LIVE_SECONDS = 180.0, 86400.0
 #: The range of the spectrogram's colours, in decibels relative to 1 µV²/Hz.
 _DECIBELS = (-12.0, 26.0)
 _LANES = [
-    asdict(trend.lane) | {"name": trend.name, "by_side": trend.by_side, "needs_microvolts": trend.needs_microvolts}
+    asdict(trend.strip) | {"name": trend.name, "by_side": trend.by_side, "needs_microvolts": trend.needs_microvolts}
     for trend in TRENDS
-    if trend.lane
+    if trend.strip
 ]
 
 
@@ -105,7 +105,7 @@ def _columns(rows: Rows, step: float) -> dict[str, Any]:
             "sides": SIDE_NAMES[sides],
             "microvolts": microvolts,
             "series": {name: np.ascontiguousarray(values.T, np.float32) for name, values in series.items()},
-            "lanes": _LANES,
+            "strips": _LANES,
             "spectrogram": _spectrogram(10 * np.log10(density), microvolts) if sides else None,
         }
 
@@ -126,7 +126,11 @@ def events_between(journal: Journal, start: float, end: float, began: float) -> 
     timeline, start = journal.timeline, max(start, began)
     spans = []
     for kind in (("alarm", "episode"), ("alarm", "technical"), ("warning", None)):
-        inside = [one for one in timeline.spans(*kind) if (math.inf if one.until is None else one.until) > start]
+        inside = [
+            one
+            for one in timeline.spans(*kind)
+            if (math.inf if one.end_detected_at is None else one.end_detected_at) > start
+        ]
         spans += [one for one in inside if one.at <= end][-_MAX_SPANS:]
     changes = [one.at for one in list(timeline.changes) if start <= one.at <= end]
     marks = [one for one in timeline.marks() if began <= one.at <= end and start - one.event["duration"] < one.at]
@@ -142,7 +146,7 @@ def events_between(journal: Journal, start: float, end: float, began: float) -> 
 
 
 def span_summary(span: AlarmSpan) -> dict[str, Any]:
-    times = {"raised": span.detected, "ended": span.ended, "until": span.until}
+    times = {"raised": span.detected, "ended": span.ended_at, "until": span.end_detected_at}
     return event_summary(span) | {"kind": span.event["kind"]} | times
 
 

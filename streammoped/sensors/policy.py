@@ -38,7 +38,7 @@ class SensorInspector(PlainInspector):
 class SensorPolicy(Policy):
     """The policy that plugs the sensor inspector and the departure rule into the pipeline."""
 
-    def __init__(self, spec: PipelineSpec, no_episodes: str) -> None:
+    def __init__(self, spec: PipelineSpec, why_no_episodes: str) -> None:
         super().__init__(spec, "they need the detector level")
         self._level = level if isinstance(level := spec.detectors.get(Level.name), Level) else None
         self.bridge_seconds = max(self.bridge_seconds, (_BRIDGED_SAMPLES + 0.5) / spec.grid.rate)
@@ -53,7 +53,7 @@ class SensorPolicy(Policy):
     def learn(self, baseline: Floats, usable: Bools) -> Reference:
         return learn(baseline, self._level) if self._level else {}
 
-    def learn_switches(self, limits: Floats, which: Bools) -> Reference:
+    def learn_constant_channels(self, limits: Floats, which: Bools) -> Reference:
         return {"limits": limits, "switches": which.astype(float)} if self._level else {}
 
     def episodes(self, calibration: Calibration) -> EpisodeRule | None:

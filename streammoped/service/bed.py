@@ -31,7 +31,7 @@ class Observer(Protocol):
     """A listener to a bed, such as the screen. It is called between chunks with the monitor, faults and events."""
 
     def attach(self, monitor: Monitor) -> None: ...
-    def link(self, fault: BedState | None, detail: str) -> None: ...
+    def set_fault(self, fault: BedState | None, detail: str) -> None: ...
     def update(self, events: list[Event]) -> None: ...
 
 
@@ -68,7 +68,7 @@ class Bed:
         self.running: StatusProvider | None = None
         self.halted: HaltReason | None = None
         #: The reason, once the bed has been asked to stop.
-        self.stopped: str | None = None
+        self.stop_reason: str | None = None
         self.wake = asyncio.Event()
 
     async def __aenter__(self) -> Self:
@@ -77,7 +77,7 @@ class Bed:
     async def __aexit__(self, *_: object) -> None:
         """Close the bed. An alarm that is in the log stays open: the next start continues it, or ends it."""
         alarms, logged = self.outbox.open_alarms, set[str]()
-        if self.stopped == REMOVED:
+        if self.stop_reason == REMOVED:
             self.start()
             if self.writer:
                 await self.writer.wait_for_log()
@@ -89,7 +89,7 @@ class Bed:
             logged = alarms.open.keys() - self.writer.unlogged_ids()
         self.emit(alarms.end_events(STOPPED, self.service_events.time, keep=logged))
         self.report()
-        await self.outbox.close(may_wait=lambda: not self.stopped)
+        await self.outbox.close(may_wait=lambda: not self.stop_reason)
 
     def start(self) -> None:
         """Start writing and sending. The sinks get the bed's status before any event."""
@@ -97,7 +97,7 @@ class Bed:
         self.outbox.start()
 
     def stop(self, reason: str = STOPPED) -> None:
-        self.stopped = reason
+        self.stop_reason = reason
         self.wake.set()
 
     def halt(self, state: BedState, cause: str) -> None:
@@ -123,7 +123,7 @@ class Bed:
     def tick(self, fault: BedState | None = BedState.WAITING, detail: str = "") -> None:
         """Report what has changed since the last tick. ``fault`` is what keeps samples from the monitor."""
         for observer in self.observers:
-            observer.link(*(self.halted or (fault, detail)))
+            observer.set_fault(*(self.halted or (fault, detail)))
         failure = self.halted.cause if self.halted and self.halted.state is BedState.FAILED else None
         if self.halted and not self.running:  # Repeated, because the log may open later and hold open alarms.
             self.end_alarms("the monitor failed" if failure else self.halted.cause)
@@ -163,18 +163,18 @@ class Bed:
         recovered = ("journal-recovered", "keeping the journal again")
         events = self.service_events.on_change("journal", fault, failed, recovered)
         low = ("disk-low", "the disk is nearly full, so the oldest recording goes early")
-        is_low = self.writer and self.writer.journal.low_on_space
+        is_low = self.writer and self.writer.journal_writer.low_on_space
         return events + self.service_events.on_change("space", is_low, low, ("disk-ok", "the disk has room again"))
 
     @property
     def _journal_fault(self) -> str | None:
-        return self.journal.own_fault or (self.writer.journal.fault if self.writer else None)
+        return self.journal.own_fault or (self.writer.journal_writer.fault if self.writer else None)
 
     async def wait(self, work: asyncio.Future[Any] | None, seconds: float = float("inf")) -> bool:
         """Keep ticking until ``work`` is done, ``seconds`` have passed or the bed stops. Return whether it is done."""
         deadline = time.monotonic() + seconds
         work = work or asyncio.get_running_loop().create_future()
-        while not (work.done() or self.stopped) and (left := deadline - time.monotonic()) > 0:
+        while not (work.done() or self.stop_reason) and (left := deadline - time.monotonic()) > 0:
             await asyncio.wait([work], timeout=min(left, TICK_SECONDS))
             if not work.done():
                 self.tick()
@@ -197,5 +197,5 @@ class Bed:
         health = self.counters.snapshot(self.state) | self.outbox.snapshot() | self.journal.snapshot()
         health |= {"journal_failing": bool(self._journal_fault)}
         if self.writer:
-            health |= {"store_failing": self.writer.stuck, **self.writer.journal.snapshot()}
+            health |= {"store_failing": self.writer.stuck, **self.writer.journal_writer.snapshot()}
         return health | (self.running.snapshot() if self.running else {})

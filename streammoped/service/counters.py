@@ -44,7 +44,7 @@ class BedCounters:
         health |= {"state": state.value, "connected": False, "lag": 0.0, "rate": None, "wrong_rate": False}
         health |= {"evidence": 0.0, "bad_channels": 0, "detectors": {}, "alarms": [], "warnings": []}
         health |= {"sinks": {}, "store_failing": False, "trends": {}, "alarm_share": None, "journal_failing": False}
-        return health | {"short_of_room": False, "recorded": 0, "recorded_bytes": 0, "unrecorded": 0.0}
+        return health | {"low_on_space": False, "recorded": 0, "recorded_bytes": 0, "unrecorded": 0.0}
 
     def warn(self, topic: str, message: str) -> None:
         """Log a warning, at most once in 10 s for each topic, so that a repeating fault cannot fill the disk."""

@@ -51,7 +51,7 @@ class MonitorLoop:
         if bed.writer:
             await self._resume(bed.writer)
         bed.start()
-        if not bed.stopped:
+        if not bed.stop_reason:
             await self._monitor()
 
     def _make_receiver(self) -> Receiver:
@@ -65,11 +65,11 @@ class MonitorLoop:
             if not await bed.wait(reading, _CHECKPOINT_SECONDS):
                 raise TimeoutError("it does not answer")
             data = reading.result()
-            await bed.wait(writer.journal.start(), _JOURNAL_SECONDS)
+            await bed.wait(writer.journal_writer.start(), _JOURNAL_SECONDS)
             if data.full is not None:
                 await self._restore(data, writer)
         except DISK_ERRORS as error:
-            if bed.stopped:
+            if bed.stop_reason:
                 return
             message = f"cannot read the state folder: {error}; a new baseline is taken"
             bed.emit([bed.store_error("store-unread", message)])
@@ -122,14 +122,14 @@ class MonitorLoop:
         bed, backlog, timer = self._bed, self._receiver.backlog, Timer(self._bed.wake, 0.0)
         try:
             while True:
-                if bed.stopped:
+                if bed.stop_reason:
                     self._receiver.stop()
                 if backlog:
                     await scheduler.wait()
                     await self._process(backlog.take_some())
                     if backlog:  # A flooded bed must not starve the others.
                         await bed.outbox.apply_backpressure()
-                elif bed.stopped or reading.done():
+                elif bed.stop_reason or reading.done():
                     return
                 elif not timer.expired:
                     bed.wake.clear()
@@ -139,7 +139,7 @@ class MonitorLoop:
                         await scheduler.wait()  # When a broker fails, all its beds write a checkpoint at once.
                     timer = Timer(bed.wake, TICK_SECONDS)
                     self._tick()
-                    if scheduler.is_crowded:
+                    if scheduler.has_many_beds:
                         bed.journal.stagger_trends()
         finally:
             timer.cancel()

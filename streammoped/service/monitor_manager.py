@@ -58,7 +58,7 @@ class _ResumeInfo:
     expires: bool = False
     #: Whether an earlier release chose the channels, perhaps by other rules.
     inherited_channels: bool = True
-    #: What the sequencer has learnt of the source.
+    #: ``Sequencer.senders``: what it has learnt of the devices that send.
     habits: dict[str, Any] | None = None
 
 
@@ -97,7 +97,8 @@ class MonitorManager:
 
     def make_sequencer(self) -> Sequencer:
         """Return a sequencer that continues from the checkpoint, if there was one."""
-        return Sequencer(*self._resume.place, self._resume.habits)
+        run, expected, last_seen = self._resume.place
+        return Sequencer(run, expected, last_seen, senders=self._resume.habits)
 
     def status(self) -> Status | None:
         return self._status_while_busy or (self.monitor.status() if self.monitor else None)
@@ -199,7 +200,8 @@ class MonitorManager:
             return old or new, []
         message = "the settings changed; the calibration still holds"
         # Once a baseline has replaced the given calibration, that is not used again: it may be the last patient's.
-        given_was_replaced = self._resume.began_with == self._given_hash != _hash(old.calibration)
+        began_with_given = self._resume.began_with == self._given_hash
+        given_was_replaced = began_with_given and _hash(old.calibration) != self._given_hash
         if self._given_hash is None or given_was_replaced:
             message = message if old.calibration else "the stream or the settings changed; the baseline starts again"
             try:

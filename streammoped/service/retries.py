@@ -56,7 +56,10 @@ class Retries:
 
     @property
     def fault(self) -> str | None:
-        """Why the job is stuck, if it is. Only a quick call clears it, as the event of a recovery is itself work."""
+        """Why the job is stuck, if it is.
+
+        A slow success does not clear this. Otherwise a slow sink would alternate between failing and recovered.
+        """
         if not self.is_stuck(has_work=True):
             return None
         return self.error or f"it does not answer in {_STUCK_SECONDS:g} s"

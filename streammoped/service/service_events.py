@@ -37,7 +37,7 @@ class ServiceEvents:
     def on_change(
         self, topic: str, faulty: object, failed: tuple[str, str], recovered: tuple[str, str], **details: str
     ) -> list[Event]:
-        """Return an event if a topic has just failed or recovered. Those two arguments are a state and a message."""
+        """Return an event if a topic has just ``failed`` or ``recovered``. Each of those is (state, message)."""
         if not self.has_changed(topic, bool(faulty) or None):
             return []
         return [self.make(*(failed if faulty else recovered), **details)]

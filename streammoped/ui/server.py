@@ -43,7 +43,9 @@ class Screen:
         self.views: dict[str, View] = {}
         self._address, self._token = options.ui or "", _read_token(options.ui_token_file)
         if not self._token and not _is_loopback(parse_address(self._address)[0]):
-            raise InputError("off loopback the screen needs a token; set STREAMMOPED_UI_TOKEN, or give --ui-token-file")
+            raise InputError(
+                "the screen needs a token on a non-loopback address; set STREAMMOPED_UI_TOKEN, or give --ui-token-file"
+            )
         self._pending = Counter[tuple[str, str]]()
         self._started: Future[str] = Future()
         self._stopped: Future[None] = Future()

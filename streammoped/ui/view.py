@@ -77,7 +77,7 @@ class BedView:
             self._traces.clear()
             monitor.observers.append(self._observe)
 
-    def link(self, fault: BedState | None, detail: str) -> None:
+    def set_fault(self, fault: BedState | None, detail: str) -> None:
         """Record the fault that keeps samples from arriving, or None if there is none."""
         self._fault, self._detail = fault, detail
 
@@ -126,7 +126,11 @@ class BedView:
             return self._controls.request(action)
         alarms = [span for span in self._alarms() if not span.acknowledged]
         for named in (span for span in alarms if span.event.id == alarm):
-            missed = [span for span in alarms if None not in (span.until, named.until) and span.at < named.at]
+            missed = [
+                span
+                for span in alarms
+                if None not in (span.end_detected_at, named.end_detected_at) and span.at < named.at
+            ]
             stream_time = self._status.time if self._status else 0.0
             for span in (*missed, named):
                 self._controls.add_event(acknowledgement(span.event, stream_time, self._journal.live))
@@ -140,11 +144,15 @@ class BedView:
         journal, timeline = self._journal, self._journal.timeline
         open_alarms = self._status.alarm if self._status else ()
         spans = [timeline.span(alarm.id) or AlarmSpan(journal.place(alarm), alarm) for alarm in open_alarms]
-        spans = [replace(span, until=None) for span in spans]
+        spans = [replace(span, end_detected_at=None) for span in spans]
         spans += [span for span in timeline.spans("alarm", "technical")[-1:] if _is_outage(span)]
         if (end := journal.axis.end) and not self._controls.skipping:
             since = max(timeline.patient_began, end.at - _MISSED_SECONDS)
-            ended = (span for span in timeline.spans("alarm", "episode") if span.until and span.until > since)
+            ended = (
+                span
+                for span in timeline.spans("alarm", "episode")
+                if span.end_detected_at and span.end_detected_at > since
+            )
             missed = (span for span in ended if not (span.acknowledged or span.event.id in just_acknowledged))
             spans += [span for span in missed if span.event not in open_alarms]
         return [replace(span, acknowledged=True) if span.event.id in just_acknowledged else span for span in spans]
@@ -171,8 +179,8 @@ class BedView:
             "clock": clock(journal),
             "skipping": self._controls.skipping,
             "evidence": status.evidence if status else 0.0,
-            "alarms": [_alarm_json(span) for span in alarms if span.until is None],
-            "missed": [_alarm_json(span) for span in alarms if span.until is not None][-_MAX_MISSED:],
+            "alarms": [_alarm_json(span) for span in alarms if span.end_detected_at is None],
+            "missed": [_alarm_json(span) for span in alarms if span.end_detected_at is not None][-_MAX_MISSED:],
             "warnings": [{**event, "at": journal.place(event)} for event in status.warning] if status else [],
             "quality": dict(status.quality) if status else {},
             "detectors": {name: asdict(detector) for name, detector in status.detectors.items()} if status else {},
@@ -208,7 +216,7 @@ class BedView:
 
 def _is_outage(span: AlarmSpan) -> bool:
     """Return whether ``span`` is the open technical alarm of a bed that has no monitor."""
-    return span.until is None and span.event.get("cause") == "monitor"
+    return span.end_detected_at is None and span.event.get("cause") == "monitor"
 
 
 def _alarm_json(span: AlarmSpan) -> dict[str, Any]:

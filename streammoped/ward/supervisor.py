@@ -79,23 +79,23 @@ class BedSupervisor:
             bed.stop(self._stop_reason)
             bed.start()
         async with bed:
-            if errors and not bed.stopped:
+            if errors and not bed.stop_reason:
                 url, cause = next(iter(errors.items()))
                 await self._fail(bed, cause)
-                while not (bed.stopped or await self._sink_opens(bed, url)):
+                while not (bed.stop_reason or await self._sink_opens(bed, url)):
                     await bed.wait(None, _RETRY_SECONDS)
             else:
                 await self._monitor(bed)
 
     async def _monitor(self, bed: Bed) -> None:
-        while not bed.stopped:
+        while not bed.stop_reason:
             try:
                 if await bed.wait(opening := on_thread(open_stream, self.spec["source"], self.spec)):
                     await MonitorLoop(bed, *opening.result()).run()
             except Exception as error:
                 await self._fail(bed, cause_of(error))
                 continue
-            if not bed.stopped:
+            if not bed.stop_reason:
                 bed.halt(BedState.ENDED, "the source ended")
                 await bed.wait(None)
 

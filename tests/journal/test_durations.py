@@ -46,4 +46,4 @@ def test_the_share_at_a_moment_does_not_depend_on_later_events():
 def test_an_episode_keeps_its_duration_across_a_break_in_the_axis():
     alarm, end = episode(1, 100, 40)
     (span,) = timeline_of([PlacedEvent(1000, alarm), PlacedEvent(1047, end)]).spans()
-    assert span.ended - span.at == 40
+    assert span.ended_at - span.at == 40

@@ -144,7 +144,7 @@ def test_damaged_state_is_named_kept_and_survived(url, tmp_path, name):
     assert (state / f"{name}.damaged").exists()
 
 
-def test_the_adapter_in_the_docs_installs_and_runs_and_systemd_hears_of_it(start, tmp_path):
+def test_the_adapter_in_the_docs_installs_and_runs_and_notifies_systemd(start, tmp_path):
     site = install_example("A source", tmp_path)
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         systemd.bind(address := str(tmp_path / "notify"))

@@ -40,6 +40,7 @@ def photograph_screen(url):
         screenshot(page, "live-alarm", 900)
         page.get_by_role("button", name="Acknowledge").click()
         page.locator("#alarms", has_text="no samples have come").wait_for()
+        page.get_by_role("button", name="Acknowledge").click()
         page.locator("#past-alarms").get_by_text("possible seizure").first.click()
         screenshot(page, "live-review", 900)
 

@@ -21,7 +21,7 @@ import asyncio, sys
 from streammoped.eeg.trends import definitions
 # It goes first, so that the columns of stored journals are at other places too.
 exec(sys.argv[1], added := dict(vars(definitions)))
-definitions.TRENDS[:0] = added["TRENDS"]
+definitions.TRENDS[:] = added["TRENDS"] + [trend for trend in definitions.TRENDS if trend.name != "rms"]
 
 from streammoped.cli import main
 from streammoped.service import Service
@@ -74,3 +74,21 @@ def test_a_journal_that_holds_it_opens_without_it(folder):
     *_, entry = journal.read_trends()
     assert entry.values[:, COLUMNS.index("theta")] == pytest.approx(RMS**2, rel=0.02)
     assert values_by_side(entry.row)["asymmetry"] == pytest.approx({"": 0.6}, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("name", "measure", "error"),
+    [
+        ("delta", "epoch.aeeg_low", "'delta', which is already in use"),
+        ("peak", "epoch.aeeg_low", "'peak', which is already in use"),
+        ("total", "epoch.aeeg_low.sum()", "the trend 'total' has the shape (), not one value a channel"),
+    ],
+)
+def test_a_wrong_declaration_is_named(folder, name, measure, error):
+    program = (
+        "from streammoped.eeg.trends.definitions import TRENDS, SignalTrend\n"
+        f"TRENDS.append(SignalTrend(name={name!r}, measure=lambda epoch: {measure}))\n"
+        "from streammoped.cli import main\n"
+        "main('replay tone.csv --rate 64 --detectors tails --trends wrong.csv'.split())"
+    )
+    assert error in subprocess.run([sys.executable, "-c", program], cwd=folder, capture_output=True, text=True).stderr

@@ -15,7 +15,7 @@ from streammoped.simulate import eeg
 X = seizure(200, onset=100, length=60)
 
 
-def test_a_steady_bed_writes_its_calibration_once_and_then_briefs(tmp_path):
+def test_a_steady_bed_writes_its_calibration_once_and_then_increments(tmp_path):
     written, replace = [], StateFolder._replace
 
     async def story(night):
@@ -29,7 +29,7 @@ def test_a_steady_bed_writes_its_calibration_once_and_then_briefs(tmp_path):
     assert [path.name for path in (tmp_path / "state0").glob("checkpoint*")] == [CHECKPOINT_FILE]
 
 
-def test_a_brief_of_19_channels_fits_the_days_allowance():
+def test_an_increment_of_19_channels_fits_the_days_allowance():
     (monitor := Monitor(eeg.CHANNELS, 256, baseline=10, false_alerts_per_hour=900)).push(eeg.background(90))
     assert len(increment_of(monitor, {})) * 86400 / 7.5 < 0.2e9 < len(monitor.checkpoint()) * 86400 / 7.5
 
@@ -64,7 +64,7 @@ def test_a_crash_while_the_source_pauses_costs_nothing(tmp_path):
 
 
 @pytest.mark.parametrize("fault", ["damaged", "stale", "orphaned"])
-def test_a_brief_that_does_not_fit_costs_no_baseline(tmp_path, fault):
+def test_an_increment_that_does_not_fit_costs_no_baseline(tmp_path, fault):
     async def story(night):
         await night.send(X, 0, 20)
         early = (night.folder / INCREMENT_FILE).read_bytes()
@@ -80,7 +80,7 @@ def test_a_brief_that_does_not_fit_costs_no_baseline(tmp_path, fault):
     assert ("damaged" in Night(tmp_path).run(story).states()) == (fault == "damaged")
 
 
-def test_a_slow_sensors_brief_keeps_its_windows_since_a_restart_may_be_bridged():
+def test_a_slow_sensors_increment_keeps_its_windows_since_a_restart_may_be_bridged():
     x, monitor = seizure(900, onset=700, length=100, rate=4), Monitor(CHANNELS, 4, preset="sensors")
     monitor.push(x[:2000])
     whole = monitor.checkpoint()

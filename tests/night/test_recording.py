@@ -252,7 +252,7 @@ def test_a_disk_that_fills_costs_the_oldest_signal_then_all_of_it_and_says_so(tm
     async def story(night):
         room[0] = (1 << 19) + 600_000
         await rush(night, 300, 900)
-        assert (night.states()[-1], night.health["unrecorded"], night.health["short_of_room"]) == ("disk-low", 0, True)
+        assert (night.states()[-1], night.health["unrecorded"], night.health["low_on_space"]) == ("disk-low", 0, True)
         assert night.health["recorded_bytes"] < 600_000
         room[0] = 0
         await rush(night, 180, 240)

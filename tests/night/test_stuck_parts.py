@@ -18,7 +18,7 @@ def failing_sinks(night):
 
 
 @pytest.mark.parametrize("fault", ["hung", "failing"])
-def test_a_stuck_sink_is_told_of_and_gets_everything_later(tmp_path, fault):
+def test_a_stuck_sink_is_reported_and_gets_everything_later(tmp_path, fault):
     async def story(night):
         night.sink = fault
         await night.send(X, 0, 80)
@@ -32,7 +32,7 @@ def test_a_stuck_sink_is_told_of_and_gets_everything_later(tmp_path, fault):
     assert night.received == night.printed == night.logged()
 
 
-def test_a_sink_that_is_always_slow_is_told_of_once():
+def test_a_sink_that_is_always_slow_is_reported_once():
     async def slow(event):
         await asyncio.sleep(11)
 
@@ -62,7 +62,7 @@ def test_a_callback_that_raises_anything_is_called_again(error):
     assert calls[:2] == ["ready", "ready"]
 
 
-def test_a_sink_hears_the_state_before_the_events_that_it_was_owed(tmp_path):
+def test_a_sink_gets_the_state_before_its_undelivered_events(tmp_path):
     """An MQTT connection that begins with an event has no last will."""
 
     async def story(night):
@@ -89,7 +89,7 @@ def test_events_that_are_lost_at_a_stop_are_logged(caplog):
 
 @pytest.mark.parametrize("at_start", [False, True])
 @pytest.mark.parametrize("fault", ["full", "hung"])
-def test_a_bad_disk_is_told_of_and_gets_everything_later(tmp_path, fault, at_start):
+def test_a_bad_disk_is_reported_and_gets_everything_later(tmp_path, fault, at_start):
     async def story(night):
         await night.stop()
         night.disk = fault if at_start else None

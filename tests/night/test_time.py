@@ -9,7 +9,7 @@ from streammoped_adapters.lsl.stamps import LiveStamps
 from support.night import INFO, SIZE, Night
 from support.signals import RATE, seizure
 
-from streammoped.service.reception.clocks import TrueRate, WallClock
+from streammoped.service.reception.clocks import RateEstimator, WallClock
 from streammoped.stream import Chunk, Gap
 
 X = seizure(130, onset=100)
@@ -82,7 +82,7 @@ def test_a_wrong_rate_is_an_event_and_a_metric_and_by_stamps_a_state(speed, stam
 
 
 def test_a_stall_and_the_burst_after_it_are_no_wrong_rate():
-    rate = TrueRate(100)
+    rate = RateEstimator(100)
     for second in [*range(50), *[90] * 40, *range(91, 150)]:
         rate.chunk(100, second)
         assert not rate.wrong

@@ -59,7 +59,7 @@ def test_a_bed_in_alarm_resumes_ends_that_alarm_and_raises_the_next(tmp_path, ve
     assert list(read_events(state / "events.sqlite")) == stored + events
 
 
-def test_a_brief_of_version_1_brings_its_checkpoint_up_to_the_alarm(tmp_path):
+def test_an_increment_of_version_1_brings_its_checkpoint_up_to_the_alarm(tmp_path):
     state = copytree(FIXTURES / "state-2-with-brief", tmp_path / "state")
     (alarm,) = of_type(read_events(state / "events.sqlite"), "alarm")
     events = resume(state, seizure(60, strength=0, rate=64, channels=2), ["C3", "C4"], detectors="tails", absence=1e12)

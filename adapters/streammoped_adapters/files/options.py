@@ -10,12 +10,12 @@ from streammoped.options import option
 class FileOptions:
     """What the user says about a file, where the file itself is silent or ambiguous."""
 
-    rate: float | None = option(None, "samples a second, where the file does not say; it wins over a guess", "HZ")
-    stream: str | None = option(None, "which stream of an XDF file: its name or number", "NAME")
-    decimal: str | None = option(None, "the decimal mark of text, where ambiguous", choices=("point", "comma"))
-    encoding: str | None = option(None, "of text, labels and notes that are neither Unicode nor cp1252", "NAME")
-    time_column: str | None = option(None, "the time column of text, or 'none' to ignore it", "NAME")
-    transpose: bool | None = option(None, "whether a table or an array has one channel a row")
+    rate: float | None = option(None, "the sampling rate, if the file lacks it or it is estimated wrongly", "HZ")
+    stream: str | None = option(None, "the name or number of the stream to read from an XDF file", "NAME")
+    decimal: str | None = option(None, "a table's decimal mark, if it is ambiguous", choices=("point", "comma"))
+    encoding: str | None = option(None, "the file's text encoding, if it is neither Unicode nor cp1252", "NAME")
+    time_column: str | None = option(None, "a table's time column, or 'none' to ignore it", "NAME")
+    transpose: bool | None = option(None, "whether each row of a table or an array is a channel")
 
     def __post_init__(self) -> None:
         try:

@@ -40,8 +40,9 @@ MAX_BLIND_SECONDS = 60.0
 _LAG_SECONDS = 2.0
 #: The time constant of the moving mean ``EpisodeProgress.shape``.
 _SHAPE_SECONDS = 15.0
-#: Pairs of an episode's age in seconds, and the log-odds by shape that keep the baseline frozen at that age.
-#: The requirement rises with age, so that a lasting change that is not a discharge becomes the new normal.
+#: The baseline is frozen during an alarm, and adapts again when the log-odds by shape alone fall below this curve.
+#: Its points are (the episode's age in seconds, log-odds). It rises with age, so that a lasting change that is not a
+#: discharge becomes the new normal.
 _FREEZE_CURVE = ((30.0, -9.0), (60.0, -3.5), (180.0, -3.0), (1800.0, -3.0), (3600.0, -2.0))
 
 

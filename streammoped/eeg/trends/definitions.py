@@ -32,8 +32,8 @@ class EpochSignal:
 
 
 @dataclass(frozen=True)
-class Lane:
-    """How the screen and the report draw a trend: in a strip of its own, with one line for each side."""
+class Strip:
+    """How the screen and the report draw a trend: in a horizontal strip, with one line for each side."""
 
     title: str
     #: The values at the bottom and at the top of the strip, and those that are labelled.
@@ -61,10 +61,10 @@ class Trend:
 
     #: Its key in ``Epoch.values``, its column in the CSV table, and its name in stored journals. Never change it.
     name: str
-    #: Without these, it is not drawn in a strip of its own, and it is not a metric.
-    lane: Lane | None = None
+    #: Without these, it is not drawn on the screen, and has no Prometheus metric.
+    strip: Strip | None = None
     metric: Metric | None = None
-    #: Whether its value depends on the signal's unit. If so, it is no metric while that unit is unknown.
+    #: Whether its value depends on the signal's unit. If so, its metric is omitted while that unit is unknown.
     needs_microvolts: bool = False
 
 
@@ -111,7 +111,7 @@ def _asymmetry(epoch: EpochSignal) -> Floats:
     return asymmetry
 
 
-# The band powers, the spectral edge and the aEEG have no Lane, because ui/static/trends.js draws them together.
+# The band powers, the spectral edge and the aEEG have no Strip, because ui/static/trends.js draws them together.
 TRENDS: list[SpectralTrend | SignalTrend] = [
     *map(_band, ("delta", "theta", "alpha", "beta")),
     SpectralTrend(
@@ -123,7 +123,7 @@ TRENDS: list[SpectralTrend | SignalTrend] = [
         name="suppression",
         measure=lambda epoch: epoch.suppression,
         needs_microvolts=True,
-        lane=Lane("Suppression", limits=(-0.04, 1.04), ticks=(0, 1), percent=True),
+        strip=Strip("Suppression", limits=(-0.04, 1.04), ticks=(0, 1), percent=True),
         metric=Metric("suppression_ratio", "The share of the last minute that is suppressed."),
     ),
     SignalTrend(
@@ -143,14 +143,14 @@ TRENDS: list[SpectralTrend | SignalTrend] = [
     SpectralTrend(
         name="alpha_delta",
         measure=lambda spectrum: spectrum.band_powers["alpha"] / spectrum.band_powers["delta"],
-        lane=Lane("Alpha / delta", limits=(0.01, 30), ticks=(0.1, 10), logarithmic=True),
+        strip=Strip("Alpha / delta", limits=(0.01, 30), ticks=(0.1, 10), logarithmic=True),
         metric=Metric("alpha_delta_ratio", "Alpha power divided by delta power."),
     ),
     SignalTrend(
         name="asymmetry",
         measure=_asymmetry,
         by_side=False,
-        lane=Lane("Asymmetry", limits=(-1, 1), ticks=(0,), note="right is up"),
+        strip=Strip("Asymmetry", limits=(-1, 1), ticks=(0,), note="right is up"),
         metric=Metric("asymmetry_ratio", "Right minus left power, divided by their sum."),
     ),
 ]

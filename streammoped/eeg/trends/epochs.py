@@ -69,7 +69,7 @@ class TrendTracker:
         return self._meter is not None
 
     @property
-    def unmeasured(self) -> float:
+    def pending_epoch_end(self) -> float:
         """The end time of a complete epoch that ``take`` has still to measure; minus infinity if there is none."""
         return (self._complete.number + 1) * EPOCH_SECONDS if self._complete else -np.inf
 
@@ -175,7 +175,8 @@ def _peak(arrays: list[Floats]) -> float:
 
 
 def _joined(parts: Sequence[tuple[Floats, Ints, Floats]]) -> tuple[Floats, Ints, Floats]:
+    """Concatenate triples of arrays, field by field."""
     if len(parts) == 1:
         return parts[0]
-    samples, problems, sizes = map(np.concatenate, zip(*parts, strict=True))
-    return samples, problems, sizes
+    first, second, third = map(np.concatenate, zip(*parts, strict=True))
+    return first, second, third

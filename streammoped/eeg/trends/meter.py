@@ -33,7 +33,7 @@ class FilteredFrames(NamedTuple):
     samples: Floats
     #: The ``Problem`` of each frame and channel.
     problems: Ints
-    #: Each frame's mean absolute step minus its net step. A burst swings, and a pop's smooth decay does not.
+    #: Each frame's mean absolute step minus its net step. It is large in a burst, and near 0 as a pop decays.
     swings: Floats
 
 
@@ -88,6 +88,9 @@ class EpochMeter:
                 trend.measure(epoch.spectrum) if isinstance(trend, SpectralTrend) else trend.measure(epoch)
                 for trend in TRENDS
             ]
+        for trend, row in zip(TRENDS, rows, strict=True):
+            if np.shape(row) != (self._count,):
+                raise ValueError(f"the trend {trend.name!r} has the shape {np.shape(row)}, not one value a channel")
         table = np.where(epoch.spectrum.total_power > 0, rows, np.nan)
         return epoch.spectrum.density, {trend.name: row for trend, row in zip(TRENDS, table, strict=True)}
 

@@ -21,7 +21,7 @@ _ORDINARY, _TECHNICAL, _EPISODE, _SEIZURE, _NEWEST = range(5)
 def surroundings(placed: PlacedEvent) -> Interval:
     """Return the interval around an event whose signal is kept and exported."""
     if isinstance(placed, AlarmSpan):
-        end = math.inf if placed.until is None else placed.until
+        end = math.inf if placed.end_detected_at is None else placed.end_detected_at
     elif placed.event.type == "mark":
         end = placed.at + placed.event.get("duration", 0.0)
     else:

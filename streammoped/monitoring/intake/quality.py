@@ -13,7 +13,8 @@ from .inspector import FAULT, GLITCHES, INVALID, STILL
 class Problem(IntEnum):
     """What is wrong with a channel, from the least to the most severe.
 
-    A channel with NOISE or worse is left out of detection. One with POP or worse holds no signal at all.
+    A channel with NOISE or worse is left out of the change detectors. One with POP or worse holds no signal at all, so
+    the seizure scorer leaves it out too.
     """
 
     NONE = 0

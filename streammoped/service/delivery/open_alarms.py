@@ -10,7 +10,10 @@ _REMEMBERED_ENDS = 256
 
 
 class OpenAlarms:
-    """The open alarms and warnings, according to the events that were sent. The metrics and the status show these."""
+    """The open alarms and warnings, according to the events that were sent. The metrics and the status show these.
+
+    The monitor has its own list. This one outlives the monitor, so that a failed monitor's alarms can be ended.
+    """
 
     def __init__(self) -> None:
         self.open: dict[str, Event] = {}

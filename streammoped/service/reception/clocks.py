@@ -8,7 +8,7 @@ from math import inf
 from ...stream import Chunk, StreamInfo
 
 _PERIOD_SECONDS = 10.0  # The length of one measurement, of the clock's offset or of the rate.
-_LONGEST_DELAY_SECONDS = 60.0  # Later samples were not queued: the source paused, and its count paused with it.
+_LONGEST_DELAY_SECONDS = 60.0  # A longer delay means that the source paused, not that its samples were queued.
 _TOLERANCE_SECONDS = 0.5  # A smaller clock error is not corrected, so that events keep their exact distances.
 _RATE_TOLERANCE = 0.1  # A rate is wrong when it is off by this fraction in two consecutive periods.
 
@@ -32,7 +32,7 @@ class WallClock:
             self._origin = self._next_origin = inf
 
     def chunk(self, seconds: float, arrived: float) -> datetime | None:
-        """Count a chunk. Return its start time, if counting on from the last returned time would be wrong."""
+        """Count a chunk. Return its start in UTC if the clock's offset has moved by more than the tolerance."""
         began, self._counted_seconds = self._counted_seconds, self._counted_seconds + seconds
         origin = arrived - self._counted_seconds
         if origin - self._origin > _LONGEST_DELAY_SECONDS:
@@ -47,7 +47,7 @@ class WallClock:
         return datetime.fromtimestamp(unix_origin + began, UTC)
 
 
-class TrueRate:
+class RateEstimator:
     """Measures samples a second, including lost ones. Two periods must agree, so a stall and its burst are ignored."""
 
     def __init__(self, nominal: float) -> None:
@@ -90,7 +90,7 @@ class RateCheck:
     def __init__(self, info: StreamInfo) -> None:
         self.nominal = info.rate
         self.is_replay = info.replay
-        self.by_stamps, self._by_arrival = TrueRate(info.rate), TrueRate(info.rate)
+        self.by_stamps, self._by_arrival = RateEstimator(info.rate), RateEstimator(info.rate)
 
     @property
     def wrong(self) -> bool:

@@ -13,7 +13,7 @@ from ...threads import cores
 T = TypeVar("T")
 _CALIBRATIONS = ThreadPoolExecutor(cores(), "streammoped-calibration")
 _CROWDED_BEDS = 64  # This many beds keep a core busy.
-_MAX_BLOCK_SECONDS = 0.5  # The longest that a crowded loop blocks for one calibration.
+_MAX_BLOCK_SECONDS = 0.5  # The longest that a loop with many beds blocks for one calibration.
 _ROUND_SECONDS = 0.04  # Beds work for about this long between two polls of the sockets. More polls cost more.
 _MIN_TURNS = 8  # In one round.
 _MAX_TURNS = 64
@@ -40,7 +40,7 @@ class FairScheduler:
         return _SCHEDULERS[loop]
 
     @property
-    def is_crowded(self) -> bool:
+    def has_many_beds(self) -> bool:
         return self.beds >= _CROWDED_BEDS
 
     async def wait(self) -> None:
@@ -55,8 +55,8 @@ class FairScheduler:
             self._turns_given += 1
 
     async def calibrate(self, work: Callable[[], T]) -> T:
-        """Run ``work`` on a thread. A crowded loop alternates with its calibrations, or all would wait for the GIL."""
-        if not self.is_crowded:
+        """Run ``work`` on a thread. With many beds, the loop and the work take turns, so as not to share the GIL."""
+        if not self.has_many_beds:
             return await asyncio.wrap_future(_CALIBRATIONS.submit(work))
         async with self._calibrating:
             for _ in range(3):  # Let the loop read the sockets, queue their messages, and line their beds up.

@@ -16,9 +16,9 @@ Ordered = list[Chunk | Gap | Rejected]
 STOPPED = "the monitor was stopped"
 OTHER_DEVICE = "the device is silent, and one that had been sending beside it is taken"
 _LOSS_CHUNKS = 3  # This many chunks ahead of the count prove that samples were lost.
-_REORDER_CHUNKS = 4  # A held chunk is a stray if the count continues more than this many chunks before it.
-_LONE_SECONDS = 600.0  # How far a single chunk may move the count ahead of the clock.
-_LIVE_LONE_SECONDS = 3.0  # The same for a live sender.
+_REORDER_CHUNKS = 4  # When chunks arrive in order again, held ones that are further ahead than this are dropped.
+_SINGLE_JUMP_SECONDS = 600.0  # How far a single chunk may move the count ahead of the clock.
+_LIVE_SINGLE_JUMP_SECONDS = 3.0  # The same for a live sender.
 _JUMP_SECONDS = 86_400.0  # A count that moves further ahead of the clock was renumbered.
 _LIVE_JUMP_SECONDS = 60.0  # The same for a live sender.
 _LIVE_TEST_SECONDS = 5.0  # A sender that keeps to real time for this long is live, and not a fast replay.
@@ -92,7 +92,7 @@ class Sequencer:
     def _release_ahead(self, rate: float, now: float, final: bool) -> Ordered:
         """Jump to the chunks ahead of the count, for as long as they show that the samples before them are lost."""
         ordered: Ordered = []
-        limit = _LIVE_LONE_SECONDS if self._live else _LONE_SECONDS
+        limit = _LIVE_SINGLE_JUMP_SECONDS if self._live else _SINGLE_JUMP_SECONDS
         while self._ahead.chunks:
             is_due = final or self._ahead.has_timed_out(rate, now)
             if len(self._ahead.chunks) < _LOSS_CHUNKS and not (is_due and self._lead_seconds(rate, now) <= limit):

@@ -1,5 +1,11 @@
 """A bed's state folder, which holds its event log, its checkpoint and its journal.
 
-Every write takes one path. The bed hands data to its ``StateWriter``, which queues it and returns at once. A background
-task then calls ``StateFolder`` on a thread, and retries if that fails. So a full or hung disk never delays detection.
+All writes go through the bed's ``StateWriter``, which queues the data and returns at once. Background tasks then do the
+blocking work on threads, and retry if it fails. So a full or hung disk never delays detection.
+
+    event log, checkpoint:   Bed -> StateWriter -> StateFolder
+    journal:                 Bed -> LiveJournal -> StateWriter's JournalWriter -> JournalFolder
+
+Events are stored twice. The event log has them in the order of delivery, so that the sinks can catch up after a
+restart. The journal has their positions beside the signal, for review and export.
 """

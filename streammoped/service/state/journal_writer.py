@@ -140,7 +140,7 @@ class JournalWriter:
             "recorded": len(sizes) * self._folder.signal.period,
             "recorded_bytes": sum(sizes.values()),
             "unrecorded": self._lost_seconds,
-            "short_of_room": self.low_on_space,
+            "low_on_space": self.low_on_space,
         }
 
     def is_done(self) -> bool:

@@ -48,7 +48,7 @@ class StateWriter:
 
     def __init__(self, path: Path, options: ServiceOptions, journal: LiveJournal, counters: BedCounters) -> None:
         self.folder = StateFolder(path, options.retain_events)
-        self.journal = JournalWriter(journal, self.folder, options.record, counters)
+        self.journal_writer = JournalWriter(journal, self.folder, options.record, counters)
         self._counters = counters
         self._log_retries, self._save_retries, self._delete_retries = (Retries(self._count_error) for _ in range(3))
         self.wake_log, self._wake_checkpoint = asyncio.Event(), asyncio.Event()
@@ -70,7 +70,7 @@ class StateWriter:
         if not self._client:
             self._client = client
             self._tasks = [asyncio.create_task(job) for job in (self._write_log(client), self._write_checkpoints())]
-            self.journal.start()
+            self.journal_writer.start()
 
     def _count_error(self, error: BaseException) -> None:
         self._counters.store_errors += 1
@@ -158,7 +158,7 @@ class StateWriter:
         self._wake_checkpoint.set()
 
     def delete_checkpoint(self) -> None:
-        """Delete the last patient's checkpoint before writing another, since deleting works on a full disk too."""
+        """Delete the last patient's checkpoint. If the next write failed, a restart would otherwise restore it."""
         self._must_delete_checkpoint, self._checkpoint = True, None
         self._wake_checkpoint.set()
 
@@ -183,7 +183,7 @@ class StateWriter:
 
     async def flush(self) -> None:
         """Wait a short time for the queues to empty."""
-        await wait_until(lambda: self._is_written() and self.journal.is_done(), _DISK_SECONDS)
+        await wait_until(lambda: self._is_written() and self.journal_writer.is_done(), _DISK_SECONDS)
 
     async def close(self) -> None:
         def is_done() -> bool:
@@ -191,6 +191,6 @@ class StateWriter:
             return self.failing or (self._is_written() and positions_are_stored)
 
         self.wake_log.set()
-        await asyncio.gather(wait_until(is_done, _LAST_WRITE_SECONDS), self.journal.close())
+        await asyncio.gather(wait_until(is_done, _LAST_WRITE_SECONDS), self.journal_writer.close())
         await cancel(*self._tasks)
         await asyncio.wait([on_thread(self.folder.close)], timeout=_CLOSE_SECONDS)

@@ -1,7 +1,7 @@
-// The trend display: one lane for the events, and one for each trend. Unknown values are hatched.
+// The trend display: one strip for the events, and one for each trend. Unknown values are hatched.
 "use strict";
 
-const LANE_GAP = 7, EVENTS_HEIGHT = 30;
+const STRIP_GAP = 7, EVENTS_HEIGHT = 30;
 const BANDS = ["delta", "theta", "alpha", "beta"];
 // The spectrogram's colours, from weak to strong. Their lightness rises evenly, so they can be read without telling hues apart.
 const HEAT = [[18, 18, 72], [38, 70, 160], [24, 150, 165], [80, 190, 105], [185, 215, 55], [255, 228, 25]];
@@ -24,39 +24,39 @@ function heat(level) {
 }
 const HEAT_LEVELS = Array.from({ length: 256 }, (_, level) => (level ? [...heat(level), 255] : [0, 0, 0, 0]));
 
-// Returns the lanes to draw. `declared` holds those of eeg/trends/definitions.py, which are simple lines.
-function lanesOf({ series, sides, microvolts, lanes: declared }) {
+// Returns the strips to draw. `declared` holds those of eeg/trends/definitions.py, which are simple lines.
+function stripsOf({ series, sides, microvolts, strips: declared }) {
   if (!series.evidence) return [];
   const tall = sides.length === 1 ? 1.6 : 1, percent = (value) => `${100 * value}%`;
   const bySide = (name) => sides.map((side, index) => [series[name][index], side === "all" ? "ink" : side]);
   const title = (name, side) => (side === "all" ? name : `${name}, ${side}`);
-  const lanes = [];
+  const strips = [];
   if (sides.length) {
     const [low, high] = decades(series.aeeg_high.flat()), powers = BANDS.map((band) => meanOfSides(series[band]));
     const range = decades(powers.flat());
-    const lineLane = (lane) => ({
-      name: lane.title, note: lane.needs_microvolts && !microvolts ? "needs --unit" : lane.note, height: 32,
-      scale: (lane.logarithmic ? logarithmic : linear)(...lane.limits), ticks: lane.ticks, format: lane.percent ? percent : undefined,
-      lines: lane.by_side ? bySide(lane.name) : [[series[lane.name], "ink"]],
+    const lineStrip = (strip) => ({
+      name: strip.title, note: strip.needs_microvolts && !microvolts ? "needs --unit" : strip.note, height: 32,
+      scale: (strip.logarithmic ? logarithmic : linear)(...strip.limits), ticks: strip.ticks, format: strip.percent ? percent : undefined,
+      lines: strip.by_side ? bySide(strip.name) : [[series[strip.name], "ink"]],
     });
     // Suppression is read together with the aEEG, so it lies directly under it. Asymmetry needs both sides.
     const underAeeg = declared.filter(({ name }) => name === "suppression");
     const others = declared.filter(({ name }) => name !== "suppression" && (name !== "asymmetry" || sides.length === 2));
-    lanes.push(
+    strips.push(
       ...sides.map((side, index) => ({ name: title("Spectrum", side), note: "Hz; 95% edge", height: 66 * tall, scale: linear(0.75, 30.25), ticks: [5, 15, 25], heatOf: index, lines: [[series.sef95[index], "edge"]] })),
       ...sides.map((side, index) => ({
         name: title("aEEG", side), note: microvolts ? "µV" : "unit unknown", height: 50 * tall,
         scale: microvolts ? aeegScale : logarithmic(low / 10, high), ticks: microvolts ? [5, 10, 25, 100] : [low, high],
         band: [series.aeeg_low[index], series.aeeg_high[index], side === "all" ? "ink" : side],
       })),
-      ...underAeeg.map(lineLane),
+      ...underAeeg.map(lineStrip),
       { name: "Power", note: microvolts ? "µV²" : "unit unknown", keys: BANDS, height: 54 * tall, scale: logarithmic(...range), ticks: range, lines: powers.map((values, index) => [values, BANDS[index]]) },
-      ...others.map(lineLane),
+      ...others.map(lineStrip),
     );
   }
   const share = Math.max(0.25, ...series.alarm_share) > 0.25 ? 1 : 0.25;
   return [
-    ...lanes,
+    ...strips,
     ...(sides.length ? [{ name: "In alarm", note: "of the last hour", height: 30, scale: linear(-share / 25, share), ticks: [0, share], format: percent, lines: [[series.alarm_share, "alarm"]] }] : []),
     { name: "Over threshold", keys: ["statistic", "evidence"], height: sides.length ? 32 : 120, scale: linear(-0.1, 3), ticks: [1], lines: [[series.statistic, "statistic"], [series.evidence, "evidence"]] },
   ];
@@ -99,13 +99,13 @@ class Trends extends Drawing {
   }
 
   draw(data) {
-    const lanes = lanesOf(data), bottom = lanes.reduce((sum, lane) => sum + lane.height + LANE_GAP, EVENTS_HEIGHT + 2);
+    const strips = stripsOf(data), bottom = strips.reduce((sum, strip) => sum + strip.height + STRIP_GAP, EVENTS_HEIGHT + 2);
     this.clock = new Clock(data.clock);
     this.begin(bottom + 22, 138, data.start, data.end);
-    let top = EVENTS_HEIGHT + 2 + LANE_GAP;
-    for (const lane of lanes) {
-      this.drawLane(lane, top, data);
-      top += lane.height + LANE_GAP;
+    let top = EVENTS_HEIGHT + 2 + STRIP_GAP;
+    for (const strip of strips) {
+      this.drawStrip(strip, top, data);
+      top += strip.height + STRIP_GAP;
     }
     this.drawEvents(data);
     for (const { at } of data.breaks) this.line(this.x(at), 0, this.x(at), bottom, "text");
@@ -125,35 +125,35 @@ class Trends extends Drawing {
     for (const mark of marks) this.text(mark.label === "seizure" ? "S" : "A", Math.min(this.x(mark.at), this.right - 4), 21, "left", "mark", "800 13px");
   }
 
-  drawLane(lane, top, data) {
-    const y = (value) => top + lane.height * (1 - Math.min(Math.max(lane.scale(value), 0), 1));
-    this.drawLabel(lane, top, y);
-    this.clipped(top, lane.height, () => {
-      this.block(this.start, this.end, top, lane.height, "blank");
-      this.hatch(top, lane.height);
-      const columns = lane.band ?? lane.lines.map(([values]) => values);
+  drawStrip(strip, top, data) {
+    const y = (value) => top + strip.height * (1 - Math.min(Math.max(strip.scale(value), 0), 1));
+    this.drawLabel(strip, top, y);
+    this.clipped(top, strip.height, () => {
+      this.block(this.start, this.end, top, strip.height, "blank");
+      this.hatch(top, strip.height);
+      const columns = strip.band ?? strip.lines.map(([values]) => values);
       data.at.forEach((at, column) => {
-        if (columns.some((values) => Number.isFinite(values[column]))) this.block(at, at + data.step + (this.at(1) - this.at(0)) / 2, top, lane.height, "lane", 1);
+        if (columns.some((values) => Number.isFinite(values[column]))) this.block(at, at + data.step + (this.at(1) - this.at(0)) / 2, top, strip.height, "strip", 1);
       });
-      if (lane.heatOf === undefined) for (const tick of lane.ticks) this.line(this.left, y(tick), this.right, y(tick));
-      else this.drawHeat(data, lane.heatOf, top, lane.height);
-      if (lane.band) this.drawBand(data, lane.band, y);
-      for (const [values, colour] of lane.lines ?? []) this.drawLine(data, values, colour, y);
+      if (strip.heatOf === undefined) for (const tick of strip.ticks) this.line(this.left, y(tick), this.right, y(tick));
+      else this.drawHeat(data, strip.heatOf, top, strip.height);
+      if (strip.band) this.drawBand(data, strip.band, y);
+      for (const [values, colour] of strip.lines ?? []) this.drawLine(data, values, colour, y);
     });
   }
 
-  drawLabel(lane, top, y) {
-    this.text(lane.name, 0, top + 7, "left", "text", "600 12px");
+  drawLabel(strip, top, y) {
+    this.text(strip.name, 0, top + 7, "left", "text", "600 12px");
     let [x, line] = [0, top + 21];
-    if (lane.note) this.text(lane.note, 0, line);
-    if (lane.note && lane.keys) line += 15;
-    for (const key of lane.keys ?? []) {
+    if (strip.note) this.text(strip.note, 0, line);
+    if (strip.note && strip.keys) line += 15;
+    for (const key of strip.keys ?? []) {
       const word = BANDS.includes(key) ? "δθαβ"[BANDS.indexOf(key)] : key;
       this.text(word, x, line, "left", key, word === key ? "11px" : "700 14px");
       x += this.pen.measureText(word).width + 7;
     }
-    const format = lane.format ?? ((value) => (value >= 1e5 || (value && value < 0.01) ? value.toExponential(0) : String(value)));
-    for (const tick of lane.ticks) this.text(format(tick), this.left - 4, Math.min(Math.max(y(tick), top + 4), top + lane.height - 4), "right", "muted", "10px");
+    const format = strip.format ?? ((value) => (value >= 1e5 || (value && value < 0.01) ? value.toExponential(0) : String(value)));
+    for (const tick of strip.ticks) this.text(format(tick), this.left - 4, Math.min(Math.max(y(tick), top + 4), top + strip.height - 4), "right", "muted", "10px");
   }
 
   hatch(top, height) {
@@ -197,7 +197,7 @@ class Trends extends Drawing {
   }
 }
 
-// Returns the legend for the colours of the events' lane and of the spectrogram.
+// Returns the legend for the colours of the events' strip and of the spectrogram.
 function trendsKey({ spectrogram, microvolts, held, marks }) {
   const keys = [["alarm", "alarm"], ["technical", "technical"], ["warning", "warning"], ["muted", "change point"], ...(marks.length ? [["mark", "marked: S seizure, A artefact"]] : []), ...(held.length ? [["kept", "signal kept"]] : []), ["blank", "bad signal, or not known"]];
   if (spectrogram) keys.push(["heat", `${spectrogram.range.join(" to ")} dB${microvolts ? " of 1 µV²/Hz" : ", unit unknown"}`]);

@@ -39,7 +39,7 @@ class RemoteBed:
         # These hold the outage's alarm, of which the bed itself never learns.
         self._controls, self._journal = Controls(), Journal(live=True)
         self._outage_view = BedView(self._name, self._controls, self._journal)
-        self._outage_view.link(host.starting_state, f"its {host.noun} is starting")
+        self._outage_view.set_fault(host.starting_state, f"its {host.noun} is starting")
         self._snapshot = BedCounters(self._name).snapshot(host.starting_state)
         self._summary = self._outage_view.summary()
         self._created_at = time.monotonic()
@@ -91,7 +91,7 @@ class RemoteBed:
             self.publisher.publish_if_changed("shard", None, "reachable", f"its {self._host.noun} answers again")
             self.publisher.report_offline(False)
         elif not self._is_starting:
-            self._outage_view.link(BedState.UNREACHABLE, cause)
+            self._outage_view.set_fault(BedState.UNREACHABLE, cause)
             self.publisher.publish_if_changed("shard", True, BedState.UNREACHABLE.value, f"not monitoring: {cause}")
             self.publisher.report_offline(self._host.reports_offline)
 
