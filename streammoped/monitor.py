@@ -147,7 +147,7 @@ class Monitor:
     def baseline_left(self) -> float | None:
         """The seconds of good signal that the baseline still needs, or None if no baseline is being collected.
 
-        The ``push`` that completes the baseline also calibrates, which takes about a second.
+        The ``push`` that completes the baseline also calibrates, and so takes much longer than the others.
         """
         baseline = self._pipeline.baseline
         return (

@@ -133,3 +133,11 @@ def test_the_wheel_holds_both_packages_and_the_screen(tmp_path):
     names = zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist()
     assert {name.split("/")[0] for name in names if "dist-info" not in name} == {"streammoped", "streammoped_adapters"}
     assert {"streammoped/ui/static/vendor/uPlot.iife.min.js", "streammoped/eeg/evidence/model.json"} <= set(names)
+
+
+def test_an_output_that_is_a_hard_link_to_the_recording_is_refused(cli, tmp_path):
+    (recording := tmp_path / "x.csv").write_text("a\n1\n")
+    (link := tmp_path / "link").hardlink_to(recording)
+    for words in (["replay", "--trends", link], ["calibrate", "-o", link]):
+        assert "overwritten" in cli(*words, recording, "--rate", 1).stderr
+    assert recording.read_text() == "a\n1\n"

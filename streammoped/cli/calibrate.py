@@ -4,7 +4,6 @@ import argparse
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..errors import InputError
 from ..monitor import Monitor
 from ..options import add_flags, build
 from ..settings import Settings
@@ -33,8 +32,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    if Path(args.output).resolve() == Path(args.path).resolve():
-        raise InputError(f"{args.output} is the recording, and would be overwritten; name another file")
+    flags.check_not_a_recording(Path(args.output), [Path(args.path)])
     values = flags.merge_with_config(args)
     recording = files.open_for_monitor(args.path, values)
     info = recording.info

@@ -18,7 +18,7 @@ from ..journal.blocks import SignalBlock, TemporarySignal
 from ..journal.disk.folder import FOLDER, JournalFolder
 from ..journal.disk.retention import surroundings
 from ..journal.timeline import PlacedEvent, timeline_of
-from ..review.export import ExportFile, ExportStyle, parts_of
+from ..review.export import ExportFile, ExportStyle, split_into_files
 from ..review.spans import between, clock_text, describe_recorded
 from ..review.tables import MARKS_HEADER, TrendTable, marks_table
 from ..service.state.event_log import LOG_FILE, read_events
@@ -139,9 +139,9 @@ class _Exporter:
         return self._timeline.span(owner) or placed
 
     def signal(self, path: Path) -> None:
-        style = ExportStyle(wide=path.suffix.lower() == ".bdf", fill=self._args.fill)
+        style = ExportStyle(is_bdf=path.suffix.lower() == ".bdf", fill=self._args.fill)
         with closing(TemporarySignal(path.parent, self._reserve(path.parent))) as spool:
-            parts = parts_of(self._blocks(), self._timeline, spool)
+            parts = split_into_files(self._blocks(), self._timeline, spool)
             if event := self._event:
                 since, until = event.at - _NEAR_SECONDS, event.detected + _NEAR_SECONDS
                 parts = [part for part in parts if part.start.at <= until and since <= part.end.at][-1:]
@@ -202,7 +202,7 @@ class _Exporter:
             )
         if set(part.units) != {"uV"}:
             print_note("the unit is not known; the monitor takes it with --unit")
-        elif step > _COARSE_MICROVOLTS and not style.wide:
+        elif step > _COARSE_MICROVOLTS and not style.is_bdf:
             print_note(f"the range is so wide that a step is up to {step:.3g} uV; name the file .bdf for finer ones")
         self._write_marks(part, path)
 

@@ -1,7 +1,8 @@
 """The flags that commands share, and their merging with the configuration file."""
 
 import argparse
-from collections.abc import Sequence
+import os
+from collections.abc import Iterable, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -58,6 +59,12 @@ def check_output_path(path: Path) -> None:
     """Refuse an output path that is a folder, or whose folder does not exist."""
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(f"cannot write {path}; name a file in a folder that exists")
+
+
+def check_not_a_recording(output: Path, recordings: Iterable[Path]) -> None:
+    """Refuse an output path that is one of the recordings, under any of its names."""
+    if os.path.exists(output) and any(os.path.exists(path) and output.samefile(path) for path in recordings):
+        raise InputError(f"{output} is a recording, and would be overwritten; name another file")
 
 
 def merge_with_config(args: argparse.Namespace) -> dict[str, Any]:

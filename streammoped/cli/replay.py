@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 from streammoped_adapters.files.compression import plain_name
 from streammoped_adapters.files.formats import find_recordings
 
-from ..errors import InputError
 from . import files, flags, jobs, playback
 
 if TYPE_CHECKING:
@@ -41,8 +40,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     values, paths = flags.merge_with_config(args), find_recordings(args.paths)
     for output in filter(None, map(values.get, playback.OUTPUTS)):
-        if Path(output).resolve() in map(Path.resolve, paths):
-            raise InputError(f"{output} is a recording, and would be overwritten; name another file")
+        flags.check_not_a_recording(Path(output), paths)
     if values.get("ui") or values.get("speed") or not jobs.can_reopen(paths):
         values["jobs"] = 1
     with ExitStack() as stack:

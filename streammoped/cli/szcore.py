@@ -44,8 +44,7 @@ def run(args: argparse.Namespace) -> int:
     values = flags.merge_with_config(args)
     source, target = _paths(args)
     recording = files.open_for_monitor(source, values)
-    if os.path.exists(target) and source.exists() and target.samefile(source):
-        raise InputError(f"{target} is the recording, and would be overwritten; name another file")
+    flags.check_not_a_recording(target, [source])
     files.log_left_out(recording)
     monitor, runs = replay(recording, build(Settings, values), values.get("calibration"))
     timeline = RunSpans.from_events(runs[monitor.settings.sensitivity], monitor.status().time)

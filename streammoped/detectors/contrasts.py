@@ -35,7 +35,7 @@ def without_spikes(baseline: Floats) -> Floats:
     return np.where((distance > limit) & (limit > 0), running_median, baseline)
 
 
-def fit_units(baseline: Floats) -> Reference:
+def fit_normalisation(baseline: Floats) -> Reference:
     """Return each channel's units: its median (``centre``) and its mean step (``step``)."""
     step = np.abs(np.diff(baseline, axis=0)).mean(axis=0)
     return {"centre": np.median(baseline, axis=0), "step": np.where(step > 0, step, 1.0)}

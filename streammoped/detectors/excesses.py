@@ -21,7 +21,7 @@ _BUFFER_VECTORS = 16
 _BUFFER_SAMPLES = _BUFFER_VECTORS * LANES
 
 
-def fit_levels(baseline: Floats, quantile: float) -> Reference:
+def fit_amplitude_thresholds(baseline: Floats, quantile: float) -> Reference:
     """Return each channel's ``centre`` and ``level``, and ``usual``: the baseline's mean of each sum per sample."""
     centre = np.median(baseline, axis=0)
     amplitude = np.abs(baseline - centre)

@@ -10,7 +10,7 @@ from ..lanes.memory import load
 from ..lanes.vector import LANES, splat, total
 from ..statistics.gpd import divergences
 from .base import Detector, Reference, Scanner, Window, WorkingSignal, strongest, windowed
-from .excesses import COUNT, EXCESS, SQUARE, excess_sums, fit_levels
+from .excesses import COUNT, EXCESS, SQUARE, excess_sums, fit_amplitude_thresholds
 
 #: The number of rows of features in each of the two windows.
 _ROWS = 10
@@ -33,7 +33,7 @@ class GpdKl(Detector):
         self.windows = (Window(span=2 * _ROWS * self.hop, lag=_ROWS * self.hop),)
 
     def fit(self, baseline: Floats) -> Reference:
-        return fit_levels(baseline, 0.9)
+        return fit_amplitude_thresholds(baseline, 0.9)
 
     def features(self, samples: Floats, reference: Reference) -> Floats:
         sums = excess_sums(samples, reference, self.hop)

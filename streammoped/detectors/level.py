@@ -17,7 +17,7 @@ from .contrasts import (
     MEAN,
     SPREAD,
     contrast,
-    fit_units,
+    fit_normalisation,
     in_words,
     mean_steps,
     past_windows,
@@ -41,6 +41,7 @@ _NULL_ROWS = 4000
 # Indices into a row of features, after MEAN and SPREAD.
 _NOISE = 2  # The mean step, relative to the baseline's.
 _CORRELATION = 3  # This entry and the next: the mean correlation between channels, for MEAN and for SPREAD.
+_PER_CHANNEL, _CORRELATIONS = slice(_CORRELATION), slice(_CORRELATION, None)
 
 
 class Level(Detector):
@@ -64,7 +65,7 @@ class Level(Detector):
 
     def fit(self, baseline: Floats) -> Reference:
         baseline = without_spikes(baseline)
-        units = fit_units(baseline)
+        units = fit_normalisation(baseline)
         return units | self._fit_scales(summarise(baseline, self.hop, units))
 
     def _fit_scales(self, rows: Floats) -> Reference:
@@ -127,12 +128,12 @@ class Level(Detector):
     def _scores(self, rows: Floats, window: int, usable: Bools) -> tuple[Floats, Floats]:
         """Return each usable channel's contrasts, shaped (rows, 2, channels), and their sum's, shaped (rows, 2)."""
         length, count = self._lengths[window], usable.sum()
-        windows = past_windows(window_means(rows[:, window, :_CORRELATION][..., usable], length), length)
+        windows = past_windows(window_means(rows[:, window, _PER_CHANNEL][..., usable], length), length)
         steps = [means[:, _NOISE] for means in windows]
         noise = np.maximum(np.maximum(np.mean(steps[-2:], axis=0), np.mean(steps, axis=0)) / _NOISE_SLACK, 1.0)
         for index, means in enumerate(windows):
             windows[index] = np.stack([means[:, MEAN] / noise, means[:, SPREAD]], axis=1)
-        deviation = np.sqrt(count * (1 + (count - 1) * rows[-1, window, _CORRELATION:, 0]))
+        deviation = np.sqrt(count * (1 + (count - 1) * rows[-1, window, _CORRELATIONS, 0]))
         return contrast(windows), contrast([means.sum(axis=2) / deviation for means in windows])
 
     def scanner(self, reference: Reference, usable: Bools) -> Scanner:

@@ -9,7 +9,7 @@ from .._jit import kernel
 from ..lanes.memory import load
 from ..lanes.vector import LANES, largest, maximum, splat, sqrt
 from .base import Detector, Reference, Scanner, Window, WorkingSignal, strongest, windowed
-from .excesses import COUNT, LOG, excess_sums, fit_levels
+from .excesses import COUNT, LOG, excess_sums, fit_amplitude_thresholds
 
 #: The number of rows of features in the window.
 _ROWS = 10
@@ -33,7 +33,7 @@ class Tails(Detector):
         self.windows = (Window(span=_ROWS * self.hop, lag=_ROWS * self.hop),)
 
     def fit(self, baseline: Floats) -> Reference:
-        return fit_levels(baseline, 0.95)
+        return fit_amplitude_thresholds(baseline, 0.95)
 
     def features(self, samples: Floats, reference: Reference) -> Floats:
         rows = np.empty((len(samples) // self.hop, LOG + 1, samples.shape[1]))

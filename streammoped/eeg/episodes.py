@@ -97,8 +97,8 @@ class EegEpisodeRule(TieredRule):
             findings, ratios = self._process_steps(steps, frames, detectors)
             result = DetectorOutput(findings, steps.ends, ratios)
         for name, output in detectors.items():
-            if len(output.over):
-                self._agreed_at[name] = float(frames.grid.seconds(output.over[-1]))
+            if len(output.exceedances):
+                self._agreed_at[name] = float(frames.grid.seconds(output.exceedances[-1]))
         return result
 
     def _process_steps(
@@ -115,7 +115,7 @@ class EegEpisodeRule(TieredRule):
         recent = {
             name: output
             for name, output in detectors.items()
-            if len(output.over) or self._agreed_at.get(name, -np.inf) > since
+            if len(output.exceedances) or self._agreed_at.get(name, -np.inf) > since
         }
         if recent:
             full = min(len(detectors), _FULL_AGREEMENT)
@@ -138,8 +138,8 @@ class EegEpisodeRule(TieredRule):
     def _agreeing_detectors(self, detectors: Mapping[str, DetectorOutput], position: int, grid: FrameGrid) -> list[str]:
         names, now = [], grid.known_at(position)
         for name, output in detectors.items():
-            before = bisect_right(output.over, position)
-            last = grid.seconds(output.over.item(before - 1)) if before else self._agreed_at.get(name, -np.inf)
+            before = bisect_right(output.exceedances, position)
+            last = grid.seconds(output.exceedances.item(before - 1)) if before else self._agreed_at.get(name, -np.inf)
             if now - last <= _AGREEMENT_SECONDS:
                 names.append(name)
         return names

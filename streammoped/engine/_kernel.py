@@ -214,7 +214,7 @@ def advance(
     keys = out.view(np.int64)  # Non-negative doubles and their bits have the same order.
     bandwidth, rank, first = counters[BANDWIDTH], counters[RANK], counters[SEEN]
     channels, mask, origin = chunk.shape[1], len(log) - 1, counters[FIRST_LEAF]
-    scale, squares = np.sqrt(2.0) * channels / rank, radii[-1]
+    scale, squares = np.sqrt(2.0) * channels / rank, radii[-1]  # The last cell holds D's sum of squares.
     statistic = scale * np.sqrt(squares)
     cutoff_leaf = cutoff_key = 0  # The leaf and the key of the smallest of the top k.
     if first >= rank:

@@ -59,7 +59,7 @@ class Collection:
         """Describe how much data there is. Raises InputError if it is too little to fit on."""
         seizures, people, minutes = len(self._seizures), len(self._people), sum(self._background_seconds.values()) / 60
         found = f"{seizures} seizure(s) of {people} person(s), "
-        found += f"each at least {MIN_SEIZURE_SECONDS:g} s long with {LEAD_SECONDS:g} s of signal before it"
+        found += f"each of {MIN_SEIZURE_SECONDS:g} s or more after {LEAD_SECONDS:g} s of signal or more"
         if seizures < MIN_SEIZURES or people < MIN_PEOPLE:
             raise InputError(
                 f"too few to fit on: {found}; give at least {MIN_SEIZURES} seizures of {MIN_PEOPLE} people, "

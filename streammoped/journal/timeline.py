@@ -134,11 +134,8 @@ class Timeline:
         """Return the share of the hour before ``at`` that was in alarmed episodes, as far as was known at ``at``."""
         since, spans = max(at - HOUR_SECONDS, self.patient_interval(at)[0]), []
         for one in self.spans("alarm", "episode"):
-            end = (
-                at
-                if one.ended_at is None or one.end_detected_at is None or one.end_detected_at > at
-                else min(one.ended_at, at)
-            )
+            had_ended = one.end_detected_at is not None and one.end_detected_at <= at
+            end = min(one.ended_at, at) if had_ended and one.ended_at is not None else at
             if end > since and one.detected <= at:
                 spans.append((max(one.at, since), end))
         return covered_seconds(spans) / HOUR_SECONDS

@@ -44,11 +44,11 @@ class JsonFormat:
         The beds of a ward, or the recordings of a replay, often use the same file. They share one result for as long
         as the file's bytes stay the same.
         """
-        raw = self.read(path)
+        raw = self._read(path)
         with self._parsing:
             return self._call_cached(parse, raw, str(path))
 
-    def read(self, path: str | Path) -> bytes:
+    def _read(self, path: str | Path) -> bytes:
         try:
             with open(path, "rb") as file:
                 return file.read(_MAX_BYTES)

@@ -15,7 +15,7 @@ from ..journal.disk.retention import surroundings
 from ..journal.journal import Journal
 from ..journal.timeline import PlacedEvent, timeline_of
 from ..options import build, option
-from .export import ExportStyle, parts_of
+from .export import ExportStyle, split_into_files
 from .marks import MarkRequest, mark_events, withdrawal
 from .overview import clock, events_between, overview
 from .pages import PageOptions, read_page
@@ -32,7 +32,7 @@ class _Query:
     """The parameters that choose a time or an event."""
 
     hours: float = option(0.0, "how many to show; 0 for all")
-    at: float | None = option(None, "a place on the journal's axis")
+    at: float | None = option(None, "a position in the journal, in seconds")
     event: str = option("", "the id of an alarm, a warning or a mark")
 
 
@@ -86,7 +86,7 @@ class ReviewApi:
         placed = timeline.span(query.event) or self._mark_by_id(query.event)
         if not placed and (query.event or query.at is None):
             raise InputError("there is no such event")
-        placed = placed or PlacedEvent(query.at or 0.0, Event("", "", "", 0.0, 0.0))
+        placed = placed or PlacedEvent(query.at or 0.0, Event(type="", id="", stream="", time=0.0, detected_at=0.0))
         since, until = surroundings(placed)
 
         def bounded(block: SignalBlock) -> SignalBlock:
@@ -94,7 +94,7 @@ class ReviewApi:
                 raise InputError("that is too large for the screen; use 'streammoped export'")
             return block
 
-        if not (parts := parts_of(map(bounded, self._read(since, until)), timeline)):
+        if not (parts := split_into_files(map(bounded, self._read(since, until)), timeline)):
             raise InputError(self._why_missing)
         same_patient = [part for part in parts if part.patient_span == timeline.patient_interval_of(placed)] or parts
         part = next((part for part in same_patient if part.end.at > placed.at), same_patient[-1])

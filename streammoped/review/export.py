@@ -30,7 +30,7 @@ class ExportStyle:
     """The format options of an exported file."""
 
     #: Whether samples have 24 bits instead of 16.
-    wide: bool = False
+    is_bdf: bool = False
     #: Whether gaps are padded instead of left out.
     fill: bool = False
     #: Whether the journal's clock is UTC, as for a live bed. A replayed file's clock has no time zone.
@@ -104,7 +104,7 @@ class ExportFile:
     def size(self, style: ExportStyle) -> int:
         """Return a generous estimate of the file's size in bytes."""
         count = self.stretches[-1].end if style.fill else self.count
-        return round(1.1 * count * len(self.units) * (3 if style.wide else 2))
+        return round(1.1 * count * len(self.units) * (3 if style.is_bdf else 2))
 
     def _note_hole(self, first: int, known: np.ndarray) -> None:
         """Annotate a block's missing values. Holes in the same channels less than a second apart are merged."""
@@ -149,14 +149,14 @@ class ExportFile:
         columns = (self._names, self.units, self._low.tolist(), self._high.tolist(), self._is_integer.tolist())
         channels = [EdfChannel(*fields) for fields in zip(*columns, strict=True)]
         layout = RecordLayout(self.stretches, self.rate, style.fill)
-        writer = EdfWriter(file, channels, layout, annotations, start, style.wide)
+        writer = EdfWriter(file, channels, layout, annotations, start, style.is_bdf)
         for block in self._spool.read(self.start.at, self.end.at) if self._spool else self._blocks:
             writer.add(self._first_sample(block), block.samples * self._scales)
         writer.finish()
         return float(writer.steps.max(where=~self._is_integer | (writer.steps > 1), initial=0.0))
 
 
-def parts_of(
+def split_into_files(
     blocks: Iterable[SignalBlock], timeline: Timeline, spool: TemporarySignal | None = None
 ) -> list[ExportFile]:
     """Split the signal into files. A new one begins where the stream changes, and where the patient may have changed.

@@ -21,7 +21,7 @@ _MAX_COLUMNS, _MAX_CHANGES, _MAX_SPANS, _MAX_MESSAGE = 1080, 1500, 1500, 240
 _SHORTEST_SECONDS, _LONGEST_LIVE_SECONDS = 180.0, 86400.0
 #: The range of the spectrogram's colours, in decibels relative to 1 µV²/Hz.
 _DECIBELS = (-12.0, 26.0)
-_LANES = [
+_STRIPS = [
     asdict(trend.strip) | {"name": trend.name, "by_side": trend.by_side, "needs_microvolts": trend.needs_microvolts}
     for trend in TRENDS
     if trend.strip
@@ -105,7 +105,7 @@ def _columns(rows: Rows, step: float) -> dict[str, Any]:
             "sides": SIDE_NAMES[sides],
             "microvolts": microvolts,
             "series": {name: np.ascontiguousarray(values.T, np.float32) for name, values in series.items()},
-            "strips": _LANES,
+            "strips": _STRIPS,
             "spectrogram": _spectrogram(10 * np.log10(density), microvolts) if sides else None,
         }
 
@@ -122,7 +122,7 @@ def _spectrogram(decibels: Floats, microvolts: bool) -> dict[str, Any]:
 
 
 def events_between(journal: Journal, start: float, end: float, began: float) -> dict[str, Any]:
-    """Return the events to draw between two positions. None is from before ``began``, and a replay's have no date."""
+    """Return the events to draw between two positions. Those before ``began`` are omitted. A replay's have no date."""
     timeline, start = journal.timeline, max(start, began)
     spans = []
     for kind in (("alarm", "episode"), ("alarm", "technical"), ("warning", None)):

@@ -3,14 +3,14 @@
 import csv
 import math
 from collections.abc import Iterable
-from datetime import UTC, datetime
 from typing import TextIO
 
 from streammoped_adapters.files.export import cell
 from streammoped_adapters.files.reader import Annotation
 
-from ..events import Event, utc_text
+from ..events import Event
 from ..journal.rows import COLUMNS, TrendEntry
+from .spans import clock_text
 
 MARKS_HEADER = "onset\tduration\ttrial_type\tnote\talarm\n"
 #: Each mark's label as it is written, in words that ``evaluate`` and ``fit`` understand.
@@ -28,7 +28,7 @@ class TrendTable:
         (row,), end = trend.row, trend.end
         rest = [_number(row["alarm_share"]), "uV" if row["microvolts"] else "unknown"]
         if self._with_utc:
-            rest.append("" if end.clock is None else utc_text(datetime.fromtimestamp(end.clock, UTC)))
+            rest.append(clock_text(end) or "")
         for channel, values in zip(trend.channels, trend.values.tolist(), strict=True):
             self._writer.writerow([f"{end.time:.0f}", cell(channel), *map(_number, values), *rest])
 

@@ -82,7 +82,7 @@ class DepartureRule(TieredRule):
     def advance(self, frames: Frames, detectors: Mapping[str, DetectorOutput]) -> DetectorOutput:
         tracker = self._tracker
         ends, rows = self._complete_rows(frames)
-        over = set(detectors[Level.name].over.tolist()) if Level.name in detectors else set()
+        over = set(detectors[Level.name].exceedances.tolist()) if Level.name in detectors else set()
         hidden = self._hidden_channels(frames, ends)[:, None] | tracker.switches
         if not self._has_begun and frames.start == 0:
             # The stream starts from a stored calibration, so the baseline's last rows are not its recent past.

@@ -1,8 +1,8 @@
 """Tracks whether channels stay away from where they were before a change.
 
 The tracker works on the rows of the detector ``level``. A row holds each channel's mean and spread over one hop, and
-each of those is called a series. A series' value is its median over a window of rows. Distances are in scales: a scale
-is how far that median strayed from its trend in the baseline.
+each of those is called a series. A series' value is its median over a window of rows. Distances are multiples of a
+series' *scale*, which is how far that median strayed from its trend in the baseline.
 """
 
 import warnings
@@ -13,7 +13,7 @@ from scipy.stats import theilslopes
 
 from .._arrays import Bools, Floats
 from ..detectors.base import Reference
-from ..detectors.contrasts import MEAN, fit_units, summarise, without_spikes
+from ..detectors.contrasts import MEAN, fit_normalisation, summarise, without_spikes
 from ..detectors.level import Level
 
 #: At the default sensitivity, a series departs when it is more than this many scales away.
@@ -46,10 +46,10 @@ def learn(baseline: Floats, level: Level) -> Reference:
     """Return what a calibration stores about its baseline for the tracker.
 
     Beside the rows' units, these are each series' ``slope`` per row, its ``scale``, its ``range``, and the baseline's
-    last rows (``tail``).
+    last rows (``tail``). ``SensorPolicy`` adds ``switches`` and ``limits``, for channels that were constant.
     """
     baseline = without_spikes(baseline)
-    units, length = fit_units(baseline), window_rows(level)
+    units, length = fit_normalisation(baseline), window_rows(level)
     rows = summarise(baseline, level.hop, units)
     times = np.arange(len(rows))[:, None, None] - (len(rows) - 1) / 2
     slope = (times * rows).sum(axis=0) / max((times**2).sum(), 1.0)

@@ -13,9 +13,9 @@ from ..threads import on_thread
 from .config import BedSpec
 
 
-async def check_bed(spec: BedSpec, info: StreamInfo | None, *, holds_state: bool) -> None:
+async def check_bed(spec: BedSpec, info: StreamInfo | None, *, state_in_use: bool) -> None:
     """Raise the error that would stop the bed. A ``spec`` with no source describes beds yet to be discovered."""
-    await on_thread(_check_files, spec, info, holds_state)
+    await on_thread(_check_files, spec, info, state_in_use)
     for url in sink_urls(spec.get("source", ""), spec):
         await check_sink(url, spec["name"])
 
@@ -26,11 +26,11 @@ async def check_sink(url: str, stream: str) -> None:
         await sink.close()
 
 
-def _check_files(spec: BedSpec, info: StreamInfo | None, holds_state: bool) -> None:
+def _check_files(spec: BedSpec, info: StreamInfo | None, state_in_use: bool) -> None:
     manager = open_stream(spec["source"], spec)[1] if "source" in spec else make_manager(spec["name"], spec)
     if info:
         manager.check(info)
-    if "state" in spec and not holds_state:
+    if "state" in spec and not state_in_use:
         folder = Path(spec["state"]).absolute()
         nearest = next(path for path in (folder, *folder.parents) if path.exists())
         if not (nearest.is_dir() and os.access(nearest, os.W_OK)):

@@ -48,9 +48,9 @@ class LocalBeds:
         """Return why the bed would fail with ``spec``, if it would. Its current stream, if any, is tried too."""
         bed = self.running.get(name)
         info = bed.snapshot().get("info") if bed and bed.spec["source"] == spec.get("source") else None
-        holds_state = any(old and old.spec.get("state") == spec.get("state") for old in (bed, self.stopping.get(name)))
+        state_in_use = any(old and old.spec.get("state") == spec.get("state") for old in (bed, self.stopping.get(name)))
         try:
-            await check_bed(spec, info, holds_state=holds_state)
+            await check_bed(spec, info, state_in_use=state_in_use)
         except Exception as error:
             return f"{name}: {cause_of(error)}"
         return None

@@ -43,18 +43,18 @@ class _LazySink(Sink):
 
 
 class WardPublisher:
-    """Publishes events for the stream of ``spec``, to the ward's ``output`` and the stream's sinks. None is stored.
+    """Publishes events for the stream of ``spec``, to the ward's ``output`` and the stream's sinks.
 
-    LSL is left out: a recorder listens to the bed's outlet, and would never find a second one in time.
+    They are not stored. LSL is left out, because a recorder listens only to the bed's own outlet.
     """
 
     def __init__(self, spec: BedSpec, output: dict[str, Sink]) -> None:
         self._name, self._limit = spec["name"], build(ServiceOptions, spec).retain_events
         self.service_events = ServiceEvents(self._name)
-        self.printed = Outbox(output, self._limit, BedCounters(self._name))
-        self.printed.start()
+        self.output_outbox = Outbox(output, self._limit, BedCounters(self._name))
+        self.output_outbox.start()
         self._urls: list[str] = []
-        self._sent = Outbox({}, self._limit, BedCounters(self._name))
+        self._sink_outbox = Outbox({}, self._limit, BedCounters(self._name))
         self._closing: set[asyncio.Task[None]] = set()
         self.configure(spec)
 
@@ -62,16 +62,16 @@ class WardPublisher:
         """Switch to the sinks of ``spec``."""
         urls = [url for url in sink_urls(spec.get("source", ""), spec) if not url.startswith("lsl://")]
         if urls != self._urls:
-            self._closing.add(task := asyncio.create_task(self._sent.close()))
+            self._closing.add(task := asyncio.create_task(self._sink_outbox.close()))
             task.add_done_callback(self._closing.discard)
             sinks = {url: _LazySink(url, self._name) for url in urls}
-            self._urls, self._sent = urls, Outbox(sinks, self._limit, BedCounters(self._name))
+            self._urls, self._sink_outbox = urls, Outbox(sinks, self._limit, BedCounters(self._name))
 
     def publish(self, events: Iterable[Event]) -> None:
         for event in events:
-            self._sent.start()
-            self.printed.add(event)
-            self._sent.add(event)
+            self._sink_outbox.start()
+            self.output_outbox.add(event)
+            self._sink_outbox.add(event)
 
     def publish_if_changed(self, topic: str, fault: Any, state: str, message: str) -> None:
         if self.service_events.has_changed(topic, fault):
@@ -80,8 +80,8 @@ class WardPublisher:
     def report_offline(self, is_offline: bool) -> None:
         """Start or stop repeating the status "offline" every few seconds, in place of the bed's MQTT last will."""
         if is_offline:
-            self._sent.start()
-        self._sent.report({"stream": self._name, "state": "offline"} if is_offline else {})
+            self._sink_outbox.start()
+        self._sink_outbox.report({"stream": self._name, "state": "offline"} if is_offline else {})
 
     async def close(self) -> None:
-        await asyncio.gather(self.printed.close(), self._sent.close(), *self._closing)
+        await asyncio.gather(self.output_outbox.close(), self._sink_outbox.close(), *self._closing)

@@ -25,7 +25,7 @@ _LAST_OPENING_SECONDS = 1.0  # How long the sinks may still take to open after a
 
 
 class BedSupervisor:
-    """Keeps one bed running until it is stopped. It is also the bed's ``View``, whose target changes at a restart."""
+    """Keeps one bed running until it is stopped. It implements ``View`` by forwarding to the current ``BedView``."""
 
     def __init__(self, spec: BedSpec, previous: "BedSupervisor | None", on_event: OnEvent, with_screen: bool) -> None:
         self.spec = spec

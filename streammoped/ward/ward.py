@@ -22,8 +22,8 @@ from .config import BedSpec, WardConfig
 from .discovery import check_search, discover, orphaned_beds
 from .publisher import WardPublisher
 from .shards.pool import BedPool
-from .shards.ray_host import RayHost
-from .shards.worker_host import WorkerHost
+from .shards.ray_launcher import RayLauncher
+from .shards.worker_launcher import WorkerLauncher
 
 _STREAM = "ward"  # The stream name in the ward's own events.
 _RELOAD_SECONDS = 60.0  # A reload whose checks take longer is refused.
@@ -52,8 +52,8 @@ class Ward:
         self._load, self._on_event = load, on_event
         self._values = load() or {}
         self._config = config = WardConfig.from_values(self._values)
-        host = RayHost(ray, config.beds_per_shard) if ray else WorkerHost(config.jobs, config.last_will)
-        self._beds = BedPool(host, on_event, with_screen=bool(build(ScreenOptions, self._values).ui))
+        launcher = RayLauncher(ray, config.beds_per_shard) if ray else WorkerLauncher(config.jobs, config.last_will)
+        self._beds = BedPool(launcher, on_event, with_screen=bool(build(ScreenOptions, self._values).ui))
         self._counters = BedCounters(_STREAM)
         self._searches: dict[str, _Search] = {}
         self._refusal: str | None = None  # Why the last reload was refused, if it was.

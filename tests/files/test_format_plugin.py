@@ -172,7 +172,9 @@ def test_a_plugin_precedes_signatures_and_may_decline_a_file(read, tmp_path, mon
     assert (found.samples.tolist(), found.gaps, found.notes) == ([[1, 2], [3, 4]], [(1, 3)], "all was read")
     assert read(other).reader.format == "text"
     with pytest.raises(InputError, match="gunzip"):
-        read(own.rename(tmp_path / "a.bin.gz"))
+        read(packed := own.rename(tmp_path / "a.bin.gz"))
+    (kept := tmp_path / "c.bin").write_bytes(b"data")
+    assert (formats.find_recordings([str(tmp_path)]), formats.is_edf(packed)) == ([kept], False)
 
 
 def test_an_installation_without_the_table_of_formats_says_what_to_do(read, monkeypatch):

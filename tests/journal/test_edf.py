@@ -17,7 +17,7 @@ from streammoped.events import Event
 from streammoped.journal.blocks import SignalBlock
 from streammoped.journal.moments import Moment
 from streammoped.journal.timeline import PlacedEvent, timeline_of
-from streammoped.review.export import ExportStyle, parts_of
+from streammoped.review.export import ExportStyle, split_into_files
 
 START = Moment(1.8e9, 0.0, datetime(2031, 5, 6, 3, 0, tzinfo=UTC).timestamp())
 
@@ -25,7 +25,7 @@ START = Moment(1.8e9, 0.0, datetime(2031, 5, 6, 3, 0, tzinfo=UTC).timestamp())
 def export(path, pieces, rate=100.0, names=("C3", "C4"), units=(), events=(), **style):
     """``pieces`` are (first sample, samples)."""
     blocks = [SignalBlock(START.after(first / rate), rate, names, units, x.astype("<f4")) for first, x in pieces]
-    (part,) = parts_of(blocks, timeline := timeline_of(events))
+    (part,) = split_into_files(blocks, timeline := timeline_of(events))
     with path.open("wb") as file:
         part.write(file, timeline, events, ExportStyle(**style))
     return path
@@ -41,19 +41,19 @@ def noise(count, seed=0):
     st.booleans(),
     st.booleans(),
 )
-def test_any_stretches_come_back_with_their_gaps_to_the_sample(tmp_path_factory, lengths, rate, fill, wide):
+def test_any_stretches_come_back_with_their_gaps_to_the_sample(tmp_path_factory, lengths, rate, fill, is_bdf):
     pieces, gaps, first, rows = [], [], 0, 0
     for seed, (count, gap) in enumerate(lengths):
         pieces.append((first, noise(count, seed)))
         first, rows = first + count + gap, rows + count
         gaps += [(rows, gap)] if gap and seed < len(lengths) - 1 else []
-    path = export(tmp_path_factory.mktemp("edf") / "x.edf", pieces, rate, fill=fill, wide=wide)
+    path = export(tmp_path_factory.mktemp("edf") / "x.edf", pieces, rate, fill=fill, is_bdf=is_bdf)
     recording = Recording(path)
     table = recording.table()
     assert recording.info.rate == pytest.approx(rate, rel=1e-8)
     assert table.samples == pytest.approx(np.concatenate([x for _, x in pieces]), abs=1e-6)
     assert [(row, gap.missing) for row, gap in table.gaps] == gaps
-    assert (edfio.read_bdf if wide else edfio.read_edf)(path).is_continuous or (gaps and not fill)
+    assert (edfio.read_bdf if is_bdf else edfio.read_edf)(path).is_continuous or (gaps and not fill)
 
 
 @given(st.floats(1e-9, 1e12), st.floats(-1e3, 1e3))
@@ -104,7 +104,7 @@ def test_missing_values_are_held_and_said_and_a_dead_channel_is_written(tmp_path
 
 def test_a_step_of_the_clock_is_noted_where_it_is(tmp_path):
     starts = [START, START.after(2), replace(START.after(4), clock=START.clock + 3604)]
-    (part,) = parts_of(
+    (part,) = split_into_files(
         [SignalBlock(one, 100.0, ("C3", "C4"), (), noise(200)) for one in starts], timeline := timeline_of([])
     )
     with (tmp_path / "x.edf").open("wb") as file:

@@ -16,7 +16,7 @@ from support.signals import CHANNELS, QUICK, RATE, essence, seizure
 
 from streammoped import Event, Monitor
 from streammoped.ward.shards import pool, worker_host
-from streammoped.ward.shards.host import ShardProcess
+from streammoped.ward.shards.launcher import ShardProcess
 from streammoped.ward.shards.shard import BedReport
 
 NAMES = [f"bed{number}" for number in range(6)]
@@ -111,7 +111,7 @@ def test_a_bed_that_comes_back_keeps_its_alarm_and_a_worker_gets_urls_as_they_we
             return answer
 
     async def scenario():
-        host = worker_host.WorkerHost(2, needs_will=False)
+        host = worker_host.WorkerLauncher(2, needs_will=False)
         host.start = lambda with_screen: FakeProcess()
         ward = pool.BedPool(host, printed.append, with_screen=False)
         for specs in ({"bed": spec}, {}, {"bed": spec}):
@@ -140,7 +140,7 @@ def test_a_bed_that_comes_back_keeps_its_alarm_and_a_worker_gets_urls_as_they_we
 )
 def test_workers_are_as_many_as_the_beds_need_and_evenly_loaded(monkeypatch, jobs, cores, count, loads):
     monkeypatch.setattr(worker_host, "cores", lambda: cores)
-    host, found = worker_host.WorkerHost(jobs, needs_will=False), []
+    host, found = worker_host.WorkerLauncher(jobs, needs_will=False), []
     for _ in range(count):
         index = host.choose(found, count)
         if index == len(found):

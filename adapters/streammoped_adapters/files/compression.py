@@ -20,7 +20,7 @@ def plain_name(path: Path) -> Path:
     return Path(path.name[:-3] if path.name.lower().endswith(".gz") else path.name)
 
 
-def is_packed(path: Path) -> bool:
+def is_gzipped(path: Path) -> bool:
     with path.open("rb") as file:
         return file.read(2) == GZIP_START
 
@@ -29,7 +29,7 @@ def is_packed(path: Path) -> bool:
 def unpacked(path: Path) -> Iterator[Any]:
     """Open the file for reading bytes, and decompress it if it is compressed."""
     try:
-        with gzip.open(path) if is_packed(path) else path.open("rb") as file:
+        with gzip.open(path) if is_gzipped(path) else path.open("rb") as file:
             yield file
     except GZIP_FAULTS:
         raise InputError("its compression is damaged; copy it again") from None
@@ -45,7 +45,7 @@ def first_bytes(path: Path, count: int) -> bytes:
 
 def unpacked_size(path: Path, limit: int) -> int:
     """Return the decompressed size in bytes. Counting stops once it passes ``limit``, or where the file is cut off."""
-    if not is_packed(path):
+    if not is_gzipped(path):
         return path.stat().st_size
     size = 0
     with unpacked(path) as file, suppress(EOFError):

@@ -29,10 +29,6 @@ from .through_mne.companions import check_not_orphan, is_recording_folder, main_
 _ZIP_SIGNATURE = b"PK\x03\x04"
 
 
-class FormatLoadError(InputError):
-    """The class that is registered for a suffix cannot be used."""
-
-
 def resolve_recording(path: Path) -> Path:
     """Return the only recording in an ordinary folder. Any other path is returned as it is."""
     if path.is_dir() and not _folder_format(path):
@@ -65,7 +61,7 @@ def is_edf(path: Path) -> bool:
     """Return whether the file is read as EDF or BDF. A broken plugin for its suffix is not reported."""
     try:
         return _choose_reader(path) is EdfReader
-    except FormatLoadError:
+    except InputError:
         return False
 
 
@@ -112,12 +108,9 @@ def _format_names() -> frozenset[str]:
 
 @cache
 def _load_reader(name: str) -> type[Reader]:
-    try:
-        loaded = load_plugin("formats", name)
-    except InputError as error:
-        raise FormatLoadError(str(error)) from error
+    loaded = load_plugin("formats", name)
     if not (isinstance(loaded, type) and issubclass(loaded, FileReader)) or isabstract(loaded):
-        raise FormatLoadError(
+        raise InputError(
             f"the format {name!r} is not a complete subclass of FileReader; repair or uninstall its package"
         )
     return loaded if issubclass(loaded, Reader) else wrap_plugin(loaded)
@@ -139,11 +132,11 @@ def _recordings_below(top: Path) -> Iterator[Path]:
 
 
 def _is_recording(path: Path) -> bool:
-    """Return whether a file in a folder is read. One that cannot be examined is, so that its error is reported."""
+    """Return whether a file in a folder is read. An unreadable file counts, so that its error is reported."""
     if path.name.startswith("."):
         return False
     try:
         reader_class = _reader_for_suffix(path)
-        return reader_class is not None and main_file(path) == path and reader_class.is_recording(path)
+        return reader_class is not None and reader_class.is_recording(path)
     except (InputError, OSError):
         return True

@@ -9,7 +9,7 @@ from streammoped._arrays import Floats
 from streammoped.errors import InputError
 from streammoped.stream import Chunk, StreamInfo
 
-from .compression import GZIP_REFUSAL, is_packed
+from .compression import GZIP_REFUSAL, is_gzipped
 from .options import FileOptions
 from .reader import CHUNK_VALUES, Reader
 from .signatures import format_by_signature
@@ -21,7 +21,7 @@ class NpyReader(Reader):
     format = "NumPy array"
 
     def __init__(self, path: Path, options: FileOptions) -> None:
-        if is_packed(path):
+        if is_gzipped(path):
             raise InputError(GZIP_REFUSAL)
         self._path, self._transpose = path, options.transpose
         self._length, width = self._map_array().shape

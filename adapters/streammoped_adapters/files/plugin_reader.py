@@ -15,6 +15,7 @@ from streammoped.stream import Chunk, Gap, StreamInfo
 from .compression import GZIP_REFUSAL, plain_name
 from .options import FileOptions
 from .reader import Reader
+from .side_files import log_skipped
 
 
 def wrap_plugin(plugin_class: type[FileReader]) -> type[Reader]:
@@ -40,6 +41,13 @@ class PluginReader(Reader):
             raise InputError(GZIP_REFUSAL)
         with cls._reporting_bugs():
             return cls.plugin_class.recognises(path)
+
+    @classmethod
+    def is_recording(cls, path: Path) -> bool:
+        if plain_name(path).name != path.name:  # The plugin cannot look inside, so it may be any kind of file.
+            log_skipped(path, "a plugin cannot read it until it is decompressed")
+            return False
+        return cls.recognises(path)
 
     def read(self, columns: list[int]) -> Iterator[Chunk | Gap]:
         with self._reporting_bugs():

@@ -74,7 +74,7 @@ class Recording:
         #: The columns of each chunk that are EEG. Their amplitude is checked against their unit.
         self._eeg_columns = list(range(len(self.selection.columns))) if only_eeg else []
 
-    def offer_all(self) -> tuple[str, ...]:
+    def select_all_numeric(self) -> tuple[str, ...]:
         """Select every numeric column, so that a bed can choose among them.
 
         Returns a kind for each column, which says whether it is chosen by default.

@@ -30,7 +30,7 @@ class FileSource(Source):
         check_keys(values, names(FileOptions, _PlaybackOptions), url)
         self._speed = build(_PlaybackOptions, values).speed
         self._recording = recording = Recording(unquote(path), build(FileOptions, values), log_notes=True)
-        self._kinds = recording.offer_all()
+        self._kinds = recording.select_all_numeric()
         self.name = recording.info.name
 
     async def read(self) -> AsyncIterator[Item]:

@@ -63,7 +63,7 @@ class MqttSink(Sink):
             await connection.release()
 
     async def _publish(self, leaf: str, text: str, expiry: int = 0) -> None:
-        if self._declared_offline and expiry:
+        if self._declared_offline and expiry:  # Only periodic statuses expire. One must not replace "offline".
             return
         if not self._connection:
             self._connection = PublisherConnection() if self._needs_will else PublisherConnection.shared(self._broker)
@@ -76,7 +76,7 @@ class MqttSink(Sink):
         await self._connection.publish(self._broker, target, text, retain=leaf == "status", expiry=expiry, will=will)
 
 
-async def say_last_wills() -> None:
+async def publish_offline_statuses() -> None:
     """Publish ``offline`` for each sink that has no last will. A process calls this just before it exits abruptly."""
     for sink in (sinks := list(_WITHOUT_WILL)):
         sink._declared_offline = True

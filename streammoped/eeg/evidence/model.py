@@ -1,8 +1,6 @@
 """The fitted model and its alarm levels, and the file that stores them."""
 
-import threading
 from dataclasses import asdict, dataclass
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +11,7 @@ from .network import Network
 from .trees import Trees
 
 SHIPPED = Path(__file__).with_name("model.json")
-_FORMAT = JsonFormat("model", 2, "make it again with 'streammoped fit', or leave out --model")
-_PARSING = threading.Lock()
+_FORMAT = JsonFormat("model", 2, "make it again with 'streammoped fit', or leave out --model", cached_files=8)
 
 
 @dataclass(frozen=True)
@@ -55,12 +52,9 @@ class Model:
 
 def load_model(path: str | Path | None) -> Model:
     """Load the model at ``path``, or the shipped model if there is no path. The beds of a ward share one copy."""
-    raw = _FORMAT.read(path or SHIPPED)
-    with _PARSING:
-        return _parse(raw, str(path or SHIPPED))
+    return _FORMAT.load(path or SHIPPED, _parse)
 
 
-@lru_cache(maxsize=8)
 def _parse(raw: bytes, name: str) -> Model:
     def build(content: dict[str, Any]) -> Model:
         if tuple(content["inputs"]) != INPUTS:

@@ -62,7 +62,7 @@ def fit(detector: Detector, baseline: Floats, usable: Bools) -> DetectorCalibrat
     if not (np.isfinite(cells).all() and (spreads > 0).all()):
         raise InputError("its statistic does not vary on this baseline; take a longer or a livelier one")
     joint = ((cells - centres) / spreads).max(axis=1)
-    level = _level(joint, round(lag_rows / cell_rows), alerts_per_sample * cell_samples * len(joint))
+    level = _joint_threshold(joint, round(lag_rows / cell_rows), alerts_per_sample * cell_samples * len(joint))
     per_span = max(1, span // cell_samples)
     maxima = joint[: len(joint) // per_span * per_span].reshape(-1, per_span).max(axis=1)
     thresholds = centres + max(level, 0.01) * spreads
@@ -89,8 +89,11 @@ def _null_cells(
     return np.concatenate(cells)[filling:]
 
 
-def _level(series: Floats, quiet: int, alerts: float) -> float:
-    """Return the level that ``series`` crosses ``alerts`` times. A crossing follows ``quiet`` values not above it."""
+def _joint_threshold(series: Floats, quiet: int, alerts: float) -> float:
+    """Return the level that ``series`` crosses ``alerts`` times.
+
+    A crossing counts only if the previous ``quiet`` values were at or below the level.
+    """
     earlier = sliding_window_view(series[:-1], quiet).max(axis=1)
     rising = series[quiet:] > earlier
     # A rising value is a crossing of every level between the maximum before it and itself. Sweep the level downwards,

@@ -124,6 +124,7 @@ class PeakFinder:
         maxima.append(_Point(row, ratio))
 
     def state(self) -> dict[str, Any]:
+        """The keys are stored in checkpoints, and so keep names that differ from the attributes'."""
         return {
             "last_above": self._last_above,
             "by_window": [list(self._last_above_in), self._last_alert],

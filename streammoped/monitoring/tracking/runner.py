@@ -36,7 +36,7 @@ class DetectorOutput(NamedTuple):
     #: For each row, the largest ratio of a window's statistic to its current threshold. NaN if there is none yet.
     ratios: Floats = _NO_RATIOS
     #: The ``ends`` at which a statistic exceeded its calibrated threshold, however far the alert budget has raised it.
-    over: Ints = _NO_POSITIONS
+    exceedances: Ints = _NO_POSITIONS
 
 
 NOTHING = DetectorOutput()

@@ -17,7 +17,7 @@ from ...service.tasks import wait_for_signal
 from ...ui.view import View
 from ..config import BedSpec
 from ..local import LocalBeds
-from .host import ShardHost, ShardProcess
+from .launcher import ShardLauncher, ShardProcess
 from .remote import REPLY_SECONDS, RemoteBed, spec_for
 
 _POLL_SECONDS = 1.0
@@ -28,7 +28,7 @@ _CLOSING_SECONDS_PER_BED = 0.05  # Added to that when a whole shard stops.
 log = logging.getLogger(__name__)
 
 
-class _RemoteShard:
+class _ShardProxy:
     """The ward's side of one shard. Every poll lists the shard's beds, so a restarted shard resumes them."""
 
     def __init__(self, process: ShardProcess) -> None:
@@ -75,10 +75,10 @@ class _RemoteShard:
 class BedPool:
     """All of a ward's beds, whether they run in this process or in shards."""
 
-    def __init__(self, host: ShardHost, on_event: OnEvent, *, with_screen: bool) -> None:
-        self._host, self._on_event, self._with_screen = host, on_event, with_screen
+    def __init__(self, launcher: ShardLauncher, on_event: OnEvent, *, with_screen: bool) -> None:
+        self._launcher, self._on_event, self._with_screen = launcher, on_event, with_screen
         self._local = LocalBeds(on_event, with_screen=with_screen)
-        self._shards: list[_RemoteShard] = []
+        self._shards: list[_ShardProxy] = []
         self._tasks: set[asyncio.Task[None]] = set()
         self._counters = BedCounters("ward")
 
@@ -100,26 +100,28 @@ class BedPool:
         for name, spec in specs.items():
             if name not in remote and (home := self._choose_shard(name, len(specs))):
                 returning = home.stopping.pop(name, None)
-                remote[name] = home.beds[name] = returning or RemoteBed(spec, self._host, home.process, self._on_event)
+                remote[name] = home.beds[name] = returning or RemoteBed(
+                    spec, self._launcher, home.process, self._on_event
+                )
             if name in remote:
                 remote[name].configure(spec)
                 remote[name].tick()
         self._local.sync({name: spec for name, spec in specs.items() if name not in remote})
 
-    def _choose_shard(self, name: str, bed_count: int) -> _RemoteShard | None:
-        """Return None for this process. A bed that returns goes to the process that may still hold its state folder."""
+    def _choose_shard(self, name: str, bed_count: int) -> _ShardProxy | None:
+        """Return the bed's shard, or None to run it here. A re-added bed reuses its old shard, which has its lock."""
         if previous := next((shard for shard in self._shards if name in shard.stopping), None):
             return previous
-        if self._host.is_local and (name in self._local.running or name in self._local.stopping):
+        if self._launcher.is_local and (name in self._local.running or name in self._local.stopping):
             return None
-        index = self._host.choose([len(shard.beds) for shard in self._shards], bed_count)
+        index = self._launcher.choose([len(shard.beds) for shard in self._shards], bed_count)
         if index == len(self._shards):
-            self._shards.append(shard := _RemoteShard(self._host.start(with_screen=self._with_screen)))
+            self._shards.append(shard := _ShardProxy(self._launcher.start(with_screen=self._with_screen)))
             self._start(self._keep_polling(shard))
             self._start(self._print_events(shard))
         return None if index is None else self._shards[index]
 
-    async def _finish_removal(self, shard: _RemoteShard, name: str, bed: RemoteBed) -> None:
+    async def _finish_removal(self, shard: _ShardProxy, name: str, bed: RemoteBed) -> None:
         """Give a removed bed time to end its own alarms, and then end any that remain."""
         try:
             await asyncio.sleep(_CLOSING_SECONDS)
@@ -133,7 +135,7 @@ class BedPool:
         self._tasks.add(task := asyncio.create_task(work))
         task.add_done_callback(self._tasks.discard)
 
-    async def _keep_polling(self, shard: _RemoteShard) -> None:
+    async def _keep_polling(self, shard: _ShardProxy) -> None:
         is_down = True
         while True:
             try:
@@ -144,14 +146,14 @@ class BedPool:
             except Exception as error:
                 is_down = True
                 cause = cause_of(error).splitlines()[0]
-                self._counters.warn("shard", f"a {self._host.noun} is lost, and is started again ({cause})")
+                self._counters.warn("shard", f"a {self._launcher.noun} is lost, and is started again ({cause})")
                 for bed in shard.beds.values():
-                    bed.is_lost = True
+                    bed.last_poll_failed = True
                     bed.tick()
             await wait_for_signal(shard.wake, _POLL_SECONDS)
 
-    async def _print_events(self, shard: _RemoteShard) -> None:
-        """Print a shard's events. One that fails stays in the shard, whose bed then reports a failing sink."""
+    async def _print_events(self, shard: _ShardProxy) -> None:
+        """Print a shard's events. One that cannot be printed stays queued there, and its bed reports that."""
         (output,) = program_sink(self._on_event).values()
         printed: list[str] = []
         while True:
@@ -161,7 +163,7 @@ class BedPool:
                     await output.send(event := Event.from_json(text))
                     printed.append(key)
                     if bed := shard.beds.get(event.stream) or shard.stopping.get(event.stream):
-                        bed.publisher.printed.open_alarms.add(event)
+                        bed.publisher.output_outbox.open_alarms.add(event)
             except Exception:
                 await asyncio.sleep(_POLL_SECONDS / 4)
 
@@ -169,11 +171,11 @@ class BedPool:
         """Raise InputError if the bed would fail with ``spec``. It is checked where it runs, and needs its files."""
         owners = [shard for shard in self._shards if name in shard.beds or name in shard.stopping]
         refusal = None
-        if self._host.is_local and not owners:
+        if self._launcher.is_local and not owners:
             refusal = await self._local.check(name, spec)
         elif self._shards:  # On Ray with no shard yet, there is no working bed to protect.
             try:
-                refusal = await (owners or self._shards)[0].call("check", name, spec_for(self._host, spec))
+                refusal = await (owners or self._shards)[0].call("check", name, spec_for(self._launcher, spec))
             except Exception as error:
                 refusal = f"{name} cannot be checked ({cause_of(error).splitlines()[0]})"
         if refusal:
@@ -200,14 +202,14 @@ class BedPool:
             task.cancel()
         for shard in self._shards:
             shard.process.kill()
-        self._host.close()
+        self._launcher.close()
         for bed in (beds := self._remote.values()):
             bed.end_alarms(STOPPED, only_outage="state" in bed.spec)  # An alarm in the event log outlasts a stop.
         await asyncio.gather(*tasks, *(bed.publisher.close() for bed in beds), return_exceptions=True)
 
-    async def _close_shard(self, shard: _RemoteShard) -> None:
+    async def _close_shard(self, shard: _ShardProxy) -> None:
         seconds = _CLOSING_SECONDS + _CLOSING_SECONDS_PER_BED * len(shard.beds)
-        may_answer = self._host.is_local or any(bed.is_reachable for bed in shard.beds.values())
+        may_answer = self._launcher.is_local or any(bed.is_reachable for bed in shard.beds.values())
         try:
             async with asyncio.timeout(seconds if may_answer else 1):
                 if shard.actions:
@@ -215,6 +217,6 @@ class BedPool:
                 await shard.call("close")
         except Exception:
             missed = f", and did not receive {' and '.join(dict.fromkeys(shard.actions))}" if shard.actions else ""
-            log.warning("a %s with %d beds did not stop cleanly%s", self._host.noun, len(shard.beds), missed)
+            log.warning("a %s with %d beds did not stop cleanly%s", self._launcher.noun, len(shard.beds), missed)
             for bed in shard.beds.values():
-                bed.publisher.report_offline(self._host.reports_offline)
+                bed.publisher.report_offline(self._launcher.reports_offline)

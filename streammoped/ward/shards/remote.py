@@ -15,7 +15,7 @@ from ...states import BedState
 from ...ui.view import BedView
 from ..config import BedSpec, with_absolute_paths
 from ..publisher import WardPublisher
-from .host import ShardHost, ShardProcess
+from .launcher import ShardLauncher, ShardProcess
 from .shard import BedReport
 
 REPLY_SECONDS = 3.0  # A shard that takes longer to answer a poll is unreachable.
@@ -24,86 +24,86 @@ _VIEW_SECONDS = 2.0  # How long the screen waits for a frame or an action.
 _REVIEW_SECONDS = 20.0  # How long it waits for a review request, which may read the disk.
 
 
-def spec_for(host: ShardHost, spec: BedSpec) -> BedSpec:
+def spec_for(launcher: ShardLauncher, spec: BedSpec) -> BedSpec:
     """Return the options to send to a shard. A worker gets URLs unchanged: the event log identifies sinks by URL."""
-    return spec if host.is_local else with_absolute_paths(spec)
+    return spec if launcher.is_local else with_absolute_paths(spec)
 
 
 class RemoteBed:
     """A ``View`` of a bed in a shard. While the shard is silent, it reports the outage on the bed's behalf."""
 
-    def __init__(self, spec: BedSpec, host: ShardHost, process: ShardProcess, on_event: OnEvent) -> None:
-        self._given_spec, self.spec = spec, spec_for(host, spec)
-        self._name, self._host, self._process = spec["name"], host, process
+    def __init__(self, spec: BedSpec, launcher: ShardLauncher, process: ShardProcess, on_event: OnEvent) -> None:
+        self._given_spec, self.spec = spec, spec_for(launcher, spec)
+        self._name, self._launcher, self._process = spec["name"], launcher, process
         self.publisher = WardPublisher(spec, program_sink(on_event))
         # These hold the outage's alarm, of which the bed itself never learns.
         self._controls, self._journal = Controls(), Journal(live=True)
         self._outage_view = BedView(self._name, self._controls, self._journal)
-        self._outage_view.set_fault(host.starting_state, f"its {host.noun} is starting")
-        self._snapshot = BedCounters(self._name).snapshot(host.starting_state)
+        self._outage_view.set_fault(launcher.starting_state, f"its {launcher.noun} is starting")
+        self._snapshot = BedCounters(self._name).snapshot(launcher.starting_state)
         self._summary = self._outage_view.summary()
         self._created_at = time.monotonic()
         self._shard_id: str | None = None  # None until the first report.
         #: When the unanswered poll was sent. The time since the last reply would include pauses of the ward itself.
         self.polled_at: float | None = None
-        self.is_lost = False  # Whether a poll has failed since the last report.
+        self.last_poll_failed = False  # Whether a poll has failed since the last report.
 
     @property
     def is_reachable(self) -> bool:
         is_late = self.polled_at is not None and time.monotonic() - self.polled_at > REPLY_SECONDS
-        return self._shard_id is not None and not (self.is_lost or is_late)
+        return self._shard_id is not None and not (self.last_poll_failed or is_late)
 
     @property
     def _is_starting(self) -> bool:
         is_new = time.monotonic() - self._created_at <= _FIRST_REPLY_SECONDS
-        return is_new and self._shard_id is None and not self.is_lost
+        return is_new and self._shard_id is None and not self.last_poll_failed
 
     def configure(self, spec: BedSpec) -> None:
         if spec != self._given_spec:
-            self._given_spec, self.spec = spec, spec_for(self._host, spec)
+            self._given_spec, self.spec = spec, spec_for(self._launcher, spec)
             self.publisher.configure(spec)
 
     def update(self, report: BedReport) -> None:
         self.publisher.service_events.time = report.time or self.publisher.service_events.time
         if self._shard_id not in (None, report.shard_id) and "state" not in self.spec:
             self.end_alarms("the monitor was restarted", only_outage=False)
-        self._shard_id, self.is_lost, self.polled_at = report.shard_id, False, None
+        self._shard_id, self.last_poll_failed, self.polled_at = report.shard_id, False, None
         self._summary = report.summary or self._summary
         if open_alarms := list(map(Event.from_json, report.open_alarms)):  # A blocked output may not have seen them.
-            self.publisher.printed.open_alarms.add_earlier(open_alarms)
+            self.publisher.output_outbox.open_alarms.add_earlier(open_alarms)
         for tier in OPENING_TYPES:
             self._snapshot[f"{tier}s"] = [event["kind"] for event in open_alarms if event.type == tier]
 
     def end_alarms(self, reason: str, *, only_outage: bool) -> None:
         """End alarms that no monitor is left to end: all of them, or only the outage's, which is in no event log."""
         service_events = self.publisher.service_events
-        ends = self.publisher.printed.open_alarms.end_events(reason, service_events.time)
+        ends = self.publisher.output_outbox.open_alarms.end_events(reason, service_events.time)
         outage_id = service_events.outage and service_events.outage.id
         self.publisher.publish([end for end in ends if not only_outage or end.get("alarm", "") == outage_id])
 
     def tick(self) -> None:
         """Publish any change in whether the bed is reachable, and any acknowledgement of the outage's alarm."""
-        cause = None if self.is_reachable else self._host.silence_cause
+        cause = None if self.is_reachable else self._launcher.silence_cause
         events = self.publisher.service_events.on_outage(cause) + self._controls.take_events()
         self.publisher.publish(events)
         self._journal.add_events(events)
         if cause is None:
-            self.publisher.publish_if_changed("shard", None, "reachable", f"its {self._host.noun} answers again")
+            self.publisher.publish_if_changed("shard", None, "reachable", f"its {self._launcher.noun} answers again")
             self.publisher.report_offline(False)
         elif not self._is_starting:
             self._outage_view.set_fault(BedState.UNREACHABLE, cause)
             self.publisher.publish_if_changed("shard", True, BedState.UNREACHABLE.value, f"not monitoring: {cause}")
-            self.publisher.report_offline(self._host.reports_offline)
+            self.publisher.report_offline(self._launcher.reports_offline)
 
     def snapshot(self, fresh: dict[str, Any] | None) -> dict[str, Any]:
         """Return the bed's health. With no ``fresh`` snapshot, only the last one's counts and open alarms are kept."""
         self._snapshot = fresh or self._snapshot
-        health, output = dict(self._snapshot), self.publisher.printed.snapshot()
+        health, output = dict(self._snapshot), self.publisher.output_outbox.snapshot()
         health["sinks"] = health["sinks"] | {f"ward {name}": values for name, values in output["sinks"].items()}
         if self.publisher.service_events.outage:
             health["alarms"] = [*health["alarms"], "technical"]
         if not (fresh and self.is_reachable):
-            state = self._host.starting_state if self._is_starting else BedState.UNREACHABLE
+            state = self._launcher.starting_state if self._is_starting else BedState.UNREACHABLE
             health |= {"state": state.value, "connected": False, "evidence": 0.0, "detectors": {}, "trends": {}}
         return health
 
@@ -125,13 +125,13 @@ class RemoteBed:
         try:
             self._process.call("view", self._name, "request", action, alarm).result(_VIEW_SECONDS)
         except Exception as error:
-            raise InputError(f"that was not done: {str(error) or self._host.silence_cause}") from None
+            raise InputError(f"that was not done: {str(error) or self._launcher.silence_cause}") from None
 
     def review(self, route: str, values: Mapping[str, Any]) -> Any:
         try:
             response, refusal = self._process.call("review", self._name, route, values).result(_REVIEW_SECONDS)
         except Exception:
-            refusal = self._host.silence_cause
+            refusal = self._launcher.silence_cause
         if refusal:
             raise InputError(refusal)
         return response

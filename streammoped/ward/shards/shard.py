@@ -37,7 +37,7 @@ class Shard(LocalBeds):
         self._threads = ThreadPerCall()
 
     async def poll(self, specs: Mapping[str, BedSpec], actions: list[str], was_offline: bool) -> dict[str, BedReport]:
-        """Run the beds in ``specs``, request the ``actions`` of all of them, and report on each."""
+        """Run the beds in ``specs``, apply each action to every bed, and report on each."""
         asyncio.get_running_loop().set_default_executor(self._threads)
         self.sync(specs)
         for action in actions:

@@ -37,7 +37,7 @@ def serve(pipe: Connection, with_screen: bool, needs_will: bool) -> None:
 
 async def _serve(pipe: Connection, with_screen: bool, needs_will: bool) -> None:
     # These take a second to import, and signals must be ignored by then.
-    from streammoped_adapters.mqtt.sink import NEEDS_WILL, say_last_wills
+    from streammoped_adapters.mqtt.sink import NEEDS_WILL, publish_offline_statuses
 
     from ...service.tasks import collect_garbage_seldom
     from .shard import Shard
@@ -67,5 +67,5 @@ async def _serve(pipe: Connection, with_screen: bool, needs_will: bool) -> None:
     async with asyncio.TaskGroup() as tasks:
         while call := await calls.get():
             tasks.create_task(reply_to(*call))
-        await say_last_wills()
+        await publish_offline_statuses()
         os._exit(1)

@@ -14,7 +14,7 @@ from .layout import RecordLayout
 
 
 class EdfWriter:
-    """Writes an EDF+ file, or with ``wide`` a BDF+ file. Call ``add`` with all samples in order, then ``finish``."""
+    """Writes an EDF+ file, or with ``is_bdf`` a BDF+ file. Call ``add`` with all samples in order, then ``finish``."""
 
     def __init__(
         self,
@@ -23,9 +23,9 @@ class EdfWriter:
         layout: RecordLayout,
         annotations: Sequence[Annotation],
         start: datetime | None,
-        wide: bool,
+        is_bdf: bool,
     ) -> None:
-        self._file, self._layout, self._sample_bytes = file, layout, 3 if wide else 2
+        self._file, self._layout, self._sample_bytes = file, layout, 3 if is_bdf else 2
         self._half_range = 1 << (8 * self._sample_bytes - 1)
         self._low, high = np.array([channel.range(2 * self._half_range) for channel in channels], float).T
         #: Each channel's resolution.

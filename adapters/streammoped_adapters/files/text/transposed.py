@@ -100,7 +100,10 @@ def _names_channels(line: str, delimiter: str, width: int) -> bool:
 
 
 def _counter_row_name(cells: list[str]) -> str | None:
-    """Return None unless the row only numbers the samples. Then return "year" for years, or "" to drop the row."""
+    """Return a column name for a row that only numbers the samples.
+
+    It is "year" for years, and "" for a plain count, which is dropped. None means that the row holds other data.
+    """
     counts = [int(found[1]) if (found := re.fullmatch(r"[A-Za-z_]*(\d{1,9})", cell)) else -1 for cell in cells[1:-1]]
     if len(counts) < 3 or counts != list(range(counts[0], counts[0] + len(counts))) or is_bookkeeping(cells[0]):
         return None

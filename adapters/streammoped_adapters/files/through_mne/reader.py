@@ -13,11 +13,12 @@ from streammoped._arrays import Floats
 from streammoped.errors import InputError, require
 from streammoped.stream import Chunk, Gap, StreamInfo
 
-from ..compression import GZIP_REFUSAL, first_bytes, is_packed, plain_name
+from ..compression import GZIP_REFUSAL, first_bytes, is_gzipped, plain_name
 from ..options import FileOptions
 from ..padding import PADDING, PAUSED, Padding
 from ..reader import CHUNK_VALUES, MAX_ANNOTATIONS, Annotation, Reader
 from ..signatures import format_by_signature
+from .companions import main_file
 from .opening import open_raw
 from .quiet import suppress_output
 from .spec import MneFormat
@@ -42,7 +43,7 @@ class MneReader(Reader):
 
     def __init__(self, path: Path, options: FileOptions) -> None:
         mne_format = self._format_of(path)
-        if not mne_format.reads_gzip and path.is_file() and is_packed(path):
+        if not mne_format.reads_gzip and path.is_file() and is_gzipped(path):
             raise InputError(GZIP_REFUSAL)
         raw, notes = open_raw(path, mne_format, options.encoding)
         self._raw = raw
@@ -66,7 +67,7 @@ class MneReader(Reader):
     def is_recording(cls, path: Path) -> bool:
         """Also accept a file that has another format's signature, since it is a recording all the same."""
         first_bytes(path, 16)  # Raises for a file that cannot be examined, so that the file is reported.
-        return cls.found_in_folders and cls._matches(path)
+        return cls.found_in_folders and main_file(path) == path and cls._matches(path)
 
     @classmethod
     def _matches(cls, path: Path) -> bool:

@@ -8,7 +8,7 @@ from ...states import BedState
 
 
 class ShardProcess:
-    """The process that runs one ``Shard``. A host that restarts its processes by itself needs only ``call``."""
+    """The process that runs one ``Shard``. A launcher that restarts its processes by itself needs only ``call``."""
 
     def call(self, method: str, *arguments: Any) -> Future[Any]:
         """Call a method of the shard, from any thread."""
@@ -21,7 +21,7 @@ class ShardProcess:
         """End the process, when it hangs or the ward stops."""
 
 
-class ShardHost:
+class ShardLauncher:
     """Starts shards, and decides which one gets a new bed."""
 
     noun: str  # What messages call a shard's process.

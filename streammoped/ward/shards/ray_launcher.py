@@ -8,7 +8,7 @@ from typing import Any
 
 from ...errors import InputError, require
 from ...states import BedState
-from .host import ShardHost, ShardProcess
+from .launcher import ShardLauncher, ShardProcess
 from .shard import Shard
 
 
@@ -22,7 +22,7 @@ class _RayActor(ShardProcess):
         return getattr(self.handle, method).remote(*arguments).future()
 
 
-class RayHost(ShardHost):
+class RayLauncher(ShardLauncher):
     """Fills actors of ``beds_per_shard`` beds one after another. Ray places the actors, and restarts them."""
 
     noun = "Ray actor"

@@ -14,7 +14,7 @@ from typing import Any
 
 from ...states import BedState
 from ...threads import cores
-from .host import ShardHost, ShardProcess
+from .launcher import ShardLauncher, ShardProcess
 from .worker import send_all, serve
 
 _MAX_BEDS_WITHOUT_WORKERS = 8  # A worker takes about 200 MB before its first bed.
@@ -82,7 +82,7 @@ class _Worker(ShardProcess):
             self._process.kill()
 
 
-class WorkerHost(ShardHost):
+class WorkerLauncher(ShardLauncher):
     """Spreads beds evenly over ``jobs`` workers. By default there are as many as the beds need, up to one a core."""
 
     noun = "worker process"
