@@ -15,7 +15,7 @@ from support.live import free_port, get, until
 from support.signals import CHANNELS, QUICK, RATE, essence, seizure
 
 from streammoped import Event, Monitor
-from streammoped.ward.shards import pool, worker_host
+from streammoped.ward.shards import pool, worker_launcher
 from streammoped.ward.shards.launcher import ShardProcess
 from streammoped.ward.shards.shard import BedReport
 
@@ -111,9 +111,9 @@ def test_a_bed_that_comes_back_keeps_its_alarm_and_a_worker_gets_urls_as_they_we
             return answer
 
     async def scenario():
-        host = worker_host.WorkerLauncher(2, needs_will=False)
-        host.start = lambda with_screen: FakeProcess()
-        ward = pool.BedPool(host, printed.append, with_screen=False)
+        launcher = worker_launcher.WorkerLauncher(2, needs_will=False)
+        launcher.start = lambda with_screen: FakeProcess()
+        ward = pool.BedPool(launcher, printed.append, with_screen=False)
         for specs in ({"bed": spec}, {}, {"bed": spec}):
             ward.sync(specs)
             await asyncio.sleep(0)
@@ -139,10 +139,10 @@ def test_a_bed_that_comes_back_keeps_its_alarm_and_a_worker_gets_urls_as_they_we
     ],
 )
 def test_workers_are_as_many_as_the_beds_need_and_evenly_loaded(monkeypatch, jobs, cores, count, loads):
-    monkeypatch.setattr(worker_host, "cores", lambda: cores)
-    host, found = worker_host.WorkerLauncher(jobs, needs_will=False), []
+    monkeypatch.setattr(worker_launcher, "cores", lambda: cores)
+    launcher, found = worker_launcher.WorkerLauncher(jobs, needs_will=False), []
     for _ in range(count):
-        index = host.choose(found, count)
+        index = launcher.choose(found, count)
         if index == len(found):
             found.append(1)
         elif index is not None:
