@@ -52,7 +52,8 @@ def test_an_alarm_is_heard_and_an_hour_later_opened_paged_marked_and_exported(pa
 
             until(lambda: page.evaluate("review.overview.now - review.overview.first >= 3799"))
             onset = page.evaluate("review.overview.spans.find((span) => span.kind === 'episode').at")
-            # Old signal is deleted on a timer, and a page that is open is not read again.
+            # Expired signal is deleted on a timer. Wait for that before clicking, because traces that are
+            # already shown are not reloaded when their signal is deleted.
             overlaps = f"([since, until]) => since < {onset + 1900} && until > {onset + 1700}"
             until(lambda: not page.evaluate(f"review.overview.held.some({overlaps})"))
             click_on(page, "review.history.trends", onset + 1800)
