@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 from _report import DATA
 from streammoped_adapters.files.options import FileOptions
-from streammoped_adapters.files.recording import Recording
+from streammoped_adapters.files.recording import RecordingFile
 from threadpoolctl import threadpool_limits
 
 from streammoped import Monitor
@@ -80,8 +80,8 @@ class Entry:
         start, end = self.seizures[0]
         return end - start
 
-    def open(self) -> Recording:
-        return Recording(self.path, FileOptions(rate=self.rate))
+    def open(self) -> RecordingFile:
+        return RecordingFile(self.path, FileOptions(rate=self.rate))
 
 
 def _entries() -> Iterable[Entry]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 from _report import DATA, table
-from streammoped_adapters.files.recording import Recording
+from streammoped_adapters.files.recording import RecordingFile
 
 from streammoped import Monitor, segment
 
@@ -17,7 +17,7 @@ BASELINE_SECONDS = 50
 
 def read(pattern):
     for path in sorted(DATA.glob(pattern)):
-        recording = Recording(path)
+        recording = RecordingFile(path)
         yield recording.table().samples, recording.info.rate
 
 

@@ -14,7 +14,7 @@ from _edf import write_repeated
 from _report import table
 from scipy.integrate import trapezoid
 from scipy.signal import butter, sosfilt, welch
-from streammoped_adapters.files.recording import Recording
+from streammoped_adapters.files.recording import RecordingFile
 from streammoped_adapters.mqtt.messages import encode
 
 from streammoped import Monitor
@@ -98,7 +98,7 @@ def start(folder, broker, address):
 
 
 def send(day, client, monitor):
-    recording, first = Recording(day), 0
+    recording, first = RecordingFile(day), 0
     for chunk in recording.chunks():
         for samples in np.split(chunk.samples.astype("f4"), range(2560, len(chunk.samples), 2560)):
             client.publish("streammoped/bed/samples", encode(recording.info, Chunk(samples, "a", first), True), 1)

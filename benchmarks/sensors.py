@@ -3,7 +3,7 @@
 import numpy as np
 from _report import DATA, table
 from scipy.signal import lfilter
-from streammoped_adapters.files.recording import Recording
+from streammoped_adapters.files.recording import RecordingFile
 
 from streammoped import Monitor
 from streammoped.stream import Gap
@@ -44,7 +44,7 @@ def points(detections, changes):
 
 def replayed(path, **options):
     """Yield each event with the row at which it was detected, as `replay --baseline 400` gives them."""
-    recording, rows = Recording(path), 0
+    recording, rows = RecordingFile(path), 0
     monitor = Monitor(recording.info.channels, recording.info.rate, baseline=400, **options)
     for item in recording.chunks():
         for sample in [] if isinstance(item, Gap) else item.samples:

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from importlib import import_module
 from types import ModuleType
+from typing import Any
 
 
 class InputError(ValueError):
@@ -11,6 +12,9 @@ class InputError(ValueError):
 
     It is a ``ValueError``. Its message is one line that gives the cause and the remedy, and can be shown to a user.
     """
+
+    #: If ``replay`` met a fault part of the way through a recording, its result up to that point. Otherwise None.
+    result: Any = None
 
 
 def require(module: str, extra: str) -> ModuleType:

@@ -1,29 +1,31 @@
 """The public ``Monitor`` class. It chooses the policy for the kind of signal, and cuts chunks into whole frames."""
 
-from collections.abc import Callable, Sequence
+import copy
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
 from datetime import datetime
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arrays import Floats
 from .detectors.registry import detector_class
-from .eeg.electrodes import canonical
+from .eeg.electrodes import canonical, tidy
 from .eeg.policy import EegPolicy
 from .eeg.trends.epochs import TrendTracker
 from .eeg.units import check_unit, scales
 from .engine.checks import as_samples
 from .errors import InputError
 from .events import NEW_PATIENT, Event
-from .monitoring import checkpoint
+from .monitoring import calibration_findings, checkpoint
 from .monitoring.calibration.record import Calibration
 from .monitoring.event_factory import EventFactory
 from .monitoring.intake.dropouts import MAX_BRIDGE_SECONDS
 from .monitoring.intake.inspector import BRIDGE
+from .monitoring.named_samples import chunk_pieces, one_sample
 from .monitoring.pipeline import FramePipeline
 from .monitoring.policy import EpisodeRule, Policy
 from .monitoring.spec import PipelineSpec, check_stream, make_spec
@@ -36,6 +38,9 @@ from .settings import Settings
 from .states import BedState
 from .stream import Chunk, Gap
 
+if TYPE_CHECKING:
+    from mne.io import BaseRaw
+
 #: A bridged gap up to this long is filled with the last value. The two sides of a longer one are joined directly.
 _HOLD_SECONDS = 0.25
 
@@ -45,7 +50,8 @@ class Monitor:
 
     The monitor first collects a baseline, calibrates its detectors on it, and returns a ``ready`` event. From then on
     it reports alerts, changes, warnings and alarms. It measures time by counting samples, and its events do not depend
-    on how the stream is cut into chunks. It is not thread-safe.
+    on how the stream is cut into chunks. It is not thread-safe. It can be copied and pickled at any point, and the copy
+    continues as the original would.
 
     Arguments:
 
@@ -107,6 +113,7 @@ class Monitor:
         self.observers: list[Callable[[Trace], None]] = []
         policy = _choose_policy(replace(spec, grid=replace(spec.grid, rate=self.rate)))
         self._pipeline = FramePipeline(policy, self._rule_maker(policy), calibration, live)
+        self._live = live
         self._bridge_seconds = policy.bridge_seconds
         self._event_factory = EventFactory(stream, start)
         self._frame_samples = spec.grid.frame * spec.grid.decimation
@@ -154,14 +161,47 @@ class Monitor:
             None if baseline is None else (baseline.frames_left * self._frame_samples - self._partial_count) / self.rate
         )
 
-    def push(self, chunk: ArrayLike) -> list[Event]:
+    def push(self, chunk: "ArrayLike | Mapping[str, Any] | Sequence[Mapping[str, Any]] | BaseRaw") -> list[Event]:
         """Process the next samples, and return the events that they give rise to.
 
-        ``chunk`` is shaped (samples, channels) and may have any length. NaN and infinity count as faults of a channel,
-        not as errors. Raises ``InputError`` if the chunk is not numeric or has the wrong shape.
+        ``chunk`` may have any length. It is one of these:
+
+        - An array shaped (samples, channels).
+        - A DataFrame, a dict of columns or a list of dicts. These are matched to the channels by name.
+        - An MNE ``Raw``, from which the monitor's channels are taken by name.
+
+        NaN and infinity count as faults of a channel, not as errors. Raises ``InputError`` if the chunk is not numeric,
+        has the wrong shape, or has a missing or unknown name. None of its samples is then taken.
         """
-        samples = as_samples(chunk, len(self.channels))
-        return self._take_ready_events() + self._consume(samples)
+        if type(chunk) is np.ndarray and not chunk.dtype.names:  # The usual case, and the one that must be fast.
+            samples = as_samples(chunk, len(self.channels))
+            return self._take_ready_events() + self._consume(samples)
+        events = []
+        for samples in chunk_pieces(chunk, self.channels, self.rate, tidy):
+            events += self._take_ready_events() + self._consume(samples)
+        return events
+
+    def update(self, sample: Mapping[str, Any] | ArrayLike) -> list[Event]:
+        """Process one sample, and return its events. Most samples have none.
+
+        ``sample`` is a dict or a pandas row with a value for each channel's name, or a sequence in the order of
+        ``channels``. Give None or NaN for a missing reading. Raises ``InputError`` if a name is missing or unknown, or
+        a value is not a number. The sample is then not taken.
+
+        This example monitors a synthetic pump, whose valve half closes at 1200 s:
+
+        >>> from streammoped import Monitor
+        >>> from streammoped.simulate.machine import pump
+        >>> machine = pump()
+        >>> monitor = Monitor(machine.channels, machine.rate, preset="sensors")
+        >>> for row in machine.data[:1500]:
+        ...     for event in monitor.update(dict(zip(machine.channels, row))):
+        ...         if event.type == "alarm":
+        ...             print(event.detected_at, event.channels)
+        1234.0 ['flow', 'pressure']
+        """
+        row = one_sample(sample, self.channels)
+        return self._take_ready_events() + self._consume(row)
 
     def gap(self, missing: int, reason: str = "samples are missing") -> list[Event]:
         """Report that ``missing`` samples were lost before the next chunk. Give 0 if the number is unknown.
@@ -238,10 +278,15 @@ class Monitor:
     def finish(self, *, wait: bool = True) -> list[Event]:
         """Report the end of the stream, and return the last events, including the ends of open warnings and alarms.
 
-        With ``wait``, detectors that run on their own threads first process all remaining samples.
+        If the baseline was never completed, nothing was watched. The last event is then a ``status`` with the state
+        "no-baseline", which says why. With ``wait``, detectors that run on their own threads first process all
+        remaining samples.
         """
         events = self._take_ready_events()
         findings = self._pipeline.finish(self.time, "the stream ended", wait=wait)
+        if not self.calibration:
+            message = f"the baseline was never completed, so nothing was watched: {why_no_baseline(self, 'stream')}"
+            findings.append(calibration_findings.status(calibration_findings.NO_BASELINE, message, self.time))
         return events + [self._event_factory.stamp(finding) for finding in findings]
 
     def event(self, type: str, message: str, **details: Any) -> Event:
@@ -355,6 +400,24 @@ class Monitor:
             raise InputError(f"the checkpoint is damaged ({error}); delete it to take a new baseline") from None
         return monitor
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Return the state for ``pickle`` and ``copy``: a checkpoint, and what a checkpoint leaves out."""
+        attributes = {name: value for name, value in vars(self).items() if name not in ("_pipeline", "_partial")}
+        return {"checkpoint": self.checkpoint(), "attributes": attributes, "trends": self._pipeline.on_batch}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        restored = Monitor.restore(state["checkpoint"], live=state["attributes"]["_live"])
+        vars(self).update(vars(restored) | state["attributes"])
+        self._pipeline.on_batch = state["trends"]
+
+    def __copy__(self) -> Self:
+        """Return a deep copy, because two monitors that shared their windows would corrupt each other."""
+        return copy.deepcopy(self)
+
+    def __repr__(self) -> str:
+        stream = f"{len(self.channels)} channel(s) at {self.rate:g} Hz, preset {self.settings.preset}"
+        return f"<Monitor {self.stream!r}: {stream}; {self._pipeline.phase.value} at {self.time:g} s>"
+
     def _rule_maker(self, policy: Policy) -> Callable[[Calibration], EpisodeRule | None]:
         """Return the function that makes each calibration's episode rule. A subclass may wrap it."""
         return policy.episodes
@@ -407,6 +470,23 @@ def _choose_policy(spec: PipelineSpec) -> Policy:
         raise InputError("only the preset eeg uses a model; leave out --model")
     policy_class = {"eeg": EegPolicy, "sensors": SensorPolicy}.get(str(settings.preset), Policy)
     return policy_class(spec, why_no_episodes="they need the preset eeg and its band, or the preset sensors")
+
+
+def why_no_baseline(monitor: Monitor, noun: str) -> str:
+    """Return why the monitor has no baseline yet. ``noun`` is what its input is called, such as "recording"."""
+    status, seconds = monitor.status(), monitor.settings.baseline or 0.0
+    if status.time < seconds:
+        return f"the {noun} ({status.time:g} s) is shorter than the baseline ({seconds:g} s)"
+    collector = monitor._pipeline.baseline
+    if collector and (elapsed := status.time - collector.began) < seconds:
+        return f"the {noun} ended {elapsed:g} s into a new baseline of {seconds:g} s"
+    problems = ", ".join(sorted({problem for problem in status.quality.values() if problem})) or "gaps"
+    return f"the {noun} has too little good signal ({problems}) for the baseline ({seconds:g} s)"
+
+
+def batch_samples(monitor: Monitor) -> int:
+    """Return the most samples that the next ``push`` can take while ``tpdm`` can still explain all of its events."""
+    return monitor._pipeline.max_batch_frames() * monitor._frame_samples - monitor._partial_count
 
 
 def phase_of(monitor: Monitor) -> BedState:

@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from streammoped_adapters.files.recording import Recording
+from streammoped_adapters.files.recording import RecordingFile
 from streammoped_adapters.files.seizures.find import Seizures, find_seizures
 from streammoped_adapters.files.seizures.labels import LabelChoice
 
@@ -31,7 +31,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def seizures_of(recording: Recording, args: argparse.Namespace, remedies: str) -> Seizures:
+def seizures_of(recording: RecordingFile, args: argparse.Namespace, remedies: str) -> Seizures:
     """Return the recording's annotated seizures.
 
     A recording with no usable annotations is refused unless ``--seizure-free`` was given. ``remedies`` names the

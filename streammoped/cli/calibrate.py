@@ -4,13 +4,14 @@ import argparse
 from collections.abc import Iterator
 from pathlib import Path
 
+from ..api.opening import open_file_for_monitor
+from ..api.playback import check_not_a_recording, no_baseline_error
 from ..monitor import Monitor
 from ..options import add_flags, build
 from ..settings import Settings
 from ..stream import Chunk, Gap
 from . import files, flags
 from .console import event_line
-from .playback import no_baseline_error
 
 DESCRIPTION = (
     "Compute a calibration from the start of a recording of normal signal, and save it. A monitor that is given the"
@@ -32,9 +33,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    flags.check_not_a_recording(Path(args.output), [Path(args.path)])
+    check_not_a_recording(Path(args.output), [Path(args.path)])
     values = flags.merge_with_config(args)
-    recording = files.open_for_monitor(args.path, values)
+    recording = open_file_for_monitor(args.path, values)
     info = recording.info
     monitor = Monitor(info.channels, info.rate, settings=build(Settings, values), stream=info.name)
     files.log_left_out(recording)

@@ -41,7 +41,7 @@ def run(args: argparse.Namespace) -> int:
         return run_live(info, samples, values)
     with ExitStack() as stack:
         screen = playback.open_screen(stack, values)
-        player = playback.Playback(info, values, screen)
+        player = playback.PrintedPlayback(info, values, screen)
         player.run(iter([Chunk(samples)]), None)
         player.keep_screen_open()
     return 0

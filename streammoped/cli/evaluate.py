@@ -12,12 +12,14 @@ from pathlib import Path
 from typing import Any
 
 from streammoped_adapters.files.formats import find_recordings
-from streammoped_adapters.files.recording import Recording
+from streammoped_adapters.files.recording import RecordingFile
 from streammoped_adapters.files.seizures.find import Seizures
 from streammoped_adapters.files.seizures.sidecars import base_name
 from streammoped_adapters.files.seizures.szcore import write_szcore
 
 from .. import Monitor
+from ..api.opening import can_reopen, open_file_for_monitor
+from ..api.playback import no_baseline_error
 from ..eeg.evidence.model import load_model
 from ..eeg.scoring import SCORED_TYPES, RunSpans, Score, Span, merge, score_events
 from ..errors import InputError, printable, require
@@ -27,7 +29,6 @@ from ..settings import Settings
 from . import annotations, files, flags, jobs
 from .console import ProgressLine, print_note
 from .curve import CurveMonitor
-from .playback import no_baseline_error
 
 #: The sensitivities that are scored besides the chosen one.
 _CURVE = (0.0, 0.25, 0.5, 0.75, 1.0)
@@ -75,7 +76,7 @@ def run(args: argparse.Namespace) -> int:
     if args.seizure and len(paths) > 1:
         raise InputError("--seizure describes one recording; give one, or annotate each")
     values = flags.merge_with_config(args)
-    if not jobs.can_reopen(paths):
+    if not can_reopen(paths):
         values["jobs"] = 1
     settings = build(Settings, values)
     load_model(settings.model)  # Refuse a bad model once here, instead of once for each recording.
@@ -87,7 +88,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def replay(
-    recording: Recording, settings: Settings, calibration: str | None, curve: Sequence[float] = ()
+    recording: RecordingFile, settings: Settings, calibration: str | None, curve: Sequence[float] = ()
 ) -> tuple[Monitor, dict[float, list[Event]]]:
     """Replay a recording. Return the finished monitor, and the events to score by sensitivity.
 
@@ -124,7 +125,7 @@ class _ScoredRecording:
 
 
 def _score(args: argparse.Namespace, values: dict[str, Any], curve: list[float], path: Path) -> _ScoredRecording:
-    recording, settings = files.open_for_monitor(path, values), build(Settings, values)
+    recording, settings = open_file_for_monitor(path, values), build(Settings, values)
     if args.seizure:
         seizures = Seizures(merge(map(_parse_span, args.seizure)), known=True)
     else:

@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 from streammoped_adapters.files.formats import find_recordings
-from streammoped_adapters.files.recording import Recording
+from streammoped_adapters.files.recording import RecordingFile
 from streammoped_adapters.files.seizures.people import person_from_name, read_people
 
+from ..api.opening import can_reopen, open_file_for_monitor
 from ..eeg.evidence.model import Levels
 from ..eeg.scoring import Span
 from ..errors import InputError, printable, require
@@ -24,7 +25,7 @@ from ..fitting.examples import ExamplePool, TooFewExamples
 from ..fitting.training import fit_model
 from ..fitting.variations import vary
 from ..stream import Chunk, Gap
-from . import annotations, files, flags, jobs
+from . import annotations, files, flags
 from .console import ProgressLine, print_note
 
 _MAX_FALSE_PER_DAY = 1000
@@ -126,7 +127,7 @@ def _read_corpus(
     taken, passed_over = Counter[str](), Counter[str]()
     for done, (path, person) in enumerate(people.items()):
         progress(done, len(people))
-        recording = files.open_for_monitor(path, values)
+        recording = open_file_for_monitor(path, values)
         seizures = annotations.seizures_of(recording, args, "--annotations")
         taken.update(seizures.taken)
         passed_over.update(seizures.passed_over)
@@ -155,14 +156,14 @@ def _trials(
             progress = ProgressLine(label)
             for done, annotated in enumerate(held_out):
                 progress(done, len(held_out))
-                if jobs.can_reopen([annotated.path]):
-                    recording = files.open_for_monitor(annotated.path, values, log_notes=False)
+                if can_reopen([annotated.path]):
+                    recording = open_file_for_monitor(annotated.path, values, log_notes=False)
                     chunks = recording.chunks()
                     yield levels.run_trial(recording.info, chunks, annotated.seizures, annotated.person, model)
             progress.clear()
 
 
-def _checked_chunks(recording: Recording, seizures: Sequence[Span]) -> Iterator[Chunk | Gap]:
+def _checked_chunks(recording: RecordingFile, seizures: Sequence[Span]) -> Iterator[Chunk | Gap]:
     """Yield the recording's chunks, then check the seizures' times against its length, which is only then known.
 
     Without the check, a seizure with a wrong time would be fitted as background.

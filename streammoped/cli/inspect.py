@@ -5,8 +5,9 @@ import json
 from dataclasses import asdict
 from typing import Any
 
-from streammoped_adapters.files.recording import Recording
+from streammoped_adapters.files.recording import RecordingFile
 
+from ..api.opening import open_file
 from ..errors import printable
 from ..stream import Gap
 from . import files, flags
@@ -33,7 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     values = flags.merge_with_config(args)
-    recording = files.open_recording(args.path, values, log_notes=False)
+    recording = open_file(args.path, values, log_notes=False)
     facts = _facts(recording)
     if values.get("json"):
         print(json.dumps(facts))
@@ -58,7 +59,7 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _facts(recording: Recording) -> dict[str, Any]:
+def _facts(recording: RecordingFile) -> dict[str, Any]:
     """Read the whole recording, and return what ``--json`` prints."""
     info, progress = recording.info, ProgressLine("reading")
     samples, missing, gaps = 0, 0, []

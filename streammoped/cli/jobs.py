@@ -43,11 +43,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def can_reopen(paths: Sequence[Path]) -> bool:
-    """Return whether the paths can be opened again, or by another process. Standard input and pipes cannot."""
-    return not any(str(path) == "-" or str(path).startswith(("/dev/fd/", "/dev/std", "/proc/")) for path in paths)
-
-
 def for_each(
     items: Sequence[T],
     work: Callable[[T], R],

@@ -5,6 +5,7 @@ import asyncio
 
 from streammoped_adapters.files.pacing import paced
 
+from ..api.opening import open_file_for_monitor
 from ..errors import InputError
 from . import files, flags
 
@@ -29,7 +30,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     values = flags.merge_with_config(args)
-    recording = files.open_for_monitor(args.path, values)
+    recording = open_file_for_monitor(args.path, values)
     items = paced(recording.chunks(), recording.info.rate, values.get("speed") or 1.0)
     if args.url.startswith("lsl://"):
         from streammoped_adapters.lsl.publish import publish_lsl

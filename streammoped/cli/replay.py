@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any
 from streammoped_adapters.files.compression import plain_name
 from streammoped_adapters.files.formats import find_recordings
 
+from ..api.opening import can_reopen, open_file_for_monitor
+from ..api.playback import OUTPUTS, check_not_a_recording
 from . import files, flags, jobs, playback
 
 if TYPE_CHECKING:
@@ -39,9 +41,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     values, paths = flags.merge_with_config(args), find_recordings(args.paths)
-    for output in filter(None, map(values.get, playback.OUTPUTS)):
-        flags.check_not_a_recording(Path(output), paths)
-    if values.get("ui") or values.get("speed") or not jobs.can_reopen(paths):
+    for output in filter(None, map(values.get, OUTPUTS)):
+        check_not_a_recording(Path(output), paths)
+    if values.get("ui") or values.get("speed") or not can_reopen(paths):
         values["jobs"] = 1
     with ExitStack() as stack:
         screen = playback.open_screen(stack, values)
@@ -63,8 +65,9 @@ def _replay(
     item: tuple[Path, str], *, values: dict[str, Any], screen: "Screen | None", several: bool, last: Path
 ) -> None:
     path, suffix = item
-    recording = files.open_for_monitor(path, values)
-    player = playback.Playback(replace(recording.info, name=recording.info.name + suffix), values, screen, several)
+    recording = open_file_for_monitor(path, values)
+    info = replace(recording.info, name=recording.info.name + suffix)
+    player = playback.PrintedPlayback(info, values, screen, several)
     files.log_left_out(recording)
     player.run(recording.chunks(), recording.reader)
     if path == last:

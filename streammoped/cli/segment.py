@@ -11,11 +11,10 @@ from dataclasses import dataclass, make_dataclass
 from inspect import signature
 from typing import Any, Literal, get_args, get_origin
 
-import numpy as np
-from streammoped_adapters.files.text.dates import Dates
-
+from ..api.opening import open_file
+from ..api.segmenting import segment_recording
 from ..errors import printable
-from ..offline import CONTEXT, METHODS, method_function, segment
+from ..offline import CONTEXT, METHODS, method_function
 from ..options import add_flags, build, check_keys, names, option
 from ..plots import panels
 from . import files, flags
@@ -23,8 +22,6 @@ from .console import ProgressLine
 from .segment_output import SegmentationPrinter
 
 log = logging.getLogger(__name__)
-#: Below this rate, as for daily or monthly data, positions are given as rows and dates instead of seconds.
-_MIN_RATE_FOR_SECONDS_HZ = 0.01
 
 DESCRIPTION = (
     "Find all the change points in a whole recording. Unlike the monitor, this uses the data on both sides of each"
@@ -77,40 +74,24 @@ def run(args: argparse.Namespace) -> int:
     options = {name: value for group in groups for name, value in vars(build(group, stored | vars(args))).items()}
     if args.plot:
         panels.check_target(args.plot)
-    recording = files.open_recording(args.path, values, need_rate=False)
-    info, table, progress = recording.info, recording.table(), ProgressLine(method)
-    rate = info.rate if info.rate >= _MIN_RATE_FOR_SECONDS_HZ or options["lowpass"] else None
-    context = {
-        "channels": info.channels,
-        "rate": rate,
-        "dates": _parse_dates(table.labels),
-        "seed": values.get("seed", 0),
-    }
-    result = segment(table.samples, method, progress=progress, **context, **options)
+    recording = open_file(args.path, values, need_rate=False)
+    table, progress = recording.table(), ProgressLine(method)
+    options |= {"seed": values.get("seed", 0), "progress": progress}
+    result = segment_recording(recording, table, method, options)
     progress.clear()
     files.log_left_out(recording)
-    if table.gaps and rate:
-        log.info("%d gap(s) are joined over", len(table.gaps))
     for note in result.notes():
         log.info(printable(note))
-    printer = SegmentationPrinter(result, info, None if options["fold"] else table, rate, bool(values.get("json")))
+    labels = None if options["fold"] else table.labels
+    printer = SegmentationPrinter(result, recording.info, labels, bool(values.get("json")))
     printer.print_changes()
     if args.tables or options["fold"]:
         printer.print_tables()
     if args.plot:
         from ..plots.segmentation import draw
 
-        panels.save(args.plot, lambda figure: draw(figure, result, rate))
+        panels.save(args.plot, lambda figure: draw(figure, result))
     return 0
-
-
-def _parse_dates(labels: list[str]) -> np.ndarray | None:
-    """Return the row labels as dates, or None unless all of them are dates. A year alone means its first day."""
-    labels = [f"{label}-01-01" if len(label) == 4 else label for label in labels]
-    if not (dates := Dates(labels[:5000])).has_days:
-        return None
-    seconds = np.array([dates.seconds(label) for label in labels], float)
-    return np.round(seconds * 1e6).astype("datetime64[us]") if np.isfinite(seconds).all() else None
 
 
 def _method_options(method: str) -> type:

@@ -3,29 +3,26 @@
 import json
 from typing import Any
 
-from streammoped_adapters.files.recording import LoadedRecording
-
 from ..errors import printable
 from ..monitoring.event_factory import EventFactory
 from ..monitoring.timing import Finding
 from ..offline import Change, Segmentation
+from ..offline.result import times_of
 from ..stream import StreamInfo
 
 
 class SegmentationPrinter:
     """Prints the result of ``segment``, as text or as JSON.
 
-    ``table`` is the loaded file. It is None if the result's rows are not the file's rows, as after ``--fold``.
-    With no ``rate``, times are in samples.
+    ``labels`` are the file's dates as they are written. They are None if the result's rows are not the file's rows, as
+    after ``--fold``. If the result has no rate, times are in samples.
     """
 
-    def __init__(
-        self, result: Segmentation, info: StreamInfo, table: LoadedRecording | None, rate: float | None, as_json: bool
-    ) -> None:
+    def __init__(self, result: Segmentation, info: StreamInfo, labels: list[str] | None, as_json: bool) -> None:
         self._result, self._info, self._json = result, info, as_json
-        self._rate, self._gaps = (rate, table.gaps) if table else (None, [])
-        self._labels = table.labels if table else result.labels
-        self._unit = "sample" if table else "day"
+        self._times = times_of(result)
+        self._labels = result.labels if labels is None else labels
+        self._unit = "day" if labels is None else "sample"
 
     def print_changes(self) -> None:
         result, stamps = self._result, EventFactory(self._info.name, self._info.start)
@@ -50,19 +47,18 @@ class SegmentationPrinter:
                 print(printable("  " + "  ".join(map(str.rjust, line, widths))))
 
     def _time(self, position: int) -> float:
-        """Return the time of a row in seconds, counting the gaps before it. With no rate, return the row."""
-        missing = sum(gap.missing for row, gap in self._gaps if row <= position)
-        return (position + missing) / self._rate if self._rate else position
+        """Return the time of a row in seconds. With no rate, return the row."""
+        return position if (seconds := self._times.seconds(position)) is None else seconds
 
     def _time_and_label(self, position: int) -> dict[str, Any]:
-        time = {"time": self._time(position)} if self._rate else {}
+        time = {"time": self._time(position)} if self._times.rate else {}
         return time | ({"label": self._labels[position]} if self._labels else {})
 
     def _finding(self, change: Change) -> Finding:
         method, position = self._result.method, change.position
         details = {"detector": method, "position": position, "statistic": change.statistic, "p_value": change.p_value}
         where = f"after {self._unit} {position}"
-        if self._rate:
+        if self._times.rate:
             where += f" ({self._time(position):g} s)"
         if self._labels:
             details["label"] = self._labels[position]

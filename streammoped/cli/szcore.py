@@ -7,6 +7,8 @@ from pathlib import Path
 
 from streammoped_adapters.files.seizures.szcore import write_szcore
 
+from ..api.opening import open_file_for_monitor
+from ..api.playback import check_not_a_recording, no_baseline_error
 from ..eeg.scoring import RunSpans
 from ..errors import InputError
 from ..options import add_flags, build
@@ -14,7 +16,6 @@ from ..settings import Settings
 from . import files, flags
 from .console import print_note
 from .evaluate import replay
-from .playback import no_baseline_error
 
 #: Where the benchmark mounts its folders in the container.
 DATA_FOLDER = "/data"
@@ -43,8 +44,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     values = flags.merge_with_config(args)
     source, target = _paths(args)
-    recording = files.open_for_monitor(source, values)
-    flags.check_not_a_recording(target, [source])
+    recording = open_file_for_monitor(source, values)
+    check_not_a_recording(target, [source])
     files.log_left_out(recording)
     monitor, runs = replay(recording, build(Settings, values), values.get("calibration"))
     timeline = RunSpans.from_events(runs[monitor.settings.sensitivity], monitor.status().time)

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from ..api.configuration import check_config
 from ..options import add_flags, read_config
 from ..ui.options import ScreenOptions
 from ..ward.config import WARD_KEYS
@@ -59,7 +60,7 @@ def run(args: argparse.Namespace) -> int:
         if mtime_ns == loaded_mtime_ns:
             return None
         loaded_mtime_ns = mtime_ns
-        flags.check_config(values := read_config(path), args.config, WARD_KEYS)
+        check_config(values := read_config(path), args.config, WARD_KEYS)
         return values | given
 
     def force_reload() -> None:

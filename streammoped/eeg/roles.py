@@ -17,7 +17,8 @@ NOT_EEG = "not eeg"
 NO_SIGNAL = "not a signal"
 #: The kind of a channel that the recording's own metadata marks as unusable.
 MARKED_BAD = "marked bad"
-_EEG_KINDS = ("", "eeg", "ecog", "seeg", "dbs", "exg")
+#: The declared kinds that are EEG, or may be.
+EEG_KINDS = ("", "eeg", "ecog", "seeg", "dbs", "exg")
 _NO_SIGNAL_KINDS = ("text", "time", "index", "empty", "stim", NO_SIGNAL, MARKED_BAD)
 _EEG_PREFIX = re.compile(r"\s*(EEG|EXG Channel)", re.I)
 _NUMBERED = re.compile(r"(ch(an(nel)?)?|e|electrode|exg)?[\s._-]*\d+", re.I)
@@ -81,7 +82,7 @@ def is_bookkeeping(label: str) -> bool:
 
 def names_a_channel(label: str) -> bool:
     """Return whether a label is an electrode, or a channel number such as ``ch3`` or ``EEG 3``."""
-    return _is_electrode(label) or bool(_NUMBERED.fullmatch(_EEG_PREFIX.sub("", label).strip()))
+    return is_electrode(label) or bool(_NUMBERED.fullmatch(_EEG_PREFIX.sub("", label).strip()))
 
 
 def looks_like_eeg(labels: Sequence[str]) -> bool:
@@ -130,7 +131,7 @@ def _count_numbered(labels: Sequence[str]) -> int:
     return sum(bool(_NUMBERED.fullmatch(label)) for label in labels)
 
 
-def _is_electrode(label: str) -> bool:
+def is_electrode(label: str) -> bool:
     return bool(ELECTRODE.fullmatch(spelt_parts(label)[0]))
 
 
@@ -141,7 +142,7 @@ def _bookkeeping_word(label: str, from_headset: bool) -> str:
     found = _HEADSET_PART.search(label) if from_headset else None
     if not found and not _QUANTITY.search(spaced := " ".join(words_of(label))):
         found = _DECISIVE_WORD.search(spaced)
-    if from_headset and not found and (not _is_electrode(label) or "CQ" in spelt_parts(label)):
+    if from_headset and not found and (not is_electrode(label) or "CQ" in spelt_parts(label)):
         found = _HEADSET_WORD.search(label) or _HEADSET_WORD.search(" ".join(words_of(label)))
     return found[0].lower() if found else ""
 
@@ -149,7 +150,7 @@ def _bookkeeping_word(label: str, from_headset: bool) -> str:
 def _not_eeg(labels: Sequence[str], kinds: Sequence[str]) -> dict[int, str]:
     """Return the columns that hold a signal other than EEG, each with its reason."""
     keys = [canonical(label) for label in labels]
-    electrodes = list(map(_is_electrode, labels))
+    electrodes = list(map(is_electrode, labels))
     marked = [bool(_EEG_PREFIX.match(label)) for label in labels]
     has_eeg = any(electrodes) or any(marked) or "eeg" in kinds or {"A1", "A2", "A3"} <= set(keys)
     has_ears = sum(electrodes) >= 2 and "A3" not in keys
@@ -162,7 +163,7 @@ def _not_eeg(labels: Sequence[str], kinds: Sequence[str]) -> dict[int, str]:
             reasons[column] = "not EEG"
         elif word := _OTHER_SIGNALS.search(label) or (_NOT_EEG_BESIDE_EEG.search(label) if has_eeg else None):
             reasons[column] = f"not EEG: {word[0].lower()}"
-        elif kind not in _EEG_KINDS and not electrodes[column]:
+        elif kind not in EEG_KINDS and not electrodes[column]:
             reasons[column] = f"not EEG: {kind}"
         elif has_ears and _EAR.fullmatch(key):
             reasons[column] = "ear reference"

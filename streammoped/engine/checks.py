@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Floats
+from ..columns import as_floats
 from ..errors import InputError
 
 # These limits apply to an engine used directly or by ``segment``. A monitor has lower limits of its own.
@@ -29,7 +30,7 @@ def check_sizes(channels: int, bandwidth: int, rank: int) -> None:
 def as_samples(chunk: ArrayLike, channels: int) -> Floats:
     """Return ``chunk`` as a contiguous array shaped (samples, channels). A single sample may be one-dimensional."""
     try:
-        samples = np.asarray(chunk, dtype=np.float64, order="C")
+        samples = np.asarray(as_floats(chunk) if np.ma.isMA(chunk) else chunk, dtype=np.float64, order="C")
     except (TypeError, ValueError):
         raise InputError("the chunk is not numeric; give an array shaped (samples, channels)") from None
     if not samples.flags.writeable:  # numba would compile the kernels again for a read-only array.
@@ -38,7 +39,8 @@ def as_samples(chunk: ArrayLike, channels: int) -> Floats:
         return samples
     if samples.ndim <= 1 and (channels == 1 or samples.size in (0, channels)):
         return samples.reshape(-1, channels)
-    raise InputError(f"the chunk has shape {samples.shape}; give one shaped (samples, {channels})")
+    hint = ". It looks transposed, so pass chunk.T" if samples.ndim == 2 and len(samples) == channels else ""
+    raise InputError(f"the chunk has shape {samples.shape}; give one shaped (samples, {channels}){hint}")
 
 
 def not_finite_error(row: int) -> InputError:

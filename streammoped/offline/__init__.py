@@ -1,4 +1,4 @@
-"""Offline change-point analysis of a whole recording: ``segment`` and its methods."""
+"""Offline change-point analysis of a whole recording: the methods of ``streammoped.segment``."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError, suggest
 from .preparation import folded, low_passed, read_input, subsampled
-from .result import Change, Segmentation
+from .result import Change, RowTimes, Segmentation
 from .tail_fits import Calendar
 
-__all__ = ["METHODS", "Change", "Segmentation", "segment"]
+__all__ = ["METHODS", "Change", "Segmentation", "segment_array"]
 
 #: The module of each method, which defines ``segment_<method>(x, *, options) -> Segmentation``. The command line makes
 #: a flag from each option. Its help text is the docstring's line ``option: text``, which must be a single line.
@@ -35,7 +35,7 @@ CONTEXT = ("channels", "rate", "seed", "progress", "calendar")
 _SEASONAL = [name for name, module in METHODS.items() if module == "extremes"]
 
 
-def segment(
+def segment_array(
     x: ArrayLike,
     method: str = "moped",
     *,
@@ -46,22 +46,7 @@ def segment(
     return_period: float = 100.0,
     **options: Any,
 ) -> Segmentation:
-    """Find the change points in a whole recording, and return them as a ``Segmentation``.
-
-    x: an array shaped (time, series) or (time,), or a pandas frame or series, with no missing values
-    method: moped, fresped, vccp, gpd-lrt, bernoulli, multinomial, quantile, multi-quantile, kim-lee or gpd-kl
-    dates: the date of each sample, used to label the changes (default: a pandas index or column of dates)
-    lowpass: first remove frequencies above this, in Hz; it needs ``rate``
-    subsample: then keep one sample in this many; lengths in the method's options count the samples kept
-    fold: rearrange one daily series into days by years, to find its seasons (not for moped, fresped, vccp or gpd-kl)
-    return_period: the period of the return levels in years, which tail methods report if the dates span a year or more
-    options: the method's own options, and any of the four below
-
-    Every method accepts ``channels`` (the names of the series), ``rate`` (the sampling rate in Hz), ``seed`` (for
-    resampling) and ``progress`` (a function called with the number of steps done and the total).
-
-    Unsuitable data or options raise ``InputError``.
-    """
+    """Find the change points in an array shaped (time, series). ``streammoped.segment`` describes the options."""
     function = method_function(method)
     accepted = _checked_options(function, method, options)
     if not return_period > 0:
@@ -79,7 +64,7 @@ def segment(
     result = function(data.x, **{name: value for name, value in options.items() if name in accepted})
     result = result.counted_in(data.step, len(whole.x), data.labels)
     analysed = data.x if result.analysed is None else result.analysed
-    result = replace(result, remarks=data.remarks + result.remarks, given=analysed)
+    result = replace(result, remarks=data.remarks + result.remarks, times=RowTimes(whole.rate), given=analysed)
     if fold and calendar:
         from .extremes.change_years import with_change_years
 

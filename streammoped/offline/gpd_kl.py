@@ -20,7 +20,7 @@ from .result import Change, Segmentation, Table
 from .tail_fits import Calendar, describe_fits, fit_tail
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class GpdKlSegmentation(Segmentation):
     """The result of the ``gpd-kl`` method."""
 

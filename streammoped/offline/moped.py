@@ -32,7 +32,7 @@ class Scale:
     threshold: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class MopedSegmentation(Segmentation):
     """The result of the ``moped`` method."""
 

@@ -1,8 +1,6 @@
 """Preparation of the input to ``segment``: names and dates, low-pass filtering, subsampling and folding."""
 
-import re
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Floats
+from ..columns import as_floats
 from ..errors import InputError
 
 _YEAR_DAYS = 365
 _YEAR_SECONDS = 365.25 * 86_400
 _FILTER_ORDER = 4
-_ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([ T][\d:.]+)?)?$")
 
 
 @dataclass(frozen=True)
@@ -64,28 +62,7 @@ class DateLabels(Sequence[str]):
 def read_input(
     x: ArrayLike, channels: Sequence[str] | None, rate: float | None, dates: ArrayLike | None
 ) -> PreparedData:
-    """Validate the input and convert it to a matrix with channel names and any dates.
-
-    A pandas frame supplies default names from its columns, and default dates from a date column or its index.
-    """
-    frame: Any = x.to_frame() if hasattr(x, "to_frame") else x
-    if hasattr(frame, "select_dtypes"):
-        dated = frame.select_dtypes(["datetime", "datetimetz"])
-        index = dated.set_index(dated.columns[0]).index if len(dated.columns) else frame.index
-        index = index.to_timestamp() if hasattr(index, "to_timestamp") else index
-        if dates is None and hasattr(index, "tz"):
-            dates = index.tz_localize(None).to_numpy()
-        elif dates is None and len(index) and _ISO_DATE.match(str(index[0])):
-            with suppress(ValueError):
-                dates = np.array([str(label) for label in index], "datetime64[us]")
-        frame = frame.drop(columns=dated.columns)
-        for name, column in frame.items():
-            try:
-                column.astype(float)
-            except (TypeError, ValueError):
-                raise InputError(f"the column {name!r} is not numeric; drop it, or make it dates") from None
-        x = frame.astype(float)
-        channels = list(frame.columns) if channels is None else channels
+    """Validate the input and convert it to a matrix with channel names and any dates."""
     matrix = _as_matrix(x)
     names = tuple(map(str, range(matrix.shape[1]) if channels is None else channels))
     if len(names) != matrix.shape[1]:
@@ -111,7 +88,7 @@ def read_input(
 
 def _as_matrix(x: ArrayLike) -> Floats:
     try:
-        data = np.asarray(x, dtype=np.float64)
+        data = as_floats(x)
     except (TypeError, ValueError):
         raise InputError("the data are not numeric; pass an array shaped (time, series)") from None
     if data.ndim not in (1, 2) or data.size == 0:
@@ -124,7 +101,7 @@ def low_passed(data: PreparedData, hertz: float) -> PreparedData:
     from scipy.signal import butter, sosfiltfilt
 
     if not data.rate:
-        raise InputError("a low-pass needs the rate; give it with --rate HZ, or rate= in Python")
+        raise InputError("a low-pass needs the rate; give it with --rate HZ")
     if not 0 < hertz < data.rate / 2:
         raise InputError(f"lowpass is {hertz:g} Hz; choose one above 0 and under half the rate, {data.rate / 2:g} Hz")
     sections = butter(_FILTER_ORDER, hertz, fs=data.rate, output="sos")

@@ -3,9 +3,19 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, InitVar, dataclass, field, replace
 from itertools import pairwise
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from .._arrays import Floats
+from ..conversions import MneOrigin, data_frame, mne_annotations
+from ..display import ShortSummary
+from ..errors import InputError, require
+from ..keywords import in_python_terms
+from .preparation import DateLabels
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from mne import Annotations
+    from pandas import DataFrame
 
 #: A list of rows, each mapping column names to JSON values. A ``position`` column is a number of samples.
 Table = list[dict[str, Any]]
@@ -38,11 +48,28 @@ class Change:
 
 
 @dataclass(frozen=True)
+class RowTimes:
+    """The times of a recording's rows. Without a ``rate`` they are unknown."""
+
+    rate: float | None = None
+    #: For each gap, the number of rows before it and the number of samples that are missing.
+    gaps: tuple[tuple[int, int], ...] = ()
+    mne_origin: MneOrigin = field(default_factory=MneOrigin)
+
+    def seconds(self, position: int) -> float | None:
+        """Return the time of a row from the first, counting the gaps before it."""
+        return (position + sum(count for row, count in self.gaps if row <= position)) / self.rate if self.rate else None
+
+
+_NO_TIMES = RowTimes()
+
+
+@dataclass(frozen=True, repr=False)
 class Segmentation:
     """The result of ``segment``: the changes that it found, and how the data were treated.
 
     ``change_points`` gives the positions alone, and ``changes`` says what changed at each. Each method returns a
-    subclass that adds its own statistics and its estimates for each segment.
+    subclass that adds its own statistics and its estimates for each segment. It prints as a short summary.
     """
 
     #: The name of the method.
@@ -62,9 +89,12 @@ class Segmentation:
     step: int = 1
     #: Sets ``analysed``. It is not a field, so ``dataclasses.asdict`` does not copy the data.
     given: InitVar[Floats | None] = None
+    #: Converts positions to seconds. It is internal, and not a field either.
+    times: InitVar[RowTimes] = _NO_TIMES
 
-    def __post_init__(self, given: Floats | None) -> None:
+    def __post_init__(self, given: Floats | None, times: RowTimes) -> None:
         object.__setattr__(self, "given", given)
+        object.__setattr__(self, "times", times)
 
     @property
     def analysed(self) -> Floats | None:
@@ -103,3 +133,55 @@ class Segmentation:
     def tables(self) -> dict[str, Table]:
         """Return the method's estimates as tables by title. A table is a list of rows, and each row is a dict."""
         return {}
+
+    def to_frame(self) -> "DataFrame":
+        """Return a pandas DataFrame with a row for each change.
+
+        Its columns are the fields of ``Change`` and the keys of its ``details``. There is a ``time`` in seconds if the
+        rate is known. If the data have dates, ``label`` is text and ``date`` is a timestamp on the data's own clock.
+        """
+        names = ["position", *["time"] * bool(times_of(self).rate), *["label"] * bool(self.labels)]
+        names += ["statistic", "p_value", "summary"]
+        rows = []
+        for change in self.changes:
+            fields = vars(change) | {"time": times_of(self).seconds(change.position)}
+            rows.append({**change.details, **{name: fields[name] for name in names}})
+        frame = data_frame(rows, names)
+        if isinstance(self.labels, DateLabels):
+            frame.insert(1, "date", require("pandas", "pandas").to_datetime(self.labels.dates[self.change_points]))
+        return frame
+
+    def to_annotations(self) -> "Annotations":
+        """Return the changes as ``mne.Annotations``, with descriptions such as "change/moped". It needs the rate."""
+        if not times_of(self).rate:
+            raise InputError("annotations are in seconds, and this result has no rate; give segment a rate=")
+        onsets = (times_of(self).seconds(position) or 0.0 for position in self.change_points)
+        return mne_annotations([(onset, 0.0, f"change/{self.method}") for onset in onsets], times_of(self).mne_origin)
+
+    def plot(self) -> "Figure":
+        """Draw the data, the changes and the method's statistics, and return the matplotlib figure."""
+        from ..plots import panels, segmentation
+
+        return panels.pyplot_figure(lambda figure: segmentation.draw(figure, self))
+
+    def _summary(self) -> ShortSummary:
+        unit = "day" if self.labels and not isinstance(self.labels, DateLabels) else "sample"
+        rows = []
+        for change in self.changes:
+            where, seconds = f"after {unit} {change.position}", times_of(self).seconds(change.position)
+            where += ("" if seconds is None else f" ({seconds:g} s)") + (
+                f", from {change.label}" if change.label else ""
+            )
+            rows.append((where, ("" if change.p_value is None else f"p = {change.p_value:.2g}: ") + change.summary))
+        title = f"{self.method}: {len(self.changes)} change(s) in {self.samples} {unit}s of {len(self.channels)} series"
+        return ShortSummary(title, rows, [in_python_terms(note) for note in self.notes()])
+
+    def __repr__(self) -> str:
+        return self._summary().text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()
+
+
+def times_of(result: Segmentation) -> RowTimes:
+    return vars(result)["times"]

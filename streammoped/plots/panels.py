@@ -19,6 +19,9 @@ THRESHOLD_COLOUR = "#555555"
 MAX_LABELLED_CHANNELS = 24
 #: A long signal is reduced to about this many stretches.
 _MAX_POINTS = 3000
+#: With ``parse_math`` off, a "$" in a channel's name is shown as it is.
+_STYLE = {"text.parse_math": False, "font.size": 9, "axes.spines.top": False, "axes.spines.right": False}
+_FIGURE = {"figsize": (11, 9), "layout": "constrained"}
 
 
 def check_target(path: str) -> None:
@@ -30,15 +33,22 @@ def check_target(path: str) -> None:
 
 def save(path: str, draw: Callable[[Any], None]) -> None:
     """Create a figure, call ``draw`` on it, and save it to ``path``."""
-    # With ``parse_math`` off, a "$" in a channel's name is shown as it is.
-    style = {"text.parse_math": False, "font.size": 9, "axes.spines.top": False, "axes.spines.right": False}
-    with require("matplotlib", "plot").rc_context(style):
-        figure = require("matplotlib.figure", "plot").Figure(figsize=(11, 9), layout="constrained")
+    with require("matplotlib", "plot").rc_context(_STYLE):
+        figure = require("matplotlib.figure", "plot").Figure(**_FIGURE)
         draw(figure)
         try:
             figure.savefig(path, dpi=100)
         except OSError as error:
             raise InputError(f"cannot write {path}: {error.strerror}; choose another path") from None
+
+
+def pyplot_figure(draw: Callable[[Any], None]) -> Any:
+    """Create a figure that ``pyplot.show`` and notebooks will show, call ``draw`` on it, and return it."""
+    pyplot = require("matplotlib.pyplot", "plot")
+    with pyplot.rc_context(_STYLE):
+        figure = pyplot.figure(**_FIGURE)
+        draw(figure)
+    return figure
 
 
 def envelope(times: Floats, samples: Floats) -> tuple[Floats, Floats]:

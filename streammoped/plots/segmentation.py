@@ -11,7 +11,7 @@ from ..offline.extremes.panel import ExtremesSegmentation
 from ..offline.fresped import FrespedSegmentation
 from ..offline.gpd_kl import GpdKlSegmentation
 from ..offline.moped import MopedSegmentation
-from ..offline.result import Segmentation
+from ..offline.result import Segmentation, times_of
 from ..offline.vccp import VccpSegmentation
 from . import method_panels
 from .panels import DATA_COLOUR, THRESHOLD_COLOUR, envelope, heat_maps, mark, traces
@@ -23,7 +23,8 @@ _MAX_SERIES_PANELS = 4
 _MAX_EXCEEDANCES = 20_000
 
 
-def draw(figure: Any, result: Segmentation, rate: float | None) -> None:
+def draw(figure: Any, result: Segmentation) -> None:
+    rate = times_of(result).rate
     x, axis, top = result.analysed, TimeAxis(result, rate), figure
     assert x is not None
     figure.suptitle(f"{result.method}: {len(result.changes)} change(s), dashed")

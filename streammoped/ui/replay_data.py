@@ -80,12 +80,13 @@ class _TpdmChange(NamedTuple):
 class ReplayData:
     """The signal's outline, the statistics, the events and the alarms' excerpts of a replay of any length.
 
-    Pass each trace to ``observe``, and call ``note`` with the events of each push of a second or less.
+    Pass each trace to ``observe``, and call ``note`` with the events of each push. A push must be one of the monitor's
+    batches at most, and ``with_excerpts`` a second at most.
     """
 
-    def __init__(self, monitor: Monitor) -> None:
+    def __init__(self, monitor: Monitor, *, with_excerpts: bool) -> None:
         self.is_eeg = monitor.settings.wants_only_eeg()
-        self._monitor = monitor
+        self._with_excerpts = with_excerpts
         self.stream, self.channels, self.rate = monitor.stream, monitor.channels, monitor.rate
         settings = monitor.settings
         rate = min(settings.working_rate or self.rate, self.rate)
@@ -109,6 +110,10 @@ class ReplayData:
             if name not in self.statistics:
                 self.statistics[name] = MinMaxBins(1, 0.02)
             self.statistics[name].add(times, ratios[:, None])
+        if self._with_excerpts:
+            self._add_to_excerpts(trace)
+
+    def _add_to_excerpts(self, trace: Trace) -> None:
         self._recent.append(trace)
         while self._recent[0].start < trace.start - 2 * _BEFORE_SECONDS * self._time_scale:
             self._recent.popleft()
@@ -116,18 +121,18 @@ class ReplayData:
             if trace.start < excerpt.until:
                 excerpt.traces.append(trace)
 
-    def note(self, events: list[Event]) -> None:
+    def note(self, events: list[Event], monitor: Monitor) -> None:
         for event in events:
             self.counts[event.type] += 1
             if len(self.events) < MAX_REPORT_EVENTS * (2 if event.type.startswith(("alarm", "warning")) else 1):
                 self.events.append(event)
             for totals in self.alarms.values():
                 totals.take(event)
-            if event.type == "alarm":
+            if event.type == "alarm" and self._with_excerpts:
                 self._note_alarm(event)
             self.has_alarms |= event.type == "ready" and event["alarms"]
             self.gap_seconds += event["duration"] if event.type == "gap" else 0.0
-            if event.type == "change" and event["detector"] == "moped" and (pair := self._monitor.tpdm(event.time)):
+            if event.type == "change" and event["detector"] == "moped" and (pair := monitor.tpdm(event.time)):
                 changes = [*self._strongest, _TpdmChange(event, *pair)]
                 self._strongest = sorted(changes, key=lambda change: change.event["statistic"])[-3:]
 

@@ -1,7 +1,7 @@
 import pytest
 from streammoped_adapters.files.formats import find_recordings
 from streammoped_adapters.files.options import FileOptions
-from streammoped_adapters.files.recording import Recording
+from streammoped_adapters.files.recording import RecordingFile
 from streammoped_adapters.files.seizures.find import find_seizures
 from streammoped_adapters.files.seizures.labels import LabelChoice
 
@@ -30,7 +30,7 @@ TUSZ = "# version = csv_v1.0.0\n#\nchannel,start_time,stop_time,label,confidence
 def test_each_layout_is_found_and_is_no_recording(write_edf, tmp_path, name, text):
     path = write_edf()
     (tmp_path / name).write_text(text)
-    found = find_seizures(Recording(path))
+    found = find_seizures(RecordingFile(path))
     assert (found.spans, found.source.name, found.notes) == ([(60, 75)], name, [])
     assert find_recordings([str(tmp_path)]) == [path]
 
@@ -38,21 +38,21 @@ def test_each_layout_is_found_and_is_no_recording(write_edf, tmp_path, name, tex
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_encodings_and_dotted_names(write_edf, tmp_path, encoding):
     (tmp_path / "p1.day1_events.tsv").write_text(BIDS + "1\t1\tgeöffnet\n60\t15\tseizure\n", encoding=encoding)
-    found = find_seizures(Recording(write_edf("p1.day1_eeg.edf")))
+    found = find_seizures(RecordingFile(write_edf("p1.day1_eeg.edf")))
     assert (found.spans, found.taken, found.passed_over) == ([(60, 75)], {"seizure": 1}, {"geöffnet": 1})
-    assert not find_seizures(Recording(write_edf("p1.day2_eeg.edf"))).known
+    assert not find_seizures(RecordingFile(write_edf("p1.day2_eeg.edf"))).known
 
 
 @pytest.mark.parametrize(
     ("label", "known"), [("bckg", True), ("no seizure", True), ("post-ictal", False), ("sz?", False), ("x", False)]
 )
 def test_only_labels_that_say_so_make_a_recording_seizure_free(write_edf, label, known):
-    found = find_seizures(Recording(write_edf(annotations=[(0, 100, label)])))
+    found = find_seizures(RecordingFile(write_edf(annotations=[(0, 100, label)])))
     assert (found.spans, found.known, found.passed_over) == ([], known, {label: 1})
 
 
 def test_a_sidecar_overrules_the_recording_only_where_it_is_understood(write_edf, tmp_path):
-    recording = Recording(write_edf(annotations=[(60, 15, "seizure")]))
+    recording = RecordingFile(write_edf(annotations=[(60, 15, "seizure")]))
     (tmp_path / "eeg1_events.tsv").write_text(BIDS + "0\t1\tphotic\n")
     found = find_seizures(recording)
     assert (found.spans, found.passed_over) == ([(60, 75)], {"photic": 1})
@@ -63,19 +63,19 @@ def test_a_sidecar_overrules_the_recording_only_where_it_is_understood(write_edf
 
 
 def test_notes_name_lone_edges_and_unread_files(write_edf, tmp_path):
-    assert "no end" in find_seizures(Recording(write_edf(annotations=[(60, None, "sz start")]))).notes[0]
+    assert "no end" in find_seizures(RecordingFile(write_edf(annotations=[(60, None, "sz start")]))).notes[0]
     for name in ("eeg1.edf.seizures", "eeg10.edf.seizures", "Seizures-list.txt"):
         (tmp_path / name).touch()
-    notes = find_seizures(Recording(write_edf())).notes
+    notes = find_seizures(RecordingFile(write_edf())).notes
     assert [note.split()[0] for note in notes] == ["Seizures-list.txt", "eeg1.edf.seizures"]
 
 
 def test_labels_are_matched_before_redaction_and_may_be_chosen_as_listed(write_edf):
     path = write_edf(annotations=[(10, 5, "Mxller shakes"), (60, 15, "Seizure")], patient="seizure_study_Mxller")
     path.write_bytes(path.read_bytes().replace(b"Mxller", "Müller".encode("cp1252")))
-    found = find_seizures(Recording(path))
+    found = find_seizures(RecordingFile(path))
     assert (found.spans, found.taken, found.passed_over) == ([(60, 75)], {"***": 1}, {"*** shakes": 1})
-    assert find_seizures(Recording(path), choice=LabelChoice(take=("*** shakes",))).spans == [(10, 15), (60, 75)]
+    assert find_seizures(RecordingFile(path), choice=LabelChoice(take=("*** shakes",))).spans == [(10, 15), (60, 75)]
 
 
 @pytest.mark.parametrize(
@@ -95,14 +95,14 @@ def test_labels_are_matched_before_redaction_and_may_be_chosen_as_listed(write_e
 def test_bad_annotations_name_their_fault(write_edf, tmp_path, text, cause):
     (tmp_path / "notes.txt").write_text(text)
     with pytest.raises(InputError, match=cause):
-        find_seizures(Recording(write_edf()), tmp_path / "notes.txt")
+        find_seizures(RecordingFile(write_edf()), tmp_path / "notes.txt")
 
 
 def test_a_side_file_in_a_code_page_is_read_with_a_note_or_in_the_given_encoding(write_edf, tmp_path):
     path, label = write_edf(), "приступ"
     (tmp_path / "eeg1_events.tsv").write_text(BIDS + "1\t1\tgeöffnet\n60\t15\tseizure\n", "cp1252")
-    found = find_seizures(Recording(path))
+    found = find_seizures(RecordingFile(path))
     assert (found.spans, list(found.passed_over), "--encoding" in found.notes[0]) == ([(60, 75)], ["geöffnet"], True)
     (tmp_path / "eeg1_events.tsv").write_text(BIDS + f"60\t15\t{label}\n", "cp1251")
-    found = find_seizures(Recording(path, FileOptions(encoding="cp1251")), choice=LabelChoice(take=(label,)))
+    found = find_seizures(RecordingFile(path, FileOptions(encoding="cp1251")), choice=LabelChoice(take=(label,)))
     assert (found.spans, found.notes) == ([(60, 75)], [])

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from streammoped_adapters.files.formats import find_recordings
-from streammoped_adapters.files.recording import Recording
+from streammoped_adapters.files.recording import RecordingFile
 from streammoped_adapters.files.seizures.find import find_seizures
 from streammoped_adapters.files.seizures.labels import LabelChoice
 from streammoped_adapters.files.seizures.people import person_from_name
@@ -37,7 +37,7 @@ def entry(name="PN07-1.edf", registration=("10.00.00", "11.00.00"), start="10.10
 
 def siena(path, text):
     (path.parent / "Seizures-list-PN07.txt").write_text(text)
-    return find_seizures(Recording(path))
+    return find_seizures(RecordingFile(path))
 
 
 @given(
@@ -146,14 +146,14 @@ def test_each_row_of_a_seizeit_list_is_a_seizure_and_no_row_means_none(
     cells = [(100 * at, length and 100 * at + length, kind, "Hem:L, bhe: 0") for at, (length, kind) in rows.items()]
     text = "".join(delimiter.join(map(str, row)) + "\n" for row in cells)
     path.with_name(path.stem + ending).write_text(SEIZEIT + text, encoding)
-    found = find_seizures(Recording(path))
+    found = find_seizures(RecordingFile(path))
     assert (found.spans, found.known) == (sorted((start, end or start) for start, end, *_ in cells), True)
     assert any("no end" in note for note in found.notes) == any(end is None for _, end, *_ in cells)
     assert find_recordings([str(path.parent)]) == [path]
 
 
 def test_seizeit_s_first_list_counts_and_what_the_second_adds_is_noted(tmp_path):
-    recording = Recording(hour_of_eeg(tmp_path, "P_ID07_r1.edf"))
+    recording = RecordingFile(hour_of_eeg(tmp_path, "P_ID07_r1.edf"))
     (tmp_path / "P_ID07_r1_a1.tsv").write_text(SEIZEIT + "60\t90\tFIA\n200\t230\tsubclinical\n")
     (tmp_path / "P_ID07_r1_a2.tsv").write_text(SEIZEIT + "65\t80\tFIA\n900\t950\tFA\n")
     found = find_seizures(recording, choice=LabelChoice(ignore=("subclinical",)))
@@ -173,7 +173,7 @@ def test_seizeit_s_first_list_counts_and_what_the_second_adds_is_noted(tmp_path)
 def test_a_bad_seizeit_list_is_refused_with_its_row(tmp_path, text, cause):
     (tmp_path / "P_ID07_r1_a1.tsv").write_text(text)
     with pytest.raises(InputError, match=cause):
-        find_seizures(Recording(hour_of_eeg(tmp_path, "P_ID07_r1.edf")))
+        find_seizures(RecordingFile(hour_of_eeg(tmp_path, "P_ID07_r1.edf")))
 
 
 def test_the_person_is_found_in_the_file_names_of_each_corpus():

@@ -1,11 +1,11 @@
 import pytest
 from streammoped_adapters.files.options import FileOptions
-from streammoped_adapters.files.recording import Recording
+from streammoped_adapters.files.recording import RecordingFile
 
 
 @pytest.fixture(scope="session")
 def read(tmp_path_factory):
-    """Return a function that reads text, bytes or a path into a ``Recording``.
+    """Return a function that reads text, bytes or a path into a ``RecordingFile``.
 
     The recording gets the extra attributes ``samples``, ``gaps``, ``labels``, ``marks`` and ``notes``.
     """
@@ -15,7 +15,7 @@ def read(tmp_path_factory):
         if isinstance(content, str | bytes):
             path = tmp_path_factory.mktemp("text") / "x.csv"
             path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        recording = Recording(path, FileOptions(**options), need_rate=False, only_eeg=only_eeg)
+        recording = RecordingFile(path, FileOptions(**options), need_rate=False, only_eeg=only_eeg)
         table = recording.table()
         recording.samples, recording.labels = table.samples, table.labels
         recording.gaps = [(row, gap.missing) for row, gap in table.gaps]

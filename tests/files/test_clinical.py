@@ -54,7 +54,7 @@ def test_each_format_opens_by_itself_and_is_one_recording_of_its_folder(read, cl
 @pytest.mark.parametrize("size", [997, 3 * 250])
 def test_the_samples_do_not_depend_on_where_chunks_are_cut(read, tmp_path, monkeypatch, name, size):
     path = WRITERS.get(name, partial(formats.neuroscan, run=16))(tmp_path / name, X)
-    monkeypatch.setattr("streammoped_adapters.files.through_mne.reader.CHUNK_VALUES", size)
+    monkeypatch.setattr("streammoped_adapters.files.through_mne.raw.CHUNK_VALUES", size)
     np.testing.assert_allclose(read(path).samples[:, :3] * 1e6, X, atol=0.05)
 
 

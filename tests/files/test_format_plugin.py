@@ -91,7 +91,8 @@ def test_a_damaged_file_is_named_with_the_plugins_own_message(site, tmp_path):
 
 def test_a_plugin_and_a_library_are_imported_only_for_their_own_files(site, tmp_path):
     script = (
-        "import sys; from streammoped_adapters.files.recording import Recording; Recording(sys.argv[1]).table(); "
+        "import sys; from streammoped_adapters.files.recording import RecordingFile; "
+        "RecordingFile(sys.argv[1]).table(); "
         "print(*sorted({'bench_format', 'edfio', 'mne', 'pyxdf'} & set(sys.modules)))"
     )
     (tmp_path / "x.csv").write_text("time,a\n" + "".join(f"{row / 100},1\n" for row in range(50)))

@@ -3,7 +3,7 @@ import mne
 import numpy as np
 import pytest
 import pyxdf
-from streammoped_adapters.files.recording import Recording
+from streammoped_adapters.files.recording import RecordingFile
 from support.formats import xdf
 from support.signals import CHANNELS, QUICK_FLAGS, RATE, essence, of_type, parse, seizure, write_csv
 
@@ -67,7 +67,7 @@ def test_edf_that_is_paused_uncounted_cut_short_or_claims_too_many_records(cli, 
     ["chb01_01_sample.edf", "nihonkohden_MB0400FU.EDF", "Newtest17-256.bdf", "eeg_burst_eg.edf", "short_psg.edf"],
 )
 def test_real_edf_agrees_with_mne(data, name):
-    recording, raw = Recording(data / "formats" / name), mne.io.read_raw(data / "formats" / name, verbose="error")
+    recording, raw = RecordingFile(data / "formats" / name), mne.io.read_raw(data / "formats" / name, verbose="error")
     assert recording.info.rate == raw.info["sfreq"]
     np.testing.assert_allclose(recording.table().samples, 1e6 * raw.get_data(recording.selection.columns).T, atol=1e-6)
 
@@ -84,10 +84,10 @@ def test_real_text_and_xdf_agree_with_numpy_and_pyxdf(data):
         "clock_resets.xdf": (100, pyxdf.load_xdf(folder / "clock_resets.xdf")[0][1]["time_series"], 1),
     }
     for name, (rate, samples, gaps) in expected.items():
-        table = (recording := Recording(folder / name)).table()
+        table = (recording := RecordingFile(folder / name)).table()
         assert (recording.info.rate, len(table.gaps)) == (rate, gaps)
         np.testing.assert_array_equal(table.samples, samples)
-    assert len(Recording(folder / "edfPlusD.edf").table().gaps) == 5
+    assert len(RecordingFile(folder / "edfPlusD.edf").table().gaps) == 5
 
 
 @pytest.mark.parametrize(

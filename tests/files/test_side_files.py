@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from streammoped_adapters.files.formats import find_recordings
-from streammoped_adapters.files.recording import Recording
+from streammoped_adapters.files.recording import RecordingFile
 
 from streammoped import InputError
 from streammoped.eeg.channels import ChannelOptions
@@ -113,12 +113,12 @@ def test_bad_channels_are_left_out_with_a_note_unless_asked_for(
     records = [{"name": spelling.format(name), "type": "EEG", "status": words[name in bad]} for name in NAMES]
     lines = [columns, *([record[column] for column in columns] for record in records)]
     (folder / TABLE).write_text("\n".join(map("\t".join, lines)) + "\n", encoding)
-    recording = Recording(path)
+    recording = RecordingFile(path)
     assert recording.info.channels == tuple(name for name in NAMES if name not in bad)
     assert {name for name in NAMES if any(name in note for note in recording.reader.notes)} == bad
-    assert Recording(path, channels=ChannelOptions(NAMES)).info.channels == NAMES
-    assert Recording(folder).info.channels == recording.info.channels
-    assert Recording(path, known=NAMES).info.channels == NAMES
+    assert RecordingFile(path, channels=ChannelOptions(NAMES)).info.channels == NAMES
+    assert RecordingFile(folder).info.channels == recording.info.channels
+    assert RecordingFile(path, known=NAMES).info.channels == NAMES
 
 
 def test_the_nearest_table_that_applies_counts(tmp_path):
@@ -131,13 +131,13 @@ def test_the_nearest_table_that_applies_counts(tmp_path):
         (TABLE, "T8", ["T4"]),
     ):
         (tmp_path / table).write_text(f"name\tstatus\n{bad}\tbad\n")
-        assert [name for name in NAMES if name not in Recording(path).info.channels] == left_out
+        assert [name for name in NAMES if name not in RecordingFile(path).info.channels] == left_out
 
 
 def test_a_bad_channel_that_the_recording_lacks_is_noted(tmp_path):
     path = write_edf(tmp_path / EDF)
     (tmp_path / TABLE).write_text("name\tstatus\nO9\tbad\n")
-    assert Recording(path).reader.notes[0].endswith("but not in the recording: O9")
+    assert RecordingFile(path).reader.notes[0].endswith("but not in the recording: O9")
 
 
 @pytest.mark.parametrize(
@@ -154,4 +154,4 @@ def test_a_table_of_channels_that_cannot_be_followed_is_refused(tmp_path, text, 
     path = write_edf(tmp_path / EDF)
     (tmp_path / TABLE).write_text(text)
     with pytest.raises(InputError, match=cause):
-        Recording(path)
+        RecordingFile(path)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from streammoped_adapters.files.recording import Recording
+from streammoped_adapters.files.recording import RecordingFile
 from streammoped_adapters.timestamps import CONFIRMATION_SECONDS, JITTER_SECONDS, GapFinder, measure_clock, round_rate
 
 from streammoped.stream import Chunk, Gap
@@ -119,7 +119,7 @@ def test_a_file_has_the_same_rules(tmp_path, kind, name, second, lost_at):
     kept = np.r_[ROWS[:lost_at], ROWS[lost_at + 1000 :]]
     table = np.column_stack([stamps(kind, kept) * second, np.sin(kept)])
     np.savetxt(tmp_path / "x.csv", table, "%.6f", ",", header=f"{name},C3", comments="")
-    found = (recording := Recording(tmp_path / "x.csv")).table()
+    found = (recording := RecordingFile(tmp_path / "x.csv")).table()
     assert recording.info.rate == pytest.approx(RATE, rel=0.02 if "late" in kind else 0)
     assert [(row, round(gap.missing / RATE)) for row, gap in found.gaps] == [(lost_at, 4)]
     assert len(found.samples) == len(kept)

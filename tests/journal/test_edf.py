@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from streammoped_adapters.files.recording import Recording
+from streammoped_adapters.files.recording import RecordingFile
 
 from streammoped.eeg.channels import ChannelOptions
 from streammoped.events import Event
@@ -48,7 +48,7 @@ def test_any_stretches_come_back_with_their_gaps_to_the_sample(tmp_path_factory,
         first, rows = first + count + gap, rows + count
         gaps += [(rows, gap)] if gap and seed < len(lengths) - 1 else []
     path = export(tmp_path_factory.mktemp("edf") / "x.edf", pieces, rate, fill=fill, is_bdf=is_bdf)
-    recording = Recording(path)
+    recording = RecordingFile(path)
     table = recording.table()
     assert recording.info.rate == pytest.approx(rate, rel=1e-8)
     assert table.samples == pytest.approx(np.concatenate([x for _, x in pieces]), abs=1e-6)
@@ -96,7 +96,7 @@ def test_mne_finds_the_signal_in_volts_the_clock_and_each_event_at_its_time(tmp_
 def test_missing_values_are_held_and_said_and_a_dead_channel_is_written(tmp_path):
     x = noise(400)
     x[150:260, 0], x[:, 1] = np.inf, np.nan
-    recording = Recording(export(tmp_path / "x.edf", [(0, x[:200]), (200, x[200:])]))
+    recording = RecordingFile(export(tmp_path / "x.edf", [(0, x[:200]), (200, x[200:])]))
     samples = recording.table().samples
     assert samples[150:260, 0] == pytest.approx(x[149, 0]) and samples[:, 1] == pytest.approx(0)
     assert [(one.onset, one.duration) for one in recording.annotations() if "missing" in one.text] == [(0, 4)]
@@ -120,4 +120,4 @@ def test_long_and_foreign_names_stay_apart_and_a_repeated_block_is_written_once(
     path = export(tmp_path / "x.edf", [(0, x[:200]), (100, x[100:200]), (100, x[100:])], names=names)
     labels = edfio.read_edf(path).labels
     assert labels == ("temperature du p", "temperature #2")
-    assert Recording(path, channels=ChannelOptions(labels)).table().samples == pytest.approx(x)
+    assert RecordingFile(path, channels=ChannelOptions(labels)).table().samples == pytest.approx(x)

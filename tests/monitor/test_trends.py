@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import cumulative_trapezoid, trapezoid
 from scipy.signal import butter, lfilter, sosfilt, welch
-from streammoped_adapters.files.recording import Recording
+from streammoped_adapters.files.recording import RecordingFile
 from support.signals import CHANNELS, QUICK, QUICK_FLAGS, RATE, of_type, parse, seizure, write_csv
 
 from streammoped import InputError, Monitor
@@ -179,7 +179,7 @@ def test_units_follow_the_channels_and_a_montage_joins_like_with_like():
     ],
 )
 def test_files_state_their_unit(data, name, size):
-    assert np.nanmedian(scales(Recording(data / "formats" / name).info.units)) == size
+    assert np.nanmedian(scales(RecordingFile(data / "formats" / name).info.units)) == size
 
 
 @given(st.lists(st.integers(1, 3000), min_size=1, max_size=6))
@@ -209,7 +209,7 @@ def test_a_fault_in_the_trends_is_raised_to_their_taker_and_spares_the_monitor()
 
 @pytest.mark.parametrize("name", ["ntuh_22", "dreams_4", "napview_demo", "bissau_control_02"])
 def test_real_recordings_agree_with_scipys_welch(data, name):
-    recording = Recording(data / "corpus" / "background" / f"{name}.edf")
+    recording = RecordingFile(data / "corpus" / "background" / f"{name}.edf")
     x, rate = recording.table().samples, recording.info.rate
     found = epochs(x, rate, recording.info.units)
     x = sosfilt(butter(4, 0.5, "highpass", fs=rate, output="sos"), x - x[0], axis=0)  # Drift would leak into delta.

@@ -11,7 +11,7 @@ from unittest.mock import patch
 
 import numpy as np
 import pytest
-from streammoped_adapters.files.recording import Recording
+from streammoped_adapters.files.recording import RecordingFile
 from support.night import INFO, Night
 from support.signals import QUICK_FLAGS, RATE, of_type, parse, seizure, write_csv
 
@@ -43,7 +43,7 @@ async def rush(night, start, stop, x=X, info=INFO):
 def exported(cli, night, *words, name="x.edf"):
     done = cli("export", night.folder, "-o", path := night.folder.parent / name, *words)
     assert done.returncode == 0, done.stderr
-    return Recording(path)
+    return RecordingFile(path)
 
 
 def mark(night, **values):
@@ -161,7 +161,7 @@ def test_a_new_patient_has_their_own_trends_and_their_own_file(tmp_path, cli):
 
     night = Night(tmp_path, record=1, stall=60).run(story)
     assert exported(cli, night).table().samples == pytest.approx(X[260 * 128 : 300 * 128])
-    assert Recording(tmp_path / "x-earlier1.edf").table().samples == pytest.approx(X[: 260 * 128])
+    assert RecordingFile(tmp_path / "x-earlier1.edf").table().samples == pytest.approx(X[: 260 * 128])
 
 
 def test_nothing_of_a_patient_who_left_in_alarm_is_in_the_next_ones_files(tmp_path, cli):
@@ -177,7 +177,7 @@ def test_nothing_of_a_patient_who_left_in_alarm_is_in_the_next_ones_files(tmp_pa
     new = exported(cli, night, "--trends", tmp_path / "x.csv")
     texts = [
         {one.text.partition(":")[0] for one in file.annotations()}
-        for file in (new, Recording(tmp_path / "x-earlier1.edf"))
+        for file in (new, RecordingFile(tmp_path / "x-earlier1.edf"))
     ]
     assert [found & {"seizure", "alarm/episode"} for found in texts] == [set(), {"seizure", "alarm/episode"}]
     assert [path.name for path in tmp_path.glob("*.tsv")] == ["x-earlier1_events.tsv"]

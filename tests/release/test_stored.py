@@ -9,7 +9,7 @@ from shutil import copytree
 
 import numpy as np
 import pytest
-from streammoped_adapters.files.recording import Recording
+from streammoped_adapters.files.recording import RecordingFile
 from support.signals import QUICK, of_type, seizure, write_csv
 
 from streammoped import Calibration, Monitor
@@ -93,9 +93,9 @@ def test_a_journal_is_exported_whole_and_a_monitor_adds_to_it(tmp_path, cli, ver
     state = copytree(FIXTURES / f"journal-{version}", tmp_path / "state")
     assert cli("export", state, "-o", path := tmp_path / "x.edf", "--trends", tmp_path / "x.csv").returncode == 0
     tone = np.sin(2 * np.pi * 6 * np.arange(90 * 64) / 64)
-    assert Recording(path).table().samples == pytest.approx(np.outer(tone, [20, 40]), abs=0.01)
+    assert RecordingFile(path).table().samples == pytest.approx(np.outer(tone, [20, 40]), abs=0.01)
     assert {(40, 10, "seizure"), (35, 20, "alarm/episode: synthetic")} <= set(
-        map(astuple, Recording(path).annotations())
+        map(astuple, RecordingFile(path).annotations())
     )
     last = list(csv.DictReader((tmp_path / "x.csv").read_text().splitlines()))[-1]
     assert (last["time"], last["channel"], float(last["theta"])) == ("90", "C4", pytest.approx(800, rel=0.01))

@@ -1,1 +1,1 @@
-"""Recordings on disk: ``recording.Recording`` reads them all."""
+"""Recordings on disk: ``recording.RecordingFile`` reads them all."""

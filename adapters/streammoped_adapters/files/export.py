@@ -4,8 +4,9 @@ import re
 from pathlib import Path
 from typing import Self
 
+from streammoped.conversions import EventSpans, annotation_text
 from streammoped.errors import InputError
-from streammoped.events import Event, duration_of
+from streammoped.events import Event
 
 _BIDS_COLUMNS = (
     "onset",
@@ -32,7 +33,7 @@ class EventExport:
         except OSError as error:
             raise InputError(f"cannot write {path}: {error.strerror}; choose another path") from None
         self._bids = kind == "bids"
-        self._open: dict[str, Event] = {}
+        self._spans = EventSpans()
         print(
             "\t".join(_BIDS_COLUMNS) if self._bids else "# MNE-Annotations\n# onset, duration, description",
             file=self._file,
@@ -45,16 +46,11 @@ class EventExport:
         self._file.close()
 
     def write(self, event: Event) -> None:
-        if event.type in ("alarm", "warning"):
-            self._open[event.id] = event
+        if not (span := self._spans.add(event)):
             return
-        duration = event.get("duration", 0.0)
-        if event.type in ("alarm_end", "warning_end"):
-            end, event = event, self._open.pop(event[event.type.removesuffix("_end")])
-            duration = duration_of(event, end)
+        event, duration = span
         if not self._bids:
-            subtype = event.get("detector") or event.get("kind") or event.get("problem")
-            print(f"{event.time},{duration},{event.type}{f'/{subtype}' if subtype else ''}", file=self._file)
+            print(f"{event.time},{duration},{annotation_text(event)}", file=self._file)
             return
         channels = event.get("channel") or ",".join(event.get("channels", ()))
         texts = (event.get("detector"), channels, event.get("p_value"), event["message"], event.id, event.get("kind"))

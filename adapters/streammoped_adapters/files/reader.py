@@ -5,15 +5,21 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
+from streammoped.conversions import MneOrigin
 from streammoped.plugins import Annotation, FileReader
 
 from .options import FileOptions
+from .sample_dates import SampleDates
 
 #: The approximate number of values in a chunk.
 CHUNK_VALUES = 1 << 19
 #: The most values that are held at once where a file must be read whole.
 MAX_TABLE_VALUES = 100_000_000
 MAX_ANNOTATIONS = 100_000
+#: The name of a stream that comes from memory, and not from a file.
+DEFAULT_STREAM = "stream"
 _WORD = re.compile(r"[^\W_]{3,}")
 
 
@@ -30,6 +36,14 @@ class Reader(FileReader):
     is_eeg = True
     #: Columns that are read only in case a bed chooses them. A bad value in one becomes NaN, and raises no error.
     optional_columns: frozenset[int] = frozenset()
+    #: Set this to a list before reading, to have a table's reader fill it with each row's date as it is written.
+    labels: list[str] | None = None
+    #: Each row's date on its own clock, if a table holds them as dates. It then takes the place of ``labels``.
+    row_dates: np.ndarray | None = None
+    #: The dates for events to carry.
+    dates: SampleDates | None = None
+    #: Where a user's ``Raw`` begins on the time axis of its annotations.
+    mne_origin = MneOrigin()
     #: The words of the header's patient fields, in lower case.
     _patient_words: frozenset[str] = frozenset()
 

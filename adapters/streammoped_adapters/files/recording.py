@@ -1,10 +1,11 @@
 """Opens a recording of any format and chooses its channels."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -18,8 +19,7 @@ from streammoped.stream import MAX_RATE_HZ, Chunk, Gap
 from .bids import mark_bad_channels
 from .formats import open_reader, resolve_recording
 from .options import FileOptions
-from .reader import MAX_TABLE_VALUES, Annotation
-from .text.reader import TextReader
+from .reader import MAX_TABLE_VALUES, Annotation, Reader
 
 log = logging.getLogger(__name__)
 
@@ -32,21 +32,28 @@ class LoadedRecording:
     samples: Floats
     #: Each gap, with the number of rows before it.
     gaps: list[tuple[int, Gap]]
-    #: Each row's date, if the rows have dates.
+    #: Each row's date as it is written, if a table has dates as text.
     labels: list[str]
+    #: Each row's date, if a table has them as dates.
+    row_dates: np.ndarray | None = None
 
 
-class Recording:
-    """The chosen channels of a file, which can be read once. Every failure is an InputError that names the file.
+class TooLarge(InputError):
+    """The error for a recording that has too many values to be held in memory."""
 
-    ``only_eeg`` and ``known`` are passed to ``select_channels``. With ``log_notes``, the reader's notes are logged as
-    they arise.
+
+class OpenRecording:
+    """The chosen channels of a recording, which can be read once. Every failure is an InputError that names it.
+
+    ``label`` is that name, and ``make_reader`` returns the recording's reader. ``only_eeg`` and ``known`` are passed to
+    ``select_channels``. With ``log_notes``, the reader's notes are logged as they arise.
     """
 
     def __init__(
         self,
-        path: str | Path,
-        options: FileOptions | None = None,
+        label: str,
+        make_reader: Callable[[], Reader],
+        options: FileOptions,
         channels: ChannelOptions | None = None,
         *,
         need_rate: bool = True,
@@ -54,14 +61,12 @@ class Recording:
         known: Sequence[str] = (),
         log_notes: bool = False,
     ) -> None:
-        self.path = Path(path)
-        self.options = options = options or FileOptions()
+        self.label, self.options = label, options
         self._logged_notes: set[str] | None = set() if log_notes else None
-        with self._errors_naming_file():
+        with self._errors_with_label():
             if options.rate is not None and not 0 < options.rate <= MAX_RATE_HZ:
                 raise InputError(f"--rate is {options.rate:g}; give one above 0 and up to {MAX_RATE_HZ:g}")
-            self.reader = reader = open_reader(source := resolve_recording(self.path), options)
-            mark_bad_channels(reader, source, options.encoding)
+            self.reader = reader = make_reader()
             self._log_new_notes()
             channels, only_eeg = channels or ChannelOptions(), only_eeg and reader.is_eeg
             self.selection = select_channels(reader.info, channels, reader.rates, only_eeg=only_eeg, known=known)
@@ -95,7 +100,7 @@ class Recording:
 
         Text that is not ``redacted`` is only for matching, and must go through ``redact`` before it is shown.
         """
-        with self._errors_naming_file():
+        with self._errors_with_label():
             found = self.reader.annotations()
         self._log_new_notes()
         return [replace(annotation, text=self.redact(annotation.text)) for annotation in found] if redacted else found
@@ -105,7 +110,7 @@ class Recording:
 
     def chunks(self) -> Iterator[Chunk | Gap]:
         unit_check = UnitCheck(self.selection.picked.units, self._eeg_columns, self.info.rate)
-        with self._errors_naming_file():
+        with self._errors_with_label():
             for item in self.reader.read(self.selection.columns):
                 if isinstance(item, Gap):
                     yield item
@@ -115,19 +120,27 @@ class Recording:
                     yield Chunk(self.selection.derive(item.samples))
         self._note(unit_check.notes())
 
-    def table(self) -> LoadedRecording:
-        """Read the whole recording into memory."""
-        parts, gaps, labels, rows = [np.empty((0, len(self.info.channels)))], [], list[str](), 0
-        if isinstance(self.reader, TextReader):
-            self.reader.labels = labels
+    def table(self, limit: int = MAX_TABLE_VALUES) -> LoadedRecording:
+        """Read the whole recording into memory, or raise TooLarge if it has over ``limit`` values."""
+        width = len(self.info.channels)
+        too_large = TooLarge(f"{self.label}: over {limit:,} values; use replay, or fewer --channels")
+        if (self.reader.seconds or 0) * self.info.rate * width > limit:
+            raise too_large
+        parts, gaps, labels, rows = [], [], list[str](), 0
+        self.reader.labels = labels
         for item in self.chunks():
             if isinstance(item, Gap):
                 gaps.append((rows, item))
                 continue
             parts.append(item.samples)
-            if (rows := rows + len(item.samples)) * len(self.info.channels) > MAX_TABLE_VALUES:
-                raise InputError(f"{self.path}: over {MAX_TABLE_VALUES:,} values; use replay, or fewer --channels")
-        return LoadedRecording(np.concatenate(parts), gaps, labels)
+            if (rows := rows + len(item.samples)) * width > limit:
+                raise too_large
+        samples = np.empty((rows, width))
+        while parts:  # Each part is released as it is copied, so that the recording is not held twice.
+            part = parts.pop()
+            samples[rows - len(part) : rows] = part
+            rows -= len(part)
+        return LoadedRecording(samples, gaps, labels, self.reader.row_dates)
 
     def _note(self, notes: list[str]) -> None:
         self.reader.note(*notes)
@@ -137,13 +150,32 @@ class Recording:
         for note in self.reader.notes:
             if self._logged_notes is not None and note not in self._logged_notes:
                 self._logged_notes.add(note)
-                log.info(printable(f"{self.path.name}: {note}"))
+                log.info(printable(f"{Path(self.label).name}: {note}"))
 
     @contextmanager
-    def _errors_naming_file(self) -> Iterator[None]:
+    def _errors_with_label(self) -> Iterator[None]:
         try:
             yield
         except InputError as error:
-            raise InputError(f"{self.path}: {error}") from None
+            raise InputError(f"{self.label}: {error}") from None
         except OSError as error:
-            raise InputError(f"{self.path}: {error.strerror or error}; check the path") from None
+            raise InputError(f"{self.label}: {error.strerror or error}; check the path") from None
+
+
+class RecordingFile(OpenRecording):
+    """An open recording in a file of any format. ``choices`` are the keyword arguments of ``OpenRecording``."""
+
+    def __init__(
+        self,
+        path: str | Path,
+        options: FileOptions | None = None,
+        channels: ChannelOptions | None = None,
+        **choices: Any,
+    ) -> None:
+        self.path = Path(path)
+        super().__init__(str(self.path), self._open_reader, options or FileOptions(), channels, **choices)
+
+    def _open_reader(self) -> Reader:
+        reader = open_reader(source := resolve_recording(self.path), self.options)
+        mark_bad_channels(reader, source, self.options.encoding)
+        return reader

@@ -11,7 +11,7 @@ from streammoped.threads import on_thread
 
 from .options import FileOptions
 from .pacing import Pacer
-from .recording import Recording
+from .recording import RecordingFile
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class FileSource(Source):
         values = dict(parse_qsl(query))
         check_keys(values, names(FileOptions, _PlaybackOptions), url)
         self._speed = build(_PlaybackOptions, values).speed
-        self._recording = recording = Recording(unquote(path), build(FileOptions, values), log_notes=True)
+        self._recording = recording = RecordingFile(unquote(path), build(FileOptions, values), log_notes=True)
         self._kinds = recording.select_all_numeric()
         self.name = recording.info.name
 

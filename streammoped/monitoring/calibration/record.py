@@ -54,6 +54,10 @@ class Calibration:
     learnt: Reference
     detectors: Mapping[str, DetectorCalibration]
 
+    def __repr__(self) -> str:
+        stream = f"{len(self.channels)} channel(s) at {self.rate:g} Hz, preset {self.settings.preset}"
+        return f"<Calibration: {stream}; detectors {', '.join(self.detectors)}>"
+
     def save(self, path: str | Path) -> None:
         """Write the calibration to ``path`` as JSON. An existing file is replaced atomically.
 

@@ -18,7 +18,7 @@ from ..tail_fits import MIN_EXCEEDANCES, Calendar, describe_fits, fit_tail
 _SIZE_METHODS = ("gpd-lrt", "kim-lee")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class ExtremesSegmentation(Segmentation):
     """The result of any of the six methods for extremes."""
 

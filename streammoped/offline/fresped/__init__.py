@@ -18,7 +18,7 @@ from .series import SearchRules, SeriesChange, SpectralSeries
 _PAIRS_PER_BATCH = 256
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class FrespedSegmentation(Segmentation):
     """The result of the ``fresped`` method."""
 

@@ -46,7 +46,7 @@ class VineGraph:
     edges: Table = field(default_factory=list)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class VccpSegmentation(Segmentation):
     """The result of the ``vccp`` method."""
 

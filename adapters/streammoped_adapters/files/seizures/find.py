@@ -12,7 +12,7 @@ from streammoped.errors import InputError, printable
 from ..edf.records import EdfRecords
 from ..formats import is_edf
 from ..reader import Annotation
-from ..recording import Recording
+from ..recording import RecordingFile
 from ..text.lines import LineReader
 from .formats import read_annotations, read_lines
 from .labels import LabelChoice, LabelMeaning, meaning_of
@@ -40,7 +40,7 @@ class Seizures:
     notes: list[str] = field(default_factory=list)
 
 
-def find_seizures(recording: Recording, path: Path | None = None, choice: LabelChoice | None = None) -> Seizures:
+def find_seizures(recording: RecordingFile, path: Path | None = None, choice: LabelChoice | None = None) -> Seizures:
     """Read the seizures from ``path``. Without one, use the first conclusive source beside or inside the recording."""
     choice = choice or LabelChoice()
     if path:
@@ -60,7 +60,7 @@ def find_seizures(recording: Recording, path: Path | None = None, choice: LabelC
     return _choose_source(sources, unrelated_lists, recording)
 
 
-def _with_second_annotator(found: Seizures, sidecar: Path, recording: Recording, choice: LabelChoice) -> Seizures:
+def _with_second_annotator(found: Seizures, sidecar: Path, recording: RecordingFile, choice: LabelChoice) -> Seizures:
     """Add a note for each seizure that only SeizeIT1's second annotator marks. Only the first annotator counts."""
     second = sidecar.with_name(sidecar.name.replace("_a1.", "_a2."))
     if second == sidecar or not second.is_file() or not (other := _from_file(second, recording, choice)):
@@ -73,7 +73,7 @@ def _with_second_annotator(found: Seizures, sidecar: Path, recording: Recording,
     return replace(found, notes=[*found.notes, *notes])
 
 
-def _choose_source(sources: list[Seizures], unrelated_lists: list[Path], recording: Recording) -> Seizures:
+def _choose_source(sources: list[Seizures], unrelated_lists: list[Path], recording: RecordingFile) -> Seizures:
     """Choose among ``sources`` when no sidecar marks a seizure. Only the last, the recording itself, may mark one.
 
     ``unrelated_lists`` are the folder's lists that do not mention the recording.
@@ -91,7 +91,7 @@ def _choose_source(sources: list[Seizures], unrelated_lists: list[Path], recordi
     return replace(chosen, passed_over=dict(passed_over), notes=notes)
 
 
-def _from_file(path: Path, recording: Recording, choice: LabelChoice) -> Seizures | None:
+def _from_file(path: Path, recording: RecordingFile, choice: LabelChoice) -> Seizures | None:
     try:
         annotations, notes = (_from_edf if is_edf(path) else _from_text)(path, recording)
     except InputError as error:
@@ -104,7 +104,7 @@ def _from_file(path: Path, recording: Recording, choice: LabelChoice) -> Seizure
     return replace(found, notes=[*(f"{path.name} {recording.redact(note)}" for note in notes if note), *found.notes])
 
 
-def _from_text(path: Path, recording: Recording) -> tuple[list[Annotation] | None, list[str]]:
+def _from_text(path: Path, recording: RecordingFile) -> tuple[list[Annotation] | None, list[str]]:
     text = LineReader(path, recording.options.encoding)
     if is_siena_list(lines := read_lines(text)):
         annotations, notes = read_siena_list(lines, recording)
@@ -112,7 +112,7 @@ def _from_text(path: Path, recording: Recording) -> tuple[list[Annotation] | Non
     return read_annotations(path, lines, recording.path), [text.note]
 
 
-def _from_edf(path: Path, recording: Recording) -> tuple[list[Annotation] | None, list[str]]:
+def _from_edf(path: Path, recording: RecordingFile) -> tuple[list[Annotation] | None, list[str]]:
     """Read an EDF file of annotations. Its times count from its own start, which may differ from the recording's."""
     records = EdfRecords(path, recording.options.encoding)
     recording.reader.add_patient_words(records.header.patient)
@@ -126,7 +126,7 @@ def _from_edf(path: Path, recording: Recording) -> tuple[list[Annotation] | None
     ), [note]
 
 
-def _interpret(annotations: list[Annotation], source: Path, recording: Recording, choice: LabelChoice) -> Seizures:
+def _interpret(annotations: list[Annotation], source: Path, recording: RecordingFile, choice: LabelChoice) -> Seizures:
     shown = {annotation.text: printable(recording.redact(annotation.text)).strip() for annotation in annotations}
     meanings = {text: meaning_of(text, shown[text], choice) for text in shown}
     marks = []

@@ -9,7 +9,7 @@ from streammoped.errors import InputError
 from ..compression import plain_name
 from ..formats import is_edf
 from ..reader import Annotation
-from ..recording import Recording
+from ..recording import RecordingFile
 from .pairing import SAME_SEIZURE_SECONDS
 
 _DAY_SECONDS = 86_400
@@ -47,7 +47,7 @@ def is_siena_list(lines: list[str]) -> bool:
     return any(re.search(r"registration\s*start\s*time|^file\s*name\W*pn[\do]", _plain(line)) for line in lines)
 
 
-def read_siena_list(lines: list[str], recording: Recording) -> tuple[list[Annotation] | None, list[str]]:
+def read_siena_list(lines: list[str], recording: RecordingFile) -> tuple[list[Annotation] | None, list[str]]:
     """Return the recording's seizures, or None if the list does not name it, and notes on what was assumed."""
     notes: list[str] = []
     entries = _entries_of(_parse(lines), recording, notes)
@@ -116,7 +116,7 @@ def _name_key(name: str) -> str:
     return re.sub(r"[\W_]+", "-", re.sub(r"\W*edf$", "", name.casefold())).strip("-").replace("o", "0")
 
 
-def _entries_of(entries: list[_ListedFile], recording: Recording, notes: list[str]) -> list[_ListedFile]:
+def _entries_of(entries: list[_ListedFile], recording: RecordingFile, notes: list[str]) -> list[_ListedFile]:
     """Return the entries for this recording.
 
     A name that lacks its number, such as PN11-.edf, must fit only one file.
@@ -141,12 +141,12 @@ def _entries_of(entries: list[_ListedFile], recording: Recording, notes: list[st
     return found
 
 
-def _header_start(recording: Recording) -> int | None:
+def _header_start(recording: RecordingFile) -> int | None:
     start = recording.info.local_start
     return 3600 * start.hour + 60 * start.minute + start.second if start else None
 
 
-def _first_sample_time(entry: _ListedFile, recording: Recording, notes: list[str]) -> int:
+def _first_sample_time(entry: _ListedFile, recording: RecordingFile, notes: list[str]) -> int:
     """Return the time of day of the first sample.
 
     The list may be mistyped and the header anonymised, so if they differ, the one that fits the other times is used.
@@ -178,7 +178,7 @@ def _elapsed(earlier: int, later: int) -> int:
 
 
 def _annotation(
-    start: _TimeField, end: _TimeField, first_sample: int, recording: Recording, notes: list[str]
+    start: _TimeField, end: _TimeField, first_sample: int, recording: RecordingFile, notes: list[str]
 ) -> Annotation:
     """Return one seizure.
 

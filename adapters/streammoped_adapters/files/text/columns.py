@@ -1,6 +1,7 @@
 """Works out what a table's columns mean: which are signals, which holds the time, and which label a row."""
 
 import re
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cache
 
@@ -9,6 +10,7 @@ import numpy as np
 from streammoped._arrays import Floats
 from streammoped.eeg.roles import is_bookkeeping, looks_like_eeg, names_a_channel, words_of
 from streammoped.errors import InputError, suggest
+from streammoped.stream import Chunk, Gap
 
 from ...timestamps import JITTER_SECONDS, round_rate
 from ..options import FileOptions
@@ -66,6 +68,30 @@ class TableColumns:
     #: A row with text in this column or a later one, and no values, is an event and not a sample.
     first_event_column: int | None = None
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def order_note(self) -> str:
+        note = "its time runs backwards, so it is read from the last row up; --time-column none keeps the order"
+        return note if self.backwards else ""
+
+    def split_at_gaps(self, batches: Iterator[Floats], note: Callable[..., None]) -> Iterator[Chunk | Gap]:
+        """Turn batches of rows into chunks and gaps. If there is a clock, each batch's last column is the time."""
+        if not (clock := self.clock):
+            yield from (Chunk(values) for values in batches)
+            return
+        gaps = clock.gap_finder()
+        try:
+            for values in batches:
+                samples, times = values[:, :-1], values[:, -1]
+                yield from gaps.split(samples, times)
+        except InputError:
+            yield from gaps.flush()
+            raise
+        yield from gaps.flush()
+        note(*(dates.note for dates in clock.dates))
+        if clock.steps_back:
+            where = f"{clock.steps_back} time(s), first after sample {clock.first_back}"
+            note(f"its time {'turns' if self.backwards else 'steps back'} {where}; no row is moved for that")
 
 
 def interpret_columns(layout: TableLayout, titles: str, rows: list[list[str]], options: FileOptions) -> TableColumns:

@@ -5,6 +5,10 @@ from collections.abc import Sequence
 from datetime import UTC, date, datetime
 from itertools import pairwise
 
+import numpy as np
+
+from streammoped._arrays import Floats
+
 DAY_SECONDS = 86_400
 _TIME = re.compile(
     r"(?P<hour>\d{1,4}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?\s*(?P<half>[ap]m)?"
@@ -28,6 +32,20 @@ _MAX_CELL_CHARACTERS = 64
 
 def is_date_or_time(cell: str) -> bool:
     return Dates([cell]).seconds(cell) is not None
+
+
+def as_datetimes(seconds: Floats) -> np.ndarray:
+    """Convert seconds since 1970 to dates. NaN becomes NaT."""
+    return np.round(seconds * 1e6).astype("datetime64[us]")
+
+
+def parse_labels(labels: Sequence[str]) -> np.ndarray | None:
+    """Return a table's row labels as dates, or None unless all of them are dates. A year alone means its first day."""
+    labels = [f"{label}-01-01" if len(label) == 4 else label for label in labels]
+    if not (dates := Dates(labels[:5000])).has_days:
+        return None
+    seconds = np.array([dates.seconds(label) for label in labels], float)
+    return as_datetimes(seconds) if np.isfinite(seconds).all() else None
 
 
 class Dates:

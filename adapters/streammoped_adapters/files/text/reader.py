@@ -22,7 +22,7 @@ from .lines import LineReader, LongLine
 from .rows import EmptyRows, is_blank, join_quoted
 
 #: The layout is worked out from this many lines at the top of a file.
-_HEAD_LINES = 5000
+HEAD_LINES = 5000
 #: The same for standard input, where each line must be waited for.
 _PIPED_HEAD_LINES = 300
 #: Fewer lines are used if they exceed this size.
@@ -35,7 +35,7 @@ class TextReader(Reader):
     def __init__(self, path: Path, options: FileOptions) -> None:
         self._path, self._options, self._piped = path, options, str(path) == "-"
         self._lines, self._blocks = self._open()
-        wanted = _PIPED_HEAD_LINES if self._piped else _HEAD_LINES
+        wanted = _PIPED_HEAD_LINES if self._piped else HEAD_LINES
         head = self._read_head(wanted)
         mark = {"point": ".", "comma": ",", None: None}[options.decimal]
         self._layout = layout = find_layout(head[:wanted], mark)
@@ -50,11 +50,7 @@ class TextReader(Reader):
         kinds, units = tuple(columns.kinds), tuple(columns.units)
         self.info = StreamInfo(name, tuple(columns.names), columns.rate, kinds=kinds, units=units)
         self.note("decimal commas" * (layout.decimal == ","), *columns.notes)
-        self.note(self._lines.note and f"it {self._lines.note}")
-        if columns.backwards:
-            self.note("its time runs backwards, so it is read from the last row up; --time-column none keeps the order")
-        #: Set this to a list before reading, to have it filled with each row's date.
-        self.labels: list[str] | None = None
+        self.note(self._lines.note and f"it {self._lines.note}", columns.order_note)
         self._event_rows = 0
 
     @classmethod
@@ -141,28 +137,8 @@ class TextReader(Reader):
             return  # ``read`` raises the same error later, after the samples before it.
 
     def read(self, columns: list[int]) -> Iterator[Chunk | Gap]:
-        clock = self._columns.clock
         batches = self._batches(columns)
-        if self._columns.backwards:
-            batches = self._reversed(batches)
-        if not clock:
-            yield from (Chunk(values) for values in batches)
-            return
-        gaps = clock.gap_finder()
-        try:
-            for values in batches:
-                samples, times = values[:, :-1], values[:, -1]
-                yield from gaps.split(samples, times)
-        except InputError:
-            yield from gaps.flush()
-            raise
-        yield from gaps.flush()
-        self.note(*(dates.note for dates in clock.dates))
-        if clock.steps_back:
-            where = f"{clock.steps_back} time(s), first after sample {clock.first_back}"
-            self.note(
-                f"its time {'turns' if self._columns.backwards else 'steps back'} {where}; no row is moved for that"
-            )
+        return self._columns.split_at_gaps(self._reversed(batches) if self._columns.backwards else batches, self.note)
 
     def _batches(self, columns: list[int]) -> Iterator[Floats]:
         """Yield the values of ``columns`` in the file's order.
@@ -170,7 +146,7 @@ class TextReader(Reader):
         If there is a clock, the time is an extra last column.
         """
         layout, clock, row = self._layout, self._columns.clock, self._first_row + 1
-        empty = EmptyRows(self._head[:_HEAD_LINES], len(layout.names), layout.delimiter)
+        empty = EmptyRows(self._head[:HEAD_LINES], len(layout.names), layout.delimiter)
         blocks: Iterator[list[str]] = chain([self._head], self._blocks)
         for lines in blocks if clock else empty.fill(blocks):
             values, error = self._parse(lines, columns, row)

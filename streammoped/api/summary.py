@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+from ..display import duration_text
 from ..eeg.reasons import listed
 from ..events import Event
 from ..journal.durations import AlarmTotals
@@ -22,6 +23,8 @@ class ReplaySummary:
         self._gap_seconds = 0.0
         self._has_alarms = True
         self._hidden = 0
+        #: When the monitor first had a calibration, in seconds.
+        self.ready_at = 0.0
 
     def add(self, event: Event) -> None:
         kind = event.get("kind") if event.type in ("alarm", "warning") else None
@@ -29,6 +32,7 @@ class ReplaySummary:
         self._episodes.take(event)
         if event.type == "ready":
             self._has_alarms = event["alarms"]
+            self.ready_at = event.time if self._counts["ready"] == 1 else self.ready_at
         elif event.type == "alert":
             self._alerts[event["detector"]] += 1
         elif event.type == "quality" and not event["ok"]:
@@ -57,8 +61,17 @@ class ReplaySummary:
         tally = f"{alarms} alarm(s), {counts['alert']} alert(s), {counts['change']} change(s), {warnings} warning(s)"
         return f"{stream}: {seconds:g} s replayed: {tally}"
 
+    @staticmethod
+    def title(stream: str, seconds: float) -> str:
+        return f"{stream}: {duration_text(seconds)} replayed"
+
     def lines(self, stream: str, status: Status) -> list[str]:
-        """Return the full summary."""
+        """Return the full summary, as the command prints it."""
+        lines = [self.title(stream, status.time), *(f"  {name:<17} {text}" for name, text in self.rows(status))]
+        return lines + ([f"  --all shows {self._hidden} more event(s)"] if self._hidden else [])
+
+    def rows(self, status: Status) -> list[tuple[str, str]]:
+        """Return each total's name and text."""
         counts = self._counts
         bad = [f"{name} ({problem})" for name, problem in status.quality.items() if problem]
         suspect_baseline = ", and a suspect baseline" if counts["baseline warning"] else ""
@@ -75,11 +88,7 @@ class ReplaySummary:
             rows["episode alarms"] = rows["warnings"] = "off"
         elif not counts["episode alarm"]:
             rows["episode alarms"] = "0"
-        lines = [
-            f"{stream}: {_duration(status.time)} replayed",
-            *(f"  {name:<17} {text}" for name, text in rows.items()),
-        ]
-        return lines + ([f"  --all shows {self._hidden} more event(s)"] if self._hidden else [])
+        return list(rows.items())
 
 
 def _by_name(counts: Counter[str]) -> str:
@@ -88,7 +97,3 @@ def _by_name(counts: Counter[str]) -> str:
         return "0"
     parts = [f"{name} {count}" for name, count in counts.most_common()]
     return f"{counts.total()} ({listed(parts)})"
-
-
-def _duration(seconds: float) -> str:
-    return f"{seconds:g} s" if seconds < 3600 else f"{seconds / 3600:.2f} h"

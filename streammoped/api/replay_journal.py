@@ -1,13 +1,13 @@
 """A replay's journal: signal for the screen to review, and trends for the report and the table."""
 
 import logging
+from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
 from ..eeg.trends.meter import LEAST_RATE_HZ
-from ..eeg.units import UNKNOWN_UNIT
-from ..errors import InputError, printable
+from ..errors import InputError
 from ..journal.blocks import SignalBlock, TemporarySignal
 from ..journal.journal import Journal, JournalEntry
 from ..journal.rows import TrendEntry
@@ -16,17 +16,14 @@ from ..review.tables import TrendTable
 from ..stream import StreamInfo
 
 log = logging.getLogger(__name__)
+#: What a replay needs to have trends.
+TRENDS_NEED = f"the preset eeg, and {LEAST_RATE_HZ:g} Hz or more"
 
 
-def open_journal(monitor: Monitor, info: StreamInfo, *, with_signal: bool, needs_eeg: bool) -> Journal:
+def open_journal(monitor: Monitor, info: StreamInfo, *, with_signal: bool) -> Journal:
     """Start a journal for a replay. ``with_signal`` keeps the signal too, in a temporary file."""
     journal = Journal(live=False, recording=with_signal)
     journal.begin(monitor, info, info)
-    trends = journal.trends
-    if needs_eeg and not (trends and trends.is_eeg):
-        raise InputError(f"{info.name}: --trends needs the preset eeg, and {LEAST_RATE_HZ:g} Hz or more")
-    if trends and trends.is_eeg and not trends.microvolts:
-        log.info(printable(f"{info.name}: {UNKNOWN_UNIT}"))
     if with_signal:
         journal.signal = spool = TemporarySignal()
         journal.listeners.append(partial(_keep_block, journal, spool))
@@ -48,4 +45,8 @@ def write_trends(journal: Journal, path: Path, stack: ExitStack) -> None:
         table = TrendTable(stack.enter_context(path.open("w", encoding="utf-8")), with_utc=False)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}; choose another path") from None
-    journal.listeners.append(lambda entry: table.write(entry) if isinstance(entry, TrendEntry) else None)
+    on_each_trend(journal, table.write)
+
+
+def on_each_trend(journal: Journal, callback: Callable[[TrendEntry], None]) -> None:
+    journal.listeners.append(lambda entry: callback(entry) if isinstance(entry, TrendEntry) else None)

@@ -1,0 +1,231 @@
+"""Reads a table in memory, such as a DataFrame, by the same rules as a CSV file."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import UTC, datetime, tzinfo
+from typing import Any
+
+import numpy as np
+
+from streammoped._arrays import Floats
+from streammoped.columns import Column, as_floats, is_pandas, transposed_hint
+from streammoped.errors import InputError
+from streammoped.stream import MAX_CHANNELS, Chunk, Gap, StreamInfo
+
+from ..files.options import FileOptions
+from ..files.reader import CHUNK_VALUES, DEFAULT_STREAM, Reader
+from ..files.sample_dates import SampleDates
+from ..files.text.cells import is_missing, is_number, number
+from ..files.text.columns import interpret_columns
+from ..files.text.dates import as_datetimes
+from ..files.text.header import TableHeader
+from ..files.text.layout import TableLayout
+from ..files.text.reader import HEAD_LINES
+
+#: The first rows show what the columns mean. In a wide table, only as many are used as hold this many cells.
+_HEAD_CELLS = 500_000
+
+
+class TableReader(Reader):
+    """Reads the ``columns`` of ``table``, and its pandas index if that is more than row numbers.
+
+    The first rows are written as text, so that the rules for CSV files find the time column, the rate and the signals.
+    """
+
+    def __init__(self, table: Any, columns: list[Column], options: FileOptions) -> None:
+        self.format = type(table).__name__
+        _check_shape(columns, options)
+        index = _index_columns(table)
+        self._values = [_TableColumn(*column) for column in (*index, *columns)]
+        self._first_column, self._length = len(index), len(columns[0][1])
+        timed_index = next((column for column in self._values[: len(index)] if column.is_temporal), None)
+        if timed_index and not options.time_column:
+            options = replace(options, time_column=timed_index.name)
+        cells = [column.cells(0, max(10, min(HEAD_LINES, _HEAD_CELLS // len(self._values)))) for column in self._values]
+        names = [column.name for column in self._values]
+        header = TableHeader(0, names, ["s" if column.is_duration else "" for column in self._values])
+        layout = TableLayout(",", ".", header, list(map(_are_numbers, cells)), len(names))
+        self._columns = found = interpret_columns(layout, "", list(map(list, zip(*cells, strict=True))), options)
+        self.is_eeg, self.no_rate_reason = found.is_eeg, found.no_rate_reason
+        self.info = StreamInfo(
+            DEFAULT_STREAM, tuple(found.names), found.rate, kinds=self._kinds(), units=tuple(found.units)
+        )
+        self.note(*found.notes, found.order_note)
+        if timed_index and options.time_column == timed_index.name and not found.clock:
+            self.note("its index is in no order, so the rows are taken as they stand; sort_index() sorts them")
+        self._order = slice(None, None, -1 if found.backwards else 1)
+        self._stamps = self._read_stamps()
+        self._set_dates()
+
+    def _kinds(self) -> tuple[str, ...]:
+        """Return each column's kind. An index is never a signal, and a column may be empty at first only."""
+        kinds = []
+        for place, (column, kind) in enumerate(zip(self._values, self._columns.kinds, strict=True)):
+            if column.is_temporal and (column.dates is not None or place < self._first_column):
+                kind = "time"
+            elif place < self._first_column and kind != "time":
+                kind = "index"
+            elif kind == "empty" and column.has_any_number():
+                kind = ""
+            kinds.append(kind)
+        return tuple(kinds)
+
+    def _read_stamps(self) -> Floats:
+        """Return the values of the clock's columns, in the table's order."""
+        if not (clock := self._columns.clock):
+            return np.empty((self._length, 0))
+        parts = []
+        for part, column in enumerate(self._values[place] for place in clock.columns):
+            if column.dates is not None:
+                parts.append((column.dates - np.datetime64(0, "us")) / np.timedelta64(1, "s"))
+            elif not clock.dates:
+                parts.append(column.numbers(0, self._length))
+            else:
+                cells = column.cells(0, self._length)
+                if None in (times := [clock.read(cell, part) for cell in cells]):
+                    raise column.error(row := times.index(None), cells[row], "a time")
+                parts.append(np.array(times, dtype=float))
+        return np.column_stack(parts)
+
+    def _set_dates(self) -> None:
+        """Take the dates from the time column, or else from the first column that has the type of dates."""
+        clock = self._columns.clock
+        timing = [self._values[place] for place in clock.columns] if clock else []
+        typed = next((column for column in timing + self._values if column.dates is not None), None)
+        if typed and typed.dates is not None and typed in timing[:1] and len(timing) == 1:
+            dates, zone, local = typed.dates, typed.zone, typed.local_dates
+        elif clock and any(dates.has_days for dates in clock.dates):
+            local = dates = as_datetimes(self._stamps.sum(axis=1))
+            zone = UTC if _has_zone(timing[0].cells(0, 1)[0]) else None
+        elif typed and typed.dates is not None:
+            dates, zone, local = typed.dates, typed.zone, typed.local_dates
+        else:
+            return
+        if not np.isnat(dates).all():
+            self.dates, self.row_dates = SampleDates(dates[self._order], zone), local[self._order]
+
+    def as_given(self) -> tuple[list[Column], list[str], np.ndarray | None]:
+        """Return the columns that are not times, the names of those that are, and the dates. No row is moved."""
+        columns = list(zip(self._values, self.info.kinds, strict=True))[self._first_column :]
+        series = [(column.name, column.values) for column, kind in columns if kind != "time"]
+        times = [column.name for column, kind in columns if kind == "time" and column.dates is None]
+        return series, times, None if self.row_dates is None else self.row_dates[self._order]
+
+    def text_labels(self) -> list[str]:
+        """Return each row's date as it is written, such as in columns of years and months. No row is moved."""
+        parts = (self._values[place].cells(0, self._length) for place in self._columns.dates)
+        return ["-".join(cell.zfill(2) for cell in cells) for cells in zip(*parts, strict=True)]
+
+    def read(self, columns: list[int]) -> Iterator[Chunk | Gap]:
+        if self.labels is not None and self.row_dates is None:
+            self.labels += self.text_labels()[self._order]
+        row = 0
+        for item in self._columns.split_at_gaps(self._batches(columns), self.note):
+            if isinstance(item, Chunk):
+                row += len(item.samples)
+            elif self.dates:
+                self.dates.add_gap(row, item.missing)
+            yield item
+
+    def _batches(self, columns: list[int]) -> Iterator[Floats]:
+        """Yield the values of ``columns``, oldest first. If there is a clock, the time is an extra last column."""
+        clock, size = self._columns.clock, max(1, CHUNK_VALUES // len(columns))
+        times = clock.next_times(self._stamps, self._columns.backwards) if clock else None
+        for done, start in enumerate(range(0, self._length, size)[self._order], 1):
+            parts = [self._values[column].numbers(start, start + size) for column in columns]
+            self.progress = min(done * size / self._length, 1.0)
+            yield np.column_stack(parts if times is None else [*parts, times[start : start + size]])[self._order]
+
+
+class _TableColumn:
+    """One column of a table in memory, of any type. Durations are converted to seconds."""
+
+    def __init__(self, name: str, values: Any) -> None:
+        self.name, self.values = name, values
+        #: For a column of dates: those dates, in UTC if they have a zone; the zone; and the dates on its own clocks.
+        self.dates: np.ndarray | None = None
+        self.zone: tzinfo | None = getattr(values.dtype, "tz", None)
+        self.local_dates = np.empty(0, "datetime64[us]")
+        if str(values.dtype).startswith("period"):
+            values = values.dt.to_timestamp()
+        elif values.dtype == object and len(values) and _are_datetimes(values):
+            self.zone = next(iter(values)).tzinfo
+            self.local_dates = np.array([date.replace(tzinfo=None) for date in values], "datetime64[us]")
+            self.dates = self.local_dates - np.array([date.utcoffset() or 0 for date in values], "timedelta64[us]")
+        if values.dtype.kind == "M":
+            self.dates = np.asarray(values.dt.tz_convert(None) if self.zone else values, "datetime64[us]")
+            self.local_dates = np.asarray(values.dt.tz_localize(None), "datetime64[us]") if self.zone else self.dates
+        self.is_duration = values.dtype.kind == "m"
+        self.is_temporal = self.is_duration or self.dates is not None
+        if self.is_duration:
+            self.values = np.asarray(values) / np.timedelta64(1, "s")
+
+    def _slice(self, start: int, stop: int) -> Any:
+        return getattr(self.values, "iloc", self.values)[start:stop]
+
+    def cells(self, start: int, stop: int) -> list[str]:
+        """Return the values of these rows as a CSV file would hold them."""
+        values = self._slice(start, stop).tolist() if self.dates is None else self.dates[start:stop]
+        cells = (str(value).strip() for value in values)
+        return ["" if cell in ("NaT", "<NA>", "nan", "None") else cell for cell in cells]
+
+    def numbers(self, start: int, stop: int) -> Floats:
+        try:
+            return as_floats(self._slice(start, stop))
+        except (TypeError, ValueError, OverflowError):
+            cells = self.cells(start, stop)
+        if None in (values := [number(cell, ".") for cell in cells]):
+            raise self.error(start + values.index(None), cells[values.index(None)], "a number")
+        return np.array(values, dtype=float)
+
+    def has_any_number(self) -> bool:
+        try:
+            return bool(np.isfinite(self.numbers(0, len(self.values))).any())
+        except InputError:
+            return False
+
+    def error(self, row: int, cell: str, expected: str) -> InputError:
+        where = f"position {row} of the column {self.name!r}"
+        return InputError(f"{cell[:30]!r} at {where} is not {expected}; correct it, or make it missing")
+
+
+def _check_shape(columns: list[Column], options: FileOptions) -> None:
+    if options.transpose:
+        raise InputError("--transpose is for files and arrays; pass the transposed table, x.T")
+    if not columns or not (length := len(columns[0][1])):
+        raise InputError("it is empty; give a table with a row for each sample")
+    if len(columns) > max(length, MAX_CHANNELS) and options.transpose is None:
+        raise InputError(transposed_hint((length, len(columns))))
+
+
+def _index_columns(table: Any) -> list[Column]:
+    """Return the levels of a pandas index as columns, without those that only number the rows."""
+    if not is_pandas(table):
+        return []
+    levels = (table.index.get_level_values(level) for level in range(table.index.nlevels))
+    return [
+        (_index_name(level), level.to_series())
+        for level in levels
+        if level.name is not None or level.dtype.kind not in "iu"
+    ]
+
+
+def _index_name(level: Any) -> str:
+    """An index of floats stays unnamed, because the rules for CSV files then test whether it is the time."""
+    return str(level.name) if level.name is not None else "" if level.dtype.kind == "f" else "index"
+
+
+def _are_numbers(cells: list[str]) -> bool:
+    values = [cell for cell in cells[:400] if not is_missing(cell)]
+    return 2 * sum(map(is_number, values)) > len(values)
+
+
+def _are_datetimes(values: Any) -> bool:
+    return all(isinstance(value, datetime) and value == value for value in values)
+
+
+def _has_zone(cell: str) -> bool:
+    try:
+        return datetime.fromisoformat(cell).tzinfo is not None
+    except ValueError:
+        return False

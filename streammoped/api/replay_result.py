@@ -1,0 +1,146 @@
+"""The result of ``replay``."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from streammoped_adapters.files.recording import OpenRecording
+
+from ..conversions import EventSpans, annotation_text, data_frame, mne_annotations
+from ..display import ShortSummary
+from ..errors import InputError, require, suggest
+from ..events import TYPES, Event, utc_text
+from ..journal.rows import COLUMNS, TrendEntry
+from ..monitoring.calibration.record import Calibration
+from ..plots import panels
+from ..plots.replay import draw
+from .playback import Playback
+from .replay_journal import TRENDS_NEED
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from mne import Annotations
+    from pandas import DataFrame
+
+#: The columns that a frame of events always has, so that a selection by them works when no event has that field.
+_EVENT_COLUMNS = ("type", "time", "detected_at", "kind", "detector", "channels", "message", "id", "stream")
+
+
+class ReplayResult:
+    """The events, trends and figure of one replay, as ``replay`` returns them. Do not create one yourself.
+
+    It prints as a short summary, and can be pickled. It does not hold the recording's samples.
+    """
+
+    #: All events, in the order in which the monitor reported them.
+    events: list[Event]
+    #: The names of the channels that were monitored.
+    channels: tuple[str, ...]
+    #: The sampling rate, in Hz.
+    rate: float
+    #: The length of the recording in seconds, including its gaps.
+    duration: float
+    #: The calibration in use at the end. Pass it as ``calibration`` to replay other recordings without a baseline.
+    calibration: Calibration
+    #: The channels that were left out, each with the reason.
+    left_out: dict[str, str]
+    #: What was assumed or tolerated in reading the recording.
+    notes: list[str]
+
+    def __init__(
+        self,
+        recording: OpenRecording,
+        playback: Playback,
+        events: list[Event],
+        trends: list[TrendEntry],
+        notes: list[str],
+    ) -> None:
+        monitor, reader = playback.monitor, recording.reader
+        assert monitor.calibration and playback.plot_data
+        self.channels, self.rate, self.duration = monitor.channels, monitor.rate, monitor.time
+        self.calibration, self.left_out, self.notes = monitor.calibration, dict(recording.selection.left_out), notes
+        self._dates, self._mne_origin = reader.dates, reader.mne_origin
+        self.events = [self._with_date(event) for event in events]
+        self._trends = trends if playback.has_trends else None
+        self._plot_data = playback.plot_data
+        self._title = playback.summary.title(monitor.stream, monitor.time)
+        self._totals = playback.summary.rows(monitor.status())
+
+    def to_frame(self) -> "DataFrame":
+        """Return a pandas DataFrame with a row for each event, and a column for each field.
+
+        If the recording has dates, the column ``date`` gives that of ``time``, in the recording's own zone.
+        """
+        frame = data_frame([event.to_dict() for event in self.events], _EVENT_COLUMNS)
+        if self._dates:
+            frame.insert(1, "date", self._date_column([event.time for event in self.events]))
+        return frame
+
+    def to_annotations(self, types: str | Sequence[str] | None = None) -> "Annotations":
+        """Return the events as ``mne.Annotations``, for ``raw.set_annotations``. ``types`` selects some of them.
+
+        An alarm or a warning is one annotation, from its estimated onset to its end. Each description is the event's
+        type and its kind or detector, such as "alarm/episode" or "change/moped".
+        """
+        wanted = TYPES if types is None else [types] if isinstance(types, str) else list(types)
+        for name in wanted:
+            if name not in TYPES:
+                raise InputError(f"there is no event type {name!r}; {suggest(name, TYPES)}")
+        spans = filter(None, map(EventSpans().add, self.events))
+        chosen = [(event.time, duration, annotation_text(event)) for event, duration in spans if event.type in wanted]
+        return mne_annotations(chosen, self._mne_origin)
+
+    def trends(self) -> "DataFrame":
+        """Return the EEG trends as a pandas DataFrame, with a row for each channel and every 10 s.
+
+        The columns are those of ``streammoped replay --trends``, and ``date`` if the recording has dates. ``time`` is
+        the end of the 10 s. An unknown value is NaN. Raises ``InputError`` unless the preset is "eeg".
+        """
+        if (trends := self._trends) is None:
+            raise InputError(f"this replay has no trends, because they need {TRENDS_NEED}")
+        count, times = len(self.channels), [round(trend.end.time, 6) for trend in trends]
+        values = np.concatenate([np.empty((0, len(COLUMNS))), *(trend.values for trend in trends)])
+        columns = {
+            "time": np.repeat(np.array(times, float), count),
+            "channel": list(self.channels) * len(trends),
+            **dict(zip(COLUMNS, values.T, strict=True)),
+            "alarm_share": np.repeat([float(trend.row["alarm_share"][0]) for trend in trends], count),
+            "unit": np.repeat(["uV" if trend.row["microvolts"][0] else "unknown" for trend in trends], count),
+        }
+        frame = require("pandas", "pandas").DataFrame(columns)
+        if self._dates:
+            frame.insert(1, "date", self._date_column(times).repeat(count))
+        return frame
+
+    def plot(self) -> "Figure":
+        """Draw the signal, the detectors' statistics, the warnings and the alarms, and return the matplotlib figure."""
+        return panels.pyplot_figure(lambda figure: draw(figure, self._plot_data))
+
+    def _date_at(self, seconds: float) -> datetime | None:
+        return self._dates.at(seconds, self.rate) if self._dates else None
+
+    def _date_column(self, times: list[float]) -> Any:
+        return require("pandas", "pandas").DatetimeIndex([self._date_at(time) for time in times])
+
+    def _with_date(self, event: Event) -> Event:
+        if not (date := self._date_at(event.time)):
+            return event
+        if date.tzinfo:
+            return replace(event, utc=utc_text(date.astimezone(UTC)))
+        return replace(event, details={**event.details, "local_time": date.isoformat(timespec="milliseconds")})
+
+    def _summary(self) -> ShortSummary:
+        left_out = ", ".join(f"{name} ({reason})" for name, reason in self.left_out.items())
+        rows = [*self._totals, *([("left out", left_out)] if left_out else [])]
+        alarms = [
+            (f"alarm at {event.detected_at:g} s", event.message) for event in self.events if event.type == "alarm"
+        ]
+        return ShortSummary(self._title, rows + alarms, self.notes)
+
+    def __repr__(self) -> str:
+        return self._summary().text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()

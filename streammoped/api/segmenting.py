@@ -1,0 +1,149 @@
+"""``segment``: finds the change points of a whole recording, from any source."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from streammoped_adapters.files.options import FileOptions
+from streammoped_adapters.files.recording import LoadedRecording, OpenRecording
+from streammoped_adapters.files.text.dates import parse_labels
+from streammoped_adapters.memory.table import TableReader
+
+from ..columns import Column, column_as_floats, is_raw, named_columns, transposed_hint
+from ..eeg.roles import reasons_to_leave_out
+from ..errors import InputError, suggest
+from ..keywords import in_python_terms, python_errors
+from ..offline import Segmentation, segment_array
+from ..offline.result import RowTimes
+from ..stream import StreamInfo
+from .opening import READING_OPTIONS, given_options, is_path
+from .recording import Recording, RecordingSource, open_any
+
+#: Below this rate, as for daily or monthly data, positions are given as rows and dates instead of seconds.
+_MIN_RATE_FOR_SECONDS_HZ = 0.01
+
+
+def segment(
+    x: RecordingSource,
+    method: str = "moped",
+    *,
+    dates: ArrayLike | None = None,
+    lowpass: float | None = None,
+    subsample: int = 1,
+    fold: bool = False,
+    return_period: float = 100.0,
+    **options: Any,
+) -> Segmentation:
+    """Find the change points in a whole recording, and return them as a ``Segmentation``.
+
+    x: a path, a ``Recording``, an MNE ``Raw``, a DataFrame, a dict of columns, or an array shaped (time, series)
+    method: moped, fresped, vccp, gpd-lrt, bernoulli, multinomial, quantile, multi-quantile, kim-lee or gpd-kl
+    dates: the date of each sample, used to label the changes (default: a table's index or column of dates)
+    lowpass: first remove frequencies above this, in Hz; it needs the rate
+    subsample: then keep one sample in this many; lengths in the method's options count the samples kept
+    fold: rearrange one daily series into days by years, to find its seasons (not for moped, fresped, vccp or gpd-kl)
+    return_period: the period of the return levels in years, which tail methods report if the dates span a year or more
+    options: the method's own options, the options of ``read``, and ``seed`` and ``progress``
+
+    ``channels`` chooses channels by name, or names the columns of an array. ``rate`` is the sampling rate in Hz.
+    ``seed`` is for resampling, and ``progress`` is a function called with the number of steps done and the total.
+
+    The channels of a path or a ``Raw`` are chosen as by ``read``. Of a table, every column but the time is used. No
+    value may be missing. Unsuitable data or options raise ``InputError``.
+
+    This example has four synthetic series that become correlated after sample 2500:
+
+    >>> import streammoped
+    >>> from streammoped.simulate.moped import scenario1
+    >>> streammoped.segment(scenario1(channels=4).data, channels=["a", "b", "c", "d"])
+    moped: 1 change(s) in 5000 samples of 4 series
+      after sample 2470  p = 0.005: joint extremes of b~c, c~d, a~b
+    """
+    reading = given_options({name: options.pop(name) for name in READING_OPTIONS if name in options})
+    options |= {"lowpass": lowpass, "subsample": subsample, "fold": fold, "return_period": return_period}
+    options |= {} if dates is None else {"dates": dates}
+    with python_errors():
+        if is_path(x) or isinstance(x, Recording) or is_raw(x) or reading.keys() - {"channels", "rate"}:
+            recording = open_any(x, reading, need_rate=False)
+            result = segment_recording(recording, recording.table(), method, options)
+            left_out = recording.selection.describe_left_out()
+            notes = [*recording.reader.notes, *([f"left out: {left_out}"] if left_out else [])]
+        elif (columns := named_columns(x)) is not None:
+            result, notes = _segment_table(x, columns, method, reading, options)
+        else:
+            result, notes = _segment_bare_array(x, method, reading | options)
+    return replace(result, remarks=(*map(in_python_terms, notes), *result.remarks))
+
+
+def segment_recording(
+    recording: OpenRecording, table: LoadedRecording, method: str, options: Mapping[str, Any]
+) -> Segmentation:
+    """Segment ``table``, which is the whole of ``recording``."""
+    info = recording.info
+    rate = _useful_rate(info.rate, options)
+    dates = parse_labels(table.labels) if table.row_dates is None else _if_complete(table.row_dates)
+    result = segment_array(
+        table.samples, method, **{"channels": info.channels, "rate": rate, "dates": dates, **options}
+    )
+    if options["fold"]:
+        return result
+    gaps = tuple((row, gap.missing) for row, gap in table.gaps)
+    joined = (f"{len(gaps)} gap(s) are joined over",) if gaps and rate else ()
+    times = RowTimes(rate, gaps, recording.reader.mne_origin)
+    return replace(result, times=times, remarks=joined + result.remarks)
+
+
+def _useful_rate(rate: float, options: Mapping[str, Any]) -> float | None:
+    return rate if rate >= _MIN_RATE_FOR_SECONDS_HZ or options["lowpass"] else None
+
+
+def _if_complete(dates: np.ndarray) -> np.ndarray | None:
+    return None if np.isnat(dates).any() else dates
+
+
+def _segment_table(
+    table: Any, columns: list[Column], method: str, reading: Mapping[str, Any], options: Mapping[str, Any]
+) -> tuple[Segmentation, list[str]]:
+    """Segment a table's rows as they stand, with every column but the time. Return the result, and notes."""
+    reader = TableReader(table, columns, FileOptions(transpose=False))
+    series, time_names, dates = reader.as_given()
+    notes = [f"the column {name!r} is taken as the time, and not as a series" for name in time_names]
+    if wanted := reading.get("channels"):
+        series, notes = _chosen(columns, series, wanted.split(",") if isinstance(wanted, str) else wanted), []
+    elif doubtful := reasons_to_leave_out(StreamInfo("", tuple(name for name, _ in series), 0.0), reader.is_eeg):
+        listed = ", ".join(f"{series[column][0]} ({reason})" for column, reason in doubtful.items())
+        notes.append(f"every column is used, but the command would leave out {listed}; --channels chooses")
+    if not series:
+        raise InputError("the table has no column but its time; give one with values")
+    samples = np.column_stack([column_as_floats(*column) for column in series])
+    context: dict[str, Any] = {
+        "channels": [name for name, _ in series],
+        "rate": reading.get("rate") or _useful_rate(reader.info.rate, options),
+        "dates": parse_labels(reader.text_labels()) if dates is None else dates,
+    }
+    return segment_array(samples, method, **context | dict(options)), notes
+
+
+def _chosen(columns: list[Column], series: list[Column], wanted: list[str]) -> list[Column]:
+    """Return the ``wanted`` columns. A new name for every one of the ``series`` renames them instead."""
+    by_name = dict(columns)
+    if len(wanted) == len(series) and not by_name.keys() & set(wanted):
+        return [(name, values) for name, (_, values) in zip(wanted, series, strict=True)]
+    for name in wanted:
+        if name not in by_name:
+            raise InputError(f"there is no column {name!r}; {suggest(name, list(by_name)[:64])}")
+    return [(name, by_name[name]) for name in wanted]
+
+
+def _segment_bare_array(x: Any, method: str, options: Mapping[str, Any]) -> tuple[Segmentation, list[str]]:
+    """Segment an array. One with more series than samples may be right, so it gets a hint and is not refused."""
+    shape: tuple[int, ...] = getattr(x, "shape", ())
+    is_wide = len(shape) == 2 and shape[1] > shape[0] > 0 and len(options.get("channels", ())) != shape[1]
+    try:
+        return segment_array(x, method, **options), [transposed_hint(shape, "if so, pass x.T")] if is_wide else []
+    except InputError as error:
+        if is_wide:
+            raise InputError(f"{error}. The array may be transposed: {transposed_hint(shape)}") from None
+        raise

@@ -1,0 +1,47 @@
+"""Rewrites the flags in a message as keyword arguments, for the users of ``read``, ``replay`` and ``segment``."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from .errors import InputError
+
+#: The flags that take no value.
+_SWITCHES = "transpose|standardise|fold"
+#: The flags that messages mention with an example of their value, and the pattern of those values.
+_EXAMPLES = {
+    "preset": "eeg|sensors|paper|unfiltered",
+    "montage": "recorded|average|bipolar",
+    "decimal": "point|comma",
+    "time-column": "none",
+    "unit": "[numµ]?V",
+    "null|scale": "paper",
+}
+_OTHERS = "rate|channels|baseline|calibration|detectors|model|method|stream|encoding|speed|block|pool|threshold"
+_START = r"(?<![\w'\"/-])--"
+
+
+def in_python_terms(message: str) -> str:
+    """Return ``message`` with each flag written as a keyword argument.
+
+    >>> in_python_terms("give it with --rate HZ, or say --time-column none")
+    'give it with rate=, or say time_column="none"'
+    """
+    message = re.sub(rf"{_START}(no-)?({_SWITCHES})\b", lambda found: f"{found[2]}={not found[1]}", message)
+    for flag, values in _EXAMPLES.items():
+        message = re.sub(rf"{_START}({flag}) ({values})\b", _keyword, message)
+    return re.sub(rf"{_START}({'|'.join(_EXAMPLES)}|{_OTHERS})\b(?: (?:HZ|NAME)\b)?()", _keyword, message)
+
+
+def _keyword(found: re.Match[str]) -> str:
+    return found[1].replace("-", "_") + "=" + (found[2] and f'"{found[2]}"')
+
+
+@contextmanager
+def python_errors() -> Iterator[None]:
+    """Rewrite the message of any InputError that is raised inside."""
+    try:
+        yield
+    except InputError as error:
+        error.args = (in_python_terms(str(error)),)
+        raise
