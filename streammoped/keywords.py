@@ -30,7 +30,9 @@ def in_python_terms(message: str) -> str:
     message = re.sub(rf"{_START}(no-)?({_SWITCHES})\b", lambda found: f"{found[2]}={not found[1]}", message)
     for flag, values in _EXAMPLES.items():
         message = re.sub(rf"{_START}({flag}) ({values})\b", _keyword, message)
-    return re.sub(rf"{_START}({'|'.join(_EXAMPLES)}|{_OTHERS})\b(?: (?:HZ|NAME)\b)?()", _keyword, message)
+    flags = rf"{_START}({'|'.join([*_EXAMPLES, _OTHERS])})\b"
+    message = re.sub(rf"{flags} (?=\d)", lambda found: found[1] + "=", message)
+    return re.sub(rf"{flags}(?: (?:HZ|NAME)\b)?()", _keyword, message)
 
 
 def _keyword(found: re.Match[str]) -> str:

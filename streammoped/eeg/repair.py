@@ -16,6 +16,9 @@ from ..monitoring.intake.inspector import BRIDGE, FRAME_MEASURE_COUNT, GLITCHES,
 _JUMP_RATIO = 5.0
 #: The time constant with which the steepest step is forgotten.
 _STEP_MEMORY_SECONDS = 2.0
+#: Steps are whole counts of a converter, so they often tie with a limit. These factors decide a tie in the same way in
+#: any unit, where rounding would decide it by chance.
+_JUST_OVER, _JUST_UNDER = 1 + 1e-9, 1 - 1e-9
 
 # The columns of a frame's measures, after those that every inspector has.
 POPS = FRAME_MEASURE_COUNT  # The number of pops.
@@ -94,7 +97,7 @@ def _repair_frame(samples: Floats, channel: int, memory: Floats, decay: float, o
     after = gather(memory, channel, _AFTER)
     offset, steepest = gather(memory, channel, _OFFSET), gather(memory, channel, _STEEPEST)
     holding = gather(memory, channel, _HOLDING) > 0
-    jump = where(steepest > 0, _JUMP_RATIO * steepest, np.inf)
+    jump = where(steepest > 0, _JUMP_RATIO * _JUST_OVER * steepest, np.inf)
     steepest_here = invalid = glitches = pops = splat(0.0)
     for i in range(len(samples)):
         raw = load(samples, i, channel)
@@ -106,10 +109,11 @@ def _repair_frame(samples: Floats, channel: int, memory: Floats, decay: float, o
             invalid += where(valid | (raw == BRIDGE), 0.0, 1.0)
         step = abs(now - before)
         if anywhere(step > jump):
-            jumped, shift = (step > jump) & (step >= steepest_here), now - before
+            jumped, shift = (step > jump) & (step >= _JUST_UNDER * steepest_here), now - before
+            limit = _JUST_UNDER * step
             # After a glitch the signal returns to its old level. After a pop it stays at the new one.
-            glitch = jumped & (abs(after - before) < 0.25 * step) & (abs(newest - after) < 0.25 * step)
-            pop = jumped & ~glitch & (maximum(abs(after - now), abs(newest - now)) < 0.3 * step)
+            glitch = jumped & (abs(after - before) < 0.25 * limit) & (abs(newest - after) < 0.25 * limit)
+            pop = jumped & ~glitch & (maximum(abs(after - now), abs(newest - now)) < 0.3 * limit)
             glitches, pops = glitches + where(glitch, 1.0, 0.0), pops + where(pop, 1.0, 0.0)
             now = where(glitch, (before + after) / 2, where(pop, before, now))
             step = where(glitch, 0.0, step)

@@ -94,6 +94,9 @@ def _joint_threshold(series: Floats, quiet: int, alerts: float) -> float:
 
     A crossing counts only if the previous ``quiet`` values were at or below the level.
     """
+    # Resampling repeats the same values in another order, so some peaks differ only by rounding. They must count as
+    # equal, or the level would depend on the signal's unit.
+    series = series.round(8)
     earlier = sliding_window_view(series[:-1], quiet).max(axis=1)
     rising = series[quiet:] > earlier
     # A rising value is a crossing of every level between the maximum before it and itself. Sweep the level downwards,
