@@ -22,6 +22,7 @@ nav:
       - Your first recording: tutorials/first-recording.md
       - A live bed: tutorials/live-bed.md
       - A machine's sensors: tutorials/sensors.md
+      - From an MNE Raw to annotated plots: tutorials/python.md
   - Guides:
       - Recordings:
           - guides/replay.md

@@ -484,6 +484,11 @@ def why_no_baseline(monitor: Monitor, noun: str) -> str:
     return f"the {noun} has too little good signal ({problems}) for the baseline ({seconds:g} s)"
 
 
+def without_missing_baseline(events: list[Event]) -> list[Event]:
+    """Return the events of ``finish``, without the one that says that the baseline was never completed."""
+    return [event for event in events if event.get("state") != calibration_findings.NO_BASELINE]
+
+
 def batch_samples(monitor: Monitor) -> int:
     """Return the most samples that the next ``push`` can take while ``tpdm`` can still explain all of its events."""
     return monitor._pipeline.max_batch_frames() * monitor._frame_samples - monitor._partial_count

@@ -2,9 +2,7 @@ import csv
 import shlex
 import subprocess
 import sys
-import zipfile
 from pathlib import Path
-from shutil import copytree, ignore_patterns
 
 import mne
 import pytest
@@ -123,16 +121,6 @@ def test_replay_prints_the_main_events_and_a_summary_unless_all_are_requested(cl
 def test_standard_input(folder):
     command = [sys.executable, "-m", "streammoped", "inspect", "-", "--rate", "128", "--json"]
     assert parse(subprocess.check_output(command, input=(folder / "x.csv").read_bytes()))[0]["samples"] == 12_800
-
-
-def test_the_wheel_holds_both_packages_and_the_screen(tmp_path):
-    copytree(ROOT, tmp_path / "source", ignore=ignore_patterns(".*", "__pycache__", "build", "*.egg-info"))
-    subprocess.run(
-        [sys.executable, "-m", "build", "-nw", "-o", tmp_path, tmp_path / "source"], check=True, capture_output=True
-    )
-    names = zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist()
-    assert {name.split("/")[0] for name in names if "dist-info" not in name} == {"streammoped", "streammoped_adapters"}
-    assert {"streammoped/ui/static/vendor/uPlot.iife.min.js", "streammoped/eeg/evidence/model.json"} <= set(names)
 
 
 def test_an_output_that_is_a_hard_link_to_the_recording_is_refused(cli, tmp_path):

@@ -1,4 +1,4 @@
-"""Opens any source of a recording with a user's options: a path, an open file's data, a Raw, a table or an array."""
+"""Opens any source of a recording with a user's options: a path, a Raw, a table or an array."""
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -12,7 +12,7 @@ from streammoped_adapters.files.recording import OpenRecording, RecordingFile
 from streammoped_adapters.memory import open_data
 from streammoped_adapters.memory.table import TableReader
 
-from ..eeg.channels import ChannelOptions
+from ..eeg.channels import ChannelOptions, channel_names
 from ..errors import InputError
 from ..monitoring.calibration.record import Calibration
 from ..options import build, names
@@ -90,7 +90,11 @@ def open_source(
     if isinstance(reader, TableReader) and calibration and not channels.channels and channels.montage == "recorded":
         channels = replace(channels, channels=_in_calibrated_order(reader, values, calibration))
     choices = _channel_choice(values, calibration)
-    return OpenRecording(f"the {reader.format}", lambda: reader, options, channels, need_rate=need_rate, **choices)
+    recording = OpenRecording(f"the {reader.format}", lambda: reader, options, channels, need_rate=need_rate, **choices)
+    if isinstance(reader, TableReader):  # Nobody expects an index to be monitored.
+        for name in channel_names(reader.info)[: reader.index_levels]:
+            recording.selection.left_out.pop(name, None)
+    return recording
 
 
 def _in_calibrated_order(reader: Reader, values: Mapping[str, Any], calibration: Calibration) -> tuple[str, ...]:

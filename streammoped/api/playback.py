@@ -17,7 +17,7 @@ from ..errors import InputError, printable
 from ..events import Event
 from ..journal.journal import Journal
 from ..journal.rows import TrendEntry
-from ..monitor import Monitor, batch_samples, why_no_baseline
+from ..monitor import Monitor, batch_samples, why_no_baseline, without_missing_baseline
 from ..options import build
 from ..plots import panels
 from ..service.controls import Controls
@@ -141,7 +141,8 @@ class Playback:
                     if reader and progress and self._controls.skipping:
                         progress(reader.progress, 1)
             finally:
-                self.dispatch(monitor.finish())
+                # A missing baseline is reported as an error below, and not as an event too.
+                self.dispatch(without_missing_baseline(monitor.finish()))
                 self._exports = []
                 if self._journal:
                     self._journal.flush()

@@ -59,7 +59,11 @@ def read(source: RecordingSource, **file_options: Any) -> "Recording":
 
 def open_any(source: Any, *arguments: Any, **keywords: Any) -> OpenRecording:
     """Call ``open_source`` on any source, including a ``Recording``."""
-    return open_source(_RecordingReader(source) if isinstance(source, Recording) else source, *arguments, **keywords)
+    if not isinstance(source, Recording):
+        return open_source(source, *arguments, **keywords)
+    opened = open_source(_RecordingReader(source), *arguments, **keywords)
+    opened.selection.left_out.update(source.left_out)
+    return opened
 
 
 def paths_of(source: Any) -> list[Path]:

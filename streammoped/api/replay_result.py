@@ -61,9 +61,15 @@ class ReplayResult:
         assert monitor.calibration and playback.plot_data
         self.channels, self.rate, self.duration = monitor.channels, monitor.rate, monitor.time
         self.calibration, self.left_out, self.notes = monitor.calibration, dict(recording.selection.left_out), notes
-        self._dates, self._mne_origin = reader.dates, reader.mne_origin
-        self.events = [self._with_date(event) for event in events]
+        self.events, self._mne_origin = events, reader.mne_origin
         self._trends = trends if playback.has_trends else None
+        #: The date of each event's time and of each epoch of trends, if the recording has dates.
+        self._event_dates: dict[float, datetime | None] | None = None
+        self._trend_dates: list[datetime | None] | None = None
+        if dates := reader.dates:
+            self._event_dates = {event.time: dates.at(event.time, self.rate) for event in events}
+            self._trend_dates = [dates.at(trend.end.time, self.rate) for trend in trends]
+            self.events = [_with_date(event, self._event_dates[event.time]) for event in events]
         self._plot_data = playback.plot_data
         self._title = playback.summary.title(monitor.stream, monitor.time)
         self._totals = playback.summary.rows(monitor.status())
@@ -74,8 +80,8 @@ class ReplayResult:
         If the recording has dates, the column ``date`` gives that of ``time``, in the recording's own zone.
         """
         frame = data_frame([event.to_dict() for event in self.events], _EVENT_COLUMNS)
-        if self._dates:
-            frame.insert(1, "date", self._date_column([event.time for event in self.events]))
+        if self._event_dates is not None:
+            frame.insert(1, "date", _date_column([self._event_dates.get(event.time) for event in self.events]))
         return frame
 
     def to_annotations(self, types: str | Sequence[str] | None = None) -> "Annotations":
@@ -110,26 +116,13 @@ class ReplayResult:
             "unit": np.repeat(["uV" if trend.row["microvolts"][0] else "unknown" for trend in trends], count),
         }
         frame = require("pandas", "pandas").DataFrame(columns)
-        if self._dates:
-            frame.insert(1, "date", self._date_column(times).repeat(count))
+        if self._trend_dates is not None:
+            frame.insert(1, "date", _date_column(self._trend_dates).repeat(count))
         return frame
 
     def plot(self) -> "Figure":
         """Draw the signal, the detectors' statistics, the warnings and the alarms, and return the matplotlib figure."""
         return panels.pyplot_figure(lambda figure: draw(figure, self._plot_data))
-
-    def _date_at(self, seconds: float) -> datetime | None:
-        return self._dates.at(seconds, self.rate) if self._dates else None
-
-    def _date_column(self, times: list[float]) -> Any:
-        return require("pandas", "pandas").DatetimeIndex([self._date_at(time) for time in times])
-
-    def _with_date(self, event: Event) -> Event:
-        if not (date := self._date_at(event.time)):
-            return event
-        if date.tzinfo:
-            return replace(event, utc=utc_text(date.astimezone(UTC)))
-        return replace(event, details={**event.details, "local_time": date.isoformat(timespec="milliseconds")})
 
     def _summary(self) -> ShortSummary:
         left_out = ", ".join(f"{name} ({reason})" for name, reason in self.left_out.items())
@@ -144,3 +137,16 @@ class ReplayResult:
 
     def _repr_html_(self) -> str:
         return self._summary().html()
+
+
+def _date_column(dates: list[datetime | None]) -> Any:
+    return require("pandas", "pandas").DatetimeIndex(dates)
+
+
+def _with_date(event: Event, date: datetime | None) -> Event:
+    """Return the event with its date: as ``utc`` if that has a zone, and otherwise as ``local_time``."""
+    if not date:
+        return event
+    if date.tzinfo:
+        return replace(event, utc=utc_text(date.astimezone(UTC)))
+    return replace(event, details={**event.details, "local_time": date.isoformat(timespec="milliseconds")})

@@ -1,6 +1,6 @@
 """``segment``: finds the change points of a whole recording, from any source."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from dataclasses import replace
 from typing import Any
 
@@ -90,9 +90,13 @@ def segment_recording(
     if options["fold"]:
         return result
     gaps = tuple((row, gap.missing) for row, gap in table.gaps)
-    joined = (f"{len(gaps)} gap(s) are joined over",) if gaps and rate else ()
+    joined = (_joined(gaps),) if gaps and rate else ()
     times = RowTimes(rate, gaps, recording.reader.mne_origin)
     return replace(result, times=times, remarks=joined + result.remarks)
+
+
+def _joined(gaps: Sized) -> str:
+    return f"{len(gaps)} gap(s) are joined over"
 
 
 def _useful_rate(rate: float, options: Mapping[str, Any]) -> float | None:
@@ -111,7 +115,7 @@ def _segment_table(
     series, time_names, dates = reader.as_given()
     notes = [f"the column {name!r} is taken as the time, and not as a series" for name in time_names]
     if wanted := reading.get("channels"):
-        series, notes = _chosen(columns, series, wanted.split(",") if isinstance(wanted, str) else wanted), []
+        series, notes = _chosen(columns, series, wanted), []
     elif doubtful := reasons_to_leave_out(StreamInfo("", tuple(name for name, _ in series), 0.0), reader.is_eeg):
         listed = ", ".join(f"{series[column][0]} ({reason})" for column, reason in doubtful.items())
         notes.append(f"every column is used, but the command would leave out {listed}; --channels chooses")
@@ -123,15 +127,20 @@ def _segment_table(
         "rate": reading.get("rate") or _useful_rate(reader.info.rate, options),
         "dates": parse_labels(reader.text_labels()) if dates is None else dates,
     }
-    return segment_array(samples, method, **context | dict(options)), notes
+    result = segment_array(samples, method, **context | dict(options))
+    if context["rate"] and not options["fold"] and (gaps := reader.gaps_as_given()):
+        return replace(result, times=RowTimes(context["rate"], gaps)), [*notes, _joined(gaps)]
+    return result, notes
 
 
-def _chosen(columns: list[Column], series: list[Column], wanted: list[str]) -> list[Column]:
+def _chosen(columns: list[Column], series: list[Column], wanted: str | list[str]) -> list[Column]:
     """Return the ``wanted`` columns. A new name for every one of the ``series`` renames them instead."""
     by_name = dict(columns)
+    if isinstance(wanted, str) and ("," in wanted or wanted in by_name):
+        wanted = [name.strip() for name in wanted.split(",")]
     if len(wanted) == len(series) and not by_name.keys() & set(wanted):
         return [(name, values) for name, (_, values) in zip(wanted, series, strict=True)]
-    for name in wanted:
+    for name in (wanted := [wanted] if isinstance(wanted, str) else wanted):
         if name not in by_name:
             raise InputError(f"there is no column {name!r}; {suggest(name, list(by_name)[:64])}")
     return [(name, by_name[name]) for name in wanted]

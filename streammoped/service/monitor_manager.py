@@ -19,7 +19,7 @@ from ..eeg.channels import ChannelOptions, ChannelSelection, select_channels
 from ..eeg.evidence.model import load_model
 from ..errors import InputError, printable
 from ..events import Event
-from ..monitor import Monitor, apply_increment, increment_of, phase_of, warm_up
+from ..monitor import Monitor, apply_increment, increment_of, phase_of, warm_up, without_missing_baseline
 from ..monitoring import checkpoint
 from ..monitoring.calibration.record import Calibration
 from ..monitoring.intake.dropouts import MAX_BRIDGE_SECONDS
@@ -209,7 +209,7 @@ class MonitorManager:
             except InputError as error:
                 message = f"{str(error).rpartition('; ')[0]}; taking a new baseline"
                 new = self._make(info, new.settings, None)
-        return new, [*old.finish(wait=False), new.event("status", message, state="changed")]
+        return new, [*without_missing_baseline(old.finish(wait=False)), new.event("status", message, state="changed")]
 
     def _still_suits(self, old: Monitor, new: Monitor) -> bool:
         if self._given_hash and self._given_hash not in (self._resume.began_with, _hash(old.calibration)):

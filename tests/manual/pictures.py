@@ -11,7 +11,7 @@ from PIL import Image
 from streammoped_adapters.lsl.library import this_machine_only
 from support.browser import open_page
 
-from .tutorials import DOCS, run_live_tutorial, run_tutorial
+from .tutorials import DOCS, run_live_tutorial, run_python_page, run_tutorial
 
 _WIDTH = 1200
 _TIMEOUT_MS = 240_000
@@ -60,6 +60,10 @@ def main():
     with empty_folder():
         run_tutorial("sensors")
         save("pump.png", "pump-plot")
+    with empty_folder():
+        run_python_page("tutorials/python.md")
+        save("annotated.png", "python-annotated")
+        save("theta.png", "python-theta")
     with empty_folder(), this_machine_only():
         run_live_tutorial(speed=1, watch_screen=photograph_screen)
 

@@ -46,7 +46,10 @@ def test_the_readme_and_the_glossary_show_the_demos_output(cli):
     Step(["demo", "--preset", "sensors"], readme_pump).check(pump)
 
 
-@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(DOCS.glob("tutorials/*.md"))], ids=lambda page: page.name)
+COMMAND_TUTORIALS = [page for page in sorted(DOCS.glob("tutorials/*.md")) if page.name != "python.md"]
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *COMMAND_TUTORIALS], ids=lambda page: page.name)
 def test_the_commands_for_the_readers_own_data_parse(page):
     lines = "".join(code_blocks(page.read_text(), "sh")).splitlines()
     commands = [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("streammoped ")]

@@ -6,6 +6,8 @@ A tutorial's steps are its fenced code blocks, up to the heading that begins "Us
 - each line of an ``sh`` block is a command;
 - a ``text`` block is the standard output of the command before it. Spacing and line breaks are ignored, and ``...``
   matches any text.
+
+A page about Python is run by ``run_python_page`` instead, as one session.
 """
 
 import io
@@ -87,6 +89,21 @@ def run_tutorial(name):
     return steps
 
 
+def run_python_page(page, until="\n## Use your own"):
+    """Run a page's ``python`` blocks in one session, up to ``until``. Return how many ``text`` blocks were checked."""
+    names, output, checked = {}, None, 0
+    for block in _BLOCK.finditer((DOCS / page).read_text().partition(until)[0]):
+        if block["language"] == "python":
+            assert not output, f"the page does not show this output:\n{output}"
+            with redirect_stdout(io.StringIO()) as printed:
+                exec(block["body"], names)
+            output = printed.getvalue()
+        elif block["language"] == "text" and output:
+            Step([page], block["body"]).check(output)
+            output, checked = None, checked + 1
+    return checked
+
+
 def run_live_tutorial(speed, watch_screen):
     """Run live-bed.md in the current folder, publishing at ``speed``, and return its steps.
 
@@ -126,3 +143,9 @@ def _in_background(words):
         process.kill()
         process.wait()
         print(Path(log.name).read_text())
+
+
+def run_tutorial_script(name, file):
+    """Run one of a tutorial's scripts in the current folder."""
+    prepare(name)
+    run(Step(["python", file]))

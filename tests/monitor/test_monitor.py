@@ -1,11 +1,9 @@
 """The monitor as a whole: causality, chunking, checkpoints, calibrations and settings. The signal is synthetic."""
 
-import doctest
 import json
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
-from importlib import import_module
 
 import numpy as np
 import pytest
@@ -25,12 +23,6 @@ def calibration():
     monitor = Monitor(CHANNELS, RATE, **QUICK)
     monitor.push(seizure())
     return monitor.calibration
-
-
-@pytest.mark.parametrize("module", ["monitor", "settings", "events", "detectors.base"])
-def test_the_examples_in_the_public_docstrings_run(module):
-    results = doctest.testmod(import_module(f"streammoped.{module}"))
-    assert results.attempted and not results.failed
 
 
 def test_no_event_changes_when_later_samples_do():

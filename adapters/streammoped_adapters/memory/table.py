@@ -37,7 +37,8 @@ class TableReader(Reader):
         _check_shape(columns, options)
         index = _index_columns(table)
         self._values = [_TableColumn(*column) for column in (*index, *columns)]
-        self._first_column, self._length = len(index), len(columns[0][1])
+        #: The first this many columns are levels of the index.
+        self.index_levels, self._length = len(index), len(columns[0][1])
         timed_index = next((column for column in self._values[: len(index)] if column.is_temporal), None)
         if timed_index and not options.time_column:
             options = replace(options, time_column=timed_index.name)
@@ -61,9 +62,9 @@ class TableReader(Reader):
         """Return each column's kind. An index is never a signal, and a column may be empty at first only."""
         kinds = []
         for place, (column, kind) in enumerate(zip(self._values, self._columns.kinds, strict=True)):
-            if column.is_temporal and (column.dates is not None or place < self._first_column):
+            if column.dates is not None:
                 kind = "time"
-            elif place < self._first_column and kind != "time":
+            elif place < self.index_levels and kind != "time":
                 kind = "index"
             elif kind == "empty" and column.has_any_number():
                 kind = ""
@@ -92,11 +93,9 @@ class TableReader(Reader):
         clock = self._columns.clock
         timing = [self._values[place] for place in clock.columns] if clock else []
         typed = next((column for column in timing + self._values if column.dates is not None), None)
-        if typed and typed.dates is not None and typed in timing[:1] and len(timing) == 1:
-            dates, zone, local = typed.dates, typed.zone, typed.local_dates
-        elif clock and any(dates.has_days for dates in clock.dates):
+        if clock and any(dates.has_days for dates in clock.dates) and timing != [typed]:  # The dates are text.
             local = dates = as_datetimes(self._stamps.sum(axis=1))
-            zone = UTC if _has_zone(timing[0].cells(0, 1)[0]) else None
+            zone: tzinfo | None = UTC if _has_zone(timing[0].cells(0, 1)[0]) else None
         elif typed and typed.dates is not None:
             dates, zone, local = typed.dates, typed.zone, typed.local_dates
         else:
@@ -106,10 +105,20 @@ class TableReader(Reader):
 
     def as_given(self) -> tuple[list[Column], list[str], np.ndarray | None]:
         """Return the columns that are not times, the names of those that are, and the dates. No row is moved."""
-        columns = list(zip(self._values, self.info.kinds, strict=True))[self._first_column :]
+        columns = list(zip(self._values, self.info.kinds, strict=True))[self.index_levels :]
         series = [(column.name, column.values) for column, kind in columns if kind != "time"]
         times = [column.name for column, kind in columns if kind == "time" and column.dates is None]
         return series, times, None if self.row_dates is None else self.row_dates[self._order]
+
+    def gaps_as_given(self) -> tuple[tuple[int, int], ...]:
+        """Return the row after each gap and its missing samples. A table that runs backwards is taken to have none."""
+        gaps, row = [], 0
+        for item in self.read([]) if self._columns.clock and not self._columns.backwards else ():
+            if isinstance(item, Gap):
+                gaps.append((row, item.missing))
+            else:
+                row += len(item.samples)
+        return tuple(gaps)
 
     def text_labels(self) -> list[str]:
         """Return each row's date as it is written, such as in columns of years and months. No row is moved."""
@@ -129,7 +138,7 @@ class TableReader(Reader):
 
     def _batches(self, columns: list[int]) -> Iterator[Floats]:
         """Yield the values of ``columns``, oldest first. If there is a clock, the time is an extra last column."""
-        clock, size = self._columns.clock, max(1, CHUNK_VALUES // len(columns))
+        clock, size = self._columns.clock, max(1, CHUNK_VALUES // (len(columns) + 1))
         times = clock.next_times(self._stamps, self._columns.backwards) if clock else None
         for done, start in enumerate(range(0, self._length, size)[self._order], 1):
             parts = [self._values[column].numbers(start, start + size) for column in columns]
@@ -202,17 +211,16 @@ def _index_columns(table: Any) -> list[Column]:
     """Return the levels of a pandas index as columns, without those that only number the rows."""
     if not is_pandas(table):
         return []
-    levels = (table.index.get_level_values(level) for level in range(table.index.nlevels))
-    return [
-        (_index_name(level), level.to_series())
-        for level in levels
-        if level.name is not None or level.dtype.kind not in "iu"
-    ]
-
-
-def _index_name(level: Any) -> str:
-    """An index of floats stays unnamed, because the rules for CSV files then test whether it is the time."""
-    return str(level.name) if level.name is not None else "" if level.dtype.kind == "f" else "index"
+    columns = []
+    for place in range(table.index.nlevels):
+        level = table.index.get_level_values(place)
+        if level.name is not None:
+            columns.append((str(level.name), level.to_series()))
+        elif level.dtype.kind == "f":  # The rules for CSV files test whether an unnamed first column is the time.
+            columns.append(("", level.to_series()))
+        elif level.dtype.kind not in "iu":
+            columns.append((f"index {place}" if place else "index", level.to_series()))
+    return columns
 
 
 def _are_numbers(cells: list[str]) -> bool:
