@@ -115,7 +115,7 @@ def test_gzip_is_read_and_its_damage_is_reported(read_edf):
 def test_a_file_of_annotations_says_so_and_serves_evaluate(cli, tmp_path, first, year, onset):
     (recording := tmp_path / "night.edf").write_bytes(edf(seizure(channels=2), first + np.arange(100)))
     notes = [edfio.EdfAnnotation(onset, 15, "seizure")]
-    began = edfio.RecordingFile(startdate=date(year, 1, 1))
+    began = edfio.Recording(startdate=date(year, 1, 1))
     edfio.Edf([], recording=began, starttime=time(10, 0, 30), annotations=notes).write(marks := tmp_path / "marks.edf")
     assert "holds only annotations" in (message := cli("inspect", marks).stderr) and "--annotations" in message
     assert find_recordings([str(tmp_path)]) == [recording]

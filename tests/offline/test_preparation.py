@@ -172,7 +172,7 @@ def drawn(result):
 
     from streammoped.plots.segmentation import draw
 
-    draw(figure := Figure(), result, None)
+    draw(figure := Figure(), result)
     figure.draw_without_rendering()
     return figure.axes
 

@@ -242,7 +242,7 @@ def test_the_report_opens_with_a_summary_and_trends_and_technical_alarms_crowd_o
         edfio.EdfSignal(column, RATE, label=name, physical_dimension="uV")
         for name, column in zip(NAMES, x.T, strict=True)
     ]
-    began = {"starttime": time(23, 30), "recording": edfio.RecordingFile(startdate=date(2031, 5, 6))}
+    began = {"starttime": time(23, 30), "recording": edfio.Recording(startdate=date(2031, 5, 6))}
     edfio.Edf(signals, **began).write(tmp_path / "x.edf")
     cli("replay", tmp_path / "x.edf", "--report", tmp_path / "r.html", *QUICK_FLAGS)
     page.goto((tmp_path / "r.html").as_uri())
