@@ -33,28 +33,39 @@ def is_pandas_series(data: Any) -> bool:
     return is_pandas(data) and data.ndim == 1
 
 
-def has_column_names(data: Any) -> bool:
-    """Return False for a DataFrame whose columns are numbered 0, 1 and so on, as in one made from a bare array."""
-    return not is_pandas(data) or list(data.columns) != list(range(data.shape[1]))
+def named_values(row: Any) -> Mapping[Any, Any] | None:
+    """Return one row's values by name, or None unless it is a dict, a pandas row, a named tuple or a NumPy record."""
+    if isinstance(row, Mapping):
+        return row
+    if is_pandas_series(row):
+        return dict(row.items()) if row.index.is_unique else None
+    names = row.dtype.names if isinstance(row, np.void) else getattr(row, "_fields", None)
+    return dict(zip(names, row, strict=True)) if names else None
+
+
+def is_list_of_named_rows(data: Any) -> bool:
+    return isinstance(data, list | tuple) and len(data) > 0 and named_values(data[0]) is not None
 
 
 def named_columns(data: Any) -> list[Column] | None:
     """Return the columns of a table, or None if ``data`` is not a table.
 
-    A table is a data frame, a Series, a dict of columns, a list of dicts or a structured array.
+    A table is a data frame, a Series, a dict of columns, a list of named rows or a structured array.
     """
     if isinstance(data, np.ndarray):
         return [(name, np.atleast_1d(data[name])) for name in data.dtype.names] if data.dtype.names else None
+    if isinstance(data, Mapping) and data and all(map(is_pandas_series, data.values())):
+        data = _aligned(data)
     if is_pandas(data):
         frame = data.to_frame() if data.ndim == 1 else data
-        return [(_name(label), values) for label, values in frame.items()]
-    if hasattr(type(data), "get_columns"):  # Polars
-        return [(column.name, column.to_numpy()) for column in data.get_columns()]
-    if isinstance(data, list | tuple) and data and isinstance(data[0], Mapping):
-        data = _records_to_columns(data)
+        return [(str(label), values) for label, values in frame.items()]
+    if hasattr(type(data), "get_columns"):
+        return [(column.name, _polars_values(column)) for column in data.get_columns()]
+    if is_list_of_named_rows(data):
+        data = _rows_to_columns(data)
     if not isinstance(data, Mapping):
         return None
-    columns = [(_name(label), _as_column(label, values)) for label, values in data.items()]
+    columns = [(str(label), _as_column(label, values)) for label, values in data.items()]
     for name, values in columns:
         first, length = columns[0][0], len(columns[0][1])
         if len(values) != length:
@@ -62,8 +73,18 @@ def named_columns(data: Any) -> list[Column] | None:
     return columns
 
 
-def _name(label: object) -> str:
-    return " ".join(filter(None, map(str, label))) if isinstance(label, tuple) else str(label)
+def _aligned(series: Mapping[Any, Any]) -> Any:
+    """Return a DataFrame of the Series, aligned by their indexes as pandas does."""
+    frame_class = type(next(iter(series.values())).to_frame())
+    try:
+        return frame_class(dict(series))
+    except (TypeError, ValueError):
+        raise InputError("the Series cannot be aligned by their indexes; make one DataFrame of them") from None
+
+
+def _polars_values(column: Any) -> Any:
+    """NumPy's dates have no zone, so zoned dates are kept as Python's."""
+    return np.array(column.to_list(), object) if getattr(column.dtype, "time_zone", None) else column.to_numpy()
 
 
 def _as_column(label: object, values: Any) -> Any:
@@ -72,17 +93,18 @@ def _as_column(label: object, values: Any) -> Any:
     except ValueError:
         column = None
     if column is None or column.ndim != 1:
-        raise InputError(f"{_name(label)!r} is not one column; give each name a flat list of values")
+        raise InputError(f"{str(label)!r} is not one column; give each name a flat list of values")
     return column
 
 
-def _records_to_columns(records: Any) -> dict[Any, list[Any]]:
-    for row, record in enumerate(records):
-        if not isinstance(record, Mapping) or record.keys() != records[0].keys():
-            raise InputError(
-                f"record {row + 1} lacks the keys of the first, or has more; give None for a missing value"
-            )
-    return {key: [record[key] for record in records] for key in records[0]}
+def _rows_to_columns(rows: Any) -> dict[Any, list[Any]]:
+    columns: dict[Any, list[Any]] = {name: [] for name in named_values(rows[0]) or ()}
+    for number, row in enumerate(map(named_values, rows), 1):
+        if row is None or row.keys() != columns.keys():
+            raise InputError(f"row {number} has other names than the first; give None for a missing value")
+        for name, values in columns.items():
+            values.append(row[name])
+    return columns
 
 
 def as_floats(values: Any) -> Floats:
@@ -92,13 +114,14 @@ def as_floats(values: Any) -> Floats:
     """
     if getattr(getattr(values, "dtype", None), "kind", "") in ("c", "m", "M"):
         raise TypeError("dates, durations and complex numbers are not samples")
-    if is_pandas(values):
-        if values.dtype == object:
-            values = values.where(values.notna(), np.nan)
-        return np.asarray(values.to_numpy(dtype=np.float64, na_value=np.nan))
     if isinstance(values, np.ma.MaskedArray):
         return np.asarray(np.ma.filled(values.astype(np.float64), np.nan))
-    return np.asarray(values, dtype=np.float64)
+    try:
+        return np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError):  # NumPy takes None for NaN, but not pandas' NA.
+        objects = np.array(values, dtype=object)
+        numbers = [np.nan if type(value).__name__ == "NAType" else value for value in objects.flat]
+        return np.array(numbers, dtype=np.float64).reshape(objects.shape)
 
 
 def column_as_floats(name: str, values: Any) -> Floats:

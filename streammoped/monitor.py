@@ -43,6 +43,8 @@ if TYPE_CHECKING:
 
 #: A bridged gap up to this long is filled with the last value. The two sides of a longer one are joined directly.
 _HOLD_SECONDS = 0.25
+#: The ``state`` of the status event for a stream that ends before its baseline is complete.
+_ENDED_WITHOUT_BASELINE = "no-baseline"
 
 
 class Monitor:
@@ -167,8 +169,8 @@ class Monitor:
         ``chunk`` may have any length. It is one of these:
 
         - An array shaped (samples, channels).
-        - A DataFrame, a dict of columns or a list of dicts. These are matched to the channels by name.
-        - An MNE ``Raw``, from which the monitor's channels are taken by name.
+        - A DataFrame, a dict of columns, or a list of dicts or named rows. These are matched to the channels by name.
+        - An MNE ``Raw``, from which the monitor's channels are taken by name. Its samples are in volts.
 
         NaN and infinity count as faults of a channel, not as errors. Raises ``InputError`` if the chunk is not numeric,
         has the wrong shape, or has a missing or unknown name. None of its samples is then taken.
@@ -181,7 +183,7 @@ class Monitor:
             events += self._take_ready_events() + self._consume(samples)
         return events
 
-    def update(self, sample: Mapping[str, Any] | ArrayLike) -> list[Event]:
+    def update(self, sample: Mapping[str, Any] | Sequence[float | None] | ArrayLike) -> list[Event]:
         """Process one sample, and return its events. Most samples have none.
 
         ``sample`` is a dict or a pandas row with a value for each channel's name, or a sequence in the order of
@@ -286,7 +288,7 @@ class Monitor:
         findings = self._pipeline.finish(self.time, "the stream ended", wait=wait)
         if not self.calibration:
             message = f"the baseline was never completed, so nothing was watched: {why_no_baseline(self, 'stream')}"
-            findings.append(calibration_findings.status(calibration_findings.NO_BASELINE, message, self.time))
+            findings.append(calibration_findings.status(_ENDED_WITHOUT_BASELINE, message, self.time))
         return events + [self._event_factory.stamp(finding) for finding in findings]
 
     def event(self, type: str, message: str, **details: Any) -> Event:
@@ -486,11 +488,14 @@ def why_no_baseline(monitor: Monitor, noun: str) -> str:
 
 def without_missing_baseline(events: list[Event]) -> list[Event]:
     """Return the events of ``finish``, without the one that says that the baseline was never completed."""
-    return [event for event in events if event.get("state") != calibration_findings.NO_BASELINE]
+    return [event for event in events if event.get("state") != _ENDED_WITHOUT_BASELINE]
 
 
-def batch_samples(monitor: Monitor) -> int:
-    """Return the most samples that the next ``push`` can take while ``tpdm`` can still explain all of its events."""
+def samples_to_batch_end(monitor: Monitor) -> int:
+    """Return how many samples complete the pipeline's next batch.
+
+    After a ``push`` of no more than that, ``tpdm`` still holds the samples around each change that it returned.
+    """
     return monitor._pipeline.max_batch_frames() * monitor._frame_samples - monitor._partial_count
 
 

@@ -62,14 +62,17 @@ def open_file(
 
 
 def open_file_for_monitor(path: str | Path, values: Mapping[str, Any], *, log_notes: bool = True) -> RecordingFile:
-    """Open a file, and refuse it if it is over the monitor's limits."""
-    recording = open_file(path, values, calibration_in(values), log_notes=log_notes)
-    check_limits(recording)
+    """Open a file, and prepare it for a monitor."""
+    calibration = calibration_in(values)
+    recording = open_file(path, values, calibration, log_notes=log_notes)
+    prepare_for_monitor(recording, calibration)
     return recording
 
 
-def check_limits(recording: OpenRecording) -> None:
-    """Refuse a recording whose rate or number of channels is over the monitor's limit."""
+def prepare_for_monitor(recording: OpenRecording, calibration: Calibration | None) -> None:
+    """Convert a recording to the calibration's units, and refuse one that is over the monitor's limits."""
+    if calibration:
+        recording.convert_to(calibration.units)
     if (rate := recording.info.rate) > MAX_RATE_HZ:
         cause = f"its rate is {rate:g} Hz, and the limit is {MAX_RATE_HZ:g} Hz; downsample it first"
         raise InputError(f"{recording.label}: {cause}")
@@ -87,7 +90,7 @@ def open_source(
     reader = source if isinstance(source, Reader) else open_data(source, options, channels.channels)
     if options.stream:
         reader.info = replace(reader.info, name=options.stream)
-    if isinstance(reader, TableReader) and calibration and not channels.channels and channels.montage == "recorded":
+    if calibration and not channels.channels and channels.montage == "recorded":
         channels = replace(channels, channels=_in_calibrated_order(reader, values, calibration))
     choices = _channel_choice(values, calibration)
     recording = OpenRecording(f"the {reader.format}", lambda: reader, options, channels, need_rate=need_rate, **choices)
@@ -98,7 +101,7 @@ def open_source(
 
 
 def _in_calibrated_order(reader: Reader, values: Mapping[str, Any], calibration: Calibration) -> tuple[str, ...]:
-    """Return the calibration's channels if a table has the same ones in any order. Otherwise return none."""
+    """Return the calibration's channels if the reader has the same ones in any order. Otherwise return none."""
     choices = _channel_choice(values, calibration)
     default = OpenRecording(f"the {reader.format}", lambda: reader, FileOptions(), need_rate=False, **choices)
     return calibration.channels if set(default.info.channels) == set(calibration.channels) else ()

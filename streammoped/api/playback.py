@@ -17,7 +17,7 @@ from ..errors import InputError, printable
 from ..events import Event
 from ..journal.journal import Journal
 from ..journal.rows import TrendEntry
-from ..monitor import Monitor, batch_samples, why_no_baseline, without_missing_baseline
+from ..monitor import Monitor, samples_to_batch_end, why_no_baseline, without_missing_baseline
 from ..options import build
 from ..plots import panels
 from ..service.controls import Controls
@@ -184,7 +184,7 @@ class Playback:
         """Return how many samples to push at once. A report or a plot needs each event while its signal is held."""
         if "report" in self._paths:
             return max(1, int(self.monitor.rate))
-        return batch_samples(self.monitor) if self.plot_data else len(chunk.samples)
+        return samples_to_batch_end(self.monitor) if self.plot_data else len(chunk.samples)
 
     def dispatch(self, events: list[Event]) -> None:
         """Pass these events, and any made on the screen, to every output."""

@@ -15,11 +15,13 @@ from streammoped_adapters.files.recording import LoadedRecording, OpenRecording,
 from .._arrays import Floats
 from ..columns import is_raw
 from ..display import ShortSummary, duration_text
+from ..eeg.channels import list_left_out
 from ..eeg.roles import USUAL
 from ..errors import InputError
-from ..keywords import in_python_terms, python_errors
+from ..monitoring.calibration.record import Calibration
 from ..options import check_keys
 from ..plugins import Annotation
+from ..python_messages import in_python_terms, python_errors
 from ..stream import Chunk, Gap
 from .opening import READING_OPTIONS, can_reopen, given_options, is_path, open_source
 
@@ -57,11 +59,13 @@ def read(source: RecordingSource, **file_options: Any) -> "Recording":
         return Recording(source, given_options(file_options))
 
 
-def open_any(source: Any, *arguments: Any, **keywords: Any) -> OpenRecording:
+def open_any(
+    source: Any, values: Mapping[str, Any], calibration: Calibration | None = None, *, need_rate: bool = True
+) -> OpenRecording:
     """Call ``open_source`` on any source, including a ``Recording``."""
     if not isinstance(source, Recording):
-        return open_source(source, *arguments, **keywords)
-    opened = open_source(_RecordingReader(source), *arguments, **keywords)
+        return open_source(source, values, calibration, need_rate=need_rate)
+    opened = open_source(_RecordingReader(source), values, calibration, need_rate=need_rate)
     opened.selection.left_out.update(source.left_out)
     return opened
 
@@ -163,7 +167,7 @@ class Recording:
         rows = [
             ("channels", ", ".join(self.channels)),
             ("unit", ", ".join(dict.fromkeys(unit or "unknown" for unit in self.units))),
-            ("left out", ", ".join(f"{name} ({reason})" for name, reason in self.left_out.items()) or "none"),
+            ("left out", list_left_out(self.left_out) or "none"),
             ("gaps", gaps),
             ("annotations", str(len(self.annotations))),
         ]

@@ -10,6 +10,7 @@ from streammoped_adapters.files.recording import OpenRecording
 
 from ..conversions import EventSpans, annotation_text, data_frame, mne_annotations
 from ..display import ShortSummary
+from ..eeg.channels import list_left_out
 from ..errors import InputError, require, suggest
 from ..events import TYPES, Event, utc_text
 from ..journal.rows import COLUMNS, TrendEntry
@@ -60,7 +61,8 @@ class ReplayResult:
         monitor, reader = playback.monitor, recording.reader
         assert monitor.calibration and playback.plot_data
         self.channels, self.rate, self.duration = monitor.channels, monitor.rate, monitor.time
-        self.calibration, self.left_out, self.notes = monitor.calibration, dict(recording.selection.left_out), notes
+        self.calibration = replace(monitor.calibration, units=recording.info.units)
+        self.left_out, self.notes = dict(recording.selection.left_out), notes
         self.events, self._mne_origin = events, reader.mne_origin
         self._trends = trends if playback.has_trends else None
         #: The date of each event's time and of each epoch of trends, if the recording has dates.
@@ -125,7 +127,7 @@ class ReplayResult:
         return panels.pyplot_figure(lambda figure: draw(figure, self._plot_data))
 
     def _summary(self) -> ShortSummary:
-        left_out = ", ".join(f"{name} ({reason})" for name, reason in self.left_out.items())
+        left_out = list_left_out(self.left_out)
         rows = [*self._totals, *([("left out", left_out)] if left_out else [])]
         alarms = [
             (f"alarm at {event.detected_at:g} s", event.message) for event in self.events if event.type == "alarm"

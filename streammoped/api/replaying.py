@@ -1,21 +1,23 @@
 """``replay``: runs the monitor over a whole recording, and collects the result."""
 
+import os
 from collections.abc import Callable
 from dataclasses import asdict
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 from streammoped_adapters.files.recording import OpenRecording
 
-from ..errors import InputError
+from ..errors import InputError, shown
 from ..events import Event
 from ..journal.rows import TrendEntry
-from ..keywords import in_python_terms, python_errors
 from ..monitoring.calibration.record import Calibration
 from ..options import check_keys, names
+from ..python_messages import in_python_terms, python_errors
 from ..settings import Settings
 from .configuration import load_config
-from .opening import READING_OPTIONS, calibration_in, check_limits, given_options
+from .opening import READING_OPTIONS, calibration_in, given_options, prepare_for_monitor
 from .playback import OUTPUTS, Playback, check_not_a_recording
 from .recording import RecordingSource, open_any, paths_of
 from .replay_result import ReplayResult
@@ -62,6 +64,7 @@ def replay(
         raise InputError(f"replay: {refused[0]} is an option of the command only; run 'streammoped replay' for it")
     with python_errors():
         check_keys(options, _OPTIONS, "replay")
+        _check_types(options | {"settings": settings, "config": config, "progress": progress})
         values = load_config(config) if config else {}
         values |= given_options(asdict(settings) if settings else {})
         values |= given_options(options | {"calibration": calibration})
@@ -69,8 +72,21 @@ def replay(
         for output in filter(None, map(values.get, OUTPUTS)):
             check_not_a_recording(Path(output), paths_of(source))
         recording = open_any(source, values, values["calibration"])
-        check_limits(recording)
+        prepare_for_monitor(recording, values["calibration"])
         return _play(recording, values, progress)
+
+
+def _check_types(arguments: dict[str, Any]) -> None:
+    """Check the arguments that no group of options checks."""
+    expected: dict[str, tuple[Any, str]] = dict.fromkeys([*OUTPUTS, "config"], (str | os.PathLike, "a file's path"))
+    expected |= {
+        "speed": (Real, "a number"),
+        "settings": (Settings, "a Settings"),
+        "progress": (Callable, "a function"),
+    }
+    for name, (kind, description) in expected.items():
+        if (value := arguments.get(name)) is not None and not isinstance(value, kind):
+            raise InputError(f"{name} must be {description}, not {shown(value)}")
 
 
 def _play(

@@ -14,15 +14,17 @@ from streammoped_adapters.memory.table import TableReader
 from ..columns import Column, column_as_floats, is_raw, named_columns, transposed_hint
 from ..eeg.roles import reasons_to_leave_out
 from ..errors import InputError, suggest
-from ..keywords import in_python_terms, python_errors
 from ..offline import Segmentation, segment_array
 from ..offline.result import RowTimes
+from ..python_messages import in_python_terms, python_errors
 from ..stream import StreamInfo
 from .opening import READING_OPTIONS, given_options, is_path
 from .recording import Recording, RecordingSource, open_any
 
 #: Below this rate, as for daily or monthly data, positions are given as rows and dates instead of seconds.
 _MIN_RATE_FOR_SECONDS_HZ = 0.01
+#: With one of these options, a table or an array is read as ``read`` reads it, and is not taken as it stands.
+_NEED_READ = {"montage", "preset", "time_column", "transpose"}
 
 
 def segment(
@@ -65,7 +67,8 @@ def segment(
     options |= {"lowpass": lowpass, "subsample": subsample, "fold": fold, "return_period": return_period}
     options |= {} if dates is None else {"dates": dates}
     with python_errors():
-        if is_path(x) or isinstance(x, Recording) or is_raw(x) or reading.keys() - {"channels", "rate"}:
+        x = x.to_frame() if hasattr(x, "to_frame") else x  # A Series or an Index has a name.
+        if is_path(x) or isinstance(x, Recording) or is_raw(x) or reading.keys() & _NEED_READ:
             recording = open_any(x, reading, need_rate=False)
             result = segment_recording(recording, recording.table(), method, options)
             left_out = recording.selection.describe_left_out()
@@ -73,7 +76,8 @@ def segment(
         elif (columns := named_columns(x)) is not None:
             result, notes = _segment_table(x, columns, method, reading, options)
         else:
-            result, notes = _segment_bare_array(x, method, reading | options)
+            context = {name: reading[name] for name in ("channels", "rate") if name in reading}
+            result, notes = _segment_bare_array(x, method, context | options)
     return replace(result, remarks=(*map(in_python_terms, notes), *result.remarks))
 
 
@@ -112,10 +116,10 @@ def _segment_table(
 ) -> tuple[Segmentation, list[str]]:
     """Segment a table's rows as they stand, with every column but the time. Return the result, and notes."""
     reader = TableReader(table, columns, FileOptions(transpose=False))
-    series, time_names, dates = reader.as_given()
+    series, time_names = reader.series_and_time_names()
     notes = [f"the column {name!r} is taken as the time, and not as a series" for name in time_names]
     if wanted := reading.get("channels"):
-        series, notes = _chosen(columns, series, wanted), []
+        series, notes = _chosen(columns, series, wanted)
     elif doubtful := reasons_to_leave_out(StreamInfo("", tuple(name for name, _ in series), 0.0), reader.is_eeg):
         listed = ", ".join(f"{series[column][0]} ({reason})" for column, reason in doubtful.items())
         notes.append(f"every column is used, but the command would leave out {listed}; --channels chooses")
@@ -125,25 +129,32 @@ def _segment_table(
     context: dict[str, Any] = {
         "channels": [name for name, _ in series],
         "rate": reading.get("rate") or _useful_rate(reader.info.rate, options),
-        "dates": parse_labels(reader.text_labels()) if dates is None else dates,
+        "dates": reader.dates_in_table_order(),
     }
     result = segment_array(samples, method, **context | dict(options))
-    if context["rate"] and not options["fold"] and (gaps := reader.gaps_as_given()):
+    if context["rate"] and not options["fold"] and (gaps := reader.gaps_in_table_order()):
         return replace(result, times=RowTimes(context["rate"], gaps)), [*notes, _joined(gaps)]
     return result, notes
 
 
-def _chosen(columns: list[Column], series: list[Column], wanted: str | list[str]) -> list[Column]:
-    """Return the ``wanted`` columns. A new name for every one of the ``series`` renames them instead."""
-    by_name = dict(columns)
-    if isinstance(wanted, str) and ("," in wanted or wanted in by_name):
+def _chosen(columns: list[Column], series: list[Column], wanted: str | list[str]) -> tuple[list[Column], list[str]]:
+    """Return the ``wanted`` columns, and notes.
+
+    Other names, one for each of the ``series``, rename them, unless that would give one column another's name.
+    """
+    by_name, old = dict(columns), [name.casefold() for name, _ in series]
+    if isinstance(wanted, str) and ("," in wanted or wanted in by_name or len(wanted) != len(series)):
         wanted = [name.strip() for name in wanted.split(",")]
-    if len(wanted) == len(series) and not by_name.keys() & set(wanted):
-        return [(name, values) for name, (_, values) in zip(wanted, series, strict=True)]
-    for name in (wanted := [wanted] if isinstance(wanted, str) else wanted):
-        if name not in by_name:
-            raise InputError(f"there is no column {name!r}; {suggest(name, list(by_name)[:64])}")
-    return [(name, by_name[name]) for name in wanted]
+    if not (unknown := [name for name in wanted if name not in by_name]):
+        return [(name, by_name[name]) for name in wanted], []
+    is_numbered = all(map(str.isdigit, old))
+    moves_a_name = any(new.casefold() in set(old) - {name} for new, name in zip(wanted, old, strict=False))
+    if len(wanted) != len(series) or (moves_a_name and not is_numbered):
+        raise InputError(f"there is no column {unknown[0]!r}; {suggest(unknown[0], list(by_name)[:64])}")
+    pairs = list(zip(wanted, series, strict=True))
+    renamed = ", ".join(f"{name} to {new}" for new, (name, _) in pairs if new != name)
+    notes = [] if is_numbered else [f"--channels does not name the table's columns, so it renames {renamed}"]
+    return [(new, values) for new, (_, values) in pairs], notes
 
 
 def _segment_bare_array(x: Any, method: str, options: Mapping[str, Any]) -> tuple[Segmentation, list[str]]:

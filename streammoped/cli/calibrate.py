@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from ..api.opening import open_file_for_monitor
@@ -42,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
     for item in _split_into_seconds(recording.chunks(), info.rate):
         events = monitor.feed(item)
         if monitor.calibration:
-            monitor.calibration.save(args.output)
+            replace(monitor.calibration, units=info.units).save(args.output)
             ready = next(event for event in events if event.type == "ready")
             for event in events:
                 if event.detected_at == ready.detected_at:

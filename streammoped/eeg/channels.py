@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
@@ -79,7 +79,11 @@ class ChannelSelection:
         return picked
 
     def describe_left_out(self) -> str:
-        return ", ".join(f"{name} ({reason})" for name, reason in self.left_out.items())
+        return list_left_out(self.left_out)
+
+
+def list_left_out(reasons: Mapping[str, str]) -> str:
+    return ", ".join(f"{name} ({reason})" for name, reason in reasons.items())
 
 
 def select_channels(

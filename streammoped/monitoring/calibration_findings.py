@@ -11,7 +11,7 @@ from .spec import PipelineSpec
 from .timing import Finding
 from .tracking.bank import DetectorBank
 
-#: The ``problem`` of a channel that the calibration does not cover, and the ``state`` of a stream without one.
+#: The ``problem`` of a channel that the calibration does not cover.
 NO_BASELINE = "no-baseline"
 
 

@@ -1,12 +1,22 @@
 """Converts what a user gives to ``Monitor.push`` and ``Monitor.update`` into arrays in the monitor's channel order."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Floats
-from ..columns import as_floats, column_as_floats, has_column_names, is_pandas_series, is_raw, named_columns
+from ..columns import (
+    as_floats,
+    column_as_floats,
+    is_list_of_named_rows,
+    is_pandas,
+    is_pandas_series,
+    is_raw,
+    named_columns,
+    named_values,
+)
 from ..engine.checks import as_samples
 from ..errors import InputError, suggest
 
@@ -23,33 +33,28 @@ def chunk_pieces(chunk: Any, channels: tuple[str, ...], rate: float, tidy: Calla
     """
     if is_raw(chunk):
         yield from _raw_pieces(chunk, channels, rate, tidy)
-    elif is_pandas_series(chunk):
-        is_one_channel = len(channels) == 1 or not len(chunk)
-        yield as_samples(column_as_floats(chunk.name, chunk), 1) if is_one_channel else one_sample(chunk, channels)
-    elif (columns := named_columns(chunk)) is None:
-        yield as_samples(chunk, len(channels))
-    else:
-        names = [name for name, _ in columns]
-        if _is_by_position(chunk, names, channels):
-            order: Sequence[int] = range(len(names))
-        else:
-            order = _order_by_name(names, channels)
+    elif is_pandas_series(chunk) and (len(channels) == 1 or not len(chunk)):
+        yield as_samples(column_as_floats(chunk.name, chunk), len(channels))
+    elif is_pandas_series(chunk) and chunk.index.dtype.kind in "Mm":
+        raise InputError(f"a Series over time is one channel, and the monitor has {len(channels)}; push a DataFrame")
+    elif not isinstance(chunk, Mapping) and named_values(chunk) is not None:
+        yield one_sample(chunk, channels)
+    elif is_list_of_named_rows(chunk):
+        yield np.concatenate([one_sample(row, channels) for row in chunk])
+    elif (columns := named_columns(chunk)) is not None:
+        labels = list(chunk.columns) if is_pandas(chunk) else [name for name, _ in columns]
+        order = _order(labels, channels, by_name_only=isinstance(chunk, Mapping))
         values = [column_as_floats(*columns[index]) for index in order]
         yield as_samples(np.column_stack(values) if values else [], len(channels))
+    elif hasattr(type(chunk), "samples"):
+        raise InputError(f"a {type(chunk).__name__} is not a chunk; give it to replay, or push its samples")
+    else:
+        yield as_samples(chunk, len(channels))
 
 
 def one_sample(sample: Any, channels: tuple[str, ...]) -> Floats:
     """Return one sample, given by name or in order, shaped (1, channels)."""
-    if is_pandas_series(sample):
-        names, values = list(map(str, sample.index)), sample.where(sample.notna(), np.nan).tolist()
-        if sample.index.dtype.kind not in "iu" and not _is_unnamed(channels):
-            values = [values[index] for index in _order_by_name(names, channels)]
-    elif isinstance(sample, Mapping):
-        values = _values_by_name(sample, channels)
-    elif set(getattr(sample, "_fields", ())) == set(channels):  # A named tuple.
-        values = [getattr(sample, name) for name in channels]
-    else:
-        values = sample
+    values = _in_channel_order(sample, channels)
     try:
         row = as_floats(values)
     except (TypeError, ValueError, OverflowError):
@@ -57,20 +62,40 @@ def one_sample(sample: Any, channels: tuple[str, ...]) -> Floats:
     if row.size != len(channels) or row.shape[:-1] not in ((), (1,)):
         remedy = "give one for each" if row.ndim < 2 and len(channels) > 1 else "give several samples to push"
         raise InputError(f"the sample has {row.size} value(s) for {len(channels)} channel(s); {remedy}")
-    return np.array(row).reshape(1, -1)
+    return np.array(row).reshape(1, -1)  # A copy, because the kernels need an array that is contiguous and writable.
 
 
-def _values_by_name(sample: Mapping[Any, Any], channels: tuple[str, ...]) -> list[Any]:
-    if len(sample) == len(channels) and all(map(sample.__contains__, channels)):
+def _in_channel_order(sample: Any, channels: tuple[str, ...]) -> Any:
+    """Return a sample's values in the order of the channels. One that has no names is returned as it is."""
+    if type(sample) is dict and len(sample) == len(channels) and all(map(sample.__contains__, channels)):
         return [sample[name] for name in channels]
-    values = list(sample.values())
-    return [values[index] for index in _order_by_name(list(map(str, sample)), channels)]
+    if is_pandas_series(sample):
+        labels, values = list(sample.index), sample.tolist()
+    elif (named := named_values(sample)) is not None:
+        labels, values = list(named), list(named.values())
+        if isinstance(sample, tuple) and _fields_allow_order(labels, channels):
+            return values
+    elif named_columns(sample) is not None:  # A table, which may have one row.
+        return next(chunk_pieces(sample, channels, 0.0, str))
+    else:
+        return sample
+    return [values[index] for index in _order(labels, channels, by_name_only=isinstance(sample, Mapping))]
+
+
+def _fields_allow_order(fields: list[str], channels: tuple[str, ...]) -> bool:
+    """Return whether a named tuple is taken in order: it names no channel, or only channels at their own places.
+
+    pandas' ``itertuples`` replaces a name such as "Fp1-F7" with "_1", so such a field can stand for any channel.
+    """
+    in_place = all(field == name or field.startswith("_") for field, name in zip(fields, channels, strict=False))
+    return in_place or not set(fields) & set(channels)
 
 
 def _not_numeric(values: Any, channels: tuple[str, ...]) -> InputError:
-    for name, value in zip(channels, values if isinstance(values, list | tuple) else (), strict=False):
+    is_complete = isinstance(values, list | tuple) and len(values) == len(channels)
+    for name, value in zip(channels, values if is_complete else (), strict=False):
         try:
-            float(np.nan if value is None else value)
+            as_floats([value])
         except (TypeError, ValueError, OverflowError):
             return InputError(f"the value of {name!r} is not a number; give None or NaN for a missing reading")
     return InputError("the sample is not numeric; give a dict by channel name, or a sequence of numbers")
@@ -81,11 +106,18 @@ def _is_unnamed(channels: tuple[str, ...]) -> bool:
     return channels == tuple(map(str, range(len(channels))))
 
 
-def _is_by_position(table: Any, names: list[str], channels: tuple[str, ...]) -> bool:
-    """Return whether one side has no names to match. A dict is always matched, because its order may vary."""
-    if isinstance(table, Mapping | list | tuple) or set(names) == set(channels):
-        return False
-    return _is_unnamed(channels) or not has_column_names(table)
+def _order(labels: list[Any], channels: tuple[str, ...], *, by_name_only: bool) -> Sequence[int]:
+    """Return the index in ``labels`` of each channel. If one side has no names, the order stays as it is.
+
+    Labels that are integers are not names, unless a channel is called so. A dict is matched ``by_name_only``, because
+    the order of its keys may vary.
+    """
+    names = list(map(str, labels))
+    if not by_name_only and set(names) != set(channels):
+        only_numbered = all(isinstance(label, Integral) for label in labels) and not set(names) & set(channels)
+        if only_numbered or _is_unnamed(channels):
+            return range(len(names))
+    return _order_by_name(names, channels)
 
 
 def _order_by_name(names: list[str], channels: tuple[str, ...]) -> list[int]:

@@ -29,6 +29,8 @@ def check_stream(channels: Sequence[str] | int, rate: float) -> tuple[tuple[str,
     """Return the channels' names and the rate, or raise InputError if they are outside the limits."""
     if isinstance(channels, str):
         raise InputError("channels is one string; give a list of names")
+    if hasattr(channels, "ch_names"):
+        raise InputError(f"channels is an MNE {type(channels).__name__}; give its ch_names")
     count = channels if isinstance(channels, int) else len(channels)
     if not 1 <= count <= MAX_CHANNELS:
         raise InputError(f"the stream has {count} channels; choose from 1 to {MAX_CHANNELS} with --channels")

@@ -9,7 +9,7 @@ from .._arrays import Floats
 from ..conversions import MneOrigin, data_frame, mne_annotations
 from ..display import ShortSummary
 from ..errors import InputError, require
-from ..keywords import in_python_terms
+from ..python_messages import in_python_terms
 from .preparation import DateLabels
 
 if TYPE_CHECKING:
@@ -184,4 +184,5 @@ class Segmentation:
 
 
 def times_of(result: Segmentation) -> RowTimes:
+    """Return the times of a result's rows. This is a function so that it is not part of the public class."""
     return vars(result)["times"]

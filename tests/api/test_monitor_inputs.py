@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support.signals import CHANNELS, QUICK, RATE, of_type, seizure
 
-from streammoped import InputError, Monitor
+from streammoped import InputError, Monitor, read
 from streammoped.simulate.machine import pump
 
 MACHINE = pump()
@@ -42,11 +42,15 @@ def expected():
         REVERSED.to_records(index=False),
         REVERSED.astype("Float64"),
         pd.DataFrame(FRAME.to_numpy()),
+        pd.DataFrame(FRAME.to_numpy(), columns=range(1, 6)),
+        [row for _, row in REVERSED.iterrows()],
+        list(REVERSED.itertuples(index=False)),
+        {name: FRAME[name][::-1] if name == "flow" else FRAME[name] for name in NAMES[::-1]},
         mne.io.RawArray(
             REVERSED.assign(extra=0).to_numpy().T, mne.create_info([*NAMES[::-1], "extra"], 1), verbose="error"
         ),
     ],
-    ids=["frame", "dict", "records", "structured", "nullable", "frame without names", "Raw"],
+    ids=["frame", "dict", "records", "structured", "nullable", "numbered", "from 1", "rows", "tuples", "Series", "Raw"],
 )
 def test_push_matches_columns_by_name(chunk, expected):
     assert sensors().push(chunk) == expected
@@ -54,18 +58,36 @@ def test_push_matches_columns_by_name(chunk, expected):
 
 @pytest.mark.parametrize("method", ["push", "update"])
 def test_rows_are_matched_by_name(method, expected):
-    for rows in (REVERSED.to_dict("records"), (row for _, row in REVERSED.iterrows())):
+    for rows in (
+        REVERSED.to_dict("records"),
+        (row for _, row in REVERSED.iterrows()),
+        REVERSED.itertuples(index=False),
+        REVERSED.to_records(index=False),
+        (REVERSED[row : row + 1] for row in range(len(REVERSED))),
+    ):
         feed = getattr(sensors(), method)
         assert [event for row in rows for event in feed(row)] == expected
 
 
-def test_update_matches_a_named_tuple_and_keeps_no_reference_to_the_sample(expected):
-    by_name, by_place, row, buffer = sensors(), sensors(), namedtuple("Row", NAMES[::-1]), np.empty(len(NAMES))
-    assert [event for values in REVERSED.to_numpy() for event in by_name.update(row(*values))] == expected
-    events = []
-    for buffer[:] in FRAME.to_numpy():
-        events += by_place.update(buffer)
-    assert events == expected
+def test_numbers_that_are_the_channels_names_are_matched_as_names():
+    frame = REVERSED.set_axis(range(105, 100, -1), axis=1)
+    monitor = sensors([str(number) for number in range(101, 106)])
+    events = [event for _, row in frame.iterrows() for event in monitor.update(row)]
+    assert of_type(events, "alarm")[0].channels == ["101", "102"]
+
+
+def test_tuples_whose_names_pandas_replaced_are_taken_only_in_the_right_order(expected):
+    frame = FRAME.rename(columns={"current": "motor current"})
+    assert len(sensors(frame.columns).push(list(frame.itertuples(index=False)))) == len(expected)
+    with pytest.raises(InputError, match="no channel '_2'"):
+        sensors(frame.columns).update(next(frame.iloc[:, ::-1].itertuples(index=False)))
+
+
+def test_a_long_raw_is_pushed_whole_and_its_labels_are_tidied(monkeypatch):
+    monkeypatch.setattr("streammoped.monitoring.named_samples._PIECE_VALUES", 10_000)
+    info = mne.create_info([f"EEG {name}-REF" for name in CHANNELS[::-1]], RATE)
+    raw = mne.io.RawArray(seizure().T[::-1], info, verbose="error")
+    assert Monitor(CHANNELS, RATE, **QUICK).push(raw) == Monitor(CHANNELS, RATE, **QUICK).push(seizure())
 
 
 def test_a_monitor_without_names_takes_a_frame_in_order_but_no_dict(expected):
@@ -85,6 +107,8 @@ def test_none_is_a_missing_reading():
     monitor, records = sensors(), frame.astype(object).where(frame.notna(), None).to_dict("records")
     events = [event for record in records for event in monitor.update(record)]
     assert events == sensors().push(frame) and of_type(events, "quality")[0].channel == "flow"
+    nullable = frame.astype("Float64")
+    assert sensors().push(nullable) == sensors().push(list(nullable.itertuples(index=False))) == events
 
 
 @pytest.mark.parametrize(
@@ -98,6 +122,11 @@ def test_none_is_a_missing_reading():
         ("update", [[1, 2], [3, 4]], "give several samples to push"),
         ("update", {"a": [1, 2], "bb": [3, 4]}, "give several samples to push"),
         ("update", pd.Series({"a": 1, "c": 2}), "no channel 'c'"),
+        ("update", next(pd.DataFrame({"a": [1], "bb": [2]}).itertuples()), "no channel 'Index'"),
+        ("update", namedtuple("Row", "b a")(1, 2), "no channel 'b'"),
+        ("update", pd.DataFrame({"a": [1, 2], "bb": [3, 4]}), "give several samples to push"),
+        ("push", pd.Series([1, 2], pd.date_range("2026", periods=2)), "push a DataFrame"),
+        ("push", read(np.ones((3, 2)), rate=1), "give it to replay"),
         ("push", pd.DataFrame({"a": [1]}), "no value for 'bb'"),
         ("push", pd.DataFrame({"a": [1], "c": [2]}), "no channel 'c'"),
         ("push", pd.DataFrame([[1, 2, 3]], columns=["a", "bb", "a"]), "'a' is repeated"),
@@ -150,6 +179,7 @@ def test_a_live_monitor_with_a_detector_on_a_thread_can_be_copied():
     monitor.push(seizure()[: 35 * 128])
     other = copy.copy(monitor)
     assert of_type(other.push(seizure()[35 * 128 : 75 * 128]), "alarm")
+    assert other._pipeline._live
     for one in (monitor, other):
         one.finish(wait=False)
 

@@ -158,3 +158,16 @@ def test_a_calibration_serves_a_frame_whose_columns_are_in_another_order():
     ordered, reversed_ = (replay(one, rate=RATE, calibration=calibration) for one in (frame, frame[CHANNELS[::-1]]))
     assert ordered.events[0].time == 0
     assert reversed_.events == ordered.events
+    assert replay(read(frame[CHANNELS[::-1]], rate=RATE), calibration=calibration).events == ordered.events
+
+
+def test_a_calibration_in_microvolts_serves_a_raw_in_volts_and_the_reverse(cli, edf, tmp_path):
+    raw = mne.io.read_raw(edf, verbose="error")
+    stored = tmp_path / "uv.json"
+    assert cli("calibrate", edf, *QUICK_FLAGS, "-o", stored).returncode == 0
+    in_microvolts, in_volts = replay(edf, calibration=stored), replay(raw, calibration=stored)
+    assert of_type(in_volts.events, "alarm") and "converted from V to uV" in in_volts.notes[0]
+    assert fields(in_volts.events, ["utc"]) == fields(in_microvolts.events)
+    pd.testing.assert_frame_equal(in_volts.trends().drop(columns="date"), in_microvolts.trends(), rtol=1e-4)
+    replay(raw, **QUICK).calibration.save(stored := tmp_path / "v.json")
+    assert parse(cli("replay", edf, "--calibration", stored, "--json").stdout) == fields(in_microvolts.events)

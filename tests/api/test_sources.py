@@ -16,8 +16,8 @@ from hypothesis import strategies as st
 from support.signals import CHANNELS, QUICK, RATE, of_type, seizure, write_csv
 
 from streammoped import InputError, read, replay, segment
-from streammoped.keywords import in_python_terms
 from streammoped.plugins import Annotation
+from streammoped.python_messages import in_python_terms
 from streammoped.simulate import moped
 
 BEGAN = datetime(2026, 1, 31, 8, tzinfo=UTC)
@@ -210,7 +210,7 @@ FRAME = pd.DataFrame(X, columns=CHANNELS)
         (FRAME[:0], {"rate": RATE}, "it is empty"),
         ({"a": [1, 2], "b": [1]}, {"rate": 1}, "'a' has 2 value.* and 'b' has 1"),
         ({"a": X}, {"rate": 1}, "'a' is not one column"),
-        ([{"a": 1}, {"b": 1}], {"rate": 1}, "record 2 lacks the keys"),
+        ([{"a": 1}, {"b": 1}], {"rate": 1}, "row 2 has other names"),
         (X[None], {"rate": RATE}, r"its shape is \(1, 640, 4\)"),
         (X * 1j, {"rate": RATE}, "real numbers"),
         (["a.edf", "b.edf"], {}, "give a path"),
@@ -218,6 +218,10 @@ FRAME = pd.DataFrame(X, columns=CHANNELS)
         ("absent.edf", {}, "absent.edf: No such file"),
         (X, {"rate": RATE, "sensitivty": 1}, "did you mean 'sensitivity'"),
         (X, {"rate": RATE, "ui": "127.0.0.1:8050"}, "command only"),
+        (X, {"rate": RATE, "plot": True}, "plot must be a file's path"),
+        (X, {"rate": RATE, "settings": {}}, "settings must be a Settings"),
+        (X, {"rate": RATE, "progress": True}, "progress must be a function"),
+        (X, {"rate": RATE, "preset": "sensors", "trends": "x.csv"}, ": trends= needs the preset eeg"),
         (X, {"rate": RATE, "calibration": 3}, "give a Calibration"),
         (X, {"rate": RATE}, r"\(5 s\) is shorter than the baseline \(60 s\); lower baseline="),
         (np.zeros((600, 513)), {"rate": RATE}, "513 channels"),
@@ -269,8 +273,36 @@ def test_segment_matches_a_frames_columns_by_name_and_still_renames_them():
     assert segment(frame, channels=["x", "y", "z"]).channels == ("x", "y", "z")
     whole = segment(frame)
     assert whole.channels == ("a", "b", "label") and "would leave out label" in whole.notes()[0]
+    assert "renames label to c" in segment(frame, channels=["a", "b", "c"]).notes()[0]
+    assert segment(pd.DataFrame(frame.to_numpy()), channels=[1, 2, 3]).channels == ("1", "2", "3")
     with pytest.raises(InputError, match="no column 'labl'; did you mean 'label'"):
-        segment(frame, channels=["a", "b", "labl"])
+        segment(frame, channels=["a", "labl"])
+    with pytest.raises(InputError, match="no column 'B'"):
+        segment(frame, channels=["B", "A", "label"])
+
+
+def test_segment_leaves_out_a_column_called_time_only_if_it_is_a_clock():
+    x = np.random.default_rng(0).exponential(size=(600, 2))
+    assert segment(pd.Series(x[:, 0], name="time"), "quantile").channels == ("time",)
+    frame = pd.DataFrame(x, columns=["time", "size"])
+    assert segment(frame, "quantile").channels == ("time", "size")
+    timed = segment(frame.assign(time=np.arange(600) / 4), "quantile", unit="uV")
+    assert timed.channels == ("size",) and "taken as the time" in timed.notes()[0]
+
+
+def test_a_dict_of_series_is_aligned_by_their_indexes():
+    frame = hourly(pd.date_range("2026-01-01", periods=1000, freq="s"))
+    recording = read({"flow": frame.flow[:-100], "level": frame.level[100:]})
+    assert recording.rate == 1 and recording.samples[100:900].tolist() == frame[100:900].to_numpy().tolist()
+
+
+def test_rows_of_several_machines_are_not_taken_for_one_stream_in_silence():
+    frame = hourly(pd.date_range("2026-01-01", periods=1000, freq="s"))
+    both = pd.concat([frame.assign(machine="A"), frame.assign(machine="B")]).sort_index(kind="stable")
+    assert "1000 row(s) have the time of another row" in read(both).notes[0]
+    with pytest.raises(InputError, match="level 'machine' holds several streams"):
+        read(both.set_index("machine", append=True))
+    assert read(frame).notes == []
 
 
 def test_segment_hints_at_a_transposed_array():

@@ -101,6 +101,7 @@ def run_python_page(page, until="\n## Use your own"):
         elif block["language"] == "text" and output:
             Step([page], block["body"]).check(output)
             output, checked = None, checked + 1
+    assert not output, f"the page does not show this output:\n{output}"
     return checked
 
 

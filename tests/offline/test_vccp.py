@@ -45,6 +45,6 @@ def test_a_change_names_the_pair_that_changed_though_the_best_trees_change_with_
 
 def test_a_search_of_hours_is_refused_before_it_starts_with_a_remedy():
     x, steps = np.random.default_rng(0).normal(size=(200_000, 19)), []
-    with pytest.raises(InputError, match=r"will take up to about .* hours; keep one sample in \d+ with --subsample"):
+    with pytest.raises(InputError, match=r"will take up to about .* hours; keep one sample in \d+ with subsample="):
         segment(x, "vccp", null="paper", progress=lambda *done: steps.append(done))
     assert steps == []

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from support.signals import QUICK, joining, of_type, seizure
 
-from streammoped import Calibration, InputError, Monitor
+from streammoped import Calibration, InputError, Monitor, replay
 from streammoped.monitoring import checkpoint
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -49,3 +49,14 @@ def test_only_a_calibration_that_an_earlier_release_would_misread_has_version_2(
     monitor.push(seizure(40, strength=0, rate=64, channels=2))
     assert json.loads(text := monitor.calibration.text)["version"] == version
     assert Monitor(2, 64, calibration=Calibration.parse(text.encode(), "it")).settings.standardise is standardise
+
+
+def test_a_calibration_without_units_keeps_its_text_so_that_a_state_folder_still_knows_it():
+    assert Calibration.load(NEW).text == NEW.read_text()
+
+
+def test_a_calibration_with_units_opens_and_a_recording_in_another_unit_is_converted():
+    """The fixture was made from synthetic EEG that was declared to be in microvolts."""
+    x, stored = seizure(rate=64, channels=2) / 1000, FIXTURES / "calibration-1-with-units.json"
+    result = replay(x, rate=64, channels=["C3", "C4"], unit="mV", calibration=stored)
+    assert [alarm.kind for alarm in of_type(result.events, "alarm")] == ["episode"]

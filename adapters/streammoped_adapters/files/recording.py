@@ -13,6 +13,7 @@ from streammoped._arrays import Floats
 from streammoped.eeg.channels import ChannelOptions, channel_names, select_channels
 from streammoped.eeg.roles import NO_SIGNAL, NOT_EEG, USUAL, reasons_to_leave_out
 from streammoped.eeg.unit_check import UnitCheck
+from streammoped.eeg.units import microvolts
 from streammoped.errors import InputError, printable
 from streammoped.stream import MAX_RATE_HZ, Chunk, Gap
 
@@ -78,6 +79,21 @@ class OpenRecording:
         self.info = replace(self.selection.info, rate=stated or options.rate or 0.0)
         #: The columns of each chunk that are EEG. Their amplitude is checked against their unit.
         self._eeg_columns = list(range(len(self.selection.columns))) if only_eeg else []
+        self._unit_factors: Floats | None = None
+
+    def convert_to(self, units: Sequence[str]) -> None:
+        """Give the samples in ``units``, for each channel where both that and its own unit are known voltages."""
+        if not units or len(units) != len(self.info.units):
+            return
+        own, wanted = (np.array(list(map(microvolts, each)), float) for each in (self.info.units, units))
+        factors = np.nan_to_num(own / wanted, nan=1.0)
+        if len(changed := np.flatnonzero(factors != 1)):
+            example = f"from {self.info.units[changed[0]]} to {units[changed[0]]}"
+            self._note([f"its samples are converted {example}, the unit of the calibration"])
+            converted = (
+                unit if factor == 1 else new for unit, new, factor in zip(self.info.units, units, factors, strict=True)
+            )
+            self.info, self._unit_factors = replace(self.info, units=tuple(converted)), factors
 
     def select_all_numeric(self) -> tuple[str, ...]:
         """Select every numeric column, so that a bed can choose among them.
@@ -117,7 +133,8 @@ class OpenRecording:
                 elif len(item.samples):
                     if unit_check.add(item.samples):
                         self._note(unit_check.notes())
-                    yield Chunk(self.selection.derive(item.samples))
+                    samples = self.selection.derive(item.samples)
+                    yield Chunk(samples if self._unit_factors is None else samples * self._unit_factors)
         self._note(unit_check.notes())
 
     def table(self, limit: int = MAX_TABLE_VALUES) -> LoadedRecording:

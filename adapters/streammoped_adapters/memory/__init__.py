@@ -16,5 +16,7 @@ def open_data(data: Any, options: FileOptions, channels: tuple[str, ...] = ()) -
     if is_raw(data):
         return RawReader.of_users_raw(data)
     if (columns := named_columns(data)) is not None:
-        return TableReader(data, columns, options)
+        reader = TableReader(data, columns, options)
+        reader.check_one_stream()
+        return reader
     return ArrayReader(data, options, channels)

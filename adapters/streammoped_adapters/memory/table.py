@@ -17,7 +17,7 @@ from ..files.reader import CHUNK_VALUES, DEFAULT_STREAM, Reader
 from ..files.sample_dates import SampleDates
 from ..files.text.cells import is_missing, is_number, number
 from ..files.text.columns import interpret_columns
-from ..files.text.dates import as_datetimes
+from ..files.text.dates import as_datetimes, parse_labels
 from ..files.text.header import TableHeader
 from ..files.text.layout import TableLayout
 from ..files.text.reader import HEAD_LINES
@@ -35,7 +35,7 @@ class TableReader(Reader):
     def __init__(self, table: Any, columns: list[Column], options: FileOptions) -> None:
         self.format = type(table).__name__
         _check_shape(columns, options)
-        index = _index_columns(table)
+        index = _index_columns(columns[0][1])
         self._values = [_TableColumn(*column) for column in (*index, *columns)]
         #: The first this many columns are levels of the index.
         self.index_levels, self._length = len(index), len(columns[0][1])
@@ -57,6 +57,18 @@ class TableReader(Reader):
         self._order = slice(None, None, -1 if found.backwards else 1)
         self._stamps = self._read_stamps()
         self._set_dates()
+        self._repeated_times = self._count_repeated_times()
+        if self._repeated_times:
+            remedy = "if the rows are of several sources, select one or give each its own column"
+            self.note(f"{self._repeated_times} row(s) have the time of another row, and each is one sample; {remedy}")
+
+    def _count_repeated_times(self) -> int:
+        """Count the rows whose date is that of an earlier row. Only a pandas column or index of dates is checked."""
+        column = next((column for column in self._values if column.dates is not None), None)
+        is_timing = column and (not self._columns.clock or self._values[self._columns.clock.columns[0]] is column)
+        if not (column and is_timing and is_pandas(column.values)) or (self.info.rate and not self._columns.clock):
+            return 0
+        return int(column.values.count() - column.values.nunique())
 
     def _kinds(self) -> tuple[str, ...]:
         """Return each column's kind. An index is never a signal, and a column may be empty at first only."""
@@ -103,14 +115,36 @@ class TableReader(Reader):
         if not np.isnat(dates).all():
             self.dates, self.row_dates = SampleDates(dates[self._order], zone), local[self._order]
 
-    def as_given(self) -> tuple[list[Column], list[str], np.ndarray | None]:
-        """Return the columns that are not times, the names of those that are, and the dates. No row is moved."""
-        columns = list(zip(self._values, self.info.kinds, strict=True))[self.index_levels :]
-        series = [(column.name, column.values) for column, kind in columns if kind != "time"]
-        times = [column.name for column, kind in columns if kind == "time" and column.dates is None]
-        return series, times, None if self.row_dates is None else self.row_dates[self._order]
+    def series_and_time_names(self) -> tuple[list[Column], list[str]]:
+        """Return the columns that may be series, and the names of those that are numbers or text but hold the time.
 
-    def gaps_as_given(self) -> tuple[tuple[int, int], ...]:
+        A column of numbers holds the time only if they rise or fall, whatever its name, and if it is not the only one.
+        """
+        clock, series, times = self._columns.clock, [], []
+        for place, column in list(enumerate(self._values))[self.index_levels :]:
+            is_clock = bool(clock and place in clock.columns) and len(self._values) > self.index_levels + 1
+            if column.dates is not None:
+                continue
+            if self.info.kinds[place] == "time" and (is_clock or not column.has_any_number()):
+                times.append(column.name)
+            else:
+                series.append((column.name, column.values))
+        return series, times
+
+    def dates_in_table_order(self) -> np.ndarray | None:
+        """Return each row's date on its own clock. A column of dates is preferred to the index."""
+        typed = (column.local_dates for column in self._values[self.index_levels :] if column.dates is not None)
+        return next(typed, parse_labels(self._text_labels()) if self.row_dates is None else self.row_dates[self._order])
+
+    def check_one_stream(self) -> None:
+        """Refuse a table whose times repeat under an index level that varies, as for several machines at once."""
+        if not self._repeated_times:
+            return
+        for column in self._values[: self.index_levels]:
+            if not column.is_temporal and column.values.nunique() > 1:
+                raise InputError(f"its index level {column.name!r} holds several streams; select one, or unstack it")
+
+    def gaps_in_table_order(self) -> tuple[tuple[int, int], ...]:
         """Return the row after each gap and its missing samples. A table that runs backwards is taken to have none."""
         gaps, row = [], 0
         for item in self.read([]) if self._columns.clock and not self._columns.backwards else ():
@@ -120,14 +154,14 @@ class TableReader(Reader):
                 row += len(item.samples)
         return tuple(gaps)
 
-    def text_labels(self) -> list[str]:
+    def _text_labels(self) -> list[str]:
         """Return each row's date as it is written, such as in columns of years and months. No row is moved."""
         parts = (self._values[place].cells(0, self._length) for place in self._columns.dates)
         return ["-".join(cell.zfill(2) for cell in cells) for cells in zip(*parts, strict=True)]
 
     def read(self, columns: list[int]) -> Iterator[Chunk | Gap]:
         if self.labels is not None and self.row_dates is None:
-            self.labels += self.text_labels()[self._order]
+            self.labels += self._text_labels()[self._order]
         row = 0
         for item in self._columns.split_at_gaps(self._batches(columns), self.note):
             if isinstance(item, Chunk):
@@ -207,13 +241,13 @@ def _check_shape(columns: list[Column], options: FileOptions) -> None:
         raise InputError(transposed_hint((length, len(columns))))
 
 
-def _index_columns(table: Any) -> list[Column]:
-    """Return the levels of a pandas index as columns, without those that only number the rows."""
-    if not is_pandas(table):
+def _index_columns(column: Any) -> list[Column]:
+    """Return the levels of a pandas column's index as columns, without those that only number the rows."""
+    if not is_pandas(column):
         return []
     columns = []
-    for place in range(table.index.nlevels):
-        level = table.index.get_level_values(place)
+    for place in range(column.index.nlevels):
+        level = column.index.get_level_values(place)
         if level.name is not None:
             columns.append((str(level.name), level.to_series()))
         elif level.dtype.kind == "f":  # The rules for CSV files test whether an unnamed first column is the time.

@@ -35,6 +35,7 @@ class Calibration:
 
     Get one from ``Monitor.calibration`` or ``Calibration.load``. Pass it as ``Monitor(..., calibration=...)`` to
     monitor without taking a baseline first. The stream must have the same channels, rate and units.
+    ``replay`` converts between units of voltage, if the calibration was made by ``replay`` or by the command.
 
     The public members are ``channels``, ``rate``, ``settings``, ``save`` and ``load``. The others are internal.
     """
@@ -53,6 +54,8 @@ class Calibration:
     #: What the policy learnt from the baseline, for the episode rule.
     learnt: Reference
     detectors: Mapping[str, DetectorCalibration]
+    #: Each channel's unit, if the calibration was made from a recording that states them. A monitor knows no units.
+    units: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         stream = f"{len(self.channels)} channel(s) at {self.rate:g} Hz, preset {self.settings.preset}"
@@ -78,6 +81,8 @@ class Calibration:
         """The contents of the calibration's file."""
         content = json.loads(json.dumps(asdict(self), default=np.ndarray.tolist))
         content[_TOP_LEVEL_KEY] = content["learnt"].pop(_TOP_LEVEL_KEY, None)
+        if not self.units:  # The text of an older calibration must not change, because state folders hold its hash.
+            del content["units"]
         has_residuals = any(ALWAYS in fitted.reference for fitted in self.detectors.values())
         return _FORMAT.text(content, version=None if has_residuals else 1)
 
@@ -109,6 +114,7 @@ class Calibration:
             usual_step=np.array(content["usual_step"], dtype=float),
             learnt=arrays(learnt),
             detectors=detectors,
+            units=tuple(map(str, content.get("units", ()))),
         )
 
     def fill(self, settings: Settings) -> Settings:

@@ -17,7 +17,6 @@ _EXAMPLES = {
     "unit": "[numµ]?V",
     "null|scale": "paper",
 }
-_OTHERS = "rate|channels|baseline|calibration|detectors|model|method|stream|encoding|speed|block|pool|threshold"
 _START = r"(?<![\w'\"/-])--"
 
 
@@ -30,9 +29,7 @@ def in_python_terms(message: str) -> str:
     message = re.sub(rf"{_START}(no-)?({_SWITCHES})\b", lambda found: f"{found[2]}={not found[1]}", message)
     for flag, values in _EXAMPLES.items():
         message = re.sub(rf"{_START}({flag}) ({values})\b", _keyword, message)
-    flags = rf"{_START}({'|'.join([*_EXAMPLES, _OTHERS])})\b"
-    message = re.sub(rf"{flags} (?=\d)", lambda found: found[1] + "=", message)
-    return re.sub(rf"{flags}(?: (?:HZ|NAME)\b)?()", _keyword, message)
+    return re.sub(rf"{_START}([a-z][a-z-]*)(?: (?=\d)| (?:HZ|NAME)\b)?()", _keyword, message)
 
 
 def _keyword(found: re.Match[str]) -> str:
