@@ -37,7 +37,7 @@ def chunk_pieces(chunk: Any, channels: tuple[str, ...], rate: float, tidy: Calla
         yield as_samples(column_as_floats(chunk.name, chunk), len(channels))
     elif is_pandas_series(chunk) and chunk.index.dtype.kind in "Mm":
         raise InputError(f"a Series over time is one channel, and the monitor has {len(channels)}; push a DataFrame")
-    elif not isinstance(chunk, Mapping) and named_values(chunk) is not None:
+    elif is_pandas_series(chunk) or (not isinstance(chunk, Mapping) and named_values(chunk) is not None):
         yield one_sample(chunk, channels)
     elif is_list_of_named_rows(chunk):
         yield np.concatenate([one_sample(row, channels) for row in chunk])

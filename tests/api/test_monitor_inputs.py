@@ -126,6 +126,7 @@ def test_none_is_a_missing_reading():
         ("update", namedtuple("Row", "b a")(1, 2), "no channel 'b'"),
         ("update", pd.DataFrame({"a": [1, 2], "bb": [3, 4]}), "give several samples to push"),
         ("push", pd.Series([1, 2], pd.date_range("2026", periods=2)), "push a DataFrame"),
+        ("push", pd.Series([1, 2], ["a", "a"]), "'a' is repeated"),
         ("push", read(np.ones((3, 2)), rate=1), "give it to replay"),
         ("push", pd.DataFrame({"a": [1]}), "no value for 'bb'"),
         ("push", pd.DataFrame({"a": [1], "c": [2]}), "no channel 'c'"),
