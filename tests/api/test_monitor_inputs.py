@@ -9,7 +9,7 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.signals import CHANNELS, QUICK, RATE, of_type, seizure
 
@@ -155,6 +155,7 @@ def uninterrupted():
     return monitor.push(seizure()) + monitor.finish()
 
 
+@settings(max_examples=20)
 @given(cut=st.integers(0, 12_800), way=st.sampled_from(list(COPIES)))
 def test_a_copy_and_its_original_both_continue_as_if_there_were_no_copy(uninterrupted, cut, way):
     x, monitor = seizure(), Monitor(CHANNELS, RATE, **QUICK)

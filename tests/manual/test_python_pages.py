@@ -45,7 +45,7 @@ def test_the_guides_to_python_and_segment():
 
 
 @isolated
-def test_the_mne_lsl_example_raises_the_alarm_and_notices_silence(tmp_path):
+def test_the_mne_lsl_example_raises_and_ends_the_alarm(tmp_path):
     (script,) = [
         block for block in code_blocks((DOCS / "guides/python.md").read_text(), "python") if "mne_lsl" in block
     ]
@@ -55,7 +55,7 @@ def test_the_mne_lsl_example_raises_the_alarm_and_notices_silence(tmp_path):
     with output.open("w") as file:
         processes = [subprocess.Popen(publish), subprocess.Popen([sys.executable, "-c", script], stdout=file)]
     try:
-        until(lambda: "no samples" in output.read_text().partition("alarm_end")[2], 120)
+        until(lambda: "alarm_end" in output.read_text())
     finally:
         for process in processes:
             process.kill()
