@@ -11,7 +11,7 @@ import numpy as np
 from ._arrays import Floats
 from .errors import InputError
 
-#: A column's name, and its values: a pandas Series or Index, or a NumPy array.
+#: A column's name, and its values: a pandas Series or a NumPy array.
 Column = tuple[str, Any]
 
 
@@ -65,7 +65,7 @@ def named_columns(data: Any) -> list[Column] | None:
         data = _rows_to_columns(data)
     if not isinstance(data, Mapping):
         return None
-    columns = [(str(label), _as_column(label, values)) for label, values in data.items()]
+    columns = [(str(label), _as_column(str(label), values)) for label, values in data.items()]
     for name, values in columns:
         first, length = columns[0][0], len(columns[0][1])
         if len(values) != length:
@@ -83,17 +83,17 @@ def _aligned(series: Mapping[Any, Any]) -> Any:
 
 
 def _polars_values(column: Any) -> Any:
-    """NumPy's dates have no zone, so zoned dates are kept as Python's."""
+    """Return a Polars column as an array. Dates with a zone stay ``datetime`` objects, as NumPy would drop the zone."""
     return np.array(column.to_list(), object) if getattr(column.dtype, "time_zone", None) else column.to_numpy()
 
 
-def _as_column(label: object, values: Any) -> Any:
+def _as_column(name: str, values: Any) -> Any:
     try:
         column = values if is_pandas(values) else np.atleast_1d(values)
     except ValueError:
         column = None
     if column is None or column.ndim != 1:
-        raise InputError(f"{str(label)!r} is not one column; give each name a flat list of values")
+        raise InputError(f"{name!r} is not one column; give each name a flat list of values")
     return column
 
 

@@ -14,7 +14,7 @@ _LEFT = 'style="text-align: left"'
 
 @dataclass(frozen=True)
 class ShortSummary:
-    """A title, rows of a label and a text, and notes. Its length is bounded, and its text never becomes markup."""
+    """A result's summary: a title, labelled rows, and notes. Long parts are cut, and text is escaped in HTML."""
 
     title: str
     rows: Sequence[tuple[str, str]]
@@ -30,8 +30,8 @@ class ShortSummary:
             f"<tr><th {_LEFT}>{escape(label)}</th><td {_LEFT}>{escape(text)}</td></tr>"
             for label, text in self._shown_rows()
         )
-        # These classes stop Jupyter from reading the text between two "$" as mathematics.
         title = f"<strong>{escape(_shortened(self.title))}</strong>"
+        # These classes stop Jupyter from reading the text between two "$" as mathematics.
         return f'<div class="tex2jax_ignore mathjax_ignore">{title}<table>{rows}</table></div>'
 
     def _shown_rows(self) -> list[tuple[str, str]]:

@@ -17,6 +17,7 @@ _EXAMPLES = {
     "unit": "[numµ]?V",
     "null|scale": "paper",
 }
+#: The two hyphens that begin a flag, unless they are part of a file's name or of a quoted name.
 _START = r"(?<![\w'\"/-])--"
 
 
@@ -28,12 +29,13 @@ def in_python_terms(message: str) -> str:
     """
     message = re.sub(rf"{_START}(no-)?({_SWITCHES})\b", lambda found: f"{found[2]}={not found[1]}", message)
     for flag, values in _EXAMPLES.items():
-        message = re.sub(rf"{_START}({flag}) ({values})\b", _keyword, message)
-    return re.sub(rf"{_START}([a-z][a-z-]*)(?: (?=\d)| (?:HZ|NAME)\b)?()", _keyword, message)
+        message = re.sub(rf"{_START}({flag}) ({values})\b", lambda found: f'{_keyword(found)}"{found[2]}"', message)
+    # Any other flag. A number after it becomes its value, and a placeholder such as HZ is dropped.
+    return re.sub(rf"{_START}([a-z][a-z-]*)(?: (?=\d)| (?:HZ|NAME)\b)?", _keyword, message)
 
 
 def _keyword(found: re.Match[str]) -> str:
-    return found[1].replace("-", "_") + "=" + (found[2] and f'"{found[2]}"')
+    return found[1].replace("-", "_") + "="
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -41,10 +42,14 @@ def given_options(options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def calibration_in(values: Mapping[str, Any]) -> Calibration | None:
-    given = values.get("calibration")
-    if given and not (is_path(given) or isinstance(given, Calibration)):
+    """Return the option ``calibration``, loaded from its file if it is a path."""
+    if not (given := values.get("calibration")):
+        return None
+    if isinstance(given, Calibration):
+        return given
+    if not is_path(given):
         raise InputError(f"the calibration is of type {type(given).__name__}; give a Calibration, or the path of one")
-    return Calibration.load(given) if given and not isinstance(given, Calibration) else given or None
+    return Calibration.load(given)
 
 
 def open_file(
@@ -90,24 +95,21 @@ def open_source(
     reader = source if isinstance(source, Reader) else open_data(source, options, channels.channels)
     if options.stream:
         reader.info = replace(reader.info, name=options.stream)
+    open_with = partial(OpenRecording, f"the {reader.format}", lambda: reader, **_channel_choice(values, calibration))
     if calibration and not channels.channels and channels.montage == "recorded":
-        channels = replace(channels, channels=_in_calibrated_order(reader, values, calibration))
-    choices = _channel_choice(values, calibration)
-    recording = OpenRecording(f"the {reader.format}", lambda: reader, options, channels, need_rate=need_rate, **choices)
-    if isinstance(reader, TableReader):  # Nobody expects an index to be monitored.
+        # If the default channels are the calibration's in another order, take them in the calibration's order.
+        default = open_with(options=FileOptions(), need_rate=False)
+        if set(default.info.channels) == set(calibration.channels):
+            channels = replace(channels, channels=calibration.channels)
+    recording = open_with(options=options, channels=channels, need_rate=need_rate)
+    if isinstance(reader, TableReader):  # An index is never a channel, so it is not reported as left out.
         for name in channel_names(reader.info)[: reader.index_levels]:
             recording.selection.left_out.pop(name, None)
     return recording
 
 
-def _in_calibrated_order(reader: Reader, values: Mapping[str, Any], calibration: Calibration) -> tuple[str, ...]:
-    """Return the calibration's channels if the reader has the same ones in any order. Otherwise return none."""
-    choices = _channel_choice(values, calibration)
-    default = OpenRecording(f"the {reader.format}", lambda: reader, FileOptions(), need_rate=False, **choices)
-    return calibration.channels if set(default.info.channels) == set(calibration.channels) else ()
-
-
 def _channel_choice(values: Mapping[str, Any], calibration: Calibration | None) -> dict[str, Any]:
+    """Return the arguments of ``OpenRecording`` that decide the default channels."""
     settings = build(Settings, {"preset": values.get("preset")})
     only_eeg = settings.wants_only_eeg(calibration.settings if calibration else None)
     return {"only_eeg": only_eeg, "known": calibration.channels if calibration else ()}

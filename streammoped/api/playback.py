@@ -26,7 +26,7 @@ from ..states import BedState
 from ..stream import Chunk, Gap, StreamInfo
 from ..ui.replay_data import ReplayData
 from ..ui.view import BedView
-from .replay_journal import TRENDS_NEED, on_each_trend, open_journal, write_trends
+from .replay_journal import TREND_REQUIREMENTS, on_each_trend, open_journal, write_trends
 from .summary import ReplaySummary
 
 if TYPE_CHECKING:
@@ -41,8 +41,8 @@ OUTPUTS = {
     "events_tsv": "write the events as a BIDS events.tsv",
     "annotations": "write the events for mne.read_annotations (.txt)",
 }
-#: A note says so if the signal after the baseline is shorter than this share of the baseline.
-_LITTLE_WATCHED = 0.1
+#: The user gets a note if the signal after the baseline is shorter than this share of the baseline.
+_MIN_WATCHED_SHARE = 0.1
 
 
 def check_not_a_recording(output: Path, recordings: Iterable[Path]) -> None:
@@ -114,7 +114,7 @@ class Playback:
     ) -> None:
         self._journal = journal = open_journal(self.monitor, info, with_signal=with_signal)
         if "trends" in self._paths and not self.has_trends:
-            raise InputError(f"{info.name}: --trends needs {TRENDS_NEED}")
+            raise InputError(f"{info.name}: --trends needs {TREND_REQUIREMENTS}")
         if self.has_trends and journal.trends and not journal.trends.microvolts:
             self._note(UNKNOWN_UNIT)
         if self.has_trends and on_trend:
@@ -152,7 +152,7 @@ class Playback:
                     self._write_report_and_plot(self.plot_data, reader.notes if reader else ())
         if not monitor.calibration:
             raise no_baseline_error(monitor)
-        if (watched := monitor.time - self.summary.ready_at) < _LITTLE_WATCHED * self.summary.ready_at:
+        if (watched := monitor.time - self.summary.ready_at) < _MIN_WATCHED_SHARE * self.summary.ready_at:
             self._note(f"only {watched:g} s follow the baseline, so almost nothing was watched; lower --baseline")
 
     def _note(self, note: str) -> None:
@@ -181,7 +181,11 @@ class Playback:
             start += len(samples)
 
     def _push_size(self, chunk: Chunk) -> int:
-        """Return how many samples to push at once. A report or a plot needs each event while its signal is held."""
+        """Return how many samples to push at once.
+
+        A report and a plot show the signal around some events, so they must get each event before the monitor has
+        discarded that signal.
+        """
         if "report" in self._paths:
             return max(1, int(self.monitor.rate))
         return samples_to_batch_end(self.monitor) if self.plot_data else len(chunk.samples)

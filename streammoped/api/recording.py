@@ -4,7 +4,6 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -109,7 +108,7 @@ class Recording:
         self._dates, self._mne_origin = reader.dates, reader.mne_origin
         self._paths = paths_of(source)
         self._table: LoadedRecording | None = None
-        self._source, self._options, self._file_stamp = _reopenable(source), options, _file_stamp(source)
+        self._source, self._options, self._size_and_mtime = _reopenable(source), options, _size_and_mtime(source)
         if self._source is None:
             self._table = opened.table(_MAX_VALUES)
         else:
@@ -142,7 +141,7 @@ class Recording:
 
     def _reopen(self) -> OpenRecording:
         opened = open_any(self._source, self._options)
-        if opened.info != self._info or _file_stamp(self._source) != self._file_stamp:
+        if opened.info != self._info or _size_and_mtime(self._source) != self._size_and_mtime:
             raise InputError(f"{opened.label} has changed since it was opened; read it again")
         return opened
 
@@ -151,12 +150,12 @@ class Recording:
         if not (table := self._table):
             yield from self._reopen().chunks()
             return
-        rows, size = len(table.samples), max(1, CHUNK_VALUES // len(self.channels))
-        gaps = list(reversed(table.gaps))
-        for start, stop in pairwise([*sorted({*range(0, rows, size), *(row for row, _ in gaps), rows}), rows]):
-            while gaps and gaps[-1][0] == start:
-                yield gaps.pop()[1]
-            yield Chunk(table.samples[start:stop])
+        start = 0
+        for row, gap in table.gaps:
+            yield from _chunks_of(table.samples[start:row])
+            yield gap
+            start = row
+        yield from _chunks_of(table.samples[start:])
 
     def _summary(self) -> ShortSummary:
         seconds, gaps = self._seconds, "unknown until it is loaded"
@@ -182,6 +181,11 @@ class Recording:
         return self._summary().html()
 
 
+def _chunks_of(samples: Floats) -> Iterator[Chunk]:
+    size = max(1, CHUNK_VALUES // samples.shape[1])
+    return (Chunk(samples[start : start + size]) for start in range(0, len(samples), size))
+
+
 def _reopenable(source: Any) -> Any:
     """Return what to open again for a recording that is too large to load at once, or None if it must be loaded."""
     if not is_path(source):
@@ -190,7 +194,7 @@ def _reopenable(source: Any) -> Any:
     return path.absolute() if can_reopen([path]) and not path.is_fifo() else None
 
 
-def _file_stamp(source: Any) -> tuple[int, int] | None:
+def _size_and_mtime(source: Any) -> tuple[int, int] | None:
     """Return a file's size and the time of its last change."""
     if not (is_path(source) and os.path.isfile(source)):
         return None
@@ -216,10 +220,12 @@ class _RecordingReader(Reader):
             self.labels += self._recording._load().labels
         rows = 0
         for item in self._recording._items():
-            if isinstance(item, Chunk):
-                rows += len(item.samples)
-                self.progress = min(rows / self.info.rate / self.seconds, 1.0) if self.seconds else 0.0
-            yield Chunk(item.samples[:, columns]) if isinstance(item, Chunk) else item
+            if isinstance(item, Gap):
+                yield item
+                continue
+            rows += len(item.samples)
+            self.progress = min(rows / self.info.rate / self.seconds, 1.0) if self.seconds else 0.0
+            yield Chunk(item.samples[:, columns])
 
     def annotations(self) -> list[Annotation]:
         return self._recording.annotations

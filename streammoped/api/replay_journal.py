@@ -17,7 +17,7 @@ from ..stream import StreamInfo
 
 log = logging.getLogger(__name__)
 #: What a replay needs to have trends.
-TRENDS_NEED = f"the preset eeg, and {LEAST_RATE_HZ:g} Hz or more"
+TREND_REQUIREMENTS = f"the preset eeg, and {LEAST_RATE_HZ:g} Hz or more"
 
 
 def open_journal(monitor: Monitor, info: StreamInfo, *, with_signal: bool) -> Journal:

@@ -18,7 +18,7 @@ from ..monitoring.calibration.record import Calibration
 from ..plots import panels
 from ..plots.replay import draw
 from .playback import Playback
-from .replay_journal import TRENDS_NEED
+from .replay_journal import TREND_REQUIREMENTS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -65,13 +65,12 @@ class ReplayResult:
         self.left_out, self.notes = dict(recording.selection.left_out), notes
         self.events, self._mne_origin = events, reader.mne_origin
         self._trends = trends if playback.has_trends else None
-        #: The date of each event's time and of each epoch of trends, if the recording has dates.
-        self._event_dates: dict[float, datetime | None] | None = None
-        self._trend_dates: list[datetime | None] | None = None
-        if dates := reader.dates:
-            self._event_dates = {event.time: dates.at(event.time, self.rate) for event in events}
-            self._trend_dates = [dates.at(trend.end.time, self.rate) for trend in trends]
-            self.events = [_with_date(event, self._event_dates[event.time]) for event in events]
+        #: The date at the time of each event and of each trend, or None if the recording has no dates.
+        self._dates: dict[float, datetime | None] | None = None
+        if reader.dates:
+            times = {*(event.time for event in events), *(trend.end.time for trend in trends)}
+            self._dates = {time: reader.dates.at(time, self.rate) for time in times}
+            self.events = [_with_date(event, self._dates[event.time]) for event in events]
         self._plot_data = playback.plot_data
         self._title = playback.summary.title(monitor.stream, monitor.time)
         self._totals = playback.summary.rows(monitor.status())
@@ -79,11 +78,10 @@ class ReplayResult:
     def to_frame(self) -> "DataFrame":
         """Return a pandas DataFrame with a row for each event, and a column for each field.
 
-        If the recording has dates, the column ``date`` gives that of ``time``, in the recording's own zone.
+        If the recording has dates, the column ``date`` gives each event's ``time`` as a date, in their zone.
         """
         frame = data_frame([event.to_dict() for event in self.events], _EVENT_COLUMNS)
-        if self._event_dates is not None:
-            frame.insert(1, "date", _date_column([self._event_dates.get(event.time) for event in self.events]))
+        self._insert_dates(frame, [event.time for event in self.events])
         return frame
 
     def to_annotations(self, types: str | Sequence[str] | None = None) -> "Annotations":
@@ -107,7 +105,7 @@ class ReplayResult:
         the end of the 10 s. An unknown value is NaN. Raises ``InputError`` unless the preset is "eeg".
         """
         if (trends := self._trends) is None:
-            raise InputError(f"this replay has no trends, because they need {TRENDS_NEED}")
+            raise InputError(f"this replay has no trends, because they need {TREND_REQUIREMENTS}")
         count, times = len(self.channels), [round(trend.end.time, 6) for trend in trends]
         values = np.concatenate([np.empty((0, len(COLUMNS))), *(trend.values for trend in trends)])
         columns = {
@@ -118,13 +116,18 @@ class ReplayResult:
             "unit": np.repeat(["uV" if trend.row["microvolts"][0] else "unknown" for trend in trends], count),
         }
         frame = require("pandas", "pandas").DataFrame(columns)
-        if self._trend_dates is not None:
-            frame.insert(1, "date", _date_column(self._trend_dates).repeat(count))
+        self._insert_dates(frame, [trend.end.time for trend in trends], rows_each=count)
         return frame
 
     def plot(self) -> "Figure":
         """Draw the signal, the detectors' statistics, the warnings and the alarms, and return the matplotlib figure."""
         return panels.pyplot_figure(lambda figure: draw(figure, self._plot_data))
+
+    def _insert_dates(self, frame: Any, times: list[float], rows_each: int = 1) -> None:
+        """Add the column ``date``, if the recording has dates. The frame has ``rows_each`` rows for each time."""
+        if self._dates is not None:
+            dates = require("pandas", "pandas").DatetimeIndex([self._dates.get(time) for time in times])
+            frame.insert(1, "date", dates.repeat(rows_each))
 
     def _summary(self) -> ShortSummary:
         left_out = list_left_out(self.left_out)
@@ -139,10 +142,6 @@ class ReplayResult:
 
     def _repr_html_(self) -> str:
         return self._summary().html()
-
-
-def _date_column(dates: list[datetime | None]) -> Any:
-    return require("pandas", "pandas").DatetimeIndex(dates)
 
 
 def _with_date(event: Event, date: datetime | None) -> Event:

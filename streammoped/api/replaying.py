@@ -42,7 +42,7 @@ def replay(
     settings: a ``Settings`` object, which overrides ``config``
     calibration: a ``Calibration`` or the path of one, to use in place of a baseline
     config: the path of a configuration file
-    progress: a function that is called with the share of the recording that has been read, and 1
+    progress: a function called as ``progress(done, total)`` while the recording is read; ``total`` is always 1
     options: the command's monitor, file, channel and output options, by name; they override ``settings``
 
     An array needs ``rate``, and ``channels`` names its columns. For any source but a path, ``stream`` names the stream.

@@ -1,6 +1,6 @@
 """``segment``: finds the change points of a whole recording, from any source."""
 
-from collections.abc import Mapping, Sized
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +12,7 @@ from streammoped_adapters.files.text.dates import parse_labels
 from streammoped_adapters.memory.table import TableReader
 
 from ..columns import Column, column_as_floats, is_raw, named_columns, transposed_hint
+from ..eeg.channels import list_left_out
 from ..eeg.roles import reasons_to_leave_out
 from ..errors import InputError, suggest
 from ..offline import Segmentation, segment_array
@@ -23,8 +24,8 @@ from .recording import Recording, RecordingSource, open_any
 
 #: Below this rate, as for daily or monthly data, positions are given as rows and dates instead of seconds.
 _MIN_RATE_FOR_SECONDS_HZ = 0.01
-#: With one of these options, a table or an array is read as ``read`` reads it, and is not taken as it stands.
-_NEED_READ = {"montage", "preset", "time_column", "transpose"}
+#: With one of these options, a table or an array goes through ``read``, which may leave out columns or reverse rows.
+_OPTIONS_FOR_READ = {"montage", "preset", "time_column", "transpose"}
 
 
 def segment(
@@ -52,8 +53,8 @@ def segment(
     ``channels`` chooses channels by name, or names the columns of an array. ``rate`` is the sampling rate in Hz.
     ``seed`` is for resampling, and ``progress`` is a function called with the number of steps done and the total.
 
-    The channels of a path or a ``Raw`` are chosen as by ``read``. Of a table, every column but the time is used. No
-    value may be missing. Unsuitable data or options raise ``InputError``.
+    The channels of a path or a ``Raw`` are chosen as by ``read``. From a table, every column except the time is used.
+    No value may be missing. Unsuitable data or options raise ``InputError``.
 
     This example has four synthetic series that become correlated after sample 2500:
 
@@ -68,7 +69,7 @@ def segment(
     options |= {} if dates is None else {"dates": dates}
     with python_errors():
         x = x.to_frame() if hasattr(x, "to_frame") else x  # A Series or an Index has a name.
-        if is_path(x) or isinstance(x, Recording) or is_raw(x) or reading.keys() & _NEED_READ:
+        if is_path(x) or isinstance(x, Recording) or is_raw(x) or reading.keys() & _OPTIONS_FOR_READ:
             recording = open_any(x, reading, need_rate=False)
             result = segment_recording(recording, recording.table(), method, options)
             left_out = recording.selection.describe_left_out()
@@ -77,7 +78,7 @@ def segment(
             result, notes = _segment_table(x, columns, method, reading, options)
         else:
             context = {name: reading[name] for name in ("channels", "rate") if name in reading}
-            result, notes = _segment_bare_array(x, method, context | options)
+            result, notes = _segment_unnamed_array(x, method, context | options)
     return replace(result, remarks=(*map(in_python_terms, notes), *result.remarks))
 
 
@@ -85,62 +86,64 @@ def segment_recording(
     recording: OpenRecording, table: LoadedRecording, method: str, options: Mapping[str, Any]
 ) -> Segmentation:
     """Segment ``table``, which is the whole of ``recording``."""
-    info = recording.info
-    rate = _useful_rate(info.rate, options)
-    dates = parse_labels(table.labels) if table.row_dates is None else _if_complete(table.row_dates)
-    result = segment_array(
-        table.samples, method, **{"channels": info.channels, "rate": rate, "dates": dates, **options}
-    )
+    dates = table.row_dates
+    if dates is None:
+        dates = parse_labels(table.labels)
+    elif np.isnat(dates).any():
+        dates = None
+    rate = _rate_for_seconds(recording.info.rate, options)
+    context = {"channels": recording.info.channels, "rate": rate, "dates": dates}
+    result = segment_array(table.samples, method, **{**context, **options})
     if options["fold"]:
         return result
     gaps = tuple((row, gap.missing) for row, gap in table.gaps)
-    joined = (_joined(gaps),) if gaps and rate else ()
-    times = RowTimes(rate, gaps, recording.reader.mne_origin)
-    return replace(result, times=times, remarks=joined + result.remarks)
+    return _with_times(result, RowTimes(rate, gaps, recording.reader.mne_origin))
 
 
-def _joined(gaps: Sized) -> str:
-    return f"{len(gaps)} gap(s) are joined over"
+def _with_times(result: Segmentation, times: RowTimes) -> Segmentation:
+    """Return the result with the times of its rows, and a remark if there are gaps between them."""
+    remarks = (f"{len(times.gaps)} gap(s) are joined over",) if times.gaps and times.rate else ()
+    return replace(result, times=times, remarks=remarks + result.remarks)
 
 
-def _useful_rate(rate: float, options: Mapping[str, Any]) -> float | None:
+def _rate_for_seconds(rate: float, options: Mapping[str, Any]) -> float | None:
+    """Return the rate, or None if it is too low for times in seconds to be useful. A low-pass filter needs any rate."""
     return rate if rate >= _MIN_RATE_FOR_SECONDS_HZ or options["lowpass"] else None
-
-
-def _if_complete(dates: np.ndarray) -> np.ndarray | None:
-    return None if np.isnat(dates).any() else dates
 
 
 def _segment_table(
     table: Any, columns: list[Column], method: str, reading: Mapping[str, Any], options: Mapping[str, Any]
 ) -> tuple[Segmentation, list[str]]:
-    """Segment a table's rows as they stand, with every column but the time. Return the result, and notes."""
+    """Segment every column of a table except its time, in the table's order of rows. Return the result, and notes."""
     reader = TableReader(table, columns, FileOptions(transpose=False))
     series, time_names = reader.series_and_time_names()
     notes = [f"the column {name!r} is taken as the time, and not as a series" for name in time_names]
     if wanted := reading.get("channels"):
-        series, notes = _chosen(columns, series, wanted)
-    elif doubtful := reasons_to_leave_out(StreamInfo("", tuple(name for name, _ in series), 0.0), reader.is_eeg):
-        listed = ", ".join(f"{series[column][0]} ({reason})" for column, reason in doubtful.items())
+        series, notes = _select_or_rename(columns, series, wanted)
+    elif reasons := reasons_to_leave_out(StreamInfo("", tuple(name for name, _ in series), 0.0), reader.is_eeg):
+        listed = list_left_out({series[column][0]: reason for column, reason in reasons.items()})
         notes.append(f"every column is used, but the command would leave out {listed}; --channels chooses")
     if not series:
         raise InputError("the table has no column but its time; give one with values")
     samples = np.column_stack([column_as_floats(*column) for column in series])
     context: dict[str, Any] = {
         "channels": [name for name, _ in series],
-        "rate": reading.get("rate") or _useful_rate(reader.info.rate, options),
+        "rate": reading.get("rate") or _rate_for_seconds(reader.info.rate, options),
         "dates": reader.dates_in_table_order(),
     }
     result = segment_array(samples, method, **context | dict(options))
-    if context["rate"] and not options["fold"] and (gaps := reader.gaps_in_table_order()):
-        return replace(result, times=RowTimes(context["rate"], gaps)), [*notes, _joined(gaps)]
+    if context["rate"] and not options["fold"]:
+        result = _with_times(result, RowTimes(context["rate"], reader.gaps_in_table_order()))
     return result, notes
 
 
-def _chosen(columns: list[Column], series: list[Column], wanted: str | list[str]) -> tuple[list[Column], list[str]]:
-    """Return the ``wanted`` columns, and notes.
+def _select_or_rename(
+    columns: list[Column], series: list[Column], wanted: str | list[str]
+) -> tuple[list[Column], list[str]]:
+    """Return the columns that the option ``channels`` asks for, and notes.
 
-    Other names, one for each of the ``series``, rename them, unless that would give one column another's name.
+    If every ``wanted`` name is a column's, those columns are selected. Otherwise, if there is one name for each of the
+    ``series``, they are renamed. A renaming that would give one column the name of another is refused.
     """
     by_name, old = dict(columns), [name.casefold() for name, _ in series]
     if isinstance(wanted, str) and ("," in wanted or wanted in by_name or len(wanted) != len(series)):
@@ -157,7 +160,7 @@ def _chosen(columns: list[Column], series: list[Column], wanted: str | list[str]
     return [(new, values) for new, (_, values) in pairs], notes
 
 
-def _segment_bare_array(x: Any, method: str, options: Mapping[str, Any]) -> tuple[Segmentation, list[str]]:
+def _segment_unnamed_array(x: Any, method: str, options: Mapping[str, Any]) -> tuple[Segmentation, list[str]]:
     """Segment an array. One with more series than samples may be right, so it gets a hint and is not refused."""
     shape: tuple[int, ...] = getattr(x, "shape", ())
     is_wide = len(shape) == 2 and shape[1] > shape[0] > 0 and len(options.get("channels", ())) != shape[1]

@@ -6,9 +6,9 @@ import time
 import numpy as np
 
 from .._jit import cache_failures
+from ..api.segmenting import segment
 from ..errors import InputError
 from ..monitor import warm_up
-from ..offline import segment_array
 from ..settings import PRESETS
 
 DESCRIPTION = (
@@ -32,7 +32,7 @@ def run(args: argparse.Namespace) -> int:
             warm_up(PRESETS[preset]["detectors"])
         noise = np.random.default_rng(0).exponential(size=2000)
         for method in ("gpd-lrt", "gpd-kl"):
-            segment_array(noise, method)
+            segment(noise, method)
     if cache_failures:
         raise InputError(f"the result cannot be kept ({min(cache_failures)}); set NUMBA_CACHE_DIR to a writable folder")
     print(f"ready, after {time.monotonic() - began:.0f} s")

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from streammoped_adapters.files.compression import plain_name
+from streammoped_adapters.files.compression import stream_name
 from streammoped_adapters.files.formats import find_recordings
 
 from ..api.opening import can_reopen, open_file_for_monitor
@@ -55,7 +55,7 @@ def _numbered(paths: list[Path]) -> list[tuple[Path, str]]:
     """Pair each path with a suffix that makes its stream's name unique: "" at first, then "#2", "#3" and so on."""
     seen, numbered = Counter[str](), []
     for path in paths:
-        name = plain_name(path.resolve() if path.is_dir() else path).stem
+        name = stream_name(path)
         seen[name] += 1
         numbered.append((path, f"#{seen[name]}" if seen[name] > 1 else ""))
     return numbered

@@ -82,8 +82,7 @@ def run(args: argparse.Namespace) -> int:
     files.log_left_out(recording)
     for note in result.notes():
         log.info(printable(note))
-    labels = None if options["fold"] else table.labels
-    printer = SegmentationPrinter(result, recording.info, labels, bool(values.get("json")))
+    printer = SegmentationPrinter(result, recording.info, table.labels, bool(values.get("json")))
     printer.print_changes()
     if args.tables or options["fold"]:
         printer.print_tables()

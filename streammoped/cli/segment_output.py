@@ -7,28 +7,25 @@ from ..errors import printable
 from ..monitoring.event_factory import EventFactory
 from ..monitoring.timing import Finding
 from ..offline import Change, Segmentation
-from ..offline.result import times_of
+from ..offline.result import describe_position, headline, is_folded, times_of
 from ..stream import StreamInfo
 
 
 class SegmentationPrinter:
     """Prints the result of ``segment``, as text or as JSON.
 
-    ``labels`` are the file's dates as they are written. They are None if the result's rows are not the file's rows, as
-    after ``--fold``. If the result has no rate, times are in samples.
+    ``labels`` are the dates of the file's rows, as they are written. If the result has no rate, times are in samples.
     """
 
-    def __init__(self, result: Segmentation, info: StreamInfo, labels: list[str] | None, as_json: bool) -> None:
+    def __init__(self, result: Segmentation, info: StreamInfo, labels: list[str], as_json: bool) -> None:
         self._result, self._info, self._json = result, info, as_json
         self._times = times_of(result)
-        self._labels = result.labels if labels is None else labels
-        self._unit = "day" if labels is None else "sample"
+        self._labels = result.labels if is_folded(result) else labels
 
     def print_changes(self) -> None:
         result, stamps = self._result, EventFactory(self._info.name, self._info.start)
         if not self._json:
-            size = f"{result.samples} {self._unit}s of {len(result.channels)} series"
-            print(f"{result.method}: {len(result.changes)} change(s) in {size}")
+            print(headline(result))
         for change in result.changes:
             event = stamps.stamp(self._finding(change))
             print(event.to_json() if self._json else printable(f"  {event['message']}"))
@@ -57,12 +54,9 @@ class SegmentationPrinter:
     def _finding(self, change: Change) -> Finding:
         method, position = self._result.method, change.position
         details = {"detector": method, "position": position, "statistic": change.statistic, "p_value": change.p_value}
-        where = f"after {self._unit} {position}"
-        if self._times.rate:
-            where += f" ({self._time(position):g} s)"
         if self._labels:
             details["label"] = self._labels[position]
-            where += f", from {details['label']}"
+        where = describe_position(self._result, position, self._labels[position] if self._labels else None)
         significance = "" if change.p_value is None else f", p = {change.p_value:.2g}"
         time, detected_at = self._time(position), self._time(self._result.samples)
         message = f"{where}{significance}: {change.summary}"

@@ -16,8 +16,8 @@ from ..monitoring.intake.inspector import BRIDGE, FRAME_MEASURE_COUNT, GLITCHES,
 _JUMP_RATIO = 5.0
 #: The time constant with which the steepest step is forgotten.
 _STEP_MEMORY_SECONDS = 2.0
-#: Steps are whole counts of a converter, so they often tie with a limit. These factors decide a tie in the same way in
-#: any unit, where rounding would decide it by chance.
+#: Samples are quantised, so a step is often exactly equal to a limit. Rounding would then decide the comparison, and
+#: differently in each unit. These factors move the limits just enough to prevent that.
 _JUST_OVER, _JUST_UNDER = 1 + 1e-9, 1 - 1e-9
 
 # The columns of a frame's measures, after those that every inspector has.

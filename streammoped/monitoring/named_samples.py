@@ -39,17 +39,24 @@ def chunk_pieces(chunk: Any, channels: tuple[str, ...], rate: float, tidy: Calla
         raise InputError(f"a Series over time is one channel, and the monitor has {len(channels)}; push a DataFrame")
     elif is_pandas_series(chunk) or (not isinstance(chunk, Mapping) and named_values(chunk) is not None):
         yield one_sample(chunk, channels)
-    elif is_list_of_named_rows(chunk):
-        yield np.concatenate([one_sample(row, channels) for row in chunk])
-    elif (columns := named_columns(chunk)) is not None:
-        labels = list(chunk.columns) if is_pandas(chunk) else [name for name, _ in columns]
-        order = _order(labels, channels, by_name_only=isinstance(chunk, Mapping))
-        values = [column_as_floats(*columns[index]) for index in order]
-        yield as_samples(np.column_stack(values) if values else [], len(channels))
+    elif (samples := _table_samples(chunk, channels)) is not None:
+        yield samples
     elif hasattr(type(chunk), "samples"):
         raise InputError(f"a {type(chunk).__name__} is not a chunk; give it to replay, or push its samples")
     else:
         yield as_samples(chunk, len(channels))
+
+
+def _table_samples(table: Any, channels: tuple[str, ...]) -> Floats | None:
+    """Return the samples of a table in the order of the channels, or None if it is not a table."""
+    if is_list_of_named_rows(table):
+        return np.concatenate([one_sample(row, channels) for row in table])
+    if (columns := named_columns(table)) is None:
+        return None
+    labels = list(table.columns) if is_pandas(table) else [name for name, _ in columns]
+    order = _order(labels, channels, by_name_only=isinstance(table, Mapping))
+    values = [column_as_floats(*columns[index]) for index in order]
+    return as_samples(np.column_stack(values) if values else [], len(channels))
 
 
 def one_sample(sample: Any, channels: tuple[str, ...]) -> Floats:
@@ -73,16 +80,16 @@ def _in_channel_order(sample: Any, channels: tuple[str, ...]) -> Any:
         labels, values = list(sample.index), sample.tolist()
     elif (named := named_values(sample)) is not None:
         labels, values = list(named), list(named.values())
-        if isinstance(sample, tuple) and _fields_allow_order(labels, channels):
+        if isinstance(sample, tuple) and _is_taken_in_order(labels, channels):
             return values
-    elif named_columns(sample) is not None:  # A table, which may have one row.
-        return next(chunk_pieces(sample, channels, 0.0, str))
+    elif (samples := _table_samples(sample, channels)) is not None:  # The caller checks that it has one row.
+        return samples
     else:
         return sample
     return [values[index] for index in _order(labels, channels, by_name_only=isinstance(sample, Mapping))]
 
 
-def _fields_allow_order(fields: list[str], channels: tuple[str, ...]) -> bool:
+def _is_taken_in_order(fields: list[str], channels: tuple[str, ...]) -> bool:
     """Return whether a named tuple is taken in order: it names no channel, or only channels at their own places.
 
     pandas' ``itertuples`` replaces a name such as "Fp1-F7" with "_1", so such a field can stand for any channel.

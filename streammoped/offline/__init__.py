@@ -37,16 +37,19 @@ _SEASONAL = [name for name, module in METHODS.items() if module == "extremes"]
 
 def segment_array(
     x: ArrayLike,
-    method: str = "moped",
+    method: str,
     *,
+    lowpass: float | None,
+    subsample: int,
+    fold: bool,
+    return_period: float,
     dates: ArrayLike | None = None,
-    lowpass: float | None = None,
-    subsample: int = 1,
-    fold: bool = False,
-    return_period: float = 100.0,
     **options: Any,
 ) -> Segmentation:
-    """Find the change points in an array shaped (time, series). ``streammoped.segment`` describes the options."""
+    """Find the change points in an array shaped (time, series).
+
+    ``streammoped.segment`` describes the options, and gives their defaults.
+    """
     function = method_function(method)
     accepted = _checked_options(function, method, options)
     if not return_period > 0:

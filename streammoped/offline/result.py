@@ -138,7 +138,7 @@ class Segmentation:
         """Return a pandas DataFrame with a row for each change.
 
         Its columns are the fields of ``Change`` and the keys of its ``details``. There is a ``time`` in seconds if the
-        rate is known. If the data have dates, ``label`` is text and ``date`` is a timestamp on the data's own clock.
+        rate is known. If the data have dates, ``label`` is text and ``date`` is the local date and time, with no zone.
         """
         names = ["position", *["time"] * bool(times_of(self).rate), *["label"] * bool(self.labels)]
         names += ["statistic", "p_value", "summary"]
@@ -165,16 +165,11 @@ class Segmentation:
         return panels.pyplot_figure(lambda figure: segmentation.draw(figure, self))
 
     def _summary(self) -> ShortSummary:
-        unit = "day" if self.labels and not isinstance(self.labels, DateLabels) else "sample"
         rows = []
         for change in self.changes:
-            where, seconds = f"after {unit} {change.position}", times_of(self).seconds(change.position)
-            where += ("" if seconds is None else f" ({seconds:g} s)") + (
-                f", from {change.label}" if change.label else ""
-            )
-            rows.append((where, ("" if change.p_value is None else f"p = {change.p_value:.2g}: ") + change.summary))
-        title = f"{self.method}: {len(self.changes)} change(s) in {self.samples} {unit}s of {len(self.channels)} series"
-        return ShortSummary(title, rows, [in_python_terms(note) for note in self.notes()])
+            significance = "" if change.p_value is None else f"p = {change.p_value:.2g}: "
+            rows.append((describe_position(self, change.position, change.label), significance + change.summary))
+        return ShortSummary(headline(self), rows, [in_python_terms(note) for note in self.notes()])
 
     def __repr__(self) -> str:
         return self._summary().text()
@@ -186,3 +181,25 @@ class Segmentation:
 def times_of(result: Segmentation) -> RowTimes:
     """Return the times of a result's rows. This is a function so that it is not part of the public class."""
     return vars(result)["times"]
+
+
+def is_folded(result: Segmentation) -> bool:
+    """Return whether the result's rows are the days of a year. Only those have labels that are not dates."""
+    return bool(result.labels) and not isinstance(result.labels, DateLabels)
+
+
+def headline(result: Segmentation) -> str:
+    size = f"{result.samples} {_row_name(result)}s of {len(result.channels)} series"
+    return f"{result.method}: {len(result.changes)} change(s) in {size}"
+
+
+def describe_position(result: Segmentation, position: int, label: str | None) -> str:
+    """Return a position in words, such as "after sample 2470 (49.4 s), from 2026-01-31"."""
+    text = f"after {_row_name(result)} {position}"
+    if (seconds := times_of(result).seconds(position)) is not None:
+        text += f" ({seconds:g} s)"
+    return text if label is None else f"{text}, from {label}"
+
+
+def _row_name(result: Segmentation) -> str:
+    return "day" if is_folded(result) else "sample"

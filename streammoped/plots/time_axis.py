@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .._arrays import Floats
 from ..errors import require
 from ..offline.preparation import DateLabels
-from ..offline.result import Segmentation
+from ..offline.result import Segmentation, is_folded
 
 _MONTH_STARTS = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
 
@@ -24,7 +24,7 @@ class TimeAxis:
             steps = np.diff(days)
             # Dates that go backwards, or that seldom advance, would not make a usable axis.
             self._days = days if (steps >= 0).all() and np.mean(steps > 0) > 0.05 else None
-        self.is_folded = bool(result.labels) and not isinstance(result.labels, DateLabels)
+        self.is_folded = is_folded(result)
 
     def at(self, positions: ArrayLike) -> Floats:
         """Return the coordinates of positions that count the input's samples."""

@@ -80,8 +80,8 @@ class _TpdmChange(NamedTuple):
 class ReplayData:
     """The signal's outline, the statistics, the events and the alarms' excerpts of a replay of any length.
 
-    Pass each trace to ``observe``, and call ``note`` with the events of each push. A push must be one of the monitor's
-    batches at most, and ``with_excerpts`` a second at most.
+    Pass each trace to ``observe``, and call ``note`` with the events of each push. A push must not go past the end of
+    the monitor's batch (see ``samples_to_batch_end``). With excerpts, it must also be a second or less.
     """
 
     def __init__(self, monitor: Monitor, *, with_excerpts: bool) -> None:

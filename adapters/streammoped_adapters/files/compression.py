@@ -52,3 +52,8 @@ def unpacked_size(path: Path, limit: int) -> int:
         while size <= limit and (block := file.read1(_BLOCK_BYTES)):
             size += len(block)
     return size
+
+
+def stream_name(path: Path) -> str:
+    """Return the name of the stream that a file or a folder holds: its own name, without suffixes."""
+    return plain_name(path.resolve() if path.is_dir() else path).stem

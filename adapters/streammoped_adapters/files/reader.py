@@ -38,9 +38,9 @@ class Reader(FileReader):
     optional_columns: frozenset[int] = frozenset()
     #: Set this to a list before reading, to have a table's reader fill it with each row's date as it is written.
     labels: list[str] | None = None
-    #: Each row's date on its own clock, if a table holds them as dates. It then takes the place of ``labels``.
+    #: Each row's local date and time, for a table in memory whose dates are parsed already. ``labels`` stays empty.
     row_dates: np.ndarray | None = None
-    #: The dates for events to carry.
+    #: Gives the date of any moment, for the events' ``utc`` or ``local_time``.
     dates: SampleDates | None = None
     #: Where a user's ``Raw`` begins on the time axis of its annotations.
     mne_origin = MneOrigin()

@@ -35,7 +35,7 @@ class LoadedRecording:
     gaps: list[tuple[int, Gap]]
     #: Each row's date as it is written, if a table has dates as text.
     labels: list[str]
-    #: Each row's date, if a table has them as dates.
+    #: Each row's local date and time, if the reader has parsed them already.
     row_dates: np.ndarray | None = None
 
 
@@ -82,7 +82,7 @@ class OpenRecording:
         self._unit_factors: Floats | None = None
 
     def convert_to(self, units: Sequence[str]) -> None:
-        """Give the samples in ``units``, for each channel where both that and its own unit are known voltages."""
+        """Convert the samples to ``units``. A channel is converted only if both of its units are known voltages."""
         if not units or len(units) != len(self.info.units):
             return
         own, wanted = (np.array(list(map(microvolts, each)), float) for each in (self.info.units, units))

@@ -16,7 +16,7 @@ class SampleDates:
     """
 
     def __init__(self, dates: np.ndarray, zone: tzinfo | None) -> None:
-        self.zone = zone
+        self._zone = zone
         self._dates = dates.astype("datetime64[us]", copy=False)
         unknown = np.isnat(self._dates)
         self._known_rows = np.flatnonzero(~unknown) if unknown.any() else None
@@ -40,6 +40,6 @@ class SampleDates:
             row = int(self._known_rows[max(bisect_right(self._known_rows, row) - 1, 0)])
         try:
             date = _EPOCH + timedelta(microseconds=int(self._dates[row].astype(int)), seconds=(position - row) / rate)
-            return date.replace(tzinfo=UTC).astimezone(self.zone) if self.zone else date
+            return date.replace(tzinfo=UTC).astimezone(self._zone) if self._zone else date
         except OverflowError:
             return None

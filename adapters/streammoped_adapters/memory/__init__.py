@@ -14,7 +14,7 @@ from .table import TableReader
 def open_data(data: Any, options: FileOptions, channels: tuple[str, ...] = ()) -> Reader:
     """Return the reader for ``data``. ``channels`` names the columns of an array, and is otherwise not used."""
     if is_raw(data):
-        return RawReader.of_users_raw(data)
+        return RawReader.from_user(data)
     if (columns := named_columns(data)) is not None:
         reader = TableReader(data, columns, options)
         reader.check_one_stream()

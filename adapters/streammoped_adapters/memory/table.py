@@ -8,22 +8,25 @@ from typing import Any
 import numpy as np
 
 from streammoped._arrays import Floats
-from streammoped.columns import Column, as_floats, is_pandas, transposed_hint
+from streammoped.columns import Column, is_pandas, transposed_hint
 from streammoped.errors import InputError
 from streammoped.stream import MAX_CHANNELS, Chunk, Gap, StreamInfo
 
 from ..files.options import FileOptions
 from ..files.reader import CHUNK_VALUES, DEFAULT_STREAM, Reader
 from ..files.sample_dates import SampleDates
-from ..files.text.cells import is_missing, is_number, number
+from ..files.text.cells import are_mostly_numbers
 from ..files.text.columns import interpret_columns
-from ..files.text.dates import as_datetimes, parse_labels
+from ..files.text.dates import as_datetimes, parse_labels, row_label
 from ..files.text.header import TableHeader
 from ..files.text.layout import TableLayout
 from ..files.text.reader import HEAD_LINES
+from .column import ColumnValues
 
 #: The first rows show what the columns mean. In a wide table, only as many are used as hold this many cells.
 _HEAD_CELLS = 500_000
+#: Whether a column holds numbers is judged from this many rows.
+_TYPE_ROWS = 400
 
 
 class TableReader(Reader):
@@ -36,16 +39,18 @@ class TableReader(Reader):
         self.format = type(table).__name__
         _check_shape(columns, options)
         index = _index_columns(columns[0][1])
-        self._values = [_TableColumn(*column) for column in (*index, *columns)]
-        #: The first this many columns are levels of the index.
+        self._values = [ColumnValues(*column) for column in (*index, *columns)]
+        #: How many of the columns, at the start, are levels of the index.
         self.index_levels, self._length = len(index), len(columns[0][1])
         timed_index = next((column for column in self._values[: len(index)] if column.is_temporal), None)
         if timed_index and not options.time_column:
             options = replace(options, time_column=timed_index.name)
-        cells = [column.cells(0, max(10, min(HEAD_LINES, _HEAD_CELLS // len(self._values)))) for column in self._values]
+        head_rows = max(10, min(HEAD_LINES, _HEAD_CELLS // len(self._values)))
+        cells = [column.cells(0, head_rows) for column in self._values]
         names = [column.name for column in self._values]
         header = TableHeader(0, names, ["s" if column.is_duration else "" for column in self._values])
-        layout = TableLayout(",", ".", header, list(map(_are_numbers, cells)), len(names))
+        numeric = [are_mostly_numbers(column[:_TYPE_ROWS]) for column in cells]
+        layout = TableLayout(",", ".", header, numeric, len(names))
         self._columns = found = interpret_columns(layout, "", list(map(list, zip(*cells, strict=True))), options)
         self.is_eeg, self.no_rate_reason = found.is_eeg, found.no_rate_reason
         self.info = StreamInfo(
@@ -65,13 +70,20 @@ class TableReader(Reader):
     def _count_repeated_times(self) -> int:
         """Count the rows whose date is that of an earlier row. Only a pandas column or index of dates is checked."""
         column = next((column for column in self._values if column.dates is not None), None)
-        is_timing = column and (not self._columns.clock or self._values[self._columns.clock.columns[0]] is column)
-        if not (column and is_timing and is_pandas(column.values)) or (self.info.rate and not self._columns.clock):
+        if not column or not is_pandas(column.values):
+            return 0
+        # Repeats do not matter if the timing comes from another column, or from the user's rate alone.
+        clock = self._columns.clock
+        gives_the_timing = self._values[clock.columns[0]] is column if clock else not self.info.rate
+        if not gives_the_timing:
             return 0
         return int(column.values.count() - column.values.nunique())
 
     def _kinds(self) -> tuple[str, ...]:
-        """Return each column's kind. An index is never a signal, and a column may be empty at first only."""
+        """Return each column's kind.
+
+        An index is never a signal. A column that is empty in the first rows is one if it has numbers later.
+        """
         kinds = []
         for place, (column, kind) in enumerate(zip(self._values, self._columns.kinds, strict=True)):
             if column.dates is not None:
@@ -116,9 +128,10 @@ class TableReader(Reader):
             self.dates, self.row_dates = SampleDates(dates[self._order], zone), local[self._order]
 
     def series_and_time_names(self) -> tuple[list[Column], list[str]]:
-        """Return the columns that may be series, and the names of those that are numbers or text but hold the time.
+        """Return the columns that ``segment`` analyses, and the names of the time columns that it must report.
 
-        A column of numbers holds the time only if they rise or fall, whatever its name, and if it is not the only one.
+        A column with the type of dates is in neither list. A column of numbers counts as the time only if its values
+        rise or fall, and the table has another column.
         """
         clock, series, times = self._columns.clock, [], []
         for place, column in list(enumerate(self._values))[self.index_levels :]:
@@ -132,9 +145,11 @@ class TableReader(Reader):
         return series, times
 
     def dates_in_table_order(self) -> np.ndarray | None:
-        """Return each row's date on its own clock. A column of dates is preferred to the index."""
-        typed = (column.local_dates for column in self._values[self.index_levels :] if column.dates is not None)
-        return next(typed, parse_labels(self._text_labels()) if self.row_dates is None else self.row_dates[self._order])
+        """Return each row's local date and time. A column with the type of dates is preferred to the index."""
+        for column in self._values[self.index_levels :]:
+            if column.dates is not None:
+                return column.local_dates
+        return parse_labels(self._text_labels()) if self.row_dates is None else self.row_dates[self._order]
 
     def check_one_stream(self) -> None:
         """Refuse a table whose times repeat under an index level that varies, as for several machines at once."""
@@ -146,8 +161,10 @@ class TableReader(Reader):
 
     def gaps_in_table_order(self) -> tuple[tuple[int, int], ...]:
         """Return the row after each gap and its missing samples. A table that runs backwards is taken to have none."""
+        if not self._columns.clock or self._columns.backwards:
+            return ()
         gaps, row = [], 0
-        for item in self.read([]) if self._columns.clock and not self._columns.backwards else ():
+        for item in self.read([]):
             if isinstance(item, Gap):
                 gaps.append((row, item.missing))
             else:
@@ -155,9 +172,9 @@ class TableReader(Reader):
         return tuple(gaps)
 
     def _text_labels(self) -> list[str]:
-        """Return each row's date as it is written, such as in columns of years and months. No row is moved."""
+        """Return each row's date as it is written, such as in columns of years and months, in the table's order."""
         parts = (self._values[place].cells(0, self._length) for place in self._columns.dates)
-        return ["-".join(cell.zfill(2) for cell in cells) for cells in zip(*parts, strict=True)]
+        return list(map(row_label, zip(*parts, strict=True)))
 
     def read(self, columns: list[int]) -> Iterator[Chunk | Gap]:
         if self.labels is not None and self.row_dates is None:
@@ -178,58 +195,6 @@ class TableReader(Reader):
             parts = [self._values[column].numbers(start, start + size) for column in columns]
             self.progress = min(done * size / self._length, 1.0)
             yield np.column_stack(parts if times is None else [*parts, times[start : start + size]])[self._order]
-
-
-class _TableColumn:
-    """One column of a table in memory, of any type. Durations are converted to seconds."""
-
-    def __init__(self, name: str, values: Any) -> None:
-        self.name, self.values = name, values
-        #: For a column of dates: those dates, in UTC if they have a zone; the zone; and the dates on its own clocks.
-        self.dates: np.ndarray | None = None
-        self.zone: tzinfo | None = getattr(values.dtype, "tz", None)
-        self.local_dates = np.empty(0, "datetime64[us]")
-        if str(values.dtype).startswith("period"):
-            values = values.dt.to_timestamp()
-        elif values.dtype == object and len(values) and _are_datetimes(values):
-            self.zone = next(iter(values)).tzinfo
-            self.local_dates = np.array([date.replace(tzinfo=None) for date in values], "datetime64[us]")
-            self.dates = self.local_dates - np.array([date.utcoffset() or 0 for date in values], "timedelta64[us]")
-        if values.dtype.kind == "M":
-            self.dates = np.asarray(values.dt.tz_convert(None) if self.zone else values, "datetime64[us]")
-            self.local_dates = np.asarray(values.dt.tz_localize(None), "datetime64[us]") if self.zone else self.dates
-        self.is_duration = values.dtype.kind == "m"
-        self.is_temporal = self.is_duration or self.dates is not None
-        if self.is_duration:
-            self.values = np.asarray(values) / np.timedelta64(1, "s")
-
-    def _slice(self, start: int, stop: int) -> Any:
-        return getattr(self.values, "iloc", self.values)[start:stop]
-
-    def cells(self, start: int, stop: int) -> list[str]:
-        """Return the values of these rows as a CSV file would hold them."""
-        values = self._slice(start, stop).tolist() if self.dates is None else self.dates[start:stop]
-        cells = (str(value).strip() for value in values)
-        return ["" if cell in ("NaT", "<NA>", "nan", "None") else cell for cell in cells]
-
-    def numbers(self, start: int, stop: int) -> Floats:
-        try:
-            return as_floats(self._slice(start, stop))
-        except (TypeError, ValueError, OverflowError):
-            cells = self.cells(start, stop)
-        if None in (values := [number(cell, ".") for cell in cells]):
-            raise self.error(start + values.index(None), cells[values.index(None)], "a number")
-        return np.array(values, dtype=float)
-
-    def has_any_number(self) -> bool:
-        try:
-            return bool(np.isfinite(self.numbers(0, len(self.values))).any())
-        except InputError:
-            return False
-
-    def error(self, row: int, cell: str, expected: str) -> InputError:
-        where = f"position {row} of the column {self.name!r}"
-        return InputError(f"{cell[:30]!r} at {where} is not {expected}; correct it, or make it missing")
 
 
 def _check_shape(columns: list[Column], options: FileOptions) -> None:
@@ -255,15 +220,6 @@ def _index_columns(column: Any) -> list[Column]:
         elif level.dtype.kind not in "iu":
             columns.append((f"index {place}" if place else "index", level.to_series()))
     return columns
-
-
-def _are_numbers(cells: list[str]) -> bool:
-    values = [cell for cell in cells[:400] if not is_missing(cell)]
-    return 2 * sum(map(is_number, values)) > len(values)
-
-
-def _are_datetimes(values: Any) -> bool:
-    return all(isinstance(value, datetime) and value == value for value in values)
 
 
 def _has_zone(cell: str) -> bool:

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections.abc import Iterable
 
 NAN = float("nan")
 #: If two delimiters fit equally well, the earlier one is used.
@@ -52,3 +53,9 @@ def number(cell: str, decimal: str) -> float | None:
 def is_number(cell: str) -> bool:
     """Return whether the cell is a number with either decimal mark."""
     return not is_missing(cell) and (number(cell, ".") is not None or number(cell, ",") is not None)
+
+
+def are_mostly_numbers(cells: Iterable[str]) -> bool:
+    """Return whether over half of the cells that are not missing are numbers."""
+    values = [cell for cell in cells if not is_missing(cell)]
+    return 2 * sum(map(is_number, values)) > len(values)

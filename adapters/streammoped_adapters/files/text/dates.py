@@ -1,7 +1,7 @@
 """Parses dates and times of day as people and spreadsheets write them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import UTC, date, datetime
 from itertools import pairwise
 
@@ -37,6 +37,11 @@ def is_date_or_time(cell: str) -> bool:
 def as_datetimes(seconds: Floats) -> np.ndarray:
     """Convert seconds since 1970 to dates. NaN becomes NaT."""
     return np.round(seconds * 1e6).astype("datetime64[us]")
+
+
+def row_label(cells: Iterable[str]) -> str:
+    """Join the cells that give a row's date, such as its year, month and day."""
+    return "-".join(cell.zfill(2) for cell in cells)
 
 
 def parse_labels(labels: Sequence[str]) -> np.ndarray | None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from streammoped.errors import InputError
 
-from .cells import DELIMITERS, is_comment, is_missing, is_number, number, split
+from .cells import DELIMITERS, are_mostly_numbers, is_comment, is_missing, is_number, number, split
 from .dates import is_date_or_time
 from .header import RowShape, TableHeader, find_header
 from .rows import is_blank
@@ -110,7 +110,7 @@ def _find_shape(sample: list[str], delimiter: str) -> RowShape | None:
         [cell for cell in cells if not is_missing(cell)]
         for cells in zip(*(row for row in rows if len(row) == width), strict=True)
     ]
-    numeric = [2 * sum(map(is_number, cells)) > len(cells) for cells in columns]
+    numeric = list(map(are_mostly_numbers, columns))
     dated = [
         bool(cells) and not numbers and all(map(is_date_or_time, cells[:5]))
         for cells, numbers in zip(columns, numeric, strict=True)

@@ -17,6 +17,7 @@ from ..signatures import EDF_SIGNATURE, format_by_signature
 from . import transposed
 from .cells import NAN, is_missing, is_number, number
 from .columns import interpret_columns
+from .dates import row_label
 from .layout import find_layout
 from .lines import LineReader, LongLine
 from .rows import EmptyRows, is_blank, join_quoted
@@ -206,7 +207,7 @@ class TextReader(Reader):
                 break
             rows.append(values)
             if dates and self.labels is not None:
-                self.labels.append("-".join(cells[column].zfill(2) for column in dates))
+                self.labels.append(row_label(cells[column] for column in dates))
         return np.array(rows, dtype=float).reshape(-1, len(wanted)), error
 
     def _is_event(self, line: str) -> bool:

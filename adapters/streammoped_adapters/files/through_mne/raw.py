@@ -16,7 +16,7 @@ from streammoped.eeg.roles import EEG_KINDS, MARKED_BAD, NOT_EEG, is_electrode
 from streammoped.errors import InputError, require
 from streammoped.stream import Chunk, Gap, StreamInfo
 
-from ..compression import plain_name
+from ..compression import stream_name
 from ..padding import PADDING, PAUSED, Padding
 from ..reader import CHUNK_VALUES, DEFAULT_STREAM, MAX_ANNOTATIONS, Annotation, Reader
 from ..sample_dates import SampleDates
@@ -31,10 +31,6 @@ _MARGINS = (0, 7, 1000)
 #: NEDF stores samples in blocks of this many.
 _NEDF_BLOCK = 5
 _PATIENT_FIELDS = ("first_name", "middle_name", "last_name", "his_id")
-
-
-def stream_name(path: Path) -> str:
-    return plain_name(path.resolve() if path.is_dir() else path).stem
 
 
 class RawReader(Reader):
@@ -60,8 +56,11 @@ class RawReader(Reader):
             self.note(f"marked bad, and left out unless --channels or a calibration has them: {bad}")
 
     @classmethod
-    def of_users_raw(cls, raw: Any) -> "RawReader":
-        """Return a reader that also takes the Raw's start time as UTC, as MNE does. No file format promises that."""
+    def from_user(cls, raw: Any) -> "RawReader":
+        """Return the reader for a Raw that a user passed in.
+
+        Its start time is taken as UTC, as MNE defines it. A file's is not, because recorders write their local time.
+        """
         path = next(filter(None, raw.filenames), None)
         reader = cls(raw, stream_name(Path(path)) if path else DEFAULT_STREAM)
         reader.seconds = raw.n_times / reader.info.rate

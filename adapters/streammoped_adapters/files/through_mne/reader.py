@@ -4,12 +4,12 @@ from pathlib import Path
 
 from streammoped.errors import InputError
 
-from ..compression import GZIP_REFUSAL, first_bytes, is_gzipped
+from ..compression import GZIP_REFUSAL, first_bytes, is_gzipped, stream_name
 from ..options import FileOptions
 from ..signatures import format_by_signature
 from .companions import main_file
 from .opening import open_raw
-from .raw import RawReader, stream_name
+from .raw import RawReader
 from .spec import MneFormat
 
 
