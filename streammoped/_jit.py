@@ -3,12 +3,13 @@
 A *kernel* is a compiled function that Python can call. A *helper* is compiled into the kernels that call it.
 """
 
+import hashlib
 import logging
-import os
 import sys
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cache, partial
+from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
@@ -42,13 +43,10 @@ def kernel(**options: Any) -> Callable[[F], F]:
         if disk_cache := getattr(compiled, "_cache", None):
             disk_cache.save_overload = partial(_write_cache, disk_cache.save_overload)
             disk_cache.load_overload = partial(_load_or_reset, disk_cache, disk_cache.load_overload)
-            # numba checks only the kernel's own file, so add the files and constants that the kernel depends on.
+            # numba's own stamp covers only the kernel's file, and older versions use its modification time. That time
+            # changes when a container image is pulled, so this stamp is of the contents of all that the kernel uses.
             if index := getattr(disk_cache, "_cache_file", None):
-                index._source_stamp = (
-                    index._source_stamp,
-                    _modification_time(__name__),
-                    _dependencies(function.__globals__),
-                )
+                index._source_stamp = (_source_hash(__name__), _dependencies(function.__globals__))
         return cast(F, compiled)
 
     return compile_lazily
@@ -69,11 +67,11 @@ def for_types_of(function: F, *arguments: Any) -> F:
     return cast(F, cast(Any, function).compile(tuple(map(numba.typeof, arguments))))
 
 
-def _dependencies(names: Mapping[str, Any]) -> list[tuple[str, float]]:
+def _dependencies(names: Mapping[str, Any]) -> list[tuple[str, str | float]]:
     """Return the values that must be unchanged for a module's cached kernels to be valid.
 
-    ``names`` is the module's namespace. The result has the modification time of every streammoped module from which it
-    imports compiled code, directly or indirectly, and the numeric constants of those modules, which numba compiles in.
+    ``names`` is the module's namespace. The result has a hash of the module, and of every streammoped module from which
+    it imports compiled code, directly or indirectly. It also has their numeric constants, which numba compiles in.
     """
     found, waiting, numbers = {names["__name__"]}, [names], []
     while waiting:
@@ -86,14 +84,14 @@ def _dependencies(names: Mapping[str, Any]) -> list[tuple[str, float]]:
                     waiting.append(vars(sys.modules[name]))
             elif isinstance(value, int | float) and key.isupper():
                 numbers.append((key, float(value)))
-    return [(name, _modification_time(name)) for name in sorted(found)] + numbers
+    return [*((name, _source_hash(name)) for name in sorted(found)), *numbers]
 
 
 @cache
-def _modification_time(module: str) -> float:
+def _source_hash(module: str) -> str:
     with suppress(OSError):
-        return os.stat(sys.modules[module].__file__ or "").st_mtime
-    return 0.0
+        return hashlib.sha256(Path(sys.modules[module].__file__ or "").read_bytes()).hexdigest()
+    return ""
 
 
 def _load_or_reset(disk_cache: Any, load: Callable[..., Any], *arguments: Any) -> Any:

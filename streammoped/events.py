@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from typing import Any
 
@@ -22,7 +22,11 @@ TYPES = (
     "warning",
     "warning_end",
     "mark",
+    "silence",
+    "export",
 )
+#: The types of event that only a user's action makes.
+ACTION_TYPES = ("acknowledge", "mark", "silence", "export")
 #: The ``reason`` of the events that follow when a user reports a new patient.
 NEW_PATIENT = "there is a new patient"
 COMMON_FIELDS = ("type", "id", "stream", "time", "detected_at", "utc")
@@ -100,6 +104,15 @@ def end_id(opened: str) -> str:
     It depends on nothing else, so an alarm that is ended twice, or by another process, has only one end event.
     """
     return hashlib.sha256(f"end of {opened}".encode()).hexdigest()[:20]
+
+
+def with_user(event: Event, user: str | None) -> Event:
+    """Return the event with the field ``by``, which names the user who caused it, if that user is known."""
+    return replace(event, details={**event.details, "by": user}) if user else event
+
+
+def message_with_user(event: Event) -> str:
+    return f"{event.get('message', '')} (by {event['by']})" if "by" in event.details else event.get("message", "")
 
 
 def duration_of(opened: Event, end: Event) -> float:

@@ -547,4 +547,6 @@ def warm_up(detectors: Sequence[str] | None) -> None:
     noise = np.random.default_rng(0).normal(size=(64 * 36, 3))
     noise[64 * 20 :] += 10 * np.sin(np.arange(64 * 16) / 2)[:, None]
     monitor.push(noise)
+    if "moped" in foreground:  # It has a further kernel for channels that look like white noise.
+        make(preset="unfiltered", detectors=["moped"]).push(noise[: 64 * 20])
     Monitor(1, 64.0, preset="unfiltered").push(np.zeros((64, 1)))

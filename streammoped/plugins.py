@@ -12,12 +12,16 @@ from functools import cache
 from importlib.metadata import EntryPoints, entry_points
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 from .errors import InputError, cause_of, suggest
 from .events import Event
 from .stream import Chunk, Gap, Link, Rejected, StreamInfo
 
 Item = StreamInfo | Chunk | Gap | Link | Rejected
+_HOST_AND_PORT = r"([\w.~%-]*|\[[\w:.%]+\])(:\d{1,5})?"
+#: Shorter parts of a URL are not searched for in an error's text, where they would match ordinary words.
+_SHORTEST_SECRET = 6
 
 
 class Source(ABC):
@@ -111,9 +115,26 @@ def open_sink(url: str, stream: str) -> Sink:
 
 
 def without_secrets(url: str) -> str:
-    """Return a URL that is safe in logs and labels: no user, password or query, and for a webhook no path."""
+    """Return a URL's scheme, host and port. Any other part may hold a secret, so logs and labels show only these."""
     scheme, _, rest = url.partition("://")
-    return f"{scheme}://" + re.split("[/?#]" if scheme.startswith("http") else "[?#]", rest.rpartition("@")[2])[0]
+    # The MQTT adapter takes "#" as part of a password. For any other scheme it ends the host.
+    authority = re.split("[/?]" if scheme.lower().startswith("mqtt") else "[/?#]", rest)[0]
+    host = authority.rpartition("@")[2]
+    # If it is no host, it may be the start of a password that holds an unescaped "/".
+    return f"{scheme}://{host if re.fullmatch(_HOST_AND_PORT, host) else ''}"
+
+
+def hide_secrets(text: str, url: str) -> str:
+    """Return an error's text with every URL cut to its scheme and host, and without the other parts of ``url``."""
+    text = re.sub(r"[A-Za-z][\w+.-]*://[^\s'\"]+", lambda found: without_secrets(found[0]), text)
+    if parts := re.fullmatch(r"(?:([^/?]*)@)?[^/?]*([^?]*)\??(.*)", url.partition("://")[2], re.DOTALL):
+        login, path, query = parts.groups("")
+        is_topic = url.lower().startswith("mqtt")  # Its path and query name a stream and files, as the errors must.
+        values = [] if is_topic else [path, query, *(pair.partition("=")[2] for pair in query.split("&"))]
+        for secret in (login.partition(":")[2], *values):
+            if len(secret) >= _SHORTEST_SECRET:
+                text = text.replace(secret, "...").replace(unquote(secret), "...")
+    return text
 
 
 def _scheme(url: str) -> str:

@@ -13,6 +13,7 @@ class BedState(StrEnum):
     NO_SIGNAL = "no-signal"
     LOSSY = "lossy"
     WAITING = "waiting"
+    STARTING = "starting"
     STALE = "stale"
     STALLED = "stalled"
     DISCONNECTED = "disconnected"
@@ -48,6 +49,7 @@ _MEANINGS = {
     BedState.NO_SIGNAL: StateMeaning("NO SIGNAL: too few good channels", current=True),
     BedState.LOSSY: StateMeaning("LOSING SAMPLES: cannot detect in full", current=True),
     BedState.WAITING: StateMeaning("NO DATA: waiting for the source"),
+    BedState.STARTING: StateMeaning("STARTING: samples are queued, and not monitored yet"),
     BedState.STALE: StateMeaning("STALE DATA: no new samples"),
     BedState.STALLED: StateMeaning("STALE DATA: the source has stalled"),
     BedState.DISCONNECTED: StateMeaning("SOURCE LOST: not monitoring"),

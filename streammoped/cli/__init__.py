@@ -17,12 +17,14 @@ import signal
 import sys
 import textwrap
 from collections.abc import Sequence
+from contextlib import nullcontext
 from importlib import import_module
 from typing import NoReturn
 
 from .. import __version__
 from ..errors import InputError, cause_of, printable
 from ..outputs import start_logging
+from .early_signals import keeping_signals
 
 #: Each command's name, and its summary in ``streammoped --help``.
 COMMANDS = {
@@ -40,6 +42,7 @@ COMMANDS = {
     "events": "list the events stored in a state folder",
     "export": "export a monitor's recorded signal (EDF+) or trends (CSV)",
     "ward": "monitor many live streams",
+    "user": "add, change or remove a user of the screen",
     "compile": "compile the numerical code now, so that the first run starts quickly",
 }
 _DESCRIPTION_WIDTH = 78
@@ -68,8 +71,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     previous_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        args = parse_arguments(list(sys.argv[1:] if argv is None else argv))
-        return int(args.run(args))
+        words = list(sys.argv[1:] if argv is None else argv)
+        is_service = words[:1] in (["monitor"], ["ward"]) or (words[:1] == ["demo"] and "--live" in words)
+        with keeping_signals() if is_service else nullcontext():
+            args = parse_arguments(words)
+            return int(args.run(args))
     except InputError as error:
         print(f"streammoped: {printable(str(error))}", file=sys.stderr)
         return 2

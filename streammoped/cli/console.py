@@ -6,7 +6,7 @@ import time
 from contextlib import suppress
 
 from ..errors import printable
-from ..events import Event
+from ..events import Event, message_with_user
 from ..outputs import LineWriter
 
 
@@ -16,7 +16,7 @@ def event_line(event: Event, as_json: bool, with_stream: bool = False) -> str:
         return event.to_json()
     stream = f"{event.stream}  " if with_stream else ""
     kind = event.type.upper() if event.type == "alarm" else event.type
-    return printable(f"{stream}{event.detected_at:9.2f} s  {kind:<11} {event.get('message', '')}")
+    return printable(f"{stream}{event.detected_at:9.2f} s  {kind:<11} {message_with_user(event)}")
 
 
 class EventPrinter:

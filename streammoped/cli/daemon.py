@@ -10,6 +10,7 @@ from contextlib import suppress
 from ..outputs import logs_that_never_block
 from ..service.tasks import collect_garbage_seldom
 from ..threads import ThreadPerCall
+from .early_signals import take_kept_signals
 
 
 def run_until_stopped(
@@ -21,12 +22,15 @@ def run_until_stopped(
     """
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
         handlers = {"SIGHUP": stop, **handlers}
+    handlers = {"SIGTERM": stop, "SIGINT": stop, **handlers}
 
     async def main() -> None:
         asyncio.get_running_loop().set_default_executor(ThreadPerCall())
-        for name, handler in {"SIGTERM": stop, "SIGINT": stop, **handlers}.items():
+        for name, handler in handlers.items():
             with suppress(AttributeError, NotImplementedError):  # Windows has no asyncio signal handlers.
                 asyncio.get_running_loop().add_signal_handler(getattr(signal, name), handler)
+        for name in take_kept_signals():
+            handlers[name]()
         heartbeat = asyncio.create_task(_heartbeat())
         try:
             await run()

@@ -7,7 +7,7 @@ from heapq import merge
 from pathlib import Path
 
 from ..errors import InputError, printable
-from ..events import TYPES, Event, parse_time, utc_text
+from ..events import TYPES, Event, message_with_user, parse_time, utc_text
 from ..options import check_keys
 from ..service.state.event_log import LOG_FILE, read_events
 from . import flags
@@ -18,6 +18,7 @@ DESCRIPTION = (
 )
 EXAMPLES = {
     "List all the alarms": "streammoped events state --type alarm",
+    "Show who acknowledged, silenced or exported": "streammoped events state --type acknowledge,silence,export",
     "Print the last 20 events as JSON": "streammoped events state --last 20 --json",
 }
 
@@ -44,6 +45,6 @@ def run(args: argparse.Namespace) -> int:
     if args.last is not None:
         events = deque(events, maxlen=max(args.last, 0))
     for event in events:
-        line = f"{event.utc}  {event.stream}  {event.type:<11} {event['message']}  [{event.id}]"
+        line = f"{event.utc}  {event.stream}  {event.type:<11} {message_with_user(event)}  [{event.id}]"
         print(event.to_json() if values.get("json") else printable(line))
     return 0

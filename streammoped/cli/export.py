@@ -1,19 +1,21 @@
 """The ``export`` command: writes the signal, marks and trends of a state folder's journal to files."""
 
 import argparse
+import getpass
 import json
 import os
 import shutil
+import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
 from pathlib import Path
-from typing import Any
+from uuid import uuid4
 
 from streammoped_adapters.files.reader import Annotation
 from streammoped_adapters.files.seizures.sidecars import base_name
 
 from ..errors import InputError, printable
-from ..events import Event
+from ..events import Event, utc_now, with_user
 from ..journal.blocks import SignalBlock, TemporarySignal
 from ..journal.disk.folder import FOLDER, JournalFolder
 from ..journal.disk.retention import surroundings
@@ -21,9 +23,10 @@ from ..journal.timeline import PlacedEvent, timeline_of
 from ..review.export import ExportFile, ExportStyle, split_into_files
 from ..review.spans import between, clock_text, describe_recorded
 from ..review.tables import MARKS_HEADER, TrendTable, marks_table
-from ..service.state.event_log import LOG_FILE, read_events
+from ..service.state.event_log import LOG_FILE, read_events, record_action
 from . import flags
 from .console import ProgressLine, print_note
+from .private_files import write_atomically
 
 #: If an EDF's resolution is coarser than this, the user is advised to export BDF instead.
 _COARSE_MICROVOLTS = 1.0
@@ -188,11 +191,12 @@ class _Exporter:
         progress.clear()
 
     def _write(self, part: ExportFile, path: Path, style: ExportStyle) -> None:
-        with _write_atomically(path, "wb") as file:
+        with write_atomically(path, "wb") as file:
             step = part.write(file, self._timeline, self._events, style)
         seconds, gaps = part.count / part.rate, len(part.stretches) - 1
         since, until = clock_text(part.start), clock_text(part.end)
         description = f"{seconds:g} s of {len(part.units)} channel(s), with {gaps} gap(s), from {since} to {until}"
+        self._record(f"the signal from {since} to {until} was exported", content="signal", since=since, until=until)
         self._print_result(
             path, description, seconds=seconds, gaps=gaps, since=since, until=until, time=round(part.start.time, 6)
         )
@@ -218,7 +222,7 @@ class _Exporter:
             )
         if not marks:
             return path.unlink(missing_ok=True)
-        with _write_atomically(path, "w", encoding="utf-8") as file:
+        with write_atomically(path, "w", encoding="utf-8") as file:
             file.write(marks_table(marks))
         self._print_result(path, f"{len(marks)} mark(s)", marks=len(marks))
         episodes = part.overlapping(self._timeline.spans("alarm", "episode"), self._timeline)
@@ -238,15 +242,36 @@ class _Exporter:
             )
         for (since, until), name in zip(intervals, _part_paths(path, len(intervals)), strict=True):
             span = max(since + _EDGE_SECONDS, self._span[0]), min(until + _EDGE_SECONDS, self._span[1])
-            with _write_atomically(name, "w", encoding="utf-8") as file:
+            with write_atomically(name, "w", encoding="utf-8") as file:
                 table, count = TrendTable(file, with_utc=True), 0
                 for trend in self._folder.read_trends(*span):
                     table.write(trend)
                     count += bool(trend.channels)
+            self._record(f"the trends of {count} epochs were exported", content="trends")
             self._print_result(name, f"the trends of {count} epochs of 10 s", epochs=count)
+
+    def _record(self, message: str, **details: str | None) -> None:
+        """Add an export to the audit trail. A folder that cannot be written, such as an archive, can still be read."""
+        log = self._folder.state / LOG_FILE
+        last = self._events[-1].event if self._events else None
+        stream, time = (last.stream, last.detected_at) if last else (self._folder.state.resolve().name, 0.0)
+        details["message"] = f"{message} with 'streammoped export'"
+        event = Event("export", uuid4().hex[:20], stream, time, time, utc_now(), details)
+        try:
+            record_action(log, with_user(event, _system_user()))
+        except sqlite3.Error as error:
+            print_note(f"this export is not in the audit trail, because {log} cannot be written: {error}")
 
     def _print_result(self, path: Path, description: str, **facts: object) -> None:
         print(json.dumps({"file": str(path), **facts}) if self._json else printable(f"{path}: {description}"))
+
+
+def _system_user() -> str | None:
+    """Return the operating system's name for the person who runs this command, also under sudo."""
+    try:
+        return os.environ.get("SUDO_USER") or getpass.getuser()
+    except (OSError, KeyError):  # A container's user may have no name.
+        return None
 
 
 def _marks_path(recording: Path) -> Path:
@@ -265,15 +290,3 @@ def _part_paths(path: Path, count: int) -> list[Path]:
     if stale.exists():
         print_note(f"{stale} is left from another export, and is no part of this one")
     return [*reversed(earlier), path]
-
-
-@contextmanager
-def _write_atomically(path: Path, mode: str, encoding: str | None = None) -> Iterator[Any]:
-    """Open a file that only its owner can read, and that appears at ``path`` only once it is complete."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
-    try:
-        with open(draft, mode, encoding=encoding, opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
-            yield file
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)

@@ -9,20 +9,22 @@ from typing import Any
 from streammoped_adapters.files.reader import Annotation
 
 from ..errors import InputError
-from ..events import Event
+from ..events import Event, with_user
 from ..journal.blocks import SignalBlock
 from ..journal.disk.retention import surroundings
 from ..journal.journal import Journal
 from ..journal.timeline import PlacedEvent, timeline_of
 from ..options import build, option
 from .export import ExportStyle, split_into_files
-from .marks import MarkRequest, mark_events, withdrawal
+from .marks import MarkRequest, action_event, mark_events, withdrawal
 from .overview import clock, events_between, overview
 from .pages import PageOptions, read_page
+from .spans import clock_text
 from .tables import marks_table
 
-READ_ROUTES = ("trends", "page", "export", "marks")  # These only read.
-WRITE_ROUTES = ("mark", "withdraw")  # These create events.
+VIEW_ROUTES = ("trends", "page")  # These return what the screen draws.
+EXPORT_ROUTES = ("export", "marks")  # These return a file, and create an event that records this.
+WRITE_ROUTES = ("mark", "withdraw")  # These change the marks.
 _MAX_EXPORT_VALUES = 30_000_000
 _NOT_RECORDING = "no signal is kept; start the monitor with --state DIR --record HOURS"
 
@@ -48,10 +50,11 @@ class ReviewApi:
         self._stream, self._journal, self._submit = stream, journal, submit
         self._pending, self._mark_lock = pending, threading.Lock()
 
-    def ask(self, route: str, values: Mapping[str, Any]) -> Any:
+    def ask(self, route: str, values: Mapping[str, Any], user: str | None = None) -> Any:
         """Run the method named after ``route``. Return plain values, or the bytes of a file."""
+        method = getattr(self, f"_{route}")
         try:
-            return getattr(self, f"_{route}")(values)
+            return method(values) if route in VIEW_ROUTES else method(values, user)
         except OSError as error:
             raise InputError(f"disk error: {error}") from None
 
@@ -80,7 +83,7 @@ class ReviewApi:
         signal = self._journal.signal
         return signal.read(max(since, self._journal.timeline.patient_began), until) if signal else iter(())
 
-    def _export(self, values: Mapping[str, Any]) -> bytes:
+    def _export(self, values: Mapping[str, Any], user: str | None) -> bytes:
         """Return an EDF file of the signal around an event, or else around a position on the journal's axis."""
         query, timeline = build(_Query, values), self._journal.timeline
         placed = timeline.span(query.event) or self._mark_by_id(query.event)
@@ -100,13 +103,23 @@ class ReviewApi:
         part = next((part for part in same_patient if part.end.at > placed.at), same_patient[-1])
         file = io.BytesIO()
         part.write(file, timeline, list(timeline.changes), ExportStyle(live=self._journal.live))
+        since_text, until_text = clock_text(part.start), clock_text(part.end)
+        span = (
+            f"from {since_text} to {until_text}" if since_text else f"from {part.start.time:g} to {part.end.time:g} s"
+        )
+        message = f"the signal {span} was exported on the screen"
+        self._record_export(user, message, content="signal", since=since_text, until=until_text)
         return file.getvalue()
 
-    def _marks(self, values: Mapping[str, Any]) -> bytes:
+    def _record_export(self, user: str | None, message: str, **details: str | None) -> None:
+        self._submit(with_user(action_event("export", self._journal, self._stream, message, **details), user))
+
+    def _marks(self, values: Mapping[str, Any], user: str | None) -> bytes:
         """Return a replay's marks as a table, in the recording's own time."""
         if self._journal.live:
             raise InputError("a live bed's marks are exported with their signal; use 'streammoped export'")
         marks = self._journal.timeline.marks()
+        self._record_export(user, "the marks were exported on the screen", content="marks")
         return marks_table((Annotation(mark.at, mark.event["duration"], ""), mark.event) for mark in marks).encode()
 
     def _current_marks(self) -> list[PlacedEvent]:
@@ -117,16 +130,16 @@ class ReviewApi:
     def _mark_by_id(self, key: str) -> PlacedEvent | None:
         return next((mark for mark in self._current_marks() if mark.event.id == key), None)
 
-    def _mark(self, values: Mapping[str, Any]) -> dict[str, Any]:
+    def _mark(self, values: Mapping[str, Any], user: str | None) -> dict[str, Any]:
         with self._mark_lock:
             events = mark_events(self._journal, self._stream, build(MarkRequest, values), self._current_marks())
             for event in events:
-                self._submit(event)
+                self._submit(with_user(event, user))
         *withdrawals, mark = events
         return {"id": mark.id, "withdrawn": [event["withdraws"] for event in withdrawals]}
 
-    def _withdraw(self, values: Mapping[str, Any]) -> dict[str, Any]:
+    def _withdraw(self, values: Mapping[str, Any], user: str | None) -> dict[str, Any]:
         if not (mark := self._mark_by_id(build(_Query, values).event)):
             raise InputError("there is no such mark")
-        self._submit(event := withdrawal(self._journal, mark))
+        self._submit(event := with_user(withdrawal(self._journal, mark), user))
         return {"id": event.id, "withdrawn": [mark.event.id]}

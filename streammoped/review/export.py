@@ -19,7 +19,8 @@ from ..journal.timeline import SAME_PLACE_SECONDS, AlarmSpan, PlacedEvent, Timel
 from .spans import clock_text
 
 #: Events of these types get no annotation of their own: each alarm, warning or mark is annotated once, as a span.
-_NOT_ANNOTATED = ("alarm", "alarm_end", "warning", "warning_end", "mark")
+#: Silencing and exporting say nothing about the signal.
+_NOT_ANNOTATED = ("alarm", "alarm_end", "warning", "warning_end", "mark", "silence", "export")
 _MAX_NOTES = 1000  # Of missing values, and of clock corrections.
 _CLOCK_OFF_SECONDS = 1.0  # A clock correction is annotated when the clock is this far from the sample count.
 _CLOCK_EVERY_SECONDS = 60.0  # The shortest time between two such annotations.

@@ -1,4 +1,4 @@
-"""Makes the events for what a person enters on the screen: marks, their withdrawals, and acknowledgements."""
+"""Makes the events for what a person enters on the screen: marks, acknowledgements and other actions."""
 
 import hashlib
 from dataclasses import dataclass
@@ -67,7 +67,15 @@ def _event(journal: Journal, stream: str, at: float, details: dict[str, Any]) ->
     moment = journal.timeline.moment(at, end)
     utc = utc_text(datetime.fromtimestamp(moment.clock, UTC)) if journal.live and moment.clock else None
     time = round(moment.time, 3)
-    return Event("mark", uuid4().hex[:20], stream, time, max(time, round(end.time, 6)), utc, details | {"position": at})
+    details = details | {"position": at} | ({"made_at": utc_now()} if journal.live else {})
+    return Event("mark", uuid4().hex[:20], stream, time, max(time, round(end.time, 6)), utc, details)
+
+
+def action_event(type: str, journal: Journal, stream: str, message: str, **details: Any) -> Event:
+    """Return the event that records an action taken just now, such as an export."""
+    time = round(journal.axis.end.time, 6) if journal.axis.end else 0.0
+    utc = utc_now() if journal.live else None
+    return Event(type, uuid4().hex[:20], stream, time, time, utc, {**details, "message": message})
 
 
 def acknowledgement(alarm: Event, time: float, live: bool) -> Event:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Protocol, Self
 
 from ..errors import printable
-from ..events import Event
+from ..events import NEW_PATIENT, Event, with_user
 from ..journal.live import LiveJournal
 from ..monitor import Monitor
 from ..plugins import Sink
@@ -19,6 +19,7 @@ from .delivery.outbox import Outbox
 from .options import ServiceOptions
 from .reception.sequence import STOPPED
 from .service_events import ServiceEvents
+from .state.folder import FolderInUse
 from .state.writer import StateWriter
 
 REMOVED = "the bed was removed"
@@ -74,14 +75,16 @@ class Bed:
     async def __aenter__(self) -> Self:
         return self
 
-    async def __aexit__(self, *_: object) -> None:
+    async def __aexit__(self, _: object, error: BaseException | None, __: object) -> None:
         """Close the bed. An alarm that is in the log stays open: the next start continues it, or ends it."""
         alarms, logged = self.outbox.open_alarms, set[str]()
-        if self.stop_reason == REMOVED:
+        if self.stop_reason == REMOVED and not isinstance(error, FolderInUse):
             self.start()
             if self.writer:
                 await self.writer.wait_for_log()
             self.emit(alarms.end_events(REMOVED, self.service_events.time))
+        if self.stop_reason and self.writer and self.writer.folder.is_locked:
+            await self._apply_new_patient_to_folder(self.writer)
         self.emit(self.controls.take_events())
         self.journal.flush_all()
         if self.writer:
@@ -90,6 +93,17 @@ class Bed:
         self.emit(alarms.end_events(STOPPED, self.service_events.time, keep=logged))
         self.report()
         await self.outbox.close(may_wait=lambda: not self.stop_reason)
+
+    async def _apply_new_patient_to_folder(self, writer: StateWriter) -> None:
+        """Carry out an announcement of a new patient that no monitor was running to take, so that it is not lost."""
+        for action, user in self.controls.take_requests():
+            if action == "new-patient":
+                self.start()
+                await writer.wait_for_log()
+                writer.delete_checkpoint()
+                self.end_alarms(NEW_PATIENT)
+                message = f"{NEW_PATIENT}: the old baseline is dropped"
+                self.emit([with_user(self.service_events.make("baseline", message, reason=NEW_PATIENT), user)])
 
     def start(self) -> None:
         """Start writing and sending. The sinks get the bed's status before any event."""

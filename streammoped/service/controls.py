@@ -1,39 +1,52 @@
-"""The actions of a bed's users: requests to its monitor, acknowledgements and marks."""
+"""The actions of a bed's users: requests to its monitor, and events such as acknowledgements and marks."""
 
 from collections import deque
+from typing import NamedTuple
 
 from ..errors import InputError
-from ..events import Event
+from ..events import Event, with_user
 from ..monitor import Monitor
 
 _MAX_REQUESTS, _MAX_EVENTS = 16, 10_000
+
+
+class MonitorRequest(NamedTuple):
+    """A request for the action "rebaseline" or "new-patient", and the user who made it, if that is known."""
+
+    action: str
+    user: str | None
 
 
 class Controls:
     """A queue of users' actions. Any thread may add one; the loop that feeds the monitor takes them between chunks."""
 
     def __init__(self) -> None:
-        self._requests: deque[str] = deque(maxlen=_MAX_REQUESTS)
+        self._requests: deque[MonitorRequest] = deque(maxlen=_MAX_REQUESTS)
         self._events: deque[Event] = deque()
         #: Whether a replay in real time was asked to continue at full speed.
         self.skipping = False
+        #: Why the screen must refuse requests to the monitor, if it must.
+        self.refusal: str | None = None
 
-    def request(self, action: str) -> None:
+    def request(self, action: str, user: str | None = None) -> None:
         """Queue the action "rebaseline", "new-patient" or "skip"."""
         if action == "skip":
             self.skipping = True
-        else:
-            self._requests.append(action)
+        elif (request := MonitorRequest(action, user)) not in self._requests.copy():
+            self._requests.append(request)
+
+    def take_requests(self) -> list[MonitorRequest]:
+        return [self._requests.popleft() for _ in range(len(self._requests))]
 
     def apply_requests(self, monitor: Monitor) -> list[Event]:
         events: list[Event] = []
-        if self._requests:
-            for action in dict.fromkeys(self._requests.popleft() for _ in range(len(self._requests))):
-                events += monitor.rebaseline() if action == "rebaseline" else monitor.new_patient()
+        for action, user in self.take_requests() if self._requests else ():
+            caused = monitor.rebaseline() if action == "rebaseline" else monitor.new_patient()
+            events += (event if event.type == "ready" else with_user(event, user) for event in caused)
         return events
 
     def add_event(self, event: Event) -> None:
-        """Queue an acknowledgement or a mark. These need no monitor."""
+        """Queue the event of an action that needs no monitor, such as an acknowledgement."""
         if len(self._events) >= _MAX_EVENTS:
             raise InputError("too much is waiting to be logged; try again")
         self._events.append(event)

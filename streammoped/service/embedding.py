@@ -63,7 +63,8 @@ def make_manager(name: str, values: Mapping[str, Any]) -> MonitorManager:
     if calibration is not None and not isinstance(calibration, Calibration):
         calibration = Calibration.load(calibration)
     settings, channels = build(Settings, values), build(ChannelOptions, values)
-    return MonitorManager(name, settings, channels, calibration, build(ServiceOptions, values).absence)
+    absence = build(ServiceOptions, values).absence if values.get("absence") is not None else None
+    return MonitorManager(name, settings, channels, calibration, absence)
 
 
 class Service:
@@ -89,7 +90,7 @@ class Service:
                 await stack.enter_async_context(serve_metrics(bed.options.metrics, self._snapshots))
             if self._screen.ui:
                 bed.observers.append(view := BedView(bed.name, bed.controls, bed.journal))
-                stack.enter_context(Screen(self._screen)).views[bed.name] = view
+                stack.enter_context(Screen(self._screen, bed.options.state)).views[bed.name] = view
             stack.callback(bed.outbox.log_losses)
             await stack.enter_async_context(bed)
             try:

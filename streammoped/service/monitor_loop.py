@@ -28,7 +28,9 @@ from .tasks import Timer, cancel
 _CHECKPOINT_AFTER = ("ready", "alarm", "alarm_end", "warning", "warning_end")
 #: How long a start waits for the checkpoint.
 _CHECKPOINT_SECONDS = 15.0
-#: How long it then waits to learn where the stored journal ends.
+#: Even a bed that is told to stop waits this long, to learn whether the folder belongs to another monitor.
+_LOCK_SECONDS = 1.5
+#: How long a start then waits to learn where the stored journal ends.
 _JOURNAL_SECONDS = 3.0
 #: A bed that had failed has recovered once it has taken samples, or has run for this long.
 _RECOVERY_SECONDS = 10.0
@@ -51,6 +53,7 @@ class MonitorLoop:
         if bed.writer:
             await self._resume(bed.writer)
         bed.start()
+        self._emit([])  # This applies the requests that arrived during start-up.
         if not bed.stop_reason:
             await self._monitor()
 
@@ -62,7 +65,8 @@ class MonitorLoop:
         """Continue from the state folder, if it can be read in time."""
         bed, reading = self._bed, writer.read_checkpoint()
         try:
-            if not await bed.wait(reading, _CHECKPOINT_SECONDS):
+            await asyncio.wait([reading], timeout=_LOCK_SECONDS)
+            if not await bed.wait(reading, _CHECKPOINT_SECONDS - _LOCK_SECONDS):
                 raise TimeoutError("it does not answer")
             data = reading.result()
             await bed.wait(writer.journal_writer.start(), _JOURNAL_SECONDS)
@@ -103,8 +107,7 @@ class MonitorLoop:
         reading, scheduler = asyncio.create_task(self._receiver.read(self._source)), FairScheduler.of_this_loop()
         scheduler.beds += 1
         try:
-            if await self._bed.wait(compiling := self._manager.warm_up()) or self._receiver.backlog:
-                await compiling
+            await self._warm_up()
             self._began = self._silent_since = time.monotonic()
             await self._process_backlog(reading, scheduler)
             self._emit([])  # This applies any request that arrived at the last moment.
@@ -117,6 +120,18 @@ class MonitorLoop:
         finally:
             scheduler.beds -= 1
             await cancel(reading)
+
+    async def _warm_up(self) -> None:
+        """Wait for the kernels, and keep reporting meanwhile. A bed that stops waits only if it has samples queued."""
+        bed, receiver, compiling = self._bed, self._receiver, self._manager.warm_up()
+        while not compiling.done() and (receiver.backlog or not bed.stop_reason):
+            if not (await asyncio.wait([compiling], timeout=TICK_SECONDS))[0]:
+                fault = receiver.fault()
+                is_starting = fault not in (BedState.WAITING, BedState.DISCONNECTED) and not bed.halted
+                self._emit(self._source_events(fault) if is_starting else [])
+                bed.tick(fault, receiver.detail(fault))
+        if compiling.done():
+            compiling.result()
 
     async def _process_backlog(self, reading: asyncio.Task[None], scheduler: FairScheduler) -> None:
         bed, backlog, timer = self._bed, self._receiver.backlog, Timer(self._bed.wake, 0.0)
@@ -151,7 +166,7 @@ class MonitorLoop:
             self._attach(monitor)
             self._bed.journal.begin_stream(monitor, selection)
         else:
-            events = await self._manager.feed(entry)
+            events = await self._manager.feed(entry, while_busy=self._bed.report)
             self._bed.journal.add_item(entry)
             self._bed.halted = None
         self._emit(events)
@@ -209,7 +224,7 @@ class MonitorLoop:
             self._silent_since = time.monotonic()  # This allows time to connect the new patient.
             if self._bed.writer:
                 self._bed.writer.delete_checkpoint()
-                self._manager.forget_checkpoint()
+                self._manager.patient_changed()
         self._bed.emit(events)
         if events and any(event.type in _CHECKPOINT_AFTER or event.get("state") == "baseline" for event in events):
             self._bed.report()

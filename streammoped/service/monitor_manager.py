@@ -3,9 +3,10 @@
 import asyncio
 import hashlib
 import logging
+import math
 import time
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
@@ -28,11 +29,13 @@ from ..settings import Settings
 from ..states import BedState
 from ..stream import Chunk, Gap, StreamInfo
 from ..threads import ThreadPerCall, on_thread
-from .absence import AbsenceTimer, format_duration
+from .absence import AbsenceTimer, Break, format_duration
+from .options import ServiceOptions
 from .reception.clocks import WallClock
 from .reception.scheduler import FairScheduler
 from .reception.sequence import OTHER_DEVICE, STOPPED, Sequencer
 from .state.folder import INCREMENT_FILE, CheckpointData
+from .tasks import calling_every
 
 #: A chunk of more values than this takes over a few milliseconds, and is processed on a thread.
 _MAX_INLINE_VALUES = 50_000
@@ -73,18 +76,24 @@ class _FullCheckpoint(NamedTuple):
 class MonitorManager:
     """Creates, feeds, checkpoints and restores a bed's monitor, and replaces it when the stream changes.
 
-    After ``absence`` seconds with no signal it takes a new baseline, since the patient may have changed.
+    After ``absence`` seconds with no signal it takes a new baseline, since the patient may have changed. If that
+    is None, the default applies, but not to sensors: an outage must not make a machine's fault its new normal.
     """
 
     def __init__(
-        self, name: str, settings: Settings, channels: ChannelOptions, calibration: Calibration | None, absence: float
+        self,
+        name: str,
+        settings: Settings,
+        channels: ChannelOptions,
+        calibration: Calibration | None,
+        absence: float | None,
     ) -> None:
         load_model(settings.model)  # So that a bad model is refused now, and not when the stream arrives.
         self.name = name
         self.monitor: Monitor | None = None
         #: The stream as its source describes it.
         self.info: StreamInfo | None = None
-        self._settings, self._channel_options, self._longest_absence = settings, channels, absence
+        self._settings, self._channel_options, self._given_absence = settings, channels, absence
         self._given_calibration, self._given_hash = calibration, _hash(calibration)
         self._resume, self._absence = _ResumeInfo(), AbsenceTimer()
         self._selection: ChannelSelection | None = None
@@ -138,7 +147,7 @@ class MonitorManager:
         monitor = Monitor.restore(saved, live=True, model=self._settings.model or "")
         stored = {name: state[name] for name in asdict(self._resume) if name in state}
         self._resume = replace(_ResumeInfo(**stored), place=(run, next_sample, last_seen))
-        self._absence = AbsenceTimer(last_seen)
+        self._absence = AbsenceTimer(last_seen, run)
         self.monitor, self._interrupted = monitor, bool(increment and increment["monitor"]["interrupted"])
 
     def save(self, sequencer: Sequencer, *, full: bool) -> CheckpointData:
@@ -151,9 +160,6 @@ class MonitorManager:
         data = checkpoint.pack({"monitor": np.frombuffer(monitor.checkpoint(), np.uint8), **vars(self._resume)})
         self._last_full = _FullCheckpoint(monitor, monitor.calibration, zlib.crc32(data))
         return CheckpointData(full=data)
-
-    def forget_checkpoint(self) -> None:
-        self._last_full = None
 
     def check(self, info: StreamInfo) -> Monitor:
         """Return a new monitor for the stream, or raise InputError with the reason why there can be none."""
@@ -220,7 +226,8 @@ class MonitorManager:
         live: dict[str, Any] = {"stream": self.name, "start": info.start or datetime.now(UTC), "live": True}
         return Monitor(info.channels, info.rate, settings=settings, calibration=calibration, **live)
 
-    async def feed(self, item: Chunk | Gap) -> list[Event]:
+    async def feed(self, item: Chunk | Gap, while_busy: Callable[[], None]) -> list[Event]:
+        """Pass an item to the monitor. Slow work runs on a thread, and ``while_busy`` is called every second."""
         if not (monitor := self.monitor) or not self._selection:
             raise InputError("the source gave samples before a StreamInfo; its adapter must describe the stream first")
         events = self._report_interruption(monitor, item) if self._interrupted else []
@@ -235,7 +242,8 @@ class MonitorManager:
         ends_baseline = (left := monitor.baseline_left) is not None and left <= seconds + 1e-6
         if ends_baseline or seconds * monitor.rate * len(monitor.channels) > _MAX_INLINE_VALUES:
             self._status_while_busy, work = monitor.status(), partial(monitor.feed, item)
-            found = await (FairScheduler.of_this_loop().calibrate(work) if ends_baseline else on_thread(work))
+            with calling_every(1.0, while_busy):
+                found = await (FairScheduler.of_this_loop().calibrate(work) if ends_baseline else on_thread(work))
             self._status_while_busy = None
         else:
             found = monitor.feed(item)
@@ -260,18 +268,32 @@ class MonitorManager:
         arrived, seconds = chunk.arrived or time.monotonic(), len(chunk.samples) / monitor.rate
         if self._clock and (began := self._clock.chunk(seconds, arrived)):
             monitor.set_clock(began)
-        events = self._after_absence(monitor, self._absence.break_before(arrived, seconds))
+        events = self._after_break(monitor, self._absence.break_before(chunk.run, arrived, seconds))
         next_sample = None if chunk.first_sample is None else chunk.first_sample + len(chunk.samples)
         self._resume.place, self._resume.expires = (chunk.run, next_sample, time.time()), True
         return events
 
+    def _after_break(self, monitor: Monitor, measured: Break) -> list[Event]:
+        events = self._after_absence(monitor, measured.seconds) if measured.seconds > 0 else []
+        if measured.clock_went_back and not events and monitor.calibration:
+            went_back = format_duration(measured.clock_went_back)
+            reason = f"this machine's clock went back by {went_back} or more, so the length of the break is unknown"
+            return [_baseline_kept(monitor, reason)]
+        return events
+
     def _after_absence(self, monitor: Monitor, seconds: float) -> list[Event]:
-        if seconds < min(self._longest_absence, _NOTABLE_BREAK_SECONDS):
+        longest = self._given_absence or (math.inf if _is_sensors(monitor) else ServiceOptions.absence)
+        if seconds < min(longest, _NOTABLE_BREAK_SECONDS):
             return []
         reason = f"the signal was away for {format_duration(seconds)}"
-        if seconds >= self._longest_absence and self._resume.expires:
+        if seconds >= longest and self._resume.expires:
             return self._assume_new_patient(monitor, reason)
         return [_baseline_kept(monitor, reason)] if monitor.calibration else []
+
+    def patient_changed(self) -> None:
+        """Forget what belongs to the last patient: the full checkpoint, and any doubt about the last break."""
+        self._last_full = None
+        self._absence.trust_clock()
 
     def _assume_new_patient(self, monitor: Monitor, reason: str) -> list[Event]:
         """End the alarms and take a new baseline. A calibration that the user gave stays, as at a fresh start."""
@@ -290,8 +312,13 @@ def _errors_as_damage() -> Iterator[None]:
         raise InputError(f"the checkpoint is damaged ({error})") from None
 
 
+def _is_sensors(monitor: Monitor) -> bool:
+    return monitor.settings.preset == "sensors"
+
+
 def _baseline_kept(monitor: Monitor, reason: str) -> Event:
-    return monitor.event("status", f"{reason}; the baseline is kept, so say if this is a new patient", state="kept")
+    advice = "take a new one if the equipment has changed" if _is_sensors(monitor) else "say if this is a new patient"
+    return monitor.event("status", f"{reason}; the baseline is kept, so {advice}", state="kept")
 
 
 def _hash(calibration: Calibration | None) -> str | None:

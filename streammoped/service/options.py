@@ -19,7 +19,9 @@ class ServiceOptions:
     stall: float = option(5.0, "report a stall after this long with no samples", "SECONDS")
     checkpoint_every: float = option(10.0, "longest time between checkpoints", "SECONDS")
     retain_events: int = option(100_000, "how many events the event log keeps", "N")
-    absence: float = option(1800.0, "after this long with no signal, a new baseline is taken", "SECONDS")
+    absence: float = option(
+        1800.0, "take a new baseline after this long with no signal; for sensors, only if given", "SECONDS"
+    )
     record: float | None = option(None, "record this much raw signal under --state; more around alarms", "HOURS")
 
     def __post_init__(self) -> None:

@@ -3,7 +3,8 @@
 import asyncio
 import gc
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 
 async def wait_for_signal(signal: asyncio.Event, seconds: float) -> None:
@@ -37,6 +38,24 @@ class Timer:
     def _expire(self) -> None:
         self.expired = True
         self._signal.set()
+
+
+@contextmanager
+def calling_every(seconds: float, function: Callable[[], None]) -> Iterator[None]:
+    """Have the event loop call ``function`` at this interval, for as long as the context lasts."""
+    loop = asyncio.get_running_loop()
+    timer: asyncio.TimerHandle
+
+    def call() -> None:
+        nonlocal timer
+        timer = loop.call_later(seconds, call)
+        function()
+
+    timer = loop.call_later(seconds, call)
+    try:
+        yield
+    finally:
+        timer.cancel()
 
 
 async def cancel(*tasks: asyncio.Task[None]) -> None:

@@ -11,13 +11,13 @@ import numpy as np
 from .._arrays import Floats
 from ..eeg.electrodes import ELECTRODES, canonical
 from ..errors import InputError
-from ..events import NEW_PATIENT, Event
+from ..events import NEW_PATIENT, Event, with_user
 from ..journal.journal import Journal
 from ..journal.timeline import AlarmSpan
 from ..monitor import Monitor
 from ..monitoring.status import Status, Trace
 from ..review.api import ReviewApi
-from ..review.marks import acknowledgement
+from ..review.marks import acknowledgement, action_event
 from ..review.overview import clock, span_summary
 from ..review.pages import MAX_TRACES, centred, describe, peaks, usual_spacing
 from ..service.controls import Controls
@@ -27,11 +27,16 @@ from ..stream import StreamInfo
 TRACE_SECONDS = 10.0  # How much signal the live traces show.
 STATISTIC_SECONDS = 120.0  # How much time the charts of the statistics show.
 STALE_SECONDS = 3.0  # A view that has had no samples, or no call of ``update``, for this long is stale.
+SILENCE_SECONDS = 120  # How long a screen stays silenced. static/sound.js has the same number.
 _MAX_POINTS = 1280  # Live traces are thinned to about this many points.
 _MAX_EVENTS = 60  # In the list of the latest events.
 _MISSED_SECONDS = 86400.0  # An alarm that ended unacknowledged is "missed", and is shown for this long.
 _MAX_MISSED = 20  # The most missed alarms that are sent to the screen.
 _PLACES = {name.upper(): place for name, place in ELECTRODES.items()}
+
+
+class UnconfirmedRequest(InputError):
+    """The error for a request that was sent to another process and not answered, so that it may have been done."""
 
 
 class View(Protocol):
@@ -43,10 +48,13 @@ class View(Protocol):
     def frame(self) -> dict[str, Any]:
         """Return the summary, and everything else that the bed's own page draws."""
 
-    def request(self, action: str, alarm: str) -> None:
-        """Request "acknowledge" (of the alarm with the id ``alarm``), "rebaseline", "new-patient" or "skip"."""
+    def request(self, action: str, alarm: str, user: str | None = None) -> None:
+        """Request "acknowledge" (of the alarm with the id ``alarm``), "silence", "rebaseline", "new-patient" or "skip".
 
-    def review(self, route: str, values: Mapping[str, Any]) -> Any:
+        A request that raises InputError is never carried out, unless the error is an ``UnconfirmedRequest``.
+        """
+
+    def review(self, route: str, values: Mapping[str, Any], user: str | None = None) -> Any:
         """Answer a request of the ``ReviewApi``. This may block."""
 
 
@@ -118,12 +126,30 @@ class BedView:
             while points and points[0][0] < trace.start - STATISTIC_SECONDS:
                 points.popleft()
 
-    def request(self, action: str, alarm: str) -> None:
-        """Pass on a request. Acknowledging an alarm that has ended also acknowledges the missed ones before it."""
-        if action == "skip" and self._journal.live:
+    def request(self, action: str, alarm: str, user: str | None = None) -> None:
+        if action == "acknowledge":
+            self._acknowledge(alarm, user)
+        elif action == "silence":
+            self._record_silence(user)
+        elif action == "skip" and self._journal.live:
             raise InputError("only a replay can skip to its end")
-        if action != "acknowledge":
-            return self._controls.request(action)
+        elif action != "skip" and (refusal := "the source has ended" if self._has_ended else self._controls.refusal):
+            raise InputError(refusal)
+        else:
+            self._controls.request(action, user)
+
+    @property
+    def _has_ended(self) -> bool:
+        return self._fault is BedState.ENDED
+
+    def _record_silence(self, user: str | None) -> None:
+        message = f"the sound of one screen was silenced for up to {SILENCE_SECONDS} s"
+        alarms = [span.event.id for span in self._alarms() if not span.acknowledged]
+        event = action_event("silence", self._journal, self._name, message, alarms=alarms, duration=SILENCE_SECONDS)
+        self._controls.add_event(with_user(event, user))
+
+    def _acknowledge(self, alarm: str, user: str | None) -> None:
+        """Acknowledge an alarm. If it has ended, also acknowledge the missed ones before it."""
         alarms = [span for span in self._alarms() if not span.acknowledged]
         for named in (span for span in alarms if span.event.id == alarm):
             missed = [
@@ -133,10 +159,10 @@ class BedView:
             ]
             stream_time = self._status.time if self._status else 0.0
             for span in (*missed, named):
-                self._controls.add_event(acknowledgement(span.event, stream_time, self._journal.live))
+                self._controls.add_event(with_user(acknowledgement(span.event, stream_time, self._journal.live), user))
 
-    def review(self, route: str, values: Mapping[str, Any]) -> Any:
-        return self._review_api.ask(route, values)
+    def review(self, route: str, values: Mapping[str, Any], user: str | None = None) -> Any:
+        return self._review_api.ask(route, values, user)
 
     def _alarms(self) -> list[AlarmSpan]:
         """Return the open alarms, and the missed episode alarms. The monitor's are shown even if not in the journal."""

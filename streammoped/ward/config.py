@@ -10,16 +10,17 @@ from urllib.parse import quote, unquote
 
 from ..eeg.channels import ChannelOptions
 from ..errors import InputError, shown
-from ..options import build, check_jobs, check_keys
+from ..options import build, check_jobs, check_keys, names
 from ..plugins import open_source
 from ..service.embedding import KEYS
 from ..service.options import ServiceOptions
 from ..settings import Settings
+from ..ui.options import ScreenOptions
 
 _BED_LIMIT = 10_000
 WARD_KEYS = ("bed", "discover", "max_beds", "beds_per_shard", "last_will")
 #: The options that a bed can set for itself.
-_BED_KEYS = [key for key in KEYS if key not in ("metrics", "state", "ui", "ui_token_file")]
+_BED_KEYS = [key for key in KEYS if key not in ("metrics", "state", *names(ScreenOptions))]
 _PATH_KEYS = ("state", "calibration", "model")
 
 #: One bed's options as plain values, including its ``source`` and ``name``.

@@ -10,6 +10,7 @@ from urllib.parse import parse_qsl, quote, unquote, urlencode, urlsplit
 import aiomqtt
 from streammoped_adapters.lsl.library import Query, describe, visible_streams
 from streammoped_adapters.mqtt.broker import Broker
+from streammoped_adapters.mqtt.packets import ReceivedMessage
 
 from ..errors import InputError
 from ..service.delivery.open_alarms import OpenAlarms
@@ -18,6 +19,7 @@ from ..threads import on_thread
 from .config import BedSpec, WardConfig
 
 _LISTEN_SECONDS = 1.2
+_MAX_NAMES = 100_000  # Of the streams that one search hears.
 
 
 def check_search(url: str) -> None:
@@ -44,17 +46,19 @@ async def _discover_lsl(url: str) -> list[tuple[str, str]]:
 
 
 async def _discover_mqtt(url: str) -> list[tuple[str, str]]:
-    broker, names = await on_thread(Broker, url), set()
+    broker, names = await on_thread(Broker, url), set[str]()
+
+    def note_name(message: ReceivedMessage) -> None:
+        levels = message.topic.decode(errors="replace").split("/")
+        if not message.retained and len(levels) == 3 and len(names) < _MAX_NAMES:
+            names.add(unquote(levels[1]))
+
     try:
-        async with broker.client(max_queued_incoming_messages=10_000) as client:
+        async with broker.subscriber(note_name) as client:
             await client.listen("streammoped/+/samples")
-            with suppress(TimeoutError):
-                async with asyncio.timeout(_LISTEN_SECONDS):
-                    async for message in client.messages:
-                        if not message.retain:
-                            names.add(unquote(message.topic.value.split("/")[1]))
+            await client.wait(asyncio.Event(), _LISTEN_SECONDS)
     except aiomqtt.MqttError as error:
-        raise InputError(broker.refusal(error) or f"no connection to the broker at {broker.address}") from None
+        raise InputError(broker.advise(error).message) from None
     return [(name, source) for name in sorted(names) if name and (source := _mqtt_source(url, name))]
 
 
@@ -73,7 +77,7 @@ def orphaned_beds(config: WardConfig, running: set[str]) -> list[BedSpec]:
         if (name := unquote(log.parent.name)) in running:
             continue
         open_alarms = OpenAlarms()
-        with suppress(sqlite3.Error, ValueError):
+        with suppress(sqlite3.Error, OSError, ValueError):
             open_alarms.add_earlier(read_alarms(log))
         if open_alarms.open:  # The bed's own source is unknown, so it gets the first matching discovery broker.
             sources = (_mqtt_source(url, name) for url in config.discover if url.startswith("mqtt"))

@@ -6,6 +6,8 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
+from streammoped_adapters.mqtt.client_ids import CLIENT_ID_IS_PREFIX
+
 from ..errors import cause_of
 from ..service.bed import REMOVED
 from ..service.embedding import OnEvent
@@ -31,6 +33,7 @@ class LocalBeds:
 
     def sync(self, specs: Mapping[str, BedSpec]) -> None:
         """Start, restart and stop beds to match ``specs``. A bed whose options are unchanged keeps running."""
+        CLIENT_ID_IS_PREFIX.set(True)  # The beds' tasks inherit this.
         self.stopping = {name: bed for name, bed in self.stopping.items() if not bed.task.done()}
         for name, bed in list(self.running.items()):
             if specs.get(name) != bed.spec:
@@ -61,9 +64,9 @@ class LocalBeds:
             self.running[name] = self._supervise(spec, self.stopping.get(name))
             self._stop(name, REMOVED)
 
-    def request_all(self, action: str) -> None:
-        for bed in self.running.values():
-            bed.request(action, "")
+    def queue_request(self, name: str, action: str) -> None:
+        if bed := self.running.get(name):
+            bed.queue_request(action)
 
     async def snapshots(self) -> list[dict[str, Any]]:
         """Return each bed's health for the metrics, which do not need the stream's description."""

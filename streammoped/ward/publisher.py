@@ -53,6 +53,8 @@ class WardPublisher:
         self.service_events = ServiceEvents(self._name)
         self.output_outbox = Outbox(output, self._limit, BedCounters(self._name))
         self.output_outbox.start()
+        #: False while another monitor runs the stream. Events then go only to the ward's output.
+        self.reaches_sinks = True
         self._urls: list[str] = []
         self._sink_outbox = Outbox({}, self._limit, BedCounters(self._name))
         self._closing: set[asyncio.Task[None]] = set()
@@ -69,9 +71,10 @@ class WardPublisher:
 
     def publish(self, events: Iterable[Event]) -> None:
         for event in events:
-            self._sink_outbox.start()
             self.output_outbox.add(event)
-            self._sink_outbox.add(event)
+            if self.reaches_sinks:
+                self._sink_outbox.start()
+                self._sink_outbox.add(event)
 
     def publish_if_changed(self, topic: str, fault: Any, state: str, message: str) -> None:
         if self.service_events.has_changed(topic, fault):
@@ -79,7 +82,7 @@ class WardPublisher:
 
     def report_offline(self, is_offline: bool) -> None:
         """Start or stop repeating the status "offline" every few seconds, in place of the bed's MQTT last will."""
-        if is_offline:
+        if is_offline := is_offline and self.reaches_sinks:
             self._sink_outbox.start()
         self._sink_outbox.report({"stream": self._name, "state": "offline"} if is_offline else {})
 

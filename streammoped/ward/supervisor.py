@@ -2,11 +2,14 @@
 
 import asyncio
 from collections.abc import Mapping
+from contextlib import closing, suppress
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
-from ..errors import cause_of
+from ..errors import InputError, cause_of
 from ..options import build
-from ..plugins import Sink, open_sink
+from ..plugins import Sink, hide_secrets, open_sink
 from ..service.bed import Bed
 from ..service.controls import Controls
 from ..service.counters import BedCounters
@@ -14,6 +17,7 @@ from ..service.delivery.outbox import Outbox
 from ..service.embedding import OnEvent, open_stream, program_sink, sink_urls
 from ..service.monitor_loop import MonitorLoop
 from ..service.options import ServiceOptions
+from ..service.state.folder import DISK_ERRORS, FolderInUse, StateFolder
 from ..states import BedState
 from ..threads import on_thread
 from ..ui.view import BedView
@@ -22,6 +26,7 @@ from .config import BedSpec
 
 _RETRY_SECONDS = 5.0
 _LAST_OPENING_SECONDS = 1.0  # How long the sinks may still take to open after a stop.
+_LOCK_SECONDS = 3.0  # How long a bed waits for its state folder's lock, before it starts without.
 
 
 class BedSupervisor:
@@ -33,6 +38,8 @@ class BedSupervisor:
         self._on_event, self._with_screen = on_event, with_screen
         self._has_successor = False
         self.bed: Bed | None = None
+        #: Whether the bed is waiting for another monitor to leave its state folder.
+        self.is_standing_by = False
         self._last_outbox: Outbox | None = None  # Its undelivered events are handed to the next bed.
         self._controls = Controls()  # Holds requests that arrive before the bed has started.
         self._view = BedView(spec["name"], self._controls)
@@ -50,8 +57,11 @@ class BedSupervisor:
             await asyncio.wait([opening, self._stop], return_when=asyncio.FIRST_COMPLETED)
             # A bed that is stopped before it began may still have alarms to end and events to deliver.
             await asyncio.wait([opening], timeout=_LAST_OPENING_SECONDS)
-            if opening.done():
-                await self._run_bed(*opening.result())
+            try:
+                if opening.done():
+                    await self._run_bed(*opening.result())
+            except FolderInUse as error:
+                await self._stand_by(str(error))
             if self._stop_reason:
                 break
         if self._last_outbox and not self._has_successor:
@@ -64,11 +74,14 @@ class BedSupervisor:
             try:
                 sinks[url] = open_sink(url, self.spec["name"])
             except Exception as error:
-                errors[url] = cause_of(error)
+                errors[url] = hide_secrets(cause_of(error), url)
         return sinks, errors
 
     async def _run_bed(self, sinks: Mapping[str, Sink], errors: Mapping[str, str]) -> None:
-        """Run the bed until it is stopped, or until a sink that failed to open can be opened."""
+        """Run the bed until it is stopped, or until a sink that failed to open can be opened.
+
+        Raises FolderInUse, before it has sent anything, if another monitor has the state folder.
+        """
         self.bed = bed = Bed(self.spec["name"], sinks, build(ServiceOptions, self.spec), self._controls)
         self._reset_view(bed)
         if self._last_outbox:
@@ -77,8 +90,10 @@ class BedSupervisor:
         self._last_outbox = bed.outbox
         if self._stop_reason:
             bed.stop(self._stop_reason)
-            bed.start()
         async with bed:
+            await _lock_folder(bed)
+            if bed.stop_reason:
+                bed.start()
             if errors and not bed.stop_reason:
                 url, cause = next(iter(errors.items()))
                 await self._fail(bed, cause)
@@ -92,12 +107,33 @@ class BedSupervisor:
             try:
                 if await bed.wait(opening := on_thread(open_stream, self.spec["source"], self.spec)):
                     await MonitorLoop(bed, *opening.result()).run()
+            except FolderInUse:
+                raise
             except Exception as error:
                 await self._fail(bed, cause_of(error))
                 continue
             if not bed.stop_reason:
                 bed.halt(BedState.ENDED, "the source ended")
                 await bed.wait(None)
+
+    async def _stand_by(self, cause: str) -> None:
+        """Wait until the state folder is free. The sinks are told nothing, since the other monitor reports to them."""
+        if self._stop_reason:
+            return
+        options, controls = build(ServiceOptions, self.spec), Controls()
+        controls.refusal = "another monitor is running this bed; use that one's screen"
+        stateless = replace(options, state=None, record=None)
+        self.bed = bed = Bed(self.spec["name"], program_sink(self._on_event), stateless, controls)
+        self.is_standing_by = True
+        async with bed:
+            await self._fail(bed, cause)
+            while await bed.wait(probe := on_thread(_is_in_use, Path(options.state or ""))) and probe.result():
+                await bed.wait(None, _RETRY_SECONDS)
+            if not bed.stop_reason:
+                bed.halted = None
+                bed.emit([bed.service_events.make("resumed", "the other monitor has left the state folder")])
+                bed.tick()
+        self.is_standing_by = False
 
     def _reset_view(self, bed: Bed) -> None:
         """Give the bed a new view, which holds nothing from an earlier monitor."""
@@ -132,8 +168,31 @@ class BedSupervisor:
     def frame(self) -> dict[str, Any]:
         return self._view.frame()
 
-    def request(self, action: str, alarm: str) -> None:
-        self._view.request(action, alarm)
+    def request(self, action: str, alarm: str, user: str | None = None) -> None:
+        self._view.request(action, alarm, user)
 
-    def review(self, route: str, values: Mapping[str, Any]) -> Any:
-        return self._view.review(route, values)
+    def review(self, route: str, values: Mapping[str, Any], user: str | None = None) -> Any:
+        return self._view.review(route, values, user)
+
+    def queue_request(self, action: str) -> None:
+        """Queue the action of a signal. A signal cannot be refused, so it waits until the bed has a monitor."""
+        self._controls.request(action)
+
+
+async def _lock_folder(bed: Bed) -> None:
+    """Raise FolderInUse if another monitor has the bed's state folder. Other errors are reported when it is read."""
+    if bed.writer:
+        locking = on_thread(bed.writer.folder.lock)
+        locking.add_done_callback(lambda done: done.exception())  # This function may have stopped waiting.
+        await asyncio.wait([locking], timeout=_LOCK_SECONDS)
+        if locking.done() and isinstance(error := locking.exception(), FolderInUse):
+            raise error
+
+
+def _is_in_use(path: Path) -> bool:
+    with closing(StateFolder(path, 1)) as folder, suppress(InputError, *DISK_ERRORS):
+        try:
+            folder.lock()
+        except FolderInUse:
+            return True
+    return False

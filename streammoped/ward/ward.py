@@ -2,11 +2,13 @@
 
 import asyncio
 import logging
+import time
 from collections.abc import Callable, Mapping
 from contextlib import AsyncExitStack
 from dataclasses import dataclass, field
 from typing import Any
 
+from streammoped_adapters.mqtt.client_ids import CLIENT_ID_IS_PREFIX
 from streammoped_adapters.prometheus import serve_metrics
 
 from ..errors import cause_of
@@ -59,32 +61,47 @@ class Ward:
         self._refusal: str | None = None  # Why the last reload was refused, if it was.
         self._gauges = {"config_ok": 1.0, "refused_beds": 0.0, "failed_searches": 0.0}
         self._stopped, self._wake = False, asyncio.Event()
+        #: The actions that signals have asked of every bed, each with the names of the beds that have been told.
+        self._signalled: dict[str, set[str]] = {}
 
     def stop(self) -> None:
         self._stopped = True
         self._wake.set()
 
     def request_all(self, action: str) -> None:
-        self._beds.request_all(action)
+        """Ask every bed for an action. During start-up, this includes the beds that discovery is about to find."""
+        self._signalled[action] = set()
+        self._wake.set()
 
     async def run(self) -> None:
+        CLIENT_ID_IS_PREFIX.set(True)
         async with AsyncExitStack() as stack:
             if address := build(ServiceOptions, self._values).metrics:
                 await stack.enter_async_context(serve_metrics(address, self._beds.snapshots, self._gauges))
             options = build(ScreenOptions, self._values)
-            screen = stack.enter_context(Screen(options)) if options.ui else None
+            screen = stack.enter_context(Screen(options, self._values.get("state"))) if options.ui else None
             publisher = WardPublisher(self._config.spec(_STREAM, {}), program_sink(self._on_event))
             tasks = [asyncio.create_task(job) for job in (self._watch_config(publisher), self._end_orphaned_alarms())]
             stack.push_async_callback(self._close, tasks, publisher)
-            while not self._stopped:
+            discovery_ends = time.monotonic() + (_DISCOVERY_SECONDS if self._config.discover else 0)
+            while not self._stopped or self._signalled:
                 self._sync_searches()
                 specs, refused = self._specs(self._config)
                 self._beds.sync(specs)
+                self._pass_on_signals(specs, keep=time.monotonic() < discovery_ends and not self._stopped)
                 self._report_faults(publisher, refused)
                 if screen:
                     views = self._beds.views
                     screen.views = {name: views[name] for name in specs}
-                await wait_for_signal(self._wake, 1.0)
+                await wait_for_signal(self._wake, 0.0 if self._stopped else 1.0)
+
+    def _pass_on_signals(self, specs: Mapping[str, BedSpec], *, keep: bool) -> None:
+        for action, told in self._signalled.items():
+            for name in specs.keys() - told:
+                self._beds.queue_request(name, action)
+                told.add(name)
+        if not keep:
+            self._signalled.clear()
 
     async def _close(self, tasks: list[asyncio.Task[None]], publisher: WardPublisher) -> None:
         searches = [search.task for search in self._searches.values()]

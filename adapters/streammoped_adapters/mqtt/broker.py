@@ -1,28 +1,29 @@
 """Parses ``mqtt://[USER@]HOST[:PORT]/STREAM``, creates clients for that broker, and builds topic names."""
 
-import logging
 import os
 import re
-import ssl
-from contextlib import AsyncExitStack
-from pathlib import Path
-from typing import Any
+from collections.abc import AsyncIterator, Callable
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager
+from dataclasses import replace
 from urllib.parse import parse_qsl, quote, unquote, urlsplit
 
 import aiomqtt
+from aiomqtt import ProtocolVersion
 
 from streammoped.errors import InputError
 from streammoped.options import check_keys
+from streammoped.threads import on_thread
 
-from .client import MqttClient, RequestDenied
+from .advice import Advice, advise
+from .client import ConnectionFailed, MqttClient, UnreadableCredentials
+from .client_ids import CLIENT_ID_IS_PREFIX, reserved_client_id
+from .credentials import Credentials
+from .packets import ReceivedMessage
 
-_QUERY_KEYS = ("password_file", "ca", "cert", "key")
-#: "Bad user name or password" and "not authorised", in MQTT 3 and then in MQTT 5.
-_LOGIN_REFUSED_CODES = (4, 5, 134, 135)
-#: "Unsupported protocol version", in MQTT 3 and in MQTT 5.
-_UNSUPPORTED_VERSION_CODES = (1, 132)
-#: The client's errors also arrive as exceptions, so logging them would report them twice.
-_QUIET_LOGGER = logging.Logger("mqtt", logging.CRITICAL)
+_QUERY_KEYS = ("password_file", "ca", "cert", "key", "client_id")
+_MAX_CLIENT_ID_LENGTH = 128
+# The reason codes of a refused connection that another attempt can avoid.
+_UNSUPPORTED_VERSION, _RETAIN_NOT_SUPPORTED, _QOS_NOT_SUPPORTED = 132, 154, 155
 
 
 class Broker:
@@ -31,71 +32,88 @@ class Broker:
     def __init__(self, url: str) -> None:
         try:
             parts = urlsplit(url, allow_fragments=False)
-            secure = parts.scheme == "mqtts"
-            self._host, self._port = parts.hostname or "127.0.0.1", parts.port or (8883 if secure else 1883)
+            self._host = parts.hostname or "127.0.0.1"
+            self._port = parts.port or (8883 if parts.scheme == "mqtts" else 1883)
             self._host.encode("idna")
         except ValueError:
             raise InputError("the MQTT URL is malformed; write mqtt://HOST:PORT/STREAM") from None
         self._had_version_5 = False
         self.address, self.stream = f"{self._host}:{self._port}", unquote(parts.path[1:])
         check_keys(query := dict(parse_qsl(parts.query)), _QUERY_KEYS, "the MQTT URL")
-        self._user = unquote(parts.username or "") or os.environ.get("STREAMMOPED_MQTT_USER")
-        self._password = unquote(parts.password or "") or os.environ.get("STREAMMOPED_MQTT_PASSWORD")
-        if not secure and query.keys() - {"password_file"}:
-            raise InputError("certificates need TLS; write mqtts:// in the URL")
-        try:
-            if file := query.get("password_file") or os.environ.get("STREAMMOPED_MQTT_PASSWORD_FILE"):
-                self._password = Path(file).read_text(encoding="utf-8-sig").rstrip("\r\n")
-            self._tls = ssl.create_default_context(cafile=query.get("ca")) if secure else None
-            if self._tls and "cert" in query:
-                self._tls.load_cert_chain(query["cert"], query.get("key"))
-        except (OSError, UnicodeError) as error:
-            raise InputError(
-                f"cannot read the MQTT password or certificate file ({type(error).__name__}); check its path"
-            ) from None
+        self._client_id = query.get("client_id") or os.environ.get("STREAMMOPED_MQTT_CLIENT_ID", "")
+        if len(self._client_id) > _MAX_CLIENT_ID_LENGTH or not self._client_id.isprintable():
+            raise InputError(f"the MQTT client id must be at most {_MAX_CLIENT_ID_LENGTH} printable characters")
+        self._client_id_is_prefix = CLIENT_ID_IS_PREFIX.get()
+        self._credentials = Credentials.from_url(parts, query)
+        self._credentials.client_options()  # So that a bad file is refused now.
         #: Beds whose logins are equal may share a connection.
-        self.login = (self.address, secure, self._user, self._password, *map(query.get, _QUERY_KEYS))
+        self.login = (self.address, self._credentials, self._client_id)
 
-    def client(self, **options: Any) -> MqttClient:
-        """Create a client. A client cannot reconnect, so each connection needs a new one."""
-        login: dict[str, Any] = {"username": self._user, "password": self._password, "tls_context": self._tls}
-        return MqttClient(self._host, self._port, keepalive=10, timeout=5, logger=_QUIET_LOGGER, **login, **options)
+    def subscriber(self, on_message: Callable[[ReceivedMessage], None]) -> AbstractAsyncContextManager[MqttClient]:
+        """Connect a client that passes its messages to ``on_message``. It prefers MQTT 3.1.1."""
+        return self._connect((ProtocolVersion.V311, ProtocolVersion.V5), "", None, on_message)
 
-    async def publisher(self, stack: AsyncExitStack, **options: Any) -> MqttClient:
-        """Connect a client for publishing.
+    def publisher(self, id_ending: str, will: aiomqtt.Will | None = None) -> AbstractAsyncContextManager[MqttClient]:
+        """Connect a client for publishing. It prefers MQTT 5, since only that reports limits and a denied publish."""
+        return self._connect((ProtocolVersion.V5, ProtocolVersion.V311), id_ending, will, None)
 
-        It uses MQTT 5 if the broker does, since only that reports a denied publish.
-        """
-        client = self.client(protocol=aiomqtt.ProtocolVersion.V5, **options)
+    @asynccontextmanager
+    async def _connect(
+        self,
+        versions: tuple[ProtocolVersion, ...],
+        id_ending: str,
+        will: aiomqtt.Will | None,
+        on_message: Callable[[ReceivedMessage], None] | None,
+    ) -> AsyncIterator[MqttClient]:
+        """Connect, and try again with another version or a plainer last will if the broker refuses those."""
+        credentials, is_prefix = self._credentials, self._client_id_is_prefix
         try:
-            await stack.enter_async_context(client)
-        except aiomqtt.MqttError as error:
-            # An older broker refuses the version or closes the socket without an answer. A newer one that dies also
-            # closes it, so that is not taken as a refusal once MQTT 5 has worked.
-            if _reason_code(error) not in _UNSUPPORTED_VERSION_CODES and (self._had_version_5 or not client.hung_up):
-                raise
-            return await stack.enter_async_context(self.client(**options))
-        self._had_version_5 = True
-        return client
+            login = (
+                await on_thread(credentials.client_options) if credentials.needs_files else credentials.client_options()
+            )
+        except InputError as error:
+            raise UnreadableCredentials(str(error)) from None
+        async with AsyncExitStack() as stack:
+            client_id = stack.enter_context(
+                reserved_client_id(self.address, self._client_id, id_ending, is_prefix=is_prefix)
+            )
+            while True:
+                client = MqttClient(
+                    self._host, self._port, identifier=client_id, protocol=versions[0], will=will, **login
+                )
+                if on_message:
+                    client.divert_messages(on_message)
+                try:
+                    await stack.enter_async_context(client)
+                    break
+                except ConnectionFailed as error:
+                    if will and will.retain and error.code == _RETAIN_NOT_SUPPORTED:
+                        will = replace(will, retain=False)
+                    elif will and will.qos and error.code == _QOS_NOT_SUPPORTED:
+                        will = replace(will, qos=0)
+                    elif len(versions) > 1 and self._refuses_version(error, versions[0]):
+                        versions = versions[1:]
+                    else:
+                        raise
+            self._had_version_5 |= versions[0] == ProtocolVersion.V5
+            yield client
+
+    def _refuses_version(self, error: ConnectionFailed, version: ProtocolVersion) -> bool:
+        """Whether the broker lacks this version of MQTT.
+
+        Some brokers show that by closing the socket. A broker that dies closes it too, so a closed socket does not
+        count against MQTT 5 once that version has worked.
+        """
+        has_worked = version == ProtocolVersion.V5 and self._had_version_5
+        return error.code == _UNSUPPORTED_VERSION or (error.hung_up and not has_worked)
 
     def require_stream(self) -> str:
         if not self.stream:
             raise InputError("the MQTT URL names no stream; write mqtt://HOST:PORT/STREAM")
         return self.stream
 
-    def refusal(self, error: Exception) -> str | None:
-        """Return why trying again cannot help after this error, or None if it can."""
-        if isinstance(error, RequestDenied):
-            return f"the broker at {self.address} {error}; check the user's rights there"
-        if _reason_code(error) in _LOGIN_REFUSED_CODES and "Connect" in type(error).__name__:
-            return f"the broker at {self.address} refused the user or password; check STREAMMOPED_MQTT_PASSWORD"
-        if "CERTIFICATE_VERIFY_FAILED" in str(error):
-            return f"the certificate of the broker at {self.address} is not trusted; name its authority with ?ca=FILE"
-        return None
-
-
-def _reason_code(error: Exception) -> object:
-    return getattr(error.rc, "value", error.rc) if isinstance(error, aiomqtt.MqttCodeError) else None
+    def advise(self, error: aiomqtt.MqttError) -> Advice:
+        return advise(error, self.address, self._credentials)
 
 
 def topic(stream: str, leaf: str) -> str:

@@ -9,7 +9,6 @@ import orjson
 
 from streammoped.stream import MAX_CHANNELS, MAX_RATE_HZ, Chunk, Rejected, StreamInfo
 
-_MAX_MESSAGE_BYTES = 16 << 20
 _MAGIC = b"SMPD"
 _BINARY_VERSION = 1
 #: The magic, the version, the bytes of one value (4 or 8), and the length of the JSON header that follows.
@@ -46,8 +45,6 @@ def decode(
     payload: bytes, name: str, arrived: float | None = None, cache: StreamInfoCache | None = None
 ) -> tuple[StreamInfo, Chunk] | Rejected:
     """Return a message's stream description and samples, or the reason why it is rejected."""
-    if len(payload) > _MAX_MESSAGE_BYTES:
-        return Rejected("oversized", f"it has {len(payload)} bytes, and the limit is {_MAX_MESSAGE_BYTES}")
     try:
         header, values = _split(payload)
         run, first, rate, channels = (header[key] for key in ("run", "first_sample", "rate", "channels"))

@@ -4,13 +4,20 @@ A connection has only one last will, so only beds that need none can share a con
 """
 
 import asyncio
+import logging
+from collections.abc import Mapping
 from contextlib import AsyncExitStack, suppress
+from functools import cache
+from typing import Any
 
 import aiomqtt
 
 from .broker import Broker
-from .client import MqttClient, RequestDenied
+from .client import MessageTooLarge, MqttClient, RequestDenied
 from .pool import BEDS_PER_CONNECTION, ConnectionPool
+from .shortening import json_within
+
+log = logging.getLogger(__name__)
 
 
 class PublisherConnection:
@@ -36,21 +43,30 @@ class PublisherConnection:
         return connection
 
     async def publish(
-        self, broker: Broker, topic: str, text: str, *, retain: bool, expiry: int, will: aiomqtt.Will | None
+        self,
+        broker: Broker,
+        topic: str,
+        fields: Mapping[str, Any],
+        *,
+        retain: bool,
+        expiry: int,
+        will: aiomqtt.Will | None,
     ) -> None:
-        """Publish a message, or raise PermissionError or ConnectionError.
+        """Publish the fields as JSON, or raise PermissionError or ConnectionError.
 
         ``will`` is used only if this call connects.
         """
         client = None
         try:
             client = self.client or await self._connect(broker, will)
-            await client.deliver(topic, text, retain=retain, expiry=expiry)
+            await client.deliver(
+                topic, json_within(client.limits.max_payload_bytes(topic), fields), retain=retain, expiry=expiry
+            )
         except aiomqtt.MqttError as error:
-            is_denied = isinstance(error, RequestDenied)
+            is_denied = isinstance(error, RequestDenied | MessageTooLarge)
             if not (is_denied and self._is_shared):  # One bed's denial must not cut off the others.
                 await self._disconnect(client)
-            raise (PermissionError if is_denied else ConnectionError)(broker.refusal(error) or str(error)) from None
+            raise (PermissionError if is_denied else ConnectionError)(broker.advise(error).message) from None
 
     async def _connect(self, broker: Broker, will: aiomqtt.Will | None) -> MqttClient:
         """Connect. Callers that waited during a failed attempt get its error, and do not each try again."""
@@ -59,11 +75,17 @@ class PublisherConnection:
             if self._failure and self._failure is not earlier_failure:
                 raise self._failure
             try:
-                self.client = client = self.client or await broker.publisher(self._exit_stack, will=will)
+                client = self.client or await self._exit_stack.enter_async_context(broker.publisher("events", will))
             except aiomqtt.MqttError as error:
                 self._failure = error
                 raise
-            self._failure = None
+            self.client, self._failure = client, None
+            if not client.limits.retain_available:
+                _log_once(
+                    f"the broker at {broker.address} retains no messages, so a status is not kept for later subscribers"
+                )
+            if not client.limits.maximum_qos:
+                _log_once(f"the broker at {broker.address} allows only QoS 0, so it may lose samples and events")
             return client
 
     async def release(self) -> None:
@@ -80,6 +102,11 @@ class PublisherConnection:
             self.client = None
             with suppress(aiomqtt.MqttError):
                 await self._exit_stack.pop_all().aclose()
+
+
+@cache
+def _log_once(message: str) -> None:
+    log.warning(message)
 
 
 _POOL = ConnectionPool[PublisherConnection]()

@@ -39,7 +39,7 @@ class MqttSink(Sink):
 
     async def send(self, event: Event) -> None:
         try:
-            await self._publish("events", event.to_json())
+            await self._publish("events", event.to_dict())
         except PermissionError:
             if self._status:  # Some brokers disconnect when they deny, which fires the last will.
                 with suppress(OSError):
@@ -62,7 +62,7 @@ class MqttSink(Sink):
             _WITHOUT_WILL.discard(self)
             await connection.release()
 
-    async def _publish(self, leaf: str, text: str, expiry: int = 0) -> None:
+    async def _publish(self, leaf: str, fields: Mapping[str, Any], expiry: int = 0) -> None:
         if self._declared_offline and expiry:  # Only periodic statuses expire. One must not replace "offline".
             return
         if not self._connection:
@@ -73,17 +73,15 @@ class MqttSink(Sink):
         elif self._status:
             _WITHOUT_WILL.add(self)
         target = topic(self._stream, leaf)
-        await self._connection.publish(self._broker, target, text, retain=leaf == "status", expiry=expiry, will=will)
+        await self._connection.publish(self._broker, target, fields, retain=leaf == "status", expiry=expiry, will=will)
 
 
 async def publish_offline_statuses() -> None:
     """Publish ``offline`` for each sink that has no last will. A process calls this just before it exits abruptly."""
     for sink in (sinks := list(_WITHOUT_WILL)):
         sink._declared_offline = True
-    await asyncio.gather(
-        *(sink._publish("status", json.dumps(sink._offline)) for sink in sinks), return_exceptions=True
-    )
+    await asyncio.gather(*(sink._publish("status", sink._offline) for sink in sinks), return_exceptions=True)
 
 
-def _with_timestamp(status: Mapping[str, Any]) -> str:
-    return json.dumps({**status, "utc": utc_now()})
+def _with_timestamp(status: Mapping[str, Any]) -> dict[str, Any]:
+    return {**status, "utc": utc_now()}

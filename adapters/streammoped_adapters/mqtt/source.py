@@ -11,7 +11,7 @@ from streammoped.stream import Link, Rejected, StreamInfo
 
 from .broker import Broker, topic
 from .messages import StreamInfoCache, decode
-from .packets import ReceivedMessage
+from .packets import MAX_MESSAGE_BYTES, ReceivedMessage
 from .subscriber_connection import NeedsOwnConnection, Subscribed, subscription
 
 
@@ -44,13 +44,16 @@ class MqttSource(Source):
     def _link_after_error(self, error: Exception, has_subscribed: bool) -> Link:
         if not isinstance(error, aiomqtt.MqttError):
             raise error
-        if (refusal := self._broker.refusal(error)) and not has_subscribed:
-            raise InputError(refusal) from None
-        return Link(False, refusal or f"no connection to the broker at {self._broker.address} ({error}); trying again")
+        advice = self._broker.advise(error)
+        if advice.is_refusal and not has_subscribed:
+            raise InputError(advice.message) from None
+        return Link(False, advice.message if advice.is_refusal else f"{advice.message}; trying again")
 
     def _items(self, message: ReceivedMessage) -> Iterator[Item]:
         if message.retained:
             yield Rejected("retained", "the broker had kept it, so its samples are old")
+        elif message.discarded_bytes:
+            yield Rejected("oversized", f"it has {message.discarded_bytes} bytes, and the limit is {MAX_MESSAGE_BYTES}")
         elif isinstance(decoded := decode(message.payload, self.name, message.time, self._info_cache), Rejected):
             yield decoded
         else:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from streammoped.service.tasks import cancel
 
 from .broker import Broker
-from .client import ConnectionLost, MqttClient, RequestDenied
+from .client import ConnectionFailed, MqttClient, RequestDenied
 from .packets import ReceivedMessage
 from .pool import BEDS_PER_CONNECTION, ConnectionPool
 
@@ -68,10 +68,7 @@ class _SubscriberConnection:
     async def _run(self) -> None:
         while self.inboxes:
             try:
-                # The newest bed's settings are used, because it read the certificate files last.
-                client = next(reversed(self.inboxes.values())).broker.client()
-                client.divert_messages(self._route)
-                async with client:
+                async with next(iter(self.inboxes.values())).broker.subscriber(self._route) as client:
                     await self._maintain_subscriptions(client)
             except Exception as error:
                 for inbox in self.inboxes.values():
@@ -107,7 +104,7 @@ class _SubscriberConnection:
         except RequestDenied as denial:
             inbox.put(denial)
             return False
-        except ConnectionLost:
+        except ConnectionFailed:
             if len(self.inboxes) > 1:
                 inbox.put(NeedsOwnConnection())
             raise

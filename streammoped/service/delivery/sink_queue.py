@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ...events import Event
-from ...plugins import Sink, without_secrets
+from ...plugins import Sink, hide_secrets, without_secrets
 from ..counters import BedCounters
 from ..retries import Retries
 from ..state.event_log import LogRow
@@ -27,7 +27,7 @@ class SinkQueue:
     def __init__(self, url: str, sink: Sink, limit: int, counters: BedCounters) -> None:
         self.key = hashlib.sha256(url.encode()).hexdigest()[:16]
         self.label = without_secrets(url)
-        self.sink = sink
+        self.sink, self._url = sink, url
         self.rows: deque[LogRow] = deque(maxlen=limit)
         self.errors = self.dropped = 0
         self._counters = counters
@@ -39,7 +39,8 @@ class SinkQueue:
 
     @property
     def fault(self) -> str | None:
-        return self._sending.fault or self._reporting.fault
+        fault = self._sending.fault or self._reporting.fault
+        return fault and hide_secrets(fault, self._url)
 
     @property
     def stuck(self) -> bool:
@@ -92,5 +93,5 @@ class SinkQueue:
 
     def _count_error(self, error: BaseException) -> None:
         self.errors += 1
-        cause = str(error) or type(error).__name__
+        cause = hide_secrets(str(error), self._url) or type(error).__name__
         self._counters.warn(self.key, f"cannot deliver to {self.label}: {cause}; trying again")

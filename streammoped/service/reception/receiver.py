@@ -16,6 +16,7 @@ from .scheduler import FairScheduler
 from .sequence import OTHER_DEVICE, Sequencer
 
 _OVERLOAD_SECONDS = 10.0  # A bed whose samples are later than this is overloaded.
+_STARTING_SECONDS = 5.0  # A bed whose first samples have waited this long says that it is starting.
 
 
 class Receiver:
@@ -34,7 +35,11 @@ class Receiver:
         self._stall_seconds = stall_seconds
         self._counters = counters
         self._lag_estimator = LagEstimator()
-        self._caught_up = self._stopped = False
+        self._stopped = False
+        #: When the monitor took its first chunk, by ``time.monotonic``.
+        self._first_taken_at: float | None = None
+        #: Whether the backlog holds chunks of another device, which the sequencer delayed on purpose.
+        self._has_delayed_chunks = False
         self.rates: RateCheck | None = None
         self.backlog = Backlog(wake=wake)
         self.link = Link(False, "connecting")
@@ -71,7 +76,8 @@ class Receiver:
         if isinstance(entry, Gap):
             self._counters.dropped += entry.missing
         elif isinstance(entry, Chunk):
-            self._caught_up = self._caught_up or not self.backlog
+            self._first_taken_at = self._first_taken_at or time.monotonic()
+            self._has_delayed_chunks &= bool(self.backlog)
             self._counters.samples += len(entry.samples)
             self._counters.add_latency(time.monotonic() - (entry.arrived or 0.0) + delay_of(entry))
 
@@ -92,10 +98,14 @@ class Receiver:
             return BedState.DISCONNECTED
         if self.rates and self.rates.by_stamps.wrong:
             return BedState.WRONG_RATE
-        # Chunks that were queued while the monitor was starting are not an overload.
-        late = max(self._lag_estimator.seconds, self.backlog.waited_seconds if self._caught_up else 0.0)
-        if self.backlog.overloaded or late > _OVERLOAD_SECONDS:
+        waited = 0.0 if self._has_delayed_chunks else self.backlog.waited_seconds
+        if self.backlog.overloaded or self._lag_estimator.seconds > _OVERLOAD_SECONDS:
             return BedState.OVERLOADED
+        if self._first_taken_at is None:  # The kernels are still being compiled or loaded.
+            return BedState.STARTING if waited > _STARTING_SECONDS else BedState.WAITING
+        if waited > _OVERLOAD_SECONDS:  # A bed has some time to work through what was queued during its start.
+            is_new = time.monotonic() - self._first_taken_at < _OVERLOAD_SECONDS
+            return BedState.STARTING if is_new else BedState.OVERLOADED
         return None
 
     def detail(self, fault: BedState | None) -> str:
@@ -106,6 +116,8 @@ class Receiver:
         match fault:
             case BedState.WAITING:
                 return f"no samples have come yet ({self.link.detail or 'connected'})"
+            case BedState.STARTING:
+                return "not monitoring yet: samples are queued while the monitor compiles or loads its code"
             case BedState.DISCONNECTED:
                 return f"the source is lost: {self.link.detail}"
             case BedState.STALLED:
@@ -156,7 +168,7 @@ class Receiver:
                 self._counters.warn(item.kind, f"skipped a message ({item.kind}): {item.detail}")
             elif self.rates and isinstance(item, Gap):
                 self._lag_estimator = LagEstimator()  # The wait for the next chunk is not lag.
-                self._caught_up &= item.reason != OTHER_DEVICE  # That device's chunks were held on purpose.
+                self._has_delayed_chunks |= item.reason == OTHER_DEVICE
                 self.rates.gap(item.missing)
                 self.backlog.put(item)
             elif self.rates and isinstance(item, Chunk):

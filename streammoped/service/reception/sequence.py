@@ -108,7 +108,7 @@ class Sequencer:
         """Return the seconds from the last accepted chunk until ``now``, which may be in the past."""
         if self._stopped_at is None:
             return now - self._last_seen
-        return time.time() - self._stopped_at - (time.monotonic() - now)
+        return max(time.time() - self._stopped_at, 0.0) - (time.monotonic() - now)  # The clock may have gone back.
 
     def _lead_seconds(self, rate: float, now: float) -> float:
         """Return how many seconds further ahead the nearest held chunk is than the clock can explain."""

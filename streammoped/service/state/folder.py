@@ -28,6 +28,10 @@ class CheckpointData(NamedTuple):
     increment: bytes | None = None
 
 
+class FolderInUse(InputError):
+    """The error for a state folder that another monitor has locked."""
+
+
 class StateFolder:
     """A bed's state folder, locked against other monitors. InputError means that this monitor may not use it."""
 
@@ -42,6 +46,11 @@ class StateFolder:
         self.lacks_checkpoint = False
         #: Messages about damaged files, until the bed reports them.
         self.damage: list[str] = []
+
+    @property
+    def is_locked(self) -> bool:
+        """Whether this monitor has taken the folder's lock."""
+        return self._lock_file is not None
 
     def lock(self) -> None:
         """Create the folder and take its lock, unless that is done. Call this before touching any of its files."""
@@ -68,7 +77,7 @@ class StateFolder:
                 raise
             cause = "another monitor is using it" if locked else error
             message = f"cannot use the state folder {self.path}: {cause}; give each monitor a writable one"
-            raise InputError(message) from None
+            raise (FolderInUse if locked else InputError)(message) from None
 
     def read_checkpoint(self) -> CheckpointData:
         """Read both checkpoint files. A bed calls this first, so it also refuses the log of a later release."""

@@ -13,7 +13,7 @@ class LivePanel {
     const clock = new Clock(bed.clock);
     const rows = bed.events.map((event) => [event, clock.near(event, event.at + (["alarm", "warning"].includes(event.type) ? event.detected_at - event.time : 0))]);
     render("events", rows.map(([event]) => event.id), () => rows.map(([event, time]) => Object.assign(
-      tableRow([button(time, null, "link"), event.type, clock.message(event)], event.type === "alarm" ? "important clickable" : "clickable"),
+      tableRow([button(time, null, "link"), event.type, clock.message(event) + (event.by ? ` (by ${event.by})` : "")], event.type === "alarm" ? "important clickable" : "clickable"),
       { onclick: () => this.onPick(event.at, event) })));
     render("quality", bed.quality, (quality) => Object.entries(quality).map(([name, problem]) =>
       element("span", problem ? "fault" : "", problem ? `✕ ${name}: ${problem}` : `✓ ${name}`)));

@@ -12,6 +12,8 @@ function element(tag, className, ...children) {
 const button = (text, onclick, className = "") => Object.assign(element("button", className, text), { onclick, type: "button" });
 const tableRow = (cells, className = "") => element("tr", className, ...cells.map((cell) => element("td", "", cell)));
 const bytesOf = (base64) => Uint8Array.from(atob(base64), (letter) => letter.charCodeAt(0));
+// Calls `use` with the browser's local storage, which a privacy setting may forbid.
+const storage = (use) => { try { return use(localStorage); } catch { return null; } };
 // A number as text, with two significant digits.
 const formatNumber = (number) => String(Number(number.toPrecision(2)));
 
@@ -103,7 +105,6 @@ const theme = {
     this.listeners.forEach((listener) => listener());
   },
   start() {
-    const storage = (use) => { try { return use(localStorage); } catch { return null; } };
     this.set(storage((store) => store.getItem("theme")) ?? (matchMedia("(prefers-color-scheme: dark)").matches ? "dark" : "light"));
     byId("theme").onclick = () => {
       this.set(document.documentElement.dataset.theme === "dark" ? "light" : "dark");

@@ -215,6 +215,6 @@ class ReviewPanel {
 
   // Shows `describe(result)` when `work` succeeds, or the error when it fails.
   async showOutcome(work, describe) {
-    byId("review-said").textContent = await work.then(describe, (error) => `NOT DONE: ${error.message}`);
+    byId("review-said").textContent = await work.then(describe, failureText);
   }
 }

@@ -1,11 +1,11 @@
 // Polls the server, and shows one bed or the overview of all. Both sound every bed's alarms.
 "use strict";
 
-// A connection that is lost for this long sounds a technical alarm.
+// A connection or a login that is lost for this long sounds a technical alarm.
 const LOST_SECONDS = 3;
 
 const query = new URLSearchParams(location.search);
-const sound = new Sound();
+const sound = new Sound(recordSilence), login = new LoginPanel();
 let bedName = query.get("bed"), beds = [], bedsDue = 0, lastAnswer = performance.now(), review, live;
 // The alarms that sound, at this bed and at others. They are kept while the server does not answer.
 const sounding = { own: [], others: [] };
@@ -15,7 +15,15 @@ if (query.has("token")) {
   history.replaceState(null, "", `?${query}`);
 }
 
-const act = (action, alarm = "", bed = bedName) => postJson(action, { bed, alarm }).catch(() => (byId("refused").hidden = false));
+const act = (action, alarm = "", bed = bedName) => postJson(action, { bed, alarm }).catch(showFailure);
+
+// Adds the silencing of this screen to the audit trail of each bed whose alarm was sounding.
+// The screen is silenced even if that fails, since a lost connection is itself an alarm that must be silenceable.
+async function recordSilence() {
+  for (const bed of new Set([...sounding.own, ...sounding.others].map((alarm) => alarm.bed))) {
+    await postJson("silence", { bed }).catch(() => {});
+  }
+}
 
 function showBanner(text, fault, frozen) {
   Object.assign(byId("state"), { textContent: text, className: fault ? "banner fault" : "banner" });
@@ -27,7 +35,7 @@ const isFaulty = (bed) => bed.meaning.fault || failedDetectors(bed).length > 0;
 const stateText = (bed) => [bed.meaning.words, bed.detail, ...failedDetectors(bed).map((name) => `DETECTOR ${name} IS DOWN`)].filter(Boolean).join(" · ");
 const warningsOf = (bed) => bed.warnings.map((warning) => `△ ${warning.kind === "baseline" ? "Baseline warning" : "Warning"}: ${new Clock(bed.clock).message(warning)}`);
 // The alarms of a bed that should sound: the open and the missed ones that nobody has acknowledged.
-const soundingAlarms = (bed) => (bed.skipping ? [] : [...bed.alarms.filter((alarm) => !alarm.acknowledged), ...bed.missed]);
+const soundingAlarms = (bed) => (bed.skipping ? [] : [...bed.alarms.filter((alarm) => !alarm.acknowledged), ...bed.missed].map((alarm) => ({ ...alarm, bed: bed.name })));
 const linkTo = (name, ...children) => Object.assign(element("a", "", ...children), { href: `?${new URLSearchParams({ bed: name })}` });
 
 // Returns [alarm, text] for each open alarm, and for the last alarm that ended unacknowledged.
@@ -40,7 +48,7 @@ function alarmsOf(bed) {
 }
 
 const alarmClass = (alarm) => `alarm ${alarm.kind} ${alarm.acknowledged ? "acknowledged" : ""}`;
-const acknowledgeButton = (alarm, bed) => Object.assign(button("Acknowledge", () => act("acknowledge", alarm.id, bed)), { hidden: alarm.acknowledged });
+const acknowledgeButton = (alarm, bed) => Object.assign(button("Acknowledge", () => act("acknowledge", alarm.id, bed), "operator"), { hidden: alarm.acknowledged });
 
 function alarmBanner([alarm, text]) {
   const reviewButton = Object.assign(button("Review", () => review.open(alarm.at, alarm)), { hidden: alarm.kind === "technical" });
@@ -90,7 +98,7 @@ function showOverview() {
   render("overview", cards, () => cards.map(([name, level, lines, ids]) => element(
     "div", `card ${["alarm episode", "alarm technical", "alarm acknowledged", "fault", "warning", "calm"][level]}`,
     linkTo(name, element("strong", "", name), ...lines.map((line) => element("div", "", line))),
-    ids.length ? button("Acknowledge", () => ids.forEach((id) => act("acknowledge", id, name))) : "")));
+    ids.length ? button("Acknowledge", () => ids.forEach((id) => act("acknowledge", id, name)), "operator") : "")));
 }
 
 // Updates the sounding alarms of this bed. A new one interrupts a review.
@@ -101,6 +109,7 @@ function updateOwnAlarms(bed) {
 }
 
 async function update() {
+  await login.update();
   if (bedName === null || (!query.has("alone") && performance.now() >= bedsDue)) {
     beds = await getJson("beds");
     bedsDue = performance.now() + 1000;
@@ -123,11 +132,12 @@ async function poll() {
     await update();
     lastAnswer = performance.now();
   } catch (error) {
-    showBanner(`CONNECTION LOST: this screen is not being updated (${error.message})`, true, true);
+    showBanner(error.needsLogin ? login.requireLogin() : `CONNECTION LOST: this screen is not being updated (${error.message})`, true, true);
   }
+  if (login.isUnused) lastAnswer = performance.now();
   const isLost = performance.now() - lastAnswer > 1000 * LOST_SECONDS;
   sound.set([...sounding.own, ...sounding.others, ...(isLost ? [{ id: "connection", kind: "technical" }] : [])]);
-  setTimeout(poll, bedName === null ? 1000 : 200);
+  setTimeout(poll, bedName === null || login.isLoggedOut ? 1000 : 200);
 }
 
 // Makes a button ask for confirmation in the page. The browser's own dialog would block the page and its alarms.

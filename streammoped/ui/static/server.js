@@ -10,18 +10,39 @@ function render(id, content, build) {
   rendered.set(id, key);
 }
 
-async function request(path, parameters, seconds, options = {}) {
-  const reply = await fetch(`api/${path}?${new URLSearchParams(parameters)}`, { ...options, signal: AbortSignal.timeout(1000 * seconds) });
-  if (!reply.ok) throw new Error(await reply.text());
+// A reply from the server that says no. `needsLogin` means that the login form can put it right.
+class Refusal extends Error {
+  constructor(reply, text) {
+    // A proxy's error page is HTML, which is of no use as a message.
+    super(reply.headers.get("Content-Type")?.includes("html") ? `status ${reply.status} ${reply.statusText}`.trim() : text);
+    this.status = reply.status;
+    this.needsLogin = reply.status === 401 && reply.headers.get("WWW-Authenticate") === "Form";
+  }
+}
+
+// Describes a failed action. Without an answer from the monitor itself, it is not known whether it was done.
+function failureText(error) {
+  const isUnknown = !(error instanceof Refusal) || [500, 502, 504].includes(error.status);
+  return `${isUnknown ? "NOT CONFIRMED, so check whether it was done" : "NOT DONE"}: ${error.message}`;
+}
+
+function showFailure(error) {
+  Object.assign(byId("refused"), { textContent: `${failureText(error).replace(/\.$/, "")}. Click to dismiss this.`, hidden: false });
+}
+
+// `url` is relative to the page, so that the screen works under any path.
+async function send(url, seconds, values) {
+  const headers = { "X-Requested-With": "streammoped" };
+  const post = values && { method: "POST", headers: { ...headers, "Content-Type": "application/json" }, body: JSON.stringify(values) };
+  const reply = await fetch(url, { headers, ...post, signal: AbortSignal.timeout(1000 * seconds) });
+  if (!reply.ok) throw new Refusal(reply, await reply.text());
   return reply;
 }
 
+const request = (path, parameters, seconds, values) => send(`api/${path}?${new URLSearchParams(parameters)}`, seconds, values);
 const getJson = async (path, parameters = {}, seconds = 3) => (await request(path, parameters, seconds)).json();
-
-async function postJson(path, parameters, values = {}) {
-  const options = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(values) };
-  return (await request(path, parameters, 5, options)).json();
-}
+// It waits for longer than a ward waits for its worker, so that the ward's answer is the one shown.
+const postJson = async (path, parameters, values = {}) => (await request(path, parameters, 8, values)).json();
 
 async function download(path, parameters, name) {
   const href = URL.createObjectURL(await (await request(path, parameters, 60)).blob());

@@ -10,14 +10,19 @@ const TUNES = {
 };
 
 class Sound {
-  constructor() {
+  // `onSilence` is called when the user silences the screen.
+  constructor(onSilence) {
     this.context = new AudioContext();
     this.wanted = this.playing = this.source = null;
     this.silentUntil = 0;
     this.knownIds = new Set();
     this.context.onstatechange = () => this.refresh();
     for (const type of ["pointerdown", "pointerup", "keydown"]) addEventListener(type, () => this.context.resume());
-    byId("silence").onclick = () => this.silence(this.silentUntil > performance.now() ? 0 : SILENCE_SECONDS);
+    byId("silence").onclick = () => {
+      const wasSilent = this.silentUntil > performance.now();
+      this.silence(wasSilent ? 0 : SILENCE_SECONDS);
+      if (!wasSilent) onSilence();
+    };
     byId("test-sound").onclick = () => this.test();
     this.refresh();
   }

@@ -35,15 +35,20 @@ class _ShardProxy:
         self.process = process
         self.beds: dict[str, RemoteBed] = {}
         self.stopping: dict[str, RemoteBed] = {}  # Removed beds, whose last events are still to come.
-        self.actions: list[str] = []  # Requests for all beds, until the shard has confirmed them.
         self.wake = asyncio.Event()
         self._was_offline = False
+
+    @property
+    def unconfirmed_actions(self) -> list[str]:
+        return list(dict.fromkeys(action for bed in self.beds.values() for action in bed.actions))
 
     async def call(self, method: str, *arguments: Any) -> Any:
         return await asyncio.wrap_future(self.process.call(method, *arguments))
 
     async def poll(self) -> None:
-        specs, actions = {name: bed.spec for name, bed in self.beds.items()}, list(self.actions)
+        beds = dict(self.beds)
+        specs = {name: bed.spec for name, bed in beds.items()}
+        actions = {name: list(bed.actions) for name, bed in beds.items() if bed.actions}
         polling = asyncio.create_task(self.call("poll", specs, actions, self._was_offline))
         for bed in self.beds.values():
             bed.polled_at = time.monotonic()
@@ -56,7 +61,8 @@ class _ShardProxy:
             reports = await polling
         finally:
             polling.cancel()
-        del self.actions[: len(actions)]
+        for name, confirmed in actions.items():
+            del beds[name].actions[: len(confirmed)]
         self._was_offline = not all(bed.is_reachable for bed in self.beds.values())
         for name, bed in self.beds.items():
             if name in reports:
@@ -185,12 +191,13 @@ class BedPool:
         if spec["name"] not in self._remote:
             self._local.end_orphaned_alarms(spec)  # In this process, where the state folder was found.
 
-    def request_all(self, action: str) -> None:
-        self._local.request_all(action)
+    def queue_request(self, name: str, action: str) -> None:
+        """Queue the action of a signal for one bed. If the bed's shard is down, the action waits for it."""
+        self._local.queue_request(name, action)
         for shard in self._shards:
-            if shard.actions.count(action) < 2:  # The first may already have been sent.
-                shard.actions.append(action)
-            shard.wake.set()
+            if (bed := shard.beds.get(name)) and bed.actions.count(action) < 2:  # The first may have been sent.
+                bed.actions.append(action)
+                shard.wake.set()
 
     async def snapshots(self) -> list[dict[str, Any]]:
         groups = await asyncio.gather(self._local.snapshots(), *(shard.snapshots() for shard in self._shards))
@@ -212,11 +219,12 @@ class BedPool:
         may_answer = self._launcher.is_local or any(bed.is_reachable for bed in shard.beds.values())
         try:
             async with asyncio.timeout(seconds if may_answer else 1):
-                if shard.actions:
+                if shard.unconfirmed_actions:
                     await shard.poll()
                 await shard.call("close")
         except Exception:
-            missed = f", and did not receive {' and '.join(dict.fromkeys(shard.actions))}" if shard.actions else ""
+            actions = shard.unconfirmed_actions
+            missed = f", and did not receive {' and '.join(actions)}" if actions else ""
             log.warning("a %s with %d beds did not stop cleanly%s", self._launcher.noun, len(shard.beds), missed)
             for bed in shard.beds.values():
                 bed.publisher.report_offline(self._launcher.reports_offline)

@@ -7,12 +7,13 @@ from typing import Any
 from ...errors import InputError
 from ...events import Event
 from ...journal.journal import Journal
+from ...review.api import WRITE_ROUTES
 from ...service.controls import Controls
 from ...service.counters import BedCounters
 from ...service.delivery.open_alarms import OPENING_TYPES
 from ...service.embedding import OnEvent, program_sink
 from ...states import BedState
-from ...ui.view import BedView
+from ...ui.view import BedView, UnconfirmedRequest
 from ..config import BedSpec, with_absolute_paths
 from ..publisher import WardPublisher
 from .launcher import ShardLauncher, ShardProcess
@@ -20,7 +21,8 @@ from .shard import BedReport
 
 REPLY_SECONDS = 3.0  # A shard that takes longer to answer a poll is unreachable.
 _FIRST_REPLY_SECONDS = 30.0  # The same for its first poll.
-_VIEW_SECONDS = 2.0  # How long the screen waits for a frame or an action.
+_VIEW_SECONDS = 2.0  # How long the screen waits for a frame, and how long an action may take to reach its shard.
+_CONFIRM_SECONDS = 1.0  # How much longer it waits for the shard to confirm an action.
 _REVIEW_SECONDS = 20.0  # How long it waits for a review request, which may read the disk.
 
 
@@ -47,6 +49,7 @@ class RemoteBed:
         #: When the unanswered poll was sent. The time since the last reply would include pauses of the ward itself.
         self.polled_at: float | None = None
         self.last_poll_failed = False  # Whether a poll has failed since the last report.
+        self.actions: list[str] = []  # The actions of signals, until the shard has confirmed them.
 
     @property
     def is_reachable(self) -> bool:
@@ -68,6 +71,7 @@ class RemoteBed:
         if self._shard_id not in (None, report.shard_id) and "state" not in self.spec:
             self.end_alarms("the monitor was restarted", only_outage=False)
         self._shard_id, self.last_poll_failed, self.polled_at = report.shard_id, False, None
+        self.publisher.reaches_sinks = not report.is_standing_by
         self._summary = report.summary or self._summary
         if open_alarms := list(map(Event.from_json, report.open_alarms)):  # A blocked output may not have seen them.
             self.publisher.output_outbox.open_alarms.add_earlier(open_alarms)
@@ -115,23 +119,46 @@ class RemoteBed:
 
     def frame(self) -> dict[str, Any]:
         try:
-            return dict(self._process.call("view", self._name, "frame").result(_VIEW_SECONDS))
+            return dict(self._process.call("frame", self._name).result(_VIEW_SECONDS))
         except Exception:
             return self._outage_view.frame() | self.summary()
 
-    def request(self, action: str, alarm: str) -> None:
-        if action == "acknowledge" and self._journal.timeline.span(alarm):
-            return self._outage_view.request(action, alarm)
-        try:
-            self._process.call("view", self._name, "request", action, alarm).result(_VIEW_SECONDS)
-        except Exception as error:
-            raise InputError(f"that was not done: {str(error) or self._launcher.silence_cause}") from None
+    def request(self, action: str, alarm: str, user: str | None = None) -> None:
+        is_outage = self._journal.timeline.span(alarm) if action == "acknowledge" else not self.is_reachable
+        if is_outage and action in ("acknowledge", "silence"):
+            return self._outage_view.request(action, alarm, user)
+        self._change("request", action, alarm, user)
 
-    def review(self, route: str, values: Mapping[str, Any]) -> Any:
+    def review(self, route: str, values: Mapping[str, Any], user: str | None = None) -> Any:
+        if route in WRITE_ROUTES:
+            return self._change("review", route, values, user)
         try:
-            response, refusal = self._process.call("review", self._name, route, values).result(_REVIEW_SECONDS)
+            reply = self._process.call("ask", None, self._name, "review", route, values, user).result(_REVIEW_SECONDS)
         except Exception:
-            refusal = self._launcher.silence_cause
-        if refusal:
-            raise InputError(refusal)
-        return response
+            raise InputError(self._launcher.silence_cause) from None
+        return _response_of(reply)
+
+    def _change(self, method: str, *arguments: Any) -> Any:
+        """Ask the bed for a change, in such a way that it is not made after this call has failed.
+
+        A call cannot be withdrawn once it is sent. So it is sent only if the shard has just answered, and with a
+        deadline on the shard's own clock, which may differ from this machine's.
+        """
+        try:
+            deadline = self._process.call("clock").result(_VIEW_SECONDS) + _VIEW_SECONDS
+        except Exception:
+            raise InputError(f"that was not done: {self._launcher.silence_cause}") from None
+        asking = self._process.call("ask", deadline, self._name, method, *arguments)
+        try:
+            reply = asking.result(_VIEW_SECONDS + _CONFIRM_SECONDS)
+        except Exception:
+            cause = self._launcher.silence_cause
+            raise UnconfirmedRequest(f"that may or may not have been done: {cause}; check the bed") from None
+        return _response_of(reply)
+
+
+def _response_of(reply: tuple[Any, str | None]) -> Any:
+    response, refusal = reply
+    if refusal:
+        raise InputError(refusal)
+    return response

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import time
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 from uuid import uuid4
@@ -23,6 +24,7 @@ class BedReport(NamedTuple):
     time: float  # The stream's time.
     open_alarms: list[str]  # Alarms and warnings, as JSON.
     summary: dict[str, Any] | None  # For the screen, if there is one.
+    is_standing_by: bool = False  # Whether another monitor has the bed's state folder, and so reports to its sinks.
 
 
 class Shard(LocalBeds):
@@ -36,21 +38,24 @@ class Shard(LocalBeds):
         self._has_events = asyncio.Event()
         self._threads = ThreadPerCall()
 
-    async def poll(self, specs: Mapping[str, BedSpec], actions: list[str], was_offline: bool) -> dict[str, BedReport]:
-        """Run the beds in ``specs``, apply each action to every bed, and report on each."""
+    async def poll(
+        self, specs: Mapping[str, BedSpec], actions: Mapping[str, list[str]], was_offline: bool
+    ) -> dict[str, BedReport]:
+        """Run the beds in ``specs``, queue the ``actions`` that signals have asked of each, and report on each."""
         asyncio.get_running_loop().set_default_executor(self._threads)
         self.sync(specs)
-        for action in actions:
-            self.request_all(action)
         reports = {}
         for name, supervisor in self.running.items():
-            time, open_alarms = 0.0, []
+            for action in actions.get(name, ()):
+                supervisor.queue_request(action)
+            stream_time, open_alarms = 0.0, []
             if bed := supervisor.bed:
-                time = bed.service_events.time
+                stream_time = bed.service_events.time
                 open_alarms = [event.to_json() for event in bed.outbox.open_alarms.open.values()]
                 if was_offline:  # Replace the "offline" status that the ward published.
                     bed.outbox.repeat_status()
-            reports[name] = BedReport(self._id, time, open_alarms, supervisor.summary() if self._with_screen else None)
+            summary = supervisor.summary() if self._with_screen else None
+            reports[name] = BedReport(self._id, stream_time, open_alarms, summary, supervisor.is_standing_by)
         return reports
 
     async def _forward(self, event: Event) -> None:
@@ -73,12 +78,20 @@ class Shard(LocalBeds):
             await wait_for_signal(self._has_events, _LONG_POLL_SECONDS)
         return {key: text for key, (text, _) in self._unprinted.items()}
 
-    async def view(self, name: str, method: str, *arguments: str) -> Any:
-        return getattr(self.running[name], method)(*arguments)
+    async def frame(self, name: str) -> dict[str, Any]:
+        return self.running[name].frame()
 
-    async def review(self, name: str, route: str, values: Mapping[str, Any]) -> tuple[Any, str | None]:
-        """Return the response to a review request, and the error message if it was refused."""
+    async def clock(self) -> float:
+        """Return the time on this process's clock, from which the ward calculates a deadline for ``ask``."""
+        return time.monotonic()
+
+    async def ask(self, deadline: float | None, name: str, method: str, *arguments: Any) -> tuple[Any, str | None]:
+        """Call a bed's ``request`` or ``review``. Return the response, and the error message if it was refused."""
+        if deadline is not None and time.monotonic() > deadline:
+            return None, "the request reached the bed too late"
+        if name not in self.running:
+            return None, "the bed is not running"
         try:
-            return await on_thread(self.running[name].review, route, values), None
+            return await on_thread(getattr(self.running[name], method), *arguments), None
         except InputError as error:
             return None, str(error)

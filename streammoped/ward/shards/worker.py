@@ -13,6 +13,8 @@ from ...errors import cause_of
 from ...outputs import logs_that_never_block, start_logging
 
 _EXIT_SECONDS = 2.0  # How long a worker may take to publish its beds' last wills once the ward has died.
+#: The signals that the ward handles for all its processes.
+WARD_SIGNALS = [one for one in signal.Signals if one.name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGUSR1", "SIGUSR2")]
 
 
 def send_all(pipe: Connection, messages: SimpleQueue[Any]) -> None:
@@ -24,9 +26,8 @@ def send_all(pipe: Connection, messages: SimpleQueue[Any]) -> None:
 
 def serve(pipe: Connection, with_screen: bool, needs_will: bool) -> None:
     """Run a shard until the ward dies, and then exit abruptly too. Signals are ignored: the ward passes them on."""
-    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGUSR1", "SIGUSR2"):
-        with suppress(AttributeError):
-            signal.signal(getattr(signal, name), signal.SIG_IGN)
+    for number in WARD_SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
     with suppress(AttributeError, OSError):
         os.setsid()
     os.dup2(2, 1)  # Standard output is for the ward's events.

@@ -3,19 +3,24 @@
 import itertools
 import math
 import multiprocessing
+import os
+import signal
+import subprocess
+import sys
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
+from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
 from ...states import BedState
 from ...threads import cores
 from .launcher import ShardLauncher, ShardProcess
-from .worker import send_all, serve
+from .worker import WARD_SIGNALS, send_all, serve
 
 _MAX_BEDS_WITHOUT_WORKERS = 8  # A worker takes about 200 MB before its first bed.
 _BEDS_PER_WORKER = 16
@@ -28,6 +33,7 @@ class _Worker(ShardProcess):
     def __init__(self, with_screen: bool, needs_will: bool) -> None:
         self._options = (with_screen, needs_will)
         self._process: multiprocessing.process.BaseProcess | None = None
+        self._guard: subprocess.Popen[bytes] | None = None
         self._last_start = -math.inf
         self._numbers, self._lock = itertools.count(), threading.Lock()
         self._calls: SimpleQueue[Any] | None = None  # None while the process is not running.
@@ -52,8 +58,10 @@ class _Worker(ShardProcess):
         context = multiprocessing.get_context("spawn")
         pipe, their_end = context.Pipe()
         process = context.Process(target=serve, args=(their_end, *self._options), name="streammoped-worker")
-        with their_end:
+        with their_end, _signals_blocked():
             process.start()
+        with _signals_blocked():
+            self._guard = _start_guard(process.pid)
         self._process, self._calls = process, SimpleQueue()
         for job in (send_all, self._receive):
             threading.Thread(target=job, args=(pipe, self._calls), name="streammoped-worker", daemon=True).start()
@@ -68,8 +76,10 @@ class _Worker(ShardProcess):
                 else:
                     self._replies.pop(number).set_result(result)
         assert self._process
-        self._process.kill()
+        self.kill()
         self._process.join()
+        if self._guard:
+            self._guard.communicate()
         self._failure = f"it ended with status {self._process.exitcode}"
         with self._lock:
             unanswered, self._replies, self._calls = self._replies, {}, None
@@ -80,6 +90,30 @@ class _Worker(ShardProcess):
     def kill(self) -> None:
         if self._process:
             self._process.kill()
+        if self._guard:
+            self._guard.kill()
+
+
+@contextmanager
+def _signals_blocked() -> Iterator[None]:
+    """Block the ward's signals in this thread. A new process inherits that, so they cannot end it while it starts."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, WARD_SIGNALS)
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _start_guard(worker: int | None) -> subprocess.Popen[bytes] | None:
+    """Start the process that kills a worker which outlives the ward. It needs POSIX signals."""
+    if os.name != "posix":
+        return None
+    command = [sys.executable, "-I", "-S", "guard.py", str(worker)]
+    pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    return subprocess.Popen(command, cwd=Path(__file__).parent, start_new_session=True, **pipes)
 
 
 class WorkerLauncher(ShardLauncher):

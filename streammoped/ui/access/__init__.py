@@ -1,0 +1,1 @@
+"""Who may use the screen. ``AccessControl`` identifies each request's user; the other modules are its parts."""
