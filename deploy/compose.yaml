@@ -17,6 +17,11 @@ services:
     volumes: ["./prometheus:/etc/prometheus:ro"]
     ports: ["127.0.0.1:9090:9090"]
     restart: unless-stopped
+  alertmanager:
+    image: prom/alertmanager:v0.27.0
+    volumes: ["./alertmanager:/etc/alertmanager:ro", "alertmanager:/alertmanager"]
+    ports: ["127.0.0.1:9093:9093"]
+    restart: unless-stopped
   grafana:
     image: grafana/grafana:11.1.0
     environment:
@@ -29,3 +34,4 @@ services:
     restart: unless-stopped
 volumes:
   state:
+  alertmanager:

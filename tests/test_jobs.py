@@ -86,6 +86,9 @@ def test_compiling_is_logged_once_and_is_repeated_for_a_damaged_cache_or_a_chang
     assert [answer(1), answer(), answer(2)] == [(["compiling"], "1"), ([], "1"), (["compiling"], "2")]
     (package / "size.py").write_text("SIZE = 10")
     assert answer() == (["compiling"], "20")
+    for path in package.iterdir():  # As when a container image is pulled.
+        os.utime(path, (1, 1))
+    assert answer() == ([], "20")
     next((tmp_path / "cache").rglob("*.nbi")).write_bytes(b"")
     assert answer() == (["compiling"], "20")
 
@@ -93,7 +96,7 @@ def test_compiling_is_logged_once_and_is_repeated_for_a_damaged_cache_or_a_chang
 def test_compile_succeeds_and_a_warm_up_leaves_no_kernel_to_load_beside_a_live_stream():
     assert run(*COMMAND, "compile").stdout.splitlines()[-1].startswith("ready")
     script = """
-import numba, streammoped, gc
+import numba, numpy, streammoped, gc
 from streammoped.monitor import warm_up
 from streammoped.simulate.eeg import demo_recording
 def loaded():
@@ -106,6 +109,8 @@ monitor.start_trends("uV")
 demo.data[20000:21000, 3] = 0
 demo.data.flags.writeable = False
 types = {event.type for at in range(0, len(demo.data), 64) for event in monitor.push(demo.data[at : at + 64])}
+sensors = streammoped.Monitor(3, 1, preset="sensors", detectors=["moped"])
+sensors.push(numpy.random.default_rng(0).normal(size=(3000, 3)))
 print(types >= {"alarm", "change", "quality"}, loaded() - before)
 """
     assert run(sys.executable, "-c", script).stdout == "True set()\n"

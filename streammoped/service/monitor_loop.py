@@ -187,7 +187,8 @@ class MonitorLoop:
         if time.monotonic() - self._began > _RECOVERY_SECONDS:
             bed.halted = None
         fault = receiver.fault()
-        self._emit([] if bed.halted else self._source_events(fault))
+        is_catching_up = fault is BedState.STARTING  # If the start was slow, ``_warm_up`` has reported that.
+        self._emit([] if bed.halted or is_catching_up else self._source_events(fault))
         bed.tick(fault, receiver.detail(fault))
         if bed.writer and (monitor := self._manager.monitor):
             in_baseline = monitor.baseline_left is not None

@@ -15,9 +15,10 @@ from support.live import free_port, get, until
 from support.signals import CHANNELS, QUICK, RATE, essence, seizure
 
 from streammoped import Event, Monitor
-from streammoped.ward.shards import pool, worker_launcher
+from streammoped.ui.view import UnconfirmedRequest
+from streammoped.ward.shards import pool, remote, worker_launcher
 from streammoped.ward.shards.launcher import ShardProcess
-from streammoped.ward.shards.shard import BedReport
+from streammoped.ward.shards.shard import BedReport, Shard
 
 NAMES = [f"bed{number}" for number in range(6)]
 
@@ -93,6 +94,55 @@ def test_a_killed_worker_is_reported_and_replaced_and_a_killed_ward_leaves_no_be
     children = workers_of(ward)
     os.kill(ward.process.pid, signal.SIGKILL)
     until(lambda: set(states().values()) == {"offline"} and all(map(has_ended, children)), 10)
+
+
+def test_a_refused_request_is_not_carried_out_later_and_a_hung_worker_does_not_outlive_the_ward(ward, broker, send):
+    def post(action, name):
+        return get(Request(f"{ward.screen}/{action}?bed={name}", b"{}", {"Content-Type": "application/json"}))
+
+    send(broker.client(), range(5), "bed0")
+    until(lambda: ward.metric("samples_total"))
+    for worker in (workers := workers_of(ward)):
+        worker.suspend()
+    assert post("new-patient", "bed0") == (400, "that was not done: its worker process has ended or does not answer")
+    for worker in workers:
+        worker.resume()
+    until(lambda: post("rebaseline", "bed0")[0] == 200)
+    until(lambda: "baseline" in ward.states("bed0"))
+    assert not [event for event in ward.events() if event.get("reason") == "there is a new patient"]
+
+    children = psutil.Process(ward.process.pid).children()
+    workers[0].suspend()
+    ward.process.kill()
+    try:
+        until(lambda: all(map(has_ended, children)), 20)
+    finally:
+        with suppress(psutil.NoSuchProcess):
+            workers[0].kill()
+
+
+def test_a_request_that_reaches_its_shard_late_is_dropped_and_an_unanswered_one_is_not_called_refused(monkeypatch):
+    monkeypatch.setattr(remote, "_VIEW_SECONDS", 0.01)
+    monkeypatch.setattr(remote, "_CONFIRM_SECONDS", 0.01)
+    held = []
+
+    class StallingProcess(ShardProcess):
+        """Tells the time, and then stops answering."""
+
+        def call(self, method, *arguments):
+            answer = Future()
+            answer.set_result(time.monotonic()) if method == "clock" else held.append(arguments)
+            return answer
+
+    async def scenario():
+        launcher = worker_launcher.WorkerLauncher(2, needs_will=False)
+        bed = remote.RemoteBed({"name": "bed"}, launcher, StallingProcess(), print)
+        for change in (lambda: bed.request("new-patient", ""), lambda: bed.review("mark", {})):
+            with pytest.raises(UnconfirmedRequest, match="may or may not have been done"):
+                change()
+        return [await Shard(with_screen=True).ask(*arguments) for arguments in held]
+
+    assert asyncio.run(scenario()) == [(None, "the request reached the bed too late")] * 2
 
 
 def test_a_bed_that_comes_back_keeps_its_alarm_and_a_worker_gets_urls_as_they_were_given(monkeypatch):

@@ -71,6 +71,64 @@ def test_a_clock_that_is_set_only_after_the_start_still_shows_the_absence(tmp_pa
     assert "away for 8.0 h" in Night(tmp_path).run(story).events("status", state="baseline")[0].message
 
 
+@pytest.mark.parametrize("corrected", [False, True])
+def test_a_clock_that_went_back_is_reported_and_its_correction_shows_the_absence(tmp_path, corrected):
+    async def story(night):
+        await night.send(CALM, 0, 40)
+        await night.stop()
+        night.wall_step = -9 * 3600
+        await night.restart(after=8 * 3600)
+        await night.send(CALM, 0, 10, run="b")
+        night.wall_step *= not corrected
+        await night.send(CALM, 10, 20, run="b")
+
+    night = Night(tmp_path).run(story)
+    (kept,) = night.events("status", state="kept")
+    assert "clock went back by 60 min or more, so the length of the break is unknown" in kept.message
+    assert [event.reason for event in night.events("status", state="baseline")] == [
+        "the signal was away for 8.0 h"
+    ] * corrected
+
+
+@pytest.mark.parametrize("proof", ["the count", "a new patient", "an hour"])
+def test_a_later_step_of_the_clock_is_no_absence(tmp_path, proof):
+    async def story(night):
+        await night.send(CALM, 0, 40)
+        await night.restart()
+        await night.send(CALM, 40, 50, run=(run := "a" if proof == "the count" else "b"))
+        if proof == "a new patient":
+            night.service.new_patient()
+        await night.wait(3700 if proof == "an hour" else 1, step=100)
+        night.wall_step = 8 * 3600
+        await night.send(CALM, 50, 60, run=run)
+
+    night = Night(tmp_path, absence=4000).run(story)
+    assert not [event for event in night.events("status", state="baseline") if "away" in event.message]
+
+
+@pytest.mark.parametrize("absence", [None, 1800])
+def test_an_outage_does_not_make_a_sensors_fault_its_new_normal_unless_an_absence_is_given(tmp_path, absence):
+    pump = StreamInfo("bed", ("flow", "pressure", "heat"), 1.0)
+    readings = np.random.default_rng(3).normal(size=(6000, 3))
+    readings[1000:5000, 0] -= 10
+
+    async def send(night, start, stop):
+        for first in range(start, stop, 100):
+            night.message(readings[first : first + 100], first, info=pump)
+            await night.wait(0.5)
+
+    async def story(night):
+        await send(night, 0, 1300)
+        await night.restart(after=2400)
+        await send(night, 3700, 5000)
+        while_faulty = night.health["alarms"]
+        await send(night, 5000, 6000)
+        assert (while_faulty, night.health["alarms"]) == (([], ["episode"]) if absence else (["episode"], []))
+
+    options = {"preset": "sensors", "baseline": 400, "detectors": "level", "false_alerts_per_hour": None}
+    Night(tmp_path, absence=absence, **options).run(story)
+
+
 def test_a_logger_that_sends_rarely_and_loses_nothing_is_not_absent():
     async def story(night):
         for first in range(0, 200 * 128, 100 * 128):

@@ -45,14 +45,16 @@ def open_page():
     with sync_playwright() as playwright:
         flags = ["--disable-quic", "--autoplay-policy=document-user-activation-required"]
         browser = playwright.chromium.launch(executable_path=program("chromium"), args=flags)
-        page = browser.new_page(viewport={"width": 1440, "height": 900})
+        page = browser.new_page(viewport={"width": 1440, "height": 900}, ignore_https_errors=True)
         page.add_init_script(_EAR)
         errors, requests = [], []
         page.on("pageerror", errors.append)
         page.on("request", lambda request: requests.append(request.url))
         yield page
         assert not errors
-        assert all(url.startswith(("http://127.0.0.1", "file:", "data:", "blob:")) for url in requests)
+        assert all(
+            url.startswith(("http://127.0.0.1", "https://127.0.0.1", "file:", "data:", "blob:")) for url in requests
+        )
         assert page.locator("b").count() == 0
 
 

@@ -8,11 +8,14 @@ import socket
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 import urllib.error
 import urllib.request
 from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from types import SimpleNamespace
 
 import paho.mqtt.client as paho
 from prometheus_client.parser import text_string_to_metric_families
@@ -48,6 +51,33 @@ def get(url):
         return 0, ""
 
 
+@contextmanager
+def http_server(status=200, tls=None):
+    """Yield the URL of a server that gives every POST and CONNECT this status, and the list of those requests."""
+    requests = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            requests.append(SimpleNamespace(target=self.path, headers=self.headers, body=body))
+            self.send_response(status)
+            self.end_headers()
+
+        do_CONNECT = do_POST
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        if tls:
+            server.socket = tls.wrap_socket(server.socket, server_side=True)
+        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+        try:
+            yield f"{'https' if tls else 'http'}://127.0.0.1:{server.server_port}", requests
+        finally:
+            server.shutdown()
+
+
 def isolated(test):
     """Run the test again in a child that has loopback only, where the system allows, and its own LSL session."""
 
@@ -76,6 +106,7 @@ class Broker:
 
     def __init__(self, folder, settings=""):
         self.port, config = free_port(), folder / "broker.conf"
+        self.log = folder / "broker.log"
         self.url, self._clients = f"mqtt://127.0.0.1:{self.port}", []
         if program("mosquitto"):
             common = f"user root\nmax_queued_messages 100000\nlistener {self.port} 127.0.0.1\n"
@@ -95,8 +126,15 @@ class Broker:
             with socket.socket() as probe:
                 return probe.connect_ex(("127.0.0.1", self.port)) == 0
 
-        self.process = subprocess.Popen(self._command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        with self.log.open("w") as log:
+            self.process = subprocess.Popen(self._command, stdout=log, stderr=log)
         until(listens)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.kill()
 
     def kill(self):
         self.process.kill()
@@ -104,9 +142,9 @@ class Broker:
         while self._clients:
             self._clients.pop().loop_stop()
 
-    def client(self, topic=None, user=None):
+    def client(self, topic=None, user=None, name=""):
         """A connected client, whose ``inbox`` fills with the JSON that comes on ``topic``."""
-        client = paho.Client(paho.CallbackAPIVersion.VERSION2)
+        client = paho.Client(paho.CallbackAPIVersion.VERSION2, name)
         client.inbox = []
         client.username_pw_set(user)
         client.on_message = lambda _, __, message: client.inbox.append(json.loads(message.payload))

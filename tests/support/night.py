@@ -102,7 +102,9 @@ class Night:
 
         return guarded
 
-    async def start(self):
+    async def start(self, compiling=None):
+        """The kernels count as compiled once the future ``compiling`` is done."""
+
         async def on_event(event):
             if receiver.alive:
                 self.printed.append(event)
@@ -112,7 +114,7 @@ class Night:
         self.service = Service("test://", on_event, **self.options, state=self.folder and str(self.folder))
         # Its own thread would not keep up with a clock that skips.
         await (warmed := self.service._loop._manager.warm_up())
-        self.service._loop._manager.warm_up = lambda: warmed
+        self.service._loop._manager.warm_up = lambda: compiling or warmed
         self.running = asyncio.create_task(self.service.run())
         await self.wait(1)
 

@@ -1,6 +1,7 @@
 import pytest
 from playwright.sync_api import expect
 from support.browser import open_page
+from support.logins import cheap_hashes, write_users
 
 from streammoped.ui.options import ScreenOptions
 from streammoped.ui.server import Screen
@@ -17,4 +18,17 @@ def page():
 @pytest.fixture
 def screen():
     with Screen(ScreenOptions("127.0.0.1:0")) as running:
+        yield running
+
+
+@pytest.fixture
+def users_file(tmp_path):
+    with cheap_hashes():
+        yield write_users(tmp_path / "users.json")
+
+
+@pytest.fixture
+def locked_screen(users_file):
+    """A screen that needs a login."""
+    with Screen(ScreenOptions("127.0.0.1:0", ui_users=users_file)) as running:
         yield running

@@ -62,7 +62,9 @@ class BrokerLimits:
 
     @classmethod
     def from_connack(cls, properties: Properties | None) -> Self:
-        stated = {name: getattr(properties, name.title().replace("_", ""), None) for name in vars(cls())}
+        """Take the limits from the properties of a CONNACK packet, whose names paho writes like ``MaximumQoS``."""
+        paho_names = {name: name.title().replace("_", "").replace("Qos", "QoS") for name in vars(cls())}
+        stated = {name: getattr(properties, paho_name, None) for name, paho_name in paho_names.items()}
         return cls(**{name: value for name, value in stated.items() if value is not None})
 
     def max_payload_bytes(self, topic: str) -> int:
