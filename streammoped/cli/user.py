@@ -32,7 +32,7 @@ DESCRIPTION = (
 )
 EXAMPLES = {
     "Add an operator, or give one a new password": "streammoped user users.json nurse1 --role operator",
-    "Add a viewer from a script": "streammoped user users.json wall --role viewer < password.txt",
+    "Add a viewer, for a display on a wall": "streammoped user users.json wall --role viewer",
     "Change only the role": "streammoped user users.json nurse1 --role viewer --keep-password",
     "Remove a user": "streammoped user users.json nurse1 --remove",
 }

@@ -123,7 +123,7 @@ def test_a_broker_that_is_not_running_is_tried_again():
 @pytest.mark.parametrize(
     ("query", "advice"),
     [
-        ("ca=absent", "cannot read the authority's certificate absent: No such file"),
+        ("ca=absent", "cannot read the authority's certificate file absent: No such file"),
         ("ca=client.key", "client.key holds no certificate"),
         ("cert=client.key", "client.key holds no certificate"),
         ("cert=client.crt", "client.crt holds no private key"),

@@ -52,7 +52,8 @@ def test_a_retained_message_is_skipped(broker, start, send):
     assert monitor.metric("samples_total") >= 30 * 128
 
 
-def test_a_broker_without_mqtt_5_gets_its_events(tmp_path):
+def test_a_broker_without_mqtt_5_gets_its_events(tmp_path, monkeypatch):
+    monkeypatch.setattr("streammoped_adapters.mqtt.client._TIMEOUT_SECONDS", 2)
     (config := tmp_path / "amqtt.yaml").write_text(
         f"listeners: {{default: {{type: tcp, bind: '127.0.0.1:{(port := free_port())}'}}}}\n"
         "plugins: {amqtt.plugins.authentication.AnonymousAuthPlugin: {allow_anonymous: true}}\n"

@@ -70,6 +70,8 @@ def _connection_problem(error: ConnectionFailed, credentials: Credentials) -> st
         if credentials.cert:
             return f"it does not accept the client certificate {credentials.cert}; check its issuer and its dates"
         return "it wants a client certificate; give one with ?cert=FILE&key=FILE"
+    if error.is_unanswered:
+        return "waiting for its answer timed out; check that this port is MQTT's, and that the broker is not overloaded"
     if error.hung_up and not credentials.uses_tls:
         return "it closed the connection without an answer; if that port needs TLS, write mqtts://"
     if error.hung_up:

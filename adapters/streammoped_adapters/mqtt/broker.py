@@ -5,6 +5,8 @@ import re
 from collections.abc import AsyncIterator, Callable
 from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager
 from dataclasses import replace
+from functools import partial
+from typing import Any
 from urllib.parse import parse_qsl, quote, unquote, urlsplit
 
 import aiomqtt
@@ -37,7 +39,8 @@ class Broker:
             self._host.encode("idna")
         except ValueError:
             raise InputError("the MQTT URL is malformed; write mqtt://HOST:PORT/STREAM") from None
-        self._had_version_5 = False
+        #: Whether MQTT 5 has worked, and whether the broker has been found to hang on it.
+        self._had_version_5 = self._hangs_on_version_5 = False
         self.address, self.stream = f"{self._host}:{self._port}", unquote(parts.path[1:])
         check_keys(query := dict(parse_qsl(parts.query)), _QUERY_KEYS, "the MQTT URL")
         self._client_id = query.get("client_id") or os.environ.get("STREAMMOPED_MQTT_CLIENT_ID", "")
@@ -55,7 +58,8 @@ class Broker:
 
     def publisher(self, id_ending: str, will: aiomqtt.Will | None = None) -> AbstractAsyncContextManager[MqttClient]:
         """Connect a client for publishing. It prefers MQTT 5, since only that reports limits and a denied publish."""
-        return self._connect((ProtocolVersion.V5, ProtocolVersion.V311), id_ending, will, None)
+        versions = (ProtocolVersion.V5, ProtocolVersion.V311)
+        return self._connect(versions[::-1] if self._hangs_on_version_5 else versions, id_ending, will, None)
 
     @asynccontextmanager
     async def _connect(
@@ -66,21 +70,13 @@ class Broker:
         on_message: Callable[[ReceivedMessage], None] | None,
     ) -> AsyncIterator[MqttClient]:
         """Connect, and try again with another version or a plainer last will if the broker refuses those."""
-        credentials, is_prefix = self._credentials, self._client_id_is_prefix
-        try:
-            login = (
-                await on_thread(credentials.client_options) if credentials.needs_files else credentials.client_options()
-            )
-        except InputError as error:
-            raise UnreadableCredentials(str(error)) from None
+        login = await self._read_login()
+        reserving = reserved_client_id(self.address, self._client_id, id_ending, is_prefix=self._client_id_is_prefix)
         async with AsyncExitStack() as stack:
-            client_id = stack.enter_context(
-                reserved_client_id(self.address, self._client_id, id_ending, is_prefix=is_prefix)
-            )
+            client_id = stack.enter_context(reserving)
+            new_client = partial(MqttClient, self._host, self._port, identifier=client_id)
             while True:
-                client = MqttClient(
-                    self._host, self._port, identifier=client_id, protocol=versions[0], will=will, **login
-                )
+                client = new_client(protocol=versions[0], will=will, **login)
                 if on_message:
                     client.divert_messages(on_message)
                 try:
@@ -93,10 +89,39 @@ class Broker:
                         will = replace(will, qos=0)
                     elif len(versions) > 1 and self._refuses_version(error, versions[0]):
                         versions = versions[1:]
+                    elif (
+                        versions[1:] == (ProtocolVersion.V311,) and error.is_unanswered and (will or login["username"])
+                    ):
+                        if not await self._is_old(new_client(protocol=versions[0], tls_context=login["tls_context"])):
+                            raise
+                        versions = versions[1:]
                     else:
                         raise
             self._had_version_5 |= versions[0] == ProtocolVersion.V5
             yield client
+
+    async def _read_login(self) -> dict[str, Any]:
+        credentials = self._credentials
+        try:
+            return (
+                await on_thread(credentials.client_options) if credentials.needs_files else credentials.client_options()
+            )
+        except InputError as error:
+            raise UnreadableCredentials(str(error)) from None
+
+    async def _is_old(self, bare_client: MqttClient) -> bool:
+        """Whether a broker that did not answer in MQTT 5 lacks that version, or is only slow.
+
+        Some brokers, such as amqtt, misread a request in MQTT 5 that has a login or a last will, and wait for more
+        bytes. They do refuse one from a ``bare_client``, which has neither.
+        """
+        if not self._had_version_5:
+            try:
+                async with bare_client:
+                    pass
+            except ConnectionFailed as error:
+                self._hangs_on_version_5 = self._refuses_version(error, ProtocolVersion.V5)
+        return self._hangs_on_version_5
 
     def _refuses_version(self, error: ConnectionFailed, version: ProtocolVersion) -> bool:
         """Whether the broker lacks this version of MQTT.

@@ -29,6 +29,8 @@ class ConnectionFailed(aiomqtt.MqttError):
     socket_error: OSError | None = None
     #: Whether the broker accepted the socket and then closed it without answering.
     hung_up = False
+    #: Whether the broker accepted the socket, and then neither answered nor closed it.
+    is_unanswered = False
     was_connected = False
 
 
@@ -110,8 +112,9 @@ class MqttClient(aiomqtt.Client):
         failure = ConnectionFailed(f"it answered '{self._reason}'" if self._reason is not None else text)
         failure.code = None if self._reason is None else self._reason.value
         failure.socket_error, failure.was_connected = self._socket_error, self._accepted
-        is_closed = self._socket_opened and not self._client.socket()
-        failure.hung_up = is_closed and not self._accepted and self._reason is None
+        if self._socket_opened and not self._accepted and self._reason is None:
+            failure.is_unanswered = bool(self._client.socket())
+            failure.hung_up = not failure.is_unanswered
         return failure
 
     async def listen(self, topic: str, qos: int = 0) -> None:

@@ -48,7 +48,11 @@ class Credentials:
         """Return the arguments for a client. This reads the files, and so may block or raise InputError."""
         tls = None
         if self.uses_tls:
-            files = {"the authority's certificate": self.ca, "the certificate": self.cert, "the key": self.key}
+            files = {
+                "the certificate file": self.cert,
+                "the key file": self.key,
+                "the authority's certificate file": self.ca,
+            }
             contents = tuple(read_secret_file(path, what) for what, path in files.items() if path)
             tls = _tls_context(self.ca, self.cert, self.key, contents)
         return {"username": self.user, "password": self._read_password(), "tls_context": tls}
