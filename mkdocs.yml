@@ -43,6 +43,8 @@ nav:
           - guides/recording.md
           - guides/ward.md
           - guides/deploy.md
+          - guides/logins.md
+          - guides/security.md
       - Programming:
           - guides/python.md
           - guides/plugins.md
