@@ -19,7 +19,7 @@ from .events import Event
 from .stream import Chunk, Gap, Link, Rejected, StreamInfo
 
 Item = StreamInfo | Chunk | Gap | Link | Rejected
-_HOST_AND_PORT = r"([\w.~%-]*|\[[\w:.%]+\])(:\d{1,5})?"
+_HOST_AND_PORT = r"([^:#]*|\[[\w:.%]+\])(:\d{1,5})?"
 #: Shorter parts of a URL are not searched for in an error's text, where they would match ordinary words.
 _SHORTEST_SECRET = 6
 
@@ -119,9 +119,10 @@ def without_secrets(url: str) -> str:
     scheme, _, rest = url.partition("://")
     # The MQTT adapter takes "#" as part of a password. For any other scheme it ends the host.
     authority = re.split("[/?]" if scheme.lower().startswith("mqtt") else "[/?#]", rest)[0]
-    host = authority.rpartition("@")[2]
-    # If it is no host, it may be the start of a password that holds an unescaped "/".
-    return f"{scheme}://{host if re.fullmatch(_HOST_AND_PORT, host) else ''}"
+    host, path = authority.rpartition("@")[2], rest[len(authority) :].partition("?")[0]
+    # What looks like a host may be the start of a password that holds an unescaped "/" or "#".
+    may_be_password = not re.fullmatch(_HOST_AND_PORT, host) or (":" in authority and "@" in path)
+    return f"{scheme}://{'' if may_be_password else host}"
 
 
 def hide_secrets(text: str, url: str) -> str:

@@ -20,13 +20,13 @@ from ..journal.blocks import SignalBlock, TemporarySignal
 from ..journal.disk.folder import FOLDER, JournalFolder
 from ..journal.disk.retention import surroundings
 from ..journal.timeline import PlacedEvent, timeline_of
+from ..private_files import write_atomically
 from ..review.export import ExportFile, ExportStyle, split_into_files
 from ..review.spans import between, clock_text, describe_recorded
 from ..review.tables import MARKS_HEADER, TrendTable, marks_table
 from ..service.state.event_log import LOG_FILE, read_events, record_action
 from . import flags
 from .console import ProgressLine, print_note
-from .private_files import write_atomically
 
 #: If an EDF's resolution is coarser than this, the user is advised to export BDF instead.
 _COARSE_MICROVOLTS = 1.0

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ..errors import InputError, printable
 from ..options import decode
+from ..private_files import write_atomically
 from ..ui.access.users import (
     MAX_USERS,
     MIN_PASSWORD_LENGTH,
@@ -21,7 +22,6 @@ from ..ui.access.users import (
     read_users,
     users_text,
 )
-from .private_files import write_atomically
 
 _MAX_INPUT_BYTES = 4096
 
@@ -70,7 +70,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _read_if_exists(path: str) -> dict[str, User]:
-    return read_users(path) if os.path.exists(path) else {}
+    return read_users(path) if os.path.exists(path) and os.path.getsize(path) else {}
 
 
 def _wanted_user(args: argparse.Namespace, name: str, old: User | None) -> User | None:

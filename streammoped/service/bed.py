@@ -24,6 +24,8 @@ from .state.writer import StateWriter
 
 REMOVED = "the bed was removed"
 TICK_SECONDS = 0.5
+#: A running monitor takes a request well within this time.
+_REQUEST_SECONDS = 2.0
 
 log = logging.getLogger(__name__)
 
@@ -96,14 +98,16 @@ class Bed:
 
     async def _apply_new_patient_to_folder(self, writer: StateWriter) -> None:
         """Carry out an announcement of a new patient that no monitor was running to take, so that it is not lost."""
-        for action, user in self.controls.take_requests():
-            if action == "new-patient":
+        for request in self.controls.take_requests():
+            if request.action != "new-patient":
+                self.counters.warn("request", "stopped before it could take the new baseline that was asked for")
+            else:
                 self.start()
                 await writer.wait_for_log()
                 writer.delete_checkpoint()
                 self.end_alarms(NEW_PATIENT)
                 message = f"{NEW_PATIENT}: the old baseline is dropped"
-                self.emit([with_user(self.service_events.make("baseline", message, reason=NEW_PATIENT), user)])
+                self.emit([with_user(self.service_events.make("baseline", message, reason=NEW_PATIENT), request.user)])
 
     def start(self) -> None:
         """Start writing and sending. The sinks get the bed's status before any event."""
@@ -142,8 +146,21 @@ class Bed:
         if self.halted and not self.running:  # Repeated, because the log may open later and hold open alarms.
             self.end_alarms("the monitor failed" if failure else self.halted.cause)
         events = self._sink_events() + self._store_events() + self.service_events.on_outage(failure)
-        self.emit(events + self._journal_events() + self.controls.take_events())
+        self.emit(events + self._journal_events() + self._request_events() + self.controls.take_events())
         self.report()
+
+    def _request_events(self) -> list[Event]:
+        """Report the requests that wait for a monitor. For a new patient, delete the old checkpoint at once."""
+        events = []
+        for request in self.controls.waiting_requests(_REQUEST_SECONDS):
+            if not request.is_reported:
+                request.is_reported, is_new_patient = True, request.action == "new-patient"
+                if is_new_patient and self.writer and self.writer.folder.is_locked:
+                    self.writer.delete_checkpoint()
+                what = "a new patient was announced" if is_new_patient else "a new baseline was asked for"
+                event = self.service_events.make("requested", f"{what}; this waits until the bed is monitored")
+                events.append(with_user(event, request.user))
+        return events
 
     def _sink_events(self) -> list[Event]:
         events = []

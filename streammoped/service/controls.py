@@ -1,7 +1,8 @@
 """The actions of a bed's users: requests to its monitor, and events such as acknowledgements and marks."""
 
+import time
 from collections import deque
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 from ..errors import InputError
 from ..events import Event, with_user
@@ -10,11 +11,15 @@ from ..monitor import Monitor
 _MAX_REQUESTS, _MAX_EVENTS = 16, 10_000
 
 
-class MonitorRequest(NamedTuple):
+@dataclass
+class MonitorRequest:
     """A request for the action "rebaseline" or "new-patient", and the user who made it, if that is known."""
 
     action: str
     user: str | None
+    made_at: float = field(default_factory=lambda: time.monotonic(), compare=False)
+    #: Whether an event has said that it is waiting for a monitor.
+    is_reported: bool = field(default=False, compare=False)
 
 
 class Controls:
@@ -35,14 +40,18 @@ class Controls:
         elif (request := MonitorRequest(action, user)) not in self._requests.copy():
             self._requests.append(request)
 
-    def take_requests(self) -> list[MonitorRequest]:
-        return [self._requests.popleft() for _ in range(len(self._requests))]
+    def waiting_requests(self, seconds: float) -> list[MonitorRequest]:
+        """Return the requests that have been queued for this long."""
+        return [one for one in self._requests.copy() if time.monotonic() - one.made_at >= seconds]
+
+    def take_requests(self, older_than_seconds: float = 0.0) -> list[MonitorRequest]:
+        return [self._requests.popleft() for _ in self.waiting_requests(older_than_seconds)] if self._requests else []
 
     def apply_requests(self, monitor: Monitor) -> list[Event]:
         events: list[Event] = []
-        for action, user in self.take_requests() if self._requests else ():
-            caused = monitor.rebaseline() if action == "rebaseline" else monitor.new_patient()
-            events += (event if event.type == "ready" else with_user(event, user) for event in caused)
+        for request in self.take_requests():
+            caused = monitor.rebaseline() if request.action == "rebaseline" else monitor.new_patient()
+            events += (event if event.type == "ready" else with_user(event, request.user) for event in caused)
         return events
 
     def add_event(self, event: Event) -> None:

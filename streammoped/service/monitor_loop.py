@@ -29,7 +29,7 @@ _CHECKPOINT_AFTER = ("ready", "alarm", "alarm_end", "warning", "warning_end")
 #: How long a start waits for the checkpoint.
 _CHECKPOINT_SECONDS = 15.0
 #: Even a bed that is told to stop waits this long, to learn whether the folder belongs to another monitor.
-_LOCK_SECONDS = 1.5
+_SHORTEST_WAIT_SECONDS = 1.5
 #: How long a start then waits to learn where the stored journal ends.
 _JOURNAL_SECONDS = 3.0
 #: A bed that had failed has recovered once it has taken samples, or has run for this long.
@@ -65,8 +65,8 @@ class MonitorLoop:
         """Continue from the state folder, if it can be read in time."""
         bed, reading = self._bed, writer.read_checkpoint()
         try:
-            await asyncio.wait([reading], timeout=_LOCK_SECONDS)
-            if not await bed.wait(reading, _CHECKPOINT_SECONDS - _LOCK_SECONDS):
+            await asyncio.wait([reading], timeout=_SHORTEST_WAIT_SECONDS)
+            if not await bed.wait(reading, _CHECKPOINT_SECONDS - _SHORTEST_WAIT_SECONDS):
                 raise TimeoutError("it does not answer")
             data = reading.result()
             await bed.wait(writer.journal_writer.start(), _JOURNAL_SECONDS)

@@ -17,7 +17,7 @@ from ..review.api import EXPORT_ROUTES, VIEW_ROUTES, WRITE_ROUTES
 from ..threads import on_thread
 from .access.control import AccessControl, Identity
 from .access.origins import is_from_another_site, is_from_own_page
-from .access.users import Role
+from .access.users import TOKEN_USER, Role
 from .view import UnconfirmedRequest, View
 
 _STATIC = Path(__file__).parent / "static"
@@ -25,6 +25,8 @@ _STATIC = Path(__file__).parent / "static"
 _MAX_PENDING_REVIEWS, _MAX_PENDING_ACTIONS = 8, 64
 #: An action first waits this long, so that the server notices if its sender has already hung up.
 _HANG_UP_SECONDS = 0.02
+#: The page asks for a new login this long before the present one ends.
+_LOGIN_NOTICE_SECONDS = 600
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'; base-uri 'none'",
     "X-Content-Type-Options": "nosniff",
@@ -136,7 +138,15 @@ class ScreenRoutes:
 
     async def _user(self, request: web.Request, identity: Identity) -> web.StreamResponse:
         seconds_left = identity.expires and identity.expires - time.time()
-        return _json({"name": identity.name, "role": identity.role.value, "seconds_left": seconds_left})
+        notice_seconds = min(_LOGIN_NOTICE_SECONDS, self._access.sessions.seconds / 2)
+        return _json(
+            {
+                "name": identity.name,
+                "role": identity.role.value,
+                "can_log_out": self._access.has_users and bool(identity.expires or identity.name == TOKEN_USER),
+                "ends_in": seconds_left if seconds_left and seconds_left < notice_seconds else None,
+            }
+        )
 
     def _view(self, request: web.Request) -> View:
         if not (view := self._views().get(request.query.get("bed", ""))):

@@ -82,9 +82,11 @@ class WardPublisher:
 
     def report_offline(self, is_offline: bool) -> None:
         """Start or stop repeating the status "offline" every few seconds, in place of the bed's MQTT last will."""
-        if is_offline := is_offline and self.reaches_sinks:
+        if is_offline and self.reaches_sinks:
             self._sink_outbox.start()
-        self._sink_outbox.report({"stream": self._name, "state": "offline"} if is_offline else {})
+            self._sink_outbox.report({"stream": self._name, "state": "offline"})
+        else:
+            self._sink_outbox.report({})
 
     async def close(self) -> None:
         await asyncio.gather(self.output_outbox.close(), self._sink_outbox.close(), *self._closing)

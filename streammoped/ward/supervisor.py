@@ -2,12 +2,10 @@
 
 import asyncio
 from collections.abc import Mapping
-from contextlib import closing, suppress
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, cause_of
+from ..errors import cause_of
 from ..options import build
 from ..plugins import Sink, hide_secrets, open_sink
 from ..service.bed import Bed
@@ -17,7 +15,7 @@ from ..service.delivery.outbox import Outbox
 from ..service.embedding import OnEvent, open_stream, program_sink, sink_urls
 from ..service.monitor_loop import MonitorLoop
 from ..service.options import ServiceOptions
-from ..service.state.folder import DISK_ERRORS, FolderInUse, StateFolder
+from ..service.state.folder import FolderInUse, is_in_use
 from ..states import BedState
 from ..threads import on_thread
 from ..ui.view import BedView
@@ -27,6 +25,9 @@ from .config import BedSpec
 _RETRY_SECONDS = 5.0
 _LAST_OPENING_SECONDS = 1.0  # How long the sinks may still take to open after a stop.
 _LOCK_SECONDS = 3.0  # How long a bed waits for its state folder's lock, before it starts without.
+#: A bed that stands by keeps a signal this long, since the other monitor may be stopping. At a later failover, the
+#: signal would cost another patient's baseline.
+_SIGNAL_SECONDS = 15.0
 
 
 class BedSupervisor:
@@ -38,8 +39,8 @@ class BedSupervisor:
         self._on_event, self._with_screen = on_event, with_screen
         self._has_successor = False
         self.bed: Bed | None = None
-        #: Whether the bed is waiting for another monitor to leave its state folder.
-        self.is_standing_by = False
+        #: Whether the bed is waiting for another monitor to leave its state folder. None until it has tried the lock.
+        self.is_standing_by: bool | None = None
         self._last_outbox: Outbox | None = None  # Its undelivered events are handed to the next bed.
         self._controls = Controls()  # Holds requests that arrive before the bed has started.
         self._view = BedView(spec["name"], self._controls)
@@ -92,6 +93,7 @@ class BedSupervisor:
             bed.stop(self._stop_reason)
         async with bed:
             await _lock_folder(bed)
+            self.is_standing_by = False
             if bed.stop_reason:
                 bed.start()
             if errors and not bed.stop_reason:
@@ -121,19 +123,20 @@ class BedSupervisor:
         if self._stop_reason:
             return
         options, controls = build(ServiceOptions, self.spec), Controls()
-        controls.refusal = "another monitor is running this bed; use that one's screen"
+        controls.refusal = "another monitor is running this bed; ask that one"
         stateless = replace(options, state=None, record=None)
         self.bed = bed = Bed(self.spec["name"], program_sink(self._on_event), stateless, controls)
         self.is_standing_by = True
         async with bed:
             await self._fail(bed, cause)
-            while await bed.wait(probe := on_thread(_is_in_use, Path(options.state or ""))) and probe.result():
+            while await bed.wait(probe := on_thread(is_in_use, options.state)) and probe.result():
+                for request in self._controls.take_requests(_SIGNAL_SECONDS):
+                    bed.counters.warn(request.action, f"ignored the signal for {request.action}: {controls.refusal}")
                 await bed.wait(None, _RETRY_SECONDS)
             if not bed.stop_reason:
                 bed.halted = None
                 bed.emit([bed.service_events.make("resumed", "the other monitor has left the state folder")])
                 bed.tick()
-        self.is_standing_by = False
 
     def _reset_view(self, bed: Bed) -> None:
         """Give the bed a new view, which holds nothing from an earlier monitor."""
@@ -175,7 +178,7 @@ class BedSupervisor:
         return self._view.review(route, values, user)
 
     def queue_request(self, action: str) -> None:
-        """Queue the action of a signal. A signal cannot be refused, so it waits until the bed has a monitor."""
+        """Queue the action of a signal. It waits until the bed has a monitor."""
         self._controls.request(action)
 
 
@@ -187,12 +190,3 @@ async def _lock_folder(bed: Bed) -> None:
         await asyncio.wait([locking], timeout=_LOCK_SECONDS)
         if locking.done() and isinstance(error := locking.exception(), FolderInUse):
             raise error
-
-
-def _is_in_use(path: Path) -> bool:
-    with closing(StateFolder(path, 1)) as folder, suppress(InputError, *DISK_ERRORS):
-        try:
-            folder.lock()
-        except FolderInUse:
-            return True
-    return False

@@ -131,7 +131,7 @@ def test_two_beds_with_the_same_client_id_do_not_disconnect_each_other(tmp_path,
 
 
 @asynccontextmanager
-async def mqtt_5_broker(properties, on_packet):
+async def mqtt_5_broker(properties, on_packet, refusal=1):
     """Yield the URL of a mock that refuses MQTT 3.1.1, and states these CONNACK properties."""
 
     async def serve(reader, writer):
@@ -145,7 +145,7 @@ async def mqtt_5_broker(properties, on_packet):
                 elif body[6] == 5:
                     writer.write(bytes([0x20, 3 + len(properties), 0, 0, len(properties)]) + properties)
                 else:
-                    writer.write(b"\x20\x02\x00\x01")
+                    writer.write(bytes([0x20, 2, 0, refusal]))
                     break
         writer.close()
 
@@ -176,7 +176,8 @@ def test_no_more_publishes_are_under_way_than_the_receive_maximum():
     assert (len(counts), 1 < max(counts) <= 3) == (25, True)
 
 
-def test_a_broker_with_only_mqtt_5_gives_samples_and_sets_the_keep_alive():
+@pytest.mark.parametrize("refusal", [1, 2], ids=["of the version", "of the client id, as by mosquitto"])
+def test_a_broker_that_refuses_mqtt_3_gives_samples_and_sets_the_keep_alive(refusal):
     message = {"run": "a", "first_sample": 0, "rate": 1, "channels": ["a"], "samples": [[7]]}
 
     def on_packet(first_byte, body, writer):
@@ -189,12 +190,27 @@ def test_a_broker_with_only_mqtt_5_gives_samples_and_sets_the_keep_alive():
             )
 
     async def scenario():
-        async with mqtt_5_broker(b"\x13\x00\x01", on_packet) as url, aclosing(MqttSource(f"{url}/bed").read()) as items:
+        async with (
+            mqtt_5_broker(b"\x13\x00\x01", on_packet, refusal) as url,
+            aclosing(MqttSource(f"{url}/bed").read()) as items,
+        ):
             async with asyncio.timeout(9):
                 return [await anext(items) for _ in range(3)]
 
     link, _, chunk = asyncio.run(scenario())
     assert (link.connected, chunk.samples.tolist()) == (True, [[7]])
+
+
+def test_an_old_broker_that_rejects_the_client_id_is_reported_as_that():
+    async def serve(reader, writer):
+        writer.write(bytes([0x20, 2, 0, 2 if (await reader.read(99))[8] == 4 else 1]))
+        writer.close()
+
+    async def scenario():
+        async with await asyncio.start_server(serve, "127.0.0.1", port := free_port()):
+            return await anext(MqttSource(f"mqtt://127.0.0.1:{port}/bed").read())
+
+    assert "refused the client id; choose one" in asyncio.run(scenario()).detail
 
 
 def test_discovery_says_that_a_broker_allows_no_wildcards():

@@ -8,6 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import psutil
 import pytest
 from support.live import until
 from support.signals import parse
@@ -70,21 +71,30 @@ def test_a_ward_keeps_signals_for_its_workers_and_for_beds_that_it_has_yet_to_fi
     assert ward.states().count("baseline") == 1
 
 
-def test_a_new_patient_is_not_lost_when_a_failed_bed_stops(stored_bed):
+@pytest.mark.parametrize("waits", [False, True])
+def test_a_new_patient_is_not_lost_when_a_failed_bed_stops_or_crashes(stored_bed, monkeypatch, waits):
+    monkeypatch.setattr("streammoped.service.bed._REQUEST_SECONDS", 0 if waits else 600)
+
     async def scenario():
         beds = LocalBeds(events.append, with_screen=True)
         beds.sync({"bed": {"name": "bed", "source": "file:///absent.csv", "state": str(stored_bed)}})
         await wait_until(lambda: beds.running["bed"].snapshot()["state"] == "failed", 30)
         beds.running["bed"].request("new-patient", "", "nurse1")
+        if waits:
+            await wait_until(lambda: not (stored_bed / "checkpoint.npz").exists(), 30)
+            assert not (stored_bed / "checkpoint.npz").exists()
         await beds.close()
 
     events = []
     asyncio.run(scenario())
-    assert [event.by for event in events if event.get("state") == "baseline"] == ["nurse1"]
+    assert [event.state for event in events if event.type == "status" and event.get("by") == "nurse1"] == [
+        *["requested"] * waits,
+        "baseline",
+    ]
     assert not (stored_bed / "checkpoint.npz").exists()
 
 
-def test_a_second_instance_publishes_nothing_until_the_first_has_left(broker, tmp_path, monkeypatch):
+def test_a_second_instance_publishes_nothing_until_the_first_has_left(broker, tmp_path, monkeypatch, caplog):
     def state():
         return beds.running["bed"].snapshot()["state"]
 
@@ -103,12 +113,15 @@ def test_a_second_instance_publishes_nothing_until_the_first_has_left(broker, tm
         assert (state(), events[0].state, events[1].kind) == ("failed", "failed", "technical")
         with pytest.raises(InputError, match="another monitor is running this bed"):
             beds.running["bed"].request("new-patient", "")
-        assert listener.inbox == []
+        beds.queue_request("bed", "new-patient")
+        await wait_until(lambda: "ignored the signal for new-patient" in caplog.text, 30)
+        assert (listener.inbox, beds.running["bed"]._controls.take_requests()) == ([], [])
         first.close()
         await wait_until(lambda: bool(listener.inbox), 30)
         await beds.close()
 
     monkeypatch.setattr(supervisor, "_RETRY_SECONDS", 0.6)
+    monkeypatch.setattr(supervisor, "_SIGNAL_SECONDS", 0)
     monkeypatch.setattr(service_events, "WAIT_SECONDS", 0.1)
     listener, events, beds = broker.client("streammoped/#"), [], None
     spec = {"name": "bed", "source": f"{broker.url}/bed", "state": str(tmp_path / "state")}
@@ -117,6 +130,19 @@ def test_a_second_instance_publishes_nothing_until_the_first_has_left(broker, tm
     assert listener.inbox[0]["state"] == "waiting"
     assert not [message for message in listener.inbox if message.get("state") == "failed" or message.get("kind")]
     assert [event.reason for event in events if event.type == "alarm_end"] == ["the monitor runs again"]
+
+
+def test_a_second_ward_publishes_nothing_even_when_its_worker_dies(broker, start, tmp_path):
+    def workers():
+        return [one for one in psutil.Process(ward.process.pid).children() if "spawn_main" in " ".join(one.cmdline())]
+
+    (first := StateFolder(tmp_path / "state/bed", 1)).lock()
+    (config := tmp_path / "ward.toml").write_text(f'jobs = 2\n[[bed]]\nsource = "{broker.url}/bed"')
+    listener, ward = broker.client("streammoped/#"), start("ward", config, "--state", tmp_path / "state")
+    until(workers)[0].kill()  # Before its first report.
+    until(lambda: {"unreachable", "reachable", "failed"} <= set(ward.states()))
+    assert (ward.stop(), listener.inbox) == (0, [])
+    first.close()
 
 
 CRASH = """

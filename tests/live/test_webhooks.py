@@ -83,14 +83,23 @@ def test_a_webhook_with_an_unknown_authority_says_so(tmp_path):
 @given(
     st.sampled_from(["http", "HTTPS", "mqtt", "other"]),
     st.sampled_from(["", "SECRET@", "u:SECRET@", "u:SE@CRET@"]),
-    st.sampled_from(["host", "host:80", "[::1]:80"]),
-    st.lists(st.sampled_from(["/", "?", "/#", "?to=a@SECRET", "/@SECRET", "/SECRET", "?url=http://SECRET"])),
+    st.sampled_from(["host", "My Markers", "host:80", "[::1]:80"]),
+    st.lists(st.sampled_from(["/", "?", "/#", "?to=a@SECRET", "/SECRET", "?url=http://SECRET"])),
 )
 def test_a_sink_is_named_by_its_scheme_and_host_alone(scheme, login, host, rest):
     assert without_secrets(f"{scheme}://{login}{host}{''.join(rest)}") == f"{scheme}://{host}"
 
 
-@pytest.mark.parametrize("url", ["http://u:SEC/RET@host", "mqtt://u:SEC#RET@host/bed", "http://host#SEC@RET"])
+@pytest.mark.parametrize(
+    "url",
+    [
+        "http://u:SEC/RET@host",
+        "mqtt://u:SEC#RET@host/bed",
+        "http://host#SEC@RET",
+        "mqtt://u:2024/x@host",
+        "mqtt://u:p@ss/x@host",
+    ],
+)
 def test_a_password_that_is_not_escaped_stays_hidden(url):
     assert without_secrets(url).partition("://")[2] in ("", "host")
 

@@ -9,19 +9,21 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
 from pathlib import Path
 from types import SimpleNamespace
+from unittest.mock import Mock
 from urllib.parse import urlsplit
 
 import pytest
 from support.browser import Bedside
 from support.certificates import write_authority, write_certificate
-from support.live import until
+from support.live import free_port, until
 from support.logins import PASSWORD, basic, call, log_in, write_users
 from support.signals import seizure
 
 from streammoped import InputError
 from streammoped.events import ACTION_TYPES
+from streammoped.service.controls import MonitorRequest
 from streammoped.states import BedState
-from streammoped.ui.access import passwords, watched_files
+from streammoped.ui.access import passwords, sessions, users, watched_files
 from streammoped.ui.options import ScreenOptions
 from streammoped.ui.server import Screen
 from streammoped.ui.view import BedView
@@ -125,12 +127,39 @@ def test_a_login_ends_when_it_expires_at_a_logout_and_when_its_user_changes(lock
 
 def test_a_damaged_or_hung_users_file_locks_nobody_out(locked_screen, users_file, caplog, monkeypatch):
     login, released = log_in(locked_screen.url, "wall"), threading.Event()
-    Path(users_file).write_text("{")
-    assert user_of(locked_screen, login) == "wall"
+    for damaged in ("", "{"):
+        Path(users_file).write_text(damaged)
+        assert user_of(locked_screen, login) == "wall"
     assert "is not a users file" in caplog.text
     monkeypatch.setattr(watched_files, "_stamp", lambda path: released.wait(60))
     assert [user_of(locked_screen, login) for _ in range(3)] == ["wall"] * 3
     released.set()
+
+
+def test_a_users_file_that_could_not_be_read_is_tried_again(locked_screen, users_file, monkeypatch):
+    login = log_in(locked_screen.url, "wall")
+    write_users(Path(users_file), {"nurse1": "operator"})
+    with monkeypatch.context() as patch:
+        patch.setattr(users, "read_secret_file", Mock(side_effect=InputError("too many open files")))
+        assert user_of(locked_screen, login) == "wall"
+    assert user_of(locked_screen, login) == 401
+
+
+def test_a_replaced_login_serves_the_requests_that_are_under_way_and_then_ends(locked_screen, monkeypatch):
+    for seconds in (600, 0):
+        monkeypatch.setattr(sessions, "_REPLACED_SECONDS", seconds)
+        old = log_in(locked_screen.url, "wall")
+        call(f"{locked_screen.url}/login", old, {"name": "nurse1", "password": PASSWORD})
+        assert user_of(locked_screen, old) == ("wall" if seconds else 401)
+
+
+def test_a_second_screen_on_the_same_state_folder_leaves_the_first_ones_logins_alone(users_file, tmp_path):
+    first, second = (ScreenOptions(f"127.0.0.1:{free_port()}", ui_users=users_file) for _ in range(2))
+    with Screen(first, str(tmp_path)) as screen:
+        login, stored = log_in(screen.url, "wall"), (tmp_path / "logins.json").read_text()
+        with Screen(second, str(tmp_path)) as other:
+            assert log_in(other.url, "wall")["Cookie"].partition("=")[0] != login["Cookie"].partition("=")[0]
+    assert (tmp_path / "logins.json").read_text() == stored
 
 
 def test_logins_survive_a_restart_in_the_state_folder_which_holds_no_cookie(users_file, tmp_path):
@@ -206,6 +235,7 @@ def test_the_token_works_beside_users_in_an_earlier_releases_cookie_and_after_it
         cookie = call(f"{screen.url}/?token={TOKEN}").headers["Set-Cookie"].partition(";")[0]
         ways = [{"Authorization": f"Bearer {TOKEN}"}, {"Cookie": cookie}, {"Cookie": f"streammoped={TOKEN}"}]
         assert [user_of(screen, way) for way in ways] == ["token"] * 3
+        assert json.loads(call(f"{screen.url}/api/user", {"Cookie": cookie}).body)["can_log_out"]
         assert "Set-Cookie" not in call(f"{screen.url}/static/login.js?token=wrong").headers
         token_file.write_text(TOKEN[::-1])
         assert [user_of(screen, way) for way in ways] == [401] * 3
@@ -267,7 +297,7 @@ def test_a_request_whose_sender_has_given_up_is_not_carried_out(screen):
             )
         resume.set()
     assert call(f"{screen.url}/api/rebaseline?bed=a", body={}).status == 200
-    assert bed.controls.take_requests() == [("rebaseline", None)]
+    assert bed.controls.take_requests() == [MonitorRequest("rebaseline", None)]
 
 
 def test_a_bed_whose_source_has_ended_refuses_a_new_baseline():

@@ -4,6 +4,7 @@ import io
 import json
 import os
 import pty
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -110,12 +111,15 @@ def test_any_users_file_is_read_or_refused_without_quoting_a_password(tmp_path_f
         assert "plain words" not in str(error)
 
 
-def test_the_users_file_and_the_logins_of_version_1_open():
+def test_the_users_file_and_the_logins_of_version_1_open(tmp_path):
     """The fixtures are never regenerated. Their login was given an expiry in the year 2999."""
     users_file = str(FIXTURES / "users-1.json")
     users = read_users(users_file)
     assert {name: user.role for name, user in users.items()} == {"nurse1": "operator", "proxied": "viewer"}
     assert password_matches("a fixture's password", users["nurse1"].password)
-    with Screen(ScreenOptions("127.0.0.1:0", ui_users=users_file), str(FIXTURES / "logins-1")) as screen:
+    with Screen(
+        ScreenOptions("127.0.0.1:0", ui_users=users_file),
+        str(shutil.copytree(FIXTURES / "logins-1", tmp_path / "state")),
+    ) as screen:
         reply = call(f"{screen.url}/api/user", {"Cookie": "streammoped_login_fixture=a-fixtures-cookie"})
     assert json.loads(reply.body)["name"] == "nurse1"

@@ -25,7 +25,7 @@ from .packets import ReceivedMessage
 _QUERY_KEYS = ("password_file", "ca", "cert", "key", "client_id")
 _MAX_CLIENT_ID_LENGTH = 128
 # The reason codes of a refused connection that another attempt can avoid.
-_UNSUPPORTED_VERSION, _RETAIN_NOT_SUPPORTED, _QOS_NOT_SUPPORTED = 132, 154, 155
+_UNSUPPORTED_VERSION, _IDENTIFIER_REJECTED, _RETAIN_NOT_SUPPORTED, _QOS_NOT_SUPPORTED = 132, 133, 154, 155
 
 
 class Broker:
@@ -75,6 +75,7 @@ class Broker:
         async with AsyncExitStack() as stack:
             client_id = stack.enter_context(reserving)
             new_client = partial(MqttClient, self._host, self._port, identifier=client_id)
+            rejection: ConnectionFailed | None = None
             while True:
                 client = new_client(protocol=versions[0], will=will, **login)
                 if on_message:
@@ -83,15 +84,18 @@ class Broker:
                     await stack.enter_async_context(client)
                     break
                 except ConnectionFailed as error:
+                    may_be_misread = versions[0] == ProtocolVersion.V5 and bool(will or login["username"])
                     if will and will.retain and error.code == _RETAIN_NOT_SUPPORTED:
                         will = replace(will, retain=False)
                     elif will and will.qos and error.code == _QOS_NOT_SUPPORTED:
                         will = replace(will, qos=0)
-                    elif len(versions) > 1 and self._refuses_version(error, versions[0]):
-                        versions = versions[1:]
-                    elif (
-                        versions[1:] == (ProtocolVersion.V311,) and error.is_unanswered and (will or login["username"])
-                    ):
+                    elif len(versions) == 1:  # If this version is missing, the other's refusal is the real cause.
+                        raise (
+                            rejection if rejection and error.code in (None, _UNSUPPORTED_VERSION) else error
+                        ) from None
+                    elif self._refuses_version(error, versions[0]):
+                        versions, rejection = versions[1:], error if error.code == _IDENTIFIER_REJECTED else None
+                    elif error.is_unanswered and may_be_misread:
                         if not await self._is_old(new_client(protocol=versions[0], tls_context=login["tls_context"])):
                             raise
                         versions = versions[1:]
@@ -124,11 +128,14 @@ class Broker:
         return self._hangs_on_version_5
 
     def _refuses_version(self, error: ConnectionFailed, version: ProtocolVersion) -> bool:
-        """Whether the broker lacks this version of MQTT.
+        """Whether the broker cannot be used with this version of MQTT.
 
         Some brokers show that by closing the socket. A broker that dies closes it too, so a closed socket does not
-        count against MQTT 5 once that version has worked.
+        count against MQTT 5 once that version has worked. In MQTT 3.1.1 a broker cannot state its limits, so mosquitto
+        answers a keep-alive that is over its limit by rejecting the client id.
         """
+        if version == ProtocolVersion.V311 and error.code == _IDENTIFIER_REJECTED:
+            return True
         has_worked = version == ProtocolVersion.V5 and self._had_version_5
         return error.code == _UNSUPPORTED_VERSION or (error.hung_up and not has_worked)
 

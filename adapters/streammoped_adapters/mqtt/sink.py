@@ -48,14 +48,14 @@ class MqttSink(Sink):
 
     async def report(self, status: Mapping[str, Any]) -> None:
         self._status = status
-        await self._publish("status", _with_timestamp(status), _STATUS_EXPIRY_SECONDS)
+        await self._publish("status", _with_timestamp(status), 0 if _is_offline(status) else _STATUS_EXPIRY_SECONDS)
 
     async def close(self) -> None:
         """Publish ``offline``, because a clean disconnection does not fire the last will, and then disconnect."""
         if not (connection := self._connection):
             return
         try:
-            if self._status and (connection.client or not self._needs_will):
+            if self._status and not _is_offline(self._status) and (connection.client or not self._needs_will):
                 await self._publish("status", _with_timestamp({**self._status, **self._offline}))
         finally:
             self._connection = None
@@ -81,6 +81,10 @@ async def publish_offline_statuses() -> None:
     for sink in (sinks := list(_WITHOUT_WILL)):
         sink._declared_offline = True
     await asyncio.gather(*(sink._publish("status", sink._offline) for sink in sinks), return_exceptions=True)
+
+
+def _is_offline(status: Mapping[str, Any]) -> bool:
+    return status.get("state") == "offline"
 
 
 def _with_timestamp(status: Mapping[str, Any]) -> dict[str, Any]:

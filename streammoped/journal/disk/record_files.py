@@ -6,15 +6,11 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+from ...private_files import owner_only
 from ..journal import JournalEntry
 from .records import decode
 
 _NAME = re.compile(r"\d+\.smpj", re.ASCII)
-
-
-def owner_only(path: str, flags: int) -> int:
-    """Open a file so that, if it is new, only its owner can read it. This is an ``opener`` for ``open``."""
-    return os.open(path, flags, 0o600)
 
 
 class RecordFiles:

@@ -28,7 +28,7 @@ MAX_AUDIT_EVENTS = 100_000
 _IS_ACTION = " OR ".join(
     [
         *(f"""body LIKE '{{"type": "{type}"%'""" for type in ACTION_TYPES),
-        """body LIKE '{"type": "status"%"state": "baseline"%'""",
+        *(f"""body LIKE '{{"type": "status"%"state": "{state}"%'""" for state in ("baseline", "requested")),
     ]
 )
 

@@ -10,11 +10,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...errors import InputError
-from ...journal.disk.record_files import owner_only
+from ...private_files import owner_only
 from . import event_log
 from .event_log import LOG_FILE, LogContents, LogRow
+from .locks import create_private, is_held, is_held_elsewhere, take_lock
 
 CHECKPOINT_FILE, INCREMENT_FILE = "checkpoint.npz", "checkpoint.brief"
+_LOCK_FILE, _LOCK_WAIT_SECONDS = "lock", 1.0
 #: The errors of a full or lost disk, which may work again later.
 DISK_ERRORS = (OSError, sqlite3.Error)
 #: The error numbers that mean that the user chose an unusable folder.
@@ -62,17 +64,14 @@ class StateFolder:
                     self.path.mkdir(parents=True, exist_ok=True, mode=0o700)
                     if not os.access(self.path, os.W_OK):
                         raise PermissionError(errno.EACCES, "it is not writable")
-                    # An open SQLite transaction is a portable lock that ends when its process does.
-                    lock = sqlite3.connect(_create_private(self.path / "lock"), timeout=1, check_same_thread=False)
-                    lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
-                self._lock_file = lock
+                    self._lock_file = take_lock(self.path / _LOCK_FILE, _LOCK_WAIT_SECONDS)
 
     @contextmanager
     def _refuse_if_unusable(self) -> Iterator[None]:
         try:
             yield
         except DISK_ERRORS as error:
-            locked = "locked" in str(error)
+            locked = is_held_elsewhere(error)
             if not locked and getattr(error, "errno", None) not in _BAD_PATH:
                 raise
             cause = "another monitor is using it" if locked else error
@@ -131,7 +130,7 @@ class StateFolder:
     def open_log(self, sink_keys: Sequence[str]) -> LogContents:
         """Open the event log for writing. A damaged one is set aside, and a new one is started."""
         self.lock()
-        db = sqlite3.connect(_create_private(self.path / LOG_FILE), check_same_thread=False)
+        db = sqlite3.connect(create_private(self.path / LOG_FILE), check_same_thread=False)
         try:
             contents = event_log.prepare(db, self.path, sink_keys)
         except (sqlite3.OperationalError, InputError):
@@ -160,8 +159,6 @@ class StateFolder:
                 self._log.close()
 
 
-def _create_private(path: Path) -> Path:
-    """Create a file that only its owner can read. An existing one is not opened: closing it drops SQLite's locks."""
-    with suppress(FileExistsError):
-        path.touch(0o600, exist_ok=False)
-    return path
+def is_in_use(folder: str) -> bool:
+    """Whether a monitor has this state folder now."""
+    return is_held(Path(folder, _LOCK_FILE))

@@ -12,6 +12,7 @@ from collections import deque
 from aiohttp import web
 
 from ...errors import printable
+from ...service.counters import BedCounters
 from ...threads import on_thread
 from .users import MAX_USERS, User, password_matches
 
@@ -66,7 +67,7 @@ class PasswordChecker:
     """
 
     def __init__(self) -> None:
-        self._failed = FailedLogins()
+        self._failed, self._counters = FailedLogins(), BedCounters("screen")
         self._turn, self._waiting = asyncio.Lock(), 0
         self._secret = secrets.token_bytes(32)
         self._verified: dict[str, bytes] = {}
@@ -115,6 +116,7 @@ class PasswordChecker:
 
     def _refuse_if_locked(self, name: str, address: str) -> None:
         if seconds := self._failed.locked_seconds(name, address):
+            self._counters.warn("locked", f"refused a login from {address}, because its name is locked")
             text = (
                 f"Too many failed logins for this name. Try again in {math.ceil(seconds / 60)} min, or as another user."
             )

@@ -5,6 +5,7 @@ import hashlib
 import json
 import logging
 import secrets
+import sqlite3
 import time
 from collections import Counter
 from collections.abc import Mapping
@@ -12,7 +13,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...errors import printable
-from ...journal.disk.record_files import owner_only
+from ...private_files import write_atomically
+from ...service.state.locks import is_held_elsewhere, take_lock
 from ...threads import on_thread
 from .users import User
 
@@ -21,6 +23,7 @@ SESSIONS_FILE = "logins.json"
 _MAX_SESSIONS = 10_000
 #: The longest that the screen waits for the state folder.
 _DISK_SECONDS = 1.0
+_REPLACED_SECONDS = 5.0
 
 log = logging.getLogger(__name__)
 
@@ -47,13 +50,23 @@ class Sessions:
         self._sessions: dict[str, Session] = {}
         self._saving: asyncio.Task[None] | None = None
         self._is_saved = True
+        self._lock: sqlite3.Connection | None = None
+        #: Logins that a new one has just replaced. They still serve the requests that the page has under way.
+        self._replaced: dict[str, Session] = {}
 
-    async def load(self) -> None:
+    async def open(self) -> None:
         """Take the logins from before a restart. If they cannot be read, everybody has to log in again."""
-        if not self._path:
+        if not (path := self._path):
             return
         try:
-            stored = json.loads(await asyncio.wait_for(on_thread(self._path.read_bytes), _DISK_SECONDS))
+            self._lock = await asyncio.wait_for(on_thread(_lock_for, path), _DISK_SECONDS)
+        except (OSError, sqlite3.Error) as error:
+            cause = "another screen is using it" if is_held_elsewhere(error) else type(error).__name__
+            log.warning(printable(f"cannot keep the logins in {path} ({cause}), so a restart will end them"))
+            self._path = None
+            return
+        try:
+            stored = json.loads(await asyncio.wait_for(on_thread(path.read_bytes), _DISK_SECONDS))
             if stored["version"] != VERSION or not stored["screen"].isalnum():
                 raise ValueError("it is from a later release")
             latest = time.time() + self.seconds  # The setting may have been lowered, or the clock may have gone back.
@@ -61,16 +74,20 @@ class Sessions:
                 key: Session(str(one["user"]), str(one["password"]), min(float(one["expires"]), latest))
                 for key, one in stored["logins"].items()
             }
-        except (FileNotFoundError, NotADirectoryError):
+        except FileNotFoundError:
             return
         except (OSError, ValueError, TypeError, KeyError, AttributeError) as error:
             log.warning(printable(f"cannot read {self._path} ({type(error).__name__}), so everybody must log in again"))
             return
         self._sessions, self.screen_id = sessions, stored["screen"]
 
+    def close(self) -> None:
+        if self._lock:
+            self._lock.close()
+
     def find(self, cookie: str, users: Mapping[str, User]) -> Session | None:
         """Return the cookie's login, unless it has expired, or its user has been removed or has a new password."""
-        session = self._sessions.get(_hash(cookie))
+        session = self._sessions.get(key := _hash(cookie)) or self._replaced.get(key)
         user = users.get(session.user) if session and time.time() < session.expires else None
         return session if session and user and _hash(user.password or "") == session.password else None
 
@@ -82,7 +99,9 @@ class Sessions:
             ((busiest, _),) = Counter(one.user for one in self._sessions.values()).most_common(1)
             del self._sessions[next(key for key, one in self._sessions.items() if one.user == busiest)]
         self._sessions[_hash(cookie)] = Session(name, _hash(user.password or ""), now + self.seconds)
-        self._sessions.pop(_hash(replacing), None)
+        if replaced := self._sessions.pop(old_key := _hash(replacing), None):
+            self._replaced[old_key] = replaced
+            asyncio.get_running_loop().call_later(_REPLACED_SECONDS, self._replaced.pop, old_key)
         await self._save()
         return cookie
 
@@ -110,11 +129,14 @@ class Sessions:
                 )
 
 
-def _replace(path: Path, text: str) -> None:
+def _lock_for(path: Path) -> sqlite3.Connection:
     path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
-    with open(draft := path.with_suffix(".new"), "w", encoding="utf-8", opener=owner_only) as file:
+    return take_lock(path.with_suffix(".lock"), 0)
+
+
+def _replace(path: Path, text: str) -> None:
+    with write_atomically(path, "w", encoding="utf-8") as file:
         file.write(text)
-    draft.replace(path)
 
 
 def _hash(text: str) -> str:

@@ -88,8 +88,11 @@ def read_users(path: str) -> dict[str, User]:
     """Return the users in a file, by name."""
     data, remedy = read_secret_file(path, "the users file"), "make it with 'streammoped user'"
     try:
-        contents = json.loads(decode(data) if data else '{"version": 1, "users": {}}')
+        contents = json.loads(decode(data))
         version, entries = contents["version"], contents["users"].items()
+    except json.JSONDecodeError as error:
+        cause = f"line {error.lineno} is not valid JSON" if data else "it is empty, and so has no users"
+        raise InputError(f"{path} is not a users file: {cause}; {remedy}") from None
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
         raise InputError(f"{path} is not a users file; {remedy}") from None
     if version != VERSION:

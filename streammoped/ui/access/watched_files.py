@@ -26,6 +26,7 @@ class WatchedFiles(Generic[T]):
         self.value = load()
         self._checking: asyncio.Future[None] | None = None
         self._wait_until = 0.0
+        self._error: str | None = None
 
     async def refresh(self) -> None:
         """Bring ``value`` up to date. A check that hangs is neither waited for nor repeated."""
@@ -38,12 +39,14 @@ class WatchedFiles(Generic[T]):
     def _reload_if_changed(self) -> None:
         if (stamps := self._read_stamps()) == self._stamps:
             return
-        self._stamps = stamps
         try:
             self.value = self._load()
-        except InputError as error:
-            log.warning(printable(f"the screen goes on with what it read before: {error}"))
+        except InputError as error:  # The next check tries again, since the fault may pass with no change to the file.
+            if str(error) != self._error:
+                log.warning(printable(f"the screen goes on with what it read before: {error}"))
+            self._error = str(error)
         else:
+            self._stamps, self._error = stamps, None
             log.info(printable(f"the screen has read {self._paths[0]} again"))
 
     def _read_stamps(self) -> list[tuple[int, ...]]:

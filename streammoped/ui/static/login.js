@@ -1,8 +1,6 @@
 // Shows who is logged in, and the login form. The form is part of the page, so alarms keep sounding while it is open.
 "use strict";
 
-// The page asks for a new login this long before the present one ends.
-const LOGIN_NOTICE_SECONDS = 600;
 const USER_EVERY_SECONDS = 2;
 
 class LoginPanel {
@@ -41,10 +39,9 @@ class LoginPanel {
   }
 
   show() {
-    const { user, isLoggedOut } = this, secondsLeft = user?.seconds_left ?? null;
-    const isEnding = secondsLeft !== null && secondsLeft < LOGIN_NOTICE_SECONDS;
+    const { user, isLoggedOut } = this, secondsLeft = user?.ends_in ?? null, isEnding = secondsLeft !== null;
     byId("user").textContent = user?.name ? `${user.name} (${user.role})` : "";
-    byId("change-user").hidden = byId("log-out").hidden = secondsLeft === null;
+    byId("change-user").hidden = byId("log-out").hidden = !user?.can_log_out;
     byId("login-ending").hidden = !isEnding;
     byId("login-ending").textContent = isEnding ? `LOGIN ENDS in ${inWords(secondsLeft < 120 ? secondsLeft : 60 * Math.floor(secondsLeft / 60))}: log in again to keep the alarms` : "";
     byId("login").hidden = !(isLoggedOut || isEnding || this.isChangingUser);

@@ -1,5 +1,6 @@
 """The ward's proxy for a bed that runs in a shard."""
 
+import asyncio
 import time
 from collections.abc import Mapping
 from typing import Any
@@ -12,7 +13,9 @@ from ...service.controls import Controls
 from ...service.counters import BedCounters
 from ...service.delivery.open_alarms import OPENING_TYPES
 from ...service.embedding import OnEvent, program_sink
+from ...service.state.folder import is_in_use
 from ...states import BedState
+from ...threads import on_thread
 from ...ui.view import BedView, UnconfirmedRequest
 from ..config import BedSpec, with_absolute_paths
 from ..publisher import WardPublisher
@@ -50,6 +53,14 @@ class RemoteBed:
         self.polled_at: float | None = None
         self.last_poll_failed = False  # Whether a poll has failed since the last report.
         self.actions: list[str] = []  # The actions of signals, until the shard has confirmed them.
+        #: Whether the shard has said who has the state folder. It may die before that, so the ward looks too.
+        self._knows_owner = False
+        if "state" in spec:
+            on_thread(is_in_use, spec["state"]).add_done_callback(self._note_owner)
+
+    def _note_owner(self, folder_is_in_use: asyncio.Future[bool]) -> None:
+        if not (self._knows_owner or folder_is_in_use.exception()):
+            self.publisher.reaches_sinks = not folder_is_in_use.result()
 
     @property
     def is_reachable(self) -> bool:
@@ -71,7 +82,8 @@ class RemoteBed:
         if self._shard_id not in (None, report.shard_id) and "state" not in self.spec:
             self.end_alarms("the monitor was restarted", only_outage=False)
         self._shard_id, self.last_poll_failed, self.polled_at = report.shard_id, False, None
-        self.publisher.reaches_sinks = not report.is_standing_by
+        if report.is_standing_by is not None:
+            self._knows_owner, self.publisher.reaches_sinks = True, not report.is_standing_by
         self._summary = report.summary or self._summary
         if open_alarms := list(map(Event.from_json, report.open_alarms)):  # A blocked output may not have seen them.
             self.publisher.output_outbox.open_alarms.add_earlier(open_alarms)

@@ -24,7 +24,7 @@ class BedReport(NamedTuple):
     time: float  # The stream's time.
     open_alarms: list[str]  # Alarms and warnings, as JSON.
     summary: dict[str, Any] | None  # For the screen, if there is one.
-    is_standing_by: bool = False  # Whether another monitor has the bed's state folder, and so reports to its sinks.
+    is_standing_by: bool | None = None  # Whether another monitor has the bed's state folder. None if not yet known.
 
 
 class Shard(LocalBeds):
