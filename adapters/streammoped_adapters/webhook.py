@@ -70,7 +70,8 @@ def _proxy_for(url: URL) -> URL | None:
     with suppress(ValueError):
         if (found := URL(proxy if "://" in proxy else f"http://{proxy}")).scheme in ("http", "https") and found.host:
             return found
-    raise InputError(f"the proxy in {url.scheme.upper()}_PROXY cannot be used; write it as http://HOST:PORT")
+    variable = f"{url.scheme.upper()}_PROXY" if proxies.get(url.scheme) else "ALL_PROXY"
+    raise InputError(f"the proxy in {variable} cannot be used; write it as http://HOST:PORT")
 
 
 def _is_exempt(host: str, port: int | None, proxies: dict[str, str]) -> bool:

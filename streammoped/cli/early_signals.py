@@ -4,6 +4,7 @@ Without a handler SIGUSR1, SIGUSR2 and SIGHUP would end the process. This module
 handlers are in place a moment after Python starts.
 """
 
+import logging
 import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +12,8 @@ from contextlib import contextmanager
 _STOPS = ("SIGINT", "SIGTERM")
 _REQUESTS = ("SIGUSR1", "SIGUSR2")
 _received: list[str] = []
+
+log = logging.getLogger(__name__)
 
 
 @contextmanager
@@ -21,7 +24,9 @@ def keeping_signals() -> Iterator[None]:
     try:
         yield
     finally:
-        _received.clear()
+        for name in take_kept_signals():
+            if name in _REQUESTS:
+                log.warning("%s was NOT applied, because the start failed; send it again once the monitor runs", name)
         for number, handler in previous.items():
             signal.signal(number, handler)
 

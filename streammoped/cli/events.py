@@ -45,6 +45,7 @@ def run(args: argparse.Namespace) -> int:
     if args.last is not None:
         events = deque(events, maxlen=max(args.last, 0))
     for event in events:
-        line = f"{event.utc}  {event.stream}  {event.type:<11} {message_with_user(event)}  [{event.id}]"
+        made = f", made at {event['made_at']}" if "made_at" in event.details else ""
+        line = f"{event.utc}  {event.stream}  {event.type:<11} {message_with_user(event)}{made}  [{event.id}]"
         print(event.to_json() if values.get("json") else printable(line))
     return 0

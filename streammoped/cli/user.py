@@ -65,7 +65,7 @@ def run(args: argparse.Namespace) -> int:
         outcome = _store(Path(args.file).resolve(), name, user)
     except OSError as error:
         raise InputError(f"cannot write {args.file}: {error.strerror}; check its folder and permissions") from None
-    print(printable(f"{outcome} {name}{f' ({user.role})' if user else ''} in {args.file}"))
+    print(printable(f"{outcome} {name}{f' ({user.role}) in' if user else ' from'} {args.file}"))
     return 0
 
 

@@ -13,7 +13,7 @@ from ..journal.live import LiveJournal
 from ..monitor import Monitor
 from ..plugins import Sink
 from ..states import BedState
-from .controls import Controls
+from .controls import Controls, log_unapplied
 from .counters import BedCounters
 from .delivery.outbox import Outbox
 from .options import ServiceOptions
@@ -100,7 +100,7 @@ class Bed:
         """Carry out an announcement of a new patient that no monitor was running to take, so that it is not lost."""
         for request in self.controls.take_requests():
             if request.action != "new-patient":
-                self.counters.warn("request", "stopped before it could take the new baseline that was asked for")
+                log_unapplied([request.action])
             else:
                 self.start()
                 await writer.wait_for_log()

@@ -1,7 +1,9 @@
 """The actions of a bed's users: requests to its monitor, and events such as acknowledgements and marks."""
 
+import logging
 import time
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from ..errors import InputError
@@ -9,6 +11,8 @@ from ..events import Event, with_user
 from ..monitor import Monitor
 
 _MAX_REQUESTS, _MAX_EVENTS = 16, 10_000
+
+log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -65,3 +69,10 @@ class Controls:
 
     def take_events(self) -> list[Event]:
         return [self._events.popleft() for _ in range(len(self._events))]
+
+
+def log_unapplied(actions: Iterable[str]) -> None:
+    """Say that these requests are lost, because the program is ending before a monitor could take them."""
+    for action in dict.fromkeys(actions):
+        what = "a new patient" if action == "new-patient" else "a new baseline"
+        log.warning("the request for %s was NOT applied; repeat it once the monitor runs", what)

@@ -20,6 +20,7 @@ from ..ui.options import ScreenOptions
 from ..ui.server import Screen
 from ..ui.view import BedView
 from .bed import Bed
+from .controls import log_unapplied
 from .monitor_loop import MonitorLoop
 from .monitor_manager import MonitorManager
 from .options import ServiceOptions
@@ -86,6 +87,7 @@ class Service:
         """Monitor the stream until it ends, or ``stop`` is called."""
         bed = self._bed
         async with AsyncExitStack() as stack:
+            stack.callback(lambda: log_unapplied(request.action for request in bed.controls.take_requests()))
             if bed.options.metrics:
                 await stack.enter_async_context(serve_metrics(bed.options.metrics, self._snapshots))
             if self._screen.ui:

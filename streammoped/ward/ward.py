@@ -13,6 +13,7 @@ from streammoped_adapters.prometheus import serve_metrics
 
 from ..errors import cause_of
 from ..options import build
+from ..service.controls import log_unapplied
 from ..service.counters import BedCounters
 from ..service.embedding import OnEvent, program_sink
 from ..service.options import ServiceOptions
@@ -76,6 +77,7 @@ class Ward:
     async def run(self) -> None:
         CLIENT_ID_IS_PREFIX.set(True)
         async with AsyncExitStack() as stack:
+            stack.callback(lambda: log_unapplied(action for action, told in self._signalled.items() if not told))
             if address := build(ServiceOptions, self._values).metrics:
                 await stack.enter_async_context(serve_metrics(address, self._beds.snapshots, self._gauges))
             options = build(ScreenOptions, self._values)

@@ -88,6 +88,32 @@ def test_a_shortened_event_keeps_every_field_and_its_identity(channels, message,
     assert (shortened == fields) == (len(json.dumps(fields)) <= limit)
 
 
+def test_an_event_over_a_limit_that_the_broker_does_not_state_gets_through_shortened(tmp_path):
+    async def send_until_it_works(url):
+        sink, event = MqttSink(url, "bed"), Event("ready", "1", "bed", 0.0, 0.0, None, {"channels": ["T7"] * 200})
+        for _ in range(9):
+            with suppress(OSError):
+                await sink.send(event)
+                break
+        await sink.close()
+
+    with Broker(tmp_path, "allow_anonymous true\nlog_type all\nmessage_size_limit 600\n") as broker:
+        events = broker.client("streammoped/bed/events")
+        until(lambda: "SUBACK" in broker.log.read_text())
+        asyncio.run(send_until_it_works(broker.url))
+        assert until(lambda: events.inbox, 10)[0]["shortened"]
+
+
+def test_a_monitor_whose_client_id_is_taken_says_so(broker):
+    async def scenario():
+        async with aclosing(MqttSource(f"{broker.url}/bed?client_id=icu7").read()) as items, asyncio.timeout(30):
+            await anext(items)
+            broker.client(name="icu7")
+            return (await anext(items)).detail
+
+    assert "check that no other client is icu7" in asyncio.run(scenario())
+
+
 def test_a_sample_that_no_packet_can_hold_is_a_clear_error(tmp_path):
     wide = StreamInfo("bed", tuple(f"channel{number}" for number in range(50)), 10.0)
     with Broker(tmp_path, "allow_anonymous true\nmax_packet_size 200\n") as broker:

@@ -59,6 +59,14 @@ def test_a_monitor_keeps_a_new_patient_that_is_announced_during_start_up(broker,
     assert Monitor.restore(saved["monitor"].tobytes()).calibration is None
 
 
+@pytest.mark.parametrize("config", ["unknown = 1", 'ui = "0.0.0.0:0"'])
+def test_a_start_that_fails_says_that_a_signal_was_not_applied(broker, start, tmp_path, config):
+    monitor = start_with_signals(
+        start, tmp_path, config, [signal.SIGUSR2], "monitor", f"{broker.url}/bed", "--config", "CONFIG"
+    )
+    assert (monitor.process.wait(60), "was NOT applied" in monitor.log) == (2, True)
+
+
 @pytest.mark.parametrize("listed", [True, False])
 def test_a_ward_keeps_signals_for_its_workers_and_for_beds_that_it_has_yet_to_find(
     broker, start, send, stored_bed, tmp_path, listed

@@ -236,6 +236,8 @@ def test_the_token_works_beside_users_in_an_earlier_releases_cookie_and_after_it
         ways = [{"Authorization": f"Bearer {TOKEN}"}, {"Cookie": cookie}, {"Cookie": f"streammoped={TOKEN}"}]
         assert [user_of(screen, way) for way in ways] == ["token"] * 3
         assert json.loads(call(f"{screen.url}/api/user", {"Cookie": cookie}).body)["can_log_out"]
+        login = call(f"{screen.url}/login", {"Cookie": cookie}, {"name": "wall", "password": PASSWORD})
+        assert any(one.startswith(cookie.partition("=")[0] + '=""') for one in login.headers.get_all("Set-Cookie"))
         assert "Set-Cookie" not in call(f"{screen.url}/static/login.js?token=wrong").headers
         token_file.write_text(TOKEN[::-1])
         assert [user_of(screen, way) for way in ways] == [401] * 3
@@ -324,6 +326,7 @@ def test_a_malformed_request_is_not_quoted_in_the_log(locked_screen, caplog):
         ("--ui-cert empty.json", "holds no certificate"),
         ("--ui-user-header X-User", "needs the proxy and the users' roles"),
         ("--ui-trusted-proxy nginx", "is not an IP address"),
+        ("--ui-trusted-proxy 127.0.0.1", "behind a proxy the screen needs users or a token"),
         ("--ui-prefix /a/../{b}", "is not a path prefix"),
         ("--ui-login-hours 0", "choose above 0"),
     ],

@@ -1,5 +1,7 @@
 """Logging in with a real browser, directly and through a real nginx. The signal is synthetic."""
 
+import re
+import ssl
 import subprocess
 import time
 from contextlib import contextmanager
@@ -28,13 +30,13 @@ def type_login(page, name, password=PASSWORD):
 
 
 @contextmanager
-def nginx(folder, screen, *, plain=False):
-    """Run the shipped configuration, and yield its URL. ``plain`` leaves out the headers that it sets."""
+def nginx(folder, screen, more_changes=()):
+    """Run the shipped configuration, and yield its URL. ``more_changes`` are replacements in its text."""
     port, (cert, key) = free_port(), write_certificate(folder, write_authority(folder / "ca"))
     server = (Path(__file__).parents[2] / "deploy/nginx.conf").read_text()
     changes = {"listen 443": f"listen 127.0.0.1:{port}", "127.0.0.1:8050": screen}
     changes |= {"/etc/ssl/eeg/cert.pem": cert, "/etc/ssl/eeg/key.pem": key}
-    for old, new in (changes | ({"proxy_set_header": "#"} if plain else {})).items():
+    for old, new in (changes | dict(more_changes)).items():
         server = server.replace(old, str(new))
     paths = "".join(f"{name}_temp_path {folder};" for name in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
     main = f"daemon off; master_process off; pid {folder}/pid; events {{}} http {{ access_log off; {paths}\n{server} }}"
@@ -89,7 +91,7 @@ def test_through_nginx_with_tls_a_user_logs_in_hears_an_alarm_and_is_named_in_th
 def test_a_viewer_through_a_proxy_that_sets_no_headers_hands_over_to_an_operator(page, locked_screen, tmp_path):
     bed = Bedside("a").push(X[: 72 * 128])
     locked_screen.views["a"] = bed.view
-    with nginx(tmp_path, locked_screen.url.removeprefix("http://"), plain=True) as url:
+    with nginx(tmp_path, locked_screen.url.removeprefix("http://"), {"proxy_set_header": "#"}) as url:
         page.goto(url)
         type_login(page, "wall")
         expect(page.locator("#alarms")).to_contain_text("ALARM")
@@ -131,6 +133,38 @@ def test_a_login_that_ends_is_announced_and_then_sounds_even_after_a_reload_and_
     hear(page, "technical")
     type_login(page, "nurse1")
     hear_nothing(page)
+
+
+@pytest.mark.parametrize("checks_passwords", [False, True])
+def test_single_sign_on_as_in_the_manual_takes_no_name_from_the_client(users_file, tmp_path, checks_passwords):
+    manual = (
+        (Path(__file__).parents[2] / "docs/guides/logins.md").read_text().partition("```nginx")[2].partition("```")[0]
+    )
+    (passwords := tmp_path / "passwords").write_text("wall:{PLAIN}at the proxy\n")
+    changes = {'proxy_set_header X-Forwarded-User "";': manual, "/etc/nginx/eeg.passwords": passwords}
+    options = {"ui_users": users_file, "ui_trusted_proxy": ("127.0.0.1",), "ui_user_header": "X-Forwarded-User"}
+    with (
+        Screen(ScreenOptions("127.0.0.1:0", **options)) as screen,
+        nginx(tmp_path, screen.url.removeprefix("http://"), changes if checks_passwords else ()) as url,
+    ):
+        tls, forged = ssl.create_default_context(cafile=tmp_path / "ca"), {"X-Forwarded-User": "nurse1"}
+        refused, signed_in = (
+            call(f"{url}api/user", forged | login, tls=tls) for login in ({}, basic("wall", "at the proxy"))
+        )
+    assert (refused.status, b'"name":"wall"' in signed_in.body) == (401, checks_passwords)
+
+
+def test_a_refused_action_is_named_and_the_banner_goes_when_it_succeeds(page, screen):
+    screen.views["a"] = (bed := Bedside("a")).view
+    page.goto(screen.url)
+    for refusal in ("not now", None):
+        bed.controls.refusal = refusal
+        page.get_by_role("button", name="New patient").click()
+        page.get_by_role("button", name="Yes").click()
+        expect(page.locator("#refused")).to_be_visible(visible=bool(refusal))
+        expect(page.locator("#refused")).to_contain_text(
+            re.compile(r'"New patient: a" at [\d:]+ was NOT DONE: not now')
+        )
 
 
 @pytest.mark.parametrize("way", ["users", "token"])

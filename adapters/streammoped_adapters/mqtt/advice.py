@@ -34,7 +34,8 @@ class Advice(NamedTuple):
     is_refusal: bool = False
 
 
-def advise(error: aiomqtt.MqttError, address: str, credentials: Credentials) -> Advice:
+def advise(error: aiomqtt.MqttError, address: str, credentials: Credentials, fixed_id: str | None) -> Advice:
+    """Explain an error. ``fixed_id`` is the client id if the user chose it, so that another client may have it too."""
     broker = f"the broker at {address}"
     if isinstance(error, RequestDenied):
         return Advice(f"{broker} {error}; {error.remedy}", is_refusal=True)
@@ -52,6 +53,8 @@ def advise(error: aiomqtt.MqttError, address: str, credentials: Credentials) -> 
         authority = "name its authority with ?ca=FILE"
         authority = f"{credentials.ca} does not hold the authority that issued it" if credentials.ca else authority
         return Advice(f"the certificate of {broker} {certificate_problem(cause, authority)}", is_refusal=True)
+    if error.was_connected and fixed_id:  # Many brokers do not say that another client has taken the id.
+        return Advice(f"the connection to {broker} was lost; if that repeats, check that no other client is {fixed_id}")
     return Advice(f"no connection to {broker}: {_connection_problem(error, credentials)}")
 
 

@@ -145,7 +145,7 @@ class Broker:
         return self.stream
 
     def advise(self, error: aiomqtt.MqttError) -> Advice:
-        return advise(error, self.address, self._credentials)
+        return advise(error, self.address, self._credentials, None if self._client_id_is_prefix else self._client_id)
 
 
 def topic(stream: str, leaf: str) -> str:

@@ -8,16 +8,27 @@ import logging
 from collections.abc import Mapping
 from contextlib import AsyncExitStack, suppress
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import aiomqtt
 
 from .broker import Broker
-from .client import MessageTooLarge, MqttClient, RequestDenied
+from .client import ConnectionFailed, MessageTooLarge, MqttClient, RequestDenied
 from .pool import BEDS_PER_CONNECTION, ConnectionPool
 from .shortening import json_within
 
 log = logging.getLogger(__name__)
+
+
+class OutgoingMessage(NamedTuple):
+    """A message to publish as JSON. It is shortened to ``max_bytes``, and to the broker's own limit."""
+
+    topic: str
+    fields: Mapping[str, Any]
+    retain: bool
+    #: The seconds after which the broker drops it, or 0 for never.
+    expiry: int
+    max_bytes: float
 
 
 class PublisherConnection:
@@ -42,31 +53,27 @@ class PublisherConnection:
         connection._bed_count += 1
         return connection
 
-    async def publish(
-        self,
-        broker: Broker,
-        topic: str,
-        fields: Mapping[str, Any],
-        *,
-        retain: bool,
-        expiry: int,
-        will: aiomqtt.Will | None,
-    ) -> None:
-        """Publish the fields as JSON, or raise PermissionError or ConnectionError.
+    async def publish(self, broker: Broker, message: OutgoingMessage, will: aiomqtt.Will | None) -> None:
+        """Publish a message. ``will`` is used only if this call connects.
 
-        ``will`` is used only if this call connects.
+        Raises PermissionError if the broker refuses the message, ConnectionAbortedError if the connection is lost while
+        it is under way, and otherwise ConnectionError.
         """
-        client = None
+        client, payload = None, b""
         try:
             client = self.client or await self._connect(broker, will)
-            await client.deliver(
-                topic, json_within(client.limits.max_payload_bytes(topic), fields), retain=retain, expiry=expiry
+            payload = json_within(
+                min(client.limits.max_payload_bytes(message.topic), message.max_bytes), message.fields
             )
+            await client.deliver(message.topic, payload, retain=message.retain, expiry=message.expiry)
         except aiomqtt.MqttError as error:
             is_denied = isinstance(error, RequestDenied | MessageTooLarge)
             if not (is_denied and self._is_shared):  # One bed's denial must not cut off the others.
                 await self._disconnect(client)
-            raise (PermissionError if is_denied else ConnectionError)(broker.advise(error).message) from None
+            advice = broker.advise(error).message
+            if payload and isinstance(error, ConnectionFailed):
+                raise ConnectionAbortedError(f"{advice} (at a message of {len(payload)} bytes)") from None
+            raise (PermissionError if is_denied else ConnectionError)(advice) from None
 
     async def _connect(self, broker: Broker, will: aiomqtt.Will | None) -> MqttClient:
         """Connect. Callers that waited during a failed attempt get its error, and do not each try again."""

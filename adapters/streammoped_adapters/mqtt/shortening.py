@@ -7,7 +7,7 @@ from typing import Any
 _SHORTENABLE_TEXTS = ("message", "note")
 
 
-def json_within(limit: int, fields: Mapping[str, Any]) -> bytes:
+def json_within(limit: float, fields: Mapping[str, Any]) -> bytes:
     """Return the fields as JSON, in at most ``limit`` bytes if that is possible.
 
     The longest list, table or free text is halved until it fits. Each keeps its type, and ``shortened`` is set to true.

@@ -2,6 +2,8 @@
 
 import asyncio
 import json
+import math
+from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
 from contextvars import ContextVar
@@ -14,10 +16,11 @@ from streammoped.events import Event, utc_now
 from streammoped.plugins import Sink
 
 from .broker import Broker, topic
-from .publisher_connection import PublisherConnection
+from .publisher_connection import OutgoingMessage, PublisherConnection
 
 #: A status is renewed every ten seconds, and the broker keeps one for this long.
 _STATUS_EXPIRY_SECONDS = 60
+_LOSSES_BEFORE_SHORTENING, _SHORTEST_GUESS_BYTES = 3, 400
 #: Whether sinks that are created in this context need an MQTT last will. They need none if another process publishes
 #: ``offline`` for them.
 NEEDS_WILL = ContextVar("needs_will", default=True)
@@ -36,15 +39,26 @@ class MqttSink(Sink):
         self._needs_will = NEEDS_WILL.get()
         self._connection: PublisherConnection | None = None
         self._declared_offline = False
+        #: How often the connection was lost during the last event that had that trouble, by its id.
+        self._losses = Counter[str]()
 
     async def send(self, event: Event) -> None:
         try:
-            await self._publish("events", event.to_dict())
+            await self._publish("events", event.to_dict(), max_bytes=self._max_bytes_for(event))
+        except ConnectionAbortedError:
+            self._losses = Counter({event.id: self._losses[event.id] + 1})
+            raise
         except PermissionError:
             if self._status:  # Some brokers disconnect when they deny, which fires the last will.
                 with suppress(OSError):
                     await self.report(self._status)
             raise
+
+    def _max_bytes_for(self, event: Event) -> float:
+        """Return the size to shorten an event to. A broker may hang up at a size limit that it has not stated."""
+        if (steps := self._losses[event.id] - _LOSSES_BEFORE_SHORTENING + 1) <= 0:
+            return math.inf
+        return max(len(event.to_json()) * 0.75**steps, _SHORTEST_GUESS_BYTES)
 
     async def report(self, status: Mapping[str, Any]) -> None:
         self._status = status
@@ -62,7 +76,9 @@ class MqttSink(Sink):
             _WITHOUT_WILL.discard(self)
             await connection.release()
 
-    async def _publish(self, leaf: str, fields: Mapping[str, Any], expiry: int = 0) -> None:
+    async def _publish(
+        self, leaf: str, fields: Mapping[str, Any], expiry: int = 0, max_bytes: float = math.inf
+    ) -> None:
         if self._declared_offline and expiry:  # Only periodic statuses expire. One must not replace "offline".
             return
         if not self._connection:
@@ -72,8 +88,8 @@ class MqttSink(Sink):
             will = aiomqtt.Will(topic(self._stream, "status"), json.dumps(self._offline), qos=1, retain=True)
         elif self._status:
             _WITHOUT_WILL.add(self)
-        target = topic(self._stream, leaf)
-        await self._connection.publish(self._broker, target, fields, retain=leaf == "status", expiry=expiry, will=will)
+        message = OutgoingMessage(topic(self._stream, leaf), fields, leaf == "status", expiry, max_bytes)
+        await self._connection.publish(self._broker, message, will)
 
 
 async def publish_offline_statuses() -> None:

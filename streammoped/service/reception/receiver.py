@@ -110,6 +110,8 @@ class Receiver:
 
     def detail(self, fault: BedState | None) -> str:
         """Return the text that the screen shows beside the fault."""
+        if fault is BedState.DISCONNECTED and self.link.connected:
+            return "it is connected again, and has sent no samples since"
         return self.explain(fault) if fault is BedState.WRONG_RATE else self.link.detail
 
     def explain(self, fault: BedState | None) -> str:
@@ -119,7 +121,7 @@ class Receiver:
             case BedState.STARTING:
                 return "not monitoring yet: samples are queued while the monitor compiles or loads its code"
             case BedState.DISCONNECTED:
-                return f"the source is lost: {self.link.detail}"
+                return f"the source is lost: {self.detail(fault)}"
             case BedState.STALLED:
                 return f"the source has sent no new samples for {self._stall_seconds:g} s"
             case BedState.OVERLOADED:

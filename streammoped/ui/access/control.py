@@ -14,6 +14,7 @@ from streammoped_adapters.tls_files import read_secret_file
 from streammoped_adapters.web import is_loopback
 
 from ...errors import InputError, printable
+from ...events import utc_now
 from ...options import decode
 from ...service.counters import BedCounters
 from ..options import ScreenOptions
@@ -148,19 +149,24 @@ class AccessControl:
             return False
         cookie = await self.sessions.begin(name, user, replacing=request.cookies.get(self._session_cookie, ""))
         _set_cookie(request, response, self._session_cookie, cookie, max_age=int(self.sessions.seconds) + 1)
-        log.info(printable(f"user {name!r} logged in from {self._proxies.client_address(request)}"))
+        # Otherwise this browser would silently become the token's user when the login ends.
+        for token_cookie in request.cookies.keys() & {self._token_cookie, _COOKIE}:
+            _set_cookie(request, response, token_cookie, "", max_age=0)
+        log.info(printable(f"{utc_now()} user {name!r} logged in from {self._proxies.client_address(request)}"))
         return True
 
     async def log_out(self, request: web.Request, response: web.StreamResponse) -> None:
         if identity := self._by_session(request):
-            log.info(printable(f"user {identity.name!r} logged out from {self._proxies.client_address(request)}"))
+            log.info(
+                printable(f"{utc_now()} user {identity.name!r} logged out from {self._proxies.client_address(request)}")
+            )
         await self.sessions.end(request.cookies.get(self._session_cookie, ""))
         for name in request.cookies.keys() & {self._session_cookie, self._token_cookie, _COOKIE}:
             _set_cookie(request, response, name, "", max_age=0)
 
     def remember_token(self, request: web.Request, response: web.StreamResponse) -> None:
         """Put the token in a cookie if the request's URL has it, so that a browser needs it only once."""
-        if self._is_token(request.query.get("token", "")):
+        if self._is_token(request.query.get("token", "")) and not self._by_session(request):
             _set_cookie(request, response, self._token_cookie, self._token.value)
 
 

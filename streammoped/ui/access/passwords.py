@@ -12,6 +12,7 @@ from collections import deque
 from aiohttp import web
 
 from ...errors import printable
+from ...events import utc_now
 from ...service.counters import BedCounters
 from ...threads import on_thread
 from .users import MAX_USERS, User, password_matches
@@ -112,7 +113,7 @@ class PasswordChecker:
         who = f"user {name!r}" if is_known else "an unknown user"  # An unknown name may be a mistyped password.
         seconds = self._failed.locked_seconds(name, address)
         lock = f"; further attempts are refused for {math.ceil(seconds / 60)} min" if seconds else ""
-        log.warning(printable(f"failed login from {address} for {who}{lock}"))
+        log.warning(printable(f"{utc_now()} failed login from {address} for {who}{lock}"))
 
     def _refuse_if_locked(self, name: str, address: str) -> None:
         if seconds := self._failed.locked_seconds(name, address):

@@ -65,19 +65,17 @@ class LoginPanel {
       this.closeForm();
     } catch (error) {
       byId("login-password").value = "";
-      byId("login-error").textContent = error.message;
+      byId("login-error").textContent = causeOf(error);
     }
   }
 
   // Reloads the page afterwards, so that none of a patient's data stays in it.
-  async logOut() {
-    try {
+  logOut() {
+    return attempt("Log out", async () => {
       await send("logout", 8, {});
       this.userDue = Infinity;
       storage((store) => store.removeItem(this.storageKey));
       location.reload();
-    } catch (error) {
-      showFailure(error);
-    }
+    });
   }
 }

@@ -15,7 +15,8 @@ if (query.has("token")) {
   history.replaceState(null, "", `?${query}`);
 }
 
-const act = (action, alarm = "", bed = bedName) => postJson(action, { bed, alarm }).catch(showFailure);
+const ACTION_NAMES = { acknowledge: "Acknowledge", rebaseline: "Take a new baseline", "new-patient": "New patient", skip: "Skip to the end" };
+const act = (action, alarm = "", bed = bedName) => attempt(`${ACTION_NAMES[action]}: ${bed}`, () => postJson(action, { bed, alarm }));
 
 // Adds the silencing of this screen to the audit trail of each bed whose alarm was sounding.
 // The screen is silenced even if that fails, since a lost connection is itself an alarm that must be silenceable.
@@ -52,7 +53,8 @@ const acknowledgeButton = (alarm, bed) => Object.assign(button("Acknowledge", ()
 
 function alarmBanner([alarm, text]) {
   const reviewButton = Object.assign(button("Review", () => review.open(alarm.at, alarm)), { hidden: alarm.kind === "technical" });
-  return element("div", `banner ${alarmClass(alarm)}`, element("span", "words", text), reviewButton, acknowledgeButton(alarm, bedName));
+  const hint = element("span", "for-viewer", alarm.acknowledged ? "" : "An operator must acknowledge this.");
+  return element("div", `banner ${alarmClass(alarm)}`, element("span", "words", text), hint, reviewButton, acknowledgeButton(alarm, bedName));
 }
 
 function showBed(bed) {
@@ -132,7 +134,8 @@ async function poll() {
     await update();
     lastAnswer = performance.now();
   } catch (error) {
-    showBanner(error.needsLogin ? login.requireLogin() : `CONNECTION LOST: this screen is not being updated (${error.message})`, true, true);
+    const title = [401, 403].includes(error.status) ? "ACCESS REFUSED" : "CONNECTION LOST";
+    showBanner(error.needsLogin ? login.requireLogin() : `${title}: this screen is not being updated (${causeOf(error)})`, true, true);
   }
   if (login.isUnused) lastAnswer = performance.now();
   const isLost = performance.now() - lastAnswer > 1000 * LOST_SECONDS;

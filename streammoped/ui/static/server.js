@@ -20,14 +20,25 @@ class Refusal extends Error {
   }
 }
 
+// A browser calls a timeout "signal timed out", which on this screen would seem to be about the EEG.
+const causeOf = (error) => (error.name === "TimeoutError" ? "the monitor does not answer" : error.message.replace(/^that was not done: |\.$/g, ""));
+
 // Describes a failed action. Without an answer from the monitor itself, it is not known whether it was done.
 function failureText(error) {
   const isUnknown = !(error instanceof Refusal) || [500, 502, 504].includes(error.status);
-  return `${isUnknown ? "NOT CONFIRMED, so check whether it was done" : "NOT DONE"}: ${error.message}`;
+  return `${isUnknown ? "NOT CONFIRMED, so check whether it was done" : "NOT DONE"}: ${causeOf(error)}`;
 }
 
-function showFailure(error) {
-  Object.assign(byId("refused"), { textContent: `${failureText(error).replace(/\.$/, "")}. Click to dismiss this.`, hidden: false });
+// Runs a user's request, which `label` names. Its failure shows until it is dismissed, or the request succeeds.
+async function attempt(label, work) {
+  const banner = byId("refused"), time = new Date().toLocaleTimeString("en-GB");
+  try {
+    await work();
+    if (banner.dataset.label === label) banner.hidden = true;
+  } catch (error) {
+    banner.dataset.label = label;
+    Object.assign(banner, { textContent: `"${label}" at ${time} was ${failureText(error)}. Click to dismiss this.`, hidden: false });
+  }
 }
 
 // `url` is relative to the page, so that the screen works under any path.
