@@ -36,7 +36,9 @@ def set_password(path, password):
     )
 
 
-def test_a_replaced_password_and_replaced_certificates_are_read_again(tmp_path):
+def test_a_replaced_password_and_replaced_certificates_are_read_again(tmp_path, monkeypatch):
+    monkeypatch.setattr("streammoped_adapters.mqtt.broker._SETTLE_SECONDS", 0.1)
+
     def renew_the_broker(password):
         set_password(tmp_path / "passwords", password)
         authority = write_authority(tmp_path / "ca")

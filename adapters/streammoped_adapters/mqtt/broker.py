@@ -1,5 +1,6 @@
 """Parses ``mqtt://[USER@]HOST[:PORT]/STREAM``, creates clients for that broker, and builds topic names."""
 
+import asyncio
 import os
 import re
 from collections.abc import AsyncIterator, Callable
@@ -24,6 +25,8 @@ from .packets import ReceivedMessage
 
 _QUERY_KEYS = ("password_file", "ca", "cert", "key", "client_id")
 _MAX_CLIENT_ID_LENGTH = 128
+#: Replacing a login takes several writes, here and at the broker. A login tried between them may count as a failure.
+_SETTLE_SECONDS = 2.0
 # The reason codes of a refused connection that another attempt can avoid.
 _UNSUPPORTED_VERSION, _IDENTIFIER_REJECTED, _RETAIN_NOT_SUPPORTED, _QOS_NOT_SUPPORTED = 132, 133, 154, 155
 
@@ -48,7 +51,7 @@ class Broker:
             raise InputError(f"the MQTT client id must be at most {_MAX_CLIENT_ID_LENGTH} printable characters")
         self._client_id_is_prefix = CLIENT_ID_IS_PREFIX.get()
         self._credentials = Credentials.from_url(parts, query)
-        self._credentials.client_options()  # So that a bad file is refused now.
+        self._client_options = self._credentials.client_options()  # A bad file is refused now.
         #: Beds whose logins are equal may share a connection.
         self.login = (self.address, self._credentials, self._client_id)
 
@@ -105,11 +108,14 @@ class Broker:
             yield client
 
     async def _read_login(self) -> dict[str, Any]:
-        credentials = self._credentials
+        """Read the password and certificate files. If they have changed, wait until they have stopped changing."""
         try:
-            return (
-                await on_thread(credentials.client_options) if credentials.needs_files else credentials.client_options()
-            )
+            while self._credentials.needs_files:
+                previous, self._client_options = self._client_options, await on_thread(self._credentials.client_options)
+                if self._client_options == previous:
+                    break
+                await asyncio.sleep(_SETTLE_SECONDS)
+            return self._client_options
         except InputError as error:
             raise UnreadableCredentials(str(error)) from None
 
