@@ -119,7 +119,8 @@ def without_secrets(url: str) -> str:
     scheme, _, rest = url.partition("://")
     # The MQTT adapter takes "#" as part of a password. For any other scheme it ends the host.
     authority = re.split("[/?]" if scheme.lower().startswith("mqtt") else "[/?#]", rest)[0]
-    host, path = authority.rpartition("@")[2], rest[len(authority) :].partition("?")[0]
+    host, after = authority.rpartition("@")[2], rest[len(authority) :]
+    path = after if scheme.lower().startswith("mqtt") else after.partition("?")[0]  # A webhook's query may have an "@".
     # What looks like a host may be the start of a password that holds an unescaped "/" or "#".
     may_be_password = not re.fullmatch(_HOST_AND_PORT, host) or (":" in authority and "@" in path)
     return f"{scheme}://{'' if may_be_password else host}"

@@ -100,7 +100,7 @@ class Bed:
         """Carry out an announcement of a new patient that no monitor was running to take, so that it is not lost."""
         for request in self.controls.take_requests():
             if request.action != "new-patient":
-                log_unapplied([request.action])
+                log_unapplied(self.name, [request.action])
             else:
                 self.start()
                 await writer.wait_for_log()
@@ -146,11 +146,11 @@ class Bed:
         if self.halted and not self.running:  # Repeated, because the log may open later and hold open alarms.
             self.end_alarms("the monitor failed" if failure else self.halted.cause)
         events = self._sink_events() + self._store_events() + self.service_events.on_outage(failure)
-        self.emit(events + self._journal_events() + self._request_events() + self.controls.take_events())
+        self.emit(events + self._journal_events() + self._store_waiting_requests() + self.controls.take_events())
         self.report()
 
-    def _request_events(self) -> list[Event]:
-        """Report the requests that wait for a monitor. For a new patient, delete the old checkpoint at once."""
+    def _store_waiting_requests(self) -> list[Event]:
+        """Return an event for each request that waits for a monitor. For a new patient, delete the checkpoint."""
         events = []
         for request in self.controls.waiting_requests(_REQUEST_SECONDS):
             if not request.is_reported:

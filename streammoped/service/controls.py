@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from ..errors import InputError
+from ..errors import InputError, printable
 from ..events import Event, with_user
 from ..monitor import Monitor
 
@@ -71,8 +71,8 @@ class Controls:
         return [self._events.popleft() for _ in range(len(self._events))]
 
 
-def log_unapplied(actions: Iterable[str]) -> None:
+def log_unapplied(stream: str, actions: Iterable[str]) -> None:
     """Say that these requests are lost, because the program is ending before a monitor could take them."""
     for action in dict.fromkeys(actions):
         what = "a new patient" if action == "new-patient" else "a new baseline"
-        log.warning("the request for %s was NOT applied; repeat it once the monitor runs", what)
+        log.warning(printable(f"{stream}: the request for {what} was NOT applied; repeat it once the monitor runs"))

@@ -87,7 +87,7 @@ class Service:
         """Monitor the stream until it ends, or ``stop`` is called."""
         bed = self._bed
         async with AsyncExitStack() as stack:
-            stack.callback(lambda: log_unapplied(request.action for request in bed.controls.take_requests()))
+            stack.callback(lambda: log_unapplied(bed.name, [one.action for one in bed.controls.take_requests()]))
             if bed.options.metrics:
                 await stack.enter_async_context(serve_metrics(bed.options.metrics, self._snapshots))
             if self._screen.ui:

@@ -57,13 +57,12 @@ class Screen:
         certificate = self._certificate
         renewing = asyncio.create_task(certificate.keep_current()) if certificate else None
         try:
-            await self._access.sessions.open()
+            await self._access.sessions.load()
             async with serve(self._routes.app, self._address, certificate.context if certificate else None) as url:
                 self._started.set_result(url)
                 await asyncio.wrap_future(self._stopped)
         except Exception as error:
             self._started.set_exception(error)
         finally:
-            self._access.sessions.close()
             if renewing:
                 renewing.cancel()

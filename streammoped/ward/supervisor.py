@@ -9,7 +9,7 @@ from ..errors import cause_of
 from ..options import build
 from ..plugins import Sink, hide_secrets, open_sink
 from ..service.bed import Bed
-from ..service.controls import Controls
+from ..service.controls import Controls, log_unapplied
 from ..service.counters import BedCounters
 from ..service.delivery.outbox import Outbox
 from ..service.embedding import OnEvent, open_stream, program_sink, sink_urls
@@ -65,6 +65,7 @@ class BedSupervisor:
                 await self._stand_by(str(error))
             if self._stop_reason:
                 break
+        log_unapplied(self.spec["name"], [request.action for request in self._controls.take_requests()])
         if self._last_outbox and not self._has_successor:
             self._last_outbox.log_losses()
 

@@ -77,7 +77,7 @@ class Ward:
     async def run(self) -> None:
         CLIENT_ID_IS_PREFIX.set(True)
         async with AsyncExitStack() as stack:
-            stack.callback(lambda: log_unapplied(action for action, told in self._signalled.items() if not told))
+            stack.callback(self._forget_signals)
             if address := build(ServiceOptions, self._values).metrics:
                 await stack.enter_async_context(serve_metrics(address, self._beds.snapshots, self._gauges))
             options = build(ScreenOptions, self._values)
@@ -103,7 +103,11 @@ class Ward:
                 self._beds.queue_request(name, action)
                 told.add(name)
         if not keep:
-            self._signalled.clear()
+            self._forget_signals()
+
+    def _forget_signals(self) -> None:
+        log_unapplied(_STREAM, [action for action, told in self._signalled.items() if not told])
+        self._signalled.clear()
 
     async def _close(self, tasks: list[asyncio.Task[None]], publisher: WardPublisher) -> None:
         searches = [search.task for search in self._searches.values()]

@@ -5,6 +5,7 @@ import json
 import re
 import tracemalloc
 from contextlib import aclosing, asynccontextmanager, suppress
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -95,6 +96,7 @@ def test_an_event_over_a_limit_that_the_broker_does_not_state_gets_through_short
             with suppress(OSError):
                 await sink.send(event)
                 break
+        await sink.send(replace(event, id="2"))  # The size is remembered, so this works at once.
         await sink.close()
 
     with Broker(tmp_path, "allow_anonymous true\nlog_type all\nmessage_size_limit 600\n") as broker:
@@ -111,7 +113,7 @@ def test_a_monitor_whose_client_id_is_taken_says_so(broker):
             broker.client(name="icu7")
             return (await anext(items)).detail
 
-    assert "check that no other client is icu7" in asyncio.run(scenario())
+    assert "check that no other monitor has the client id icu7" in asyncio.run(scenario())
 
 
 def test_a_sample_that_no_packet_can_hold_is_a_clear_error(tmp_path):

@@ -81,7 +81,7 @@ def test_a_webhook_with_an_unknown_authority_says_so(tmp_path):
 
 
 @given(
-    st.sampled_from(["http", "HTTPS", "mqtt", "other"]),
+    st.sampled_from(["http", "HTTPS", "other"]),
     st.sampled_from(["", "SECRET@", "u:SECRET@", "u:SE@CRET@"]),
     st.sampled_from(["host", "My Markers", "host:80", "[::1]:80"]),
     st.lists(st.sampled_from(["/", "?", "/#", "?to=a@SECRET", "/SECRET", "?url=http://SECRET"])),
@@ -97,6 +97,7 @@ def test_a_sink_is_named_by_its_scheme_and_host_alone(scheme, login, host, rest)
         "mqtt://u:SEC#RET@host/bed",
         "http://host#SEC@RET",
         "mqtt://u:2024/x@host",
+        "mqtt://u:2024?x@host",
         "mqtt://u:p@ss/x@host",
     ],
 )

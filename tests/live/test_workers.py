@@ -15,6 +15,8 @@ from support.live import free_port, get, until
 from support.signals import CHANNELS, QUICK, RATE, essence, seizure
 
 from streammoped import Event, Monitor
+from streammoped.service.state.folder import StateFolder
+from streammoped.service.tasks import wait_until
 from streammoped.ui.view import UnconfirmedRequest
 from streammoped.ward.shards import pool, remote, worker_launcher
 from streammoped.ward.shards.launcher import ShardProcess
@@ -143,6 +145,24 @@ def test_a_request_that_reaches_its_shard_late_is_dropped_and_an_unanswered_one_
         return [await Shard(with_screen=True).ask(*arguments) for arguments in held]
 
     assert asyncio.run(scenario()) == [(None, "the request reached the bed too late")] * 2
+
+
+def test_a_standby_ward_with_no_worker_tells_the_sinks_once_the_other_monitor_has_left(broker, tmp_path):
+    async def scenario():
+        spec = {"name": "bed", "source": f"{broker.url}/bed", "state": str(tmp_path)}
+        bed = remote.RemoteBed(spec, worker_launcher.WorkerLauncher(2, needs_will=False), ShardProcess(), print)
+        await wait_until(lambda: not bed.publisher.reaches_sinks, 30)
+        bed.last_poll_failed = True
+        await wait_until(lambda: bool(listener.inbox), 0.5, meanwhile=bed.tick)
+        assert listener.inbox == []
+        first.close()
+        await wait_until(lambda: len(listener.inbox) == 2, 30, meanwhile=bed.tick)
+        await bed.publisher.close()
+
+    listener = broker.client("streammoped/#")
+    (first := StateFolder(tmp_path, 1)).lock()
+    asyncio.run(scenario())
+    assert sorted(message["state"] for message in listener.inbox) == ["offline", "unreachable"]
 
 
 def test_a_bed_that_comes_back_keeps_its_alarm_and_a_worker_gets_urls_as_they_were_given(monkeypatch):

@@ -153,13 +153,17 @@ def test_a_replaced_login_serves_the_requests_that_are_under_way_and_then_ends(l
         assert user_of(locked_screen, old) == ("wall" if seconds else 401)
 
 
-def test_a_second_screen_on_the_same_state_folder_leaves_the_first_ones_logins_alone(users_file, tmp_path):
-    first, second = (ScreenOptions(f"127.0.0.1:{free_port()}", ui_users=users_file) for _ in range(2))
-    with Screen(first, str(tmp_path)) as screen:
-        login, stored = log_in(screen.url, "wall"), (tmp_path / "logins.json").read_text()
-        with Screen(second, str(tmp_path)) as other:
-            assert log_in(other.url, "wall")["Cookie"].partition("=")[0] != login["Cookie"].partition("=")[0]
-    assert (tmp_path / "logins.json").read_text() == stored
+def test_screens_on_one_state_folder_leave_each_others_logins_alone(users_file, tmp_path):
+    """Two on port 0 share a file, as two machines with the same port do."""
+    shared, apart = (ScreenOptions(f"127.0.0.1:{port}", ui_users=users_file) for port in (0, free_port()))
+    with Screen(shared, str(tmp_path)) as first:
+        ended = log_in(first.url, "wall")
+        with Screen(shared, str(tmp_path)) as standby, Screen(apart, str(tmp_path)) as other:
+            call(f"{first.url}/logout", ended, {})
+            kept = [log_in(screen.url, "wall") for screen in (first, standby)]
+            assert log_in(other.url, "wall")["Cookie"].partition("=")[0] != ended["Cookie"].partition("=")[0]
+    with Screen(shared, str(tmp_path)) as restarted:
+        assert [user_of(restarted, login) for login in (ended, *kept)] == [401, "wall", "wall"]
 
 
 def test_logins_survive_a_restart_in_the_state_folder_which_holds_no_cookie(users_file, tmp_path):
@@ -169,9 +173,9 @@ def test_logins_survive_a_restart_in_the_state_folder_which_holds_no_cookie(user
         call(f"{screen.url}/logout", ended, {})
     with Screen(options, str(state)) as screen:
         assert (user_of(screen, kept), user_of(screen, ended)) == ("wall", 401)
-    assert kept["Cookie"].partition("=")[2] not in (state / "logins.json").read_text()
-    assert (state / "logins.json").stat().st_mode & 0o777 == 0o600
-    (state / "logins.json").write_text('{"version": 1, "screen": 7}')
+    assert kept["Cookie"].partition("=")[2] not in (state / "logins-0.json").read_text()
+    assert (state / "logins-0.json").stat().st_mode & 0o777 == 0o600
+    (state / "logins-0.json").write_text('{"version": 1, "screen": 7}')
     with Screen(options, str(state)) as screen:
         assert user_of(screen, kept) == 401
 

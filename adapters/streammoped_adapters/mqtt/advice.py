@@ -53,9 +53,10 @@ def advise(error: aiomqtt.MqttError, address: str, credentials: Credentials, fix
         authority = "name its authority with ?ca=FILE"
         authority = f"{credentials.ca} does not hold the authority that issued it" if credentials.ca else authority
         return Advice(f"the certificate of {broker} {certificate_problem(cause, authority)}", is_refusal=True)
+    message = f"no connection to {broker}: {_connection_problem(error, credentials)}"
     if error.was_connected and fixed_id:  # Many brokers do not say that another client has taken the id.
-        return Advice(f"the connection to {broker} was lost; if that repeats, check that no other client is {fixed_id}")
-    return Advice(f"no connection to {broker}: {_connection_problem(error, credentials)}")
+        message += f"; if that repeats, check that no other monitor has the client id {fixed_id}"
+    return Advice(message)
 
 
 def _login_problem(credentials: Credentials) -> str:

@@ -51,7 +51,8 @@ class Broker:
             raise InputError(f"the MQTT client id must be at most {_MAX_CLIENT_ID_LENGTH} printable characters")
         self._client_id_is_prefix = CLIENT_ID_IS_PREFIX.get()
         self._credentials = Credentials.from_url(parts, query)
-        self._client_options = self._credentials.client_options()  # A bad file is refused now.
+        self._files_hash = self._credentials.files_hash()
+        self._credentials.client_options()  # So that a bad file is refused now.
         #: Beds whose logins are equal may share a connection.
         self.login = (self.address, self._credentials, self._client_id)
 
@@ -92,12 +93,13 @@ class Broker:
                         will = replace(will, retain=False)
                     elif will and will.qos and error.code == _QOS_NOT_SUPPORTED:
                         will = replace(will, qos=0)
-                    elif len(versions) == 1:  # If this version is missing, the other's refusal is the real cause.
-                        raise (
-                            rejection if rejection and error.code in (None, _UNSUPPORTED_VERSION) else error
-                        ) from None
+                    elif rejection and error.code in (None, _UNSUPPORTED_VERSION):
+                        raise rejection from None  # It has no MQTT 5, so it did mean the client id.
+                    elif len(versions) == 1:
+                        raise
                     elif self._refuses_version(error, versions[0]):
-                        versions, rejection = versions[1:], error if error.code == _IDENTIFIER_REJECTED else None
+                        rejection = error if error.code == _IDENTIFIER_REJECTED else None
+                        versions = versions[1:]
                     elif error.is_unanswered and may_be_misread:
                         if not await self._is_old(new_client(protocol=versions[0], tls_context=login["tls_context"])):
                             raise
@@ -108,14 +110,15 @@ class Broker:
             yield client
 
     async def _read_login(self) -> dict[str, Any]:
-        """Read the password and certificate files. If they have changed, wait until they have stopped changing."""
+        """Read the password and certificate files. If they have just changed, first wait for any further changes."""
+        credentials = self._credentials
+        if not credentials.needs_files:
+            return credentials.client_options()
         try:
-            while self._credentials.needs_files:
-                previous, self._client_options = self._client_options, await on_thread(self._credentials.client_options)
-                if self._client_options == previous:
-                    break
+            previous, self._files_hash = self._files_hash, await on_thread(credentials.files_hash)
+            if self._files_hash != previous:
                 await asyncio.sleep(_SETTLE_SECONDS)
-            return self._client_options
+            return await on_thread(credentials.client_options)
         except InputError as error:
             raise UnreadableCredentials(str(error)) from None
 

@@ -1,5 +1,6 @@
 """The login and the certificates for a broker. Files are read again for each connection, so they can be replaced."""
 
+import hashlib
 import os
 import ssl
 from collections.abc import Mapping
@@ -44,17 +45,19 @@ class Credentials:
     def needs_files(self) -> bool:
         return self.uses_tls or bool(self.password_file)
 
+    def files_hash(self) -> bytes:
+        """Return a hash of the files' contents. This may block, or raise InputError."""
+        files = {
+            "the MQTT password file": self.password_file,
+            "the certificate file": self.cert,
+            "the key file": self.key,
+            "the authority's certificate file": self.ca,
+        }
+        return hashlib.sha256(b"\0".join(read_secret_file(path, what) for what, path in files.items() if path)).digest()
+
     def client_options(self) -> dict[str, Any]:
         """Return the arguments for a client. This reads the files, and so may block or raise InputError."""
-        tls = None
-        if self.uses_tls:
-            files = {
-                "the certificate file": self.cert,
-                "the key file": self.key,
-                "the authority's certificate file": self.ca,
-            }
-            contents = tuple(read_secret_file(path, what) for what, path in files.items() if path)
-            tls = _tls_context(self.ca, self.cert, self.key, contents)
+        tls = _tls_context(self.ca, self.cert, self.key, self.files_hash()) if self.uses_tls else None
         return {"username": self.user, "password": self._read_password(), "tls_context": tls}
 
     def _read_password(self) -> str | None:
@@ -67,7 +70,7 @@ class Credentials:
 
 
 @lru_cache(maxsize=32)
-def _tls_context(ca: str | None, cert: str | None, key: str | None, _contents: tuple[bytes, ...]) -> ssl.SSLContext:
+def _tls_context(ca: str | None, cert: str | None, key: str | None, _files_hash: bytes) -> ssl.SSLContext:
     """Return a context for these files. Making one is slow, so it is reused until their contents change."""
     try:
         context = ssl.create_default_context(cafile=ca)

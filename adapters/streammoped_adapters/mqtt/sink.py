@@ -3,7 +3,6 @@
 import asyncio
 import json
 import math
-from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
 from contextvars import ContextVar
@@ -17,10 +16,10 @@ from streammoped.plugins import Sink
 
 from .broker import Broker, topic
 from .publisher_connection import OutgoingMessage, PublisherConnection
+from .shortening import SizeLimitGuess
 
 #: A status is renewed every ten seconds, and the broker keeps one for this long.
 _STATUS_EXPIRY_SECONDS = 60
-_LOSSES_BEFORE_SHORTENING, _SHORTEST_GUESS_BYTES = 3, 400
 #: Whether sinks that are created in this context need an MQTT last will. They need none if another process publishes
 #: ``offline`` for them.
 NEEDS_WILL = ContextVar("needs_will", default=True)
@@ -39,26 +38,18 @@ class MqttSink(Sink):
         self._needs_will = NEEDS_WILL.get()
         self._connection: PublisherConnection | None = None
         self._declared_offline = False
-        #: How often the connection was lost during the last event that had that trouble, by its id.
-        self._losses = Counter[str]()
+        self._size_limit = SizeLimitGuess()
 
     async def send(self, event: Event) -> None:
         try:
-            await self._publish("events", event.to_dict(), max_bytes=self._max_bytes_for(event))
-        except ConnectionAbortedError:
-            self._losses = Counter({event.id: self._losses[event.id] + 1})
-            raise
-        except PermissionError:
-            if self._status:  # Some brokers disconnect when they deny, which fires the last will.
+            await self._publish("events", event.to_dict(), max_bytes=self._size_limit.max_bytes)
+        except (PermissionError, ConnectionAbortedError) as error:
+            if isinstance(error, ConnectionAbortedError):
+                self._size_limit.note_loss(event.id, len(event.to_json()))
+            if self._status:  # Some brokers disconnect when they refuse, which fires the last will.
                 with suppress(OSError):
                     await self.report(self._status)
             raise
-
-    def _max_bytes_for(self, event: Event) -> float:
-        """Return the size to shorten an event to. A broker may hang up at a size limit that it has not stated."""
-        if (steps := self._losses[event.id] - _LOSSES_BEFORE_SHORTENING + 1) <= 0:
-            return math.inf
-        return max(len(event.to_json()) * 0.75**steps, _SHORTEST_GUESS_BYTES)
 
     async def report(self, status: Mapping[str, Any]) -> None:
         self._status = status

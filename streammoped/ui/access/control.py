@@ -8,10 +8,11 @@ import os
 import socket
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 
 from aiohttp import web
 from streammoped_adapters.tls_files import read_secret_file
-from streammoped_adapters.web import is_loopback
+from streammoped_adapters.web import is_loopback, parse_address
 
 from ...errors import InputError, printable
 from ...events import utc_now
@@ -60,7 +61,9 @@ class AccessControl:
         self._proxies, self._user_header = TrustedProxies(options.ui_trusted_proxy), options.ui_user_header
         self._passwords = PasswordChecker()
         screen_id = _short_hash(f"{socket.gethostname()} {options.ui}")
-        self.sessions = Sessions(3600 * options.ui_login_hours, state if users_file else None, screen_id)
+        _, self._port = parse_address(options.ui or "")
+        logins_file = Path(state, f"logins-{self._port}.json") if state and users_file else None
+        self.sessions = Sessions(3600 * options.ui_login_hours, logins_file, screen_id)
         self._counters = BedCounters("screen")
 
     @property
@@ -73,7 +76,7 @@ class AccessControl:
 
     @property
     def _token_cookie(self) -> str:
-        return f"{_COOKIE}_token_{_short_hash(self._token.value)}"
+        return f"{_COOKIE}_token_{self._port}_{_short_hash(self._token.value)}"
 
     async def identify(self, request: web.Request) -> Identity | None:
         """Return the request's user, or None if it shows no valid login."""
@@ -149,9 +152,7 @@ class AccessControl:
             return False
         cookie = await self.sessions.begin(name, user, replacing=request.cookies.get(self._session_cookie, ""))
         _set_cookie(request, response, self._session_cookie, cookie, max_age=int(self.sessions.seconds) + 1)
-        # Otherwise this browser would silently become the token's user when the login ends.
-        for token_cookie in request.cookies.keys() & {self._token_cookie, _COOKIE}:
-            _set_cookie(request, response, token_cookie, "", max_age=0)
+        self._forget_token(request, response)  # Otherwise the browser would become its user when the login ends.
         log.info(printable(f"{utc_now()} user {name!r} logged in from {self._proxies.client_address(request)}"))
         return True
 
@@ -161,8 +162,13 @@ class AccessControl:
                 printable(f"{utc_now()} user {identity.name!r} logged out from {self._proxies.client_address(request)}")
             )
         await self.sessions.end(request.cookies.get(self._session_cookie, ""))
-        for name in request.cookies.keys() & {self._session_cookie, self._token_cookie, _COOKIE}:
-            _set_cookie(request, response, name, "", max_age=0)
+        _set_cookie(request, response, self._session_cookie, "", max_age=0)
+        self._forget_token(request, response)
+
+    def _forget_token(self, request: web.Request, response: web.StreamResponse) -> None:
+        for name in (self._token_cookie, _COOKIE):
+            if self._is_token(request.cookies.get(name, "")):
+                _set_cookie(request, response, name, "", max_age=0)
 
     def remember_token(self, request: web.Request, response: web.StreamResponse) -> None:
         """Put the token in a cookie if the request's URL has it, so that a browser needs it only once."""

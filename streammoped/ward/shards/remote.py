@@ -53,14 +53,28 @@ class RemoteBed:
         self.polled_at: float | None = None
         self.last_poll_failed = False  # Whether a poll has failed since the last report.
         self.actions: list[str] = []  # The actions of signals, until the shard has confirmed them.
-        #: Whether the shard has said who has the state folder. It may die before that, so the ward looks too.
-        self._knows_owner = False
-        if "state" in spec:
-            on_thread(is_in_use, spec["state"]).add_done_callback(self._note_owner)
+        #: A look at the state folder's lock, for when the shard cannot say who has it. None when none is under way.
+        self._probe: asyncio.Future[bool] | None = None
+        self._start_probe()
 
-    def _note_owner(self, folder_is_in_use: asyncio.Future[bool]) -> None:
-        if not (self._knows_owner or folder_is_in_use.exception()):
-            self.publisher.reaches_sinks = not folder_is_in_use.result()
+    def _start_probe(self) -> None:
+        if "state" in self.spec and not self._probe:
+            self._probe = on_thread(is_in_use, self.spec["state"])
+            self._probe.add_done_callback(self._finish_probe)
+
+    def _finish_probe(self, probe: asyncio.Future[bool]) -> None:
+        """Tell the sinks nothing while another monitor has the folder. If it has left, tell them of the outage."""
+        if probe is not self._probe:  # The shard has answered meanwhile.
+            return
+        publisher, was_silent, self._probe = self.publisher, not self.publisher.reaches_sinks, None
+        publisher.reaches_sinks = bool(probe.exception()) or not probe.result()
+        if was_silent and publisher.reaches_sinks and not self.is_reachable:
+            status = publisher.service_events.make(BedState.UNREACHABLE.value, self._outage_message)
+            publisher.send_to_sinks(filter(None, (status, publisher.service_events.outage)))
+
+    @property
+    def _outage_message(self) -> str:
+        return f"not monitoring: {self._launcher.silence_cause}"
 
     @property
     def is_reachable(self) -> bool:
@@ -83,7 +97,7 @@ class RemoteBed:
             self.end_alarms("the monitor was restarted", only_outage=False)
         self._shard_id, self.last_poll_failed, self.polled_at = report.shard_id, False, None
         if report.is_standing_by is not None:
-            self._knows_owner, self.publisher.reaches_sinks = True, not report.is_standing_by
+            self._probe, self.publisher.reaches_sinks = None, not report.is_standing_by
         self._summary = report.summary or self._summary
         if open_alarms := list(map(Event.from_json, report.open_alarms)):  # A blocked output may not have seen them.
             self.publisher.output_outbox.open_alarms.add_earlier(open_alarms)
@@ -108,7 +122,9 @@ class RemoteBed:
             self.publisher.report_offline(False)
         elif not self._is_starting:
             self._outage_view.set_fault(BedState.UNREACHABLE, cause)
-            self.publisher.publish_if_changed("shard", True, BedState.UNREACHABLE.value, f"not monitoring: {cause}")
+            self.publisher.publish_if_changed("shard", True, BedState.UNREACHABLE.value, self._outage_message)
+            if not self.publisher.reaches_sinks:
+                self._start_probe()
             self.publisher.report_offline(self._launcher.reports_offline)
 
     def snapshot(self, fresh: dict[str, Any] | None) -> dict[str, Any]:
