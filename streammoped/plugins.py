@@ -12,7 +12,6 @@ from functools import cache
 from importlib.metadata import EntryPoints, entry_points
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote
 
 from .errors import InputError, cause_of, suggest
 from .events import Event
@@ -20,8 +19,6 @@ from .stream import Chunk, Gap, Link, Rejected, StreamInfo
 
 Item = StreamInfo | Chunk | Gap | Link | Rejected
 _HOST_AND_PORT = r"([^:#]*|\[[\w:.%]+\])(:\d{1,5})?"
-#: Shorter parts of a URL are not searched for in an error's text, where they would match ordinary words.
-_SHORTEST_SECRET = 6
 
 
 class Source(ABC):
@@ -117,26 +114,14 @@ def open_sink(url: str, stream: str) -> Sink:
 def without_secrets(url: str) -> str:
     """Return a URL's scheme, host and port. Any other part may hold a secret, so logs and labels show only these."""
     scheme, _, rest = url.partition("://")
+    is_mqtt = scheme.lower().startswith("mqtt")
     # The MQTT adapter takes "#" as part of a password. For any other scheme it ends the host.
-    authority = re.split("[/?]" if scheme.lower().startswith("mqtt") else "[/?#]", rest)[0]
+    authority = re.split("[/?]" if is_mqtt else "[/?#]", rest)[0]
     host, after = authority.rpartition("@")[2], rest[len(authority) :]
-    path = after if scheme.lower().startswith("mqtt") else after.partition("?")[0]  # A webhook's query may have an "@".
+    path = after if is_mqtt else after.partition("?")[0]  # A webhook's query may have an "@".
     # What looks like a host may be the start of a password that holds an unescaped "/" or "#".
     may_be_password = not re.fullmatch(_HOST_AND_PORT, host) or (":" in authority and "@" in path)
     return f"{scheme}://{'' if may_be_password else host}"
-
-
-def hide_secrets(text: str, url: str) -> str:
-    """Return an error's text with every URL cut to its scheme and host, and without the other parts of ``url``."""
-    text = re.sub(r"[A-Za-z][\w+.-]*://[^\s'\"]+", lambda found: without_secrets(found[0]), text)
-    if parts := re.fullmatch(r"(?:([^/?]*)@)?[^/?]*([^?]*)\??(.*)", url.partition("://")[2], re.DOTALL):
-        login, path, query = parts.groups("")
-        is_topic = url.lower().startswith("mqtt")  # Its path and query name a stream and files, as the errors must.
-        values = [] if is_topic else [path, query, *(pair.partition("=")[2] for pair in query.split("&"))]
-        for secret in (login.partition(":")[2], *values):
-            if len(secret) >= _SHORTEST_SECRET:
-                text = text.replace(secret, "...").replace(unquote(secret), "...")
-    return text
 
 
 def _scheme(url: str) -> str:

@@ -13,13 +13,13 @@ from aiohttp.http import HttpProcessingError
 from streammoped.errors import InputError
 
 
-def _is_our_fault(record: logging.LogRecord) -> bool:
+def _should_log(record: logging.LogRecord) -> bool:
     """Whether to log a failed request. aiohttp would quote a malformed one, which may hold a token or a password."""
     return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError | ConnectionError))
 
 
 log = logging.getLogger(__name__)
-log.addFilter(_is_our_fault)
+log.addFilter(_should_log)
 
 
 def parse_address(address: str) -> tuple[str, int]:

@@ -18,7 +18,7 @@ from ..ui.access.users import (
     User,
     check_name,
     hash_password,
-    normal_name,
+    normalise_name,
     read_users,
     users_text,
 )
@@ -59,7 +59,7 @@ def run(args: argparse.Namespace) -> int:
         for name, listed in read_users(args.file).items():
             print(f"{name}  {listed.role}{'' if listed.password else '  (no password)'}")
         return 0
-    check_name(name := normal_name(args.name))
+    check_name(name := normalise_name(args.name))
     user = _wanted_user(args, name, _read_if_exists(args.file).get(name))
     try:
         outcome = _store(Path(args.file).resolve(), name, user)
@@ -104,8 +104,11 @@ def _store(path: Path, name: str, user: User | None) -> str:
     with _locked(path.parent):
         users = _read_if_exists(str(path))
         outcome = "removed" if not user else "changed" if name in users else "added"
-        users.pop(name, None)
-        if len(users := users | ({name: user} if user else {})) > MAX_USERS:
+        if user:
+            users[name] = user
+        else:
+            users.pop(name, None)
+        if len(users) > MAX_USERS:
             raise InputError(f"{path} has {MAX_USERS} users, which is the limit; remove some")
         with write_atomically(path, "w", encoding="utf-8") as file:
             file.write(users_text(users))

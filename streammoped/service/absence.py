@@ -35,7 +35,7 @@ class AbsenceTimer:
     def add_gap(self, seconds: float) -> None:
         self._gap_seconds += seconds
 
-    def trust_clock(self) -> None:
+    def stop_correcting(self) -> None:
         """Stop correcting the break of the restart."""
         self._last_seen = self._resumed_at = None
 
@@ -60,7 +60,7 @@ class AbsenceTimer:
         elapsed = _steady_time() - self._resumed_at
         seconds = time.time() - elapsed - self._last_seen
         if elapsed > _CORRECTION_WINDOW_SECONDS:
-            self.trust_clock()
+            self.stop_correcting()
         elif seconds > self._restart_seconds + _CORRECTION_STEP_SECONDS:
             self._restart_seconds = seconds
             return seconds

@@ -127,8 +127,8 @@ class MonitorLoop:
         while not compiling.done() and (receiver.backlog or not bed.stop_reason):
             if not (await asyncio.wait([compiling], timeout=TICK_SECONDS))[0]:
                 fault = receiver.fault()
-                is_starting = fault not in (BedState.WAITING, BedState.DISCONNECTED) and not bed.halted
-                self._emit(self._source_events(fault) if is_starting else [])
+                has_samples = fault not in (BedState.WAITING, BedState.DISCONNECTED) and not bed.halted
+                self._emit(self._source_events(fault) if has_samples else [])
                 bed.tick(fault, receiver.detail(fault))
         if compiling.done():
             compiling.result()

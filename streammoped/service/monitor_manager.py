@@ -274,7 +274,7 @@ class MonitorManager:
         return events
 
     def _after_break(self, monitor: Monitor, measured: Break) -> list[Event]:
-        events = self._after_absence(monitor, measured.seconds) if measured.seconds > 0 else []
+        events = self._after_absence(monitor, measured.seconds)
         if measured.clock_went_back and not events and monitor.calibration:
             went_back = format_duration(measured.clock_went_back)
             reason = f"this machine's clock went back by {went_back} or more, so the length of the break is unknown"
@@ -293,7 +293,7 @@ class MonitorManager:
     def patient_changed(self) -> None:
         """Forget what belongs to the last patient: the full checkpoint, and any doubt about the last break."""
         self._last_full = None
-        self._absence.trust_clock()
+        self._absence.stop_correcting()
 
     def _assume_new_patient(self, monitor: Monitor, reason: str) -> list[Event]:
         """End the alarms and take a new baseline. A calibration that the user gave stays, as at a fresh start."""

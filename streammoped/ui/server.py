@@ -28,11 +28,10 @@ class Screen:
         self.views: dict[str, View] = {}
         self._address, self._access = options.ui or "", AccessControl(options, state)
         self._certificate = ServerCertificate(options.ui_cert, options.ui_key) if options.ui_cert else None
-        is_open = not (self._access.has_users or self._access.has_token)
-        if is_open and options.ui_trusted_proxy:
+        if self._access.is_open and options.ui_trusted_proxy:
             raise InputError("behind a proxy the screen needs users or a token; give --ui-users FILE")
         if not is_loopback(parse_address(self._address)[0]):
-            if is_open:
+            if self._access.is_open:
                 remedy = "give --ui-users FILE, or set STREAMMOPED_UI_TOKEN, or give --ui-token-file"
                 raise InputError(f"the screen needs a token or users on a non-loopback address; {remedy}")
             if not (self._certificate or options.ui_trusted_proxy):

@@ -133,14 +133,15 @@ class BedView:
             self._record_silence(user)
         elif action == "skip" and self._journal.live:
             raise InputError("only a replay can skip to its end")
-        elif action != "skip" and (refusal := "the source has ended" if self._has_ended else self._controls.refusal):
-            raise InputError(refusal)
+        elif action != "skip" and self._refusal:
+            raise InputError(self._refusal)
         else:
             self._controls.request(action, user)
 
     @property
-    def _has_ended(self) -> bool:
-        return self._fault is BedState.ENDED
+    def _refusal(self) -> str | None:
+        """Why the monitor cannot be asked for a new baseline or a new patient, if it cannot."""
+        return "the source has ended" if self._fault is BedState.ENDED else self._controls.refusal
 
     def _record_silence(self, user: str | None) -> None:
         message = f"the sound of one screen was silenced for up to {SILENCE_SECONDS} s"

@@ -6,8 +6,6 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from streammoped_adapters.mqtt.client_ids import CLIENT_ID_IS_PREFIX
-
 from ..errors import cause_of
 from ..service.bed import REMOVED
 from ..service.embedding import OnEvent
@@ -33,7 +31,6 @@ class LocalBeds:
 
     def sync(self, specs: Mapping[str, BedSpec]) -> None:
         """Start, restart and stop beds to match ``specs``. A bed whose options are unchanged keeps running."""
-        CLIENT_ID_IS_PREFIX.set(True)  # The beds' tasks inherit this.
         self.stopping = {name: bed for name, bed in self.stopping.items() if not bed.task.done()}
         for name, bed in list(self.running.items()):
             if specs.get(name) != bed.spec:

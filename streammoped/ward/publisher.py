@@ -72,12 +72,12 @@ class WardPublisher:
     def publish(self, events: Iterable[Event]) -> None:
         for event in events:
             self.output_outbox.add(event)
-            self.send_to_sinks([event] if self.reaches_sinks else [])
+            if self.reaches_sinks:
+                self.send_to_sinks(event)
 
-    def send_to_sinks(self, events: Iterable[Event]) -> None:
-        for event in events:
-            self._sink_outbox.start()
-            self._sink_outbox.add(event)
+    def send_to_sinks(self, event: Event) -> None:
+        self._sink_outbox.start()
+        self._sink_outbox.add(event)
 
     def publish_if_changed(self, topic: str, fault: Any, state: str, message: str) -> None:
         if self.service_events.has_changed(topic, fault):

@@ -7,11 +7,12 @@ from typing import Any
 
 from ..errors import cause_of
 from ..options import build
-from ..plugins import Sink, hide_secrets, open_sink
+from ..plugins import Sink, open_sink
 from ..service.bed import Bed
 from ..service.controls import Controls, log_unapplied
 from ..service.counters import BedCounters
 from ..service.delivery.outbox import Outbox
+from ..service.delivery.redaction import hide_secrets
 from ..service.embedding import OnEvent, open_stream, program_sink, sink_urls
 from ..service.monitor_loop import MonitorLoop
 from ..service.options import ServiceOptions
@@ -25,8 +26,8 @@ from .config import BedSpec
 _RETRY_SECONDS = 5.0
 _LAST_OPENING_SECONDS = 1.0  # How long the sinks may still take to open after a stop.
 _LOCK_SECONDS = 3.0  # How long a bed waits for its state folder's lock, before it starts without.
-#: A bed that stands by keeps a signal this long, since the other monitor may be stopping. At a later failover, the
-#: signal would cost another patient's baseline.
+#: How long a standby bed keeps a request from SIGUSR1 or SIGUSR2, in case the other monitor is just stopping. Applied
+#: at a much later failover, the request would discard a valid baseline.
 _SIGNAL_SECONDS = 15.0
 
 

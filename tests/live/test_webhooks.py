@@ -12,7 +12,8 @@ from support.live import free_port, http_server
 from support.night import Night
 
 from streammoped import Event, InputError
-from streammoped.plugins import hide_secrets, without_secrets
+from streammoped.plugins import without_secrets
+from streammoped.service.delivery.redaction import hide_secrets
 
 EVENT = Event("status", "1", "bed", 0.0, 0.0)
 

@@ -27,7 +27,7 @@ _REMEDIES = {
 
 
 class Advice(NamedTuple):
-    """What to tell the user about an error."""
+    """The message for the user about an error, with its remedy."""
 
     message: str
     #: Whether the broker or its certificate was refused, so that a monitor that is only starting gives up.

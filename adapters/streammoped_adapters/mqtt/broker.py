@@ -52,7 +52,7 @@ class Broker:
         self._client_id_is_prefix = CLIENT_ID_IS_PREFIX.get()
         self._credentials = Credentials.from_url(parts, query)
         self._files_hash = self._credentials.files_hash()
-        self._credentials.client_options()  # So that a bad file is refused now.
+        self._credentials.client_options(self._files_hash)  # So that a bad file is refused now.
         #: Beds whose logins are equal may share a connection.
         self.login = (self.address, self._credentials, self._client_id)
 
@@ -101,7 +101,8 @@ class Broker:
                         rejection = error if error.code == _IDENTIFIER_REJECTED else None
                         versions = versions[1:]
                     elif error.is_unanswered and may_be_misread:
-                        if not await self._is_old(new_client(protocol=versions[0], tls_context=login["tls_context"])):
+                        bare_client = new_client(protocol=versions[0], tls_context=login["tls_context"])
+                        if not await self._lacks_version_5(bare_client):
                             raise
                         versions = versions[1:]
                     else:
@@ -113,16 +114,17 @@ class Broker:
         """Read the password and certificate files. If they have just changed, first wait for any further changes."""
         credentials = self._credentials
         if not credentials.needs_files:
-            return credentials.client_options()
+            return credentials.client_options(self._files_hash)
         try:
             previous, self._files_hash = self._files_hash, await on_thread(credentials.files_hash)
             if self._files_hash != previous:
                 await asyncio.sleep(_SETTLE_SECONDS)
-            return await on_thread(credentials.client_options)
+                return await on_thread(lambda: credentials.client_options(credentials.files_hash()))
+            return await on_thread(credentials.client_options, self._files_hash)
         except InputError as error:
             raise UnreadableCredentials(str(error)) from None
 
-    async def _is_old(self, bare_client: MqttClient) -> bool:
+    async def _lacks_version_5(self, bare_client: MqttClient) -> bool:
         """Whether a broker that did not answer in MQTT 5 lacks that version, or is only slow.
 
         Some brokers, such as amqtt, misread a request in MQTT 5 that has a login or a last will, and wait for more

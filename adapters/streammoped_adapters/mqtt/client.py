@@ -166,16 +166,16 @@ class MqttClient(aiomqtt.Client):
             raise self._failure()
         if not qos:
             # QoS 0 has no acknowledgement. The answer to any later request shows that the broker has read the message.
-            return await self._answer(asyncio.create_task(self.unsubscribe(topic)))
+            return await self._wait_for_answer(asyncio.create_task(self.unsubscribe(topic)))
         self._acknowledgements[sent.mid] = acknowledgement = self._loop.create_future()
         try:
-            await self._answer(acknowledgement)
+            await self._wait_for_answer(acknowledgement)
         finally:
             del self._acknowledgements[sent.mid]
         if (code := acknowledgement.result()).is_failure:
             raise RequestDenied(f"denied publishing to {topic} ({code})", code.value)
 
-    async def _answer(self, answer: asyncio.Future[Any]) -> None:
+    async def _wait_for_answer(self, answer: asyncio.Future[Any]) -> None:
         """Wait for the broker's answer to a request, or raise an MqttError."""
         if not await self._wait_while_connected(answer, self.timeout):
             raise self._failure() if self._disconnected.done() else aiomqtt.MqttError("Operation timed out")
@@ -204,16 +204,17 @@ class MqttClient(aiomqtt.Client):
         except aiomqtt.MqttError as error:
             if isinstance(error.__context__, OSError):  # aiomqtt keeps only the text of a socket's error.
                 self._socket_error = error.__context__
-            raise self._abandon(str(error)) from None
+            failure = self._failure(str(error))  # This looks at the socket, and so comes before closing it.
+            self._abandon()
+            raise failure from None
         except BaseException:
-            self._abandon("")
+            self._abandon()
             raise
 
-    def _abandon(self, text: str) -> ConnectionFailed:
-        self._abandoned, failure = True, self._failure(text)
+    def _abandon(self) -> None:
+        self._abandoned = True
         if self._client.socket():
             self._client.disconnect()
-        return failure
 
     def _on_socket_open(self, *arguments: Any, **named: Any) -> None:
         self._socket_opened = True

@@ -17,7 +17,7 @@ from ..tls_files import load_certificate, read_secret_file
 
 @dataclass(frozen=True)
 class Credentials:
-    """Where a connection gets its user, password and certificates."""
+    """A connection's user, and its password or the paths of its password and certificate files."""
 
     user: str | None
     password: str | None = field(repr=False)
@@ -55,9 +55,9 @@ class Credentials:
         }
         return hashlib.sha256(b"\0".join(read_secret_file(path, what) for what, path in files.items() if path)).digest()
 
-    def client_options(self) -> dict[str, Any]:
-        """Return the arguments for a client. This reads the files, and so may block or raise InputError."""
-        tls = _tls_context(self.ca, self.cert, self.key, self.files_hash()) if self.uses_tls else None
+    def client_options(self, files_hash: bytes) -> dict[str, Any]:
+        """Return the arguments for a client, given the current ``files_hash``. This may block, or raise InputError."""
+        tls = _tls_context(self.ca, self.cert, self.key, files_hash) if self.uses_tls else None
         return {"username": self.user, "password": self._read_password(), "tls_context": tls}
 
     def _read_password(self) -> str | None:

@@ -8,11 +8,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from ...events import Event
-from ...plugins import Sink, hide_secrets, without_secrets
+from ...plugins import Sink, without_secrets
 from ..counters import BedCounters
 from ..retries import Retries
 from ..state.event_log import LogRow
 from ..tasks import wait_for_signal
+from .redaction import hide_secrets
 
 #: The bed's status is sent this often, and whenever it changes.
 _REPORT_SECONDS = 10.0

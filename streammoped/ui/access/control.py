@@ -22,7 +22,7 @@ from ..options import ScreenOptions
 from .origins import TrustedProxies, is_https
 from .passwords import PasswordChecker
 from .sessions import Sessions
-from .users import TOKEN_USER, Role, User, normal_name, read_users
+from .users import TOKEN_USER, Role, User, normalise_name, read_users
 from .watched_files import WatchedFiles
 
 _MIN_TOKEN_LENGTH = 16
@@ -34,7 +34,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Identity:
-    """Who sent a request. The name is None on a screen that needs no login."""
+    """The user who sent a request, and that user's role. The name is None on a screen that needs no login."""
 
     name: str | None
     role: Role
@@ -43,7 +43,7 @@ class Identity:
 
 
 class AccessControl:
-    """The ways in to the screen: a trusted proxy's header, the login form, HTTP Basic, the token, or open loopback."""
+    """The screen's authentication: by a trusted proxy's header, a login cookie, the token, or HTTP Basic."""
 
     def __init__(self, options: ScreenOptions, state: str | None) -> None:
         users_file, token_file = options.ui_users, options.ui_token_file
@@ -71,6 +71,11 @@ class AccessControl:
         return bool(self._token.value)
 
     @property
+    def is_open(self) -> bool:
+        """Whether the screen needs no login, which is allowed only on a loopback address."""
+        return not (self.has_users or self.has_token)
+
+    @property
     def _session_cookie(self) -> str:
         return f"{_COOKIE}_login_{self.sessions.screen_id}"
 
@@ -80,7 +85,7 @@ class AccessControl:
 
     async def identify(self, request: web.Request) -> Identity | None:
         """Return the request's user, or None if it shows no valid login."""
-        if not (self.has_users or self.has_token):
+        if self.is_open:
             if not is_loopback(request.url.host or ""):
                 raise web.HTTPForbidden(text="Without users or a token this screen answers only to loopback addresses.")
             return Identity(None, Role.OPERATOR)
@@ -96,12 +101,12 @@ class AccessControl:
     def _by_proxy(self, request: web.Request) -> Identity | None:
         if not (self._user_header and (names := request.headers.getall(self._user_header, ())) and any(names)):
             return None
-        if not self._proxies.sent(request):
+        if not self._proxies.includes_sender(request):
             self._counters.warn(
                 "proxy", f"ignored {self._user_header} from {request.remote}, which is no trusted proxy"
             )
             return None
-        if len(names) > 1 or not (user := self._users.value.get(name := normal_name(names[0]))):
+        if len(names) > 1 or not (user := self._users.value.get(name := normalise_name(names[0]))):
             self._counters.warn("unlisted", f"failed login through the proxy for {', '.join(names)!r}: no such user")
             raise web.HTTPForbidden(text="You are signed in, but you are not a user of this screen.")
         return Identity(name, user.role)
@@ -146,13 +151,12 @@ class AccessControl:
     async def log_in(self, request: web.Request, name: str, password: str, response: web.StreamResponse) -> bool:
         """If the password is right, put the cookie of a new login in ``response``. A failure ends no earlier login."""
         await self._users.refresh()
-        if not (
-            user := await self._user_with_password(request, name := normal_name(name.strip()), password, is_typed=True)
-        ):
+        name = normalise_name(name.strip())
+        if not (user := await self._user_with_password(request, name, password, is_typed=True)):
             return False
         cookie = await self.sessions.begin(name, user, replacing=request.cookies.get(self._session_cookie, ""))
         _set_cookie(request, response, self._session_cookie, cookie, max_age=int(self.sessions.seconds) + 1)
-        self._forget_token(request, response)  # Otherwise the browser would become its user when the login ends.
+        self._forget_token(request, response)  # Otherwise the browser would fall back on the token when the login ends.
         log.info(printable(f"{utc_now()} user {name!r} logged in from {self._proxies.client_address(request)}"))
         return True
 
@@ -196,7 +200,7 @@ def _basic_credentials(request: web.Request) -> tuple[str, str] | None:
     except UnicodeError:
         text = data.decode("latin-1")  # As the library "requests" sends it.
     name, colon, password = text.partition(":")
-    return (normal_name(name), password) if colon else None
+    return (normalise_name(name), password) if colon else None
 
 
 def _short_hash(text: str) -> str:

@@ -12,7 +12,7 @@ class TrustedProxies:
     def __init__(self, networks: Sequence[str]) -> None:
         self._networks = [ip_network(network, strict=False) for network in networks]
 
-    def sent(self, request: web.Request) -> bool:
+    def includes_sender(self, request: web.Request) -> bool:
         return self._includes(_parse(request.remote or ""))
 
     def client_address(self, request: web.Request) -> str:

@@ -20,7 +20,7 @@ from .users import MAX_USERS, User, password_matches
 #: A name is locked once it has this many failures in the window: from one address, or from all addresses together.
 MAX_FAILURES_FROM_ONE_ADDRESS, MAX_FAILURES = 5, 25
 WINDOW_SECONDS = 900.0
-#: Each failure costs a hash, so the window ends before this many names can be tried to push a lock out.
+#: The most names that are remembered. Hashing is slow, so nobody can try this many to displace a lock before it ends.
 _MAX_NAMES = 20_000
 _MAX_WAITING = 16
 
@@ -69,7 +69,7 @@ class PasswordChecker:
 
     def __init__(self) -> None:
         self._failed, self._counters = FailedLogins(), BedCounters("screen")
-        self._turn, self._waiting = asyncio.Lock(), 0
+        self._lock, self._waiting = asyncio.Lock(), 0
         self._secret = secrets.token_bytes(32)
         self._verified: dict[str, bytes] = {}
 
@@ -95,12 +95,12 @@ class PasswordChecker:
             raise web.HTTPTooManyRequests(text="Too many logins are waiting. Try again.", headers={"Retry-After": "5"})
         self._waiting += 1
         try:
-            async with self._turn:
+            async with self._lock:
                 self._refuse_if_locked(name, address)  # The attempts before this one may have locked it.
-                if self._is_verified(name, digest) or await on_thread(
-                    password_matches, password, user and user.password
-                ):
-                    self._verified = self._verified if len(self._verified) < MAX_USERS else {}
+                stored = user.password if user else None
+                if self._is_verified(name, digest) or await on_thread(password_matches, password, stored):
+                    if len(self._verified) >= MAX_USERS:
+                        self._verified.clear()
                     self._verified[name] = digest
                     return True
                 self._count_failure(name, address, is_known=bool(user))

@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 
 
 class Session(NamedTuple):
-    """One login. The names are stored keys."""
+    """One browser's login. The fields' names are keys in the logins file, and so must not change."""
 
     user: str
     #: A hash of the user's stored password hash, so that a new password ends the login.

@@ -17,7 +17,7 @@ class ServerCertificate:
     def __init__(self, cert: str, key: str | None) -> None:
         self._files = WatchedFiles([cert, key or cert], partial(_server_context, cert, key))
         #: The context to listen with. It hands each connection over to the newest one.
-        self.context = _server_context(cert, key)
+        self.context = self._files.value
         self.context.sni_callback = lambda connection, *_: setattr(connection, "context", self._files.value)
 
     async def keep_current(self) -> None:

@@ -31,7 +31,7 @@ _SCRYPT_MAX_BYTES = 300 << 20
 
 
 class Role(StrEnum):
-    """What a user may do. A viewer may look and listen; an operator may also act and export."""
+    """A user's level of access. A viewer may look and listen; an operator may also act and export."""
 
     VIEWER = "viewer"
     OPERATOR = "operator"
@@ -46,7 +46,7 @@ class User:
     password: str | None = field(repr=False)
 
 
-def normal_name(name: str) -> str:
+def normalise_name(name: str) -> str:
     """Return a name in the one form that is stored, however a keyboard composed its accents."""
     return unicodedata.normalize("NFC", name)
 
@@ -98,7 +98,7 @@ def read_users(path: str) -> dict[str, User]:
     if version != VERSION:
         raise InputError(f"{path} has version {shown(version)}; this release reads version {VERSION}")
     try:
-        return {normal_name(name): _user(name, entry) for name, entry in entries}
+        return {normalise_name(name): _user(name, entry) for name, entry in entries}
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 
 
 class WatchedFiles(Generic[T]):
-    """The result of ``load``, which reads the files at ``paths``. If they become unusable, the last value stays."""
+    """A value that ``load`` reads from the files at ``paths``. If they become unusable, the last value stays."""
 
     def __init__(self, paths: Sequence[str], load: Callable[[], T]) -> None:
         self._paths, self._load = paths, load

@@ -1,7 +1,7 @@
 """A small program that kills a worker process if the worker outlives the ward. Usage: ``python guard.py PID``.
 
 A healthy worker notices the ward's death, publishes ``offline`` for its beds, and exits. One that hangs cannot, and
-would keep its state folders locked. The kernel's own parent-death signal would leave no time for the former.
+would keep its state folders locked. Linux's parent-death signal would kill a healthy worker too early.
 
 Standard input is a pipe from the ward, which closes when the ward dies. This file imports nothing of streammoped, so
 that the process stays small.

@@ -53,7 +53,7 @@ class RemoteBed:
         self.polled_at: float | None = None
         self.last_poll_failed = False  # Whether a poll has failed since the last report.
         self.actions: list[str] = []  # The actions of signals, until the shard has confirmed them.
-        #: A look at the state folder's lock, for when the shard cannot say who has it. None when none is under way.
+        #: The running check of the state folder's lock, if any. It is needed while the shard cannot say who has it.
         self._probe: asyncio.Future[bool] | None = None
         self._start_probe()
 
@@ -66,11 +66,14 @@ class RemoteBed:
         """Tell the sinks nothing while another monitor has the folder. If it has left, tell them of the outage."""
         if probe is not self._probe:  # The shard has answered meanwhile.
             return
-        publisher, was_silent, self._probe = self.publisher, not self.publisher.reaches_sinks, None
+        self._probe = None
+        publisher = self.publisher
+        was_silent = not publisher.reaches_sinks
         publisher.reaches_sinks = bool(probe.exception()) or not probe.result()
         if was_silent and publisher.reaches_sinks and not self.is_reachable:
-            status = publisher.service_events.make(BedState.UNREACHABLE.value, self._outage_message)
-            publisher.send_to_sinks(filter(None, (status, publisher.service_events.outage)))
+            publisher.send_to_sinks(publisher.service_events.make(BedState.UNREACHABLE.value, self._outage_message))
+            if alarm := publisher.service_events.outage:
+                publisher.send_to_sinks(alarm)
 
     @property
     def _outage_message(self) -> str:
@@ -152,21 +155,21 @@ class RemoteBed:
             return self._outage_view.frame() | self.summary()
 
     def request(self, action: str, alarm: str, user: str | None = None) -> None:
-        is_outage = self._journal.timeline.span(alarm) if action == "acknowledge" else not self.is_reachable
-        if is_outage and action in ("acknowledge", "silence"):
+        acknowledges_outage = action == "acknowledge" and self._journal.timeline.span(alarm)
+        if acknowledges_outage or (action == "silence" and not self.is_reachable):
             return self._outage_view.request(action, alarm, user)
-        self._change("request", action, alarm, user)
+        self._request_change("request", action, alarm, user)
 
     def review(self, route: str, values: Mapping[str, Any], user: str | None = None) -> Any:
         if route in WRITE_ROUTES:
-            return self._change("review", route, values, user)
+            return self._request_change("review", route, values, user)
         try:
             reply = self._process.call("ask", None, self._name, "review", route, values, user).result(_REVIEW_SECONDS)
         except Exception:
             raise InputError(self._launcher.silence_cause) from None
         return _response_of(reply)
 
-    def _change(self, method: str, *arguments: Any) -> Any:
+    def _request_change(self, method: str, *arguments: Any) -> Any:
         """Ask the bed for a change, in such a way that it is not made after this call has failed.
 
         A call cannot be withdrawn once it is sent. So it is sent only if the shard has just answered, and with a

@@ -7,6 +7,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 from uuid import uuid4
 
+from streammoped_adapters.mqtt.client_ids import CLIENT_ID_IS_PREFIX
+
 from ...errors import InputError
 from ...events import Event
 from ...service.tasks import wait_for_signal
@@ -43,6 +45,7 @@ class Shard(LocalBeds):
     ) -> dict[str, BedReport]:
         """Run the beds in ``specs``, queue the ``actions`` that signals have asked of each, and report on each."""
         asyncio.get_running_loop().set_default_executor(self._threads)
+        CLIENT_ID_IS_PREFIX.set(True)  # The beds' tasks inherit this, as those of the ward's own process do.
         self.sync(specs)
         reports = {}
         for name, supervisor in self.running.items():

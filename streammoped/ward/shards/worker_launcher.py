@@ -61,7 +61,6 @@ class _Worker(ShardProcess):
         process = context.Process(target=serve, args=(their_end, *self._options), name="streammoped-worker")
         with their_end, _signals_blocked():
             process.start()
-        with _signals_blocked():
             self._guard = _start_guard(process.pid)
         self._process, self._calls = process, SimpleQueue()
         for job in (send_all, self._receive):
